@@ -1,0 +1,76 @@
+//! A Gaussian belief about the state, and the two steps that every Gaussian filter shares.
+
+use std::f64::consts::TAU;
+
+use crate::scan::algebra::{Algebra, Matrix, beside, triangle};
+
+/// N(mean, covariance), with the mean as a row `[1, n]`.
+#[derive(Clone)]
+pub struct Belief {
+    pub mean: Matrix,
+    pub covariance: Matrix,
+}
+
+/// What a measurement update found.
+pub struct Innovation {
+    /// The negative log predictive density, less the constant ½ ln(1/weight).
+    pub loss: Matrix,
+    /// The residual in standard deviations.
+    pub standardised: Matrix,
+    /// One over the residual's variance.
+    pub precision: Matrix,
+    /// The covariance of the state with the measurement, `[1, n]`.
+    pub cross: Matrix,
+}
+
+impl Belief {
+    /// The width of a packed belief in `n` dimensions.
+    pub const fn width(n: usize) -> usize {
+        n + triangle(n)
+    }
+
+    /// The mean and one triangle of the covariance, as a row.
+    pub fn packed(&self) -> Matrix {
+        beside([self.mean.clone(), self.covariance.packed()])
+    }
+
+    pub fn unpack(row: &Matrix, n: usize) -> Self {
+        Self { mean: row.columns(0..n), covariance: row.columns(n..Self::width(n)).unpacked(n) }
+    }
+
+    /// After `x ↦ x · matrixᵀ + N(0, noise)`.
+    pub fn moved(&self, matrix: &Matrix, noise: &Matrix) -> Self {
+        let covariance = (matrix.sandwich(&self.covariance) + noise.clone()).symmetric();
+        Self { mean: self.mean.by(&matrix.transposed()), covariance }
+    }
+
+    /// The Kalman update by `y = h·x + N(0, noise/weight)`, where `residual` is y − h·mean.
+    /// A weight of 0 is a missing sample: it changes nothing and costs nothing.
+    pub fn update(&mut self, h: &Matrix, residual: &Matrix, noise: &Matrix, weight: &Matrix) -> Innovation {
+        let cross = h.by(&self.covariance);
+        let spread = cross.by(&h.transposed()).times(weight) + noise.clone();
+        let precision = weight.clone() / spread.clone();
+        let gain = cross.times(&precision);
+        self.mean = self.mean.clone() + gain.times(residual);
+        self.covariance = (self.covariance.clone() - gain.transposed().times(&cross)).symmetric();
+        let loss = ((spread.clone() * TAU).log() + residual.squared().times(&precision)) * 0.5;
+        Innovation {
+            loss: loss.mask_fill(weight.clone().lower_equal_elem(0.0), 0.0),
+            standardised: residual.times(&weight.clone().sqrt()) / spread.sqrt(),
+            precision,
+            cross,
+        }
+    }
+
+    /// The Rauch-Tung-Striebel step (Zhao et al., Algorithm 1) from this filtered belief, given its
+    /// prediction, the covariance `cross` of the two, and the next smoothed belief.
+    pub fn smoothed(&self, predicted: &Self, cross: &Matrix, next: &Self) -> Self {
+        let root = predicted.covariance.cholesky();
+        let gain_transposed = root.solve_upper(&root.solve_lower(&cross.transposed()));
+        let change = next.covariance.clone() - predicted.covariance.clone();
+        Self {
+            mean: self.mean.clone() + (next.mean.clone() - predicted.mean.clone()).by(&gain_transposed),
+            covariance: self.covariance.clone() + gain_transposed.transposed().sandwich(&change),
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The GP-SDE model's Gaussian filter and smoother as programs (Zhao et al., Algorithm 1).
+
+use ndarray::{Array2, ArrayView2, s};
+
+use super::belief::Belief;
+use super::continuous::runge_kutta;
+use super::predict::{self, Prediction};
+use super::rule::{Method, Rule};
+use crate::Result;
+use crate::model::gp_sde::{Dynamics, GpSde, Linear};
+use crate::model::parameter::Columns;
+use crate::scan::algebra::{Algebra, Matrix, beside, scalar};
+use crate::scan::{Direction, Program, Scan, Step, cached};
+
+/// The filter.
+///
+/// - parameters: the model's, then the time step of an even series
+/// - sample: the time since the last one, its weight, its value, and its imaginary part if complex
+/// - output: the packed filtered belief, then the standardised innovation
+#[derive(Clone, Debug)]
+pub struct Filter {
+    pub model: GpSde,
+    pub method: Method,
+    /// Whether every time step is the same, so that it is discretised once.
+    pub even: bool,
+    pub complex: bool,
+}
+
+pub struct Coefficients {
+    dynamics: Dynamics,
+    rule: Option<Rule>,
+    /// The SDE for a continuous-discrete filter; otherwise the step of an even series.
+    linear: Linear,
+    dt: Matrix,
+    /// Sums of each tone's first and second phasor coordinates, `[n, tones]`.
+    summing: [Matrix; 2],
+}
+
+impl Filter {
+    fn coefficients(&self, parameters: &mut Columns) -> Coefficients {
+        let (dynamics, dt) = (Dynamics::new(&self.model, parameters), parameters.one());
+        let (device, n) = (dt.device(), self.model.dimension());
+        let rule = match self.method {
+            Method::Ekf | Method::CdEkf => None,
+            Method::Marginal => Some(Rule::gauss_hermite(&device, self.model.tones.len())),
+            Method::Cubature => Some(Rule::cubature(&device, n)),
+            Method::GaussHermite | Method::CdGaussHermite => Some(Rule::gauss_hermite(&device, n)),
+        };
+        let linear = if self.is_continuous() { dynamics.continuous() } else { dynamics.discrete(&dt) };
+        Coefficients { dynamics, rule, linear, dt, summing: [0, 1].map(|part| self.model.summing(&device, part)) }
+    }
+
+    fn is_continuous(&self) -> bool {
+        matches!(self.method, Method::CdEkf | Method::CdGaussHermite)
+    }
+
+    fn predict(&self, c: &Coefficients, belief: &Belief, dt: &Matrix) -> Prediction {
+        let (model, dt) = (&c.dynamics, if self.even { &c.dt } else { dt });
+        if self.is_continuous() {
+            return runge_kutta(model, &c.linear, belief, c.rule.as_ref(), dt);
+        }
+        let turned = match &c.rule {
+            None => predict::linearised(model, belief, dt),
+            Some(rule) if self.method == Method::Marginal => predict::marginal(model, belief, rule, dt),
+            Some(rule) => predict::sigma_points(model, belief, rule, dt),
+        };
+        turned.then(&if self.even { c.linear.clone() } else { model.discrete(dt) })
+    }
+
+    /// The phasor coordinates that the sample's columns measure. A real sample is the sum of the
+    /// second coordinates, as in the paper.
+    fn measured_parts(&self) -> &'static [usize] {
+        if self.complex { &[0, 1] } else { &[1] }
+    }
+
+    /// Filters and smooths. Returns the loss, the innovations, and the [`Smoother`]'s outputs.
+    pub fn smooth(&self, parameters: &[f64], samples: ArrayView2<f64>) -> Result<(f64, Vec<f64>, Array2<f64>)> {
+        let (loss, mut rows) = cached(self, Scan::compile)?.run(parameters, samples)?;
+        let width = Belief::width(self.model.dimension());
+        let innovations = rows.column(width).to_vec();
+        let last: Vec<f64> = rows.slice(s![-1, ..width]).to_vec();
+        // The smoother's sample is the filtered belief and the time to the next; 0 after the last.
+        rows.slice_mut(s![..-1, width]).assign(&samples.slice(s![1.., 0]));
+        rows.slice_mut(s![-1, width]).fill(0.0);
+        let smoother = cached(&Smoother(self.clone()), Scan::compile)?;
+        Ok((loss, innovations, smoother.run(&[parameters, &last].concat(), rows.view())?.1))
+    }
+}
+
+impl Program for Filter {
+    type Coefficients = Coefficients;
+
+    fn parameter_count(&self) -> usize {
+        self.model.parameter_count() + 1
+    }
+
+    fn sample_width(&self) -> usize {
+        2 + self.measured_parts().len()
+    }
+
+    fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
+        let c = self.coefficients(&mut Columns::new(parameters));
+        let first = Belief { mean: c.dynamics.first_mean.clone(), covariance: c.dynamics.first_covariance.clone() };
+        (c, first.packed())
+    }
+
+    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+        let mut sample = Columns::new(sample);
+        let (dt, weight) = (sample.one(), sample.one());
+        let mut belief = self.predict(c, &Belief::unpack(&state, self.model.dimension()), &dt).belief;
+        let noise = c.dynamics.noise.clone() / self.measured_parts().len() as f64;
+        let (mut loss, mut innovation) = (dt.zeros_like(), dt.zeros_like());
+        for part in self.measured_parts() {
+            let h = c.summing[*part].clone().sum_dim(1);
+            let residual = sample.one() - belief.mean.by(&h);
+            let update = belief.update(&h.transposed(), &residual, &noise, &weight);
+            (loss, innovation) = (loss + update.loss, update.standardised);
+        }
+        let state = belief.packed();
+        Step::new(state.clone(), loss, beside([state, innovation]))
+    }
+}
+
+/// The smoother, which runs backward over the filter's beliefs and repeats its predictions.
+///
+/// - parameters: the filter's, then its last packed belief
+/// - sample: a packed filtered belief, then the time to the next sample, which is 0 for the last
+/// - output: blocks with a column for each tone: V's mean, V's variance, the signal, the amplitude
+#[derive(Clone, Debug)]
+pub struct Smoother(pub Filter);
+
+impl Program for Smoother {
+    type Coefficients = Coefficients;
+
+    fn parameter_count(&self) -> usize {
+        self.0.parameter_count() + Belief::width(self.0.model.dimension())
+    }
+
+    fn sample_width(&self) -> usize {
+        Belief::width(self.0.model.dimension()) + 1
+    }
+
+    fn direction(&self) -> Direction {
+        Direction::Backward
+    }
+
+    fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
+        let mut parameters = Columns::new(parameters);
+        (self.0.coefficients(&mut parameters), parameters.take(Belief::width(self.0.model.dimension())))
+    }
+
+    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+        let n = self.0.model.dimension();
+        let (filtered, dt) = (Belief::unpack(&sample, n), sample.column(Belief::width(n)));
+        let prediction = self.0.predict(c, &filtered, &dt);
+        let smoothed = filtered.smoothed(&prediction.belief, &prediction.cross, &Belief::unpack(&state, n)).packed();
+        let state = smoothed.mask_where(dt.expand([1, Belief::width(n)]).lower_equal_elem(0.0), state);
+
+        let Belief { mean, covariance } = Belief::unpack(&state, n);
+        let process = &c.dynamics.process;
+        let power = mean.squared().by(&(c.summing[0].clone() + c.summing[1].clone()));
+        let output = beside([
+            mean.pick(process.iter().copied()) + c.dynamics.mean.clone(),
+            beside(process.iter().map(|v| covariance.entry(*v, *v))),
+            mean.by(&c.summing[self.0.measured_parts()[0]]),
+            (power + f64::MIN_POSITIVE).sqrt(),
+        ]);
+        Step::new(state, scalar(&mean.device(), 0.0), output)
+    }
+}

@@ -1,0 +1,117 @@
+//! The negative log-likelihood and its gradient, in natural units and in the optimiser's.
+
+use burn::tensor::Tensor;
+use ndarray::{Array1, Array2, Axis};
+
+use crate::Result;
+use crate::model::parameter::{Domain, Parameter};
+use crate::scan::{self, Program, Scan, ScanError, cached};
+
+/// How a likelihood is computed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Machine code generated from the tensor program
+    #[default]
+    Compiled,
+    /// The same program, run tensor by tensor under burn-autodiff: a check, and very slow
+    Eager,
+}
+
+type Loss = dyn Fn(Tensor<2>, Tensor<2>) -> Result<Tensor<2>, ScanError> + Send + Sync;
+
+/// A program's loss on one series, as a function of the model's parameters.
+pub(crate) struct Objective {
+    loss: Box<Loss>,
+    samples: Tensor<2>,
+    /// What the program takes after the model's parameters, such as the time step.
+    constants: Vec<f64>,
+}
+
+impl Objective {
+    pub fn new(loss: Box<Loss>, samples: Array2<f64>, constants: Vec<f64>) -> Self {
+        Self { loss, samples: scan::tensor(samples), constants }
+    }
+
+    pub fn of_program<P>(program: &P, engine: Engine, samples: Array2<f64>, constants: Vec<f64>) -> Result<Self>
+    where
+        P: Program + Clone + std::fmt::Debug + Send + Sync + 'static,
+    {
+        let loss: Box<Loss> = match engine {
+            Engine::Compiled => {
+                let scan = cached(program, Scan::compile)?;
+                Box::new(move |parameters, samples| scan.loss(parameters, samples))
+            }
+            Engine::Eager => {
+                let program = program.clone();
+                Box::new(move |parameters, samples| Ok(scan::eager(&program, parameters, samples)?.loss))
+            }
+        };
+        Ok(Self::new(loss, samples, constants))
+    }
+
+    /// The value, and the gradient by burn's `backward`.
+    pub fn evaluate(&self, values: &[f64]) -> Result<(f64, Vec<f64>)> {
+        let row = Array1::from([values, &self.constants].concat()).insert_axis(Axis(0));
+        let parameters = scan::tensor(row).require_grad();
+        let loss = (self.loss)(parameters.clone(), self.samples.clone())?;
+        let gradient = parameters.grad(&loss.backward()).map(scan::array);
+        let gradient = (0..values.len()).map(|k| gradient.as_ref().map_or(0.0, |row| row[(0, k)])).collect();
+        Ok((scan::array(loss)[(0, 0)], gradient))
+    }
+}
+
+/// Maps the whole real line onto a parameter's range: positive parameters by their logarithm, and
+/// bounds, on that scale, by a softplus or a logistic curve.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Transform {
+    /// `None` for a logarithm.
+    scale: Option<f64>,
+    low: Option<f64>,
+    high: Option<f64>,
+}
+
+impl Transform {
+    pub fn of(parameter: &Parameter) -> Self {
+        let scale = if let Domain::Real { scale } = parameter.domain { Some(scale) } else { None };
+        let bound = |bound: Option<f64>| {
+            bound.map(|value| scale.map_or(value.ln(), |scale| value / scale)).filter(|bound| bound.is_finite())
+        };
+        Self { scale, low: bound(parameter.min), high: bound(parameter.max) }
+    }
+
+    pub fn is_linear(self) -> bool {
+        self.scale.is_some() && self.low.is_none() && self.high.is_none()
+    }
+
+    /// A start on a bound moves just inside it, where it has a gradient.
+    pub fn free(self, value: f64) -> f64 {
+        let inverse_softplus = |gap: f64| gap.max(1e-3) + (-(-gap.max(1e-3)).exp_m1()).ln();
+        let u = self.scale.map_or(value.ln(), |scale| value / scale);
+        match (self.low, self.high) {
+            (None, None) => u,
+            (Some(low), None) => inverse_softplus(u - low),
+            (None, Some(high)) => -inverse_softplus(high - u),
+            (Some(low), Some(high)) => {
+                let share = ((u - low) / (high - low)).clamp(1e-3, 1.0 - 1e-3);
+                (share / (1.0 - share)).ln()
+            }
+        }
+    }
+
+    /// The value at `x`, and its derivative.
+    pub fn natural(self, x: f64) -> (f64, f64) {
+        let softplus = |x: f64| x.max(0.0) + (-x.abs()).exp().ln_1p();
+        let logistic = |x: f64| 1.0 / (1.0 + (-x).exp());
+        let (u, slope) = match (self.low, self.high) {
+            (None, None) => (x, 1.0),
+            (Some(low), None) => (low + softplus(x), logistic(x)),
+            (None, Some(high)) => (high - softplus(-x), logistic(-x)),
+            (Some(low), Some(high)) => (low + (high - low) * logistic(x), (high - low) * logistic(x) * logistic(-x)),
+        };
+        match self.scale {
+            Some(scale) => (scale * u, scale * slope),
+            None => (u.exp(), u.exp() * slope),
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! The models: their parameters, priors and discretisations, as tensor programs.
+
+pub mod gp_sde;
+pub mod link;
+pub mod matern;
+pub mod parameter;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::error::{require, require_within};
+
+/// The most harmonics of all tones together.
+pub const MAX_HARMONICS: usize = 16;
+/// The highest harmonic order.
+pub const MAX_ORDER: u32 = 200;
+/// The most independent fundamentals.
+pub const MAX_TONES: usize = 4;
+
+/// One fundamental.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tone {
+    /// The multiples of the fundamental that sound.
+    pub orders: Vec<u32>,
+}
+
+impl Tone {
+    pub fn check(tones: &[Self]) -> Result<()> {
+        require_within("the number of model.tones", tones.len(), 1..=MAX_TONES)?;
+        for Self { orders } in tones {
+            require_within("the number of model.orders", orders.len(), 1..=MAX_HARMONICS)?;
+            for (k, order) in orders.iter().enumerate() {
+                require_within("model.orders", *order, 1..=MAX_ORDER)?;
+                require(!orders[..k].contains(order), "model.orders", format_args!("lists {order} twice"))?;
+            }
+        }
+        let harmonics = tones.iter().map(|tone| tone.orders.len()).sum();
+        require_within("the number of model.orders of all tones", harmonics, 1..=MAX_HARMONICS)
+    }
+}

@@ -1,0 +1,163 @@
+//! Parameters: each carries its range, its unit and whether it is learned.
+
+use std::collections::BTreeMap;
+
+use serde::de::{self, Deserializer, MapAccess, Visitor};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{require, require_positive};
+use crate::scan::algebra::{Algebra, Matrix};
+use crate::{Error, Result};
+
+/// The values that a parameter can take.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Domain {
+    Positive,
+    /// Positive when learned, but it may be fixed at zero.
+    NonNegative,
+    /// Any number; the optimiser steps in units of `scale`.
+    Real { scale: f64 },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Parameter {
+    pub name: String,
+    pub unit: &'static str,
+    pub domain: Domain,
+    pub value: f64,
+    pub fixed: bool,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+}
+
+impl Parameter {
+    /// A learned parameter that starts at `value`.
+    pub fn new(name: impl Into<String>, unit: &'static str, domain: Domain, value: f64) -> Self {
+        Self { name: name.into(), unit, domain, value, fixed: false, min: None, max: None }
+    }
+
+    pub fn fixed(self, fixed: bool) -> Self {
+        Self { fixed, ..self }
+    }
+
+    /// The name for the `tone`-th fundamental, counted from 0: `ell`, `ell_tone2`, and so on.
+    pub fn of_tone(self, tone: usize) -> Self {
+        Self { name: tone_name(&self.name, tone), ..self }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        let (key, value) = (format!("parameters.{}", self.name), self.value);
+        match self.domain {
+            Domain::Real { .. } => require(value.is_finite(), &key, "must be a finite number"),
+            Domain::NonNegative if value == 0.0 => require(self.fixed, &key, "can be 0 only with `fixed = true`"),
+            Domain::Positive | Domain::NonNegative => require_positive(&key, value),
+        }?;
+        let (min, max) = (self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY));
+        require(min < max, &key, format_args!("needs min below max, not {min} and {max}"))?;
+        require((min..=max).contains(&value), &key, format_args!("{value} lies outside its bounds, {min} to {max}"))
+    }
+
+    fn take(&mut self, given: &Given) {
+        (self.min, self.max) = (given.min.filter(|min| *min != f64::NEG_INFINITY), given.max.filter(|max| *max != f64::INFINITY));
+        let start = self.value.max(self.min.unwrap_or(f64::MIN)).min(self.max.unwrap_or(f64::MAX));
+        self.value = given.value.unwrap_or(start);
+        self.fixed = given.fixed.unwrap_or(false);
+    }
+}
+
+pub fn tone_name(name: &str, tone: usize) -> String {
+    if tone == 0 { name.to_owned() } else { format!("{name}_tone{}", tone + 1) }
+}
+
+/// What a config says of one parameter: a starting value, or a table.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self", deny_unknown_fields)]
+pub struct Given {
+    pub value: Option<f64>,
+    pub fixed: Option<bool>,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+}
+
+impl Serialize for Given {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Given {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct NumberOrTable;
+
+        impl<'de> Visitor<'de> for NumberOrTable {
+            type Value = Given;
+
+            fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+                formatter.write_str("a number, or a table with value, fixed, min and max")
+            }
+
+            fn visit_f64<E: de::Error>(self, value: f64) -> Result<Given, E> {
+                Ok(Given { value: Some(value), ..Given::default() })
+            }
+
+            fn visit_i64<E: de::Error>(self, value: i64) -> Result<Given, E> {
+                self.visit_f64(value as f64)
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Given, A::Error> {
+                Given::deserialize(de::value::MapAccessDeserializer::new(map))
+            }
+        }
+
+        deserializer.deserialize_any(NumberOrTable)
+    }
+}
+
+/// The `[parameters]` section.
+pub type Givens = BTreeMap<String, Given>;
+
+/// Overrides the starts with what the config gives. `lambda` also stands for `lambda_2` and for
+/// `lambda_tone2`, unless those are given themselves.
+pub fn apply(parameters: &mut [Parameter], givens: &Givens) -> Result<()> {
+    let family = |parameter: &Parameter| parameter.name.split('_').next().unwrap_or_default().to_owned();
+    for (name, given) in givens {
+        let key = format!("parameters.{name}");
+        if !parameters.iter().any(|parameter| parameter.name == *name || family(parameter) == *name) {
+            let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name.as_str()).collect();
+            return Err(Error::setting(key, format_args!("this model has no such parameter; it has {}", names.join(", "))));
+        }
+        require(given.value.is_some() || given.fixed != Some(true), &key, "needs a `value` to be fixed at")?;
+    }
+    for parameter in parameters {
+        if let Some(given) = givens.get(&parameter.name).or_else(|| givens.get(&family(parameter))) {
+            parameter.take(given);
+        }
+        parameter.check()?;
+    }
+    Ok(())
+}
+
+pub fn values(parameters: &[Parameter]) -> Vec<f64> {
+    parameters.iter().map(|parameter| parameter.value).collect()
+}
+
+/// Hands out the columns of a row in order.
+pub struct Columns {
+    row: Matrix,
+    next: usize,
+}
+
+impl Columns {
+    pub fn new(row: Matrix) -> Self {
+        Self { row, next: 0 }
+    }
+
+    pub fn take(&mut self, count: usize) -> Matrix {
+        self.next += count;
+        self.row.columns(self.next - count..self.next)
+    }
+
+    pub fn one(&mut self) -> Matrix {
+        self.take(1)
+    }
+}

@@ -1,0 +1,22 @@
+//! Compiles each program once in a process, however many fits use it.
+
+use std::any::{Any, type_name};
+use std::collections::HashMap;
+use std::fmt::Debug;
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+
+use super::ScanError;
+
+type Slot = Arc<OnceLock<Box<dyn Any + Send + Sync>>>;
+
+/// What `compile` gives for `program`, whose `Debug` form must tell it from every other program.
+pub(crate) fn cached<P: Debug, T: Clone + Send + Sync + 'static>(
+    program: &P,
+    compile: impl FnOnce(&P) -> Result<T, ScanError>,
+) -> Result<T, ScanError> {
+    static SLOTS: LazyLock<Mutex<HashMap<String, Slot>>> = LazyLock::new(Mutex::default);
+    let key = format!("{} {} {program:?}", type_name::<T>(), type_name::<P>());
+    let slot = SLOTS.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default().clone();
+    let compiled = slot.get_or_init(|| Box::new(compile(program)));
+    compiled.downcast_ref::<Result<T, ScanError>>().expect("the key names the type").clone()
+}
