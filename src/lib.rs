@@ -1,1 +1,65 @@
+//! Learns how a signal's frequency wanders, and tracks it with honest error bars.
+//!
+//! ```
+//! use chirpfit::{Config, Recording};
+//!
+//! // A tone that rises from 20 to 24 Hz in two seconds.
+//! let phase = |t: f64| std::f64::consts::TAU * (20.0 * t + t * t);
+//! let hiss = |k: i32| 0.1 * (f64::from(k * k) * 1.234).sin();
+//! let recording = Recording::even((0..400).map(|k| phase(f64::from(k) / 200.0).sin() + hiss(k)).collect(), 200.0)?;
+//!
+//! let config = Config::default().set("model.kind=gp-sde")?;
+//! let fit = chirpfit::fit(&recording, &config)?;
+//! let middle = fit.track.tone(0)[200];
+//! assert!(middle.lower_hz < 22.0 && 22.0 < middle.upper_hz);
+//! # Ok::<(), chirpfit::Error>(())
+//! ```
+//!
+//! [`fit`] gives a [`Model`] and a [`Track`]. A model can be saved, and applied to other recordings
+//! with [`Model::track`]. [`scan`] is the engine underneath, which compiles and differentiates any
+//! recursion that is written on [`burn`] tensors.
+
+mod cli;
+mod config;
+mod error;
+mod eval;
+mod files;
+mod filter;
+mod learn;
+mod model;
+mod report;
 pub mod scan;
+mod signal;
+
+pub use burn;
+#[doc(hidden)]
+pub use cli::main as run_command_line;
+pub use config::Config;
+pub use error::{Error, Result};
+pub use learn::exported::{Learned, Model, Status};
+pub use learn::objective::Engine;
+pub use learn::track::{Estimate, Track};
+pub use learn::{Fit, Likelihood};
+pub use signal::recording::Recording;
+
+/// The tracing target of progress events.
+const PROGRESS: &str = "chirpfit::progress";
+/// The program and its version, as results record them.
+const PROGRAM: &str = concat!("chirpfit ", env!("CARGO_PKG_VERSION"));
+
+/// Learns the model that `config` describes from `recording`, and tracks the recording with it.
+///
+/// # Errors
+/// If the recording is too short, or the settings do not suit it. A fit that does not converge, or
+/// finds no tone, is no error: see [`Model::status`].
+pub fn fit(recording: &Recording, config: &Config) -> Result<Fit> {
+    learn::fit(recording, &config.settings()).map_err(|error| config.blame(error))
+}
+
+/// The negative log-likelihood and its gradient at the starting values, timed `repeat` times.
+///
+/// # Errors
+/// As for [`fit`], and if the likelihood is not finite there.
+pub fn likelihood(recording: &Recording, config: &Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
+    learn::likelihood(recording, &config.settings(), engine, repeat).map_err(|error| config.blame(error))
+}

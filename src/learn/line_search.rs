@@ -3,7 +3,7 @@
 //! Unlike argmin's own it has a cap on its trials, treats a non-finite value as a step too long,
 //! and limits how far one step moves any parameter.
 
-use argmin::core::{CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, TerminationReason};
+use argmin::core::{State as _, CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, TerminationReason};
 
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const CURVATURE: f64 = 0.9;

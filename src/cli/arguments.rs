@@ -1,0 +1,137 @@
+//! The commands and their options.
+
+use std::path::{Path, PathBuf};
+
+use clap::{ArgAction, Args, Parser, Subcommand};
+use toml::Value;
+
+use crate::config::assignment;
+use crate::{Config, Engine, Result};
+
+/// Learns how a signal's frequency wanders, and tracks it with honest error bars.
+#[derive(Parser)]
+#[command(name = "chirpfit", version, after_help = "\
+Examples:
+  chirpfit fit call.wav
+  chirpfit fit engine.wav --band 14:90 --orders 2,4,6 --out engine
+  chirpfit track engine/model.json more/*.wav --out tracks
+
+Exit status: 0 when a result was written, 2 for bad input or usage, 1 otherwise.")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print the result as one JSON object
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Log what is tried
+    #[arg(short, long, global = true, action = ArgAction::SetTrue)]
+    pub verbose: bool,
+    /// Log errors only, and show no progress
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Learn a model; write model.json, track.csv and plot.png
+    #[command(after_help = "\
+Examples:
+  chirpfit fit engine.wav --band 14:90 --orders 2,4,6
+  chirpfit fit samples.txt --rate 1000 --set model.kind=rbpmf
+  chirpfit fit configs/gw150914.toml --set filter.method=ekf")]
+    Fit {
+        /// A config (.toml) or a recording
+        input: PathBuf,
+        /// Where to write [default: out/NAME]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Apply a model to recordings; write NAME.track.csv for each
+    #[command(after_help = "\
+Examples:
+  chirpfit track out/call/model.json night/ --out tracks
+  arecord -t raw -f FLOAT_LE -r 8000 | chirpfit track model.json - --rate 8000")]
+    Track {
+        /// A model.json from `fit`
+        model: PathBuf,
+        /// Files or folders; `-` follows raw samples on standard input
+        #[arg(required = true)]
+        recordings: Vec<PathBuf>,
+        /// Where to write
+        #[arg(long, value_name = "DIR", default_value = "out")]
+        out: PathBuf,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Print the negative log-likelihood and its gradient at the starting values
+    #[command(after_help = "Example:\n  chirpfit likelihood configs/gw150914.toml --repeat 20 --json")]
+    Likelihood {
+        /// A config (.toml) or a recording
+        input: PathBuf,
+        /// How to compute it
+        #[arg(long, value_enum, default_value_t)]
+        engine: Engine,
+        /// Report the best time of this many evaluations
+        #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+        repeat: u32,
+        #[command(flatten)]
+        options: Options,
+    },
+}
+
+/// Overrides of a config's keys.
+#[derive(Args)]
+pub struct Options {
+    /// Set any key of the config; may be repeated
+    #[arg(long, value_name = "SECTION.KEY=VALUE")]
+    set: Vec<String>,
+    /// Where the fundamental lies, in Hz
+    #[arg(long, value_name = "LO:HI", value_parser = band, allow_hyphen_values = true)]
+    band: Option<[f64; 2]>,
+    /// The multiples of the fundamental that sound, such as 2,4,6
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    orders: Option<Vec<u32>>,
+    /// The sample rate, for a file that does not give it
+    #[arg(long, value_name = "HZ", allow_negative_numbers = true)]
+    rate: Option<f64>,
+    /// The channel, counted from 1
+    #[arg(long, value_name = "N")]
+    channel: Option<u32>,
+    /// Use the samples from this time on, in seconds
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    start: Option<f64>,
+    /// Use the samples before this time, in seconds
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    stop: Option<f64>,
+}
+
+fn band(text: &str) -> Result<[f64; 2], &'static str> {
+    let edges = text.split_once(':').and_then(|(low, high)| Some([low.trim().parse().ok()?, high.trim().parse().ok()?]));
+    edges.ok_or("expected two frequencies in Hz, such as 14:90")
+}
+
+impl Options {
+    pub fn overrides(&self) -> Result<Vec<(String, Value)>> {
+        let shortcuts = [
+            ("model.band", self.band.map(|band| band.to_vec().into())),
+            ("model.orders", self.orders.clone().map(Value::from)),
+            ("data.rate", self.rate.map(Value::from)),
+            ("data.channel", self.channel.map(Value::from)),
+            ("data.start", self.start.map(Value::from)),
+            ("data.stop", self.stop.map(Value::from)),
+        ];
+        let shortcuts = shortcuts.into_iter().filter_map(|(key, value)| Some(Ok((key.to_owned(), value?))));
+        self.set.iter().map(|text| assignment(text)).chain(shortcuts).collect()
+    }
+
+    /// The config in `input`, or the default one for the recording in it, with the overrides.
+    pub fn config(&self, input: &Path) -> Result<Config> {
+        if input.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
+            return Config::load_with(input, self.overrides()?);
+        }
+        let path = ("data.path".to_owned(), input.display().to_string().into());
+        Config::default().with([path].into_iter().chain(self.overrides()?))
+    }
+}

@@ -1,0 +1,36 @@
+//! The command line.
+
+mod arguments;
+mod fit;
+mod terminal;
+mod track;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::Result;
+use arguments::{Arguments, Command};
+
+fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
+    match command {
+        Command::Fit { input, out, options } => fit::fit(&input, out, &options, json),
+        Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),
+        Command::Likelihood { input, engine, repeat, options } => fit::likelihood(&input, engine, repeat as usize, &options, json),
+    }
+}
+
+/// Runs the `chirpfit` command. It is public for the binary alone.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    terminal::start_logging(arguments.verbose, arguments.quiet);
+    let result = run(arguments);
+    terminal::clear_progress();
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            tracing::error!("{error}");
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        }
+    }
+}

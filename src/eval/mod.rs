@@ -1,0 +1,4 @@
+//! All that is not differentiated.
+
+pub mod random;
+pub mod scenario;

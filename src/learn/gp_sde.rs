@@ -1,0 +1,76 @@
+//! Sets up the GP-SDE model on a series, and tracks with it.
+
+use ndarray::Array2;
+
+use super::objective::{Engine, Objective};
+use super::settings::Settings;
+use super::start::{Outline, outline};
+use super::structure::Structure;
+use super::track::{Estimate, Track};
+use super::{Problem, Smoothed};
+use crate::Result;
+use crate::filter::gaussian::Filter;
+use crate::filter::rule::Method;
+use crate::model::gp_sde::{GpSde, ToneStart};
+use crate::model::link::Link;
+use crate::model::parameter::{self, Parameter};
+use crate::signal::series::Series;
+
+pub fn blank_parameters(model: &GpSde) -> Vec<Parameter> {
+    let start = ToneStart { lambda: 1.0, b: 1.0, delta: 1.0, ell: 1.0, sigma: 1.0, m0: 1.0 };
+    model.parameters(&vec![start; model.tones.len()], 1.0)
+}
+
+fn program(model: &GpSde, method: Method, series: &Series) -> (Filter, Array2<f64>) {
+    let filter = Filter { model: model.clone(), method, even: series.clock.is_even(), complex: series.complex };
+    let steps = series.steps();
+    let entry = |(k, column): (usize, usize)| [steps[k], series.weights[k], series.values[k].re, series.values[k].im][column];
+    (filter, Array2::from_shape_fn((series.len(), 3 + usize::from(series.complex)), entry))
+}
+
+/// V reverts to 0 unless `mean` is given, so σ has to reach the frequency itself; ℓ is then what
+/// makes the prior's rate of change that of the outline.
+fn start(outline: &Outline, link: Link, harmonics: usize, series: &Series) -> ToneStart {
+    let positive = |frequency: f64| if link == Link::Identity { frequency } else { frequency.abs().max(outline.resolution) };
+    let level = link.inverse(positive(outline.centre)).abs();
+    let to_v = if link == Link::Exp { positive(outline.centre).recip() } else { 1.0 };
+    let sigma = level.hypot(outline.spread * to_v);
+    let (delta, lambda) = (outline.power / harmonics as f64, series.duration().recip());
+    let m0 = link.inverse(positive(outline.first));
+    let m0 = if link == Link::Softplus { m0.max(1e-3) } else { m0 };
+    ToneStart { lambda, b: (2.0 * lambda * delta).sqrt(), delta, ell: sigma / (outline.speed * to_v), sigma, m0 }
+}
+
+pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
+    let chosen = &settings.model;
+    let link = chosen.link.unwrap_or(if series.complex { Link::Identity } else { Link::Softplus });
+    let model = GpSde {
+        tones: chosen.named_tones(),
+        smoothness: chosen.smoothness.unwrap_or_default(),
+        link,
+        damping: chosen.damping.unwrap_or_default(),
+    };
+    let method = settings.filter.method.unwrap_or_default();
+    method.check(model.dimension())?;
+    let (outlines, noise) = outline(series, chosen)?;
+    let starts: Vec<_> = outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, link, tone.orders.len(), series)).collect();
+    let mut parameters = model.parameters(&starts, noise);
+    parameter::apply(&mut parameters, &settings.parameters)?;
+    let (filter, samples) = program(&model, method, series);
+    let objective = Objective::of_program(&filter, engine, samples, vec![series.clock.step()])?;
+    Ok(Problem { structure: Structure::GpSde { model, method }, parameters, objective })
+}
+
+pub fn smooth(model: &GpSde, method: Method, values: &[f64], series: &Series) -> Result<Smoothed> {
+    let (filter, samples) = program(model, method, series);
+    let (_, innovations, rows) = filter.smooth(&[values, &[series.clock.step()]].concat(), samples.view())?;
+    let count = model.tones.len();
+    let tone = |tone: usize| {
+        let estimate = |row: ndarray::ArrayView1<f64>| {
+            let [mean, variance, signal, amplitude] = std::array::from_fn(|block| row[block * count + tone]);
+            Estimate { signal, amplitude, ..Estimate::gaussian(model.link, mean, variance) }
+        };
+        rows.rows().into_iter().map(estimate).collect()
+    };
+    Ok(Smoothed { track: Track::new(series.times(), (0..count).map(tone).collect()), innovations })
+}

@@ -1,0 +1,83 @@
+//! The frequency along a recording, with its interval.
+
+use crate::model::link::Link;
+
+/// The 97.5 % point of the standard normal distribution.
+pub(crate) const Z_95: f64 = 1.959_963_984_540_054;
+
+/// What is known of one fundamental at one time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The posterior mean of the frequency.
+    pub frequency_hz: f64,
+    /// The lower end of its 95 % interval.
+    pub lower_hz: f64,
+    /// The upper end of its 95 % interval.
+    pub upper_hz: f64,
+    /// Its standard deviation.
+    pub sd_hz: f64,
+    /// The root of the sum of the harmonics' squared amplitudes, in the recording's unit.
+    pub amplitude: f64,
+    /// The tone's value without the noise; the real part, for complex samples.
+    pub signal: f64,
+    /// The probability that the tone sounds.
+    pub presence: f64,
+}
+
+impl Estimate {
+    /// For the frequency g(V) with V ~ N(mean, variance), and a tone that is not yet measured.
+    pub(crate) fn gaussian(link: Link, mean: f64, variance: f64) -> Self {
+        let sd = variance.max(0.0).sqrt();
+        let (frequency_hz, sd_hz) = link.moments(mean, sd);
+        // The mean of a very skewed g(V) can lie outside its quantiles.
+        let lower_hz = link.frequency(mean - Z_95 * sd).min(frequency_hz);
+        let upper_hz = link.frequency(mean + Z_95 * sd).max(frequency_hz);
+        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude: 0.0, signal: 0.0, presence: 1.0 }
+    }
+
+    /// The fields, in the order of [`Self::NAMES`].
+    pub(crate) fn fields(&self) -> [f64; 7] {
+        [self.frequency_hz, self.lower_hz, self.upper_hz, self.sd_hz, self.amplitude, self.signal, self.presence]
+    }
+
+    pub(crate) const NAMES: [&str; 7] = ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence"];
+}
+
+/// The estimates of each fundamental at a list of times. It has no rows if no tone was found.
+#[derive(Clone, Debug)]
+pub struct Track {
+    pub(crate) times: Vec<f64>,
+    pub(crate) tones: Vec<Vec<Estimate>>,
+}
+
+impl Track {
+    pub(crate) fn new(times: Vec<f64>, tones: Vec<Vec<Estimate>>) -> Self {
+        Self { times, tones }
+    }
+
+    /// The time of each row, in seconds on the recording's clock.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// How many fundamentals there are.
+    pub fn tone_count(&self) -> usize {
+        self.tones.len()
+    }
+
+    /// The rows of one fundamental, counted from 0; none if there is no such tone.
+    pub fn tone(&self, index: usize) -> &[Estimate] {
+        self.tones.get(index).map_or(&[], Vec::as_slice)
+    }
+
+    /// Keeps these rows.
+    pub(crate) fn select(&mut self, rows: &[usize]) {
+        self.times = rows.iter().map(|row| self.times[*row]).collect();
+        self.tones.iter_mut().for_each(|tone| *tone = rows.iter().map(|row| tone[*row]).collect());
+    }
+
+    pub(crate) fn is_finite(&self) -> bool {
+        self.tones.iter().flatten().flat_map(Estimate::fields).all(f64::is_finite)
+    }
+}

@@ -1,0 +1,45 @@
+//! Tables of numbers as CSV.
+
+use std::io::Write;
+use std::path::Path;
+
+use crate::files::Draft;
+use crate::model::parameter::tone_name;
+use crate::{Error, Estimate, Result, Track};
+
+/// The shortest text that reads back as `value`; nothing if it is not finite.
+pub fn number(value: f64) -> String {
+    serde_json::Number::from_f64(value).map_or(String::new(), |number| number.to_string())
+}
+
+pub fn write_rows<R: IntoIterator<Item = f64>>(out: &mut impl Write, rows: impl IntoIterator<Item = R>) -> std::io::Result<()> {
+    rows.into_iter().try_for_each(|row| writeln!(out, "{}", row.into_iter().map(number).collect::<Vec<_>>().join(",")))
+}
+
+/// Writes a table atomically. An empty `header` is left out.
+pub fn save<R: IntoIterator<Item = f64>>(path: &Path, header: &str, rows: impl IntoIterator<Item = R>) -> Result<()> {
+    let mut draft = Draft::new(path)?;
+    let header = if header.is_empty() { Ok(()) } else { writeln!(draft.writer, "{header}") };
+    header.and_then(|()| write_rows(&mut draft.writer, rows)).map_err(|error| Error::output(path, error))?;
+    draft.finish()
+}
+
+pub fn track_header(tones: usize) -> String {
+    let names = (0..tones.max(1)).flat_map(|tone| Estimate::NAMES.map(|name| tone_name(name, tone)));
+    std::iter::once("time_s".into()).chain(names).collect::<Vec<_>>().join(",")
+}
+
+impl Track {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = f64>> {
+        let fields = |row: usize| self.tones.iter().flat_map(move |tone| tone[row].fields());
+        self.times.iter().enumerate().map(move |(row, time)| std::iter::once(*time).chain(fields(row)))
+    }
+
+    /// Writes the track as `chirpfit fit` writes track.csv, atomically.
+    ///
+    /// # Errors
+    /// If the file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        save(path.as_ref(), &track_header(self.tones.len()), self.rows())
+    }
+}

@@ -1,0 +1,7 @@
+//! Results as people and other programs read them.
+
+pub mod canvas;
+pub mod csv;
+pub mod figure;
+pub mod plot;
+pub mod summary;

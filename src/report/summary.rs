@@ -1,0 +1,67 @@
+//! What `fit` prints.
+
+use std::fmt::Write;
+
+use crate::signal::statistics::{extent, median};
+use crate::{Fit, Learned, Model};
+
+/// `value` to `digits` significant digits.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let magnitude = if value == 0.0 { 0 } else { value.abs().log10().floor() as i32 };
+    if (-4..7).contains(&magnitude) {
+        format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize)
+    } else {
+        format!("{value:.*e}", digits - 1)
+    }
+}
+
+/// Name, value, standard error and unit of each parameter, but for those that are fixed at zero.
+pub fn parameter_rows(model: &Model) -> Vec<[String; 4]> {
+    let order = model.0.model.iter().flat_map(|structure| structure.blank_parameters());
+    let row = |name: String| {
+        let Learned { value, std_error, fixed, unit, .. } = model.parameters().get(&name)?;
+        let error = std_error.map_or(if *fixed { "fixed" } else { "undetermined" }.into(), |error| format!("± {}", rounded(error, 2)));
+        (!*fixed || *value != 0.0).then(|| [name, rounded(*value, 5), error, unit.clone()])
+    };
+    order.filter_map(|parameter| row(parameter.name)).collect()
+}
+
+/// What was found, as labelled lines.
+pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
+    let source = &model.0.source;
+    let name = if source.simulated.is_some() { format!("SIMULATED {}", source.name) } else { source.name.clone() };
+    let mut lines = vec![("data", format!("{name}: {} samples at {} Hz", source.samples, rounded(source.rate_hz, 5)))];
+    let (Some(structure), Some(nll)) = (&model.0.model, model.nll()) else {
+        lines.push(("status", format!("{}: nothing stands out from the noise", model.status())));
+        return lines;
+    };
+    lines.push(("model", structure.to_string()));
+    lines.push(("status", format!("{} after {} evaluations; negative log-likelihood {nll:.3}", model.status(), model.0.evaluations)));
+    for tone in &track.tones {
+        let present: Vec<_> = tone.iter().filter(|row| row.presence >= 0.5).collect();
+        if !present.is_empty() {
+            let [low, high] = extent(present.iter().map(|row| row.frequency_hz));
+            let digits = ((high.abs() / (high - low)).log10().clamp(0.0, 6.0) as usize) + 3;
+            let width = rounded(0.5 * median(present.iter().map(|row| row.upper_hz - row.lower_hz)), 2);
+            let share = 100.0 * present.len() as f64 / tone.len() as f64;
+            let (low, high) = (rounded(low, digits), rounded(high, digits));
+            lines.push(("track", format!("{low} to {high} Hz, typically ± {width} Hz (95 %), present {share:.0} % of the time")));
+        }
+    }
+    lines
+}
+
+pub fn describe(fit: &Fit) -> String {
+    let mut text = String::new();
+    for (label, line) in findings(fit) {
+        let _ = writeln!(text, "{label:<9}{line}");
+    }
+    let rows = parameter_rows(&fit.model);
+    if !rows.is_empty() {
+        text.push('\n');
+        for [name, value, error, unit] in [["parameter", "value", "std error", "unit"].map(String::from)].into_iter().chain(rows) {
+            let _ = writeln!(text, "  {name:<14}{value:>12}  {error:<14}{unit}");
+        }
+    }
+    text
+}
