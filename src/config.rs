@@ -38,7 +38,8 @@ pub struct Config {
 
 /// A TOML file, which may have a byte-order mark.
 pub(crate) fn read_table(path: &Path) -> Result<Table> {
-    let text = crate::signal::decode_text(&files::read(path, 16)?).map_err(|_| Error::input(path, "is not a TOML config"))?;
+    let text =
+        crate::signal::decode_text(&files::read(path, 16)?).map_err(|_| Error::input(path, "is not a TOML config"))?;
     if text.trim().is_empty() {
         return Err(Error::input(path, "is empty"));
     }
@@ -47,14 +48,16 @@ pub(crate) fn read_table(path: &Path) -> Result<Table> {
 
 fn parse_table(text: &str) -> Result<Table, String> {
     text.parse().map_err(|error: toml::de::Error| {
-        let line = error.span().map_or(1, |span| 1 + text.bytes().take(span.start).filter(|byte| *byte == b'\n').count());
+        let line =
+            error.span().map_or(1, |span| 1 + text.bytes().take(span.start).filter(|byte| *byte == b'\n').count());
         format!("line {line}: {}", error.message().trim())
     })
 }
 
 /// Splits `section.key=value`. A value that is not TOML is a string.
 pub(crate) fn assignment(text: &str) -> Result<(String, Value)> {
-    let (key, value) = text.split_once('=').ok_or_else(|| Error::setting(text, "must have the form section.key=value"))?;
+    let (key, value) =
+        text.split_once('=').ok_or_else(|| Error::setting(text, "must have the form section.key=value"))?;
     let (key, value) = (key.trim(), value.trim());
     let literal = value.parse().ok().filter(|parsed: &Value| key != "data.path" || parsed.is_str());
     Ok((key.into(), literal.unwrap_or_else(|| Value::String(value.into()))))
@@ -171,9 +174,12 @@ impl Config {
 
     fn find_recording(&self) -> Result<Recording> {
         let data = &self.sections.data;
-        let simulate = |name| data.cut(scenario::simulate(name, &self.sections.scenario, data.seed.unwrap_or(0))?.recording);
+        let simulate =
+            |name| data.cut(scenario::simulate(name, &self.sections.scenario, data.seed.unwrap_or(0))?.recording);
         match (&data.path, &data.scenario, &data.url) {
-            (Some(_), Some(_), _) | (_, Some(_), Some(_)) => Err(Error::setting("data.scenario", "cannot go with a path or a url")),
+            (Some(_), Some(_), _) | (_, Some(_), Some(_)) => {
+                Err(Error::setting("data.scenario", "cannot go with a path or a url"))
+            }
             (Some(path), ..) => read(path, data),
             (_, Some(name), _) => simulate(name),
             (.., Some(url)) => match (fetch(url, data), &data.fallback) {

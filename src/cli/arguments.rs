@@ -10,13 +10,17 @@ use crate::{Config, Engine, Result};
 
 /// Learns how a signal's frequency wanders, and tracks it with honest error bars.
 #[derive(Parser)]
-#[command(name = "chirpfit", version, after_help = "\
+#[command(
+    name = "chirpfit",
+    version,
+    after_help = "\
 Examples:
   chirpfit fit call.wav
   chirpfit fit engine.wav --band 14:90 --orders 2,4,6 --out engine
   chirpfit track engine/model.json more/*.wav --out tracks
 
-Exit status: 0 when a result was written, 2 for bad input or usage, 1 otherwise.")]
+Exit status: 0 when a result was written, 2 for bad input or usage, 1 otherwise."
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -79,6 +83,23 @@ Examples:
         #[command(flatten)]
         options: Options,
     },
+    /// Write a simulated signal and its truth
+    #[command(after_help = "\
+Examples:
+  chirpfit simulate chirp --out chirp.csv
+  chirpfit simulate chirp --set scenario.amplitude=random --set scenario.harmonics=3 --seed 7 --out chirp.csv")]
+    Simulate {
+        /// chirp, wander, and the others in docs/scenarios.md
+        scenario: String,
+        /// Which draw
+        #[arg(long, value_name = "N", default_value_t = 0)]
+        seed: u64,
+        /// The CSV file to write
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+        #[command(flatten)]
+        options: Options,
+    },
 }
 
 /// Overrides of a config's keys.
@@ -108,7 +129,8 @@ pub struct Options {
 }
 
 fn band(text: &str) -> Result<[f64; 2], &'static str> {
-    let edges = text.split_once(':').and_then(|(low, high)| Some([low.trim().parse().ok()?, high.trim().parse().ok()?]));
+    let edges =
+        text.split_once(':').and_then(|(low, high)| Some([low.trim().parse().ok()?, high.trim().parse().ok()?]));
     edges.ok_or("expected two frequencies in Hz, such as 14:90")
 }
 

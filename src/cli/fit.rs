@@ -8,8 +8,8 @@ use serde_json::json;
 use super::arguments::Options;
 use super::terminal::print;
 use crate::report::figure::Figure;
-use crate::report::summary::{describe, rounded};
 use crate::report::plot;
+use crate::report::summary::{describe, rounded};
 use crate::{Engine, Result};
 
 /// `out`, or a folder named after the input.

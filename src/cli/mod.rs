@@ -2,6 +2,7 @@
 
 mod arguments;
 mod fit;
+mod simulate;
 mod terminal;
 mod track;
 
@@ -16,7 +17,10 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { input, out, options } => fit::fit(&input, out, &options, json),
         Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),
-        Command::Likelihood { input, engine, repeat, options } => fit::likelihood(&input, engine, repeat as usize, &options, json),
+        Command::Simulate { scenario, seed, out, options } => simulate::simulate(&scenario, seed, &out, &options, json),
+        Command::Likelihood { input, engine, repeat, options } => {
+            fit::likelihood(&input, engine, repeat as usize, &options, json)
+        }
     }
 }
 

@@ -80,7 +80,11 @@ fn show_progress(bar: &ProgressBar, Fields { text, done, total }: Fields) {
 
 impl<S: Subscriber> Layer<S> for Terminal {
     fn enabled(&self, metadata: &Metadata, _: Context<S>) -> bool {
-        if metadata.target() == PROGRESS { self.progress } else { metadata.target().starts_with("chirpfit") && *metadata.level() <= self.level }
+        if metadata.target() == PROGRESS {
+            self.progress
+        } else {
+            metadata.target().starts_with("chirpfit") && *metadata.level() <= self.level
+        }
     }
 
     fn on_event(&self, event: &Event, _: Context<S>) {
@@ -107,7 +111,13 @@ impl<S: Subscriber> Layer<S> for Terminal {
 }
 
 pub fn start_logging(verbose: bool, quiet: bool) {
-    let level = if quiet { Level::ERROR } else if verbose { Level::DEBUG } else { Level::INFO };
+    let level = if quiet {
+        Level::ERROR
+    } else if verbose {
+        Level::DEBUG
+    } else {
+        Level::INFO
+    };
     let interactive = std::io::stderr().is_terminal();
     let colour = interactive && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let terminal = Terminal { level, progress: interactive && !quiet, colour };

@@ -4,6 +4,8 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
+use crate::signal::Complex;
+
 pub struct Random(ChaCha8Rng);
 
 impl Random {
@@ -12,6 +14,16 @@ impl Random {
         let mut generator = ChaCha8Rng::seed_from_u64(seed);
         generator.set_stream(stream);
         Self(generator)
+    }
+
+    /// From 0 up to 1.
+    pub fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+
+    /// A circular Gaussian number with E|z|² = `variance`.
+    pub fn complex(&mut self, variance: f64) -> Complex {
+        Complex::new(self.normal(), self.normal()) * (0.5 * variance).sqrt()
     }
 
     pub fn normal(&mut self) -> f64 {

@@ -46,5 +46,5 @@ pub fn runge_kutta(model: &Dynamics, sde: &Linear, belief: &Belief, rule: Option
     let k2 = increment(start.clone() + k1.clone() * 0.5);
     let k3 = increment(start.clone() + k2.clone() * 0.5);
     let k4 = increment(start.clone() + k3.clone());
-    split(&(start + (k1 + (k2 + k3) * 2.0 + k4) / 6.0))
+    split(&(start + (k1 + (k2 + k3) * 2.0 + k4) * (1.0 / 6.0)))
 }

@@ -3,7 +3,10 @@
 pub mod belief;
 mod continuous;
 pub mod gaussian;
+pub mod point_mass;
+mod point_mass_smoother;
 mod predict;
 pub mod rule;
+mod student;
 #[cfg(test)]
-mod tests;
+pub mod tests;

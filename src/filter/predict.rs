@@ -16,7 +16,10 @@ pub struct Prediction {
 
 impl Prediction {
     pub fn then(self, linear: &Linear) -> Self {
-        Self { belief: self.belief.moved(&linear.matrix, &linear.noise), cross: self.cross.by(&linear.matrix.transposed()) }
+        Self {
+            belief: self.belief.moved(&linear.matrix, &linear.noise),
+            cross: self.cross.by(&linear.matrix.transposed()),
+        }
     }
 
     /// Puts back the moments that a rotation leaves alone. Every rule reproduces them, so this only
@@ -25,7 +28,8 @@ impl Prediction {
         let still = -model.is_phasor.clone() + 1.0;
         let keep = |new: Matrix, old: &Matrix, kept: Matrix| new * (-kept.clone() + 1.0) + old.times(&kept);
         self.belief.mean = keep(self.belief.mean, &before.mean, still.clone());
-        self.belief.covariance = keep(self.belief.covariance, &before.covariance, still.transposed().times(&still)).symmetric();
+        self.belief.covariance =
+            keep(self.belief.covariance, &before.covariance, still.transposed().times(&still)).symmetric();
         self.cross = keep(self.cross, &before.covariance, still);
         self
     }
@@ -36,7 +40,8 @@ pub fn linearised(model: &Dynamics, belief: &Belief, dt: &Matrix) -> Prediction 
     let angles = model.angles(&belief.mean, dt);
     let mean = model.turn(&belief.mean, &angles);
     let eye = identity(&dt.device(), mean.dims()[1]);
-    let jacobian_transposed = model.turn(&eye, &angles) + model.angle_slopes(&belief.mean, dt) * mean.by(&model.quarter_turn);
+    let jacobian_transposed =
+        model.turn(&eye, &angles) + model.angle_slopes(&belief.mean, dt) * mean.by(&model.quarter_turn);
     let cross = belief.covariance.by(&jacobian_transposed);
     Prediction { belief: Belief { mean, covariance: jacobian_transposed.transposed().by(&cross).symmetric() }, cross }
 }
@@ -69,7 +74,8 @@ pub fn marginal(model: &Dynamics, belief: &Belief, rule: &Rule, dt: &Matrix) -> 
     for node in 0..angles.dims()[0] {
         let (angles, weight) = (angles.line(node), rule.weights.column(node));
         let cross = model.turn(&conditional, &angles);
-        prediction.belief.covariance = prediction.belief.covariance + model.turn(&cross.transposed(), &angles).times(&weight);
+        prediction.belief.covariance =
+            prediction.belief.covariance + model.turn(&cross.transposed(), &angles).times(&weight);
         prediction.cross = prediction.cross + cross * weight;
     }
     prediction.sparing(model, belief)

@@ -45,7 +45,8 @@ impl Rule {
     pub fn gauss_hermite(device: &Device, n: usize) -> Self {
         let count = 3usize.pow(n as u32);
         let digit = |point: usize, axis: usize| point / 3usize.pow((n - 1 - axis) as u32) % 3;
-        let weight = |point| (0..n).map(|axis| [1.0, 4.0, 1.0][digit(point, axis)]).product::<f64>() / 6f64.powi(n as i32);
+        let weight =
+            |point| (0..n).map(|axis| [1.0, 4.0, 1.0][digit(point, axis)]).product::<f64>() / 6f64.powi(n as i32);
         Self {
             nodes: matrix(device, [count, n], |point, axis| 3f64.sqrt() * (digit(point, axis) as f64 - 1.0)),
             weights: matrix(device, [1, count], |_, point| weight(point)),
@@ -54,7 +55,8 @@ impl Rule {
 
     /// The spherical rule of degree three: ±√n on each axis.
     pub fn cubature(device: &Device, n: usize) -> Self {
-        let node = |point: usize, axis| if point / 2 == axis { [1.0, -1.0][point % 2] * (n as f64).sqrt() } else { 0.0 };
+        let node =
+            |point: usize, axis| if point / 2 == axis { [1.0, -1.0][point % 2] * (n as f64).sqrt() } else { 0.0 };
         Self { nodes: matrix(device, [2 * n, n], node), weights: matrix(device, [1, 2 * n], |_, _| 0.5 / n as f64) }
     }
 

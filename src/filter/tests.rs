@@ -53,7 +53,8 @@ pub fn finite_differences(values: &[f64], function: impl Fn(&[f64]) -> f64) -> V
 /// Checks an objective of `count` samples against eager evaluation and finite differences.
 #[track_caller]
 pub fn check_gradient(values: &[f64], objective: impl Fn(Engine, usize) -> Objective) {
-    let [compiled, eager] = [Engine::Compiled, Engine::Eager].map(|engine| objective(engine, 4).evaluate(values).unwrap());
+    let [compiled, eager] =
+        [Engine::Compiled, Engine::Eager].map(|engine| objective(engine, 4).evaluate(values).unwrap());
     assert_close(&[&[compiled.0], &compiled.1[..]].concat(), &[&[eager.0], &eager.1[..]].concat(), 1e-10);
     let long = objective(Engine::Compiled, 80);
     let numerical = finite_differences(values, |values| long.evaluate(values).unwrap().0);
@@ -62,7 +63,9 @@ pub fn check_gradient(values: &[f64], objective: impl Fn(Engine, usize) -> Objec
 
 fn check_filter(filter: &Filter, values: &[f64]) {
     let width = 3 + usize::from(filter.complex);
-    check_gradient(values, |engine, count| Objective::of_program(filter, engine, samples(count, width), vec![DT]).unwrap());
+    check_gradient(values, |engine, count| {
+        Objective::of_program(filter, engine, samples(count, width), vec![DT]).unwrap()
+    });
 }
 
 #[test]
@@ -72,7 +75,9 @@ fn every_filter_agrees_with_eager_evaluation_and_finite_differences() {
 
 #[test]
 fn so_does_every_smoothness_link_and_layout() {
-    for (smoothness, link) in Smoothness::ALL.into_iter().zip([Link::Exp, Link::Identity, Link::Softplus, Link::Identity]) {
+    for (smoothness, link) in
+        Smoothness::ALL.into_iter().zip([Link::Exp, Link::Identity, Link::Softplus, Link::Identity])
+    {
         let mut filter = filter(Method::Marginal);
         (filter.model.smoothness, filter.model.link, filter.even) = (smoothness, link, link == Link::Identity);
         check_filter(&filter, &[0.8, 0.7, 0.5, 0.3, 0.5, 2.0, 1.5, 0.2, 0.1]);
@@ -115,7 +120,8 @@ fn a_function_of_the_smoothed_track_has_a_gradient() {
     let parameters = scan::tensor(arr1(&[&VALUES[..], &[DT]].concat()).insert_axis(ndarray::Axis(0))).require_grad();
     let beliefs = forward.apply(parameters.clone(), scan::tensor(samples(count, 3))).unwrap().outputs.columns(0..width);
     let steps = above([scan::tensor(Array2::from_elem((count - 1, 1), DT)), scan::tensor(array![[0.0]])]);
-    let smoothed = backward.apply(beside([parameters.clone(), beliefs.line(count - 1)]), beside([beliefs, steps])).unwrap();
+    let smoothed =
+        backward.apply(beside([parameters.clone(), beliefs.line(count - 1)]), beside([beliefs, steps])).unwrap();
     let gradient = parameters.grad(&smoothed.outputs.columns(0..2).squared().sum().backward()).unwrap();
 
     let numerical = finite_differences(&VALUES, |values| {

@@ -102,7 +102,16 @@ impl Model {
     pub(crate) fn new(recording: &Recording, structure: Structure, optimum: &Optimum) -> Self {
         let learned = |(parameter, std_error): (&Parameter, &Option<f64>)| {
             let Parameter { name, value, fixed, unit, .. } = parameter.clone();
-            (name, Learned { value, std_error: *std_error, fixed, undetermined: !fixed && std_error.is_none(), unit: unit.into() })
+            (
+                name,
+                Learned {
+                    value,
+                    std_error: *std_error,
+                    fixed,
+                    undetermined: !fixed && std_error.is_none(),
+                    unit: unit.into(),
+                },
+            )
         };
         Self(Contents {
             status: if optimum.converged { Status::Converged } else { Status::NotConverged },

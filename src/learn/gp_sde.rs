@@ -3,18 +3,18 @@
 use ndarray::Array2;
 
 use super::objective::{Engine, Objective};
-use super::settings::Settings;
+use super::settings::{AnyMethod, Settings};
 use super::start::{Outline, outline};
 use super::structure::Structure;
 use super::track::{Estimate, Track};
 use super::{Problem, Smoothed};
-use crate::Result;
 use crate::filter::gaussian::Filter;
 use crate::filter::rule::Method;
 use crate::model::gp_sde::{GpSde, ToneStart};
 use crate::model::link::Link;
 use crate::model::parameter::{self, Parameter};
 use crate::signal::series::Series;
+use crate::{Error, Result};
 
 pub fn blank_parameters(model: &GpSde) -> Vec<Parameter> {
     let start = ToneStart { lambda: 1.0, b: 1.0, delta: 1.0, ell: 1.0, sigma: 1.0, m0: 1.0 };
@@ -24,14 +24,16 @@ pub fn blank_parameters(model: &GpSde) -> Vec<Parameter> {
 fn program(model: &GpSde, method: Method, series: &Series) -> (Filter, Array2<f64>) {
     let filter = Filter { model: model.clone(), method, even: series.clock.is_even(), complex: series.complex };
     let steps = series.steps();
-    let entry = |(k, column): (usize, usize)| [steps[k], series.weights[k], series.values[k].re, series.values[k].im][column];
+    let entry =
+        |(k, column): (usize, usize)| [steps[k], series.weights[k], series.values[k].re, series.values[k].im][column];
     (filter, Array2::from_shape_fn((series.len(), 3 + usize::from(series.complex)), entry))
 }
 
 /// V reverts to 0 unless `mean` is given, so σ has to reach the frequency itself; ℓ is then what
 /// makes the prior's rate of change that of the outline.
 fn start(outline: &Outline, link: Link, harmonics: usize, series: &Series) -> ToneStart {
-    let positive = |frequency: f64| if link == Link::Identity { frequency } else { frequency.abs().max(outline.resolution) };
+    let positive =
+        |frequency: f64| if link == Link::Identity { frequency } else { frequency.abs().max(outline.resolution) };
     let level = link.inverse(positive(outline.centre)).abs();
     let to_v = if link == Link::Exp { positive(outline.centre).recip() } else { 1.0 };
     let sigma = level.hypot(outline.spread * to_v);
@@ -50,10 +52,17 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         link,
         damping: chosen.damping.unwrap_or_default(),
     };
-    let method = settings.filter.method.unwrap_or_default();
+    let method = match settings.filter.method {
+        Some(AnyMethod::Grid(_)) => {
+            return Err(Error::setting("filter.method", "is a form of the rbpmf, and model.kind is gp-sde"));
+        }
+        Some(AnyMethod::Gaussian(method)) => method,
+        None => Method::default(),
+    };
     method.check(model.dimension())?;
     let (outlines, noise) = outline(series, chosen)?;
-    let starts: Vec<_> = outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, link, tone.orders.len(), series)).collect();
+    let starts: Vec<_> =
+        outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, link, tone.orders.len(), series)).collect();
     let mut parameters = model.parameters(&starts, noise);
     parameter::apply(&mut parameters, &settings.parameters)?;
     let (filter, samples) = program(&model, method, series);
@@ -72,5 +81,9 @@ pub fn smooth(model: &GpSde, method: Method, values: &[f64], series: &Series) ->
         };
         rows.rows().into_iter().map(estimate).collect()
     };
-    Ok(Smoothed { track: Track::new(series.times(), (0..count).map(tone).collect()), innovations })
+    Ok(Smoothed {
+        track: Track::new(series.times(), (0..count).map(tone).collect()),
+        innovations,
+        warnings: Vec::new(),
+    })
 }

@@ -3,7 +3,9 @@
 //! Unlike argmin's own it has a cap on its trials, treats a non-finite value as a step too long,
 //! and limits how far one step moves any parameter.
 
-use argmin::core::{State as _, CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, TerminationReason};
+use argmin::core::{
+    CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, State as _, TerminationReason,
+};
 
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const CURVATURE: f64 = 0.9;
@@ -37,11 +39,17 @@ fn interpolate(low: Trial, high: Trial) -> f64 {
 
 /// The best trial with sufficient decrease, which meets the curvature condition unless the trials
 /// ran out. Its step is 0 if there was none.
-fn search(origin: Trial, first: f64, longest: f64, mut at: impl FnMut(f64) -> Result<Trial, Error>) -> Result<Trial, Error> {
+fn search(
+    origin: Trial,
+    first: f64,
+    longest: f64,
+    mut at: impl FnMut(f64) -> Result<Trial, Error>,
+) -> Result<Trial, Error> {
     let (mut low, mut high, mut step) = (origin, None, first);
     for _ in 0..MAX_TRIALS {
         let trial = at(step)?;
-        let decreases = trial.value <= origin.value + SUFFICIENT_DECREASE * step * origin.slope && trial.value < low.value;
+        let decreases =
+            trial.value <= origin.value + SUFFICIENT_DECREASE * step * origin.slope && trial.value < low.value;
         if !(decreases && trial.slope.is_finite()) {
             high = Some(trial);
         } else if trial.slope.abs() <= -CURVATURE * origin.slope {
@@ -97,7 +105,11 @@ where
         let best = search(origin, first, MAX_MOVE / reach, |step| {
             let x = point(step);
             let value = problem.cost(&x)?;
-            Ok(Trial { step, value: if value.is_finite() { value } else { f64::NAN }, slope: slope(&problem.gradient(&x)?) })
+            Ok(Trial {
+                step,
+                value: if value.is_finite() { value } else { f64::NAN },
+                slope: slope(&problem.gradient(&x)?),
+            })
         })?;
         if best.step == 0.0 {
             return Err(Error::msg("no step decreases the cost"));

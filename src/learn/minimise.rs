@@ -52,10 +52,12 @@ pub(crate) struct Optimum {
 impl<'a> Descent<'a> {
     /// Fails if the likelihood is not finite at the start.
     pub fn new(function: Function<'a>, parameters: &[Parameter]) -> Result<Self> {
-        let free: Vec<_> = parameters.iter().enumerate().filter(|(_, p)| !p.fixed).map(|(k, p)| (k, Transform::of(p))).collect();
+        let free: Vec<_> =
+            parameters.iter().enumerate().filter(|(_, p)| !p.fixed).map(|(k, p)| (k, Transform::of(p))).collect();
         let x: Vec<f64> = free.iter().map(|(k, transform)| transform.free(parameters[*k].value)).collect();
         let nowhere = Point { x: vec![f64::NAN], value: f64::INFINITY, gradient: Vec::new() };
-        let descent = Self { function, parameters: parameters.to_vec(), free, seen: RefCell::new((nowhere.clone(), nowhere, 0)) };
+        let descent =
+            Self { function, parameters: parameters.to_vec(), free, seen: RefCell::new((nowhere.clone(), nowhere, 0)) };
         descent.at(&x)?;
         if descent.nll().is_finite() { Ok(descent) } else { Err(not_finite()) }
     }
@@ -116,7 +118,8 @@ impl<'a> Descent<'a> {
             let (before, failed) = (self.best(), |error: argmin::core::Error| Error::Failed(error.to_string()));
             let solver = LBFGS::new(StrongWolfe::default(), 20).with_tolerance_grad(1e-5).map_err(failed)?;
             let solver = solver.with_tolerance_cost(tolerance).map_err(failed)?;
-            let executor = Executor::new(self, solver).configure(|state| state.param(before.x).max_iters(iterations - taken));
+            let executor =
+                Executor::new(self, solver).configure(|state| state.param(before.x).max_iters(iterations - taken));
             let state = executor.run().map_err(failed)?.state;
             taken += state.iter.max(1);
             if state.param.is_some() || before.value - self.nll() <= tolerance {
@@ -249,7 +252,8 @@ mod tests {
 
     #[test]
     fn a_non_finite_value_shortens_the_step() {
-        let walled = |x: &[f64]| (if x[0] > 0.11 { f64::NAN } else { 1e3 * (x[0] - 0.1).powi(2) }, vec![2e3 * (x[0] - 0.1)]);
+        let walled =
+            |x: &[f64]| (if x[0] > 0.11 { f64::NAN } else { 1e3 * (x[0] - 0.1).powi(2) }, vec![2e3 * (x[0] - 0.1)]);
         let optimum = minimise(&[real(0.0)], 100, walled);
         assert!(optimum.converged && (optimum.parameters[0].value - 0.1).abs() < 1e-4, "{optimum:?}");
     }

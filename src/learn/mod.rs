@@ -5,6 +5,7 @@ mod gp_sde;
 mod line_search;
 mod minimise;
 pub mod objective;
+mod rbpmf;
 pub mod settings;
 mod start;
 pub mod structure;
@@ -21,7 +22,7 @@ use crate::{Error, Recording, Result};
 use exported::Model;
 use minimise::Descent;
 use objective::{Engine, Objective};
-use settings::{Output, Settings};
+use settings::{Kind, Output, Settings};
 use structure::Structure;
 use track::Track;
 
@@ -61,12 +62,20 @@ struct Smoothed {
     track: Track,
     #[allow(dead_code)]
     innovations: Vec<f64>,
+    warnings: Vec<String>,
+}
+
+fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
+    match settings.model.kind {
+        Kind::GpSde => gp_sde::problem(series, settings, engine),
+        Kind::Rbpmf => rbpmf::problem(series, settings, engine),
+    }
 }
 
 pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, repeat: usize) -> Result<Likelihood> {
     recording.check()?;
     let began = Instant::now();
-    let Problem { parameters, objective, .. } = gp_sde::problem(&recording.into(), settings, engine)?;
+    let Problem { parameters, objective, .. } = problem(&recording.into(), settings, engine)?;
     let values = parameter::values(&parameters);
     if engine == Engine::Compiled {
         objective.evaluate(&values)?;
@@ -77,7 +86,8 @@ pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, re
         result = objective.evaluate(&values)?;
         seconds = seconds.min(began.elapsed().as_secs_f64());
     }
-    let gradient: BTreeMap<_, _> = parameters.into_iter().zip(result.1).filter(|(p, _)| !p.fixed).map(|(p, g)| (p.name, g)).collect();
+    let gradient: BTreeMap<_, _> =
+        parameters.into_iter().zip(result.1).filter(|(p, _)| !p.fixed).map(|(p, g)| (p.name, g)).collect();
     if !result.0.is_finite() || gradient.values().any(|slope| !slope.is_finite()) {
         return Err(minimise::not_finite());
     }
@@ -86,8 +96,9 @@ pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, re
 
 pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
     recording.check()?;
-    let Problem { structure, parameters, objective } = gp_sde::problem(&recording.into(), settings, Engine::Compiled)?;
-    let optimum = Descent::new(&|values| objective.evaluate(values), &parameters)?.finish(settings.optimizer.max_iterations)?;
+    let Problem { structure, parameters, objective } = problem(&recording.into(), settings, Engine::Compiled)?;
+    let optimum =
+        Descent::new(&|values| objective.evaluate(values), &parameters)?.finish(settings.optimizer.max_iterations)?;
     let model = Model::new(recording, structure, &optimum);
     let track = model.track_at(recording, &settings.output)?;
     Ok(Fit { model, track })
@@ -104,16 +115,23 @@ impl Model {
 
     pub(crate) fn track_at(&self, recording: &Recording, output: &Output) -> Result<Track> {
         recording.check()?;
-        let structure = self.0.model.as_ref().ok_or_else(|| Error::setting("model", "there is none: its fit found no tone"))?;
+        let structure =
+            self.0.model.as_ref().ok_or_else(|| Error::setting("model", "there is none: its fit found no tone"))?;
         let values = parameter::values(&self.ordered(structure)?);
         let series = Series::from(recording);
         let wanted = output.times(recording.span(), series.clock.step())?.map(|times| series.including(&times));
         let series = wanted.as_ref().map_or(&series, |(series, _)| series);
-        let Structure::GpSde { model, method } = structure;
-        let mut track = gp_sde::smooth(model, *method, &values, series)?.track;
+        let Smoothed { mut track, warnings, .. } = match structure {
+            Structure::GpSde { model, method } => gp_sde::smooth(model, *method, &values, series)?,
+            Structure::Rbpmf(model) => rbpmf::smooth(model, &values, series)?,
+        };
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         wanted.iter().for_each(|(_, rows)| track.select(rows));
         if !track.is_finite() {
-            return Err(Error::input(&recording.name, "does not suit the model: the track is not finite; check its scale and rate"));
+            return Err(Error::input(
+                &recording.name,
+                "does not suit the model: the track is not finite; check its scale and rate",
+            ));
         }
         Ok(track)
     }

@@ -5,11 +5,12 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::error::{require, require_positive, require_within};
 use crate::filter::rule::Method;
-use crate::model::Tone;
 use crate::model::gp_sde::Damping;
 use crate::model::link::Link;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::Givens;
+use crate::model::rbpmf::{Merge, NoiseModel};
+use crate::model::{Tone, check_band};
 
 /// The most rows that `[output]` may ask for.
 const MAX_ROWS: f64 = 2e7;
@@ -28,6 +29,7 @@ pub struct Settings {
 pub enum Kind {
     #[default]
     GpSde,
+    Rbpmf,
 }
 
 /// What is known of one fundamental.
@@ -50,6 +52,10 @@ pub struct ModelSettings {
     pub smoothness: Option<Smoothness>,
     pub link: Option<Link>,
     pub damping: Option<Damping>,
+    pub grid: Option<usize>,
+    pub reach: Option<usize>,
+    pub restart: Option<f64>,
+    pub noise_model: Option<NoiseModel>,
 }
 
 impl ModelSettings {
@@ -72,7 +78,18 @@ impl ModelSettings {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct FilterSettings {
-    pub method: Option<Method>,
+    pub method: Option<AnyMethod>,
+    pub smooth: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "expected marginal, ekf, cubature, gauss-hermite, cd-ekf or cd-gauss-hermite; for the rbpmf, standard, merge-first or fourier"
+)]
+pub enum AnyMethod {
+    Gaussian(Method),
+    Grid(Merge),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -103,7 +120,11 @@ impl Output {
         self.rate.map_or(Ok(()), |rate| require_positive("output.rate", rate))?;
         require_within("output.extend", self.extend.unwrap_or(0.0), 0.0..=1e12)?;
         let Some(times) = &self.times else { return Ok(()) };
-        require(self.rate.is_none() && self.extend.is_none(), "output.times", "cannot go with output.rate or output.extend")?;
+        require(
+            self.rate.is_none() && self.extend.is_none(),
+            "output.times",
+            "cannot go with output.rate or output.extend",
+        )?;
         let sound = !times.is_empty() && times.is_sorted_by(|a, b| a < b) && times.iter().all(|time| time.abs() < 1e15);
         require(sound, "output.times", "must be a list of increasing times in seconds")
     }
@@ -120,15 +141,14 @@ impl Output {
     }
 }
 
-pub fn check_band(key: &str, [low, high]: [f64; 2]) -> Result<()> {
-    let cause = format_args!("must be two frequencies with the lower first, not {low} and {high}");
-    require(low < high && (high - low).is_finite(), key, cause)
-}
-
 impl Settings {
     pub fn check(&self) -> Result<()> {
         Tone::check(&self.model.named_tones())?;
-        self.model.each_tone().iter().filter_map(|tone| tone.band).try_for_each(|band| check_band("model.band", band))?;
+        self.model
+            .each_tone()
+            .iter()
+            .filter_map(|tone| tone.band)
+            .try_for_each(|band| check_band("model.band", band))?;
         require_within("optimizer.max_iterations", self.optimizer.max_iterations, 0..=100_000)?;
         self.output.check()
     }

@@ -11,6 +11,7 @@ use crate::signal::statistics::{argmax, median};
 pub struct Outline {
     pub first: f64,
     pub centre: f64,
+    pub range: [f64; 2],
     pub spread: f64,
     /// A typical rate of change, in Hz/s.
     pub speed: f64,
@@ -26,6 +27,14 @@ pub fn outline(series: &Series, _: &ModelSettings) -> Result<(Vec<Outline>, f64)
     let power = frames.at(even.len() / 2, even.len(), |k| even.values[k]);
     let centre = bin_frequency(argmax(power.iter().copied()), power.len()).abs() / even.clock.step();
     let (resolution, total) = (series.duration().recip(), series.power().max(1e-300));
-    let outline = Outline { first: centre, centre, spread: centre, speed: (centre + resolution) * resolution, resolution, power: total };
+    let outline = Outline {
+        first: centre,
+        centre,
+        range: [0.5 * centre, 1.5 * centre],
+        spread: centre,
+        speed: (centre + resolution) * resolution,
+        resolution,
+        power: total,
+    };
     Ok((vec![outline; 4], (median(power.iter().copied()) / 2f64.ln()).max(1e-6 * total)))
 }

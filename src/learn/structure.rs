@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::gp_sde;
+use super::{gp_sde, rbpmf};
 use crate::Result;
 use crate::filter::rule::Method;
 use crate::model::Tone;
 use crate::model::gp_sde::GpSde;
 use crate::model::parameter::Parameter;
+use crate::model::rbpmf::{NoiseModel, Rbpmf};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
@@ -17,12 +18,14 @@ pub enum Structure {
         model: GpSde,
         method: Method,
     },
+    Rbpmf(Rbpmf),
 }
 
 impl Structure {
     pub fn tones(&self) -> &[Tone] {
         match self {
             Self::GpSde { model, .. } => &model.tones,
+            Self::Rbpmf(model) => &model.tones,
         }
     }
 
@@ -30,6 +33,7 @@ impl Structure {
         Tone::check(self.tones())?;
         match self {
             Self::GpSde { model, method } => method.check(model.dimension()),
+            Self::Rbpmf(model) => model.check(),
         }
     }
 
@@ -37,6 +41,7 @@ impl Structure {
     pub fn blank_parameters(&self) -> Vec<Parameter> {
         match self {
             Self::GpSde { model, .. } => gp_sde::blank_parameters(model),
+            Self::Rbpmf(model) => rbpmf::blank_parameters(model),
         }
     }
 }
@@ -54,6 +59,15 @@ impl std::fmt::Display for Structure {
             Self::GpSde { model, method } => {
                 let (smoothness, link, method) = (f64::from(model.smoothness), spelled(&model.link), spelled(method));
                 write!(formatter, "gp-sde, orders {orders}, Matérn {smoothness}, {link} link, {method} filter")
+            }
+            Self::Rbpmf(Rbpmf { band: [low, high], grid, method, parts, .. }) => {
+                let noise = if parts.noise_model == NoiseModel::StudentT { ", Student's t noise" } else { "" };
+                let (low, high) = (*low as f32, *high as f32);
+                write!(
+                    formatter,
+                    "rbpmf, orders {orders}, {grid} points from {low} to {high} Hz, {}{noise}",
+                    spelled(method)
+                )
             }
         }
     }

@@ -41,7 +41,8 @@ impl Estimate {
         [self.frequency_hz, self.lower_hz, self.upper_hz, self.sd_hz, self.amplitude, self.signal, self.presence]
     }
 
-    pub(crate) const NAMES: [&str; 7] = ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence"];
+    pub(crate) const NAMES: [&str; 7] =
+        ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence"];
 }
 
 /// The estimates of each fundamental at a list of times. It has no rows if no tone was found.
@@ -49,11 +50,22 @@ impl Estimate {
 pub struct Track {
     pub(crate) times: Vec<f64>,
     pub(crate) tones: Vec<Vec<Estimate>>,
+    pub(crate) posterior: Option<Posterior>,
+}
+
+/// A picture of a posterior that need not be Gaussian.
+#[derive(Clone, Debug)]
+pub(crate) struct Posterior {
+    pub span: [f64; 2],
+    /// The first and the last frequency.
+    pub band: [f64; 2],
+    /// `[time, frequency]`, not normalised.
+    pub density: ndarray::Array2<f64>,
 }
 
 impl Track {
     pub(crate) fn new(times: Vec<f64>, tones: Vec<Vec<Estimate>>) -> Self {
-        Self { times, tones }
+        Self { times, tones, posterior: None }
     }
 
     /// The time of each row, in seconds on the recording's clock.

@@ -47,16 +47,25 @@ pub struct ToneStart {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Coordinate {
     /// The first (`part` 0) or second coordinate of a phasor.
-    Phasor { tone: usize, order: u32, part: usize },
-    Process { tone: usize, derivative: usize },
+    Phasor {
+        tone: usize,
+        order: u32,
+        part: usize,
+    },
+    Process {
+        tone: usize,
+        derivative: usize,
+    },
 }
 
 impl GpSde {
     pub fn coordinates(&self) -> Vec<Coordinate> {
         let mut coordinates = Vec::new();
         for (tone, Tone { orders }) in self.tones.iter().enumerate() {
-            coordinates.extend(orders.iter().flat_map(|&order| [0, 1].map(|part| Coordinate::Phasor { tone, order, part })));
-            coordinates.extend((0..self.smoothness.dimension()).map(|derivative| Coordinate::Process { tone, derivative }));
+            coordinates
+                .extend(orders.iter().flat_map(|&order| [0, 1].map(|part| Coordinate::Phasor { tone, order, part })));
+            coordinates
+                .extend((0..self.smoothness.dimension()).map(|derivative| Coordinate::Process { tone, derivative }));
         }
         coordinates
     }
@@ -68,7 +77,9 @@ impl GpSde {
     /// Where each tone's V lies in the state.
     pub fn process_indices(&self) -> Vec<usize> {
         let coordinates = self.coordinates();
-        (0..coordinates.len()).filter(|k| matches!(coordinates[*k], Coordinate::Process { derivative: 0, .. })).collect()
+        (0..coordinates.len())
+            .filter(|k| matches!(coordinates[*k], Coordinate::Process { derivative: 0, .. }))
+            .collect()
     }
 
     fn dampings(&self, tone: &Tone) -> usize {
@@ -88,14 +99,20 @@ impl GpSde {
                 Damping::Shared => vec![lambda("lambda".to_owned())],
                 Damping::Each => tone.orders.iter().map(|order| lambda(format!("lambda_{order}"))).collect(),
             };
-            let (unit, level) = if self.link == Link::Exp { ("ln Hz", 1.0) } else { ("Hz", start.m0.abs() + start.sigma) };
+            let (unit, level) =
+                if self.link == Link::Exp { ("ln Hz", 1.0) } else { ("Hz", start.m0.abs() + start.sigma) };
             let real = Domain::Real { scale: 0.1 * level };
             parameters.extend([
                 Parameter::new("b", "signal/√s", Domain::NonNegative, start.b),
                 Parameter::new("delta", "signal²", Domain::Positive, start.delta),
                 Parameter::new("ell", "s", Domain::Positive, start.ell),
                 Parameter::new("sigma", unit, Domain::Positive, start.sigma),
-                Parameter::new("m0", unit, if self.link == Link::Softplus { Domain::NonNegative } else { real }, start.m0),
+                Parameter::new(
+                    "m0",
+                    unit,
+                    if self.link == Link::Softplus { Domain::NonNegative } else { real },
+                    start.m0,
+                ),
                 Parameter::new("mean", unit, real, 0.0).fixed(true),
                 Parameter::new("x0", "signal", Domain::Real { scale: start.delta.sqrt() }, 0.0).fixed(true),
             ]);
@@ -108,9 +125,11 @@ impl GpSde {
     /// Sums each tone's phasor coordinates `part`: `[n, tones]`.
     pub fn summing(&self, device: &Device, part: usize) -> Matrix {
         let coordinates = self.coordinates();
-        mask(device, [coordinates.len(), self.tones.len()], |k, column| {
-            matches!(coordinates[k], Coordinate::Phasor { tone, part: own, .. } if tone == column && own == part)
-        })
+        mask(
+            device,
+            [coordinates.len(), self.tones.len()],
+            |k, column| matches!(coordinates[k], Coordinate::Phasor { tone, part: own, .. } if tone == column && own == part),
+        )
     }
 }
 
@@ -206,7 +225,10 @@ impl Dynamics {
     pub fn continuous(&self) -> Linear {
         self.by_blocks(|tone| {
             let eye = identity(&tone.lambda.device(), tone.lambda.dims()[0]);
-            [(-tone.lambda.times(&eye), tone.b_squared.times(&eye)), self.smoothness.continuous(&tone.rate, &tone.variance)]
+            [
+                (-tone.lambda.times(&eye), tone.b_squared.times(&eye)),
+                self.smoothness.continuous(&tone.rate, &tone.variance),
+            ]
         })
     }
 

@@ -109,7 +109,8 @@ impl Smoothness {
         let mut terms = vec![DMatrix::zeros(d, d); 2 * d - 1];
         for (i, a) in responses.iter().enumerate() {
             for (j, b) in responses.iter().enumerate() {
-                terms[i + j] += a * b.transpose() * (self.intensity() * factorial(i + j) / 2f64.powi((i + j + 1) as i32));
+                terms[i + j] +=
+                    a * b.transpose() * (self.intensity() * factorial(i + j) / 2f64.powi((i + j + 1) as i32));
             }
         }
         terms

@@ -4,6 +4,7 @@ pub mod gp_sde;
 pub mod link;
 pub mod matern;
 pub mod parameter;
+pub mod rbpmf;
 
 use serde::{Deserialize, Serialize};
 
@@ -37,4 +38,9 @@ impl Tone {
         let harmonics = tones.iter().map(|tone| tone.orders.len()).sum();
         require_within("the number of model.orders of all tones", harmonics, 1..=MAX_HARMONICS)
     }
+}
+
+pub fn check_band(key: &str, [low, high]: [f64; 2]) -> Result<()> {
+    let cause = format_args!("must be two frequencies with the lower first, not {low} and {high}");
+    require(low < high && low.abs().max(high.abs()) < 1e15, key, cause)
 }

@@ -16,7 +16,9 @@ pub enum Domain {
     /// Positive when learned, but it may be fixed at zero.
     NonNegative,
     /// Any number; the optimiser steps in units of `scale`.
-    Real { scale: f64 },
+    Real {
+        scale: f64,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -58,7 +60,8 @@ impl Parameter {
     }
 
     fn take(&mut self, given: &Given) {
-        (self.min, self.max) = (given.min.filter(|min| *min != f64::NEG_INFINITY), given.max.filter(|max| *max != f64::INFINITY));
+        (self.min, self.max) =
+            (given.min.filter(|min| *min != f64::NEG_INFINITY), given.max.filter(|max| *max != f64::INFINITY));
         let start = self.value.max(self.min.unwrap_or(f64::MIN)).min(self.max.unwrap_or(f64::MAX));
         self.value = given.value.unwrap_or(start);
         self.fixed = given.fixed.unwrap_or(false);
@@ -124,7 +127,10 @@ pub fn apply(parameters: &mut [Parameter], givens: &Givens) -> Result<()> {
         let key = format!("parameters.{name}");
         if !parameters.iter().any(|parameter| parameter.name == *name || family(parameter) == *name) {
             let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name.as_str()).collect();
-            return Err(Error::setting(key, format_args!("this model has no such parameter; it has {}", names.join(", "))));
+            return Err(Error::setting(
+                key,
+                format_args!("this model has no such parameter; it has {}", names.join(", ")),
+            ));
         }
         require(given.value.is_some() || given.fixed != Some(true), &key, "needs a `value` to be fixed at")?;
     }

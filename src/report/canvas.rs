@@ -33,7 +33,10 @@ pub fn save_png(path: &Path, (width, height): (u32, u32), draw: impl FnOnce(&Are
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(png::Compression::Fast);
-    encoder.write_header().and_then(|mut writer| writer.write_image_data(&pixels)).map_err(|error| Error::output(path, error))?;
+    encoder
+        .write_header()
+        .and_then(|mut writer| writer.write_image_data(&pixels))
+        .map_err(|error| Error::output(path, error))?;
     files::write(path, bytes)
 }
 

@@ -12,7 +12,10 @@ pub fn number(value: f64) -> String {
     serde_json::Number::from_f64(value).map_or(String::new(), |number| number.to_string())
 }
 
-pub fn write_rows<R: IntoIterator<Item = f64>>(out: &mut impl Write, rows: impl IntoIterator<Item = R>) -> std::io::Result<()> {
+pub fn write_rows<R: IntoIterator<Item = f64>>(
+    out: &mut impl Write,
+    rows: impl IntoIterator<Item = R>,
+) -> std::io::Result<()> {
     rows.into_iter().try_for_each(|row| writeln!(out, "{}", row.into_iter().map(number).collect::<Vec<_>>().join(",")))
 }
 

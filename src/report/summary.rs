@@ -20,7 +20,8 @@ pub fn parameter_rows(model: &Model) -> Vec<[String; 4]> {
     let order = model.0.model.iter().flat_map(|structure| structure.blank_parameters());
     let row = |name: String| {
         let Learned { value, std_error, fixed, unit, .. } = model.parameters().get(&name)?;
-        let error = std_error.map_or(if *fixed { "fixed" } else { "undetermined" }.into(), |error| format!("± {}", rounded(error, 2)));
+        let error = std_error
+            .map_or(if *fixed { "fixed" } else { "undetermined" }.into(), |error| format!("± {}", rounded(error, 2)));
         (!*fixed || *value != 0.0).then(|| [name, rounded(*value, 5), error, unit.clone()])
     };
     order.filter_map(|parameter| row(parameter.name)).collect()
@@ -36,7 +37,10 @@ pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
         return lines;
     };
     lines.push(("model", structure.to_string()));
-    lines.push(("status", format!("{} after {} evaluations; negative log-likelihood {nll:.3}", model.status(), model.0.evaluations)));
+    lines.push((
+        "status",
+        format!("{} after {} evaluations; negative log-likelihood {nll:.3}", model.status(), model.0.evaluations),
+    ));
     for tone in &track.tones {
         let present: Vec<_> = tone.iter().filter(|row| row.presence >= 0.5).collect();
         if !present.is_empty() {
@@ -45,7 +49,10 @@ pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
             let width = rounded(0.5 * median(present.iter().map(|row| row.upper_hz - row.lower_hz)), 2);
             let share = 100.0 * present.len() as f64 / tone.len() as f64;
             let (low, high) = (rounded(low, digits), rounded(high, digits));
-            lines.push(("track", format!("{low} to {high} Hz, typically ± {width} Hz (95 %), present {share:.0} % of the time")));
+            lines.push((
+                "track",
+                format!("{low} to {high} Hz, typically ± {width} Hz (95 %), present {share:.0} % of the time"),
+            ));
         }
     }
     lines
@@ -59,7 +66,9 @@ pub fn describe(fit: &Fit) -> String {
     let rows = parameter_rows(&fit.model);
     if !rows.is_empty() {
         text.push('\n');
-        for [name, value, error, unit] in [["parameter", "value", "std error", "unit"].map(String::from)].into_iter().chain(rows) {
+        for [name, value, error, unit] in
+            [["parameter", "value", "std error", "unit"].map(String::from)].into_iter().chain(rows)
+        {
             let _ = writeln!(text, "  {name:<14}{value:>12}  {error:<14}{unit}");
         }
     }

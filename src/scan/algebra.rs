@@ -1,6 +1,7 @@
 //! Small helpers for constants, blocks and triangles, which keep slicing out of the mathematics.
 //!
-//! Everything is a matrix: a scalar is `[1, 1]`, and broadcasts.
+//! Everything is a matrix: a scalar is `[1, 1]`, and broadcasts. Multiply by a constant's reciprocal
+//! instead of dividing by it: burn-autodiff rounds that divisor to `f32` in its backward pass.
 
 use std::ops::Range;
 

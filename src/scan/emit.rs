@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use cranelift_codegen::ir::condcodes::FloatCC;
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value, types};
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value, types};
 use cranelift_frontend::FunctionBuilder;
 
 use super::elementary::{self, Angle, Arithmetic};
@@ -16,6 +16,16 @@ use super::listing::{Instruction, Listing};
 pub(super) enum Operand {
     Register(Value),
     Memory(Value, usize),
+    /// One number for all lanes.
+    Shared(Value, usize),
+}
+
+/// Makes a listing a loop over `points`, an even number, two at a time. Each entry of a buffer is
+/// then a row, `stride` numbers after the last; but the first input stays the same for all points.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    pub points: usize,
+    pub stride: usize,
 }
 
 pub(super) struct Emitter<'a, 'b> {
@@ -23,11 +33,17 @@ pub(super) struct Emitter<'a, 'b> {
     table: Value,
     constants: HashMap<u64, usize>,
     fused: bool,
+    span: Option<Span>,
 }
 
 impl<'a, 'b> Emitter<'a, 'b> {
-    /// Fills the function in `builder`, and returns each constant's index in the table, by its bits.
-    pub fn emit(builder: &'a mut FunctionBuilder<'b>, listing: &Listing, fused: bool) -> HashMap<u64, usize> {
+    /// Fills the function in `builder`, and returns each constant's index, by its bits, in a table of pairs.
+    pub fn emit(
+        builder: &'a mut FunctionBuilder<'b>,
+        listing: &Listing,
+        fused: bool,
+        span: Option<Span>,
+    ) -> HashMap<u64, usize> {
         let block = builder.create_block();
         builder.append_block_params_for_function_params(block);
         builder.switch_to_block(block);
@@ -38,10 +54,40 @@ impl<'a, 'b> Emitter<'a, 'b> {
         };
         let inputs = addresses(arguments[0], listing.inputs.len());
         let outputs = addresses(arguments[1], listing.outputs.len());
-        let mut emitter = Self { builder, table: arguments[2], constants: HashMap::new(), fused };
-        emitter.body(listing, &inputs, &outputs);
+        let mut emitter = Self { builder, table: arguments[2], constants: HashMap::new(), fused, span };
+        match span {
+            Some(span) => emitter.repeat(listing, &inputs, &outputs, span),
+            None => emitter.body(listing, &inputs, &outputs),
+        }
         emitter.builder.ins().return_(&[]);
         emitter.constants
+    }
+
+    fn repeat(&mut self, listing: &Listing, inputs: &[Value], outputs: &[Value], span: Span) {
+        let (body, done) = (self.builder.create_block(), self.builder.create_block());
+        let offset = self.builder.append_block_param(body, types::I64);
+        let [zero, step, end] =
+            [0, 16, 8 * span.points].map(|bytes| self.builder.ins().iconst(types::I64, bytes as i64));
+        self.builder.ins().jump(body, &[zero.into()]);
+        self.builder.switch_to_block(body);
+        let mut moved =
+            |bases: &[Value]| bases.iter().map(|base| self.builder.ins().iadd(*base, offset)).collect::<Vec<_>>();
+        let (inputs, outputs) = ([&inputs[..1], &moved(&inputs[1..])].concat(), moved(outputs));
+        self.body(listing, &inputs, &outputs);
+        let next = self.builder.ins().iadd(offset, step);
+        let more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, end);
+        self.builder.ins().brif(more, body, &[next.into()], done, &[]);
+        self.builder.switch_to_block(done);
+        self.builder.seal_all_blocks();
+    }
+
+    /// The types of a number and of its bits.
+    fn types(&self) -> [Type; 2] {
+        if self.span.is_some() { [types::F64X2, types::I64X2] } else { [types::F64, types::I64] }
+    }
+
+    fn at(&self, base: Value, index: usize) -> Operand {
+        Operand::Memory(base, index * self.span.map_or(1, |span| span.stride))
     }
 
     fn body(&mut self, listing: &Listing, inputs: &[Value], outputs: &[Value]) {
@@ -50,10 +96,13 @@ impl<'a, 'b> Emitter<'a, 'b> {
         for instruction in &listing.instructions {
             let result = match *instruction {
                 Instruction::Constant(value) => self.constant(value),
-                Instruction::Load(place) => Operand::Memory(inputs[place.buffer], place.index),
+                Instruction::Load(place) if place.buffer == 0 && self.span.is_some() => {
+                    Operand::Shared(inputs[0], place.index)
+                }
+                Instruction::Load(place) => self.at(inputs[place.buffer], place.index),
                 Instruction::Store(place, a) => self.store(v[a], outputs[place.buffer], place.index),
                 Instruction::Accumulate(place, a) => {
-                    let sum = self.add(v[a], Operand::Memory(outputs[place.buffer], place.index));
+                    let sum = self.add(v[a], self.at(outputs[place.buffer], place.index));
                     self.store(sum, outputs[place.buffer], place.index)
                 }
                 Instruction::Unary(function, a) => {
@@ -96,18 +145,22 @@ impl<'a, 'b> Emitter<'a, 'b> {
         operands: [Operand; N],
         build: impl FnOnce(&mut FunctionBuilder, [Value; N]) -> Value,
     ) -> Operand {
+        let [number, _] = self.types();
         let values = operands.map(|operand| match operand {
             Operand::Register(value) => value,
-            Operand::Memory(base, index) => {
-                self.builder.ins().load(types::F64, MemFlagsData::trusted(), base, 8 * index as i32)
+            Operand::Memory(base, index) => self.builder.ins().load(number, unaligned(), base, 8 * index as i32),
+            Operand::Shared(base, index) => {
+                let value = self.builder.ins().load(types::F64, unaligned(), base, 8 * index as i32);
+                self.builder.ins().splat(number, value)
             }
         });
         Operand::Register(build(self.builder, values))
     }
 
     fn store(&mut self, value: Operand, base: Value, index: usize) -> Operand {
+        let index = index * self.span.map_or(1, |span| span.stride);
         self.apply([value], |b, [x]| {
-            b.ins().store(MemFlagsData::trusted(), x, base, 8 * index as i32);
+            b.ins().store(unaligned(), x, base, 8 * index as i32);
             x
         })
     }
@@ -115,6 +168,10 @@ impl<'a, 'b> Emitter<'a, 'b> {
     fn neg(&mut self, a: Operand) -> Operand {
         self.apply([a], |b, [x]| b.ins().fneg(x))
     }
+}
+
+fn unaligned() -> MemFlagsData {
+    MemFlagsData::new().with_notrap()
 }
 
 /// Only the second operand of an instruction can stay in memory.
@@ -127,7 +184,7 @@ impl Arithmetic for Emitter<'_, '_> {
 
     fn constant(&mut self, value: f64) -> Operand {
         let next = self.constants.len();
-        Operand::Memory(self.table, *self.constants.entry(value.to_bits()).or_insert(next))
+        Operand::Memory(self.table, 2 * *self.constants.entry(value.to_bits()).or_insert(next))
     }
 
     fn add(&mut self, a: Operand, b: Operand) -> Operand {
@@ -155,17 +212,24 @@ impl Arithmetic for Emitter<'_, '_> {
     }
 
     fn if_less(&mut self, operands: [Operand; 4]) -> Operand {
+        let [number, _] = self.types();
         self.apply(operands, |builder, [a, b, x, y]| {
             let less = builder.ins().fcmp(FloatCC::LessThan, a, b);
-            builder.ins().select(less, x, y)
+            if !number.is_vector() {
+                return builder.ins().select(less, x, y);
+            }
+            let less = builder.ins().bitcast(number, MemFlagsData::new(), less);
+            builder.ins().bitselect(less, x, y)
         })
     }
 
     fn bits(&mut self, a: Operand, addend: u64, left: u32, right: u32) -> Operand {
+        let [number, whole] = self.types();
         self.apply([a], |b, [x]| {
-            let mut n = b.ins().bitcast(types::I64, MemFlagsData::new(), x);
+            let mut n = b.ins().bitcast(whole, MemFlagsData::new(), x);
             if addend != 0 {
                 let addend = b.ins().iconst(types::I64, addend as i64);
+                let addend = if whole.is_vector() { b.ins().splat(whole, addend) } else { addend };
                 n = b.ins().iadd(n, addend);
             }
             if left != 0 {
@@ -176,7 +240,7 @@ impl Arithmetic for Emitter<'_, '_> {
                 let right = b.ins().iconst(types::I64, i64::from(right));
                 n = b.ins().ushr(n, right);
             }
-            b.ins().bitcast(types::F64, MemFlagsData::new(), n)
+            b.ins().bitcast(number, MemFlagsData::new(), n)
         })
     }
 

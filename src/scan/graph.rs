@@ -70,11 +70,6 @@ impl Node {
         };
         ids.into_iter().take(count)
     }
-
-    /// Whether the adjoint should read this value from the tape instead of computing it again.
-    pub fn is_costly(self) -> bool {
-        matches!(self, Self::Unary(function, _) if function != Unary::Neg)
-    }
 }
 
 #[derive(Clone)]

@@ -11,7 +11,7 @@ use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
 use super::ScanError;
-use super::emit::Emitter;
+use super::emit::{Emitter, Span};
 use super::listing::Listing;
 
 /// Takes the addresses of the inputs, of the outputs, and of a table of constants.
@@ -33,8 +33,19 @@ fn failed(error: impl ToString) -> ScanError {
 
 impl<const I: usize, const O: usize> Kernel<I, O> {
     pub fn compile(listing: &Listing) -> Result<Self, ScanError> {
-        let inputs = listing.inputs[..].try_into().map_err(failed)?;
-        let outputs = listing.outputs[..].try_into().map_err(failed)?;
+        Self::compile_over(listing, None)
+    }
+
+    pub fn compile_over(listing: &Listing, span: Option<Span>) -> Result<Self, ScanError> {
+        let mut inputs: [usize; I] = listing.inputs[..].try_into().map_err(failed)?;
+        let mut outputs: [usize; O] = listing.outputs[..].try_into().map_err(failed)?;
+        if let Some(Span { points, stride }) = span {
+            assert!(points > 0 && points % 2 == 0 && points <= stride, "the loop would leave its rows");
+            inputs[1..].iter_mut().chain(&mut outputs).for_each(|length| *length *= stride);
+        }
+        if inputs.iter().chain(&outputs).any(|length| *length >= 1 << 28) {
+            return Err(failed("a buffer is too long for 32-bit offsets"));
+        }
         // The graph is already simplified and ordered; cranelift's optimiser would only undo the order.
         let mut flags = settings::builder();
         flags.set("opt_level", "none").map_err(failed)?;
@@ -53,13 +64,13 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
         let id = module.declare_anonymous_function(&context.func.signature).map_err(failed)?;
         let mut scratch = FunctionBuilderContext::new();
         let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-        let constants: HashMap<u64, usize> = Emitter::emit(&mut builder, listing, fused);
+        let constants: HashMap<u64, usize> = Emitter::emit(&mut builder, listing, fused, span);
         builder.finalize(frontend);
         module.define_function(id, &mut context).map_err(failed)?;
         module.finalize_definitions().map_err(failed)?;
 
-        let mut table = vec![0.0; constants.len()];
-        constants.iter().for_each(|(bits, index)| table[*index] = f64::from_bits(*bits));
+        let mut table = vec![0.0; 2 * constants.len()];
+        constants.iter().for_each(|(bits, index)| table[2 * index..][..2].fill(f64::from_bits(*bits)));
         // SAFETY: the function was built above with three pointer parameters, no result, and the
         // platform's C calling convention.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };

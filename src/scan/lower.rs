@@ -40,7 +40,9 @@ impl Lowering {
                     let nodes = data.iter::<f64>().map(|value| self.graph.constant(value)).collect();
                     Nodes::from_shape_vec(shape, nodes).ok()
                 }),
-                OperationIr::BaseFloat(op) | OperationIr::BaseInt(op) | OperationIr::BaseBool(op) => self.base(op, shape),
+                OperationIr::BaseFloat(op) | OperationIr::BaseInt(op) | OperationIr::BaseBool(op) => {
+                    self.base(op, shape)
+                }
                 OperationIr::NumericFloat(_, op) => self.numeric(op, shape),
                 OperationIr::Float(_, op) => self.float(op, shape),
                 OperationIr::Bool(BoolOperationIr::IntoFloat(op)) => self.get(&op.input).cloned(),
@@ -125,7 +127,9 @@ impl Lowering {
                 let parts: Option<Vec<_>> = op.tensors.iter().map(|part| Some(self.get(part)?.view())).collect();
                 ndarray::concatenate(Axis(op.dim), &parts?).ok()
             }
-            Base::RepeatDim(op) => ndarray::concatenate(Axis(op.dim), &vec![self.get(&op.tensor)?.view(); op.times]).ok(),
+            Base::RepeatDim(op) => {
+                ndarray::concatenate(Axis(op.dim), &vec![self.get(&op.tensor)?.view(); op.times]).ok()
+            }
             Base::Select(op) => {
                 let within = |index: &usize| *index < op.tensor.shape[op.dim];
                 let index = |id: &Id| self.graph.value(*id).map(|index| index as usize).filter(within);

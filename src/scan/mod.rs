@@ -47,6 +47,7 @@ mod compiled;
 mod elementary;
 mod emit;
 mod graph;
+pub(crate) mod grid;
 mod jit;
 mod listing;
 mod lower;

@@ -1,7 +1,7 @@
 //! A scan's gradient: a forward loop that writes a tape, and a backward loop that reads it.
 //!
-//! The tape holds each state and the results of divisions, roots and elementary functions; the
-//! adjoint recomputes sums and products. A long series is cut into segments, of which only the
+//! The tape holds each state and every value that the adjoint reads, which is faster than
+//! computing any again. A long series is cut into segments, of which only the
 //! first states are kept, so that memory grows as √T.
 
 use std::cell::RefCell;
@@ -71,7 +71,8 @@ impl Sweep {
 
         let mut given = graph.flags(coefficients.iter().chain(&p.next_state));
         let forward = graph.upstream(&results, &graph.flags(&coefficients));
-        let can_save = |id: &Id| forward[id.index()] && !given[id.index()] && graph.node(*id).is_costly();
+        let can_save =
+            |id: &Id| forward[id.index()] && !given[id.index()] && graph.node(*id).operands().next().is_some();
         let mut saved: Vec<Id> = graph.ids().filter(can_save).collect();
         saved.iter().for_each(|id| given[id.index()] = true);
         let backward = graph.upstream(&cotangents, &given);

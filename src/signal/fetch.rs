@@ -22,7 +22,10 @@ fn cache_folder() -> Option<PathBuf> {
 }
 
 fn download(url: &str, seconds: f64) -> Result<Vec<u8>, ureq::Error> {
-    #[allow(deprecated, reason = "ring lacks post-quantum key exchange; the files are public, and checked by their SHA-256")]
+    #[allow(
+        deprecated,
+        reason = "ring lacks post-quantum key exchange; the files are public, and checked by their SHA-256"
+    )]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let agent = ureq::Agent::config_builder()
         .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build())
@@ -44,13 +47,15 @@ pub fn fetch(url: &str, data: &Data) -> Result<PathBuf> {
     let name = name.ok_or_else(|| Error::setting("data.url", "must be the http or https address of a file"))?;
 
     let cached = cache_folder().map(|folder| folder.join(&digest[..16]).join(name));
-    for path in data.folders.iter().map(|folder| folder.join(name)).chain(cached.clone()).filter(|path| path.is_file()) {
+    for path in data.folders.iter().map(|folder| folder.join(name)).chain(cached.clone()).filter(|path| path.is_file())
+    {
         if files::read(&path, LIMIT_MB).is_ok_and(|bytes| sha256(&bytes) == digest) {
             return Ok(path);
         }
         tracing::warn!("{} is not used: its SHA-256 is not data.sha256", path.display());
     }
-    let cached = cached.ok_or_else(|| Error::input(url, "there is no cache folder to keep it in; set CHIRPFIT_CACHE"))?;
+    let cached =
+        cached.ok_or_else(|| Error::input(url, "there is no cache folder to keep it in; set CHIRPFIT_CACHE"))?;
     tracing::info!("downloading {url}");
     let bytes = download(url, data.timeout.unwrap_or(20.0));
     let bytes = bytes.map_err(|error| Error::input(url, format_args!("cannot be downloaded ({error})")))?;

@@ -145,7 +145,10 @@ impl Recording {
     pub(crate) fn check(&self) -> Result<()> {
         for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
             if let Some(k) = values.iter().position(|value| value.abs() > 1e150) {
-                return Err(Error::input(&self.name, format_args!("sample {} is {:e}, too large to use", k + 1, values[k])));
+                return Err(Error::input(
+                    &self.name,
+                    format_args!("sample {} is {:e}, too large to use", k + 1, values[k]),
+                ));
             }
             let (known, needed) = (values.iter().filter(|value| !value.is_nan()).count(), Self::SHORTEST);
             if known < needed {

@@ -71,20 +71,28 @@ impl Series {
         let at = |t: f64| {
             let k = times.partition_point(|known| *known <= t).clamp(1, times.len() - 1);
             let (gap, weight) = (times[k] - times[k - 1], self.weights[k].min(self.weights[k - 1]));
-            let value = self.values[k - 1] + (self.values[k] - self.values[k - 1]) * ((t - times[k - 1]) / gap).min(1.0);
+            let value =
+                self.values[k - 1] + (self.values[k] - self.values[k - 1]) * ((t - times[k - 1]) / gap).min(1.0);
             if gap > 3.0 * step || weight == 0.0 { (Complex::ZERO, 0.0) } else { (value, weight) }
         };
         let grid = (0..=(span / step).round() as usize).map(|k| start + step * k as f64);
         let (values, weights) = grid.clone().map(at).unzip();
         let drive = self.drive.as_ref().map(|drive| grid.map(|t| interpolate(times, drive, t)).collect());
-        std::borrow::Cow::Owned(Self { clock: Clock::Even { start, step }, values, weights, complex: self.complex, drive })
+        std::borrow::Cow::Owned(Self {
+            clock: Clock::Even { start, step },
+            values,
+            weights,
+            complex: self.complex,
+            drive,
+        })
     }
 
     /// The series with missing samples added at `wanted`, and the row of each wanted time.
     pub fn including(&self, wanted: &[f64]) -> (Self, Vec<usize>) {
         let own = self.times();
         let (merged, rows) = merge_times(&own, wanted, self.clock.step());
-        let (values, weights) = merged.iter().map(|(_, k)| k.map_or((Complex::ZERO, 0.0), |k| (self.values[k], self.weights[k]))).unzip();
+        let (values, weights) =
+            merged.iter().map(|(_, k)| k.map_or((Complex::ZERO, 0.0), |k| (self.values[k], self.weights[k]))).unzip();
         let times: Vec<f64> = merged.iter().map(|(time, _)| *time).collect();
         let drive = self.drive.as_ref().map(|drive| times.iter().map(|t| interpolate(&own, drive, *t)).collect());
         let clock = if times.len() == own.len() { self.clock.clone() } else { Clock::Uneven(times) };

@@ -19,5 +19,5 @@ pub fn draw(random: &mut Random) -> Draw {
         samples.push(amplitude * phase.sin() + 0.3 * random.normal());
         truth.push(frequency);
     }
-    Draw { recording: Recording::new("inspiral", clock, samples), truth }
+    Draw::new(Recording::new("inspiral", clock, samples), truth)
 }

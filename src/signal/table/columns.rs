@@ -28,13 +28,20 @@ pub struct Columns {
 }
 
 fn words(name: &str) -> Vec<String> {
-    name.to_lowercase().split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(String::from).collect()
+    name.to_lowercase()
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(String::from)
+        .collect()
 }
 
 fn is_time(name: &str) -> bool {
     let words = words(name);
-    let says_time = |word: &String| ["time", "zeit", "temps", "tiempo", "datetime", "elapsed"].iter().any(|stem| word.starts_with(stem));
-    let is_unit = |word: &String| word.chars().count() > 1 && TimeUnit::named(word).is_some_and(|unit| unit != TimeUnit::Min);
+    let says_time = |word: &String| {
+        ["time", "zeit", "temps", "tiempo", "datetime", "elapsed"].iter().any(|stem| word.starts_with(stem))
+    };
+    let is_unit =
+        |word: &String| word.chars().count() > 1 && TimeUnit::named(word).is_some_and(|unit| unit != TimeUnit::Min);
     words.iter().any(says_time) || words.first().is_some_and(|word| word == "t" || is_unit(word))
 }
 
@@ -52,26 +59,49 @@ impl Columns {
                 }
             };
             let has = if names.is_empty() { format!("{width} columns and no header") } else { names.join(", ") };
-            found.map(Some).ok_or_else(|| Error::input(path, format_args!("data.{key} names no column; the table has {has}")))
+            found
+                .map(Some)
+                .ok_or_else(|| Error::input(path, format_args!("data.{key} names no column; the table has {has}")))
         };
         let filled = || (0..width).filter(|column| layout.filled[*column]);
-        let called = |choices: &[&str]| filled().find(|column| choices.contains(&words(name(*column)).join("_").as_str()));
-        let begins = |choices: &[&str]| filled().find(|column| words(name(*column)).first().is_some_and(|word| choices.contains(&word.as_str())));
-        let leading = |column: usize| -> Vec<Option<f64>> {
-            layout.rows.iter().take(200).map(|(_, row)| number(split(row, layout.delimiter).get(column)?, layout.decimal)).collect()
+        let called =
+            |choices: &[&str]| filled().find(|column| choices.contains(&words(name(*column)).join("_").as_str()));
+        let begins = |choices: &[&str]| {
+            filled().find(|column| words(name(*column)).first().is_some_and(|word| choices.contains(&word.as_str())))
         };
-        let (signal, imaginary, input) = (find("column", &data.column)?, find("imag_column", &data.imag_column)?, find("input_column", &data.input_column)?);
+        let leading = |column: usize| -> Vec<Option<f64>> {
+            layout
+                .rows
+                .iter()
+                .take(200)
+                .map(|(_, row)| number(split(row, layout.delimiter).get(column)?, layout.decimal))
+                .collect()
+        };
+        let (signal, imaginary, input) = (
+            find("column", &data.column)?,
+            find("imag_column", &data.imag_column)?,
+            find("input_column", &data.input_column)?,
+        );
 
-        let counts = |column: usize| leading(column).windows(2).all(|pair| pair[0].zip(pair[1]).is_some_and(|(a, b)| b == a + 1.0));
-        let is_index = |column: &usize| !names.is_empty() && counts(*column) && ["", "index", "sample", "n", "i", "k", "row", "id", "no", "unnamed"].contains(&words(name(*column)).first().map_or("", String::as_str));
+        let counts = |column: usize| {
+            leading(column).windows(2).all(|pair| pair[0].zip(pair[1]).is_some_and(|(a, b)| b == a + 1.0))
+        };
+        let is_index = |column: &usize| {
+            !names.is_empty()
+                && counts(*column)
+                && ["", "index", "sample", "n", "i", "k", "row", "id", "no", "unnamed"]
+                    .contains(&words(name(*column)).first().map_or("", String::as_str))
+        };
         let index = filled().next().filter(|_| width > 1).filter(is_index);
         let others = || filled().filter(|column| ![index, signal, imaginary, input].contains(&Some(*column)));
-        let mut time = find("time_column", &data.time_column)?.or_else(|| others().find(|column| width > 1 && is_time(name(*column))));
+        let mut time = find("time_column", &data.time_column)?
+            .or_else(|| others().find(|column| width > 1 && is_time(name(*column))));
         if time.is_none() && others().count() > usize::from(signal.is_none()) {
             // Given a rate, an unnamed first column is time only if it increases.
             time = others().next().filter(|column| data.rate.is_none() || leading(*column).is_sorted());
         }
-        let is_moment = |column: &usize| layout.filled.get(*column) == Some(&true) && leading(*column).iter().all(Option::is_none);
+        let is_moment =
+            |column: &usize| layout.filled.get(*column) == Some(&true) && leading(*column).iter().all(Option::is_none);
         let date = match time {
             Some(first) if is_moment(&first) && is_moment(&(first + 1)) => time.replace(first + 1),
             Some(clock) if clock > 0 && is_moment(&clock) && is_moment(&(clock - 1)) => Some(clock - 1),
@@ -80,7 +110,10 @@ impl Columns {
 
         let channels: Vec<usize> = others().filter(|column| ![time, date].contains(&Some(*column))).collect();
         let pairs = [["signal", "signal_imag"], ["re", "im"], ["real", "imag"], ["i", "q"]];
-        let pair = pairs.iter().find_map(|[re, im]| called(&[re]).zip(called(&[im]))).filter(|_| signal.is_none() && data.channel.is_none());
+        let pair = pairs
+            .iter()
+            .find_map(|[re, im]| called(&[re]).zip(called(&[im])))
+            .filter(|_| signal.is_none() && data.channel.is_none());
         let named = begins(&["signal"]).filter(|column| data.channel.is_none() && channels.contains(column));
         let signal = match signal.or(pair.map(|pair| pair.0)).or(named) {
             Some(column) => column,

@@ -39,7 +39,10 @@ fn is_blank(line: &str) -> bool {
 
 /// A delimiter of `None` is any run of white space.
 pub fn split(line: &str, delimiter: Option<char>) -> Vec<Cow<'_, str>> {
-    let line = line.split_once(" #").filter(|(row, rest)| row.ends_with(|c: char| c.is_ascii_digit() || c == ' ') && !rest.starts_with("N/A")).map_or(line, |(row, _)| row);
+    let line = line
+        .split_once(" #")
+        .filter(|(row, rest)| row.ends_with(|c: char| c.is_ascii_digit() || c == ' ') && !rest.starts_with("N/A"))
+        .map_or(line, |(row, _)| row);
     if line.contains('"') {
         let mut builder = csv::ReaderBuilder::new();
         builder.has_headers(false).buffer_capacity(256).delimiter(delimiter.unwrap_or(' ') as u8);
@@ -104,7 +107,9 @@ fn find_delimiter(lines: &[&str], decimal: Option<Decimal>) -> Result<Option<cha
 }
 
 fn find_decimal(cells: &[Vec<Cow<str>>]) -> Decimal {
-    let only = |mark, other| cells.iter().flatten().filter(|cell| number(cell, mark).is_some() && number(cell, other).is_none()).count();
+    let only = |mark, other| {
+        cells.iter().flatten().filter(|cell| number(cell, mark).is_some() && number(cell, other).is_none()).count()
+    };
     let (points, commas) = (only(Decimal::Point, Decimal::Comma), only(Decimal::Comma, Decimal::Point));
     let has_comma = || cells.iter().flatten().any(|cell| cell.contains(',') && is_value(cell));
     if commas > points || (points == 0 && has_comma()) { Decimal::Comma } else { Decimal::Point }
@@ -115,7 +120,9 @@ fn names(line: &str, delimiter: Option<char>) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for cell in split(line, delimiter) {
         match names.last_mut() {
-            Some(last) if delimiter.is_none() && cell.starts_with(['(', '[']) && !last.starts_with(['(', '[']) => *last = format!("{last} {cell}"),
+            Some(last) if delimiter.is_none() && cell.starts_with(['(', '[']) && !last.starts_with(['(', '[']) => {
+                *last = format!("{last} {cell}")
+            }
             _ => names.push(cell.into_owned()),
         }
     }
@@ -125,7 +132,8 @@ fn names(line: &str, delimiter: Option<char>) -> Vec<String> {
 impl<'a> Layout<'a> {
     pub fn find(text: &'a str, decimal: Option<Decimal>) -> Result<Self, String> {
         let numbered = || text.lines().zip(1..).map(|(line, number)| (number, line));
-        let mut rows: Vec<(usize, &str)> = numbered().filter(|(_, line)| comment(line).is_none() && !is_blank(line)).collect();
+        let mut rows: Vec<(usize, &str)> =
+            numbered().filter(|(_, line)| comment(line).is_none() && !is_blank(line)).collect();
         if rows.is_empty() {
             return Err("is empty".into());
         }
@@ -138,7 +146,8 @@ impl<'a> Layout<'a> {
         let late = &cells[cells.len() / 3..];
         let holds = |row: &Vec<Cow<str>>, column: usize| row.get(column).is_some_and(|cell| is_value(cell));
         let width = late.iter().map(Vec::len).max().unwrap_or(0).min(MAX_COLUMNS);
-        let mut filled: Vec<bool> = (0..width).map(|column| 8 * late.iter().filter(|row| holds(row, column)).count() > late.len()).collect();
+        let mut filled: Vec<bool> =
+            (0..width).map(|column| 8 * late.iter().filter(|row| holds(row, column)).count() > late.len()).collect();
         let Some(lead) = filled.iter().position(|filled| *filled) else {
             return Err(format!("holds no numbers: line {} is `{}`", rows[0].0, super::excerpt(rows[0].1)));
         };
@@ -147,19 +156,35 @@ impl<'a> Layout<'a> {
         // The data begin where the leading column does, unless a header follows within a few lines.
         let is_header = |row: &Vec<Cow<str>>| {
             let named = filled.iter().zip(row).filter(|(filled, cell)| **filled && !is_missing(cell)).count();
-            !row.iter().any(|cell| is_value(cell)) && named > 0 && named + 1 >= filled.iter().filter(|f| **f).count().max(2 + usize::from(lead + 1 < filled.len() && !row[0].is_empty()))
+            !row.iter().any(|cell| is_value(cell))
+                && named > 0
+                && named + 1
+                    >= filled
+                        .iter()
+                        .filter(|f| **f)
+                        .count()
+                        .max(2 + usize::from(lead + 1 < filled.len() && !row[0].is_empty()))
         };
-        let is_row = |row: &Vec<Cow<str>>| holds(row, lead) && (delimiter.is_some() || row.len() <= filled.len() || row.iter().all(|cell| is_value(cell)));
+        let is_row = |row: &Vec<Cow<str>>| {
+            holds(row, lead)
+                && (delimiter.is_some() || row.len() <= filled.len() || row.iter().all(|cell| is_value(cell)))
+        };
         let mut first = cells.iter().position(is_row).unwrap_or(0);
         if filled.len() > 1 && cells[first].iter().filter(|cell| is_value(cell)).count() < 2 {
             first = cells.iter().skip(first).take(4).position(is_header).map_or(first, |k| first + k + 1);
         }
-        while first > 0 && cells[first - 1].iter().enumerate().all(|(k, cell)| is_missing(cell) || holds(&cells[first - 1], k)) {
+        while first > 0
+            && cells[first - 1].iter().enumerate().all(|(k, cell)| is_missing(cell) || holds(&cells[first - 1], k))
+        {
             first -= 1;
         }
         let header = cells[..first].iter().rposition(is_header);
         // A row that has values in every other column is data with a fault, not a title.
-        if first > 0 && header.is_some_and(|header| header + 2 == first) && cells[first - 1].len() >= filled.len() && (lead + 1..filled.len()).any(|k| holds(&cells[first - 1], k)) {
+        if first > 0
+            && header.is_some_and(|header| header + 2 == first)
+            && cells[first - 1].len() >= filled.len()
+            && (lead + 1..filled.len()).any(|k| holds(&cells[first - 1], k))
+        {
             first -= 1;
         }
         let mut found = match header {
@@ -170,15 +195,23 @@ impl<'a> Layout<'a> {
             }
         };
         if let Some(above) = header.filter(|header| *header > 0 && is_header(&cells[header - 1]))
-            && found.get(lead).is_some_and(|unit| super::TimeUnit::named(unit.trim_matches(['(', ')', '[', ']'])).is_some())
+            && found
+                .get(lead)
+                .is_some_and(|unit| super::TimeUnit::named(unit.trim_matches(['(', ')', '[', ']'])).is_some())
         {
-            found = names(lines[above - 1], delimiter).iter().zip(&found).map(|(name, unit)| format!("{name} {unit}")).collect();
+            found = names(lines[above - 1], delimiter)
+                .iter()
+                .zip(&found)
+                .map(|(name, unit)| format!("{name} {unit}"))
+                .collect();
         }
         if found.len() > filled.len() && delimiter.is_none() {
             found = if filled.len() == 1 { Vec::new() } else { vec![found.join(" ")] };
         }
         let decimal = decimal.unwrap_or_else(|| find_decimal(&cells[first..]));
-        if filled.len() == 1 && let (Some(&(from, _)), Some(&(to, _))) = (rows.get(first), rows.last()) {
+        if filled.len() == 1
+            && let (Some(&(from, _)), Some(&(to, _))) = (rows.get(first), rows.last())
+        {
             // In a single column an empty line is a missing sample, unless every other line is empty.
             let all: Vec<_> = numbered().take(to).skip(from - 1).filter(|(_, line)| comment(line).is_none()).collect();
             if all.len() + 1 < 2 * (rows.len() - first) {

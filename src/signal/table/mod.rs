@@ -50,17 +50,24 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
         }
         let cell = |column: usize| cells.get(column).map_or("", |cell| cell.as_ref());
         for (column, values) in columns.values.into_iter().flatten().zip(values.iter_mut().flatten()) {
-            let value = cell::number(cell(column), layout.decimal).or_else(|| cell::is_missing(cell(column)).then_some(f64::NAN));
-            let fault = || refuse(format!("line {line}, column {}: `{}` is not a number", column + 1, excerpt(cell(column))));
+            let value = cell::number(cell(column), layout.decimal)
+                .or_else(|| cell::is_missing(cell(column)).then_some(f64::NAN));
+            let fault =
+                || refuse(format!("line {line}, column {}: `{}` is not a number", column + 1, excerpt(cell(column))));
             values.push(value.ok_or_else(fault)?);
         }
-        times.extend(columns.time.map(|time| columns.date.map_or_else(|| cell(time).to_owned(), |date| format!("{} {}", cell(date), cell(time)))));
+        times.extend(columns.time.map(|time| {
+            columns.date.map_or_else(|| cell(time).to_owned(), |date| format!("{} {}", cell(date), cell(time)))
+        }));
     }
     let clock = if times.is_empty() {
         Clock::Even { start: 0.0, step: data.required_rate(path)?.recip() }
     } else {
-        let fault = |row: usize, fault: &str| refuse(format!("line {}: `{}` {fault}", layout.rows[row].0, excerpt(&times[row])));
-        let mut parsed = Times::parse(&times, layout.decimal, columns.unit).map_err(|row| fault(row, "is not a time"))?;
+        let fault = |row: usize, fault: &str| {
+            refuse(format!("line {}: `{}` {fault}", layout.rows[row].0, excerpt(&times[row])))
+        };
+        let mut parsed =
+            Times::parse(&times, layout.decimal, columns.unit).map_err(|row| fault(row, "is not a time"))?;
         if parsed.seconds.is_sorted_by(|a, b| a > b) {
             parsed.seconds.reverse();
             values.iter_mut().flatten().for_each(|values| values.reverse());
@@ -70,12 +77,16 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
         match data.rate {
             Some(rate) if !own.as_ref().is_ok_and(|(clock, _)| (clock.step() * rate - 1.0).abs() < 1e-9) => {
                 if own.is_ok_and(|(clock, _)| (clock.step() * rate - 1.0).abs() > 0.01) {
-                    tracing::warn!("{}: --rate {rate} is used in place of the table's times, which disagree", path.display());
+                    tracing::warn!(
+                        "{}: --rate {rate} is used in place of the table's times, which disagree",
+                        path.display()
+                    );
                 }
                 Clock::Even { start, step: rate.recip() }
             }
             _ => {
-                let advice = "is not later than the time before it; sort the rows, or give --rate HZ to ignore the times";
+                let advice =
+                    "is not later than the time before it; sort the rows, or give --rate HZ to ignore the times";
                 let (clock, places) = own.map_err(|row| fault(row, advice))?;
                 places.iter().for_each(|places| values.iter_mut().flatten().for_each(|values| spread(values, places)));
                 clock
@@ -83,7 +94,11 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
         }
     };
     let [samples, quadrature, input] = values;
-    Ok(Recording { quadrature, input, ..Recording::new(path.display().to_string(), clock, samples.unwrap_or_default()) })
+    Ok(Recording {
+        quadrature,
+        input,
+        ..Recording::new(path.display().to_string(), clock, samples.unwrap_or_default())
+    })
 }
 
 /// Moves each value to its place, with missing samples between.

@@ -51,7 +51,12 @@ fn times_come_as_units_dates_clocks_or_a_rate() {
     assert_clean(table("", |k, y| format!("2024-03-01T10:00:00.{:03}Z,{y}", 4 * k)), "");
     assert_clean(table("", |k, y| format!("2024-03-01 10:00:00.{:03} {y}", 4 * k)), "");
     assert_clean(table("when;y\n", |k, y| format!("25.03.2024 10:00:00,{:03};{y}", 4 * k)), "");
-    assert_clean(table("", |k, y| if k < 25 { format!("23:59:59.{},{y}", 900 + 4 * k) } else { format!("0:00:00.{:03},{y}", 4 * k - 100) }), "");
+    assert_clean(
+        table("", |k, y| {
+            if k < 25 { format!("23:59:59.{},{y}", 900 + 4 * k) } else { format!("0:00:00.{:03},{y}", 4 * k - 100) }
+        }),
+        "",
+    );
     assert_clean(table("", |_, y| y.to_string()), "rate = 250");
     assert_clean(table("y\n", |_, y| y.to_string().replace('.', ",")), "rate = 250");
 }
@@ -91,7 +96,9 @@ fn empty_cells_and_lost_rows_are_missing_samples() {
 #[test]
 fn faults_name_their_line_and_ambiguity_its_option() {
     let message = |text: String| with(text, "").unwrap_err().to_string();
-    let broken = |at: usize, row: &'static str| table("t,y\n", move |k, y| if k == at { row.into() } else { format!("{k},{y}") });
+    let broken = |at: usize, row: &'static str| {
+        table("t,y\n", move |k, y| if k == at { row.into() } else { format!("{k},{y}") })
+    };
     assert!(message(broken(20, "20,oops")).contains("line 22, column 2: `oops`"));
     assert!(message(broken(0, "0,oops")).contains("line 2"));
     assert!(message(broken(0, "oops,0.5")).contains("line 2"));

@@ -67,19 +67,27 @@ fn elapsed(cells: &[String], day_first: bool) -> Result<Vec<f64>, usize> {
 impl Times {
     /// `Err` is the row of a cell that is not a time.
     pub fn parse(cells: &[String], decimal: Decimal, unit: TimeUnit) -> Result<Self, usize> {
-        let (place, digits) = cells.iter().map(|cell| precision(cell)).fold((300, 0), |a, b| (a.0.min(b.0), a.1.max(b.1)));
+        let (place, digits) =
+            cells.iter().map(|cell| precision(cell)).fold((300, 0), |a, b| (a.0.min(b.0), a.1.max(b.1)));
         let finest = 10f64.powi(place);
         if number(&cells[0], decimal).is_none() {
             // Of the two readings of 03/04/2024, the one that spans less time is meant.
             let span = |times: &[f64]| times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>();
             let seconds = match (elapsed(cells, true), elapsed(cells, false)) {
-                (Ok(a), Ok(b)) => if span(&a) <= span(&b) { a } else { b },
+                (Ok(a), Ok(b)) => {
+                    if span(&a) <= span(&b) {
+                        a
+                    } else {
+                        b
+                    }
+                }
                 (Ok(times), _) | (_, Ok(times)) => times,
                 (Err(a), Err(b)) => return Err(a.max(b)),
             };
             return Ok(Self { seconds, quantum: [finest; 2] });
         }
-        let values: Vec<f64> = cells.iter().enumerate().map(|(row, cell)| number(cell, decimal).ok_or(row)).collect::<Result<_, _>>()?;
+        let values: Vec<f64> =
+            cells.iter().enumerate().map(|(row, cell)| number(cell, decimal).ok_or(row)).collect::<Result<_, _>>()?;
         let largest = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let coarsest = finest.max(10f64.powf(largest.log10().floor() + f64::from(1 - digits)));
         let seconds = values.into_iter().map(|value| value * unit.seconds()).collect();
@@ -93,10 +101,15 @@ impl Times {
         let moment: f64 = places.iter().zip(times).map(|(k, t)| (k - centre) * (t - origin - level)).sum();
         let fitted = moment / places.iter().map(|k| (k - centre).powi(2)).sum::<f64>();
         let tolerance = tolerance.max(1e-6 * fitted) + 4.0 * f64::EPSILON * origin.abs();
-        let worst = |start: f64, step: f64| places.iter().zip(times).fold(0.0, |worst: f64, (k, t)| worst.max((t - start - k * step).abs()));
+        let worst = |start: f64, step: f64| {
+            places.iter().zip(times).fold(0.0, |worst: f64, (k, t)| worst.max((t - start - k * step).abs()))
+        };
         // A whole number of hertz from the first time is preferred, where it explains them as well.
-        let lines = [(origin, fitted.recip().round().recip(), 0.5001), (origin + level - centre * fitted, fitted, 0.75)];
-        let fits = |(start, step, share): &(f64, f64, f64)| *step > 0.0 && step.is_finite() && worst(*start, *step) <= share * tolerance;
+        let lines =
+            [(origin, fitted.recip().round().recip(), 0.5001), (origin + level - centre * fitted, fitted, 0.75)];
+        let fits = |(start, step, share): &(f64, f64, f64)| {
+            *step > 0.0 && step.is_finite() && worst(*start, *step) <= share * tolerance
+        };
         lines.into_iter().find(fits).map(|(start, step, _)| Clock::Even { start, step })
     }
 
@@ -108,7 +121,10 @@ impl Times {
         let unusual = steps.iter().filter(|step| (*step - usual).abs() > 0.5 * usual).count();
         // One odd step is a row that was lost or repeated, which rounding can imitate.
         let rows: Vec<f64> = (0..self.seconds.len()).map(|row| row as f64).collect();
-        if unusual != 1 && steps.iter().all(|step| *step >= 0.0) && let Some(clock) = self.even(&rows, self.quantum[1]) {
+        if unusual != 1
+            && steps.iter().all(|step| *step >= 0.0)
+            && let Some(clock) = self.even(&rows, self.quantum[1])
+        {
             return Ok((clock, None));
         }
         if let Some(row) = steps.iter().position(|step| *step <= 0.0) {

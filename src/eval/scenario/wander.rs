@@ -1,0 +1,91 @@
+//! A tone whose frequency takes a random walk (Lindfors, §4.4), with optional outliers, a jump and
+//! an accelerometer.
+
+use std::f64::consts::TAU;
+
+use serde::Deserialize;
+
+use super::{Draw, check_size};
+use crate::error::require_within;
+use crate::eval::random::Random;
+use crate::signal::Complex;
+use crate::signal::recording::Clock;
+use crate::{Recording, Result};
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Wander {
+    pub samples: usize,
+    pub rate: f64,
+    /// At the start, in hertz.
+    pub frequency: f64,
+    pub orders: Vec<u32>,
+    pub amplitude: f64,
+    /// Hz²/s
+    pub q: f64,
+    /// The phasors' diffusion and damping.
+    pub b: f64,
+    pub lambda: f64,
+    pub noise: f64,
+    /// The share of samples whose noise is `outlier_size` times as large.
+    pub outliers: f64,
+    pub outlier_size: f64,
+    /// Hertz added halfway.
+    pub jump: f64,
+    /// The standard deviation, in Hz/s, of a slow acceleration that is recorded as the input.
+    pub acceleration: f64,
+}
+
+impl Default for Wander {
+    fn default() -> Self {
+        Self {
+            samples: 4000,
+            rate: 100.0,
+            frequency: 8.0,
+            orders: vec![1],
+            amplitude: 1.0,
+            q: 0.05,
+            b: 0.05,
+            lambda: 0.0,
+            noise: 0.01,
+            outliers: 0.0,
+            outlier_size: 50.0,
+            jump: 0.0,
+            acceleration: 0.0,
+        }
+    }
+}
+
+impl Wander {
+    pub fn draw(&self, random: &mut Random) -> Result<Draw> {
+        check_size(
+            self.samples,
+            self.rate,
+            &[("q", self.q), ("b", self.b), ("lambda", self.lambda), ("noise", self.noise)],
+        )?;
+        require_within("scenario.outliers", self.outliers, 0.0..=1.0)?;
+        crate::model::Tone::check(&[crate::model::Tone { orders: self.orders.clone() }])?;
+        let dt = self.rate.recip();
+        let mut phasors: Vec<Complex> =
+            self.orders.iter().map(|_| Complex::from_polar(self.amplitude, TAU * random.uniform())).collect();
+        let (mut frequency, lag) = (self.frequency, TAU * random.uniform());
+        let (mut samples, mut truth, mut input) = (Vec::new(), Vec::new(), Vec::new());
+        for k in 0..self.samples {
+            let spread = if random.uniform() < self.outliers { self.outlier_size } else { 1.0 } * self.noise.sqrt();
+            samples.push(phasors.iter().map(|phasor| phasor.re).sum::<f64>() + spread * random.normal());
+            truth.push(frequency);
+            input.push(
+                self.acceleration * [0.13, 0.31].iter().map(|f| (TAU * f * dt * k as f64 + lag).sin()).sum::<f64>(),
+            );
+            for (phasor, order) in phasors.iter_mut().zip(&self.orders) {
+                let turn = Complex::new(-self.lambda * dt, TAU * f64::from(*order) * frequency * dt).exp();
+                *phasor = *phasor * turn + random.complex(2.0 * self.b * self.b * dt);
+            }
+            frequency += input[k] * dt
+                + (self.q * dt).sqrt() * random.normal()
+                + if k == self.samples / 2 { self.jump } else { 0.0 };
+        }
+        let recording = Recording::new("wander", Clock::Even { start: 0.0, step: dt }, samples);
+        Ok(Draw::new(Recording { input: (self.acceleration != 0.0).then_some(input), ..recording }, truth))
+    }
+}

@@ -1,0 +1,204 @@
+//! Sets up the point-mass filter on a series, and tracks with it.
+
+use std::f64::consts::{SQRT_2, TAU};
+
+use ndarray::Array2;
+
+use super::objective::{Engine, Objective};
+use super::settings::{AnyMethod, Settings};
+use super::start::outline;
+use super::structure::Structure;
+use super::track::{Estimate, Posterior, Track};
+use super::{Problem, Smoothed};
+use crate::error::require;
+use crate::filter::point_mass::{PointMass, constants};
+use crate::model::Tone;
+use crate::model::parameter::{self, Parameter};
+use crate::model::rbpmf::{Merge, Parts, Rbpmf, Start};
+use crate::scan::cached;
+use crate::scan::grid::{GridScan, Rows, eager};
+use crate::signal::series::Series;
+use crate::signal::statistics::{extent, mean, median};
+use crate::{Error, Result};
+
+/// The most points of a grid that the config leaves open.
+const LARGEST_CHOSEN_GRID: usize = 2048;
+/// The most times in the picture of the posterior.
+const PICTURE_COLUMNS: usize = 500;
+
+pub fn blank_parameters(model: &Rbpmf) -> Vec<Parameter> {
+    model.parameters(Start { q: 1.0, b: 1.0, delta: 1.0, noise: 1.0, lambda: 1.0, m0: 1.0, gain_scale: 1.0 })
+}
+
+fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>) {
+    let program = PointMass {
+        orders: model.tones[0].orders.clone(),
+        parts: model.parts,
+        merges_first: model.method != Merge::Standard,
+        even: series.clock.is_even(),
+        complex: series.complex,
+    };
+    let (steps, drive) = (series.steps(), |k: usize| series.drive.as_ref().map_or(0.0, |drive| drive[k]));
+    let row = |k: usize| {
+        [steps[k], series.weights[k], drive(k), drive(k.saturating_sub(1)), series.values[k].re, series.values[k].im]
+    };
+    (program, (0..series.len()).map(row).collect::<Vec<_>>().into())
+}
+
+pub fn objective(model: &Rbpmf, series: &Series, engine: Engine) -> Result<Objective> {
+    let ((program, samples), (grid, constants)) = (program(model, series), constants(model, series.clock.step(), 1.0));
+    Ok(match engine {
+        Engine::Compiled => {
+            let scan = cached(&program, GridScan::compile)?;
+            Objective::new(
+                Box::new(move |parameters, samples| scan.loss(&grid, parameters, samples)),
+                samples,
+                constants,
+            )
+        }
+        Engine::Eager => Objective::new(
+            Box::new(move |parameters, samples| Ok(eager(&program, &grid, parameters, samples))),
+            samples,
+            constants,
+        ),
+    })
+}
+
+/// A grid whose cell is about the smoother's standard deviation, which for a random walk of
+/// frequency seen through its phase follows from the steady-state Riccati equation.
+pub fn suitable_grid(model: &Rbpmf, values: &[f64], series: &Series) -> usize {
+    let (q, noise, orders) = (values[0], values[3], &model.tones[0].orders);
+    let sharpness = (series.power() - noise).max(0.1 * noise) * mean(orders.iter().map(|j| f64::from(*j).powi(2)));
+    let bandwidth = (TAU * TAU * q * sharpness / (noise * series.clock.step())).powf(0.25);
+    let sd = (SQRT_2 * q / (4.0 * bandwidth)).sqrt().max(0.1 / series.duration());
+    (((model.band[1] - model.band[0]) / sd) as usize)
+        .clamp(64, LARGEST_CHOSEN_GRID / orders.len().div_ceil(3))
+        .next_multiple_of(64)
+}
+
+pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
+    let chosen = &settings.model;
+    let tones: [Tone; 1] =
+        chosen.named_tones().try_into().map_err(|_| Error::setting("model.tones", "the rbpmf follows one tone"))?;
+    let method = match settings.filter.method {
+        Some(AnyMethod::Gaussian(_)) => {
+            return Err(Error::setting("filter.method", "the rbpmf takes standard, merge-first or fourier"));
+        }
+        Some(AnyMethod::Grid(method)) => method,
+        None => Merge::default(),
+    };
+    let (outlines, noise) = outline(series, chosen)?;
+    let (outline, given) = (outlines[0], |name| settings.parameters.contains_key(name));
+    require(
+        series.drive.is_some() || !given("gain"),
+        "parameters.gain",
+        "needs an input: name it with data.input_column",
+    )?;
+    let margin = outline.spread + 4.0 * outline.resolution + 0.05 * outline.centre.abs();
+    let lowest = if series.complex { f64::MIN } else { 0.5 * outline.range[0] };
+    let mut model = Rbpmf {
+        band: chosen.each_tone()[0]
+            .band
+            .unwrap_or([(outline.range[0] - margin).max(lowest), outline.range[1] + margin]),
+        grid: chosen.grid.unwrap_or(64),
+        reach: chosen.reach,
+        restart: chosen.restart.unwrap_or(1e-6),
+        method,
+        parts: Parts {
+            damping: given("lambda"),
+            start: given("m0"),
+            input: series.drive.is_some(),
+            noise_model: chosen.noise_model.unwrap_or_default(),
+        },
+        smooth: settings.filter.smooth.unwrap_or(true),
+        tones,
+    };
+    let (delta, lambda) = (outline.power / model.tones[0].orders.len() as f64, series.duration().recip());
+    let [least, most] = extent(series.drive.iter().flatten().copied());
+    let mut parameters = model.parameters(Start {
+        q: outline.speed * outline.resolution,
+        b: (lambda * delta).sqrt(),
+        delta,
+        noise,
+        lambda,
+        m0: outline.first,
+        gain_scale: if most > least { 0.1 * (outline.spread + outline.resolution) / (most - least) } else { 1.0 },
+    });
+    parameter::apply(&mut parameters, &settings.parameters)?;
+    if chosen.grid.is_none() {
+        model.grid = suitable_grid(&model, &parameter::values(&parameters), series)
+            .max(model.reach.unwrap_or(0).min(LARGEST_CHOSEN_GRID));
+    }
+    model.check()?;
+    Ok(Problem { objective: objective(&model, series, engine)?, structure: Structure::Rbpmf(model), parameters })
+}
+
+/// Each point stands for a cell of even density; the grid's first point is at `origin`.
+fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Estimate {
+    let weights = posterior.row(1);
+    let (mut first, mut second, mut below, mut quantiles) = (0.0, 0.0, 0.0, [0.0; 2]);
+    let (mut signal, mut power) = (0.0, 0.0);
+    for (g, weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 1e-14 || weight.is_nan()) {
+        let position = g as f64;
+        for (quantile, share) in quantiles.iter_mut().zip([0.025, 0.975]) {
+            if below < share && share <= below + weight {
+                *quantile = position - 0.5 + (share - below) / weight;
+            }
+        }
+        (first, second, below) = (first + weight * position, second + weight * position * position, below + weight);
+        for j in 0..harmonics {
+            let (re, im) = (posterior.row(2 + 2 * j)[g], posterior.row(3 + 2 * j)[g]);
+            (signal, power) = (signal + weight * re, power + weight * (re * re + im * im));
+        }
+    }
+    Estimate {
+        frequency_hz: origin + cell * first,
+        lower_hz: origin + cell * quantiles[0].min(first),
+        upper_hz: origin + cell * quantiles[1].max(first),
+        sd_hz: cell * (second - first * first + 1.0 / 12.0).sqrt(),
+        amplitude: power.sqrt(),
+        signal,
+        presence: 1.0,
+    }
+}
+
+pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed> {
+    let needs_input = "the model was learned with an input: name its column with --set data.input_column=NAME";
+    require(series.drive.is_some() || !model.parts.input, "data.input_column", needs_input)?;
+    let ((program, samples), cell, count) = (program(model, series), model.cell(), series.len());
+    let gain = blank_parameters(model).iter().position(|parameter| parameter.name == "gain").map_or(0.0, |k| values[k]);
+    let (columns, duration) = (count.min(PICTURE_COLUMNS), series.duration());
+    let mut density = Array2::zeros((columns, model.grid));
+    let (mut rows, mut edge, times) = (Vec::with_capacity(count), 0.0, series.times());
+    program.posteriors(model, values, samples.view(), |step, posterior| {
+        let carried = gain * samples[(step, 2)] / cell;
+        let origin = model.band[0] + cell * (carried - carried.round_ties_even());
+        rows.push(summarise(posterior, program.orders.len(), origin, cell));
+        let weights = posterior.row(1);
+        edge += [0, 1, model.grid - 2, model.grid - 1].iter().map(|g| weights[*g]).sum::<f64>() / count as f64;
+        let column = (((times[step] - times[0]) / duration * columns as f64 + 1e-6) as usize).min(columns - 1);
+        density.row_mut(column).iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight);
+    })?;
+    let mut warnings = Vec::new();
+    if median(rows.iter().map(|row| row.sd_hz)) < 0.5 * cell {
+        warnings.push(format!(
+            "the grid is too coarse: the posterior mostly fits in one cell of {cell:.3e} Hz; raise model.grid or narrow the band"
+        ));
+    }
+    if edge > 0.01 + 4.0 / model.grid as f64 {
+        warnings.push(format!(
+            "the posterior presses on the band's edge ({:.0} % of it lies there); widen the band",
+            100.0 * edge
+        ));
+    }
+    let residual = |k: usize| {
+        (series.values[k].re - rows[k].signal)
+            * (series.weights[k] * if series.complex { 2.0 } else { 1.0 } / values[3]).sqrt()
+    };
+    let innovations = (0..count).map(residual).collect();
+    let posterior = Posterior { span: [times[0], times[count - 1]], band: model.band, density };
+    Ok(Smoothed { track: Track { posterior: Some(posterior), ..Track::new(times, vec![rows]) }, innovations, warnings })
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,32 @@
+//! A listing compiled as a loop over the grid, with neighbouring points on SIMD lanes.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::scan::ScanError;
+use crate::scan::jit::Kernel;
+use crate::scan::listing::Listing;
+
+/// A listing whose first input is the same for every point, and whose other buffers are rows.
+pub(super) struct Lanes<const I: usize, const O: usize> {
+    listing: Listing,
+    /// By the rows' length, which is part of the code.
+    kernels: Mutex<HashMap<usize, Arc<Kernel<I, O>>>>,
+}
+
+impl<const I: usize, const O: usize> Lanes<I, O> {
+    pub fn new(listing: Listing) -> Self {
+        Self { listing, kernels: Mutex::default() }
+    }
+
+    /// The machine code for rows of `points` numbers.
+    pub fn kernel(&self, points: usize) -> Result<Arc<Kernel<I, O>>, ScanError> {
+        let (mut kernels, span) =
+            (self.kernels.lock().unwrap_or_else(PoisonError::into_inner), super::rows::span(points));
+        if let Some(kernel) = kernels.get(&span.points) {
+            return Ok(kernel.clone());
+        }
+        let kernel = Arc::new(Kernel::compile_over(&self.listing, Some(span))?);
+        Ok(kernels.entry(span.points).or_insert(kernel).clone())
+    }
+}

@@ -1,0 +1,152 @@
+//! Steps a grid scan forward, and sweeps back over it from checkpoints in O(√T) memory.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use ndarray::ArrayView2;
+
+use super::compiled::Stages;
+use super::mixing::{HEAD, Mixer};
+use super::{Grid, Rows, weights};
+use crate::scan::ScanError;
+use crate::scan::jit::Kernel;
+
+/// What one step computes.
+#[derive(Clone)]
+pub struct Frame {
+    spreading: Rows,
+    pub mixed: Rows,
+    /// Each point's scale, weight and state.
+    pub points: Rows,
+}
+
+/// A stretch of steps, and the points before it.
+pub type Checkpoint = (Range<usize>, Rows);
+
+#[derive(Clone)]
+pub struct Runner {
+    stages: Arc<Stages>,
+    parameters: Vec<f64>,
+    positions: Rows,
+    coefficients: Rows,
+    mixer: Mixer,
+    /// Before and after the mixing.
+    kernels: [Arc<Kernel<3, 1>>; 2],
+    /// The points before the first sample.
+    pub first: Rows,
+}
+
+/// The adjoints of the stages before and after the mixing, and of the set-up.
+pub(super) type Adjoints = ([Arc<Kernel<4, 2>>; 2], Arc<Kernel<4, 1>>);
+
+fn sample<'a>(samples: &'a ArrayView2<f64>, step: usize) -> &'a [f64] {
+    &samples.as_slice().expect("the layout is standard")[step * samples.ncols()..]
+}
+
+impl Runner {
+    pub(super) fn new(stages: Arc<Stages>, grid: &Grid, parameters: &[f64]) -> Result<Self, ScanError> {
+        let size = grid.positions.len();
+        let [mut positions, mut first, mut coefficients] =
+            [1, stages.point_rows, stages.coefficient_rows].map(|rows| Rows::zeros(rows, size));
+        positions.all().fill(grid.positions[0]);
+        positions.all()[..size].copy_from_slice(&grid.positions);
+        stages.set_up.kernel(size)?.call([parameters, positions.all()], [first.all(), coefficients.all()]);
+        weights::normalise(&mut first);
+        let (mixer, kernels) =
+            (Mixer::new(grid.kernel, size), [stages.before.forward.kernel(size)?, stages.after.forward.kernel(size)?]);
+        Ok(Self { stages, parameters: parameters.to_vec(), positions, coefficients, mixer, kernels, first })
+    }
+
+    pub(super) fn adjoints(&self) -> Result<Adjoints, ScanError> {
+        let (Stages { before, after, set_up_adjoint, .. }, size) = (&*self.stages, self.first.points());
+        Ok(([before.adjoint.kernel(size)?, after.adjoint.kernel(size)?], set_up_adjoint.kernel(size)?))
+    }
+
+    /// Space for a step's results.
+    pub fn frame(&self) -> Frame {
+        let Stages { mixed_rows, point_rows, .. } = *self.stages;
+        let [spreading, mixed, points] =
+            [HEAD + mixed_rows, mixed_rows, point_rows].map(|rows| Rows::zeros(rows, self.first.points()));
+        Frame { spreading, mixed, points }
+    }
+
+    fn step(&mut self, points: &mut Rows, sample: &[f64], next: &mut Frame) -> f64 {
+        self.kernels[0].call([sample, self.coefficients.all(), points.from(1)], [next.spreading.all()]);
+        self.mixer.forward(&mut next.spreading, &mut next.mixed);
+        self.kernels[1].call([sample, self.coefficients.all(), next.mixed.all()], [next.points.all()]);
+        -weights::normalise(&mut next.points)
+    }
+
+    /// Takes sample `step` into `points`, with `frame` as work space. Returns its loss.
+    pub fn advance(&mut self, points: &mut Rows, samples: ArrayView2<f64>, step: usize, frame: &mut Frame) -> f64 {
+        let loss = self.step(points, sample(&samples, step), frame);
+        std::mem::swap(points, &mut frame.points);
+        loss
+    }
+
+    /// Runs over all samples. Returns the loss, and a checkpoint for each stretch.
+    pub fn checkpoints(&mut self, samples: ArrayView2<f64>) -> (f64, Vec<Checkpoint>) {
+        // A frame is three times the size of a checkpoint, and a short tape stays in the cache.
+        let (count, length) = (samples.nrows(), (samples.nrows() / 9).isqrt().max(1));
+        let (mut points, mut frame, mut loss, mut checkpoints) = (self.first.clone(), self.frame(), 0.0, Vec::new());
+        for step in 0..count {
+            if step % length == 0 {
+                checkpoints.push((step..count.min(step + length), points.clone()));
+            }
+            loss += self.advance(&mut points, samples, step, &mut frame);
+        }
+        (loss, checkpoints)
+    }
+
+    /// Runs a stretch again, so that `tape[k + 1]` is its k-th step and `tape[0]` has the points before.
+    pub fn replay(&mut self, samples: ArrayView2<f64>, (steps, points): &Checkpoint, tape: &mut Vec<Frame>) {
+        tape.resize_with(tape.len().max(steps.len() + 1), || self.frame());
+        tape[0].points.copy_from(points);
+        for (k, step) in steps.clone().enumerate() {
+            let (earlier, later) = tape.split_at_mut(k + 1);
+            self.step(&mut earlier[k].points, sample(&samples, step), &mut later[0]);
+        }
+    }
+
+    pub(super) fn gradient(
+        &mut self,
+        ([before, after], set_up): &Adjoints,
+        samples: ArrayView2<f64>,
+        checkpoints: Vec<Checkpoint>,
+        seed: f64,
+    ) -> Vec<f64> {
+        let (stages, size) = (self.stages.clone(), self.first.points());
+        let (mut tape, mut of, mut of_coefficients) =
+            (Vec::<Frame>::new(), self.frame(), Rows::zeros(stages.coefficient_gradient_rows, size));
+        // While one stretch is swept backward, another thread replays the one before it.
+        let (mut replayer, mut spare, mut ready) = (self.clone(), Vec::new(), 0..0);
+        rayon::scope(|_| {
+            for checkpoint in checkpoints.iter().rev().map(Some).chain([None]) {
+                let sweep = || {
+                    for (k, step) in ready.clone().enumerate().rev() {
+                        let (sample, frame, c) = (sample(&samples, step), &mut tape[k + 1], &mut self.coefficients);
+                        weights::pull_back(&mut frame.points, &mut of.points, seed);
+                        after.call(
+                            [sample, c.all(), frame.mixed.all(), of.points.all()],
+                            [of.mixed.all(), of_coefficients.all()],
+                        );
+                        self.mixer.backward(&mut frame.spreading, &mut of.mixed, &mut of.spreading);
+                        before.call(
+                            [sample, c.all(), tape[k].points.from(1), of.spreading.all()],
+                            [of.points.from(1), of_coefficients.all()],
+                        );
+                    }
+                };
+                rayon::join(sweep, || {
+                    checkpoint.inspect(|checkpoint| replayer.replay(samples, checkpoint, &mut spare))
+                });
+                std::mem::swap(&mut tape, &mut spare);
+                ready = checkpoint.map_or(0..0, |(steps, _)| steps.clone());
+            }
+        });
+        weights::pull_back(&mut self.first, &mut of.points, 0.0);
+        let mut shares = Rows::zeros(self.parameters.len(), size);
+        set_up.call([&self.parameters, self.positions.all(), of.points.all(), of_coefficients.all()], [shares.all()]);
+        (0..self.parameters.len()).map(|k| shares.row(k).iter().sum()).collect()
+    }
+}

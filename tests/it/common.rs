@@ -1,0 +1,148 @@
+//! Runs the binary in a folder of its own, and reads what it wrote.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+pub fn project(path: &str) -> String {
+    format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// A file of the reference data, which lies beside the repository. Without it a test says that it
+/// is skipped, or fails in CI.
+pub fn shared(path: &str) -> Option<String> {
+    let path = project(&format!("../shared/{path}"));
+    if Path::new(&path).exists() {
+        return Some(path);
+    }
+    skip(&format!("{path} is missing"));
+    None
+}
+
+pub fn skip(reason: &str) {
+    assert!(std::env::var("CI").as_deref() != Ok("true"), "{reason}");
+    // Written directly, because the harness hides what a passing test prints.
+    writeln!(std::io::stderr(), "SKIPPED {}: {reason}", std::thread::current().name().unwrap_or("a test")).unwrap();
+}
+
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Arguments are split at spaces; `@` stands for the project's folder.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_chirpfit"));
+        command.args(arguments.split_whitespace().map(|argument| argument.replace('@', &project(""))));
+        command.current_dir(self.0.path()).env("CHIRPFIT_CACHE", self.path("cache")).env("NO_PROXY", "127.0.0.1");
+        command
+    }
+
+    pub fn run(&self, arguments: &str) -> Output {
+        self.command(arguments).output().unwrap()
+    }
+
+    /// The object that a successful command prints, with what it logged under `stderr`.
+    #[track_caller]
+    pub fn json(&self, arguments: &str) -> Value {
+        let output = self.run(&format!("{arguments} --json"));
+        let logged = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{arguments}: {logged}");
+        let mut object: Value = serde_json::from_slice(&output.stdout).unwrap();
+        object["stderr"] = logged.into();
+        object
+    }
+
+    /// Checks that a command exits with 2 and says each of `words`.
+    #[track_caller]
+    pub fn refuses(&self, arguments: &str, words: &[&str]) {
+        let output = self.run(arguments);
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(2), "{arguments}: {message}");
+        assert!(words.iter().all(|word| message.contains(word)), "{arguments}: {message}");
+    }
+
+    pub fn table(&self, name: &str) -> Table {
+        Table::read(self.path(name))
+    }
+}
+
+pub struct Table {
+    pub names: Vec<String>,
+    rows: Vec<Vec<f64>>,
+}
+
+impl Table {
+    pub fn read(path: impl AsRef<Path>) -> Self {
+        let mut reader = csv::ReaderBuilder::new().comment(Some(b'#')).from_path(path).unwrap();
+        let names = reader.headers().unwrap().iter().map(String::from).collect();
+        let row = |record: csv::StringRecord| record.iter().map(|cell| cell.parse().unwrap_or(f64::NAN)).collect();
+        Self { names, rows: reader.records().map(|record| row(record.unwrap())).collect() }
+    }
+
+    pub fn column(&self, name: &str) -> Vec<f64> {
+        let index = self.names.iter().position(|known| known == name).unwrap();
+        self.rows.iter().map(|row| row[index]).collect()
+    }
+
+    /// A column at any times, by linear interpolation.
+    pub fn at(&self, name: &str, wanted: &[f64]) -> Vec<f64> {
+        let (times, values) = (self.column("time_s"), self.column(name));
+        let value = |time: &f64| {
+            let k = times.partition_point(|known| known <= time).clamp(1, times.len() - 1);
+            values[k - 1]
+                + (values[k] - values[k - 1]) * ((time - times[k - 1]) / (times[k] - times[k - 1])).clamp(0.0, 1.0)
+        };
+        wanted.iter().map(value).collect()
+    }
+
+    /// This track's error at each row of `truth` that has a tone.
+    pub fn errors(&self, truth: &Self) -> Vec<f64> {
+        let ours = self.at("frequency_hz", &truth.column("time_s"));
+        ours.iter()
+            .zip(truth.column("frequency_hz"))
+            .filter(|(_, truth)| *truth != 0.0)
+            .map(|(ours, truth)| ours - truth)
+            .collect()
+    }
+
+    pub fn coverage(&self, truth: &Self) -> f64 {
+        let [lower, upper] = ["lower_hz", "upper_hz"].map(|name| self.at(name, &truth.column("time_s")));
+        let truth = truth.column("frequency_hz");
+        (0..truth.len()).filter(|k| (lower[*k]..=upper[*k]).contains(&truth[*k])).count() as f64 / truth.len() as f64
+    }
+}
+
+pub fn rms(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+pub fn parameter(fit: &Value, name: &str) -> f64 {
+    number(&fit["parameters"][name]["value"])
+}
+
+#[track_caller]
+pub fn assert_near(ours: f64, theirs: f64, relative: f64) {
+    assert!((ours - theirs).abs() <= relative * theirs.abs(), "{ours} is not within {relative} of {theirs}");
+}

@@ -1,0 +1,46 @@
+//! `fit`, `track` and `likelihood` with the GP-SDE model.
+
+use crate::common::*;
+
+#[test]
+fn an_exported_model_repeats_its_track_and_follows_another_file() {
+    let folder = Folder::new();
+    folder.json("simulate chirp --seed 1 --out first.csv");
+    folder.json("simulate chirp --seed 2 --out second.csv");
+    let fit = folder.json("fit first.csv --set model.kind=gp-sde --out fitted");
+    assert_eq!(fit["status"], "converged");
+    assert_near(parameter(&fit, "noise"), 0.1, 0.1);
+    assert!(std::fs::read(folder.path("fitted/plot.png")).unwrap().starts_with(b"\x89PNG"));
+
+    folder.json("track fitted/model.json first.csv second.csv --out tracks");
+    assert_eq!(folder.read("tracks/first.track.csv"), folder.read("fitted/track.csv"));
+    let (track, truth) = (folder.table("tracks/second.track.csv"), folder.table("second.csv"));
+    assert_eq!(track.names[..4], ["time_s", "frequency_hz", "lower_hz", "upper_hz"]);
+    assert!(rms(&track.errors(&truth)) < 0.2 && track.coverage(&truth) > 0.85);
+}
+
+#[test]
+fn parameters_can_be_fixed_or_bounded_and_a_cut_short_fit_says_so() {
+    let folder = Folder::new();
+    folder.write("c.toml", "[data]\nscenario = 'chirp'\n[model]\nkind = 'gp-sde'\n[parameters]\nnoise = { max = 0.05 }\nell = { value = 1, fixed = true }");
+    let fit = folder.json("fit c.toml");
+    assert!(
+        fit["status"] == "converged"
+            && parameter(&fit, "ell") == 1.0
+            && fit["parameters"]["ell"]["std_error"].is_null()
+    );
+    assert!((0.0499..=0.05).contains(&parameter(&fit, "noise")));
+    assert_eq!(folder.json("fit c.toml --set optimizer.max_iterations=1")["status"], "not-converged");
+}
+
+#[test]
+fn the_eager_engine_gives_the_compiled_value_and_gradient() {
+    let folder = Folder::new();
+    folder.json("simulate wander --set scenario.samples=20 --out short.csv");
+    for kind in ["gp-sde", "rbpmf"] {
+        let [compiled, eager] = ["compiled", "eager"]
+            .map(|engine| folder.json(&format!("likelihood short.csv --set model.kind={kind} --engine {engine}")));
+        assert_near(number(&compiled["nll"]), number(&eager["nll"]), 1e-11);
+        assert_near(number(&compiled["gradient"]["b"]), number(&eager["gradient"]["b"]), 1e-8);
+    }
+}
