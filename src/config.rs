@@ -7,7 +7,7 @@ use toml::{Table, Value};
 
 use crate::error::require;
 use crate::eval::scenario::{self, section};
-use crate::learn::settings::{FilterSettings, ModelSettings, Optimizer, Output, Settings};
+use crate::learn::settings::{FilterSettings, ModelSettings, Optimizer, Output, Prepare, Settings};
 use crate::model::parameter::Givens;
 use crate::signal::fetch::fetch;
 use crate::signal::read::{Data, read};
@@ -24,6 +24,7 @@ pub(crate) struct Sections {
     model: ModelSettings,
     filter: FilterSettings,
     parameters: Givens,
+    prepare: Prepare,
     optimizer: Optimizer,
     pub output: Output,
 }
@@ -160,8 +161,8 @@ impl Config {
     }
 
     pub(crate) fn settings(&self) -> Settings {
-        let Sections { model, filter, parameters, optimizer, output, .. } = self.sections.clone();
-        Settings { model, filter, parameters, optimizer, output }
+        let Sections { model, filter, parameters, prepare, optimizer, output, .. } = self.sections.clone();
+        Settings { model, filter, parameters, prepare, optimizer, output }
     }
 
     /// Reads, downloads or simulates the recording that `[data]` names.

@@ -8,10 +8,9 @@
 //! let hiss = |k: i32| 0.1 * (f64::from(k * k) * 1.234).sin();
 //! let recording = Recording::even((0..400).map(|k| phase(f64::from(k) / 200.0).sin() + hiss(k)).collect(), 200.0)?;
 //!
-//! let config = Config::default().set("model.kind=gp-sde")?;
-//! let fit = chirpfit::fit(&recording, &config)?;
+//! let fit = chirpfit::fit(&recording, &Config::default())?;
 //! let middle = fit.track.tone(0)[200];
-//! assert!(middle.lower_hz < 22.0 && 22.0 < middle.upper_hz);
+//! assert!((middle.frequency_hz - 22.0).abs() < 3.0 * middle.sd_hz && middle.sd_hz < 0.05);
 //! # Ok::<(), chirpfit::Error>(())
 //! ```
 //!
@@ -39,6 +38,7 @@ pub use error::{Error, Result};
 pub use learn::exported::{Learned, Model, Status};
 pub use learn::objective::Engine;
 pub use learn::track::{Estimate, Track};
+pub use learn::tracker::Tracker;
 pub use learn::{Fit, Likelihood};
 pub use signal::recording::Recording;
 
@@ -53,7 +53,9 @@ const PROGRAM: &str = concat!("chirpfit ", env!("CARGO_PKG_VERSION"));
 /// If the recording is too short, or the settings do not suit it. A fit that does not converge, or
 /// finds no tone, is no error: see [`Model::status`].
 pub fn fit(recording: &Recording, config: &Config) -> Result<Fit> {
-    learn::fit(recording, &config.settings()).map_err(|error| config.blame(error))
+    let mut fit = learn::fit(recording, &config.settings()).map_err(|error| config.blame(error))?;
+    fit.model.0.source.input_column = config.sections.data.input_column.clone();
+    Ok(fit)
 }
 
 /// The negative log-likelihood and its gradient at the starting values, timed `repeat` times.

@@ -6,6 +6,7 @@ use clap::{ArgAction, Args, Parser, Subcommand};
 use toml::Value;
 
 use crate::config::assignment;
+use crate::learn::settings::Export;
 use crate::{Config, Engine, Result};
 
 /// Learns how a signal's frequency wanders, and tracks it with honest error bars.
@@ -126,6 +127,12 @@ pub struct Options {
     /// Use the samples before this time, in seconds
     #[arg(long, value_name = "S", allow_negative_numbers = true)]
     stop: Option<f64>,
+    /// Rows of the track a second
+    #[arg(long, value_name = "HZ")]
+    row_rate: Option<f64>,
+    /// Further files to write
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    export: Option<Vec<Export>>,
 }
 
 fn band(text: &str) -> Result<[f64; 2], &'static str> {
@@ -143,6 +150,8 @@ impl Options {
             ("data.channel", self.channel.map(Value::from)),
             ("data.start", self.start.map(Value::from)),
             ("data.stop", self.stop.map(Value::from)),
+            ("output.rate", self.row_rate.map(Value::from)),
+            ("output.exports", self.export.as_ref().and_then(|exports| Value::try_from(exports).ok())),
         ];
         let shortcuts = shortcuts.into_iter().filter_map(|(key, value)| Some(Ok((key.to_owned(), value?))));
         self.set.iter().map(|text| assignment(text)).chain(shortcuts).collect()

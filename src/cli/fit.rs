@@ -8,8 +8,8 @@ use serde_json::json;
 use super::arguments::Options;
 use super::terminal::print;
 use crate::report::figure::Figure;
-use crate::report::plot;
 use crate::report::summary::{describe, rounded};
+use crate::report::{exports, plot};
 use crate::{Engine, Result};
 
 /// `out`, or a folder named after the input.
@@ -28,6 +28,7 @@ pub fn fit(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) ->
     fit.model.save(out.join("model.json"))?;
     fit.track.save(out.join("track.csv"))?;
     plot::save(&out.join("plot.png"), &Figure::new(&recording, &fit), &recording, &fit.track)?;
+    exports::save(&out, "", &config.sections.output.exports, &fit.model, &fit.track, || Ok(&recording))?;
     if json {
         let mut object = json!(fit.model.0);
         (object["seconds"], object["out"]) = (seconds.into(), out.display().to_string().into());

@@ -23,7 +23,7 @@ pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool
     ];
     let (names, columns): (Vec<_>, Vec<_>) =
         columns.into_iter().filter_map(|(name, values)| Some((name, values?))).unzip();
-    csv::save(out, &names.join(","), (0..times.len()).map(|k| columns.iter().map(move |column| column[k])))?;
+    csv::save(out, &names.join(","), ",", (0..times.len()).map(|k| columns.iter().map(move |column| column[k])))?;
     if json {
         return print(
             json!({ "scenario": name, "seed": seed, "samples": times.len(), "columns": names, "out": out.display().to_string() }),

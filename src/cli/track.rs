@@ -1,21 +1,217 @@
-//! `track`.
+//! `track`: files, folders and standard input.
 
+use std::collections::HashSet;
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
-use serde_json::json;
+use rayon::prelude::*;
+use serde::Serialize;
 
 use super::arguments::Options;
-use super::terminal::print;
-use crate::{Config, Model, Result};
+use super::terminal::{print, written};
+use crate::error::require;
+use crate::files::Draft;
+use crate::learn::tracker::Tracker;
+use crate::report::summary::rounded;
+use crate::report::{csv, exports};
+use crate::signal::source;
+use crate::{Config, Error, Model, Result, Track};
 
-pub fn track(model: &Path, recordings: &[PathBuf], out: &Path, options: &Options, json: bool) -> Result<()> {
-    let (model, config) = (Model::load(model)?, Config::default().with(options.overrides()?)?);
-    let mut written = Vec::new();
-    for path in recordings {
-        let recording = crate::signal::read::read(path, &config.sections.data)?;
-        let target = out.join(format!("{}.track.csv", path.file_stem().unwrap_or_default().display()));
-        model.track_at(&recording, &config.sections.output)?.save(&target)?;
-        written.push(target.display().to_string());
+/// One line of the summary.
+#[derive(Default, Serialize)]
+struct Outcome {
+    recording: String,
+    /// `tracked`, `no-tone` or `failed`
+    status: &'static str,
+    track: Option<String>,
+    rows: usize,
+    /// The mean frequency of the first tone where it is present.
+    mean_hz: Option<f64>,
+    seconds: f64,
+    warnings: Vec<String>,
+    error: Option<String>,
+    #[serde(skip)]
+    is_bad_input: bool,
+}
+
+/// The recordings in a folder and its subfolders, in order of name.
+fn walk(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
+    let entries = std::fs::read_dir(folder).map_err(|error| Error::input(folder, error))?;
+    let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    for path in paths {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let is_ours =
+            ["track.csv", ".f0.txt", ".tone.wav", ".residual.wav"].iter().any(|ending| name.ends_with(ending));
+        if path.is_dir() && !path.is_symlink() && !name.starts_with('.') && depth < 32 {
+            walk(&path, depth + 1, found)?;
+        } else if path.is_file() && source::is_recording(&path) && !name.starts_with('.') && !is_ours {
+            found.push(path);
+        }
     }
-    print(if json { json!({ "tracks": written }).to_string() } else { written.join("\n") })
+    Ok(())
+}
+
+/// Each recording's stem, with a number added where two would be the same in any letter case.
+fn distinct_stems(paths: &[PathBuf]) -> Vec<String> {
+    let stems: Vec<String> =
+        paths.iter().map(|path| path.file_stem().unwrap_or_default().to_string_lossy().into()).collect();
+    let (own, mut used): (HashSet<String>, _) =
+        (stems.iter().map(|stem| stem.to_lowercase()).collect(), HashSet::new());
+    let distinct = |stem: &String| {
+        let numbered =
+            (2..).map(|number| format!("{stem}-{number}")).filter(|name| !own.contains(&name.to_lowercase()));
+        std::iter::once(stem.clone()).chain(numbered).find(|name| used.insert(name.to_lowercase())).unwrap_or_default()
+    };
+    stems.iter().map(distinct).collect()
+}
+
+/// Hands each part of a recording's track to `emit`, and returns the checks' warnings.
+fn follow(
+    model: &Model,
+    path: &Path,
+    config: &Config,
+    mut emit: impl FnMut(Track) -> Result<()>,
+) -> Result<Vec<String>> {
+    let mut tracker = None;
+    for piece in source::open(path, &config.sections.data)? {
+        let piece = piece?;
+        let tracker = match &mut tracker {
+            Some(tracker) => tracker,
+            none => none.insert(Tracker::new(
+                model,
+                &config.sections.output,
+                [piece.clock.time(0), piece.clock.step()],
+                path == Path::new("-"),
+            )?),
+        };
+        emit(tracker.take(piece)?)?;
+    }
+    let mut tracker = tracker.ok_or_else(|| Error::input(path, "has no samples"))?;
+    emit(tracker.rest()?)?;
+    Ok(tracker.warnings.unwrap_or_default())
+}
+
+fn track_file(model: &Model, path: &Path, config: &Config, [out, stem]: [&Path; 2]) -> Result<Outcome> {
+    let (began, prefix) = (Instant::now(), format!("{}.", stem.display()));
+    let target = out.join(format!("{prefix}track.csv"));
+    let (mut draft, failed) = (Draft::new(&target)?, |error| Error::output(&target, error));
+    writeln!(draft.writer, "{}", csv::track_header(model.structure()?.tones().len())).map_err(failed)?;
+    let (mut rows, mut present, mut sum, mut whole) = (0, 0.0, 0.0, Track::empty());
+    let warnings = follow(model, path, config, |track| {
+        csv::write_rows(&mut draft.writer, ",", track.rows()).map_err(failed)?;
+        rows += track.times.len();
+        track
+            .tone(0)
+            .iter()
+            .filter(|row| row.presence >= 0.5)
+            .for_each(|row| (present, sum) = (present + 1.0, sum + row.frequency_hz));
+        if !config.sections.output.exports.is_empty() {
+            whole.append(track);
+        }
+        Ok(())
+    })?;
+    draft.finish()?;
+    exports::save(out, &prefix, &config.sections.output.exports, model, &whole, || {
+        crate::signal::read::read(path, &config.sections.data)
+    })?;
+    Ok(Outcome {
+        status: if rows > 0 { "tracked" } else { "no-tone" },
+        track: Some(target.display().to_string()),
+        rows,
+        mean_hz: (present > 0.0).then(|| sum / present),
+        seconds: began.elapsed().as_secs_f64(),
+        warnings,
+        ..Outcome::default()
+    })
+}
+
+fn table(outcomes: &[Outcome]) -> String {
+    let width = outcomes.iter().map(|outcome| outcome.recording.chars().count()).fold(9, usize::max);
+    let line = |[name, status, rows, mean, track]: [&str; 5]| {
+        format!("{name:<width$}  {status:<8}{rows:>9}{mean:>12}  {track}").trim_end().to_owned()
+    };
+    let row = |outcome: &Outcome| {
+        let mean = outcome.mean_hz.map_or(String::new(), |mean| rounded(mean, 5));
+        line([
+            &outcome.recording,
+            outcome.status,
+            &outcome.rows.to_string(),
+            &mean,
+            outcome.track.as_deref().unwrap_or_default(),
+        ])
+    };
+    std::iter::once(line(["recording", "status", "rows", "mean Hz", "track"]))
+        .chain(outcomes.iter().map(row))
+        .collect::<Vec<_>>()
+        .join("\n")
+}
+
+pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Options, json: bool) -> Result<()> {
+    let (model, overrides) = (Model::load(model_path)?, options.overrides()?);
+    let tones = model.structure().map_err(|error| error.in_file(model_path))?.tones().len();
+    for (key, _) in &overrides {
+        let is_allowed = key.starts_with("data.")
+            || key.starts_with("output.")
+            || ["model.band", "filter.smooth"].contains(&key.as_str());
+        require(
+            is_allowed,
+            key,
+            "is part of the learned model; `track` takes data.*, output.*, model.band and filter.smooth",
+        )?;
+    }
+    let mut config = Config::default().with(overrides)?;
+    let model = model.adjusted(&config.settings())?;
+    config.sections.data.input_column =
+        config.sections.data.input_column.take().or(model.0.source.input_column.clone());
+
+    if recordings.iter().any(|path| path == Path::new("-")) {
+        require(recordings.len() == 1 && !json, "-", "standard input goes alone, and gives CSV on standard output")?;
+        let mut header = Some(csv::track_header(tones));
+        let emit = |track: Track| {
+            header.take().map_or(Ok(()), print)?;
+            written(csv::write_rows(&mut std::io::stdout().lock(), ",", track.rows()))
+        };
+        return follow(&model, &recordings[0], &config, emit).map(drop);
+    }
+    let mut paths = Vec::new();
+    for path in recordings {
+        let before = paths.len();
+        if path.is_dir() {
+            walk(path, 0, &mut paths)?;
+        }
+        // A folder without recordings is reported like any other bad file.
+        paths.extend((paths.len() == before).then(|| path.clone()));
+    }
+    let (done, total) = (AtomicU64::new(0), paths.len() as u64);
+    let run = |(path, stem): (&PathBuf, String)| {
+        let result = if path.is_dir() {
+            Err(Error::input(path, "is a folder without recordings"))
+        } else {
+            track_file(&model, path, &config, [out, stem.as_ref()])
+        };
+        let outcome = result.unwrap_or_else(|error| {
+            tracing::error!("{error}");
+            Outcome {
+                status: "failed",
+                is_bad_input: error.is_bad_input(),
+                error: Some(error.to_string()),
+                ..Outcome::default()
+            }
+        });
+        outcome.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
+        tracing::trace!(target: crate::PROGRESS, done = done.fetch_add(1, Ordering::Relaxed) + 1, total, "recordings");
+        Outcome { recording: path.display().to_string(), ..outcome }
+    };
+    let outcomes: Vec<Outcome> = paths.par_iter().zip(distinct_stems(&paths)).map(run).collect();
+    print(if json { serde_json::json!({ "recordings": outcomes }).to_string() } else { table(&outcomes) })?;
+    let failed: Vec<&Outcome> = outcomes.iter().filter(|outcome| outcome.error.is_some()).collect();
+    let cause = format!("{} of {total} could not be tracked", failed.len());
+    match failed.iter().map(|outcome| outcome.is_bad_input).min() {
+        None => Ok(()),
+        Some(true) => Err(Error::input("recordings", cause)),
+        Some(false) => Err(Error::Failed(format!("recordings: {cause}"))),
+    }
 }

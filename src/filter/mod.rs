@@ -5,6 +5,7 @@ mod continuous;
 pub mod gaussian;
 pub mod point_mass;
 mod point_mass_smoother;
+pub mod polar;
 mod predict;
 pub mod rule;
 mod student;

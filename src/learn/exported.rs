@@ -5,9 +5,11 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::minimise::Optimum;
+use super::Outcome;
 use super::structure::Structure;
 use crate::model::parameter::Parameter;
+use crate::signal::Column;
+use crate::signal::prepare::Preparation;
 use crate::{Error, Recording, Result, files};
 
 const FORMAT_VERSION: u64 = 1;
@@ -56,6 +58,7 @@ pub(crate) struct Source {
     pub span_s: [f64; 2],
     /// Set if a simulation stood in for the real recording.
     pub simulated: Option<String>,
+    pub input_column: Option<Column>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -66,6 +69,9 @@ pub(crate) struct Contents {
     /// `None` if there was no tone.
     pub model: Option<Structure>,
     pub parameters: BTreeMap<String, Learned>,
+    pub preparation: Preparation,
+    /// The time between the rows of a long track.
+    pub row_step_s: f64,
     pub source: Source,
     pub nll: Option<f64>,
     pub evaluations: usize,
@@ -85,6 +91,7 @@ impl Model {
             rate_hz: recording.clock.step().recip(),
             span_s: recording.span(),
             simulated: recording.stand_in.clone(),
+            input_column: None,
         };
         Self(Contents {
             format_version: FORMAT_VERSION,
@@ -92,6 +99,8 @@ impl Model {
             status: Status::NoTone,
             model: None,
             parameters: BTreeMap::new(),
+            preparation: Preparation::default(),
+            row_step_s: recording.clock.step(),
             source,
             nll: None,
             evaluations: 0,
@@ -99,7 +108,7 @@ impl Model {
         })
     }
 
-    pub(crate) fn new(recording: &Recording, structure: Structure, optimum: &Optimum) -> Self {
+    pub(crate) fn new(recording: &Recording, Outcome { structure, preparation, optimum }: Outcome) -> Self {
         let learned = |(parameter, std_error): (&Parameter, &Option<f64>)| {
             let Parameter { name, value, fixed, unit, .. } = parameter.clone();
             (
@@ -117,6 +126,7 @@ impl Model {
             status: if optimum.converged { Status::Converged } else { Status::NotConverged },
             model: Some(structure),
             parameters: optimum.parameters.iter().zip(&optimum.std_errors).map(learned).collect(),
+            preparation,
             nll: Some(optimum.nll),
             evaluations: optimum.evaluations,
             ..Self::empty(recording).0
@@ -143,6 +153,12 @@ impl Model {
             _ => return Err(Error::input(path, "is not a model.json: it has no valid format_version")),
         }
         let model = Self(serde_path_to_error::deserialize(json).map_err(|error| Error::input(path, error))?);
+        let sound = model
+            .0
+            .preparation
+            .check("preparation")
+            .and_then(|()| crate::error::require_positive("row_step_s", model.0.row_step_s));
+        sound.map_err(|error| error.in_file(path))?;
         if let Some(structure) = &model.0.model {
             structure.check().and_then(|()| model.ordered(structure)).map_err(|error| error.in_file(path))?;
         }

@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use super::objective::{Engine, Objective};
 use super::settings::{AnyMethod, Settings};
-use super::start::{Outline, outline};
+use super::start::{Outline, Outlines, outline};
 use super::structure::Structure;
 use super::track::{Estimate, Track};
 use super::{Problem, Smoothed};
@@ -31,13 +31,13 @@ fn program(model: &GpSde, method: Method, series: &Series) -> (Filter, Array2<f6
 
 /// V reverts to 0 unless `mean` is given, so σ has to reach the frequency itself; ℓ is then what
 /// makes the prior's rate of change that of the outline.
-fn start(outline: &Outline, link: Link, harmonics: usize, series: &Series) -> ToneStart {
+pub fn start(outline: &Outline, power: f64, link: Link, harmonics: usize, series: &Series) -> ToneStart {
     let positive =
         |frequency: f64| if link == Link::Identity { frequency } else { frequency.abs().max(outline.resolution) };
     let level = link.inverse(positive(outline.centre)).abs();
     let to_v = if link == Link::Exp { positive(outline.centre).recip() } else { 1.0 };
     let sigma = level.hypot(outline.spread * to_v);
-    let (delta, lambda) = (outline.power / harmonics as f64, series.duration().recip());
+    let (delta, lambda) = (power / harmonics as f64, series.duration().recip());
     let m0 = link.inverse(positive(outline.first));
     let m0 = if link == Link::Softplus { m0.max(1e-3) } else { m0 };
     ToneStart { lambda, b: (2.0 * lambda * delta).sqrt(), delta, ell: sigma / (outline.speed * to_v), sigma, m0 }
@@ -60,9 +60,9 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         None => Method::default(),
     };
     method.check(model.dimension())?;
-    let (outlines, noise) = outline(series, chosen)?;
+    let Outlines { tones: outlines, noise, power } = outline(series, chosen)?;
     let starts: Vec<_> =
-        outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, link, tone.orders.len(), series)).collect();
+        outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, power, link, tone.orders.len(), series)).collect();
     let mut parameters = model.parameters(&starts, noise);
     parameter::apply(&mut parameters, &settings.parameters)?;
     let (filter, samples) = program(&model, method, series);

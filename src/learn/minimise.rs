@@ -159,9 +159,9 @@ impl<'a> Descent<'a> {
     }
 
     /// Descends to the minimum, within `iterations` steps in all, and takes the Hessian there.
-    pub fn finish(&self, mut iterations: u64) -> Result<Optimum> {
+    pub fn finish(&self, mut iterations: u64, tolerance: f64) -> Result<Optimum> {
         loop {
-            iterations -= self.descend(iterations, 1e-7)?;
+            iterations -= self.descend(iterations, tolerance)?;
             let point = self.best();
             let hessian = self.hessian(&point)?;
             let covariance = covariance(&hessian);
@@ -235,7 +235,7 @@ mod tests {
     }
 
     fn minimise(parameters: &[Parameter], iterations: u64, f: impl Fn(&[f64]) -> (f64, Vec<f64>)) -> Optimum {
-        Descent::new(&|x| Ok(f(x)), parameters).unwrap().finish(iterations).unwrap()
+        Descent::new(&|x| Ok(f(x)), parameters).unwrap().finish(iterations, 1e-7).unwrap()
     }
 
     fn rosenbrock(x: &[f64]) -> (f64, Vec<f64>) {

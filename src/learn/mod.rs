@@ -1,15 +1,22 @@
 //! Learning: objectives, L-BFGS, starts, the choice of model, and the exported model.
 
+mod apply;
+mod checks;
 pub mod exported;
 mod gp_sde;
+mod harmonics;
 mod line_search;
 mod minimise;
 pub mod objective;
+mod part;
+mod polar;
 mod rbpmf;
 pub mod settings;
 mod start;
 pub mod structure;
+mod survey;
 pub mod track;
+pub mod tracker;
 
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -17,12 +24,13 @@ use std::time::Instant;
 use serde::Serialize;
 
 use crate::model::parameter::{self, Parameter};
+use crate::signal::prepare::Preparation;
 use crate::signal::series::Series;
 use crate::{Error, Recording, Result};
 use exported::Model;
-use minimise::Descent;
+use minimise::{Descent, Optimum};
 use objective::{Engine, Objective};
-use settings::{Kind, Output, Settings};
+use settings::{Kind, Settings};
 use structure::Structure;
 use track::Track;
 
@@ -51,31 +59,64 @@ pub struct Likelihood {
 }
 
 /// A likelihood to maximise, with its start.
-struct Problem {
+pub(crate) struct Problem {
     structure: Structure,
     parameters: Vec<Parameter>,
     objective: Objective,
 }
 
-/// A track with a row for each sample of a series, and the filter's standardised innovations.
-struct Smoothed {
+/// What was learned, before it is exported.
+pub(crate) struct Outcome {
+    structure: Structure,
+    preparation: Preparation,
+    optimum: Optimum,
+}
+
+/// A track, with the filter's standardised innovations and what else was noticed.
+pub(crate) struct Smoothed {
     track: Track,
-    #[allow(dead_code)]
     innovations: Vec<f64>,
     warnings: Vec<String>,
 }
 
+impl Smoothed {
+    fn all_warnings(&self) -> Vec<String> {
+        [self.warnings.clone(), checks::innovations(&self.innovations)].concat()
+    }
+}
+
+fn unsuited(recording: &Recording) -> Error {
+    Error::input(&recording.name, "does not suit the model: the track is not finite; check its scale and sample rate")
+}
+
+/// The series that a GP-SDE model or an RBPMF is fitted to; `None` if it never changes.
+fn prepared(recording: &Recording, settings: &Settings) -> Option<(Series, Preparation)> {
+    let preparation = settings.prepare.over(Preparation::default());
+    let series = Series::from(recording).prepared(&preparation).0;
+    let mut seen =
+        series.values.iter().zip(&series.weights).filter(|(_, weight)| **weight > 0.0).map(|(value, _)| value);
+    let first = *seen.next()?;
+    seen.any(|value| *value != first).then_some((series, preparation))
+}
+
 fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
-    match settings.model.kind {
-        Kind::GpSde => gp_sde::problem(series, settings, engine),
-        Kind::Rbpmf => rbpmf::problem(series, settings, engine),
+    if settings.model.kind == Kind::Rbpmf {
+        rbpmf::problem(series, settings, engine)
+    } else {
+        gp_sde::problem(series, settings, engine)
     }
 }
 
 pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, repeat: usize) -> Result<Likelihood> {
     recording.check()?;
     let began = Instant::now();
-    let Problem { parameters, objective, .. } = problem(&recording.into(), settings, engine)?;
+    let Problem { parameters, objective, .. } = match settings.model.kind {
+        Kind::Auto | Kind::Polar => polar::problem(recording, settings, engine)?,
+        Kind::GpSde | Kind::Rbpmf => {
+            let constant = || Error::input(&recording.name, "never changes, so it has no likelihood");
+            problem(&prepared(recording, settings).ok_or_else(constant)?.0, settings, engine)?
+        }
+    };
     let values = parameter::values(&parameters);
     if engine == Engine::Compiled {
         objective.evaluate(&values)?;
@@ -94,45 +135,41 @@ pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, re
     Ok(Likelihood { nll: result.0, gradient, seconds, compile_seconds })
 }
 
-pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
-    recording.check()?;
-    let Problem { structure, parameters, objective } = problem(&recording.into(), settings, Engine::Compiled)?;
-    let optimum =
-        Descent::new(&|values| objective.evaluate(values), &parameters)?.finish(settings.optimizer.max_iterations)?;
-    let model = Model::new(recording, structure, &optimum);
-    let track = model.track_at(recording, &settings.output)?;
-    Ok(Fit { model, track })
+/// Learns a GP-SDE model or an RBPMF.
+fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> {
+    let Some((series, preparation)) = prepared(recording, settings) else { return Ok(None) };
+    let minimise = |Problem { structure, parameters, objective }: Problem| {
+        let optimum = Descent::new(&|values| objective.evaluate(values), &parameters)?
+            .finish(settings.optimizer.max_iterations, 1e-5)?;
+        Ok::<_, Error>(Outcome { structure, preparation: preparation.clone(), optimum })
+    };
+    let first = minimise(problem(&series, settings, Engine::Compiled)?)?;
+    let Some(finer) = rbpmf::refined(&first, &series).filter(|_| settings.model.grid.is_none()) else {
+        return Ok(Some(first));
+    };
+    let mut second = minimise(finer?)?;
+    second.optimum.evaluations += first.optimum.evaluations;
+    Ok(Some(second))
 }
 
-impl Model {
-    /// Tracks a recording, which may have another length and sample rate than the one learned from.
-    ///
-    /// # Errors
-    /// If the model has no tone, or the recording is too short or does not suit it.
-    pub fn track(&self, recording: &Recording) -> Result<Track> {
-        self.track_at(recording, &Output::default())
+pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
+    recording.check()?;
+    let is_polar = matches!(settings.model.kind, Kind::Auto | Kind::Polar);
+    let thinning = settings.prepare.rate.map_or(1.0, |rate| (rate * recording.clock.step()).recip().max(1.0));
+    let length =
+        if is_polar { tracker::MOST_SAMPLES } else { ((131_072.0 * thinning) as usize).min(tracker::MOST_SAMPLES) };
+    settings.unused().iter().for_each(|key| tracing::warn!("{key} is ignored: this kind of model has no use for it"));
+    if recording.input.is_some() && settings.model.kind != Kind::Rbpmf {
+        tracing::warn!("data.input_column is ignored: only the rbpmf takes an input");
     }
-
-    pub(crate) fn track_at(&self, recording: &Recording, output: &Output) -> Result<Track> {
-        recording.check()?;
-        let structure =
-            self.0.model.as_ref().ok_or_else(|| Error::setting("model", "there is none: its fit found no tone"))?;
-        let values = parameter::values(&self.ordered(structure)?);
-        let series = Series::from(recording);
-        let wanted = output.times(recording.span(), series.clock.step())?.map(|times| series.including(&times));
-        let series = wanted.as_ref().map_or(&series, |(series, _)| series);
-        let Smoothed { mut track, warnings, .. } = match structure {
-            Structure::GpSde { model, method } => gp_sde::smooth(model, *method, &values, series)?,
-            Structure::Rbpmf(model) => rbpmf::smooth(model, &values, series)?,
-        };
-        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        wanted.iter().for_each(|(_, rows)| track.select(rows));
-        if !track.is_finite() {
-            return Err(Error::input(
-                &recording.name,
-                "does not suit the model: the track is not finite; check its scale and rate",
-            ));
-        }
-        Ok(track)
-    }
+    let part = part::clearest(recording, &settings.model, length);
+    part.check()?;
+    let Some(outcome) = (if is_polar { polar::learn(&part, settings)? } else { learn(&part, settings)? }) else {
+        return Ok(Fit { model: Model::empty(recording), track: Track::empty() });
+    };
+    let mut model = Model::new(recording, outcome);
+    model.0.row_step_s = model.suitable_row_step(&part)?;
+    let (track, warnings) = model.track_at(recording, &settings.output)?;
+    model.0.warnings = warnings;
+    Ok(Fit { model, track })
 }

@@ -9,17 +9,20 @@ use crate::model::gp_sde::Damping;
 use crate::model::link::Link;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::Givens;
+use crate::model::polar::Form;
 use crate::model::rbpmf::{Merge, NoiseModel};
 use crate::model::{Tone, check_band};
+use crate::signal::prepare::Preparation;
 
 /// The most rows that `[output]` may ask for.
-const MAX_ROWS: f64 = 2e7;
+const MAX_ROWS: f64 = 5e6;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Settings {
     pub model: ModelSettings,
     pub filter: FilterSettings,
     pub parameters: Givens,
+    pub prepare: Prepare,
     pub optimizer: Optimizer,
     pub output: Output,
 }
@@ -28,7 +31,9 @@ pub struct Settings {
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
     #[default]
+    Auto,
     GpSde,
+    Polar,
     Rbpmf,
 }
 
@@ -52,6 +57,9 @@ pub struct ModelSettings {
     pub smoothness: Option<Smoothness>,
     pub link: Option<Link>,
     pub damping: Option<Damping>,
+    pub form: Option<Form>,
+    /// Of the spectrogram that starts the polar model, in seconds.
+    pub window: Option<f64>,
     pub grid: Option<usize>,
     pub reach: Option<usize>,
     pub restart: Option<f64>,
@@ -92,6 +100,33 @@ pub enum AnyMethod {
     Grid(Merge),
 }
 
+/// The `[prepare]` section: each key overrides what the kind of model would do.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Prepare {
+    pub detrend: Option<bool>,
+    pub scale: Option<bool>,
+    pub bursts: Option<bool>,
+    pub whiten: Option<bool>,
+    pub band: Option<[f64; 2]>,
+    pub rate: Option<f64>,
+    pub baseband: Option<bool>,
+}
+
+impl Prepare {
+    pub fn over(&self, usual: Preparation) -> Preparation {
+        Preparation {
+            detrend: self.detrend.unwrap_or(usual.detrend),
+            scale: self.scale.unwrap_or(usual.scale),
+            bursts: self.bursts.unwrap_or(usual.bursts),
+            whiten: self.whiten.unwrap_or(usual.whiten),
+            band: self.band.or(usual.band),
+            rate: self.rate.or(usual.rate),
+            baseband: self.baseband.unwrap_or(usual.baseband),
+        }
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Optimizer {
@@ -104,7 +139,19 @@ impl Default for Optimizer {
     }
 }
 
-/// The times of the track's rows.
+/// A file for other programs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Export {
+    /// Time and frequency in two columns, for mir_eval and Sonic Visualiser
+    F0,
+    /// The extracted tone, as WAV
+    Tone,
+    /// The recording without the tone, as WAV
+    Residual,
+}
+
+/// The times of the track's rows, and what else to write.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Output {
@@ -113,6 +160,10 @@ pub struct Output {
     pub times: Option<Vec<f64>>,
     /// Seconds to predict beyond the end.
     pub extend: Option<f64>,
+    /// Seconds of later samples that a live stream's rows wait for.
+    pub lag: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub exports: Vec<Export>,
 }
 
 impl Output {
@@ -129,19 +180,49 @@ impl Output {
         require(sound, "output.times", "must be a list of increasing times in seconds")
     }
 
-    /// The times asked for, if they are not those of the series, which covers `span` at `step`.
-    pub fn times(&self, [first, last]: [f64; 2], step: f64) -> Result<Option<Vec<f64>>> {
-        if self.rate.is_none() && self.extend.is_none() {
-            return Ok(self.times.clone());
+    /// Whether the rows' times are left to the model.
+    pub fn is_plain(&self) -> bool {
+        self.rate.is_none() && self.times.is_none() && self.extend.is_none()
+    }
+
+    /// The rows' times from `from` up to `to`: those listed, or every `step` from `origin` unless
+    /// there is a rate.
+    pub fn times(&self, origin: f64, step: f64, [from, to]: [f64; 2]) -> Result<Vec<f64>> {
+        if let Some(times) = &self.times {
+            return Ok(times.iter().copied().filter(|time| (from..to).contains(time)).collect());
         }
         let step = self.rate.map_or(step, f64::recip);
-        let rows = ((last + self.extend.unwrap_or(0.0) - first) / step + 1e-6).floor() + 1.0;
-        require(rows <= MAX_ROWS, "output.rate", format_args!("asks for {rows} rows, and the limit is {MAX_ROWS}"))?;
-        Ok(Some((0..rows as usize).map(|row| first + step * row as f64).collect()))
+        let [first, end] = [from, to].map(|time| ((time - origin) / step).max(0.0) as usize);
+        let key = if self.rate.is_some() { "output.rate" } else { "output.extend" };
+        require(
+            (end - first) as f64 <= MAX_ROWS,
+            key,
+            format_args!("asks for {} rows at once, and the limit is {MAX_ROWS}", end - first),
+        )?;
+        Ok((first..=end + 1).map(|row| origin + step * row as f64).filter(|time| (from..to).contains(time)).collect())
     }
 }
 
 impl Settings {
+    /// The keys that are set although this kind of model has no use for them.
+    pub fn unused(&self) -> Vec<&'static str> {
+        let (model, kind) = (&self.model, if self.model.kind == Kind::Auto { Kind::Polar } else { self.model.kind });
+        let keys: [(&str, bool, &[Kind]); 11] = [
+            ("model.smoothness", model.smoothness.is_some(), &[Kind::GpSde, Kind::Polar]),
+            ("model.link", model.link.is_some(), &[Kind::GpSde]),
+            ("model.damping", model.damping.is_some(), &[Kind::GpSde]),
+            ("model.form", model.form.is_some(), &[Kind::Polar]),
+            ("model.window", model.window.is_some(), &[Kind::Polar]),
+            ("model.grid", model.grid.is_some(), &[Kind::Rbpmf]),
+            ("model.reach", model.reach.is_some(), &[Kind::Rbpmf]),
+            ("model.restart", model.restart.is_some(), &[Kind::Rbpmf]),
+            ("model.noise_model", model.noise_model.is_some(), &[Kind::Rbpmf]),
+            ("filter.method", self.filter.method.is_some(), &[Kind::GpSde, Kind::Rbpmf]),
+            ("filter.smooth", self.filter.smooth.is_some(), &[Kind::Rbpmf]),
+        ];
+        keys.into_iter().filter(|(_, is_set, kinds)| *is_set && !kinds.contains(&kind)).map(|(key, ..)| key).collect()
+    }
+
     pub fn check(&self) -> Result<()> {
         Tone::check(&self.model.named_tones())?;
         self.model
@@ -150,6 +231,10 @@ impl Settings {
             .filter_map(|tone| tone.band)
             .try_for_each(|band| check_band("model.band", band))?;
         require_within("optimizer.max_iterations", self.optimizer.max_iterations, 0..=100_000)?;
+        self.model.window.map_or(Ok(()), |window| require_positive("model.window", window))?;
+        self.prepare.over(Preparation::default()).check("prepare")?;
+        let is_polar = matches!(self.model.kind, Kind::Auto | Kind::Polar);
+        require(is_polar || self.prepare.baseband != Some(true), "prepare.baseband", "needs the polar model")?;
         self.output.check()
     }
 }

@@ -1,12 +1,14 @@
-//! A first look at each tone, from which a named model takes the starts that its config leaves out.
+//! A tone's ridge in a few numbers, from which a model takes the starts that its config leaves out.
 
 use super::settings::ModelSettings;
+use super::survey::{Sought, Survey, best, sounding_frames};
 use crate::Result;
+use crate::signal::floor::Floor;
+use crate::signal::ridge::Ridge;
 use crate::signal::series::Series;
-use crate::signal::spectrum::{Frames, bin_frequency};
-use crate::signal::statistics::{argmax, median};
+use crate::signal::statistics::{extent, mean};
 
-/// A tone in a few numbers. Frequencies are the fundamental's, in hertz.
+/// Frequencies are the fundamental's, in hertz.
 #[derive(Clone, Copy, Debug)]
 pub struct Outline {
     pub first: f64,
@@ -15,26 +17,48 @@ pub struct Outline {
     pub spread: f64,
     /// A typical rate of change, in Hz/s.
     pub speed: f64,
+    /// One over the window, and over the lowest order.
     pub resolution: f64,
-    /// Of all its harmonics.
+}
+
+impl Outline {
+    pub fn of(ridge: &Ridge, orders: &[u32]) -> Self {
+        let frames = sounding_frames(ridge, orders.len());
+        let frequencies = || frames.iter().map(|k| ridge.frequencies[*k]);
+        let resolution = (ridge.window * f64::from(orders.iter().copied().min().unwrap_or(1))).recip();
+        let centre = mean(frequencies());
+        let spread = mean(frequencies().map(|f| (f - centre).powi(2))).sqrt().max(0.1 * resolution);
+        // A leap counts as no more than a fast sweep.
+        let change = |k: &usize| {
+            (ridge.at(ridge.times[*k] + 0.5 * ridge.window) - ridge.frequencies[*k]).abs().min(4.0 * resolution)
+        };
+        let speed = 2.0 * mean(frames.iter().map(|k| change(k).powi(2))).sqrt().max(0.03 * resolution) / ridge.window;
+        Self { first: ridge.frequencies[frames[0]], centre, range: extent(frequencies()), spread, speed, resolution }
+    }
+}
+
+/// What a model that takes the series as one channel starts from.
+pub struct Outlines {
+    pub tones: Vec<Outline>,
+    /// The variance at unit weight.
+    pub noise: f64,
+    /// Of each tone.
     pub power: f64,
 }
 
-/// Each tone's outline, and the noise variance.
-pub fn outline(series: &Series, _: &ModelSettings) -> Result<(Vec<Outline>, f64)> {
-    let even = series.gridded();
-    let mut frames = Frames::new(even.len(), even.len());
-    let power = frames.at(even.len() / 2, even.len(), |k| even.values[k]);
-    let centre = bin_frequency(argmax(power.iter().copied()), power.len()).abs() / even.clock.step();
-    let (resolution, total) = (series.duration().recip(), series.power().max(1e-300));
-    let outline = Outline {
-        first: centre,
-        centre,
-        range: [0.5 * centre, 1.5 * centre],
-        spread: centre,
-        speed: (centre + resolution) * resolution,
-        resolution,
-        power: total,
+pub fn outline(series: &Series, settings: &ModelSettings) -> Result<Outlines> {
+    let floor = Floor::of(&series.gridded());
+    let survey = Survey::new(series, &floor);
+    let sought = |(tone, named): (super::settings::ToneSettings, crate::model::Tone)| Sought {
+        orders: named.orders,
+        band: tone.band,
     };
-    Ok((vec![outline; 4], (median(power.iter().copied()) / 2f64.ln()).max(1e-6 * total)))
+    let tones: Vec<Sought> = settings.each_tone().into_iter().zip(settings.named_tones()).map(sought).collect();
+    tones.iter().try_for_each(|tone| survey.check(tone))?;
+    let all = survey.all_ridges(&tones);
+    let outlines: Vec<_> =
+        all[best(&all, &tones)].iter().zip(&tones).map(|(ridge, tone)| Outline::of(ridge, &tone.orders)).collect();
+    let (weight, total) = (mean(series.weights.iter().copied().filter(|weight| *weight > 0.0)), series.power());
+    let noise = floor.mean().max(1e-4 * total * weight);
+    Ok(Outlines { power: (total - noise / weight).max(0.1 * total) / tones.len() as f64, tones: outlines, noise })
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{gp_sde, rbpmf};
+use super::{gp_sde, polar, rbpmf};
 use crate::Result;
 use crate::filter::rule::Method;
 use crate::model::Tone;
@@ -18,6 +18,7 @@ pub enum Structure {
         model: GpSde,
         method: Method,
     },
+    Polar(polar::Surveyed),
     Rbpmf(Rbpmf),
 }
 
@@ -25,6 +26,7 @@ impl Structure {
     pub fn tones(&self) -> &[Tone] {
         match self {
             Self::GpSde { model, .. } => &model.tones,
+            Self::Polar(surveyed) => &surveyed.model.tones,
             Self::Rbpmf(model) => &model.tones,
         }
     }
@@ -33,6 +35,7 @@ impl Structure {
         Tone::check(self.tones())?;
         match self {
             Self::GpSde { model, method } => method.check(model.dimension()),
+            Self::Polar(surveyed) => surveyed.check(),
             Self::Rbpmf(model) => model.check(),
         }
     }
@@ -41,6 +44,7 @@ impl Structure {
     pub fn blank_parameters(&self) -> Vec<Parameter> {
         match self {
             Self::GpSde { model, .. } => gp_sde::blank_parameters(model),
+            Self::Polar(surveyed) => polar::blank_parameters(&surveyed.model),
             Self::Rbpmf(model) => rbpmf::blank_parameters(model),
         }
     }
@@ -59,6 +63,14 @@ impl std::fmt::Display for Structure {
             Self::GpSde { model, method } => {
                 let (smoothness, link, method) = (f64::from(model.smoothness), spelled(&model.link), spelled(method));
                 write!(formatter, "gp-sde, orders {orders}, Matérn {smoothness}, {link} link, {method} filter")
+            }
+            Self::Polar(polar::Surveyed { model, .. }) => {
+                write!(
+                    formatter,
+                    "polar, orders {orders}, Matérn {}, {} form",
+                    f64::from(model.smoothness),
+                    spelled(&model.form)
+                )
             }
             Self::Rbpmf(Rbpmf { band: [low, high], grid, method, parts, .. }) => {
                 let noise = if parts.noise_model == NoiseModel::StudentT { ", Student's t noise" } else { "" };

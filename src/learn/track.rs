@@ -36,6 +36,14 @@ impl Estimate {
         Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude: 0.0, signal: 0.0, presence: 1.0 }
     }
 
+    /// `share` of the way from one estimate to another.
+    pub(crate) fn between(from: &Self, to: &Self, share: f64) -> Self {
+        let (from, to) = (from.fields(), to.fields());
+        let [frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence] =
+            std::array::from_fn(|k| from[k] + share * (to[k] - from[k]));
+        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence }
+    }
+
     /// The fields, in the order of [`Self::NAMES`].
     pub(crate) fn fields(&self) -> [f64; 7] {
         [self.frequency_hz, self.lower_hz, self.upper_hz, self.sd_hz, self.amplitude, self.signal, self.presence]
@@ -81,6 +89,25 @@ impl Track {
     /// The rows of one fundamental, counted from 0; none if there is no such tone.
     pub fn tone(&self, index: usize) -> &[Estimate] {
         self.tones.get(index).map_or(&[], Vec::as_slice)
+    }
+
+    pub(crate) fn empty() -> Self {
+        Self::new(Vec::new(), Vec::new())
+    }
+
+    pub(crate) fn append(&mut self, later: Self) {
+        if self.times.is_empty() {
+            *self = later;
+        } else {
+            self.times.extend(later.times);
+            self.tones.iter_mut().zip(later.tones).for_each(|(tone, later)| tone.extend(later));
+        }
+    }
+
+    /// Takes away the rows from `time` on.
+    pub(crate) fn split_off(&mut self, time: f64) -> Self {
+        let row = self.times.partition_point(|known| *known < time);
+        Self::new(self.times.split_off(row), self.tones.iter_mut().map(|tone| tone.split_off(row)).collect())
     }
 
     /// Keeps these rows.

@@ -4,6 +4,7 @@ pub mod gp_sde;
 pub mod link;
 pub mod matern;
 pub mod parameter;
+pub mod polar;
 pub mod rbpmf;
 
 use serde::{Deserialize, Serialize};

@@ -14,16 +14,23 @@ pub fn number(value: f64) -> String {
 
 pub fn write_rows<R: IntoIterator<Item = f64>>(
     out: &mut impl Write,
+    separator: &str,
     rows: impl IntoIterator<Item = R>,
 ) -> std::io::Result<()> {
-    rows.into_iter().try_for_each(|row| writeln!(out, "{}", row.into_iter().map(number).collect::<Vec<_>>().join(",")))
+    rows.into_iter()
+        .try_for_each(|row| writeln!(out, "{}", row.into_iter().map(number).collect::<Vec<_>>().join(separator)))
 }
 
 /// Writes a table atomically. An empty `header` is left out.
-pub fn save<R: IntoIterator<Item = f64>>(path: &Path, header: &str, rows: impl IntoIterator<Item = R>) -> Result<()> {
+pub fn save<R: IntoIterator<Item = f64>>(
+    path: &Path,
+    header: &str,
+    separator: &str,
+    rows: impl IntoIterator<Item = R>,
+) -> Result<()> {
     let mut draft = Draft::new(path)?;
     let header = if header.is_empty() { Ok(()) } else { writeln!(draft.writer, "{header}") };
-    header.and_then(|()| write_rows(&mut draft.writer, rows)).map_err(|error| Error::output(path, error))?;
+    header.and_then(|()| write_rows(&mut draft.writer, separator, rows)).map_err(|error| Error::output(path, error))?;
     draft.finish()
 }
 
@@ -43,6 +50,6 @@ impl Track {
     /// # Errors
     /// If the file cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        save(path.as_ref(), &track_header(self.tones.len()), self.rows())
+        save(path.as_ref(), &track_header(self.tones.len()), ",", self.rows())
     }
 }

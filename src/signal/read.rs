@@ -1,13 +1,16 @@
-//! The `[data]` section, and reading a file by its format.
+//! The `[data]` section, and reading a whole recording.
 
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::recording::{Recording, check_rate};
-use super::table::{self, Column, Decimal, TimeUnit};
+use super::table::{Column, Decimal, TimeUnit};
 use crate::error::require;
 use crate::{Error, Result};
+
+/// The most samples that are held in memory at once.
+pub const MAX_SAMPLES: usize = 200_000_000;
 
 /// Where a recording comes from, and how to read it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -24,6 +27,10 @@ pub struct Data {
     pub timeout: Option<f64>,
     /// The scenario that stands in if the URL's file cannot be had.
     pub fallback: Option<String>,
+    /// In place of the file's extension.
+    pub format: Option<String>,
+    /// Within an HDF5 file.
+    pub dataset: Option<String>,
     pub rate: Option<f64>,
     pub channel: Option<usize>,
     pub start: Option<f64>,
@@ -46,7 +53,7 @@ impl Data {
         crate::error::require_within("data.timeout", timeout, 0.001..=86_400.0)
     }
 
-    fn window(&self) -> [f64; 2] {
+    pub fn window(&self) -> [f64; 2] {
         [self.start.unwrap_or(f64::NEG_INFINITY), self.stop.unwrap_or(f64::INFINITY)]
     }
 
@@ -82,5 +89,16 @@ impl Data {
 }
 
 pub fn read(path: &Path, data: &Data) -> Result<Recording> {
-    data.cut(table::read(path, data)?)
+    let mut pieces = super::source::open(path, data)?;
+    let mut whole = pieces.next().ok_or_else(|| Error::input(path, "has no samples between --start and --stop"))??;
+    for piece in pieces {
+        whole.append(piece?);
+        if whole.len() > MAX_SAMPLES {
+            let cause = format_args!(
+                "has more than {MAX_SAMPLES} samples; fit a part with --start and --stop, then `track` the whole"
+            );
+            return Err(Error::input(path, cause));
+        }
+    }
+    Ok(whole)
 }

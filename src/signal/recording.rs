@@ -141,6 +141,17 @@ impl Recording {
         }
     }
 
+    /// Adds the samples that follow on the same clock.
+    pub(crate) fn append(&mut self, next: Self) {
+        if let (Clock::Uneven(times), Clock::Uneven(more)) = (&mut self.clock, next.clock) {
+            times.extend(more);
+        }
+        self.samples.extend(next.samples);
+        for (values, more) in [(&mut self.quadrature, next.quadrature), (&mut self.input, next.input)] {
+            values.iter_mut().zip(more).for_each(|(values, more)| values.extend(more));
+        }
+    }
+
     /// Refuses a recording that is too short to fit, or holds an infinity.
     pub(crate) fn check(&self) -> Result<()> {
         for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {

@@ -25,8 +25,7 @@ fn starts_that_are_off_by_five_recover_the_truth_and_smoothing_helps() {
     }
     let (smoothed, coverage) = (error(&folder), folder.table("track.csv").coverage(&folder.table("tone.csv")));
     assert!((0.9..0.99).contains(&coverage), "{coverage}");
-    folder.write("filter.json", folder.read("model.json").replace("\"smooth\": true", "\"smooth\": false"));
-    folder.json("track filter.json tone.csv --out .");
+    folder.json("track model.json tone.csv --set filter.smooth=false --out .");
     assert!(smoothed < 0.7 * rms(&folder.table("tone.track.csv").errors(&folder.table("tone.csv"))));
 }
 

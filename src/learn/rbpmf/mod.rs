@@ -6,10 +6,10 @@ use ndarray::Array2;
 
 use super::objective::{Engine, Objective};
 use super::settings::{AnyMethod, Settings};
-use super::start::outline;
+use super::start::{Outline, Outlines, outline};
 use super::structure::Structure;
 use super::track::{Estimate, Posterior, Track};
-use super::{Problem, Smoothed};
+use super::{Outcome, Problem, Smoothed};
 use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
 use crate::model::Tone;
@@ -17,6 +17,8 @@ use crate::model::parameter::{self, Parameter};
 use crate::model::rbpmf::{Merge, Parts, Rbpmf, Start};
 use crate::scan::cached;
 use crate::scan::grid::{GridScan, Rows, eager};
+use crate::signal::floor::Floor;
+use crate::signal::ridge::Ridge;
 use crate::signal::series::Series;
 use crate::signal::statistics::{extent, mean, median};
 use crate::{Error, Result};
@@ -76,6 +78,50 @@ pub fn suitable_grid(model: &Rbpmf, values: &[f64], series: &Series) -> usize {
         .next_multiple_of(64)
 }
 
+fn band_around(outline: &Outline, series: &Series) -> [f64; 2] {
+    let ([low, high], margin) = (outline.range, outline.spread + 4.0 * outline.resolution);
+    [(low - margin).max(if series.complex { f64::MIN } else { 0.5 * low }), high + margin]
+}
+
+/// The same problem from its optimum on a finer grid, if that is called for.
+pub fn refined(Outcome { structure, optimum, .. }: &Outcome, series: &Series) -> Option<Result<Problem>> {
+    let Structure::Rbpmf(model) = structure else { return None };
+    let finer = Rbpmf { grid: suitable_grid(model, &parameter::values(&optimum.parameters), series), ..model.clone() };
+    let problem = |objective| Problem {
+        structure: Structure::Rbpmf(finer.clone()),
+        parameters: optimum.parameters.clone(),
+        objective,
+    };
+    (2 * finer.grid > 3 * model.grid).then(|| objective(&finer, series, Engine::Compiled).map(problem))
+}
+
+/// One coarse pass of the smoother near `ridge`, without learning: a start for other models.
+pub fn ridge(series: &Series, floor: &Floor, ridge: &Ridge, orders: &[u32]) -> Option<Ridge> {
+    let (outline, top) = (Outline::of(ridge, orders), f64::from(orders.iter().copied().max()?));
+    let (band, tones) = (band_around(&outline, series), [Tone { orders: orders.to_vec() }]);
+    let model = Rbpmf {
+        tones,
+        band,
+        grid: 64,
+        reach: None,
+        restart: 1e-9,
+        method: Merge::MergeFirst,
+        parts: Parts::default(),
+        smooth: true,
+    };
+    let series = series.gridded().into_owned().blocks(3.0 * top * band[1].max(-band[0]));
+    let (delta, noise) = (series.power() / orders.len() as f64, floor.at(outline.centre).max(1e-3 * series.power()));
+    let values = [outline.speed * outline.resolution, (0.3 * delta / ridge.window).sqrt(), delta, noise];
+    let track = (orders.len() <= 4).then(|| smooth(&model, &values, &series).ok())??.track;
+    let frequencies = track.tone(0).iter().map(|row| row.frequency_hz).collect();
+    track.is_finite().then_some(Ridge {
+        window: 0.7 * ridge.window,
+        times: track.times,
+        frequencies,
+        strengths: Vec::new(),
+    })
+}
+
 pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
     let chosen = &settings.model;
     let tones: [Tone; 1] =
@@ -87,19 +133,15 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         Some(AnyMethod::Grid(method)) => method,
         None => Merge::default(),
     };
-    let (outlines, noise) = outline(series, chosen)?;
+    let Outlines { tones: outlines, noise, power } = outline(series, chosen)?;
     let (outline, given) = (outlines[0], |name| settings.parameters.contains_key(name));
     require(
         series.drive.is_some() || !given("gain"),
         "parameters.gain",
         "needs an input: name it with data.input_column",
     )?;
-    let margin = outline.spread + 4.0 * outline.resolution + 0.05 * outline.centre.abs();
-    let lowest = if series.complex { f64::MIN } else { 0.5 * outline.range[0] };
     let mut model = Rbpmf {
-        band: chosen.each_tone()[0]
-            .band
-            .unwrap_or([(outline.range[0] - margin).max(lowest), outline.range[1] + margin]),
+        band: chosen.each_tone()[0].band.unwrap_or(band_around(&outline, series)),
         grid: chosen.grid.unwrap_or(64),
         reach: chosen.reach,
         restart: chosen.restart.unwrap_or(1e-6),
@@ -113,7 +155,7 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         smooth: settings.filter.smooth.unwrap_or(true),
         tones,
     };
-    let (delta, lambda) = (outline.power / model.tones[0].orders.len() as f64, series.duration().recip());
+    let (delta, lambda) = (power / model.tones[0].orders.len() as f64, series.duration().recip());
     let [least, most] = extent(series.drive.iter().flatten().copied());
     let mut parameters = model.parameters(Start {
         q: outline.speed * outline.resolution,

@@ -1,0 +1,253 @@
+//! The polar model's linearised Kalman filter and its smoother, as programs.
+
+use super::belief::Belief;
+use crate::model::parameter::Columns;
+use crate::model::polar::{Dynamics, Polar, Transition, measure};
+use crate::scan::algebra::{Algebra, Matrix, beside, identity, mask, scalar};
+use crate::scan::{Direction, Program, Step};
+
+/// How the harmonics appear in a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    /// The real part of their sum.
+    Real,
+    Complex,
+    /// Each in a complex channel of its own.
+    Bands,
+}
+
+/// The shape that all of the model's programs share.
+///
+/// - parameters: the model's, the time step of even rows, the sense of time, and the anchor `[1, n]`
+/// - sample: the time step, the agility, how far each tone's guide turns, each channel's weight,
+///   real part and imaginary part, and the point to linearise at
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub model: Polar,
+    pub layout: Layout,
+    /// Whether every step has the same length and agility, so that it is discretised once.
+    pub even: bool,
+}
+
+pub struct Coefficients {
+    dynamics: Dynamics,
+    even: Transition,
+    sense: Matrix,
+}
+
+/// One real number that a row measures.
+struct Reading {
+    weight: Matrix,
+    /// The measured value less the model's at the point.
+    residual: Matrix,
+    /// `[1, n]`
+    slope: Matrix,
+}
+
+impl Setting {
+    pub fn channels(&self) -> usize {
+        if self.layout == Layout::Bands { self.model.harmonics().len() } else { 1 }
+    }
+
+    fn parts(&self) -> usize {
+        if self.layout == Layout::Real { 1 } else { 2 }
+    }
+
+    fn parameter_count(&self) -> usize {
+        self.model.parameter_count() + 2 + self.model.dimension()
+    }
+
+    /// The column of a sample where the point begins.
+    pub fn point_column(&self) -> usize {
+        2 + self.model.tones.len() + 3 * self.channels()
+    }
+
+    fn sample_width(&self) -> usize {
+        self.point_column() + self.model.dimension()
+    }
+
+    /// The coefficients and the anchor.
+    fn coefficients(&self, parameters: Matrix) -> (Coefficients, Matrix) {
+        let mut parameters = Columns::new(parameters);
+        let (dynamics, dt, sense) = (Dynamics::new(&self.model, &mut parameters), parameters.one(), parameters.one());
+        let even = dynamics.transition(&dt, &dt.ones_like(), &sense);
+        (Coefficients { dynamics, even, sense }, parameters.take(self.model.dimension()))
+    }
+
+    fn transition(&self, c: &Coefficients, sample: &Matrix) -> Transition {
+        if self.even { c.even.clone() } else { c.dynamics.transition(&sample.column(0), &sample.column(1), &c.sense) }
+    }
+
+    fn readings(&self, sample: &Matrix, point: &Matrix) -> Vec<Reading> {
+        let mut parts = measure(&self.model, point);
+        if self.layout != Layout::Bands {
+            parts = parts.map(|(values, slopes)| (values.sum_dim(1), slopes.sum_dim(1)));
+        }
+        let reading = |index: usize| {
+            let (channel, part) = (index / self.parts(), index % self.parts());
+            let (first, (values, slopes)) = (2 + self.model.tones.len() + 3 * channel, &parts[part]);
+            let residual = sample.column(first + 1 + part) - values.column(channel);
+            Reading { weight: sample.column(first), residual, slope: slopes.column(channel).transposed() }
+        };
+        (0..self.channels() * self.parts()).map(reading).collect()
+    }
+
+    /// The variance of one reading at unit weight.
+    fn noise(&self, c: &Coefficients) -> Matrix {
+        c.dynamics.noise.clone() * (self.parts() as f64).recip()
+    }
+
+    /// The width of [`Linearised`]'s output.
+    pub fn record_width(&self) -> usize {
+        let n = self.model.dimension();
+        Belief::width(n) + self.channels() * self.parts() * (2 * n + 2)
+    }
+}
+
+/// Where a filter linearises the measurement.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum About {
+    /// The point in the sample, such as the last pass's smoothed mean.
+    Path,
+    /// Its own prediction: the extended Kalman filter. It records nothing.
+    Prediction,
+}
+
+/// The filter. Its output is the packed filtered belief and then, for each reading, its precision,
+/// its innovation, its slope and its covariance with the state.
+#[derive(Clone, Debug)]
+pub struct Linearised(pub Setting, pub About);
+
+impl Program for Linearised {
+    type Coefficients = Coefficients;
+
+    fn parameter_count(&self) -> usize {
+        self.0.parameter_count()
+    }
+
+    fn sample_width(&self) -> usize {
+        self.0.sample_width()
+    }
+
+    fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
+        let (c, anchor) = self.0.coefficients(parameters);
+        let first = Belief { covariance: c.dynamics.prior(&anchor), mean: anchor };
+        (c, first.packed())
+    }
+
+    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+        let Self(setting, about) = self;
+        let (n, places, device) = (setting.model.dimension(), setting.model.places(), state.device());
+        let Transition { matrix, drift, noise } = setting.transition(c, &sample);
+        let mut belief = Belief::unpack(&state, n).moved(&matrix, &noise);
+        let guides = sample
+            .columns(2..2 + places.len())
+            .by(&mask(&device, [places.len(), n], |tone, k| k == places[tone].phase));
+        belief.mean = belief.mean + (drift - guides);
+        let point = if *about == About::Path {
+            sample.columns(setting.point_column()..setting.sample_width())
+        } else {
+            belief.mean.clone()
+        };
+        let (mut loss, mut record, noise) = (scalar(&device, 0.0), Vec::new(), setting.noise(c));
+        for Reading { weight, residual, slope } in setting.readings(&sample, &point) {
+            let residual = residual - (belief.mean.clone() - point.clone()).by(&slope.transposed());
+            let update = belief.update(&slope, &residual, &noise, &weight);
+            loss = loss + update.loss;
+            record.extend([update.precision, residual, slope, update.cross]);
+        }
+        let state = belief.packed();
+        let output = if *about == About::Path { beside([state.clone(), beside(record)]) } else { loss.clone() };
+        Step::new(state, loss, output)
+    }
+}
+
+/// The modified Bryson-Frazier smoother, which inverts nothing and so allows static states.
+///
+/// - sample: the time step and the agility before the row, then [`Linearised`]'s output
+/// - output: the smoothed mean, the prior's precision times the mean's offset from the prior's, and
+///   each tone's variance of frequency
+#[derive(Clone, Debug)]
+pub struct Smoother(pub Setting);
+
+impl Program for Smoother {
+    type Coefficients = Coefficients;
+
+    fn parameter_count(&self) -> usize {
+        self.0.parameter_count()
+    }
+
+    fn sample_width(&self) -> usize {
+        2 + self.0.record_width()
+    }
+
+    fn direction(&self) -> Direction {
+        Direction::Backward
+    }
+
+    fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
+        let (c, anchor) = self.0.coefficients(parameters);
+        (c, mask(&anchor.device(), [1, Belief::width(anchor.dims()[1])], |_, _| false))
+    }
+
+    /// The state is the gradient and the curvature of the later rows' log-likelihood.
+    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+        let (n, device) = (self.0.model.dimension(), state.device());
+        let Belief { mean: mut gradient, covariance: mut curvature } = Belief::unpack(&state, n);
+        let mut record = Columns::new(sample.columns(2..self.sample_width()));
+        let filtered = Belief::unpack(&record.take(Belief::width(n)), n);
+        let mean = filtered.mean + gradient.by(&filtered.covariance);
+        let variance = |v: usize| filtered.covariance.entry(v, v) - filtered.covariance.line(v).sandwich(&curvature);
+        let variances = beside(self.0.model.places().iter().map(|places| variance(places.process)));
+
+        let readings: Vec<_> = (0..self.0.channels() * self.0.parts())
+            .map(|_| [record.one(), record.one(), record.take(n), record.take(n)])
+            .collect();
+        // Only phases, amplitudes and shapes are measured.
+        let measured = mask(&device, [1, n], |_, k| {
+            self.0.model.places().iter().any(|places| (places.phase..places.rest.end).contains(&k))
+        });
+        let mut dual = mask(&device, [1, n], |_, _| false);
+        for [precision, residual, slope, cross] in readings.into_iter().rev() {
+            let (slope, gain) = (slope.times(&measured), cross.times(&precision));
+            let pull = slope.times(&(residual.times(&precision) - gain.by(&gradient.transposed())));
+            let shared = gain.by(&curvature);
+            let half = slope.times(&(shared.by(&gain.transposed()) + precision)) * 0.5 - shared;
+            curvature = (curvature + half.transposed().times(&slope) + slope.transposed().times(&half)).symmetric();
+            (gradient, dual) = (gradient + pull.clone(), dual + pull);
+        }
+        let back = self.0.transition(c, &sample).matrix.transposed();
+        let earlier = Belief { mean: gradient, covariance: curvature }.moved(&back, &(identity(&device, n) * 0.0));
+        Step::new(earlier.packed(), scalar(&device, 0.0), beside([mean, dual, variances]))
+    }
+}
+
+/// How far a path is from the rows. Its loss is half the weighted squared residuals, and its output
+/// each channel's squared residual in units of the noise.
+#[derive(Clone, Debug)]
+pub struct Misfit(pub Setting);
+
+impl Program for Misfit {
+    type Coefficients = Matrix;
+
+    /// The noise alone.
+    fn parameter_count(&self) -> usize {
+        1
+    }
+
+    fn sample_width(&self) -> usize {
+        self.0.sample_width()
+    }
+
+    fn set_up(&self, noise: Matrix) -> (Matrix, Matrix) {
+        (noise.clone().recip(), noise)
+    }
+
+    fn step(&self, precision: &Matrix, state: Matrix, sample: Matrix) -> Step {
+        let readings = self.0.readings(&sample, &sample.columns(self.0.point_column()..self.0.sample_width()));
+        let squares =
+            beside(readings.iter().map(|reading| reading.residual.squared().times(&reading.weight))).times(precision);
+        let by_channel = squares.reshape([self.0.channels(), self.0.parts()]).sum_dim(1).transposed();
+        Step::new(state, by_channel.clone().sum_dim(1) * (0.5 * self.0.parts() as f64), by_channel)
+    }
+}

@@ -1,0 +1,149 @@
+//! Applies a learned model to a recording.
+
+use super::exported::Model;
+use super::settings::{ModelSettings, Output, Settings, ToneSettings};
+use super::structure::Structure;
+use super::track::Track;
+use super::tracker::{MOST_SAMPLES, Tracker};
+use super::{Smoothed, gp_sde, polar, rbpmf, start, unsuited};
+use crate::model::parameter::{self, Parameter, tone_name};
+use crate::signal::series::Series;
+use crate::signal::statistics::median;
+use crate::{Error, Recording, Result};
+
+/// Moves the start of a GP-SDE model to where a later stretch of the recording begins.
+fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series) -> Result<()> {
+    let Structure::GpSde { model, .. } = structure else { return Ok(()) };
+    let tones = model.tones.iter().map(|tone| ToneSettings { orders: Some(tone.orders.clone()), band: None }).collect();
+    let outlines = start::outline(series, &ModelSettings { tones, ..ModelSettings::default() })?;
+    for (tone, outline) in outlines.tones.iter().enumerate() {
+        let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
+        for (name, value) in [("m0", start.m0), ("delta", start.delta)] {
+            parameters
+                .iter_mut()
+                .filter(|parameter| parameter.name == tone_name(name, tone))
+                .for_each(|parameter| parameter.value = value);
+        }
+    }
+    Ok(())
+}
+
+impl Model {
+    pub(crate) fn structure(&self) -> Result<&Structure> {
+        self.0.model.as_ref().ok_or_else(|| Error::setting("model", "there is none, because its fit found no tone"))
+    }
+
+    /// Tracks a recording, which may have another length and sample rate than the one learned from.
+    /// The track has no rows where no tone is found.
+    ///
+    /// # Errors
+    /// If the model has no tone, or the recording is too short or does not suit it.
+    pub fn track(&self, recording: &Recording) -> Result<Track> {
+        Ok(self.track_at(recording, &Output::default())?.0)
+    }
+
+    /// The track at the times that `output` asks for, and the checks' warnings.
+    pub(crate) fn track_at(&self, recording: &Recording, output: &Output) -> Result<(Track, Vec<String>)> {
+        recording.check()?;
+        let (mut tracker, mut track) =
+            (Tracker::new(self, output, [recording.clock.time(0), recording.clock.step()], false)?, Track::empty());
+        for first in (0..recording.len()).step_by(MOST_SAMPLES) {
+            track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
+        }
+        track.append(tracker.rest()?);
+        Ok((track, tracker.warnings.unwrap_or_default()))
+    }
+
+    /// The sum of the tones at each sample of an even recording; 0 where they are absent.
+    pub(crate) fn tone_of(&self, recording: &Recording) -> Result<Vec<f64>> {
+        let (clock, mut tone) = ([recording.clock.time(0), recording.clock.step()], vec![0.0; recording.len()]);
+        if self.0.model.is_none() {
+            return Ok(tone);
+        }
+        let mut tracker =
+            Tracker::new(self, &Output { rate: Some(clock[1].recip()), ..Output::default() }, clock, false)?;
+        let mut add = |track: Track| {
+            for (time, row) in track.tones.iter().flat_map(|rows| track.times.iter().zip(rows)) {
+                tone[(((time - clock[0]) / clock[1]).round() as usize).min(recording.len() - 1)] +=
+                    row.signal * row.presence;
+            }
+        };
+        for first in (0..recording.len()).step_by(65_536) {
+            add(tracker.take(recording.part(first..recording.len().min(first + 65_536)))?);
+        }
+        add(tracker.finish()?);
+        Ok(tone)
+    }
+
+    /// The model with the band to search, and whether to smooth, as `settings` give them.
+    pub(crate) fn adjusted(mut self, settings: &Settings) -> Result<Self> {
+        let (band, smooth) = (settings.model.band, settings.filter.smooth);
+        match &mut self.0.model {
+            Some(Structure::Rbpmf(model)) => {
+                (model.band, model.smooth) = (band.unwrap_or(model.band), smooth.unwrap_or(model.smooth))
+            }
+            _ if smooth.is_some() => return Err(Error::setting("filter.smooth", "is for the rbpmf")),
+            Some(Structure::Polar(surveyed)) => surveyed.bands.iter_mut().for_each(|own| *own = band.or(*own)),
+            _ if band.is_some() => return Err(Error::setting("model.band", "is of no use to a learned gp-sde model")),
+            _ => {}
+        }
+        Ok(self)
+    }
+
+    /// The posterior of one stretch at `times`; `None` if it has no tone. `is_part` says that the
+    /// stretch is one of several.
+    pub(crate) fn smooth(&self, recording: &Recording, times: &[f64], is_part: bool) -> Result<Option<Smoothed>> {
+        let (structure, preparation) = (self.structure()?, &self.0.preparation);
+        let mut parameters = self.ordered(structure)?;
+        let smoothed = if let Structure::Polar(surveyed) = structure {
+            polar::track(surveyed, preparation, parameters, recording, times, preparation.whiten)?
+        } else {
+            let (series, unit) = Series::from(recording).prepared(preparation);
+            if is_part {
+                restart(structure, &mut parameters, &series)?;
+            }
+            let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
+            let mut smoothed = match structure {
+                Structure::GpSde { model, method } => gp_sde::smooth(model, *method, &values, &series)?,
+                Structure::Rbpmf(model) => {
+                    rbpmf::smooth(model, &values, &series).map_err(|error| error.in_file(&recording.name))?
+                }
+                Structure::Polar(_) => unreachable!("handled above"),
+            };
+            smoothed.track.select(&rows);
+            smoothed.track.times = times.to_vec();
+            smoothed
+                .track
+                .tones
+                .iter_mut()
+                .flatten()
+                .for_each(|row| (row.signal, row.amplitude) = (row.signal * unit, row.amplitude * unit));
+            Some(smoothed)
+        };
+        if smoothed.as_ref().is_some_and(|smoothed| !smoothed.track.is_finite()) {
+            Err(unsuited(recording))
+        } else {
+            Ok(smoothed)
+        }
+    }
+
+    /// The time between the rows of a long track: about as long as the frequency takes to change by
+    /// a third of its standard deviation.
+    pub(crate) fn suitable_row_step(&self, recording: &Recording) -> Result<f64> {
+        let step = recording.clock.step();
+        if let Structure::Polar(surveyed) = self.structure()? {
+            return Ok(surveyed.row_step(&self.0.preparation, step));
+        }
+        let factor = self.0.preparation.rate.map_or(1.0, |rate| (rate * step).recip().max(1.0)) as usize;
+        let part = recording.part(0..recording.len().min(factor.saturating_mul(4096)));
+        let times: Vec<f64> = part.times().step_by(factor.min(part.len() / 8).max(1)).collect();
+        let Some(Smoothed { track, .. }) = part.check().and_then(|()| self.smooth(&part, &times, false)).ok().flatten()
+        else {
+            return Ok(step);
+        };
+        let rows = median(
+            track.tone(0).windows(2).map(|pair| pair[0].sd_hz / (pair[1].frequency_hz - pair[0].frequency_hz).abs()),
+        ) / 3.0;
+        Ok(step * factor as f64 * rows.clamp(1.0, 256.0).max(1.0))
+    }
+}

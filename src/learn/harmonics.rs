@@ -1,0 +1,67 @@
+//! Finds which harmonics sound, and the fundamental that they imply, which may itself be silent.
+
+use crate::signal::ridge::Ridge;
+use crate::signal::spectrogram::Spectrogram;
+use crate::signal::statistics::{argmax, mean, quantile};
+
+/// The highest order that is looked for.
+pub const CANDIDATES: u32 = 16;
+/// The strongest line may be up to this order.
+const DIVISORS: u32 = 6;
+/// More harmonics than this slow a fit more than they sharpen it.
+const KEPT: usize = 6;
+
+/// The mean log power of the line at `ratio` times the ridge, if it is a peak among lines that lie
+/// `spacing` times the ridge apart.
+fn line(spectrogram: &Spectrogram, ridge: &Ridge, frames: &[usize], ratio: f64, spacing: f64) -> Option<f64> {
+    let measure = |frame: &usize| {
+        let (base, cell) = (ridge.frequencies[*frame], spectrogram.window.recip());
+        let aside = (0.5 * spacing * base.abs()).min((2.5 + 0.5 * ratio) * cell);
+        let at = |offset: f64| spectrogram.at(*frame, ratio * base + offset);
+        // The ridge's error grows with the order.
+        let slack = (0.1 * ratio * cell).min(0.3 * aside);
+        let peak = at(0.0)?.max(at(slack)?).max(at(-slack)?);
+        let sides = at(aside)?.max(1.0) * at(-aside)?.max(1.0);
+        (aside > 1.2 * cell).then(|| [peak.max(1.0).ln(), peak.max(1.0).ln() - 0.5 * sides.ln()])
+    };
+    let measured: Vec<[f64; 2]> = frames.iter().filter_map(measure).collect();
+    let windows = measured.len() as f64 * spectrogram.hop / spectrogram.window;
+    let stands_out =
+        2 * measured.len() > frames.len() && mean(measured.iter().map(|m| m[1])) > 0.7 + 1.2 / (1.0 + windows).sqrt();
+    stands_out.then(|| mean(measured.iter().map(|m| m[0])))
+}
+
+/// The orders of the tone on `ridge`. If `may_divide`, the ridge is any one of its harmonics, and
+/// otherwise its fundamental.
+pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> Vec<u32> {
+    let strong =
+        quantile(ridge.strengths.iter().copied(), 0.5).max(0.02 * quantile(ridge.strengths.iter().copied(), 0.98));
+    let frames: Vec<usize> = (0..ridge.times.len()).filter(|k| ridge.strengths[*k] >= strong).collect();
+    let lines = |divisor: u32| -> Vec<(u32, f64)> {
+        let spacing = f64::from(divisor).recip();
+        let found = (1..=CANDIDATES)
+            .filter_map(|order| Some((order, line(spectrogram, ridge, &frames, f64::from(order) * spacing, spacing)?)));
+        let mut found: Vec<(u32, f64)> = found.collect();
+        found.sort_by(|a, b| b.1.total_cmp(&a.1));
+        // Lines 40 dB below the strongest add nothing, and may be distortion or leakage.
+        let least = found.first().map_or(0.0, |strongest| strongest.1 - 9.2);
+        found.into_iter().take(KEPT).filter(|line| line.1 > least).collect()
+    };
+    let choices: Vec<_> = (1..=if may_divide { DIVISORS } else { 1 }).map(lines).collect();
+    // A lower fundamental has to explain clearly more.
+    let worth = |(index, lines): (usize, &Vec<(u32, f64)>)| {
+        lines.iter().map(|line| line.1).sum::<f64>() * 0.95f64.powi(index as i32)
+    };
+    let mut orders: Vec<u32> =
+        choices[argmax(choices.iter().enumerate().map(worth))].iter().map(|line| line.0).collect();
+    orders.sort_unstable();
+    let common = if may_divide { common_divisor(&orders) } else { 1 };
+    if orders.is_empty() { vec![1] } else { orders.into_iter().map(|order| order / common).collect() }
+}
+
+pub fn common_divisor(orders: &[u32]) -> u32 {
+    (1..=orders.iter().copied().min().unwrap_or(1))
+        .rev()
+        .find(|divisor| orders.iter().all(|order| order % divisor == 0))
+        .unwrap_or(1)
+}

@@ -1,0 +1,250 @@
+//! Fits the polar model, by name or as `auto` chooses it, and tracks with it.
+
+mod paths;
+mod rows;
+mod scene;
+mod search;
+mod solver;
+mod state;
+#[cfg(test)]
+mod tests;
+mod tracking;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+pub use tracking::track;
+
+use super::minimise::not_finite;
+use super::objective::Engine;
+use super::settings::{Kind, Settings};
+use super::structure::Structure;
+use super::survey::{self, Ridges, Sought};
+use super::{Outcome, Problem};
+use crate::error::{require, require_positive};
+use crate::model::matern::Smoothness;
+use crate::model::parameter::{self, Parameter};
+use crate::model::polar::{Form, Polar, Start};
+use crate::model::{Tone, check_band};
+use crate::signal::prepare::Preparation;
+use crate::signal::statistics::{argmax, extent};
+use crate::{Recording, Result};
+use scene::{Plan, ROWS_A_WINDOW, Scene, reach};
+use solver::Solver;
+use state::{State, best};
+
+/// `auto` fits the samples themselves up to this many rows for each tone, and baseband beyond.
+const MOST_DIRECT: f64 = 3500.0;
+/// Rows in a cycle of the top harmonic, where the samples are averaged in blocks.
+const ROWS_A_CYCLE: f64 = 8.0;
+/// The most rows that are learned from.
+const MOST_LEARNED: f64 = 10_000.0;
+
+/// A polar model with what its search needs.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Surveyed {
+    #[serde(flatten)]
+    pub model: Polar,
+    /// Where each tone's fundamental is looked for; anywhere, if `None`.
+    pub bands: Vec<Option<[f64; 2]>>,
+    /// Of the spectrogram whose ridge starts the smoother, in seconds.
+    pub window: f64,
+}
+
+impl Surveyed {
+    pub fn check(&self) -> Result<()> {
+        require(self.bands.len() == self.model.tones.len(), "model.bands", "needs one entry for each tone")?;
+        self.bands.iter().flatten().try_for_each(|band| check_band("model.bands", *band))?;
+        require_positive("model.window", self.window)
+    }
+
+    fn sought(&self) -> Vec<Sought> {
+        self.model
+            .tones
+            .iter()
+            .zip(&self.bands)
+            .map(|(tone, band)| Sought { orders: tone.orders.clone(), band: *band })
+            .collect()
+    }
+
+    /// The time between the rows that the model is fitted to, for samples `step` apart.
+    pub fn row_step(&self, preparation: &Preparation, step: f64) -> f64 {
+        if preparation.baseband { self.window / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
+            .max(step)
+    }
+}
+
+pub fn blank_parameters(model: &Polar) -> Vec<Parameter> {
+    let start = |tone: &Tone| Start {
+        ell: 1.0,
+        sigma: 1.0,
+        mean: 1.0,
+        lambda: 1.0,
+        kappa: 1.0,
+        amplitudes: vec![1.0; tone.orders.len()],
+    };
+    model.parameters(&model.tones.iter().map(start).collect::<Vec<_>>(), 1.0)
+}
+
+/// The highest frequency that the bands allow, if each tone has one.
+fn top(tones: impl Iterator<Item = (Option<[f64; 2]>, u32)>) -> Option<f64> {
+    tones
+        .map(|(band, order)| band.map(|[low, high]| high.max(-low) * f64::from(order)))
+        .try_fold(0.0, |top: f64, own| Some(top.max(own?)))
+}
+
+/// What the survey settles before anything is learned.
+struct Choice {
+    scene: Scene,
+    preparation: Preparation,
+    surveyed: Surveyed,
+    starts: Vec<Ridges>,
+}
+
+fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> {
+    let (chosen, is_auto) = (&settings.model, settings.model.kind == Kind::Auto);
+    let mut tones = chosen.each_tone();
+    tones.iter_mut().filter(|_| !is_auto).for_each(|tone| tone.orders = tone.orders.take().or(Some(vec![1])));
+    let everything = Preparation {
+        detrend: true,
+        scale: true,
+        bursts: true,
+        whiten: true,
+        baseband: true,
+        ..Preparation::default()
+    };
+    let mut preparation = settings.prepare.over(if is_auto { everything } else { Preparation::default() });
+    let highest =
+        |orders: &Option<Vec<u32>>| orders.iter().flatten().copied().max().unwrap_or(super::harmonics::CANDIDATES);
+    let mut scene =
+        Scene::new(recording, &preparation, top(tones.iter().map(|tone| (tone.band, highest(&tone.orders)))));
+    if scene.series.power() == 0.0 {
+        return Ok(None);
+    }
+    let sought = scene.survey().sought(&tones)?;
+    let needed = top(sought.iter().map(|tone| (tone.band, highest(&Some(tone.orders.clone())))));
+    if tones.iter().any(|tone| tone.orders.is_none()) && needed.is_some() {
+        scene = Scene::new(recording, &preparation, needed);
+    }
+    let survey = scene.survey();
+    let all = chosen.window.map_or_else(|| survey.all_ridges(&sought), |window| vec![survey.ridges(&sought, window)]);
+    for ridges in &all {
+        let (ridge, harmonics) = (&ridges[0], sought[0].orders.len());
+        tracing::debug!(
+            window = ridge.window,
+            contrast = ridge.contrast(harmonics),
+            evidence = ridge.evidence(harmonics),
+            "ridge"
+        );
+    }
+    if is_auto && !all.iter().any(|ridges| survey.is_tone(ridges, &sought)) {
+        return Ok(None);
+    }
+    let mut index = survey::best(&all, &sought);
+    if is_auto && settings.prepare.baseband.is_none() {
+        let [low, high] = reach(&all[index], &sought);
+        let rate = preparation.rate.unwrap_or(ROWS_A_CYCLE * (high.max(-low) + 2.0 / all[index][0].window));
+        let rows = (rate * scene.series.duration()).min(scene.series.len() as f64);
+        preparation.baseband = rows > MOST_DIRECT * (sought.len() as f64).powi(2) && preparation.rate.is_none();
+        preparation.rate = (!preparation.baseband).then_some(rate);
+    }
+    if preparation.baseband {
+        index = survey::finest(&all, &sought, index, scene.series.complex);
+    }
+    let model = Polar {
+        tones: sought.iter().map(|tone| Tone { orders: tone.orders.clone() }).collect(),
+        smoothness: chosen.smoothness.unwrap_or(Smoothness::ALL[if preparation.baseband { 1 } else { 2 }]),
+        form: chosen.form.unwrap_or(Form::Separate),
+    };
+    let mut names: Vec<Parameter> = [Form::Separate, Form::Shared]
+        .into_iter()
+        .filter(|form| chosen.form.is_none_or(|chosen| chosen == *form))
+        .flat_map(|form| blank_parameters(&Polar { form, ..model.clone() }))
+        .collect();
+    names.sort_by(|a, b| a.name.cmp(&b.name));
+    names.dedup_by(|a, b| a.name == b.name);
+    parameter::apply(&mut names, &settings.parameters)?;
+    let surveyed =
+        Surveyed { model, bands: sought.iter().map(|tone| tone.band).collect(), window: all[index][0].window };
+    let starts = tracking::starts(&scene, &preparation, &sought, all[index].clone());
+    Ok(Some(Choice { scene, preparation, surveyed, starts }))
+}
+
+/// The choice for the stretch where the tone is clearest, if the whole has too many rows to learn from.
+fn bounded(recording: &Recording, choice: Choice) -> Choice {
+    let Choice { preparation, surveyed, starts, .. } = &choice;
+    let (ridge, length) = (&starts[0][0], MOST_LEARNED * surveyed.row_step(preparation, recording.clock.step()));
+    let frames = ridge.times.partition_point(|time| *time < ridge.times[0] + length);
+    if 10 * frames >= 8 * ridge.times.len() || frames < 2 {
+        return choice;
+    }
+    let mut sums = vec![0.0];
+    ridge.strengths.iter().for_each(|strength| sums.push(sums[sums.len() - 1] + strength.ln_1p()));
+    let from = ridge.times[argmax(sums.windows(frames + 1).map(|sums| sums[frames] - sums[0]))];
+    let [first, end] = [from, from + length].map(|time| recording.clock.before(time, recording.len()));
+    let part = recording.part(first..end);
+    if part.check().is_err() {
+        return choice;
+    }
+    let (scene, sought) = (tracking::scene(&part, surveyed, preparation), surveyed.sought());
+    let starts = tracking::starts(&scene, preparation, &sought, scene.survey().ridges(&sought, surveyed.window));
+    Choice { scene, starts, ..choice }
+}
+
+fn first_fit<'a>(
+    choice: &'a Choice,
+    sought: &'a [Sought],
+    settings: &'a Settings,
+    learns: bool,
+) -> Result<(Solver<'a>, State)> {
+    let model = choice.surveyed.model.clone();
+    let plan = Plan {
+        preparation: &choice.preparation,
+        tones: sought,
+        model,
+        givens: &settings.parameters,
+        known: &[],
+        learns,
+    };
+    choice.scene.first(&plan, &choice.starts)
+}
+
+/// The likelihood about the path that the starting values give.
+pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Result<Problem> {
+    let choice = choose(recording, settings)?
+        .ok_or_else(|| crate::Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
+    let (choice, sought) = (&choice, choice.surveyed.sought());
+    let (solver, first) = first_fit(choice, &sought, settings, false)?;
+    let mut state = solver.explore(&first, choice.surveyed.model.form, &first.parameters)?;
+    let objective = state.objective(&solver.rows, engine)?;
+    Ok(Problem { structure: Structure::Polar(choice.surveyed.clone()), parameters: state.parameters, objective })
+}
+
+/// `None` if there is no tone.
+pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> {
+    let Some(choice) = choose(recording, settings)? else { return Ok(None) };
+    let choice = bounded(recording, choice);
+    let (sought, iterations) = (choice.surveyed.sought(), settings.optimizer.max_iterations);
+    let (solver, first) = first_fit(&choice, &sought, settings, iterations > 0)?;
+    tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
+    let forms = settings.model.form.map_or(vec![Form::Shared, Form::Separate], |form| vec![form]);
+    let states: Vec<State> =
+        forms.par_iter().map(|form| solver.explore(&first, *form, &first.parameters)).collect::<Result<_>>()?;
+    states.iter().for_each(
+        |state| tracing::debug!(form = ?state.model.form, nll = state.nll, evaluations = state.evaluations, "tried"),
+    );
+    // Each further parameter has to earn its keep.
+    let mut state =
+        best(states.into_iter().map(|state| State { nll: state.nll + state.parameters.len() as f64, ..state }));
+    state.nll -= state.parameters.len() as f64;
+    if !state.nll.is_finite() {
+        return Err(not_finite());
+    }
+    if settings.model.smoothness.is_none() {
+        state = solver.smoothest(state)?;
+    }
+    let (state, optimum) = state.finish(&solver.rows, iterations)?;
+    tracing::debug!(range = ?extent(state.frequencies(0)), "learned");
+    let structure = Structure::Polar(Surveyed { model: state.model, ..choice.surveyed.clone() });
+    Ok(Some(Outcome { structure, preparation: choice.preparation.clone(), optimum }))
+}

@@ -1,0 +1,224 @@
+//! From ridges to the best polar fit of one set of rows: the starts, the search, and the choice of
+//! form and smoothness by likelihood.
+
+use rayon::prelude::*;
+
+use super::paths::{along, converted, fades, loudness, slipped};
+use super::rows::Rows;
+use super::search::search;
+use super::state::{State, best};
+use crate::Result;
+use crate::filter::polar::Layout;
+use crate::learn::start::Outline;
+use crate::model::matern::Smoothness;
+use crate::model::parameter::{self, Givens, Parameter};
+use crate::model::polar::{Form, Polar, Start};
+use crate::signal::Complex;
+use crate::signal::baseband::Guide;
+use crate::signal::statistics::{argmax, extent, mean, median};
+
+/// L-BFGS steps between two smoothings.
+const STEPS: u64 = 8;
+/// Rows beyond which the Gaussian sum costs more than it gives.
+const MOST_SEARCHED: usize = 8000;
+
+pub struct Solver<'a> {
+    pub rows: Rows,
+    pub outlines: Vec<Outline>,
+    pub window: f64,
+    /// The variance at unit weight.
+    pub noise: f64,
+    pub givens: &'a Givens,
+    /// Whether to learn; otherwise the parameters stay as they are carried in.
+    pub learns: bool,
+    pub positive: bool,
+}
+
+fn carry(parameters: &mut [Parameter], from: &[Parameter], wanted: impl Fn(&str) -> bool) {
+    for parameter in parameters.iter_mut().filter(|parameter| wanted(&parameter.name)) {
+        if let Some(old) = from.iter().find(|old| old.name == parameter.name) {
+            parameter.value = old.value;
+        }
+    }
+}
+
+impl Solver<'_> {
+    /// Starts for `model`, given each harmonic's amplitude. The bounds keep the rows dense enough for
+    /// the phase's integral, a steady tone's frequency uncertain, and the noise above rounding.
+    fn parameters(&self, model: &Polar, amplitudes: &[f64]) -> Result<Vec<Parameter>> {
+        let (duration, mut amplitudes) = (self.rows.duration(), amplitudes.iter().copied());
+        let start = |(outline, tone): (&Outline, &crate::model::Tone)| Start {
+            ell: (1.3 * outline.spread / outline.speed)
+                .clamp(self.window.max(3.0 * self.rows.step), duration.max(self.window + 3.0 * self.rows.step)),
+            sigma: outline.spread.max(0.6 / duration),
+            mean: outline.centre,
+            lambda: 0.2 / self.window,
+            kappa: 0.1 / self.window,
+            amplitudes: amplitudes.by_ref().take(tone.orders.len()).collect(),
+        };
+        let mut parameters =
+            model.parameters(&self.outlines.iter().zip(&model.tones).map(start).collect::<Vec<_>>(), self.noise);
+        let power =
+            mean(self.rows.values.iter().zip(&self.rows.weights).map(|(value, weight)| weight * value.norm_sqr()));
+        for parameter in &mut parameters {
+            match parameter.name.split('_').next() {
+                Some("ell") => parameter.min = Some(2.0 * self.rows.step),
+                Some("sigma") => parameter.min = Some(0.3 / duration),
+                // Each band's noise was measured, and is in its weights.
+                Some("noise") if self.rows.layout == Layout::Bands => parameter.fixed = true,
+                Some("noise") => {
+                    (parameter.min, parameter.value) = (Some(1e-8 * power), parameter.value.max(1e-4 * power))
+                }
+                _ => {}
+            }
+        }
+        let known = |name: &&String| {
+            parameters
+                .iter()
+                .any(|parameter| parameter.name == **name || parameter.name.starts_with(&format!("{name}_")))
+        };
+        let givens = self
+            .givens
+            .iter()
+            .filter(|(name, _)| known(name))
+            .map(|(name, given)| (name.clone(), given.clone()))
+            .collect();
+        parameter::apply(&mut parameters, &givens).map(|()| parameters)
+    }
+
+    fn learn(&self, state: State, rounds: usize) -> Result<State> {
+        if self.learns { state.learn(&self.rows, rounds, STEPS) } else { Ok(state) }
+    }
+
+    /// The root mean square of each harmonic along a separate path.
+    fn amplitudes(model: &Polar, path: &ndarray::Array2<f64>) -> Vec<f64> {
+        model
+            .harmonics()
+            .iter()
+            .map(|harmonic| mean(path.column(harmonic.amplitude).iter().map(|a| a * a)).sqrt())
+            .collect()
+    }
+
+    /// The best fit of the separate `model` from each set of guides, with its window. The frequency's
+    /// prior and the noise are carried over from `known`.
+    pub fn first(&self, model: &Polar, starts: &[(Vec<Guide>, f64)], known: &[Parameter]) -> Result<State> {
+        let from = |(guides, window): &(Vec<Guide>, f64)| {
+            let path = along(model, &self.rows, guides, *window);
+            let mut parameters = self.parameters(model, &Self::amplitudes(model, &path))?;
+            carry(&mut parameters, known, |name| {
+                ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
+            });
+            State::new(model.clone(), parameters, path).smooth(&self.rows, 8)
+        };
+        self.learn(best(starts.par_iter().map(from).collect::<Result<Vec<_>>>()?), 2)
+    }
+
+    /// Weighs down single rows, and short stretches, that `state` misses by far more than the noise.
+    pub fn reweigh(&mut self, state: State) -> Result<State> {
+        let (misses, mut changed) = (state.misfit(&self.rows, &state.path)?.1, false);
+        let (usual_median, limit) = if self.rows.layout == Layout::Real { (0.455, 14.0) } else { (0.693, 8.0) };
+        for (channel, misses) in misses.columns().into_iter().enumerate() {
+            let usual = median(misses.iter().copied().filter(|miss| *miss > 0.0)) / usual_median;
+            let usual = if self.rows.layout == Layout::Bands { usual.max(0.75) } else { usual };
+            let counted: Vec<Complex> = misses
+                .iter()
+                .map(|miss| Complex::new((miss / usual).min(10.0 * limit), f64::from(*miss > 0.0)))
+                .collect();
+            for (k, nearby) in self.rows.boxed(&counted, 24.0 * self.rows.step).into_iter().enumerate() {
+                let (own, around) = (misses[k] / usual, (nearby.re - counted[k].re + 4.0) / (nearby.im + 3.0));
+                let excess =
+                    (if own > limit { 0.5 * own } else { 1.0 }).max(if around > 3.0 { around / 1.5 } else { 1.0 });
+                self.rows.weights[(k, channel)] /= excess;
+                changed |= excess > 3.0;
+            }
+        }
+        let state = state.smooth(&self.rows, 6)?;
+        if changed { self.learn(state, 1) } else { Ok(state) }
+    }
+
+    /// The best of `state` and of the Gaussian sums from the loudest row of each third of the record.
+    fn searched(&self, state: State, source: &State) -> Result<State> {
+        let (loud, count) = (loudness(source, 0), self.rows.len());
+        let from_third = |third: usize| {
+            let (first, end) = ((third * count / 3).max(count / 20), ((third + 1) * count / 3).min(count - count / 20));
+            let row =
+                first + argmax((first..end).map(|k| if self.rows.weights.row(k).sum() > 0.0 { loud[k] } else { 0.0 }));
+            let start = State { path: converted(source, &state.model, Some(row)), ..state.clone() };
+            search(start, &self.rows, row, self.positive)?.smooth(&self.rows, 10)
+        };
+        let found: Vec<State> = (0..3).into_par_iter().map(from_third).collect::<Result<_>>()?;
+        let mut state = best(std::iter::once(state).chain(found));
+        for fade in fades(&state, &self.rows, 0.3 * self.window, 4) {
+            let is_odd = slipped(&state, fade, 1).is_some();
+            let paths: Vec<_> = [-1, 1]
+                .into_iter()
+                .filter_map(|turns| slipped(&state, fade, if is_odd { turns } else { 2 * turns }))
+                .collect();
+            let tried: Vec<State> = paths
+                .into_par_iter()
+                .map(|path| State { path, ..state.clone() }.smooth(&self.rows, 8))
+                .collect::<Result<_>>()?;
+            state = best(std::iter::once(state).chain(tried));
+        }
+        Ok(state)
+    }
+
+    /// Whether some harmonic of `first` fades, so that its phase may have slipped there.
+    fn may_have_slipped(&self, first: &State) -> bool {
+        let dips = |harmonic: &crate::model::polar::Harmonic| {
+            let [least, most] = extent(first.path.column(harmonic.amplitude).iter().map(|a| a.abs()));
+            least < 0.25 * most
+        };
+        first.model.tones.len() == 1 && self.rows.len() <= MOST_SEARCHED && first.model.harmonics().iter().any(dips)
+    }
+
+    /// The best fit of `form` that can be reached from `first`, with the parameters in `known`.
+    pub fn explore(&self, first: &State, form: Form, known: &[Parameter]) -> Result<State> {
+        let model = Polar { form, ..first.model.clone() };
+        let mut parameters = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
+        carry(&mut parameters, known, |_| true);
+        let path = converted(first, &model, None);
+        let mut state =
+            State { evaluations: first.evaluations, ..State::new(model, parameters, path) }.smooth(&self.rows, 10)?;
+        if !self.may_have_slipped(first) {
+            return self.learn(state, 2);
+        }
+        if self.learns && form == Form::Separate {
+            // Slips inflate the phases' diffusion, and under that the search would find slips again.
+            let mut calm = state.clone();
+            calm.parameters
+                .iter_mut()
+                .filter(|p| p.name.starts_with("kappa") && !p.fixed && p.min.is_none())
+                .for_each(|p| p.value *= 0.03);
+            calm.nll = f64::INFINITY;
+            return Ok(best([self.learn(state, 1)?, self.learn(self.searched(calm, first)?, 2)?]));
+        }
+        state = self.learn(self.searched(state, first)?, 2)?;
+        Ok(state)
+    }
+
+    /// Tries the neighbouring smoothness for as long as the likelihood rises.
+    pub fn smoothest(&self, mut state: State) -> Result<State> {
+        let mut tried = vec![state.model.smoothness];
+        loop {
+            let is_next = |smoothness: &Smoothness| {
+                smoothness.dimension().abs_diff(state.model.smoothness.dimension()) == 1 && !tried.contains(smoothness)
+            };
+            let next: Vec<Smoothness> = Smoothness::ALL.into_iter().filter(is_next).collect();
+            if next.is_empty() {
+                return Ok(state);
+            }
+            let with = |smoothness: &Smoothness| {
+                let model = Polar { smoothness: *smoothness, ..state.model.clone() };
+                let mut other = State { path: converted(&state, &model, None), model, ..state.clone() };
+                other = other.smooth(&self.rows, 4)?;
+                let other = self.learn(other, 2)?;
+                tracing::debug!(smoothness = f64::from(*smoothness), nll = other.nll, "tried");
+                Ok(other)
+            };
+            let others: Vec<State> = next.par_iter().map(with).collect::<Result<_>>()?;
+            state = best(std::iter::once(state).chain(others));
+            tried.extend(next);
+        }
+    }
+}

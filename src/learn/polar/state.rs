@@ -1,0 +1,196 @@
+//! A polar model with its parameters and its smoothed path, and the two ways to improve it: the
+//! iterated smoother, and L-BFGS about a frozen path.
+
+use ndarray::{Array2, Axis, concatenate, s};
+
+use super::rows::Rows;
+use crate::Result;
+use crate::filter::belief::Belief;
+use crate::filter::polar::{About, Linearised, Misfit, Smoother};
+use crate::learn::minimise::{Descent, Optimum};
+use crate::learn::objective::{Engine, Objective};
+use crate::model::parameter::{Parameter, values};
+use crate::model::polar::{Form, Polar};
+use crate::scan::{Scan, cached};
+
+/// The smoother has settled when a full step promises less than this, in nats.
+const SETTLED: f64 = 0.02;
+
+#[derive(Clone, Debug)]
+pub struct State {
+    pub model: Polar,
+    pub parameters: Vec<Parameter>,
+    /// `[row, state]`
+    pub path: Array2<f64>,
+    /// Of the frequency, `[row, tone]`.
+    pub variances: Array2<f64>,
+    /// The Laplace approximation about the path; infinite before it is smoothed, or if that failed.
+    pub nll: f64,
+    pub evaluations: usize,
+}
+
+impl State {
+    pub fn new(model: Polar, parameters: Vec<Parameter>, path: Array2<f64>) -> Self {
+        Self {
+            variances: Array2::zeros((path.nrows(), model.tones.len())),
+            model,
+            parameters,
+            path,
+            nll: f64::INFINITY,
+            evaluations: 0,
+        }
+    }
+
+    pub fn value(&self, name: &str) -> f64 {
+        self.parameters.iter().find(|parameter| parameter.name == name).map_or(0.0, |parameter| parameter.value)
+    }
+
+    pub fn frequencies(&self, tone: usize) -> Vec<f64> {
+        let mean = self.value(&crate::model::parameter::tone_name("mean", tone));
+        self.path.column(self.model.places()[tone].process).iter().map(|offset| mean + offset).collect()
+    }
+
+    /// What the programs take after the parameters. The prior is centred on the path's first
+    /// phases and on its shape, whose length is moved into the amplitude.
+    pub fn constants(&mut self, rows: &Rows) -> Vec<f64> {
+        let mut anchor = vec![0.0; self.model.dimension()];
+        for places in self.model.places() {
+            if self.model.form == Form::Shared && !places.rest.is_empty() {
+                let length = self.path.slice(s![0, places.rest.clone()]).pow2().sum().sqrt();
+                self.path.slice_mut(s![.., places.rest.clone()]).mapv_inplace(|part| part / length);
+                self.path.column_mut(places.amplitudes.start).mapv_inplace(|amplitude| amplitude * length);
+            }
+            anchor[places.phase] = 2.0 * self.path[(0, places.phase)] - self.path[(1, places.phase)];
+            places.rest.for_each(|k| anchor[k] = self.path[(0, k)]);
+        }
+        [vec![rows.step, 1.0], anchor].concat()
+    }
+
+    /// The filter's loss and records about the path.
+    pub fn filter(&self, rows: &Rows, parameters: &[f64]) -> Result<(f64, Array2<f64>)> {
+        let scan = cached(&Linearised(rows.setting(&self.model), About::Path), Scan::compile)?;
+        Ok(scan.run(parameters, rows.samples(&self.path).view())?)
+    }
+
+    /// Half the weighted squared residuals of `path`, and each channel's in units of the noise.
+    pub fn misfit(&self, rows: &Rows, path: &Array2<f64>) -> Result<(f64, Array2<f64>)> {
+        let scan = cached(&Misfit(rows.setting(&self.model)), Scan::compile)?;
+        Ok(scan.run(&[self.value("noise")], rows.samples(path).view())?)
+    }
+
+    /// The first channel's standardised innovations.
+    pub fn innovations(&mut self, rows: &Rows) -> Result<Vec<f64>> {
+        let parameters = [values(&self.parameters), self.constants(rows)].concat();
+        let (records, first) = (self.filter(rows, &parameters)?.1, Belief::width(self.model.dimension()));
+        Ok(records.rows().into_iter().map(|record| record[first].sqrt() * record[first + 1]).collect())
+    }
+
+    /// Gauss-Newton on the path: up to `passes` of filtering and smoothing, each linearised about
+    /// the last, with a backtracking line search on the posterior's energy.
+    ///
+    /// With K the prior's covariance, the smoother also gives the dual g = K⁻¹(x − prior mean), so
+    /// the prior's energy along a step needs no inverse.
+    pub fn smooth(mut self, rows: &Rows, passes: usize) -> Result<Self> {
+        let (n, smoother) = (self.model.dimension(), cached(&Smoother(rows.setting(&self.model)), Scan::compile)?);
+        let parameters = [values(&self.parameters), self.constants(rows)].concat();
+        let (steps, mut dual) = (rows.samples(&self.path).slice_move(s![.., ..2]), None::<Array2<f64>>);
+        for _ in 0..passes {
+            let (loss, records) = self.filter(rows, &parameters)?;
+            let smoothed = smoother.run(&parameters, concatenate![Axis(1), steps, records].view())?.1;
+            if !loss.is_finite() || smoothed.iter().any(|value| !value.is_finite()) {
+                self.nll = f64::INFINITY;
+                break;
+            }
+            let (target, target_dual) = (smoothed.slice(s![.., ..n]), smoothed.slice(s![.., n..2 * n]));
+            (self.variances, self.nll) = (smoothed.slice(s![.., 2 * n..]).to_owned(), loss);
+            let Some(dual) = &mut dual else {
+                // A start is not a path of the prior, so there is no energy to compare with.
+                (self.path, dual) = (target.to_owned(), Some(target_dual.to_owned()));
+                continue;
+            };
+            let (step, dual_step) = (&target - &self.path, &target_dual - &*dual);
+            let (slope, bend) = ((&*dual * &step).sum(), (&dual_step * &step).sum());
+            let energy = |share: f64| {
+                self.misfit(rows, &(&self.path + &step * share))
+                    .map(|misfit| misfit.0 + share * (slope + 0.5 * share * bend))
+            };
+            let here = energy(0.0)?;
+            let promised = 0.5 * (here - energy(1e-4)?) / 1e-4;
+            let mut share = 1.0;
+            while promised > SETTLED && share > 0.01 && energy(share)? > here - 0.2 * share * promised {
+                share *= 0.4;
+            }
+            // The filter's loss is that at the end of the full step, had the model been linear.
+            self.nll += promised.max(0.0);
+            self.path.scaled_add(share, &step);
+            dual.scaled_add(share, &dual_step);
+            if promised < SETTLED || share <= 0.01 {
+                break;
+            }
+        }
+        Ok(self)
+    }
+
+    pub fn objective(&mut self, rows: &Rows, engine: Engine) -> Result<Objective> {
+        let constants = self.constants(rows);
+        Objective::of_program(
+            &Linearised(rows.setting(&self.model), About::Path),
+            engine,
+            rows.samples(&self.path),
+            constants,
+        )
+    }
+
+    /// Up to `rounds` of freezing the path, taking `steps` of L-BFGS, and smoothing again.
+    pub fn learn(mut self, rows: &Rows, rounds: usize, steps: u64) -> Result<Self> {
+        for _ in 0..if self.nll.is_finite() && steps > 0 { rounds } else { 0 } {
+            let objective = self.objective(rows, Engine::Compiled)?;
+            let function = |values: &[f64]| objective.evaluate(values);
+            let Ok(descent) = Descent::new(&function, &self.parameters) else { break };
+            descent.descend(steps, 0.02)?;
+            self.evaluations += descent.evaluations();
+            let next = self.with(descent.parameters()).smooth(rows, 6)?;
+            let gain = self.nll - next.nll;
+            if gain > 0.0 {
+                self = next;
+            }
+            if gain < 0.3 {
+                break;
+            }
+        }
+        Ok(self)
+    }
+
+    fn with(&self, parameters: Vec<Parameter>) -> Self {
+        Self { parameters, ..self.clone() }
+    }
+
+    /// Descends to the optimum about the frozen path and takes the Hessian there. The fit has
+    /// converged if, after smoothing again, that moved the likelihood little.
+    pub fn finish(mut self, rows: &Rows, iterations: u64) -> Result<(Self, Optimum)> {
+        for remaining in (0..3).rev() {
+            let objective = self.objective(rows, Engine::Compiled)?;
+            let function = |values: &[f64]| objective.evaluate(values);
+            let mut optimum = Descent::new(&function, &self.parameters)?.finish(iterations.min(60), 1e-3)?;
+            self.evaluations += optimum.evaluations;
+            let next = self.with(optimum.parameters.clone()).smooth(rows, 12)?;
+            let is_still = (self.nll - next.nll).abs() < 1.0 + 1e-3 * rows.len() as f64;
+            if next.nll.is_finite() {
+                self = next;
+            }
+            if is_still || remaining == 0 {
+                (optimum.converged, optimum.nll, optimum.evaluations) =
+                    (optimum.converged && is_still, self.nll, self.evaluations);
+                return Ok((self, optimum));
+            }
+        }
+        unreachable!("the last round returns")
+    }
+}
+
+/// The state with the best likelihood; the first, among equals.
+pub fn best(states: impl IntoIterator<Item = State>) -> State {
+    let states: Vec<State> = states.into_iter().collect();
+    let evaluations = states.iter().map(|state| state.evaluations).max().unwrap_or(0);
+    State { evaluations, ..states.into_iter().min_by(|a, b| a.nll.total_cmp(&b.nll)).expect("there is a candidate") }
+}

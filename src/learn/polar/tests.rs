@@ -1,0 +1,94 @@
+//! The polar programs against eager evaluation, finite differences and a dense Gaussian.
+
+use std::f64::consts::TAU;
+
+use nalgebra::{DMatrix, DVector};
+use ndarray::Array2;
+
+use super::rows::Rows;
+use super::*;
+use crate::filter::tests::{assert_close, check_gradient};
+use crate::signal::baseband::Guide;
+use crate::signal::series::Series;
+
+const DT: f64 = 0.01;
+
+fn series(count: usize) -> Series {
+    let value = |k: f64| (TAU * 9.0 * DT * k).cos() + 0.5 * (TAU * 18.0 * DT * k).sin() + 0.2 * (k * k).sin();
+    (&Recording::even((0..count).map(|k| value(k as f64)).collect(), DT.recip()).unwrap()).into()
+}
+
+fn model(form: Form, smoothness: usize, orders: &[u32]) -> Polar {
+    Polar { tones: vec![Tone { orders: orders.to_vec() }], smoothness: Smoothness::ALL[smoothness], form }
+}
+
+fn state(model: &Polar, rows: &Rows) -> State {
+    let start = Start {
+        ell: 0.4,
+        sigma: 0.7,
+        mean: 9.0,
+        lambda: 0.8,
+        kappa: 0.3,
+        amplitudes: vec![0.9; model.tones[0].orders.len()],
+    };
+    let phase = model.places()[0].phase;
+    let entry = |(k, column): (usize, usize)| {
+        if column == phase { TAU * 9.0 * rows.times[k] - rows.guides[(k, 0)] } else { 0.5 + 0.1 * column as f64 }
+    };
+    State::new(
+        model.clone(),
+        model.parameters(&[start], 0.05),
+        Array2::from_shape_fn((rows.len(), model.dimension()), entry),
+    )
+}
+
+#[test]
+fn both_forms_agree_with_eager_evaluation_and_finite_differences() {
+    for (form, smoothness, guided) in [(Form::Shared, 3, false), (Form::Separate, 0, false), (Form::Separate, 1, true)]
+    {
+        let model = model(form, smoothness, &[1, 2]);
+        let rows = |count: usize| match guided {
+            true => Rows::guided(&series(11 * count), &model.tones, &[Guide::new(vec![0.0], vec![9.0])], 0.11),
+            false => Rows::direct(&series(count), 1),
+        };
+        let values = parameter::values(&state(&model, &rows(4)).parameters);
+        check_gradient(&values, |engine, count| state(&model, &rows(count)).objective(&rows(count), engine).unwrap());
+    }
+}
+
+/// With Matérn 3/2 frequency, one amplitude and a frozen path, the samples are jointly Gaussian:
+/// y = cos φ̄·a − ā sin φ̄·(φ − φ̄), where φ integrates the frequency's kernel.
+#[test]
+fn one_pass_is_the_dense_gaussian_posterior() {
+    let (model, count) = (model(Form::Shared, 1, &[1]), 50);
+    let rows = Rows::direct(&series(count), 1);
+    let start = state(&model, &rows);
+    let (amplitude, gamma) = (start.path[(0, 3)], 3f64.sqrt() / 0.4);
+    let kernel = |lag: f64| 0.49 * (1.0 + gamma * lag.abs()) * (-gamma * lag.abs()).exp();
+    // The kernel's first and second integrals from 0.
+    let once = |x: f64| x.signum() * 0.49 / gamma * (2.0 - (2.0 + gamma * x.abs()) * (-gamma * x.abs()).exp());
+    let twice = |x: f64| {
+        0.49 / gamma.powi(2) * (2.0 * gamma * x.abs() - 3.0 + (3.0 + gamma * x.abs()) * (-gamma * x.abs()).exp())
+    };
+    let (time, angle) = (|k: usize| DT * (k + 1) as f64, |k: usize| start.path[(k, 2)]);
+    let by_phase = |k: usize| -amplitude * angle(k).sin();
+    let covariance = DMatrix::from_fn(count, count, |i, j| {
+        let phases = 6.0 + TAU * TAU * (twice(time(i)) + twice(time(j)) - twice(time(i) - time(j)));
+        let amplitudes = 0.81 * (-0.8 * (time(i) - time(j)).abs()).exp();
+        by_phase(i) * by_phase(j) * phases
+            + angle(i).cos() * angle(j).cos() * amplitudes
+            + if i == j { 0.05 } else { 0.0 }
+    });
+    let (factor, y) = (covariance.cholesky().unwrap(), DVector::from_fn(count, |k, _| rows.values[(k, 0)].re));
+    let ours = start.clone().smooth(&rows, 1).unwrap();
+    assert_close(
+        &[ours.nll],
+        &[0.5 * (y.dot(&factor.solve(&y)) + factor.determinant().ln() + count as f64 * TAU.ln())],
+        1e-5,
+    );
+    for k in [0, 17, count - 1] {
+        let cross = DVector::from_fn(count, |j, _| by_phase(j) * TAU * (once(time(j) - time(k)) + once(time(k))));
+        let (mean, variance) = (cross.dot(&factor.solve(&y)), kernel(0.0) - cross.dot(&factor.solve(&cross)));
+        assert_close(&[ours.path[(k, 0)], ours.variances[(k, 0)]], &[mean, variance], 1e-4);
+    }
+}

@@ -1,0 +1,135 @@
+//! Tracks a recording with a learned polar model, and reads the posterior at any times.
+
+use std::f64::consts::TAU;
+
+use rayon::prelude::*;
+
+use super::rows::Rows;
+use super::scene::{Plan, Scene};
+use super::state::State;
+use super::{Surveyed, top};
+use crate::filter::polar::Layout;
+use crate::learn::start::Outline;
+use crate::learn::survey::{Ridges, Sought};
+use crate::learn::track::{Estimate, Track};
+use crate::learn::{Smoothed, rbpmf};
+use crate::model::link::Link;
+use crate::model::parameter::{Givens, Parameter, tone_name};
+use crate::signal::Complex;
+use crate::signal::prepare::Preparation;
+use crate::signal::statistics::interpolate;
+use crate::{Recording, Result};
+
+pub(super) fn scene(recording: &Recording, surveyed: &Surveyed, preparation: &Preparation) -> Scene {
+    let highest = |tone: Sought| (tone.band, tone.orders.into_iter().max().unwrap_or(1));
+    Scene::new(recording, preparation, top(surveyed.sought().into_iter().map(highest)))
+}
+
+/// The ridges to start from: the survey's and, where the fits can be compared because they share
+/// their rows, those of other windows and a pass of the point-mass filter.
+pub(super) fn starts(scene: &Scene, preparation: &Preparation, sought: &[Sought], own: Ridges) -> Vec<Ridges> {
+    if preparation.baseband {
+        return vec![own];
+    }
+    let (survey, window) = (scene.survey(), own[0].window);
+    let others = |ratio: &Option<f64>| match ratio {
+        Some(ratio) => Some(survey.ridges(sought, ratio * window)),
+        None if sought.len() == 1 && std::env::var("NORB").is_err() => {
+            rbpmf::ridge(&scene.series, &scene.floor, &own[0], &sought[0].orders).map(|ridge| vec![ridge])
+        }
+        None => None,
+    };
+    let others: Vec<Ridges> = [None, Some(0.7), Some(0.5), Some(1.4)].par_iter().filter_map(others).collect();
+    std::iter::once(own).chain(others).collect()
+}
+
+/// Between rows the frequency and its variance are linear, and the phase follows the frequency.
+fn estimates(state: &State, rows: &Rows, tone: usize, times: &[f64]) -> Vec<Estimate> {
+    let (frequencies, harmonics) = (state.frequencies(tone), state.model.harmonics());
+    let estimate = |time: &f64| {
+        let k = rows.times.partition_point(|known| known <= time).clamp(1, rows.len() - 1);
+        let step = rows.times[k] - rows.times[k - 1];
+        let share = ((time - rows.times[k - 1]) / step).clamp(0.0, 1.0);
+        let mix = |value: &dyn Fn(usize) -> f64| value(k - 1) + share * (value(k) - value(k - 1));
+        let state_at = |column: usize| mix(&|k| state.path[(k, column)]);
+        let bend = 0.5 * TAU * (frequencies[k] - frequencies[k - 1]) * step * share * (share - 1.0);
+        let (mut signal, mut power) = (0.0, 0.0);
+        for (index, harmonic) in harmonics.iter().enumerate().filter(|(_, harmonic)| harmonic.tone == tone) {
+            let phase = state_at(harmonic.phase) + mix(&|k| rows.guides[(k, tone)]) + bend;
+            let shape = harmonic.shape.map_or(Complex::ONE, |p| Complex::new(state_at(p), state_at(p + 1)));
+            let size = state_at(harmonic.amplitude) * rows.units[if rows.layout == Layout::Bands { index } else { 0 }];
+            let value =
+                shape * Complex::from_polar(size, harmonic.order * phase + harmonic.offset.map_or(0.0, state_at));
+            (signal, power) = (signal + value.re, power + value.norm_sqr());
+        }
+        let estimate =
+            Estimate::gaussian(Link::Identity, mix(&|k| frequencies[k]), mix(&|k| state.variances[(k, tone)]));
+        Estimate { signal, amplitude: power.sqrt(), ..estimate }
+    };
+    times.iter().map(estimate).collect()
+}
+
+/// The posterior at `times`. `None` if `may_refuse` and no tone stands out.
+pub fn track(
+    surveyed: &Surveyed,
+    preparation: &Preparation,
+    mut known: Vec<Parameter>,
+    recording: &Recording,
+    times: &[f64],
+    may_refuse: bool,
+) -> Result<Option<Smoothed>> {
+    let (scene, sought) = (scene(recording, surveyed, preparation), surveyed.sought());
+    let (survey, window) = (scene.survey(), surveyed.window.min(scene.series.duration() / 2.0));
+    sought.iter().try_for_each(|tone| survey.check(tone)).map_err(|error| error.in_file(&recording.name))?;
+    let ridges = survey.ridges(&sought, window);
+    let is_tone = || {
+        survey.is_tone(&ridges, &sought)
+            || survey.all_ridges(&sought).iter().any(|ridges| survey.is_tone(ridges, &sought))
+    };
+    if scene.series.power() == 0.0 || (may_refuse && !is_tone()) {
+        return Ok(None);
+    }
+    // A tone that is far from where the model was learned gets the prior moved to it.
+    for (tone, (ridge, Sought { orders, .. })) in ridges.iter().zip(&sought).enumerate() {
+        let [mean, sigma] =
+            ["mean", "sigma"].map(|name| known.iter().position(|p| p.name == tone_name(name, tone)).unwrap_or(0));
+        let outline = Outline::of(ridge, orders);
+        if (outline.centre - known[mean].value).abs() > 3.0 * known[sigma].value + 0.5 * outline.resolution {
+            known[mean].value = outline.centre;
+        }
+    }
+    let plan = Plan {
+        preparation,
+        tones: &sought,
+        model: surveyed.model.clone(),
+        givens: &Givens::new(),
+        known: &known,
+        learns: false,
+    };
+    let (solver, first) = scene.first(&plan, &starts(&scene, preparation, &sought, ridges))?;
+    let mut state = solver.explore(&first, surveyed.model.form, &known)?;
+    tracing::debug!(nll = state.nll, "tracked");
+    if !state.nll.is_finite() {
+        return Err(crate::learn::unsuited(recording));
+    }
+    let innovations = state.innovations(&solver.rows)?;
+    let (frames, presence) = scene.presence(&sought, window, &solver.rows.times, &state);
+
+    let span = [times.first(), times.last()].map(|time| time.copied().unwrap_or(solver.rows.times[0]));
+    let (rows, path) = solver.rows.covering(span, &state.model, &state.path);
+    let state = State { path, ..state }.smooth(&rows, 1)?;
+    if !state.nll.is_finite() {
+        return Err(crate::learn::unsuited(recording));
+    }
+    let tone = |(tone, presence): (usize, &Vec<f64>)| {
+        let scaled = |(row, time): (Estimate, &f64)| Estimate {
+            signal: row.signal * scene.unit,
+            amplitude: row.amplitude * scene.unit,
+            presence: interpolate(&frames, presence, *time),
+            ..row
+        };
+        estimates(&state, &rows, tone, times).into_iter().zip(times).map(scaled).collect()
+    };
+    let track = Track::new(times.to_vec(), presence.iter().enumerate().map(tone).collect());
+    Ok(Some(Smoothed { track, innovations, warnings: Vec::new() }))
+}

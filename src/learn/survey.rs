@@ -1,0 +1,200 @@
+//! A first look at a series: is there a tone, which harmonics has it, and roughly where does it go?
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use super::harmonics::{CANDIDATES, sounding};
+use super::settings::ToneSettings;
+use crate::Result;
+use crate::error::require;
+use crate::model::Tone;
+use crate::signal::floor::Floor;
+use crate::signal::ridge::Ridge;
+use crate::signal::series::Series;
+use crate::signal::spectrogram::{SHORT, Spectrogram};
+use crate::signal::statistics::{argmax, extent, mean, median, quantile};
+
+/// A shorter window is taken while its ridge stands this far above the noise, in each harmonic.
+const CLEAR: f64 = 40.0;
+
+/// A tone to look for.
+#[derive(Clone, Debug)]
+pub struct Sought {
+    pub orders: Vec<u32>,
+    pub band: Option<[f64; 2]>,
+}
+
+/// The ridge of each tone, for one window.
+pub type Ridges = Vec<Ridge>;
+
+pub struct Survey<'a> {
+    series: Cow<'a, Series>,
+    pub floor: &'a Floor,
+}
+
+fn order_range(orders: &[u32]) -> [f64; 2] {
+    extent(orders.iter().map(|order| f64::from(*order)))
+}
+
+/// Where two ridges meet, the Viterbi paths may have bounced. Swaps their tails if that is straighter.
+fn untangle(a: &mut Ridge, b: &mut Ridge) {
+    let gap = |a: &Ridge, b: &Ridge, k: usize| (a.frequencies[k] - b.frequencies[k]) * a.window;
+    let (count, mut k) = (a.times.len(), 0);
+    let reach = a.times.partition_point(|time| *time < a.times[0] + 0.7 * a.window).max(1);
+    while k < count {
+        let end = (k..count).find(|k| gap(a, b, *k).abs() > 4.0).unwrap_or(count);
+        if end > k && k > reach && end + reach < count {
+            let (before, after) = (k - 1, end);
+            let closing = (gap(a, b, before) - gap(a, b, before - reach)) / reach as f64;
+            let crosses = closing.abs() * (after - before) as f64 > 0.7 * gap(a, b, before).abs()
+                && closing * gap(a, b, before) < 0.0;
+            if crosses != (gap(a, b, before) * gap(a, b, after) < 0.0) {
+                a.frequencies[after..].swap_with_slice(&mut b.frequencies[after..]);
+                a.strengths[after..].swap_with_slice(&mut b.strengths[after..]);
+            }
+            for ridge in [&mut *a, &mut *b] {
+                let [from, to] = [before, after].map(|k| ridge.frequencies[k]);
+                (k..end).for_each(|j| {
+                    ridge.frequencies[j] = from + (to - from) * (j - before) as f64 / (after - before) as f64
+                });
+            }
+        }
+        k = end + 1;
+    }
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(series: &'a Series, floor: &'a Floor) -> Self {
+        Self { series: series.gridded(), floor }
+    }
+
+    pub fn nyquist(&self) -> f64 {
+        0.5 / self.series.clock.step()
+    }
+
+    /// Refuses a band that the sample rate cannot hold.
+    pub fn check(&self, tone: &Sought) -> Result<()> {
+        let Some([low, high]) = tone.band else { return Ok(()) };
+        let (limit, complex) = (self.nyquist() / order_range(&tone.orders)[0], self.series.complex);
+        require(complex || low >= 0.0, "model.band", "cannot be negative for real samples")?;
+        let cause = format_args!(
+            "{low} to {high} Hz is out of reach: with this sample rate and these orders the limit is {limit} Hz"
+        );
+        require(low < limit && high > -limit, "model.band", cause)
+    }
+
+    /// Where the fundamental is looked for with a window of so many seconds.
+    fn band(&self, tone: &Sought, window: f64) -> [f64; 2] {
+        let lowest = order_range(&tone.orders)[0];
+        let limit = self.nyquist() / lowest;
+        let whole = [if self.series.complex { -limit } else { (1.0 / (window * lowest)).min(0.5 * limit) }, limit];
+        tone.band.map_or(whole, |[low, high]| [low.max(-limit), high.min(limit)])
+    }
+
+    /// The spectrogram that holds the harmonics of all `tones`.
+    pub fn spectrogram(&self, tones: &[Sought], window: f64) -> Spectrogram {
+        let corners =
+            |tone: &Sought| self.band(tone, window).map(|edge| order_range(&tone.orders).map(|order| order * edge));
+        let length = ((window / self.series.clock.step()).round() as usize).clamp(8, 2 * self.series.len());
+        Spectrogram::new(&self.series, self.floor, length, extent(tones.iter().flat_map(corners).flatten()))
+    }
+
+    pub fn ridges(&self, tones: &[Sought], window: f64) -> Ridges {
+        let (mut spectrogram, mut ridges) = (self.spectrogram(tones, window), Ridges::new());
+        for tone in tones {
+            let mut ridge = Ridge::find(&spectrogram, &tone.orders, self.band(tone, window));
+            if ridges.len() + 1 < tones.len() {
+                spectrogram.erase(&ridge.frequencies, &tone.orders);
+            }
+            ridges
+                .iter_mut()
+                .zip(tones)
+                .filter(|(_, other)| other.orders == tone.orders)
+                .for_each(|(other, _)| untangle(other, &mut ridge));
+            ridges.push(ridge);
+        }
+        ridges
+    }
+
+    /// The ridges for every window worth trying, from the shortest.
+    pub fn all_ridges(&self, tones: &[Sought]) -> Vec<Ridges> {
+        let (count, step) = (self.series.len(), self.series.clock.step());
+        let shortest = |tone: &Sought| {
+            let ([low, high], [least, most]) = (tone.band.unwrap_or([0.0, self.nyquist()]), order_range(&tone.orders));
+            (0.7 / ((high - low) * most)).max(if self.series.complex { 0.0 } else { 2.0 / (high * least) })
+        };
+        let longest = (count as f64 / 2.5).clamp(8.0, 262_144.0);
+        let shortest = (extent(tones.iter().map(shortest))[1] / step).max(16.0).min(longest);
+        let ratio = if count > SHORT { 2f64 } else { 2f64.sqrt() };
+        let lengths = std::iter::successors(Some(8.0), |length| Some(length * ratio));
+        let lengths: Vec<f64> = lengths
+            .skip_while(|length| *length * ratio <= shortest)
+            .take_while(|length| *length <= longest + 0.1)
+            .collect();
+        tracing::trace!(target: crate::PROGRESS, "looking for ridges with {} windows", lengths.len());
+        lengths.par_iter().map(|length| self.ridges(tones, length.round() * step)).collect()
+    }
+
+    /// Whether the first tone's ridge is more than the best of many paths through noise.
+    pub fn is_tone(&self, ridges: &Ridges, tones: &[Sought]) -> bool {
+        let [low, high] = self.band(&tones[0], ridges[0].window);
+        let cells = (self.series.duration() * (high - low) * order_range(&tones[0].orders)[1]).max(10.0);
+        ridges[0].evidence(tones[0].orders.len()) > 16.0 + 2.0 * cells.ln()
+    }
+
+    /// Fills in the orders that the settings leave out, from the lines beside the strongest.
+    pub fn sought(&self, tones: &[ToneSettings]) -> Result<Vec<Sought>> {
+        let mut sought = Vec::new();
+        for ToneSettings { orders, band } in tones {
+            let mut tone = Sought { orders: orders.clone().unwrap_or(vec![1]), band: *band };
+            self.check(&tone)?;
+            // The harmonics of one tone among several cannot be told from the others.
+            if orders.is_none() && tones.len() == 1 {
+                let trial = [Sought {
+                    orders: if band.is_some() { (1..=CANDIDATES / 2).collect() } else { vec![1] },
+                    band: *band,
+                }];
+                let all = self.all_ridges(&trial);
+                let ridge = &all[best(&all, &trial)][0];
+                let whole = self.spectrogram(&[Sought { orders: vec![1], band: None }], ridge.window);
+                tone.orders = sounding(&whole, ridge, band.is_none());
+            }
+            sought.push(tone);
+        }
+        Tone::check(&sought.iter().map(|tone| Tone { orders: tone.orders.clone() }).collect::<Vec<_>>())
+            .map(|()| sought)
+    }
+}
+
+/// The window whose ridges stand out most.
+pub fn best(all: &[Ridges], tones: &[Sought]) -> usize {
+    argmax(
+        all.iter().map(|ridges| mean(ridges.iter().zip(tones).map(|(ridge, tone)| ridge.contrast(tone.orders.len())))),
+    )
+}
+
+/// The frames in which a ridge's tone sounds; all of them, if it seems to in none.
+pub fn sounding_frames(ridge: &Ridge, harmonics: usize) -> Vec<usize> {
+    let presence = ridge.presence(harmonics);
+    let frames: Vec<usize> = (0..presence.len()).filter(|k| presence[*k] > 0.5).collect();
+    if frames.len() < 2 { (0..presence.len()).collect() } else { frames }
+}
+
+/// From window `from`, the shortest that still shows the same tones clearly, and their harmonics apart.
+pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool) -> usize {
+    let is_clear = |index: &usize| {
+        all[*index].iter().zip(&all[from]).zip(tones).all(|((ridge, coarse), tone)| {
+            let frames = sounding_frames(ridge, tone.orders.len());
+            let of = |value: &dyn Fn(usize) -> f64| frames.iter().map(|k| value(*k)).collect::<Vec<_>>();
+            let cycles = quantile(of(&|k| ridge.frequencies[k].abs() * ridge.window), 0.1);
+            let stray = quantile(of(&|k| (ridge.frequencies[k] - coarse.at(ridge.times[k])).abs() * ridge.window), 0.8);
+            let is_apart = cycles >= 4.0 || (complex && tone.orders.len() == 1);
+            median(of(&|k| ridge.strengths[k])) > CLEAR * tone.orders.len() as f64
+                && is_apart
+                && stray < 1.0
+                && 8.5 * ridge.window > coarse.window
+        })
+    };
+    (0..from).rev().take_while(is_clear).last().filter(|_| tones.len() == 1).unwrap_or(from)
+}

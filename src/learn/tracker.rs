@@ -1,0 +1,204 @@
+//! Tracks a recording of any length, or a live stream, in overlapping stretches.
+
+use super::exported::Model;
+use super::settings::Output;
+use super::structure::Structure;
+use super::track::{Estimate, Track};
+use crate::error::require;
+use crate::signal::recording::{Clock, check_rate};
+use crate::{Error, Recording, Result};
+
+/// A recording up to this long gets a row for each sample.
+pub const ROW_FOR_EACH: usize = 50_000;
+/// The most samples that are worked on at once.
+pub const MOST_SAMPLES: usize = 1 << 21;
+
+/// Lengths in seconds.
+#[derive(Clone, Copy, Debug)]
+struct Stride {
+    /// What is kept before the next row.
+    history: f64,
+    /// What each stretch adds to the track.
+    advance: f64,
+    /// What is needed after a row before it is given.
+    lag: f64,
+}
+
+/// Follows samples as they arrive, in bounded memory.
+///
+/// Each row is smoothed with at least `lag` seconds of later samples, and is given at most one and
+/// a half lags after its time. Stretches without a tone give no rows.
+///
+/// ```no_run
+/// # fn next_block() -> Option<Vec<f64>> { None }
+/// let mut tracker = chirpfit::Model::load("model.json")?.tracker(8000.0, 0.5)?;
+/// while let Some(block) = next_block() {
+///     let rows = tracker.push(&block)?;
+///     println!("{:?}", rows.tone(0).last());
+/// }
+/// let rest = tracker.finish()?;
+/// # Ok::<(), chirpfit::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Tracker {
+    model: Model,
+    output: Output,
+    /// The first sample's time, and the time between samples.
+    clock: [f64; 2],
+    stride: Stride,
+    is_live: bool,
+    buffer: Option<Recording>,
+    /// The rows before this time have been given.
+    given: f64,
+    /// The last stretch's rows beyond that, which the next fades in over.
+    tail: Option<Track>,
+    /// What the checks found in the first stretch that had a tone.
+    pub(crate) warnings: Option<Vec<String>>,
+}
+
+impl Model {
+    /// A tracker for samples that arrive `rate` times a second, from time 0.
+    ///
+    /// # Errors
+    /// If the model has no tone, or the rate or the lag is out of range.
+    pub fn tracker(&self, rate: f64, lag: f64) -> Result<Tracker> {
+        check_rate("rate", rate)?;
+        Tracker::new(self, &Output { lag: Some(lag), ..Output::default() }, [0.0, rate.recip()], true)
+    }
+
+    /// The longest stretch, in seconds, that is tracked at once.
+    pub(crate) fn longest_stretch(&self, step: f64) -> Result<f64> {
+        let preparation = &self.0.preparation;
+        let rows = match self.structure()? {
+            Structure::Polar(surveyed) => 16_000.0 * surveyed.row_step(preparation, step),
+            _ => 131_072.0 * preparation.rate.map_or(step, f64::recip).max(step),
+        };
+        Ok(rows.min(MOST_SAMPLES as f64 * step))
+    }
+}
+
+impl Tracker {
+    pub(crate) fn new(model: &Model, output: &Output, clock: [f64; 2], is_live: bool) -> Result<Self> {
+        let (longest, row) = (model.longest_stretch(clock[1])?, model.0.row_step_s.max(clock[1]));
+        let stride = if is_live {
+            let lag = output.lag.unwrap_or((48.0 * row).min(0.1 * longest));
+            let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
+            require((4.0 * clock[1]..=0.2 * longest).contains(&lag), "output.lag", cause)?;
+            Stride { history: (3.0 * lag).max(200.0 * row).min(0.6 * longest), advance: 0.5 * lag, lag }
+        } else {
+            Stride { history: 0.06 * longest, advance: 0.88 * longest, lag: 0.06 * longest }
+        };
+        Ok(Self {
+            model: model.clone(),
+            output: output.clone(),
+            clock,
+            stride,
+            is_live,
+            buffer: None,
+            given: clock[0],
+            tail: None,
+            warnings: None,
+        })
+    }
+
+    /// Takes in real samples, and returns the rows that are ready.
+    ///
+    /// # Errors
+    /// If the samples do not suit the model.
+    pub fn push(&mut self, samples: &[f64]) -> Result<Track> {
+        self.take(Recording::new("the stream", Clock::Even { start: 0.0, step: self.clock[1] }, samples.to_vec()))
+    }
+
+    /// As [`Self::push`], for complex samples given as `[I, Q]`.
+    ///
+    /// # Errors
+    /// As for [`Self::push`], and if real samples came before.
+    pub fn push_complex(&mut self, samples: &[[f64; 2]]) -> Result<Track> {
+        let [real, imaginary] = [0, 1].map(|part| samples.iter().map(|sample| sample[part]).collect());
+        self.take(
+            Recording::new("the stream", Clock::Even { start: 0.0, step: self.clock[1] }, real)
+                .with_quadrature(imaginary)?,
+        )
+    }
+
+    pub(crate) fn take(&mut self, piece: Recording) -> Result<Track> {
+        let buffer = match &mut self.buffer {
+            Some(buffer) if buffer.quadrature.is_some() != piece.quadrature.is_some() => {
+                return Err(Error::input(&buffer.name, "mixes real and complex samples"));
+            }
+            Some(buffer) => {
+                buffer.append(piece);
+                buffer
+            }
+            empty => empty.insert(piece),
+        };
+        let (now, mut track) = (if buffer.len() == 0 { self.clock[0] } else { buffer.span()[1] }, Track::empty());
+        // A file that is little more than one stretch is tracked whole.
+        while now >= self.given + self.stride.lag + self.stride.advance * if self.is_live { 1.0 } else { 1.3 } {
+            let until = self.given + self.stride.advance;
+            track.append(self.advance(until, until + self.stride.lag)?);
+        }
+        Ok(track)
+    }
+
+    /// Ends the stream, and returns the remaining rows.
+    ///
+    /// # Errors
+    /// As for [`Self::push`], and if the whole stream was too short.
+    pub fn finish(mut self) -> Result<Track> {
+        self.rest()
+    }
+
+    pub(crate) fn rest(&mut self) -> Result<Track> {
+        let buffer = self.buffer.as_ref().ok_or_else(|| Error::input("the stream", "has no samples"))?;
+        let end = buffer.clock.time(buffer.len().saturating_sub(1))
+            + self.output.extend.unwrap_or(0.0)
+            + 1e-3 * self.clock[1];
+        let end = if self.output.times.is_some() { f64::MAX } else { end };
+        if self.given > self.clock[0] {
+            return self.advance(end, f64::MAX);
+        }
+        buffer.check()?;
+        let step = if buffer.len() <= ROW_FOR_EACH && !self.is_live { self.clock[1] } else { self.row_step() };
+        let times = match self.output.is_plain() && step == self.clock[1] {
+            true => buffer.times().collect(),
+            false => self.output.times(self.clock[0], step, [f64::MIN, end])?,
+        };
+        let smoothed = self.model.smooth(buffer, &times, false)?;
+        self.warnings = smoothed.as_ref().map(|smoothed| smoothed.all_warnings());
+        Ok(smoothed.map_or_else(Track::empty, |smoothed| smoothed.track))
+    }
+
+    /// A whole number of samples.
+    fn row_step(&self) -> f64 {
+        (self.model.0.row_step_s / self.clock[1]).floor().max(1.0) * self.clock[1]
+    }
+
+    /// Gives the rows before `until`, from the samples before `horizon`.
+    fn advance(&mut self, until: f64, horizon: f64) -> Result<Track> {
+        let (from, fade) = (
+            if self.given > self.clock[0] { self.given } else { f64::MIN },
+            if horizon == f64::MAX { 0.0 } else { 0.4 * self.stride.lag },
+        );
+        let times = self.output.times(self.clock[0], self.row_step(), [from, until + fade])?;
+        let buffer = self.buffer.as_mut().expect("there are samples to track");
+        let stretch = buffer.part(0..buffer.clock.before(horizon, buffer.len()));
+        let kept = buffer.clock.before(until - self.stride.history, buffer.len()).min(buffer.len() - 1);
+        *buffer = buffer.part(kept..buffer.len());
+        let has_samples = !times.is_empty()
+            && stretch.samples.iter().filter(|sample| !sample.is_nan()).count() >= Recording::SHORTEST;
+        let smoothed =
+            if has_samples { stretch.check().and_then(|()| self.model.smooth(&stretch, &times, true))? } else { None };
+        self.warnings = self.warnings.take().or_else(|| smoothed.as_ref().map(|smoothed| smoothed.all_warnings()));
+        let mut track = smoothed.map_or_else(Track::empty, |smoothed| Track { posterior: None, ..smoothed.track });
+        for (new, old) in track.tones.iter_mut().zip(self.tail.iter().flat_map(|tail| &tail.tones)) {
+            let share = |row: usize| (row + 1) as f64 / (old.len() + 1) as f64;
+            new.iter_mut()
+                .zip(old)
+                .enumerate()
+                .for_each(|(row, (new, old))| *new = Estimate::between(old, new, share(row)));
+        }
+        (self.tail, self.given) = (Some(track.split_off(until)), until);
+        Ok(track)
+    }
+}

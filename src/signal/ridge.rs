@@ -1,0 +1,149 @@
+//! The best path through a spectrogram, by the Viterbi algorithm.
+
+use super::spectrogram::Spectrogram;
+use super::statistics::{argmax, interpolate, mean};
+
+/// What a leap of any size costs, where a frame at a hop of window/8 scores ln(1 + power).
+const LEAP: f32 = 40.0;
+
+/// A first guess at a tone's fundamental.
+#[derive(Clone, Debug)]
+pub struct Ridge {
+    pub window: f64,
+    pub times: Vec<f64>,
+    pub frequencies: Vec<f64>,
+    /// The harmonics' summed power in each frame, in units of the noise.
+    pub strengths: Vec<f64>,
+}
+
+/// For each i the j that minimises `costs[j] + stiffness·(i − j)²`: the lower envelope of parabolas
+/// (Felzenszwalb and Huttenlocher, 2012), in linear time.
+fn nearest(costs: &[f32], stiffness: f32, hull: &mut Vec<(u32, f32)>, sources: &mut [u32]) {
+    hull.clear();
+    for (j, cost) in costs.iter().enumerate() {
+        let mut from = f32::NEG_INFINITY;
+        while let Some(&(last, since)) = hull.last() {
+            from = (cost - costs[last as usize]) / (2.0 * stiffness * (j as u32 - last) as f32)
+                + 0.5 * (j as u32 + last) as f32;
+            if from > since {
+                break;
+            }
+            hull.pop();
+            from = f32::NEG_INFINITY;
+        }
+        hull.push((j as u32, from));
+    }
+    let mut k = 0;
+    for (i, source) in sources.iter_mut().enumerate() {
+        while k + 1 < hull.len() && hull[k + 1].1 < i as f32 {
+            k += 1;
+        }
+        *source = hull[k].0;
+    }
+}
+
+/// log₂ to within 0.01, which is enough to rank paths.
+fn rough_log2(x: f32) -> f32 {
+    let mantissa = f32::from_bits(x.to_bits() & 0x007f_ffff | 0x3f80_0000) - 1.0;
+    (x.to_bits() >> 23) as f32 - 127.0 + mantissa * (1.346 - 0.346 * mantissa)
+}
+
+impl Ridge {
+    /// Maximises Σ ln(1 + power) over the harmonics and frames, less a penalty on each step that is
+    /// quadratic up to the cost of a leap.
+    pub fn find(spectrogram: &Spectrogram, orders: &[u32], [low, high]: [f64; 2]) -> Self {
+        let [least, most] = super::statistics::extent(orders.iter().map(|order| f64::from(*order)));
+        let count = (((high - low) * most.min(3.0 * least) / spectrogram.axis[1]) as usize).max(8) + 1;
+        let spacing = (high - low) / (count - 1) as f64;
+        let frequency = |i: usize| low + spacing * i as f64;
+        let places: Vec<Vec<_>> = orders
+            .iter()
+            .map(|j| (0..count).map(|i| spectrogram.place(frequency(i) * f64::from(*j))).collect())
+            .collect();
+        let eighths = 8.0 * spectrogram.hop / spectrogram.window;
+        let stiffness = (2.0 * (spacing * least * spectrogram.window).powi(2) / eighths) as f32;
+        let gain = (eighths * 2f64.ln()) as f32;
+
+        let (mut costs, mut next, mut hull, mut logs) = (vec![0.0; count], vec![0.0; count], Vec::new(), Vec::new());
+        let mut sources = vec![0; spectrogram.times.len() * count];
+        let mut best = 0;
+        for (frame, sources) in spectrogram.power.rows().into_iter().zip(sources.chunks_mut(count)) {
+            nearest(&costs, stiffness, &mut hull, sources);
+            for (i, (next, source)) in next.iter_mut().zip(sources).enumerate() {
+                *next = costs[*source as usize] + stiffness * (i as f32 - *source as f32).powi(2) - costs[best];
+                if *next > LEAP {
+                    (*next, *source) = (LEAP, best as u32);
+                }
+            }
+            logs.clear();
+            logs.extend(frame.iter().map(|power| gain * rough_log2(1.0 + power)));
+            for places in &places {
+                for (next, place) in next.iter_mut().zip(places) {
+                    *next -= place.map_or(0.86 * gain, |(bin, share)| logs[bin] + (logs[bin + 1] - logs[bin]) * share);
+                }
+            }
+            std::mem::swap(&mut costs, &mut next);
+            best = argmax(costs.iter().map(|cost| -f64::from(*cost)));
+        }
+        let mut frequencies = vec![0.0; spectrogram.times.len()];
+        for (frame, sources) in sources.chunks(count).enumerate().rev() {
+            frequencies[frame] = frequency(best);
+            best = sources[best] as usize;
+        }
+        Self::along(spectrogram, frequencies, orders)
+    }
+
+    /// The ridge through given frequencies, one for each frame.
+    pub fn along(spectrogram: &Spectrogram, frequencies: Vec<f64>, orders: &[u32]) -> Self {
+        let strengths =
+            frequencies.iter().enumerate().map(|(frame, f)| spectrogram.strength(frame, *f, orders)).collect();
+        Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths }
+    }
+
+    pub fn at(&self, time: f64) -> f64 {
+        interpolate(&self.times, &self.frequencies, time)
+    }
+
+    /// The time between frames, in windows.
+    fn overlap(&self) -> f64 {
+        self.times.get(1).map_or(1.0, |second| (second - self.times[0]) / self.window)
+    }
+
+    /// What the best path through pure noise stays below, for this many harmonics.
+    fn chance(harmonics: usize) -> f64 {
+        harmonics as f64 + 3.0 * (harmonics as f64).sqrt() + 1.5
+    }
+
+    /// The most that any stretch of the ridge exceeds chance by, roughly in nats.
+    pub fn evidence(&self, harmonics: usize) -> f64 {
+        let add = |(best, running): (f64, f64), strength: &f64| {
+            let running = (running + 2.0 * self.overlap() * (strength - Self::chance(harmonics))).max(0.0);
+            (best.max(running), running)
+        };
+        self.strengths.iter().fold((0.0, 0.0), add).0
+    }
+
+    /// How high the ridge is where it is high: greatest for the window that matches the sweep.
+    pub fn contrast(&self, harmonics: usize) -> f64 {
+        let heights = || self.strengths.iter().map(|strength| (strength / harmonics as f64).ln_1p());
+        mean(heights().map(|height| height.powi(3))) / mean(heights().map(|height| height.powi(2))).max(1e-300)
+    }
+
+    /// The probability that the tone sounds in each frame, from a hidden Markov model of on and off.
+    pub fn presence(&self, harmonics: usize) -> Vec<f64> {
+        let (overlap, threshold) = (self.overlap(), 0.8 * Self::chance(harmonics));
+        let odds = |strength: &f64| (2.0 * overlap * (strength - threshold)).min(30.0).exp();
+        let switch = 0.02 * overlap;
+        let carry = |on: &mut f64, strength: &f64| {
+            let before = *on;
+            let after = before * odds(strength) / (before * odds(strength) + 1.0 - before);
+            *on = switch + (1.0 - 2.0 * switch) * after;
+            Some(before / (1.0 - before))
+        };
+        let earlier = self.strengths.iter().scan(0.5, carry);
+        let later: Vec<f64> = self.strengths.iter().rev().scan(0.5, carry).collect();
+        let joined =
+            earlier.zip(later.iter().rev()).zip(&self.strengths).map(|((a, b), strength)| a * b * odds(strength));
+        joined.map(|odds| odds / (1.0 + odds)).collect()
+    }
+}

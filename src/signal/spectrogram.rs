@@ -1,0 +1,105 @@
+//! A spectrogram in units of the noise, in which a tone stands out and a burst does not.
+
+use ndarray::Array2;
+
+use super::floor::Floor;
+use super::series::Series;
+use super::spectrum::Frames;
+use super::statistics::quantile;
+
+/// The noise of each frame is measured again over this many cells of 1/window hertz.
+const BREADTH: usize = 64;
+/// Up to this many samples, frames and bins are taken twice as densely.
+pub const SHORT: usize = 50_000;
+
+#[derive(Clone)]
+pub struct Spectrogram {
+    /// Seconds.
+    pub window: f64,
+    pub hop: f64,
+    pub times: Vec<f64>,
+    /// The frequency of the first bin, and the distance between bins.
+    pub axis: [f64; 2],
+    /// `[frame, bin]`; noise has a mean of 1.
+    pub power: Array2<f32>,
+}
+
+/// Divides each stretch of a frame by how far its lower levels lie above the usual noise's.
+fn level(frame: &mut [f32], per_cell: usize) {
+    let blocks = (frame.len() / (BREADTH * per_cell)).max(1);
+    let edge = |block: usize| block * frame.len() / blocks;
+    let excess = |block: usize| {
+        let lower =
+            quantile(frame[edge(block)..edge(block + 1)].iter().step_by(per_cell).map(|power| f64::from(*power)), 0.3);
+        (lower / -0.7f64.ln() / 1.3).max(1.0) as f32
+    };
+    let (excesses, scale): (Vec<f32>, _) = ((0..blocks).map(excess).collect(), blocks as f32 / frame.len() as f32);
+    for (bin, power) in frame.iter_mut().enumerate() {
+        let at = (bin as f32 * scale - 0.5).max(0.0);
+        let [low, high] = [0, 1].map(|offset| excesses[(at as usize + offset).min(blocks - 1)]);
+        *power /= low + (high - low) * (at - at as usize as f32);
+    }
+}
+
+impl Spectrogram {
+    /// Of an even series, with frames of `length` samples, over at least the hertz in `range`.
+    pub fn new(series: &Series, floor: &Floor, length: usize, [low, high]: [f64; 2]) -> Self {
+        let (count, step, density) = (series.len(), series.clock.step(), if series.len() > SHORT { 1 } else { 2 });
+        let (size, hop) = ((3 * density * length / 2).next_power_of_two(), (length / (4 * density)).max(1));
+        let (spacing, per_cell, half) = ((size as f64 * step).recip(), (size + length / 2) / length, size as i64 / 2);
+        let (breadth, least) = ((BREADTH * per_cell) as i64, if series.complex { -half } else { 0 });
+        let first = ((low / spacing) as i64).saturating_sub(breadth / 2).min(half - breadth).max(least);
+        let last = ((high / spacing) as i64).saturating_add(breadth / 2).max(first + breadth).min(half);
+        let gains: Vec<(usize, f64)> = (first..=last)
+            .map(|bin| (bin.rem_euclid(size as i64) as usize, floor.at(bin as f64 * spacing).recip()))
+            .collect();
+        let centres: Vec<usize> = (0..count).step_by(hop).collect();
+        let (mut frames, mut power) = (Frames::new(length, size), Array2::zeros((centres.len(), gains.len())));
+        for (centre, mut row) in centres.iter().zip(power.rows_mut()) {
+            let spectrum = frames.at(*centre, count, |k| series.weighted(k));
+            let row = row.as_slice_mut().expect("rows are contiguous");
+            row.iter_mut()
+                .zip(&gains)
+                .for_each(|(power, (bin, gain))| *power = (spectrum[*bin] * gain).min(1e30) as f32);
+            level(row, per_cell);
+        }
+        let times = centres.into_iter().map(|centre| series.clock.time(centre)).collect();
+        Self {
+            window: length as f64 * step,
+            hop: hop as f64 * step,
+            times,
+            axis: [first as f64 * spacing, spacing],
+            power,
+        }
+    }
+
+    /// The bin below `hertz`, and the share of the way to the next.
+    pub fn place(&self, hertz: f64) -> Option<(usize, f32)> {
+        let at = (hertz - self.axis[0]) / self.axis[1];
+        (at >= 0.0 && at < (self.power.ncols() - 1) as f64).then(|| (at as usize, at.fract() as f32))
+    }
+
+    /// `None` outside the range.
+    pub fn at(&self, frame: usize, hertz: f64) -> Option<f64> {
+        let (bin, share) = self.place(hertz)?;
+        Some(f64::from(self.power[(frame, bin)] * (1.0 - share) + self.power[(frame, bin + 1)] * share))
+    }
+
+    /// The summed power of the harmonics of `fundamental`; one that is out of range counts as noise.
+    pub fn strength(&self, frame: usize, fundamental: f64, orders: &[u32]) -> f64 {
+        orders.iter().map(|order| self.at(frame, fundamental * f64::from(*order)).unwrap_or(1.0)).sum()
+    }
+
+    /// Takes a tone's harmonics down to the noise, so that another tone can be found.
+    pub fn erase(&mut self, frequencies: &[f64], orders: &[u32]) {
+        for (mut frame, fundamental) in self.power.rows_mut().into_iter().zip(frequencies) {
+            for order in orders {
+                let bin = |cells: f64| {
+                    ((fundamental * f64::from(*order) + cells / self.window - self.axis[0]) / self.axis[1]).max(0.0)
+                        as usize
+                };
+                frame.iter_mut().take(bin(2.2) + 1).skip(bin(-2.2)).for_each(|power| *power = power.min(1.0));
+            }
+        }
+    }
+}
