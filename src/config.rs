@@ -6,7 +6,9 @@ use serde::Deserialize;
 use toml::{Table, Value};
 
 use crate::error::require;
-use crate::eval::scenario::{self, section};
+use crate::eval::scenario::{self, Draw, section};
+use crate::eval::score::Scoring;
+use crate::eval::{self, Answer, detect};
 use crate::learn::settings::{FilterSettings, ModelSettings, Optimizer, Output, Prepare, Settings};
 use crate::model::parameter::Givens;
 use crate::signal::fetch::fetch;
@@ -15,6 +17,8 @@ use crate::{Error, Recording, Result, files};
 
 /// The deepest key that an override may have.
 const MAX_DEPTH: usize = 8;
+/// The sections and keys whose values are paths.
+pub(crate) const PATHS: [(&str, &str); 4] = [("data", "path"), ("data", "folders"), ("eval", "model"), ("score", "truth")];
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -27,6 +31,9 @@ pub(crate) struct Sections {
     prepare: Prepare,
     optimizer: Optimizer,
     pub output: Output,
+    pub eval: eval::Options,
+    pub detect: detect::Options,
+    pub score: Scoring,
 }
 
 /// What to read and what to learn: the keys of docs/configuration.md. The default chooses everything.
@@ -101,8 +108,8 @@ pub(crate) fn anchor(value: &mut Value, file: &Path) {
 
 /// Anchors every path of a config that was read from `file`.
 pub(crate) fn anchor_all(table: &mut Table, file: &Path) {
-    for key in ["path", "folders"] {
-        table.get_mut("data").and_then(|data| data.get_mut(key)).into_iter().for_each(|path| anchor(path, file));
+    for (section, key) in PATHS {
+        table.get_mut(section).and_then(|section| section.get_mut(key)).into_iter().for_each(|path| anchor(path, file));
     }
 }
 
@@ -133,7 +140,8 @@ impl Config {
     pub(crate) fn new(file: Option<PathBuf>, table: Table) -> Result<Self> {
         let mut config = Self { file, table, sections: Sections::default() };
         config.sections = section("", &config.table).map_err(|error| config.blame(error))?;
-        config.sections.data.check().and_then(|()| config.settings().check()).map_err(|error| config.blame(error))?;
+        let Sections { data, eval, detect, .. } = &config.sections;
+        data.check().and(config.settings().check()).and(eval.check()).and(detect.check()).map_err(|error| config.blame(error))?;
         Ok(config)
     }
 
@@ -170,28 +178,51 @@ impl Config {
     /// # Errors
     /// If it names none, or that cannot be had.
     pub fn recording(&self) -> Result<Recording> {
-        self.find_recording().map_err(|error| self.blame(error))
+        Ok(self.draw()?.recording)
     }
 
-    fn find_recording(&self) -> Result<Recording> {
+    /// The recording, with its truth if it is simulated.
+    pub(crate) fn draw(&self) -> Result<Draw> {
+        self.find_draw().map_err(|error| self.blame(error))
+    }
+
+    /// Runs the method that `[eval]` names.
+    pub(crate) fn evaluate(&self, draw: &Draw) -> Result<Answer> {
+        eval::methods::run(draw, &self.settings(), &self.sections.eval, &self.sections.detect).map_err(|error| self.blame(error))
+    }
+
+    fn simulated(&self, name: &str) -> Result<Draw> {
         let data = &self.sections.data;
-        let simulate =
-            |name| data.cut(scenario::simulate(name, &self.sections.scenario, data.seed.unwrap_or(0))?.recording);
+        let mut draw = scenario::simulate(name, &self.sections.scenario, data.seed.unwrap_or(0))?;
+        // As with a file, the input is used only when it is asked for.
+        require(data.input_column.is_none() || draw.recording.input.is_some(), "data.input_column", "this scenario has no input")?;
+        draw.recording.input = draw.recording.input.filter(|_| data.input_column.is_some());
+        let (whole, part) = (&draw.recording, data.cut(draw.recording.clone())?);
+        if part.len() == whole.len() {
+            return Ok(draw);
+        }
+        let truth = draw.truth.iter().copied().skip(whole.clock.before(part.span()[0], whole.len())).take(part.len()).collect();
+        Ok(Draw::new(part, truth))
+    }
+
+    fn find_draw(&self) -> Result<Draw> {
+        let data = &self.sections.data;
+        let read = |path: &Path| Ok(Draw::new(read(path, data)?, Vec::new()));
         match (&data.path, &data.scenario, &data.url) {
             (Some(_), Some(_), _) | (_, Some(_), Some(_)) => {
                 Err(Error::setting("data.scenario", "cannot go with a path or a url"))
             }
-            (Some(path), ..) => read(path, data),
-            (_, Some(name), _) => simulate(name),
+            (Some(path), ..) => read(path),
+            (_, Some(name), _) => self.simulated(name),
             (.., Some(url)) => match (fetch(url, data), &data.fallback) {
-                (Ok(path), _) => read(&path, data),
+                (Ok(path), _) => read(&path),
                 (Err(error @ (Error::Input { .. } | Error::Output { .. })), Some(name)) => {
                     let note = format!(
                         "SIMULATED DATA: this is the scenario `{name}`, not the real recording. {error}. \
                          To use the real one, download it from that address and pass --set data.path=FILE"
                     );
                     tracing::warn!("{note}");
-                    Ok(Recording { stand_in: Some(note), ..simulate(name)? })
+                    Ok(Draw::new(Recording { stand_in: Some(note), ..self.simulated(name)?.recording }, Vec::new()))
                 }
                 (Err(error), _) => Err(error),
             },

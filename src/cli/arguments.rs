@@ -84,6 +84,28 @@ Examples:
         #[command(flatten)]
         options: Options,
     },
+    /// Run a particle filter, a sampler, a classical method or a bound
+    #[command(after_help = "\
+Examples:
+  chirpfit eval configs/particle_filter.toml
+  chirpfit eval engine.wav --band 14:90 --orders 2,4,6 --set eval.method=periodogram --set eval.window=44100")]
+    Eval {
+        /// A config (.toml) or a recording
+        input: PathBuf,
+        /// Where to write [default: out/NAME]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Say whether a faint wandering tone is there
+    #[command(after_help = "Example:\n  chirpfit detect faint.csv --band 0.1:0.3 --set detect.gamma=1e-4")]
+    Detect {
+        /// A recording or a config (.toml)
+        input: PathBuf,
+        #[command(flatten)]
+        options: Options,
+    },
     /// Write a simulated signal and its truth
     #[command(after_help = "\
 Examples:

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod arguments;
+mod eval;
 mod fit;
 mod simulate;
 mod terminal;
@@ -17,6 +18,8 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { input, out, options } => fit::fit(&input, out, &options, json),
         Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),
+        Command::Eval { input, out, options } => eval::eval(&input, out, &options, json),
+        Command::Detect { input, options } => eval::detect(&input, &options, json),
         Command::Simulate { scenario, seed, out, options } => simulate::simulate(&scenario, seed, &out, &options, json),
         Command::Likelihood { input, engine, repeat, options } => {
             fit::likelihood(&input, engine, repeat as usize, &options, json)

@@ -4,6 +4,7 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
+use super::kalman::{Matrix, Vector};
 use crate::signal::Complex;
 
 pub struct Random(ChaCha8Rng);
@@ -26,7 +27,27 @@ impl Random {
         Complex::new(self.normal(), self.normal()) * (0.5 * variance).sqrt()
     }
 
+    /// A normal number, which with probability `share` is `size` times as large.
+    pub fn contaminated(&mut self, share: f64, size: f64) -> f64 {
+        (if self.uniform() < share { size } else { 1.0 }) * self.normal()
+    }
+
+    pub fn normals(&mut self, count: usize) -> Vector {
+        Vector::from_fn(count, |_, _| self.normal())
+    }
+
+    pub fn gaussian(&mut self, covariance: &Matrix) -> Vector {
+        root(covariance) * self.normals(covariance.nrows())
+    }
+
     pub fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
     }
+}
+
+/// A matrix L with LLᵀ = `covariance`, which may be singular or have scales far apart.
+pub fn root(covariance: &Matrix) -> Matrix {
+    let scales = covariance.diagonal().map(|variance| variance.sqrt().max(1e-150));
+    let eigen = covariance.component_div(&(&scales * scales.transpose())).symmetric_eigen();
+    Matrix::from_diagonal(&scales) * eigen.eigenvectors * Matrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt()))
 }

@@ -9,7 +9,7 @@ use super::{Smoothed, gp_sde, polar, rbpmf, start, unsuited};
 use crate::model::parameter::{self, Parameter, tone_name};
 use crate::signal::series::Series;
 use crate::signal::statistics::median;
-use crate::{Error, Recording, Result};
+use crate::{Engine, Error, Recording, Result};
 
 /// Moves the start of a GP-SDE model to where a later stretch of the recording begins.
 fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series) -> Result<()> {
@@ -28,7 +28,31 @@ fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series)
     Ok(())
 }
 
+fn needs_survey() -> Error {
+    Error::setting("model.kind", "the polar model works on a recording, not on a prepared series")
+}
+
+fn smooth_series(structure: &Structure, values: &[f64], series: &Series) -> Result<Smoothed> {
+    match structure {
+        Structure::GpSde { model, method } => gp_sde::smooth(model, *method, values, series),
+        Structure::Rbpmf(model) => rbpmf::smooth(model, values, series),
+        Structure::Polar(_) => Err(needs_survey()),
+    }
+}
+
 impl Model {
+    /// The negative log-likelihood and the track of a series that is already prepared.
+    pub(crate) fn on_series(&self, series: &Series) -> Result<(f64, Track)> {
+        let structure = self.structure()?;
+        let values = parameter::values(&self.ordered(structure)?);
+        let objective = match structure {
+            Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, Engine::Compiled)?,
+            Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled)?,
+            Structure::Polar(_) => return Err(needs_survey()),
+        };
+        Ok((objective.evaluate(&values)?.0, smooth_series(structure, &values, series)?.track))
+    }
+
     pub(crate) fn structure(&self) -> Result<&Structure> {
         self.0.model.as_ref().ok_or_else(|| Error::setting("model", "there is none, because its fit found no tone"))
     }
@@ -103,13 +127,7 @@ impl Model {
                 restart(structure, &mut parameters, &series)?;
             }
             let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
-            let mut smoothed = match structure {
-                Structure::GpSde { model, method } => gp_sde::smooth(model, *method, &values, &series)?,
-                Structure::Rbpmf(model) => {
-                    rbpmf::smooth(model, &values, &series).map_err(|error| error.in_file(&recording.name))?
-                }
-                Structure::Polar(_) => unreachable!("handled above"),
-            };
+            let mut smoothed = smooth_series(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
             smoothed.track.select(&rows);
             smoothed.track.times = times.to_vec();
             smoothed

@@ -29,6 +29,11 @@ fn program(model: &GpSde, method: Method, series: &Series) -> (Filter, Array2<f6
     (filter, Array2::from_shape_fn((series.len(), 3 + usize::from(series.complex)), entry))
 }
 
+pub fn objective(model: &GpSde, method: Method, series: &Series, engine: Engine) -> Result<Objective> {
+    let (filter, samples) = program(model, method, series);
+    Objective::of_program(&filter, engine, samples, vec![series.clock.step()])
+}
+
 /// V reverts to 0 unless `mean` is given, so σ has to reach the frequency itself; ℓ is then what
 /// makes the prior's rate of change that of the outline.
 pub fn start(outline: &Outline, power: f64, link: Link, harmonics: usize, series: &Series) -> ToneStart {
@@ -65,8 +70,7 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, power, link, tone.orders.len(), series)).collect();
     let mut parameters = model.parameters(&starts, noise);
     parameter::apply(&mut parameters, &settings.parameters)?;
-    let (filter, samples) = program(&model, method, series);
-    let objective = Objective::of_program(&filter, engine, samples, vec![series.clock.step()])?;
+    let objective = objective(&model, method, series, engine)?;
     Ok(Problem { structure: Structure::GpSde { model, method }, parameters, objective })
 }
 

@@ -1,6 +1,6 @@
 //! Finds which harmonics sound, and the fundamental that they imply, which may itself be silent.
 
-use crate::signal::ridge::Ridge;
+use crate::signal::ridge::{Ridge, common_divisor};
 use crate::signal::spectrogram::Spectrogram;
 use crate::signal::statistics::{argmax, mean, quantile};
 
@@ -57,11 +57,4 @@ pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> V
     orders.sort_unstable();
     let common = if may_divide { common_divisor(&orders) } else { 1 };
     if orders.is_empty() { vec![1] } else { orders.into_iter().map(|order| order / common).collect() }
-}
-
-pub fn common_divisor(orders: &[u32]) -> u32 {
-    (1..=orders.iter().copied().min().unwrap_or(1))
-        .rev()
-        .find(|divisor| orders.iter().all(|order| order % divisor == 0))
-        .unwrap_or(1)
 }

@@ -58,8 +58,8 @@ pub struct ModelSettings {
     pub link: Option<Link>,
     pub damping: Option<Damping>,
     pub form: Option<Form>,
-    /// Of the spectrogram that starts the polar model, in seconds.
-    pub window: Option<f64>,
+    /// Of the spectrograms that start the polar model, in seconds.
+    pub windows: Option<[f64; 2]>,
     pub grid: Option<usize>,
     pub reach: Option<usize>,
     pub restart: Option<f64>,
@@ -203,6 +203,10 @@ impl Output {
     }
 }
 
+pub fn check_windows([shortest, longest]: [f64; 2]) -> Result<()> {
+    require(shortest > 0.0 && shortest <= longest && longest < 1e15, "model.windows", "must be two lengths in seconds, the shorter first")
+}
+
 impl Settings {
     /// The keys that are set although this kind of model has no use for them.
     pub fn unused(&self) -> Vec<&'static str> {
@@ -212,7 +216,7 @@ impl Settings {
             ("model.link", model.link.is_some(), &[Kind::GpSde]),
             ("model.damping", model.damping.is_some(), &[Kind::GpSde]),
             ("model.form", model.form.is_some(), &[Kind::Polar]),
-            ("model.window", model.window.is_some(), &[Kind::Polar]),
+            ("model.windows", model.windows.is_some(), &[Kind::Polar]),
             ("model.grid", model.grid.is_some(), &[Kind::Rbpmf]),
             ("model.reach", model.reach.is_some(), &[Kind::Rbpmf]),
             ("model.restart", model.restart.is_some(), &[Kind::Rbpmf]),
@@ -231,7 +235,7 @@ impl Settings {
             .filter_map(|tone| tone.band)
             .try_for_each(|band| check_band("model.band", band))?;
         require_within("optimizer.max_iterations", self.optimizer.max_iterations, 0..=100_000)?;
-        self.model.window.map_or(Ok(()), |window| require_positive("model.window", window))?;
+        self.model.windows.map_or(Ok(()), check_windows)?;
         self.prepare.over(Preparation::default()).check("prepare")?;
         let is_polar = matches!(self.model.kind, Kind::Auto | Kind::Polar);
         require(is_polar || self.prepare.baseband != Some(true), "prepare.baseband", "needs the polar model")?;

@@ -48,7 +48,7 @@ pub struct Outlines {
 
 pub fn outline(series: &Series, settings: &ModelSettings) -> Result<Outlines> {
     let floor = Floor::of(&series.gridded());
-    let survey = Survey::new(series, &floor);
+    let survey = Survey::new(series);
     let sought = |(tone, named): (super::settings::ToneSettings, crate::model::Tone)| Sought {
         orders: named.orders,
         band: tone.band,

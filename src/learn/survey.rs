@@ -13,10 +13,10 @@ use crate::signal::floor::Floor;
 use crate::signal::ridge::Ridge;
 use crate::signal::series::Series;
 use crate::signal::spectrogram::{SHORT, Spectrogram};
-use crate::signal::statistics::{argmax, extent, mean, median, quantile};
+use crate::signal::statistics::{argmax, extent, interpolate, mean, median, quantile};
 
-/// A shorter window is taken while its ridge stands this far above the noise, in each harmonic.
-const CLEAR: f64 = 40.0;
+/// The frames that the noise is measured in: a few times as long as a spectrogram's.
+const FLOOR_SIZES: [usize; 3] = [256, 1024, 4096];
 
 /// A tone to look for.
 #[derive(Clone, Debug)]
@@ -30,7 +30,8 @@ pub type Ridges = Vec<Ridge>;
 
 pub struct Survey<'a> {
     series: Cow<'a, Series>,
-    pub floor: &'a Floor,
+    /// For each of [`FLOOR_SIZES`].
+    floors: [Floor; 3],
 }
 
 fn order_range(orders: &[u32]) -> [f64; 2] {
@@ -65,8 +66,9 @@ fn untangle(a: &mut Ridge, b: &mut Ridge) {
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(series: &'a Series, floor: &'a Floor) -> Self {
-        Self { series: series.gridded(), floor }
+    pub fn new(series: &'a Series) -> Self {
+        let series = series.gridded();
+        Self { floors: FLOOR_SIZES.map(|size| Floor::with_size(&series, size)), series }
     }
 
     pub fn nyquist(&self) -> f64 {
@@ -97,7 +99,11 @@ impl<'a> Survey<'a> {
         let corners =
             |tone: &Sought| self.band(tone, window).map(|edge| order_range(&tone.orders).map(|order| order * edge));
         let length = ((window / self.series.clock.step()).round() as usize).clamp(8, 2 * self.series.len());
-        Spectrogram::new(&self.series, self.floor, length, extent(tones.iter().flat_map(corners).flatten()))
+        let own = &self.floors[FLOOR_SIZES[..2].iter().filter(|size| **size < 3 * length).count()];
+        // Resonances of the noise are flattened, but not one so high and narrow that it is the tone itself.
+        let k = crate::knob("K", 10.0);
+        let floor = |hertz: f64| self.floors[2].at(hertz).min(k * own.at(hertz));
+        Spectrogram::new(&self.series, floor, length, extent(tones.iter().flat_map(corners).flatten()))
     }
 
     pub fn ridges(&self, tones: &[Sought], window: f64) -> Ridges {
@@ -115,6 +121,15 @@ impl<'a> Survey<'a> {
             ridges.push(ridge);
         }
         ridges
+    }
+
+    /// The ridges of the shorter window, backed by those of windows up to the longer.
+    pub fn backed_ridges(&self, tones: &[Sought], [shortest, longest]: [f64; 2]) -> Ridges {
+        let steps = ((longest / shortest).ln() / crate::knob("LAD", 3.0).ln() - 0.01).ceil().clamp(0.0, 8.0) as i32;
+        let window = |step: i32| shortest * (longest / shortest).powf(f64::from(step) / f64::from(steps.max(1)));
+        let ladder: Vec<Ridges> = (0..=steps).into_par_iter().map(|step| self.ridges(tones, window(steps - step))).collect();
+        let back = |coarse: Ridges, fine: Ridges| fine.into_iter().zip(coarse).zip(tones).map(|((fine, coarse), tone)| fine.backed_by(&coarse, tone.orders.len())).collect();
+        ladder.into_iter().reduce(back).unwrap_or_default()
     }
 
     /// The ridges for every window worth trying, from the shortest.
@@ -136,11 +151,14 @@ impl<'a> Survey<'a> {
         lengths.par_iter().map(|length| self.ridges(tones, length.round() * step)).collect()
     }
 
-    /// Whether the first tone's ridge is more than the best of many paths through noise.
+    /// Whether the first tone's ridge is more than the best of many paths through noise. A window
+    /// too short to resolve the band cannot tell a tone in it from a passing sound beside it.
     pub fn is_tone(&self, ridges: &Ridges, tones: &[Sought]) -> bool {
-        let [low, high] = self.band(&tones[0], ridges[0].window);
-        let cells = (self.series.duration() * (high - low) * order_range(&tones[0].orders)[1]).max(10.0);
-        ridges[0].evidence(tones[0].orders.len()) > 16.0 + 2.0 * cells.ln()
+        let (window, duration) = (ridges[0].window, self.series.duration());
+        let [low, high] = self.band(&tones[0], window);
+        let width = (high - low) * order_range(&tones[0].orders)[1];
+        let needed = 20.0 + 2.0 * (duration * width).max(10.0).ln();
+        (width * window >= 4.0 || 24.0 * window > duration) && ridges[0].evidence(tones[0].orders.len(), 15.0) > needed
     }
 
     /// Fills in the orders that the settings leave out, from the lines beside the strongest.
@@ -181,20 +199,21 @@ pub fn sounding_frames(ridge: &Ridge, harmonics: usize) -> Vec<usize> {
     if frames.len() < 2 { (0..presence.len()).collect() } else { frames }
 }
 
-/// From window `from`, the shortest that still shows the same tones clearly, and their harmonics apart.
+/// The shortest window, from `from` down, that still holds the harmonics apart, shows the tone
+/// well above chance, and gathers about as much of its energy as any such window.
 pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool) -> usize {
+    let harmonics = tones[0].orders.len();
     let is_clear = |index: &usize| {
-        all[*index].iter().zip(&all[from]).zip(tones).all(|((ridge, coarse), tone)| {
-            let frames = sounding_frames(ridge, tone.orders.len());
-            let of = |value: &dyn Fn(usize) -> f64| frames.iter().map(|k| value(*k)).collect::<Vec<_>>();
-            let cycles = quantile(of(&|k| ridge.frequencies[k].abs() * ridge.window), 0.1);
-            let stray = quantile(of(&|k| (ridge.frequencies[k] - coarse.at(ridge.times[k])).abs() * ridge.window), 0.8);
-            let is_apart = cycles >= 4.0 || (complex && tone.orders.len() == 1);
-            median(of(&|k| ridge.strengths[k])) > CLEAR * tone.orders.len() as f64
-                && is_apart
-                && stray < 1.0
-                && 8.5 * ridge.window > coarse.window
-        })
+        let (ridge, coarse) = (&all[*index][0], &all[from][0]);
+        let frames = sounding_frames(coarse, harmonics);
+        let cycles = quantile(frames.iter().map(|k| coarse.frequencies[*k].abs() * ridge.window), 0.1);
+        let strength = median(frames.iter().map(|k| interpolate(&ridge.times, &ridge.strengths, coarse.times[*k])));
+        let stray = quantile(frames.iter().map(|k| (ridge.at(coarse.times[*k]) - coarse.frequencies[*k]).abs() * ridge.window), 0.85);
+        tracing::debug!(window = ridge.window, cycles, strength, stray, "finer");
+        stray < crate::knob("STRAY", 1.0) && (cycles >= 3.0 || (complex && harmonics == 1)) && strength > 2.0 * Ridge::chance(harmonics) && 17.0 * ridge.window > coarse.window
     };
-    (0..from).rev().take_while(is_clear).last().filter(|_| tones.len() == 1).unwrap_or(from)
+    let clear: Vec<usize> = (0..from).rev().take_while(is_clear).filter(|_| tones.len() == 1).collect();
+    let energy = |index: &usize| all[*index][0].evidence(harmonics, f64::INFINITY);
+    let most = extent(clear.iter().chain([&from]).map(energy))[1];
+    clear.into_iter().rfind(|index| energy(index) > 0.85 * most).unwrap_or(from)
 }

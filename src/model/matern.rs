@@ -136,6 +136,13 @@ impl Smoothness {
         (transition, self.combine(&shares.times(variance), &self.noise_terms()).symmetric())
     }
 
+    /// The transition, the process noise and the stationary covariance, as plain numbers.
+    pub fn plain(self, ell: f64, sigma: f64, dt: f64) -> [DMatrix<f64>; 3] {
+        let [ell, variance] = [ell, sigma * sigma].map(|value| crate::scan::tensor(ndarray::array![[value]]));
+        let (transition, noise) = self.step(&(self.rate(&ell) * dt), &variance);
+        [transition, noise, self.stationary(&variance)].map(|matrix| DMatrix::from_row_iterator(self.0, self.0, crate::scan::array(matrix)))
+    }
+
     /// The SDE's drift and diffusion matrices `[d, d]`, per second.
     pub fn continuous(self, rate: &Matrix, variance: &Matrix) -> (Matrix, Matrix) {
         let d = self.0;

@@ -2,6 +2,7 @@
 
 pub mod canvas;
 pub mod csv;
+pub mod curves;
 pub mod exports;
 pub mod figure;
 pub mod plot;

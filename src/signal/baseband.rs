@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::Complex;
 use super::series::Series;
-use super::statistics::{interpolate, median};
+use super::statistics::{extent, interpolate, median};
 
 /// The correlation of the noise in neighbouring rows, whose Hann kernels overlap by half.
 const OVERLAP: f64 = 1.0 / 6.0;
@@ -30,6 +30,18 @@ impl Guide {
         interpolate(&self.times, &self.frequencies, time)
     }
 
+    /// The same with each frequency averaged over `width` seconds, but for leaps beyond `leap` hertz.
+    pub fn smoothed(&self, width: f64, leap: f64) -> Self {
+        let near = |(time, own): (&f64, &f64)| {
+            let [from, to] = [-0.5, 0.5].map(|side| self.times.partition_point(|known| *known < time + side * width));
+            // An even reach on both sides leaves a sweep unbiased at the ends.
+            let k = self.times.partition_point(|known| known < time);
+            let reach = (k - from).min(to.max(k + 1) - k - 1);
+            super::statistics::mean(self.frequencies[k - reach..=k + reach].iter().map(|f| f.clamp(own - leap, own + leap)))
+        };
+        Self::new(self.times.clone(), self.times.iter().zip(&self.frequencies).map(near).collect())
+    }
+
     /// In radians.
     pub fn phase(&self, time: f64) -> f64 {
         let k = self.times.partition_point(|known| *known <= time).max(1) - 1;
@@ -38,13 +50,13 @@ impl Guide {
 }
 
 /// Row centres with their kernels' half-widths, about `hop` seconds apart. With `lock`, a hop is a
-/// whole number of the guide's cycles, which puts the kernel's zeros on the other
+/// whole number of the guide's cycles, and at least the number given, which puts the kernel's zeros on the other
 /// harmonics and on the mirror images.
-pub fn centres([first, last]: [f64; 2], hop: f64, lock: Option<&Guide>) -> Vec<[f64; 2]> {
+pub fn centres([first, last]: [f64; 2], hop: f64, lock: Option<(&Guide, f64)>) -> Vec<[f64; 2]> {
     let half_at = |time: f64| {
-        let Some(guide) = lock else { return hop };
+        let Some((guide, least)) = lock else { return hop };
         let rate = guide.frequency(time).abs().max(0.25 / hop);
-        (hop * rate).round().max(1.0) / rate
+        (hop * rate).round().max(least) / rate
     };
     let next = |[time, half]: &[f64; 2]| {
         let time = time + 0.5 * (half + half_at(time + half));
@@ -80,7 +92,7 @@ fn local_noise(values: &[Complex], weights: &[f64]) -> Vec<f64> {
     (0..values.len()).map(near).collect()
 }
 
-/// The guide's phase averaged over each row's kernel, and each order's band. A harmonic
+/// The guide's phase with its bend averaged over each row's kernel, and each order's band. A harmonic
 /// `a·cos(jφ + ψ)`, or `a·e^(i(jφ + ψ))`, becomes `a·e^(i(j(φ − guide) + ψ))`.
 pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
     let (step, ends) = (series.clock.step(), [series.clock.time(0), series.clock.time(series.len() - 1)]);
@@ -93,11 +105,12 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
     for [centre, half] in centres {
         let [from, to] = [centre - half, centre + half].map(|time| series.clock.before(time, series.len()));
         let (mut sums, mut total, mut squares, mut lead) = (vec![Complex::ZERO; orders.len()], 0.0, 0.0, 0.0);
-        let reference = guide.phase(*centre);
+        let (reference, speed) = (guide.phase(*centre), TAU * guide.frequency(*centre));
         for (k, (phase, turn)) in turning.iter().enumerate().take(to).skip(from) {
-            let kernel = 0.5 + 0.5 * (PI * (series.clock.time(k) - centre) / half).cos();
+            let offset = series.clock.time(k) - centre;
+            let kernel = 0.5 + 0.5 * (PI * offset / half).cos();
             let weight = kernel * series.weights[k];
-            (total, squares, lead) = (total + weight, squares + weight * kernel, lead + weight * (phase - reference));
+            (total, squares, lead) = (total + weight, squares + weight * kernel, lead + weight * (phase - reference - speed * offset));
             sums.iter_mut().zip(orders).for_each(|(sum, order)| *sum += series.values[k] * weight * turn.powu(*order));
         }
         let is_whole = squares > 0.0 && centre - 0.9 * half >= ends[0] && centre + 0.9 * half <= ends[1];
@@ -113,11 +126,15 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
             band.weights.push(if is_seen { total * total / squares } else { 0.0 });
         }
     }
+    // A row beside a far louder one holds that one's onset or echo more than a tone of its own.
+    let loudness: Vec<f64> = (0..centres.len()).map(|k| bands.iter().map(|band| band.values[k].norm_sqr()).sum()).collect();
+    let (near, share, ratio) = (crate::knob("NR", 2.0) as usize, crate::knob("EP", 0.2), crate::knob("RA", 4.0));
+    let shadow = |k: usize| share * (extent(loudness[k.saturating_sub(near)..loudness.len().min(k + near + 1)].iter().copied())[1] - ratio * loudness[k]).max(0.0) / orders.len() as f64;
     for Band { values, weights } in &mut bands {
         let least = 1e-7 * super::statistics::mean(values.iter().map(Complex::norm_sqr));
         let noise = local_noise(values, weights);
-        for (weight, noise) in weights.iter_mut().zip(noise).filter(|(weight, _)| **weight > 0.0) {
-            *weight = if noise > 0.0 { (noise * (1.0 + 2.0 * OVERLAP) / *weight).max(least).recip() } else { 0.0 };
+        for (k, (weight, noise)) in weights.iter_mut().zip(noise).enumerate().filter(|(_, (weight, _))| **weight > 0.0) {
+            *weight = if noise > 0.0 { (noise * (1.0 + 2.0 * OVERLAP) / *weight).max(least).max(shadow(k)).recip() } else { 0.0 };
         }
     }
     (phases, bands)

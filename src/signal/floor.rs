@@ -39,9 +39,14 @@ fn one_sided(usual: &[f64]) -> Vec<f64> {
 }
 
 impl Floor {
-    /// `series` must be even.
+    /// At the finest resolution that an even series allows.
     pub fn of(series: &Series) -> Self {
-        let (count, size) = (series.len(), (series.len() / 10).next_power_of_two().clamp(16, 4096));
+        Self::with_size(series, 4096)
+    }
+
+    /// From frames of at most `size` samples. What is a line in short frames may be colour in long ones.
+    pub fn with_size(series: &Series, size: usize) -> Self {
+        let (count, size) = (series.len(), (series.len() / 10).next_power_of_two().clamp(16, size));
         let mut frames = Frames::new(size, size);
         let taken = (2 * count / size).clamp(3, 200);
         let centres = (0..taken).map(|k| size / 2 + k * (count.max(size) - size) / (taken - 1));

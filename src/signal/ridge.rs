@@ -48,6 +48,10 @@ fn rough_log2(x: f32) -> f32 {
     (x.to_bits() >> 23) as f32 - 127.0 + mantissa * (1.346 - 0.346 * mantissa)
 }
 
+pub fn common_divisor(orders: &[u32]) -> u32 {
+    (1..=orders.iter().copied().min().unwrap_or(1)).rev().find(|divisor| orders.iter().all(|order| order % divisor == 0)).unwrap_or(1)
+}
+
 impl Ridge {
     /// Maximises Σ ln(1 + power) over the harmonics and frames, less a penalty on each step that is
     /// quadratic up to the cost of a leap.
@@ -56,30 +60,36 @@ impl Ridge {
         let count = (((high - low) * most.min(3.0 * least) / spectrogram.axis[1]) as usize).max(8) + 1;
         let spacing = (high - low) / (count - 1) as f64;
         let frequency = |i: usize| low + spacing * i as f64;
-        let places: Vec<Vec<_>> = orders
-            .iter()
-            .map(|j| (0..count).map(|i| spectrogram.place(frequency(i) * f64::from(*j))).collect())
-            .collect();
+        // Lines halfway between the harmonics count against a frequency: it is an octave too high.
+        let half = 0.5 * f64::from(common_divisor(orders));
+        let between = orders.iter().filter(|_| orders.len() > 1).map(|j| (f64::from(*j) - half, -crate::knob("SUB", 0.4) as f32));
+        let places = |(ratio, weight): (f64, f32)| (weight, (0..count).map(|i| spectrogram.place(frequency(i) * ratio)).collect());
+        let places: Vec<(f32, Vec<_>)> = orders.iter().map(|j| (f64::from(*j), 1.0)).chain(between).map(places).collect();
         let eighths = 8.0 * spectrogram.hop / spectrogram.window;
         let stiffness = (2.0 * (spacing * least * spectrogram.window).powi(2) / eighths) as f32;
         let gain = (eighths * 2f64.ln()) as f32;
 
+        // Of two lines that both stand well above their noise, the louder is preferred.
+        let loudest = super::statistics::extent(spectrogram.floor.iter().copied())[1];
+        let quietest = super::statistics::median(spectrogram.floor.iter().copied()).max(1e-4 * loudest);
+        let lo = crate::knob("LO", 0.6);
+        let loudness: Vec<f32> = spectrogram.floor.iter().map(|level| (lo * (level / quietest).log2().max(0.0)) as f32).collect();
         let (mut costs, mut next, mut hull, mut logs) = (vec![0.0; count], vec![0.0; count], Vec::new(), Vec::new());
         let mut sources = vec![0; spectrogram.times.len() * count];
-        let mut best = 0;
+        let (mut best, leap) = (0, crate::knob("LEAP", LEAP.into()) as f32);
         for (frame, sources) in spectrogram.power.rows().into_iter().zip(sources.chunks_mut(count)) {
             nearest(&costs, stiffness, &mut hull, sources);
             for (i, (next, source)) in next.iter_mut().zip(sources).enumerate() {
                 *next = costs[*source as usize] + stiffness * (i as f32 - *source as f32).powi(2) - costs[best];
-                if *next > LEAP {
-                    (*next, *source) = (LEAP, best as u32);
+                if *next > leap {
+                    (*next, *source) = (leap, best as u32);
                 }
             }
             logs.clear();
-            logs.extend(frame.iter().map(|power| gain * rough_log2(1.0 + power)));
-            for places in &places {
+            logs.extend(frame.iter().zip(&loudness).map(|(power, loudness)| gain * (rough_log2(1.0 + power) + loudness * (1.0 - 400.0 / (400.0 + power * power)))));
+            for (weight, places) in &places {
                 for (next, place) in next.iter_mut().zip(places) {
-                    *next -= place.map_or(0.86 * gain, |(bin, share)| logs[bin] + (logs[bin + 1] - logs[bin]) * share);
+                    *next -= weight * place.map_or(0.86 * gain, |(bin, share)| logs[bin] + (logs[bin + 1] - logs[bin]) * share);
                 }
             }
             std::mem::swap(&mut costs, &mut next);
@@ -100,6 +110,22 @@ impl Ridge {
         Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths }
     }
 
+    /// This ridge where it stands clear of the noise, and elsewhere that of a longer window.
+    pub fn backed_by(mut self, coarse: &Self, harmonics: usize) -> Self {
+        let clear = crate::knob("BK", 5.0) * Self::chance(harmonics);
+        let is_far: Vec<bool> = self.times.iter().zip(&self.frequencies).map(|(time, f)| (f - coarse.at(*time)).abs() * self.window > crate::knob("FAR", 0.7)).collect();
+        // A brief flight far from the longer window's ridge follows a click or a consonant.
+        let is_brief = |run: &[bool]| vec![run[0] && run.len() as f64 * self.overlap() < crate::knob("BR", 2.0); run.len()];
+        let is_flight: Vec<bool> = is_far.chunk_by(|a, b| a == b).flat_map(is_brief).collect();
+        for (k, time) in self.times.iter().enumerate().filter(|(k, _)| self.strengths[*k] < clear || is_flight[*k]) {
+            let nearest = coarse.times.partition_point(|known| known < time).clamp(1, coarse.times.len().max(2) - 1);
+            // A leap is not smeared into a sweep.
+            let is_leap = coarse.times.len() > 1 && (coarse.frequencies[nearest] - coarse.frequencies[nearest - 1]).abs() * coarse.window > 4.0;
+            self.frequencies[k] = if is_leap { coarse.frequencies[nearest - usize::from(2.0 * time < coarse.times[nearest] + coarse.times[nearest - 1])] } else { coarse.at(*time) };
+        }
+        self
+    }
+
     pub fn at(&self, time: f64) -> f64 {
         interpolate(&self.times, &self.frequencies, time)
     }
@@ -110,14 +136,15 @@ impl Ridge {
     }
 
     /// What the best path through pure noise stays below, for this many harmonics.
-    fn chance(harmonics: usize) -> f64 {
+    pub fn chance(harmonics: usize) -> f64 {
         harmonics as f64 + 3.0 * (harmonics as f64).sqrt() + 1.5
     }
 
-    /// The most that any stretch of the ridge exceeds chance by, roughly in nats.
-    pub fn evidence(&self, harmonics: usize) -> f64 {
+    /// The most that any stretch of the ridge exceeds chance by, roughly in nats, if no frame
+    /// counts for more than `cap`.
+    pub fn evidence(&self, harmonics: usize, cap: f64) -> f64 {
         let add = |(best, running): (f64, f64), strength: &f64| {
-            let running = (running + 2.0 * self.overlap() * (strength - Self::chance(harmonics))).max(0.0);
+            let running = (running + 2.0 * self.overlap() * (strength - Self::chance(harmonics)).min(cap)).max(0.0);
             (best.max(running), running)
         };
         self.strengths.iter().fold((0.0, 0.0), add).0

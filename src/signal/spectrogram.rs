@@ -2,7 +2,6 @@
 
 use ndarray::Array2;
 
-use super::floor::Floor;
 use super::series::Series;
 use super::spectrum::Frames;
 use super::statistics::quantile;
@@ -11,6 +10,9 @@ use super::statistics::quantile;
 const BREADTH: usize = 64;
 /// Up to this many samples, frames and bins are taken twice as densely.
 pub const SHORT: usize = 50_000;
+
+/// What a Hann window gathers of noise that begins so many cells away.
+const LEAKS: [(f64, f64); 5] = [(1.0, 0.3), (2.0, 0.03), (3.0, 1e-3), (6.0, 5e-5), (15.0, 1e-6)];
 
 #[derive(Clone)]
 pub struct Spectrogram {
@@ -22,6 +24,8 @@ pub struct Spectrogram {
     pub axis: [f64; 2],
     /// `[frame, bin]`; noise has a mean of 1.
     pub power: Array2<f32>,
+    /// The noise in each bin that the power is relative to.
+    pub floor: Vec<f64>,
 }
 
 /// Divides each stretch of a frame by how far its lower levels lie above the usual noise's.
@@ -43,15 +47,18 @@ fn level(frame: &mut [f32], per_cell: usize) {
 
 impl Spectrogram {
     /// Of an even series, with frames of `length` samples, over at least the hertz in `range`.
-    pub fn new(series: &Series, floor: &Floor, length: usize, [low, high]: [f64; 2]) -> Self {
+    pub fn new(series: &Series, floor: impl Fn(f64) -> f64, length: usize, [low, high]: [f64; 2]) -> Self {
         let (count, step, density) = (series.len(), series.clock.step(), if series.len() > SHORT { 1 } else { 2 });
         let (size, hop) = ((3 * density * length / 2).next_power_of_two(), (length / (4 * density)).max(1));
         let (spacing, per_cell, half) = ((size as f64 * step).recip(), (size + length / 2) / length, size as i64 / 2);
         let (breadth, least) = ((BREADTH * per_cell) as i64, if series.complex { -half } else { 0 });
         let first = ((low / spacing) as i64).saturating_sub(breadth / 2).min(half - breadth).max(least);
         let last = ((high / spacing) as i64).saturating_add(breadth / 2).max(first + breadth).min(half);
+        // Beside a steep fall of the noise, a frame sees what leaks through the window's sidelobes.
+        let cell = (length as f64 * step).recip();
+        let seen = |hertz: f64| LEAKS.iter().fold(floor(hertz), |level, (cells, share)| level.max(share * floor(hertz - cells * cell)).max(share * floor(hertz + cells * cell)));
         let gains: Vec<(usize, f64)> = (first..=last)
-            .map(|bin| (bin.rem_euclid(size as i64) as usize, floor.at(bin as f64 * spacing).recip()))
+            .map(|bin| (bin.rem_euclid(size as i64) as usize, seen(bin as f64 * spacing).recip()))
             .collect();
         let centres: Vec<usize> = (0..count).step_by(hop).collect();
         let (mut frames, mut power) = (Frames::new(length, size), Array2::zeros((centres.len(), gains.len())));
@@ -68,9 +75,7 @@ impl Spectrogram {
             window: length as f64 * step,
             hop: hop as f64 * step,
             times,
-            axis: [first as f64 * spacing, spacing],
-            power,
-        }
+            axis: [first as f64 * spacing, spacing], power, floor: gains.iter().map(|(_, gain)| gain.recip()).collect() }
     }
 
     /// The bin below `hertz`, and the share of the way to the next.

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde::Deserialize;
 
-use super::{Draw, check_size};
+use super::{Draw, Scenario, check_size};
 use crate::error::require_within;
 use crate::eval::random::Random;
 use crate::signal::recording::Clock;
@@ -36,9 +36,9 @@ impl Default for Chirp {
     }
 }
 
-impl Chirp {
+impl Scenario for Chirp {
     /// The phase in cycles is 500·exp(−5/sin t) + 8t, at t = 0.001, …, 3.141 s.
-    pub fn draw(&self, random: &mut Random) -> Result<Draw> {
+    fn draw(&self, random: &mut Random) -> Result<Draw> {
         let (count, clock) = (3141, Clock::Even { start: 0.001, step: 0.001 });
         check_size(count, 1000.0, &[("noise", self.noise)])?;
         require_within("scenario.harmonics", self.harmonics, 1..=crate::model::MAX_HARMONICS)?;

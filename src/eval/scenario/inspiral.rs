@@ -2,14 +2,19 @@
 
 use std::f64::consts::TAU;
 
-use super::Draw;
-use crate::Recording;
+use super::{Draw, Scenario};
+use crate::{Recording, Result};
 use crate::eval::random::Random;
 use crate::signal::recording::Clock;
 
 /// The Newtonian inspiral f ∝ (t_c − t)^(−3/8), with amplitude ∝ f^(2/3), until it meets a
 /// ringdown at 250 Hz; in white noise.
-pub fn draw(random: &mut Random) -> Draw {
+#[derive(serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Inspiral {}
+
+impl Scenario for Inspiral {
+fn draw(&self, random: &mut Random) -> Result<Draw> {
     let (clock, merger, ringdown) = (Clock::Even { start: 0.25, step: 1.0 / 16_384.0 }, 0.427, 250.0);
     let (mut phase, mut samples, mut truth) = (0.0, Vec::new(), Vec::new());
     for t in (0..3441).map(|k| clock.time(k)) {
@@ -19,5 +24,5 @@ pub fn draw(random: &mut Random) -> Draw {
         samples.push(amplitude * phase.sin() + 0.3 * random.normal());
         truth.push(frequency);
     }
-    Draw::new(Recording::new("inspiral", clock, samples), truth)
+    Ok(Draw::new(Recording::new("inspiral", clock, samples), truth)) }
 }

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 
 use serde::Deserialize;
 
-use super::{Draw, check_size};
+use super::{Draw, Prior, Scenario, check_size};
 use crate::error::require_within;
 use crate::eval::random::Random;
 use crate::signal::Complex;
@@ -15,25 +15,25 @@ use crate::{Recording, Result};
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Wander {
-    pub samples: usize,
-    pub rate: f64,
+    samples: usize,
+    rate: f64,
     /// At the start, in hertz.
-    pub frequency: f64,
-    pub orders: Vec<u32>,
-    pub amplitude: f64,
+    frequency: f64,
+    orders: Vec<u32>,
+    amplitude: f64,
     /// Hz²/s
-    pub q: f64,
+    q: f64,
     /// The phasors' diffusion and damping.
-    pub b: f64,
-    pub lambda: f64,
-    pub noise: f64,
+    b: f64,
+    lambda: f64,
+    noise: f64,
     /// The share of samples whose noise is `outlier_size` times as large.
-    pub outliers: f64,
-    pub outlier_size: f64,
+    outliers: f64,
+    outlier_size: f64,
     /// Hertz added halfway.
-    pub jump: f64,
+    jump: f64,
     /// The standard deviation, in Hz/s, of a slow acceleration that is recorded as the input.
-    pub acceleration: f64,
+    acceleration: f64,
 }
 
 impl Default for Wander {
@@ -56,8 +56,8 @@ impl Default for Wander {
     }
 }
 
-impl Wander {
-    pub fn draw(&self, random: &mut Random) -> Result<Draw> {
+impl Scenario for Wander {
+    fn draw(&self, random: &mut Random) -> Result<Draw> {
         check_size(
             self.samples,
             self.rate,
@@ -71,8 +71,8 @@ impl Wander {
         let (mut frequency, lag) = (self.frequency, TAU * random.uniform());
         let (mut samples, mut truth, mut input) = (Vec::new(), Vec::new(), Vec::new());
         for k in 0..self.samples {
-            let spread = if random.uniform() < self.outliers { self.outlier_size } else { 1.0 } * self.noise.sqrt();
-            samples.push(phasors.iter().map(|phasor| phasor.re).sum::<f64>() + spread * random.normal());
+            let noise = self.noise.sqrt() * random.contaminated(self.outliers, self.outlier_size);
+            samples.push(phasors.iter().map(|phasor| phasor.re).sum::<f64>() + noise);
             truth.push(frequency);
             input.push(
                 self.acceleration * [0.13, 0.31].iter().map(|f| (TAU * f * dt * k as f64 + lag).sin()).sum::<f64>(),
@@ -86,6 +86,7 @@ impl Wander {
                 + if k == self.samples / 2 { self.jump } else { 0.0 };
         }
         let recording = Recording::new("wander", Clock::Even { start: 0.0, step: dt }, samples);
-        Ok(Draw::new(Recording { input: (self.acceleration != 0.0).then_some(input), ..recording }, truth))
+        let draw = Draw::new(Recording { input: (self.acceleration != 0.0).then_some(input), ..recording }, truth);
+        Ok(Draw { prior: Prior::Walk { q: self.q, b: self.b, noise: self.noise, gain: 1.0 }, ..draw })
     }
 }

@@ -10,6 +10,8 @@ mod state;
 mod tests;
 mod tracking;
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -17,26 +19,25 @@ pub use tracking::track;
 
 use super::minimise::not_finite;
 use super::objective::Engine;
-use super::settings::{Kind, Settings};
+use super::settings::{Kind, Settings, check_windows};
 use super::structure::Structure;
 use super::survey::{self, Ridges, Sought};
 use super::{Outcome, Problem};
-use crate::error::{require, require_positive};
-use crate::model::matern::Smoothness;
+use crate::error::require;
 use crate::model::parameter::{self, Parameter};
 use crate::model::polar::{Form, Polar, Start};
 use crate::model::{Tone, check_band};
 use crate::signal::prepare::Preparation;
 use crate::signal::statistics::{argmax, extent};
 use crate::{Recording, Result};
-use scene::{Plan, ROWS_A_WINDOW, Scene, reach};
+use scene::{Plan, ROWS_A_WINDOW, Scene, first_model, reach};
 use solver::Solver;
 use state::{State, best};
 
 /// `auto` fits the samples themselves up to this many rows for each tone, and baseband beyond.
 const MOST_DIRECT: f64 = 3500.0;
 /// Rows in a cycle of the top harmonic, where the samples are averaged in blocks.
-const ROWS_A_CYCLE: f64 = 8.0;
+const ROWS_A_CYCLE: f64 = 7.0;
 /// The most rows that are learned from.
 const MOST_LEARNED: f64 = 10_000.0;
 
@@ -47,15 +48,26 @@ pub struct Surveyed {
     pub model: Polar,
     /// Where each tone's fundamental is looked for; anywhere, if `None`.
     pub bands: Vec<Option<[f64; 2]>>,
-    /// Of the spectrogram whose ridge starts the smoother, in seconds.
-    pub window: f64,
+    /// The shortest and the longest window, in seconds, of the spectrograms whose ridges start the smoother.
+    pub windows: [f64; 2],
+    /// The parameters of the first fit, by name.
+    pub first_fit: BTreeMap<String, f64>,
 }
 
 impl Surveyed {
     pub fn check(&self) -> Result<()> {
         require(self.bands.len() == self.model.tones.len(), "model.bands", "needs one entry for each tone")?;
         self.bands.iter().flatten().try_for_each(|band| check_band("model.bands", *band))?;
-        require_positive("model.window", self.window)
+        check_windows(self.windows)
+    }
+
+    fn first_parameters(&self, preparation: &Preparation) -> Result<Vec<Parameter>> {
+        let filled = |parameter: Parameter| {
+            let value = self.first_fit.get(&parameter.name).copied().unwrap_or(f64::NAN);
+            let parameter = Parameter { value, fixed: true, ..parameter };
+            require(parameter.check().is_ok(), format_args!("model.first_fit.{}", parameter.name), "is missing or out of range").map(|()| parameter)
+        };
+        blank_parameters(&first_model(&self.sought(), preparation)).into_iter().map(filled).collect()
     }
 
     fn sought(&self) -> Vec<Sought> {
@@ -69,7 +81,7 @@ impl Surveyed {
 
     /// The time between the rows that the model is fitted to, for samples `step` apart.
     pub fn row_step(&self, preparation: &Preparation, step: f64) -> f64 {
-        if preparation.baseband { self.window / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
+        if preparation.baseband { self.windows[0] / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
             .max(step)
     }
 }
@@ -127,13 +139,13 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         scene = Scene::new(recording, &preparation, needed);
     }
     let survey = scene.survey();
-    let all = chosen.window.map_or_else(|| survey.all_ridges(&sought), |window| vec![survey.ridges(&sought, window)]);
+    let all = chosen.windows.map_or_else(|| survey.all_ridges(&sought), |[_, longest]| vec![survey.ridges(&sought, longest)]);
     for ridges in &all {
         let (ridge, harmonics) = (&ridges[0], sought[0].orders.len());
         tracing::debug!(
             window = ridge.window,
             contrast = ridge.contrast(harmonics),
-            evidence = ridge.evidence(harmonics),
+            evidence = ridge.evidence(harmonics, 15.0), energy = ridge.evidence(harmonics, f64::INFINITY),
             "ridge"
         );
     }
@@ -141,6 +153,7 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         return Ok(None);
     }
     let mut index = survey::best(&all, &sought);
+    if let Ok(w) = std::env::var("W") { index = argmax(all.iter().map(|r| -(r[0].window / w.parse::<f64>().unwrap()).ln().abs())); }
     if is_auto && settings.prepare.baseband.is_none() {
         let [low, high] = reach(&all[index], &sought);
         let rate = preparation.rate.unwrap_or(ROWS_A_CYCLE * (high.max(-low) + 2.0 / all[index][0].window));
@@ -148,14 +161,13 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         preparation.baseband = rows > MOST_DIRECT * (sought.len() as f64).powi(2) && preparation.rate.is_none();
         preparation.rate = (!preparation.baseband).then_some(rate);
     }
+    let longest = all[index][0].window;
     if preparation.baseband {
         index = survey::finest(&all, &sought, index, scene.series.complex);
     }
-    let model = Polar {
-        tones: sought.iter().map(|tone| Tone { orders: tone.orders.clone() }).collect(),
-        smoothness: chosen.smoothness.unwrap_or(Smoothness::ALL[if preparation.baseband { 1 } else { 2 }]),
-        form: chosen.form.unwrap_or(Form::Separate),
-    };
+    let windows = chosen.windows.unwrap_or([crate::knob("WF", all[index][0].window), longest]);
+    let first = first_model(&sought, &preparation);
+    let model = Polar { smoothness: chosen.smoothness.unwrap_or(first.smoothness), form: chosen.form.unwrap_or(first.form), ..first };
     let mut names: Vec<Parameter> = [Form::Separate, Form::Shared]
         .into_iter()
         .filter(|form| chosen.form.is_none_or(|chosen| chosen == *form))
@@ -165,8 +177,8 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
     names.dedup_by(|a, b| a.name == b.name);
     parameter::apply(&mut names, &settings.parameters)?;
     let surveyed =
-        Surveyed { model, bands: sought.iter().map(|tone| tone.band).collect(), window: all[index][0].window };
-    let starts = tracking::starts(&scene, &preparation, &sought, all[index].clone());
+        Surveyed { model, bands: sought.iter().map(|tone| tone.band).collect(), windows, first_fit: BTreeMap::new() };
+    let starts = tracking::starts(&scene, &preparation, &sought, survey.backed_ridges(&sought, windows));
     Ok(Some(Choice { scene, preparation, surveyed, starts }))
 }
 
@@ -187,7 +199,7 @@ fn bounded(recording: &Recording, choice: Choice) -> Choice {
         return choice;
     }
     let (scene, sought) = (tracking::scene(&part, surveyed, preparation), surveyed.sought());
-    let starts = tracking::starts(&scene, preparation, &sought, scene.survey().ridges(&sought, surveyed.window));
+    let starts = tracking::starts(&scene, preparation, &sought, scene.survey().backed_ridges(&sought, surveyed.windows));
     Choice { scene, starts, ..choice }
 }
 
@@ -197,16 +209,12 @@ fn first_fit<'a>(
     settings: &'a Settings,
     learns: bool,
 ) -> Result<(Solver<'a>, State)> {
-    let model = choice.surveyed.model.clone();
-    let plan = Plan {
-        preparation: &choice.preparation,
-        tones: sought,
-        model,
-        givens: &settings.parameters,
-        known: &[],
-        learns,
-    };
-    choice.scene.first(&plan, &choice.starts)
+    let plan = Plan { preparation: &choice.preparation, tones: sought, windows: choice.surveyed.windows, givens: &settings.parameters, known: &[], learns };
+    let learned = choice.scene.first(&plan, &choice.starts)?.1;
+    // Again with those parameters, as `track` will, so that the rows are the ones that it will see.
+    let (mut solver, mut state) = choice.scene.first(&Plan { known: &learned.parameters, learns: false, ..plan }, &choice.starts)?;
+    (solver.learns, state.parameters, state.evaluations) = (learns, learned.parameters, learned.evaluations);
+    Ok((solver, state))
 }
 
 /// The likelihood about the path that the starting values give.
@@ -215,7 +223,7 @@ pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Re
         .ok_or_else(|| crate::Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
     let (choice, sought) = (&choice, choice.surveyed.sought());
     let (solver, first) = first_fit(choice, &sought, settings, false)?;
-    let mut state = solver.explore(&first, choice.surveyed.model.form, &first.parameters)?;
+    let mut state = solver.explore(&first, choice.surveyed.model.clone(), &first.parameters)?;
     let objective = state.objective(&solver.rows, engine)?;
     Ok(Problem { structure: Structure::Polar(choice.surveyed.clone()), parameters: state.parameters, objective })
 }
@@ -229,7 +237,7 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
     tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
     let forms = settings.model.form.map_or(vec![Form::Shared, Form::Separate], |form| vec![form]);
     let states: Vec<State> =
-        forms.par_iter().map(|form| solver.explore(&first, *form, &first.parameters)).collect::<Result<_>>()?;
+        forms.par_iter().map(|form| solver.explore(&first, Polar { form: *form, ..choice.surveyed.model.clone() }, &first.parameters)).collect::<Result<_>>()?;
     states.iter().for_each(
         |state| tracing::debug!(form = ?state.model.form, nll = state.nll, evaluations = state.evaluations, "tried"),
     );
@@ -245,6 +253,6 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
     }
     let (state, optimum) = state.finish(&solver.rows, iterations)?;
     tracing::debug!(range = ?extent(state.frequencies(0)), "learned");
-    let structure = Structure::Polar(Surveyed { model: state.model, ..choice.surveyed.clone() });
+    let structure = Structure::Polar(Surveyed { model: state.model, first_fit: first.parameters.into_iter().map(|p| (p.name, p.value)).collect(), ..choice.surveyed.clone() });
     Ok(Some(Outcome { structure, preparation: choice.preparation.clone(), optimum }))
 }

@@ -92,7 +92,7 @@ pub fn fades(state: &State, rows: &Rows, apart: f64, most: usize) -> Vec<usize> 
 /// of the lowest harmonic, with a change of sign if that is odd. Shared form, first tone.
 pub fn slipped(state: &State, from: usize, half_turns: i32) -> Option<Array2<f64>> {
     let (places, orders, mut path) = (&state.model.places()[0], &state.model.tones[0].orders, state.path.clone());
-    let common = crate::learn::harmonics::common_divisor(orders);
+    let common = crate::signal::ridge::common_divisor(orders);
     let flips = half_turns % 2 != 0;
     if state.model.form != Form::Shared || (flips && orders.iter().any(|order| order / common % 2 == 0)) {
         return None;

@@ -61,7 +61,7 @@ impl Rows {
     /// Each harmonic's baseband along its tone's guide, with rows about `hop` seconds apart.
     pub fn guided(series: &Series, tones: &[Tone], guides: &[Guide], hop: f64) -> Self {
         let locks = tones.len() == 1 && (!series.complex || tones[0].orders.len() > 1);
-        let centres = centres([0, series.len() - 1].map(|k| series.clock.time(k)), hop, locks.then_some(&guides[0]));
+        let centres = centres([0, series.len() - 1].map(|k| series.clock.time(k)), hop, locks.then_some((&guides[0], tones[0].orders.len().min(2) as f64)));
         let (phases, bands): (Vec<_>, Vec<_>) =
             tones.iter().zip(guides).map(|(tone, guide)| demodulate(series, guide, &tone.orders, &centres)).unzip();
         let bands: Vec<_> = bands.into_iter().flatten().collect();
@@ -120,23 +120,26 @@ impl Rows {
     }
 
     /// The envelope of harmonic `index`, which is `order` times the phase `carrier` in the rows'
-    /// own frame, averaged over `width` seconds.
+    /// own frame, averaged over `width` seconds. A band is averaged over longer where it would not
+    /// stand out from its noise, so that its angle does not slip.
     pub fn envelope(&self, index: usize, order: f64, carrier: &[f64], width: f64) -> Vec<Complex> {
-        let (channel, gain) =
-            (if self.layout == Layout::Bands { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
-        let typical = median(self.weights.column(channel).iter().copied().filter(|weight| *weight > 0.0));
-        let weight = |k: usize| self.weights[(k, channel)].min(typical);
-        let turned = (0..self.len())
-            .map(|k| self.values[(k, channel)] * weight(k) * Complex::cis(-order * carrier[k]))
-            .collect();
-        let smoothed = |values: Vec<Complex>| self.boxed(&self.boxed(&values, 0.5 * width), 0.5 * width);
-        let totals = smoothed((0..self.len()).map(|k| weight(k).into()).collect());
-        let least = 1e-6 * extent(totals.iter().map(|total| total.re))[1];
-        smoothed(turned)
-            .iter()
-            .zip(totals)
-            .map(|(sum, total)| if total.re > least { sum * gain / total.re } else { Complex::ZERO })
-            .collect()
+        let (channel, gain) = (if self.layout == Layout::Bands { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
+        let weights: Vec<Complex> = self.weights.column(channel).iter().map(Complex::from).collect();
+        let turned: Vec<Complex> = (0..self.len()).map(|k| self.values[(k, channel)] * weights[k] * Complex::cis(-order * carrier[k])).collect();
+        let cl = crate::knob("CL", 8.0);
+        let mut envelope = vec![Complex::ZERO; self.len()];
+        for doublings in (0..if self.layout == Layout::Bands { crate::knob("DB", 5.0) as i32 } else { 1 }).rev() {
+            let half = 0.5 * width * 2f64.powi(doublings);
+            let [sums, totals, counts] = [&turned, &weights, &vec![Complex::ONE; self.len()]].map(|values| self.boxed(&self.boxed(values, half), half));
+            let least = 1e-9 * extent(totals.iter().map(|total| total.re))[1];
+            for k in (0..self.len()).filter(|k| totals[*k].re > least) {
+                // A triangle over n rows sums to n², and gathers the information of 1.5 n.
+                let clarity = 1.5 * sums[k].norm_sqr() / (totals[k].re * counts[k].re.sqrt());
+                let share = if envelope[k] == Complex::ZERO { 1.0 } else { 1.0 / (1.0 + (cl / clarity).powi(4)) };
+                envelope[k] = envelope[k] * (1.0 - share) + sums[k] * (share * gain / totals[k].re);
+            }
+        }
+        envelope
     }
 
     /// The sum over the rows within `width` seconds, centred on each.
@@ -147,10 +150,20 @@ impl Rows {
         self.times.iter().map(|time| at(time + 0.5001 * width) - at(time - 0.5001 * width)).collect()
     }
 
+    /// Lets the frequency move more freely where a guide moves far faster than it usually does, as
+    /// between two notes. `window` is the time in which a guide is seen to move.
+    pub fn loosen(&mut self, guides: &[Guide], window: f64) {
+        for guide in guides {
+            let change = |time: &f64| (guide.frequency(time + 0.5 * window) - guide.frequency(time - 0.5 * window)).abs();
+            let usual = crate::knob("AG", 3.0) * median(self.times.iter().map(change)).max(crate::knob("AGF", 0.05) / window);
+            self.agility.iter_mut().zip(&self.times).for_each(|(agility, time)| *agility = agility.max((change(time) / usual).powi(2)));
+        }
+    }
+
     /// Gives no weight to a tone's bands where `presence` at `times` says that it is silent.
     pub fn silence(&mut self, channels: std::ops::Range<usize>, times: &[f64], presence: &[f64]) {
         let silent: Vec<usize> =
-            (0..self.len()).filter(|k| interpolate(times, presence, self.times[*k]) < 0.2).collect();
+            (0..self.len()).filter(|k| interpolate(times, presence, self.times[*k]) < crate::knob("SIL", 0.05)).collect();
         if self.len() - silent.len() >= 16 {
             silent.into_iter().for_each(|k| self.weights.slice_mut(s![k, channels.clone()]).fill(0.0));
         }

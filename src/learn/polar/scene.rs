@@ -6,6 +6,7 @@ use super::state::State;
 use crate::learn::start::Outline;
 use crate::learn::survey::{Ridges, Sought, Survey, sounding_frames};
 use crate::model::Tone;
+use crate::model::matern::Smoothness;
 use crate::model::parameter::{Givens, Parameter};
 use crate::model::polar::{Form, Polar};
 use crate::signal::baseband::Guide;
@@ -60,19 +61,33 @@ impl Scene {
     }
 
     pub fn survey(&self) -> Survey<'_> {
-        Survey::new(&self.series, &self.floor)
+        Survey::new(&self.series)
     }
 
-    /// The probability that each tone sounds along the frequencies of `state`, with its times.
-    pub fn presence(&self, tones: &[Sought], window: f64, times: &[f64], state: &State) -> (Vec<f64>, Vec<Vec<f64>>) {
-        let spectrogram = self.survey().spectrogram(tones, window);
-        let of_tone = |(index, tone): (usize, &Sought)| {
-            let track = state.frequencies(index);
-            let along = spectrogram.times.iter().map(|time| interpolate(times, &track, *time)).collect();
-            Ridge::along(&spectrogram, along, &tone.orders).presence(tone.orders.len())
+    /// The probability that each tone sounds along `guides`, at the times that are returned with it.
+    /// The shorter window decides, but for stretches where only the longer can see a faint tone.
+    pub fn presence(&self, tones: &[Sought], windows: [f64; 2], guides: &[Guide]) -> (Vec<f64>, Vec<Vec<f64>>) {
+        let survey = self.survey();
+        let (fine, coarse) = rayon::join(|| survey.spectrogram(tones, windows[0]), || survey.spectrogram(tones, windows[1]));
+        let of_tone = |(tone, guide): (&Sought, &Guide)| {
+            let [fine, coarse] = [&fine, &coarse].map(|spectrogram| {
+                Ridge::along(spectrogram, spectrogram.times.iter().map(|time| guide.frequency(*time)).collect(), &tone.orders)
+            });
+            let (mut presence, seen_longer) = (fine.presence(tone.orders.len()), coarse.presence(tone.orders.len()));
+            let (mut first, runs) = (0, presence.clone());
+            for run in runs.chunk_by(|a, b| (*a < 0.5) == (*b < 0.5)) {
+                let times = &fine.times[first..first + run.len()];
+                let longer = |values: &[f64]| times.iter().map(|time| interpolate(&coarse.times, values, *time)).collect::<Vec<_>>();
+                // A loud note leaks into the longer window's view of a pause, but is then not faint.
+                let faint = extent(longer(&coarse.strengths))[1] * windows[0] / windows[1] < 3.0 * Ridge::chance(tone.orders.len());
+                if run[0] < 0.5 && faint {
+                    presence[first..].iter_mut().zip(longer(&seen_longer)).for_each(|(own, longer)| *own = own.max(longer));
+                }
+                first += run.len();
+            }
+            presence
         };
-        let presence = tones.iter().enumerate().map(of_tone).collect();
-        (spectrogram.times, presence)
+        (fine.times.clone(), tones.iter().zip(guides).map(of_tone).collect())
     }
 
     fn direct_rows(&self, preparation: &Preparation, tones: &[Sought], ridges: &Ridges) -> (Rows, f64) {
@@ -88,14 +103,9 @@ impl Scene {
         (Rows::direct(&series, tones.len()), if preparation.whiten { 1.0 } else { self.floor.at(centre) })
     }
 
-    fn guided_rows(
-        &self,
-        model: &Polar,
-        guides: &[Guide],
-        hop: f64,
-        (times, presence): (Vec<f64>, Vec<Vec<f64>>),
-    ) -> Rows {
+    fn guided_rows(&self, model: &Polar, guides: &[Guide], [window, hop]: [f64; 2], (times, presence): (Vec<f64>, Vec<Vec<f64>>)) -> Rows {
         let (mut rows, mut first) = (Rows::guided(&self.series, &model.tones, guides, hop), 0);
+        rows.loosen(guides, window);
         for (Tone { orders }, presence) in model.tones.iter().zip(presence) {
             rows.silence(first..first + orders.len(), &times, &presence);
             first += orders.len();
@@ -103,12 +113,11 @@ impl Scene {
         rows
     }
 
-    /// The rows, and the separate form's fit to them from the best of `starts`. The first start is
-    /// the survey's own. Baseband rows are taken twice: along that, and then along the fit.
-    pub fn first<'a>(&self, plan: &Plan<'a>, starts: &[Ridges]) -> Result<(Solver<'a>, State)> {
+    /// The rows, and a first fit to them from the best of `starts`, of which the first is the
+    /// survey's own. Baseband rows are taken twice: along that, and then along the fit.
+    pub fn first<'a>(&self, plan: &Plan<'a, '_>, starts: &[Ridges]) -> Result<(Solver<'a>, State)> {
         let Plan { preparation, tones, known, .. } = *plan;
-        let (model, ridges, window) =
-            (Polar { form: Form::Separate, ..plan.model.clone() }, &starts[0], starts[0][0].window);
+        let (model, ridges, window) = (first_model(tones, preparation), &starts[0], starts[0][0].window);
         let solver = |rows: Rows, noise: f64| Solver {
             rows,
             outlines: ridges.iter().zip(tones).map(|(ridge, tone)| Outline::of(ridge, &tone.orders)).collect(),
@@ -121,42 +130,37 @@ impl Scene {
         if !preparation.baseband {
             let (rows, noise) = self.direct_rows(preparation, tones, ridges);
             let mut solver = solver(rows, noise);
-            let state = solver.first(
-                &model,
-                &starts.iter().map(|ridges| (guides(ridges), ridges[0].window)).collect::<Vec<_>>(),
-                known,
-            )?;
+            let starts: Vec<_> = starts.iter().map(|ridges| (guides(ridges), ridges[0].window)).collect();
+            let state = solver.first(&model, &starts, known)?;
             let state = if preparation.bursts { solver.reweigh(state)? } else { state };
             return Ok((solver, state));
         }
         // Near the Nyquist frequency, a row must be long enough to tell a tone from its mirror image.
         let (step, top) = (self.series.clock.step(), reach(ridges, tones)[1]);
         let mirror = if self.series.complex { 0.0 } else { (2.0 / (step.recip() - 2.0 * top).abs()).min(0.5 * window) };
-        let hop = (window / ROWS_A_WINDOW).max(mirror).max(2.0 * step).min(self.series.duration() / 24.0);
-        let presence = ridges.iter().zip(tones).map(|(ridge, tone)| ridge.presence(tone.orders.len())).collect();
-        let rough = solver(self.guided_rows(&model, &guides(ridges), hop, (ridges[0].times.clone(), presence)), 1.0);
-        let state = rough.first(&model, &[(guides(ridges), window)], known)?;
-
-        let guides: Vec<Guide> =
-            (0..tones.len()).map(|tone| Guide::new(rough.rows.times.clone(), state.frequencies(tone))).collect();
-        let mut fine = solver(
-            self.guided_rows(&model, &guides, hop, self.presence(tones, window, &rough.rows.times, &state)),
-            1.0,
-        );
-        let mut next = fine.first(&model, &[(guides, window)], &state.parameters)?;
-        next.evaluations += state.evaluations;
-        let next = if preparation.bursts { fine.reweigh(next)? } else { next };
-        Ok((fine, next))
+        let hop = (window / crate::knob("RW", ROWS_A_WINDOW)).max(mirror).max(2.0 * step).min(self.series.duration() / 24.0);
+        let calm = |guides: Vec<Guide>| guides.iter().map(|guide| guide.smoothed(crate::knob("GS", 0.7) * window, 0.5 / window)).collect::<Vec<_>>();
+        let guides = calm(guides(ridges));
+        let mut solver = solver(self.guided_rows(&model, &guides, [window, hop], self.presence(tones, plan.windows, &guides)), 1.0);
+        let state = solver.first(&model, &[(guides, crate::knob("EW", 1.0) * window)], known)?;
+        let state = if preparation.bursts && crate::knob("REW", 1.0) > 0.0 { solver.reweigh(state)? } else { state };
+        Ok((solver, state))
     }
 }
 
+/// The model of the first fit, whose path every other form and smoothness starts from.
+pub fn first_model(tones: &[Sought], preparation: &Preparation) -> Polar {
+    let tones = tones.iter().map(|tone| Tone { orders: tone.orders.clone() }).collect();
+    Polar { tones, smoothness: Smoothness::ALL[if preparation.baseband { 1 } else { 3 }], form: Form::Separate }
+}
+
 /// What a fit or a track is to do with a scene.
-pub struct Plan<'a> {
+pub struct Plan<'a, 'b> {
     pub preparation: &'a Preparation,
     pub tones: &'a [Sought],
-    pub model: Polar,
+    pub windows: [f64; 2],
     pub givens: &'a Givens,
     /// Parameters that were learned before.
-    pub known: &'a [Parameter],
+    pub known: &'b [Parameter],
     pub learns: bool,
 }

@@ -3,6 +3,8 @@
 //! From a row where the tone is strong, the sum runs outward both ways. A component is split in
 //! three when its phase grows too uncertain to linearise, and the sum is pruned to its best.
 
+use std::f64::consts::TAU;
+
 use ndarray::{Array2, s};
 
 use super::rows::{Rows, wrapped};
@@ -104,12 +106,12 @@ impl Geometry {
 pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Result<State> {
     let (n, setting, harmonics) = (state.model.dimension(), rows.setting(&state.model), state.model.harmonics());
     let geometry = Geometry { n, top: harmonics.iter().map(|harmonic| harmonic.order).fold(1.0, f64::max), harmonics };
-    let (count, least) = (
-        state.parameters.len(),
-        if positive && rows.layout != Layout::Complex { -state.value("mean") } else { f64::MIN },
-    );
+    let (count, mean) = (state.parameters.len(), state.value("mean"));
+    let least = if positive { -mean } else { f64::MIN };
     let mut parameters = [values(&state.parameters), state.constants(rows)].concat();
     let mut start = state.filter(rows, &parameters)?.1.slice(s![from, ..Belief::width(n)]).to_vec();
+    // The path that this covariance comes from may itself be wrong.
+    start[n..].iter_mut().for_each(|entry| *entry *= crate::knob("INF", 4.0));
     start.iter_mut().zip(state.path.row(from)).for_each(|(mean, smoothed)| *mean = *smoothed);
     let (scan, samples) = (cached(&Linearised(setting, About::Prediction), Scan::compile)?, rows.samples(&state.path));
 
@@ -136,7 +138,10 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
                 component.cost += stepper.step(&component.belief, &sample, &mut next, &mut [0.0]);
                 std::mem::swap(&mut component.belief, &mut next);
             }
-            grown.retain(|component| component.cost.is_finite() && component.belief[0] > least);
+            // Far from the guide, a baseband's rows would alias.
+            let (guide, reach) = (samples[(*row, 2)] / (TAU * samples[(*row, 0)]) - mean, 0.25 / (geometry.top * samples[(*row, 0)]));
+            let is_possible = |offset: f64| offset > least && (rows.layout != Layout::Bands || (offset - guide).abs() < reach);
+            grown.retain(|component| component.cost.is_finite() && is_possible(component.belief[0]));
             sum = geometry.prune(grown);
             if sum.is_empty() {
                 sum.push(leader);

@@ -86,6 +86,11 @@ impl Solver<'_> {
         parameter::apply(&mut parameters, &givens).map(|()| parameters)
     }
 
+    /// Whether paths are started under loose amplitudes and phases, whatever was learned of them.
+    fn is_cautious(&self) -> bool {
+        self.rows.layout != Layout::Bands
+    }
+
     fn learn(&self, state: State, rounds: usize) -> Result<State> {
         if self.learns { state.learn(&self.rows, rounds, STEPS) } else { Ok(state) }
     }
@@ -106,7 +111,7 @@ impl Solver<'_> {
             let path = along(model, &self.rows, guides, *window);
             let mut parameters = self.parameters(model, &Self::amplitudes(model, &path))?;
             carry(&mut parameters, known, |name| {
-                ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
+                !self.is_cautious() || ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
             });
             State::new(model.clone(), parameters, path).smooth(&self.rows, 8)
         };
@@ -126,8 +131,9 @@ impl Solver<'_> {
                 .collect();
             for (k, nearby) in self.rows.boxed(&counted, 24.0 * self.rows.step).into_iter().enumerate() {
                 let (own, around) = (misses[k] / usual, (nearby.re - counted[k].re + 4.0) / (nearby.im + 3.0));
-                let excess =
-                    (if own > limit { 0.5 * own } else { 1.0 }).max(if around > 3.0 { around / 1.5 } else { 1.0 });
+                // Among samples, a stretch of misses is more likely a wrong path than a burst.
+                let (limit, stretch) = if self.is_cautious() { (limit * around.max(1.0), 1.0) } else { (limit, if around > 3.0 { around / 1.5 } else { 1.0 }) };
+                let excess = (if own > limit { 0.5 * own } else { 1.0 }).max(stretch);
                 self.rows.weights[(k, channel)] /= excess;
                 changed |= excess > 3.0;
             }
@@ -144,7 +150,7 @@ impl Solver<'_> {
             let row =
                 first + argmax((first..end).map(|k| if self.rows.weights.row(k).sum() > 0.0 { loud[k] } else { 0.0 }));
             let start = State { path: converted(source, &state.model, Some(row)), ..state.clone() };
-            search(start, &self.rows, row, self.positive)?.smooth(&self.rows, 10)
+            search(start.smooth(&self.rows, 2)?, &self.rows, row, self.positive)?.smooth(&self.rows, 10)
         };
         let found: Vec<State> = (0..3).into_par_iter().map(from_third).collect::<Result<_>>()?;
         let mut state = best(std::iter::once(state).chain(found));
@@ -169,31 +175,47 @@ impl Solver<'_> {
             let [least, most] = extent(first.path.column(harmonic.amplitude).iter().map(|a| a.abs()));
             least < 0.25 * most
         };
-        first.model.tones.len() == 1 && self.rows.len() <= MOST_SEARCHED && first.model.harmonics().iter().any(dips)
+        (self.is_cautious() || crate::knob("GSUM", 1.0) > 0.0) && first.model.tones.len() == 1 && self.rows.len() <= MOST_SEARCHED && first.model.harmonics().iter().any(dips)
     }
 
-    /// The best fit of `form` that can be reached from `first`, with the parameters in `known`.
-    pub fn explore(&self, first: &State, form: Form, known: &[Parameter]) -> Result<State> {
-        let model = Polar { form, ..first.model.clone() };
+    /// The best fit of `model` that can be reached from `first`, with the parameters in `known`.
+    pub fn explore(&self, first: &State, model: Polar, known: &[Parameter]) -> Result<State> {
+        let form = model.form;
         let mut parameters = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
+        let mut calm = parameters.clone();
         carry(&mut parameters, known, |_| true);
         let path = converted(first, &model, None);
-        let mut state =
-            State { evaluations: first.evaluations, ..State::new(model, parameters, path) }.smooth(&self.rows, 10)?;
-        if !self.may_have_slipped(first) {
+        let mut state = State { evaluations: first.evaluations, ..State::new(model, parameters, path) }.smooth(&self.rows, 10)?;
+        // With one harmonic, the shared form's search serves for both.
+        if !self.may_have_slipped(first) || (self.learns && form == Form::Separate && state.model.harmonics().len() == 1) {
             return self.learn(state, 2);
         }
-        if self.learns && form == Form::Separate {
-            // Slips inflate the phases' diffusion, and under that the search would find slips again.
-            let mut calm = state.clone();
-            calm.parameters
-                .iter_mut()
-                .filter(|p| p.name.starts_with("kappa") && !p.fixed && p.min.is_none())
-                .for_each(|p| p.value *= 0.03);
-            calm.nll = f64::INFINITY;
-            return Ok(best([self.learn(state, 1)?, self.learn(self.searched(calm, first)?, 2)?]));
+        if self.learns {
+            // Slips inflate the learned roughness, and under that the search would find slips again.
+            carry(&mut calm, known, |name| name.starts_with("kappa") || name == "noise" || !self.is_cautious());
+            for parameter in calm.iter_mut().filter(|parameter| !self.givens.keys().any(|name| parameter.name.starts_with(name))) {
+                parameter.value *= match parameter.name.split('_').next() {
+                    Some("kappa") => 0.03,
+                    Some("ell") if self.is_cautious() => crate::knob("ELL", 1.0),
+                    Some("lambda") if self.is_cautious() => crate::knob("LAM", 3.0),
+                    _ => 1.0,
+                };
+            }
+            let calm = State { parameters: calm, nll: f64::INFINITY, ..state.clone() };
+            let (found, kept) = rayon::join(|| self.learn(self.searched(calm, first)?, 2), || self.learn(state, 1));
+            state = best([found?, kept?]);
+        } else {
+            state = self.searched(state, first)?;
         }
-        state = self.learn(self.searched(state, first)?, 2)?;
+        // A better path gives the search better places to start from.
+        for _ in 0..if form == Form::Shared { crate::knob("AGAIN", 2.0) as usize } else { 0 } {
+            let (before, source) = (state.nll, state.clone());
+            state = self.searched(state, &source)?;
+            if state.nll > before - 0.5 {
+                break;
+            }
+            state = self.learn(state, 2)?;
+        }
         Ok(state)
     }
 
@@ -217,7 +239,10 @@ impl Solver<'_> {
                 Ok(other)
             };
             let others: Vec<State> = next.par_iter().map(with).collect::<Result<_>>()?;
-            state = best(std::iter::once(state).chain(others));
+            // Where the tone is faint, a rougher path gains a little by following the noise.
+            let handicap = |other: &State| 1.5 * (state.model.smoothness.dimension() as f64 - other.model.smoothness.dimension() as f64).max(0.0);
+            let better: Vec<State> = others.into_iter().filter(|other| other.nll + handicap(other) < state.nll).collect();
+            state = best(std::iter::once(state).chain(better));
             tried.extend(next);
         }
     }

@@ -16,6 +16,7 @@ use crate::learn::{Smoothed, rbpmf};
 use crate::model::link::Link;
 use crate::model::parameter::{Givens, Parameter, tone_name};
 use crate::signal::Complex;
+use crate::signal::baseband::Guide;
 use crate::signal::prepare::Preparation;
 use crate::signal::statistics::interpolate;
 use crate::{Recording, Result};
@@ -79,9 +80,9 @@ pub fn track(
     may_refuse: bool,
 ) -> Result<Option<Smoothed>> {
     let (scene, sought) = (scene(recording, surveyed, preparation), surveyed.sought());
-    let (survey, window) = (scene.survey(), surveyed.window.min(scene.series.duration() / 2.0));
+    let (survey, windows) = (scene.survey(), surveyed.windows.map(|window| window.min(scene.series.duration() / 2.0)));
     sought.iter().try_for_each(|tone| survey.check(tone)).map_err(|error| error.in_file(&recording.name))?;
-    let ridges = survey.ridges(&sought, window);
+    let ridges = survey.backed_ridges(&sought, windows);
     let is_tone = || {
         survey.is_tone(&ridges, &sought)
             || survey.all_ridges(&sought).iter().any(|ridges| survey.is_tone(ridges, &sought))
@@ -89,31 +90,32 @@ pub fn track(
     if scene.series.power() == 0.0 || (may_refuse && !is_tone()) {
         return Ok(None);
     }
+    let mut first_known = surveyed.first_parameters(preparation)?;
     // A tone that is far from where the model was learned gets the prior moved to it.
     for (tone, (ridge, Sought { orders, .. })) in ridges.iter().zip(&sought).enumerate() {
         let [mean, sigma] =
             ["mean", "sigma"].map(|name| known.iter().position(|p| p.name == tone_name(name, tone)).unwrap_or(0));
         let outline = Outline::of(ridge, orders);
         if (outline.centre - known[mean].value).abs() > 3.0 * known[sigma].value + 0.5 * outline.resolution {
-            known[mean].value = outline.centre;
+            for parameter in known.iter_mut().chain(&mut first_known).filter(|p| p.name == tone_name("mean", tone)) {
+                parameter.value = outline.centre;
+            }
         }
     }
     let plan = Plan {
         preparation,
-        tones: &sought,
-        model: surveyed.model.clone(),
-        givens: &Givens::new(),
-        known: &known,
+        tones: &sought, windows, givens: &Givens::new(), known: &first_known,
         learns: false,
     };
     let (solver, first) = scene.first(&plan, &starts(&scene, preparation, &sought, ridges))?;
-    let mut state = solver.explore(&first, surveyed.model.form, &known)?;
+    let mut state = solver.explore(&first, surveyed.model.clone(), &known)?;
     tracing::debug!(nll = state.nll, "tracked");
     if !state.nll.is_finite() {
         return Err(crate::learn::unsuited(recording));
     }
     let innovations = state.innovations(&solver.rows)?;
-    let (frames, presence) = scene.presence(&sought, window, &solver.rows.times, &state);
+    let along: Vec<Guide> = (0..sought.len()).map(|tone| Guide::new(solver.rows.times.clone(), state.frequencies(tone))).collect();
+    let (frames, presence) = scene.presence(&sought, windows, &along);
 
     let span = [times.first(), times.last()].map(|time| time.copied().unwrap_or(solver.rows.times[0]));
     let (rows, path) = solver.rows.covering(span, &state.model, &state.path);

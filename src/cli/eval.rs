@@ -1,0 +1,83 @@
+//! `eval` and `detect`.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use serde_json::{Value, json};
+
+use super::arguments::Options;
+use super::fit::folder;
+use super::terminal::print;
+use crate::eval::score::Score;
+use crate::eval::{Answer, Meaning};
+use crate::learn::track::Z_95;
+use crate::report::csv;
+use crate::report::curves::{self, Curves};
+use crate::report::summary::rounded;
+use crate::{Result, files};
+
+/// The answer as one object.
+fn object(answer: &Answer, extra: Value) -> Value {
+    answer.trouble.iter().for_each(|trouble| tracing::warn!("{trouble}"));
+    let mut object = answer.report.clone();
+    object.extend(extra.as_object().cloned().unwrap_or_default());
+    object.extend([("status".into(), answer.status().into()), ("warnings".into(), json!(answer.trouble.as_slice()))]);
+    object.into()
+}
+
+fn lines(object: &Value) -> String {
+    let line = |(name, value): (&String, &Value)| match value {
+        Value::Null | Value::Array(_) => None,
+        Value::String(text) => Some(format!("{name:<28}{text}")),
+        Value::Number(number) if number.is_f64() => Some(format!("{name:<28}{}", rounded(number.as_f64()?, 5))),
+        Value::Object(_) => Some(format!("{name}\n  {}", lines(value).replace('\n', "\n  "))),
+        other => Some(format!("{name:<28}{other}")),
+    };
+    object.as_object().into_iter().flatten().filter_map(line).collect::<Vec<_>>().join("\n")
+}
+
+fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>) -> Result<()> {
+    let Answer { times, values, sds, others, meaning, .. } = answer;
+    let is_bound = *meaning == Meaning::Bound;
+    let mut header = vec!["time_s", if is_bound { "bound_hz" } else { "frequency_hz" }];
+    header.extend(["lower_hz", "upper_hz", "sd_hz"].into_iter().filter(|_| !is_bound).chain(others.iter().map(|(name, _)| *name)));
+    let row = |k: usize| {
+        let sd = sds.get(k).copied().unwrap_or(f64::NAN);
+        let interval = [values[k] - Z_95 * sd, values[k] + Z_95 * sd, sd].into_iter().filter(|_| !is_bound);
+        [times[k], values[k]].into_iter().chain(interval).chain(others.iter().map(move |(_, curve)| curve[k]))
+    };
+    csv::save(&out.join(if is_bound { "bound.csv" } else { "track.csv" }), &header.join(","), ",", (0..times.len()).map(row))?;
+    let frequencies = others.iter().filter(|(name, _)| !name.contains("sd")).map(|(name, curve)| (*name, curve));
+    let mut lines: Vec<_> = [(title, values)].into_iter().chain(frequencies).map(|(name, curve)| (name.to_owned(), times.iter().copied().zip(curve.iter().copied()).collect())).collect();
+    lines.extend((*meaning == Meaning::Frequency && !truth.is_empty()).then(|| ("truth".to_owned(), truth)));
+    let labels = ["time (s)", if is_bound { "bound on the RMSE (Hz)" } else { "frequency (Hz)" }].map(String::from);
+    curves::save(&out.join("plot.png"), &Curves { title: title.into(), labels, logarithmic: [false, is_bound], ticks: Vec::new(), lines })
+}
+
+pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
+    let (config, out) = (options.config(input)?, folder(out, input));
+    let (draw, began) = (config.draw()?, Instant::now());
+    let answer = config.evaluate(&draw)?;
+    let (seconds, method) = (began.elapsed().as_secs_f64(), config.sections.eval.method.clone().unwrap_or_default());
+    let mut extra = json!(Score { curve: Vec::new(), ..config.sections.score.of_answer(&draw, &answer)? });
+    (extra["method"], extra["seconds"], extra["out"]) = (method.clone().into(), seconds.into(), out.display().to_string().into());
+    let object = object(&answer, extra);
+    if !answer.times.is_empty() {
+        save_curves(&out, &answer, &method, config.sections.score.truth(&draw)?)?;
+    }
+    files::write(&out.join("result.json"), format!("{object:#}\n"))?;
+    print(if json { object.to_string() } else { lines(&object) })
+}
+
+pub fn detect(input: &Path, options: &Options, json: bool) -> Result<()> {
+    let config = options.config(input)?.with([("eval.method".to_owned(), "detect".into())])?;
+    let (draw, began) = (config.draw()?, Instant::now());
+    let answer = config.evaluate(&draw)?;
+    let object = object(&answer, json!({ "seconds": began.elapsed().as_secs_f64() }));
+    let verdict = match object["probability"].as_f64().unwrap_or(0.5) {
+        0.99.. => "A tone is there.",
+        0.5.. => "A tone may be there.",
+        _ => "No tone was found.",
+    };
+    print(if json { object.to_string() } else { format!("{verdict}\n{}", lines(&object)) })
+}

@@ -1,0 +1,177 @@
+//! Estimators of one frequency from one window, and tracking by batches (Lindfors, chapter 3).
+
+use rayon::prelude::*;
+
+use super::harmonic_fit::Window;
+use super::{analytic, windows};
+use crate::Result;
+use crate::error::require;
+use crate::eval::kalman::Vector;
+use crate::eval::scenario::Prior;
+use crate::eval::search::refine;
+use crate::eval::{Answer, Task};
+use crate::signal::Complex;
+use crate::signal::spectrum::Transform;
+use crate::signal::statistics::{argmax, median};
+
+/// Chirp rates on each side of zero.
+const RATES: i32 = 6;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rule {
+    /// The periodogram summed over the harmonics, refined by least squares.
+    Periodogram,
+    /// That sum's greatest value on a grid.
+    Discrete,
+    /// Subharmonic summation, on a logarithmic axis.
+    Subharmonic,
+    Katkovnik { complex: bool },
+    StudentEm,
+    /// Exact least squares, over the chirp rate too if `chirps`.
+    LeastSquares { chirps: bool },
+}
+
+/// One window with its search, in cycles a sample.
+struct Batch<'a> {
+    window: Window<'a>,
+    band: [f64; 2],
+    /// Of Student's t: ν, and the squared scale.
+    nu: f64,
+    noise: f64,
+}
+
+impl Batch<'_> {
+    /// The length of an FFT with four bins in a cell of the top harmonic.
+    fn size(&self) -> usize {
+        (4 * self.window.values.len() * self.window.orders.iter().copied().max().unwrap_or(1) as usize).next_power_of_two()
+    }
+
+    fn grid(&self) -> Vec<f64> {
+        let size = self.size() as f64;
+        let [first, last] = self.band.map(|edge| (edge * size).round() as i64);
+        (first..=last).map(|bin| bin as f64 / size).collect()
+    }
+
+    fn best(&self, score: impl Fn(f64) -> f64) -> f64 {
+        let grid = self.grid();
+        grid[argmax(grid.iter().map(|f| score(*f)))]
+    }
+
+    fn refined(&self, start: f64, score: impl Fn(f64) -> f64) -> f64 {
+        refine(start, 1.5 / self.size() as f64, score)
+    }
+
+    /// The power of the weighted samples at any frequency, between the bins of an FFT.
+    fn spectrum(&self, weights: &Vector) -> impl Fn(f64) -> f64 + use<> {
+        let (size, count) = (self.size(), self.window.values.len());
+        let weighted = self.window.values.iter().enumerate().map(|(k, y)| Complex::new(y.re * weights[k], y.im * weights[(count + k) % weights.len()]));
+        let power: Vec<f64> = Transform::new(size).of(weighted).iter().map(Complex::norm_sqr).collect();
+        move |f| {
+            let at = f.rem_euclid(1.0) * size as f64;
+            power[at as usize % size] * (1.0 - at.fract()) + power[(at as usize + 1) % size] * at.fract()
+        }
+    }
+
+    fn peak(&self, weights: &Vector) -> f64 {
+        let power = self.spectrum(weights);
+        self.best(|f| self.window.orders.iter().map(|order| power(f * f64::from(*order))).sum())
+    }
+
+    /// Minus the weighted squared residuals.
+    fn fit(&self, frequency: f64, rate: f64, weights: &Vector) -> f64 {
+        let residuals = self.window.residuals(&self.window.design(frequency, rate), weights);
+        -residuals.component_mul(&residuals).dot(weights)
+    }
+
+    fn subharmonic(&self) -> f64 {
+        let (power, [low, high]) = (self.spectrum(&self.window.unweighted()), [self.band[0].max(0.5 / self.window.values.len() as f64), self.band[1]]);
+        let points = (((high / low).ln() * high * 8.0 * self.size() as f64) as usize).clamp(2, 1 << 20);
+        let frequency = |k: usize| low * (high / low).powf(k as f64 / (points - 1) as f64);
+        let sum = |f: f64| self.window.orders.iter().map(|order| 0.99f64.powi(*order as i32) * power(f * f64::from(*order))).sum();
+        frequency(argmax((0..points).map(frequency).map(sum)))
+    }
+
+    /// Minus the robust loss, after reweighting by L(ε)/ε² with L(0) = 0 (Algorithm 3.2).
+    fn katkovnik(&self, frequency: f64) -> f64 {
+        let (design, count) = (self.window.design(frequency, 0.0), self.window.values.len());
+        let (mut weights, mut total) = (self.window.unweighted(), 0.0);
+        for _ in 0..8 {
+            let squares = self.window.residuals(&design, &weights).map(|residual| residual * residual + 1e-12 * self.noise);
+            let losses = squares.map(|square| (square / (self.nu * self.noise)).ln_1p());
+            // The two parts of a complex sample share a weight.
+            let both = |values: &Vector, k: usize| values[k] + values[(k + count) % values.len()];
+            (weights, total) = (Vector::from_fn(squares.len(), |k, _| both(&losses, k) / both(&squares, k)), losses.sum());
+        }
+        -total
+    }
+
+    /// Algorithm 3.3.
+    fn student_em(&self) -> f64 {
+        let (mut weights, mut frequency) = (self.window.unweighted(), 0.0);
+        for _ in 0..10 {
+            frequency = self.refined(self.peak(&weights), |f| self.fit(f, 0.0, &weights));
+            let residuals = self.window.residuals(&self.window.design(frequency, 0.0), &weights);
+            weights = residuals.map(|residual| (self.nu + 1.0) / (self.nu + residual * residual / self.noise));
+        }
+        frequency
+    }
+
+    /// The exact fit on the grid; then, for a chirp, on the rates at the grid's best peaks, and
+    /// refined along each axis in turn.
+    fn least_squares(&self, chirps: bool) -> f64 {
+        let (weights, grid) = (self.window.unweighted(), self.grid());
+        let scores: Vec<f64> = grid.iter().map(|f| self.fit(*f, 0.0, &weights)).collect();
+        let mut best = (grid[argmax(scores.iter().copied())], 0.0);
+        let spacing = 8.0 / (self.size() * self.window.values.len()) as f64;
+        if chirps {
+            let mut peaks: Vec<usize> = (0..grid.len()).collect();
+            peaks.sort_by(|a, b| scores[*b].total_cmp(&scores[*a]));
+            let pairs: Vec<(f64, f64)> = peaks.iter().take(5).flat_map(|k| (-RATES..=RATES).map(|step| (grid[*k], spacing * f64::from(step)))).collect();
+            best = pairs[argmax(pairs.iter().map(|(f, rate)| self.fit(*f, *rate, &weights)))];
+            best.0 = self.refined(best.0, |f| self.fit(f, best.1, &weights));
+            best.1 = refine(best.1, spacing, |rate| self.fit(best.0, rate, &weights));
+        }
+        self.refined(best.0, |f| self.fit(f, best.1, &weights))
+    }
+
+    fn estimate(&self, rule: Rule) -> f64 {
+        let weights = self.window.unweighted();
+        match rule {
+            Rule::Periodogram => self.refined(self.peak(&weights), |f| self.fit(f, 0.0, &weights)),
+            Rule::Discrete => self.peak(&weights),
+            Rule::Subharmonic => self.subharmonic(),
+            Rule::Katkovnik { .. } => self.refined(self.best(|f| self.katkovnik(f)), |f| self.katkovnik(f)),
+            Rule::StudentEm => self.student_em(),
+            Rule::LeastSquares { chirps } => self.least_squares(chirps),
+        }
+    }
+}
+
+pub fn run(task: &Task, rule: Rule) -> Result<Answer> {
+    let (series, orders, step, options) = (task.series(), task.orders(), task.step(), task.options);
+    let overlaps = matches!(rule, Rule::LeastSquares { .. });
+    let (firsts, times, length) = windows(task, 300, |length| if overlaps { length / 20 } else { length })?;
+    require(length > 2 * orders.len() && length * orders.iter().copied().max().unwrap_or(1) as usize <= 1 << 20, "eval.window", "is too short or too long for these orders")?;
+    let makes_complex = rule == Rule::Katkovnik { complex: true } && !series.complex;
+    let roughness = median(series.values.windows(3).map(|y| (y[0] - y[1] * 2.0 + y[2]).re.powi(2))) / (6.0 * 0.455);
+    let noise = options.noise.unwrap_or(if let Prior::Walk { noise, .. } = task.prior { *noise } else { roughness }).max(1e-12 * series.power() + 1e-300);
+    let estimate = |first: &usize, band: [f64; 2]| {
+        let values = &series.values[*first..first + length];
+        let values = if makes_complex { &analytic(values)[..] } else { values };
+        let window = Window { values, complex: series.complex || makes_complex, orders: &orders };
+        Batch { window, band: band.map(|edge| edge * step), nu: options.nu.unwrap_or(3.0), noise }.estimate(rule) / step
+    };
+    let [low, high] = task.band();
+    let values = match options.max_step {
+        None => firsts.par_iter().map(|first| estimate(first, [low, high])).collect(),
+        Some(most) => {
+            let near_the_last = |band: &mut [f64; 2], first| {
+                let frequency = estimate(first, *band);
+                *band = [frequency - most, frequency + most].map(|edge| edge.clamp(low, high));
+                Some(frequency)
+            };
+            firsts.iter().scan([low, high], near_the_last).collect()
+        }
+    };
+    Ok(Answer::curve(times, values))
+}

@@ -1,0 +1,106 @@
+//! A recording as the detectors see it: complex, at the band's own rate, in white noise of variance 1.
+
+use crate::Result;
+use crate::error::require;
+use crate::eval::Task;
+use crate::eval::scenario::Prior;
+use crate::signal::Complex;
+use crate::signal::floor::Floor;
+use crate::signal::prepare::Preparation;
+use crate::signal::spectrum::Transform;
+use crate::signal::statistics::{mean, median};
+
+/// Liu et al.'s prior variance of the amplitude, in units of the noise.
+const USUAL_AMPLITUDE: f64 = 5.0;
+const MOST_SAMPLES: usize = 1 << 21;
+
+/// Times are in samples, and frequencies in cycles a sample about `centre`.
+pub struct Problem {
+    pub values: Vec<Complex>,
+    /// How many samples' worth of noise they hold.
+    pub seen: f64,
+    pub band: [f64; 2],
+    pub gamma: f64,
+    /// E|a|²
+    pub amplitude: f64,
+    /// The recording's noise variance, its clock in seconds, and the hertz at the middle.
+    pub noise: f64,
+    pub start: f64,
+    pub step: f64,
+    pub centre: f64,
+}
+
+/// The mean power of the bins that hold no line.
+fn level(powers: &[f64]) -> f64 {
+    let limit = 8.0 * median(powers.iter().copied()) / 2f64.ln();
+    mean(powers.iter().copied().filter(|power| *power <= limit)) / 0.9973
+}
+
+impl Problem {
+    pub fn new(task: &Task) -> Result<Self> {
+        let known = if let Prior::Liu { gamma, noise } = *task.prior { [Some(gamma), Some(noise)] } else { [None; 2] };
+        let (mut series, given_noise) = (task.series().gridded().into_owned(), task.detect.noise.or(known[1]));
+        let (count, step, duration) = (series.len(), series.clock.step(), series.duration());
+        let unit = series.condition(&Preparation { scale: true, detrend: !series.complex, ..Preparation::default() });
+        // Unless told, the frequency wanders over about three Fourier bins in the whole record.
+        let gamma = task.detect.gamma.or(known[0]).unwrap_or(3.0 / duration.powf(1.5));
+        let whole = [if series.complex { -0.5 / step } else { 0.0 }, 0.5 / step];
+        let [low, high] = task.settings.model.band.unwrap_or(whole);
+        // A complex band may be given from 0 to the sample rate.
+        let [low, high] = if series.complex { [low, high.min(low + 1.0 / step)] } else { [low.max(0.0), high.min(whole[1])] };
+        require(low < high && low.abs() < 1.0 / step, "model.band", format_args!("lies outside {} to {} Hz, which the samples hold", whole[0], whole[1]))?;
+        let seen = series.weights.iter().filter(|weight| **weight > 0.0).count() as f64 / count as f64;
+        if given_noise.is_none() {
+            series.whiten(&Floor::of(&series), 0.5 * (low + high), |_| true);
+        }
+
+        let margin = (3.0 * gamma * duration.sqrt() * duration).max(128.0);
+        let (mut first, mut end) = ((low * duration - margin).floor(), (high * duration + margin).ceil());
+        if !series.complex {
+            (first, end) = (first.max(1.0), end.min(count.div_ceil(2) as f64));
+        } else if end - first >= count as f64 {
+            first = (0.5 * (low + high) * duration).round() - (count / 2) as f64;
+            end = first + count as f64;
+        }
+        let size = (end - first) as usize;
+        require(size <= MOST_SAMPLES, "model.band", format_args!("holds {size} frequencies, and the limit is {MOST_SAMPLES}; narrow it, or use --start and --stop"))?;
+        let (middle, mut transform) = (first as i64 + size as i64 / 2, Transform::new(count));
+        let all = transform.of(series.values.iter().copied());
+        let bin = |k: usize| all[(middle + (k + size / 2) as i64 % size as i64 - size as i64 / 2).rem_euclid(count as i64) as usize];
+        let bins: Vec<Complex> = (0..size).map(|k| bin(k).conj()).collect();
+        let powers: Vec<f64> = bins.iter().map(|bin| bin.norm_sqr() / (seen * count as f64)).collect();
+        let noise = given_noise.map_or_else(|| level(&powers).max(1e-12 * mean(powers.iter().copied())).max(1e-300), |noise| (noise.sqrt() / unit).powi(2));
+        let scale = (noise * (count * size) as f64).sqrt().recip();
+        let values = Transform::new(size).of(bins).iter().map(|value| value.conj() * scale).collect();
+
+        let (step, centre, noise) = (duration / size as f64, middle as f64 / duration, noise * unit * unit);
+        // Half of a real tone's amplitude is at the negative frequency.
+        let amplitude = task.detect.amplitude_variance.map_or(USUAL_AMPLITUDE, |variance| variance / noise) * if series.complex { 1.0 } else { 0.25 };
+        Ok(Self {
+            values,
+            seen: seen * size as f64,
+            band: [low, high].map(|edge| ((edge - centre) * step).clamp(-0.5, 0.5)),
+            gamma: gamma * step.powf(1.5),
+            amplitude: amplitude * count as f64 / size as f64,
+            noise,
+            start: series.clock.time(0),
+            step,
+            centre,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The root-mean-square distance of the phase from a straight line, in cycles.
+    pub fn wander(&self) -> f64 {
+        self.gamma * ((self.len() as f64).powi(3) / 420.0).sqrt()
+    }
+
+    /// With the amplitude integrated out, the log-likelihood ratio of `count` samples along a path
+    /// is `gain·|Σ y·exp(−2πiφ)|² + offset`. Returns the gain and the offset.
+    pub fn ratio(&self, count: f64) -> [f64; 2] {
+        [self.amplitude / (1.0 + count * self.amplitude), -(count * self.amplitude).ln_1p()]
+    }
+}
