@@ -22,6 +22,7 @@ mod cli;
 mod config;
 mod error;
 mod eval;
+mod experiment;
 mod files;
 mod filter;
 mod learn;

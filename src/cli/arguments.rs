@@ -38,7 +38,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Learn a model; write model.json, track.csv and plot.png
+    /// Learn a model; write model.json, track.csv, plot.png, report.html and config.toml
     #[command(after_help = "\
 Examples:
   chirpfit fit engine.wav --band 14:90 --orders 2,4,6
@@ -106,13 +106,28 @@ Examples:
         #[command(flatten)]
         options: Options,
     },
+    /// Run an experiment's grid of settings and trials; write results.csv and summary.md
+    #[command(after_help = "\
+Examples:
+  chirpfit sweep experiments/smoke.toml
+  chirpfit sweep experiments/zhao_table1.toml --set trials=1000 --slurm --set slurm.partition=short")]
+    Sweep(super::sweep::Sweep),
+    /// One task of a Slurm job array, which `sweep --slurm` submits
+    #[command(hide = true)]
+    SweepTask { task: PathBuf },
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(chirpfit completions bash)")]
+    Completions {
+        /// Which shell
+        shell: clap_complete::Shell,
+    },
     /// Write a simulated signal and its truth
     #[command(after_help = "\
 Examples:
   chirpfit simulate chirp --out chirp.csv
   chirpfit simulate chirp --set scenario.amplitude=random --set scenario.harmonics=3 --seed 7 --out chirp.csv")]
     Simulate {
-        /// chirp, wander, and the others in docs/scenarios.md
+        /// chirp, wander, and the others in docs/evaluation.md
         scenario: String,
         /// Which draw
         #[arg(long, value_name = "N", default_value_t = 0)]

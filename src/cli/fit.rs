@@ -9,12 +9,31 @@ use super::arguments::Options;
 use super::terminal::print;
 use crate::report::figure::Figure;
 use crate::report::summary::{describe, rounded};
-use crate::report::{exports, plot};
+use crate::report::{exports, html, plot, repeat};
 use crate::{Engine, Result};
 
 /// `out`, or a folder named after the input.
 pub fn folder(out: Option<PathBuf>, input: &Path) -> PathBuf {
     out.unwrap_or_else(|| Path::new("out").join(input.file_stem().unwrap_or_default()))
+}
+
+/// This command line, quoted for a POSIX shell.
+fn command() -> String {
+    let quoted = |word: std::ffi::OsString| {
+        let word = word.to_string_lossy().into_owned();
+        let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./:=,+".contains(c));
+        if is_plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    };
+    ["chirpfit".into()].into_iter().chain(std::env::args_os().skip(1).map(quoted)).collect::<Vec<String>>().join(" ")
+}
+
+/// A config.toml that the user wrote is never replaced.
+fn save_config(path: &Path, text: &str) -> Result<()> {
+    if std::fs::read(path).is_ok_and(|old| !old.starts_with(repeat::HEADING.as_bytes())) {
+        tracing::warn!("{} is left as it is, since chirpfit did not write it", path.display());
+        return Ok(());
+    }
+    crate::files::write(path, text)
 }
 
 pub fn fit(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
@@ -27,7 +46,11 @@ pub fn fit(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) ->
 
     fit.model.save(out.join("model.json"))?;
     fit.track.save(out.join("track.csv"))?;
-    plot::save(&out.join("plot.png"), &Figure::new(&recording, &fit), &recording, &fit.track)?;
+    let shown = fit.model.shown(&recording);
+    let figure = Figure::new(&shown, &fit);
+    let (drawn, written) = rayon::join(|| plot::save(&out.join("plot.png"), &figure, &shown, &fit.track), || html::save(&out.join("report.html"), &figure, &fit, &command()));
+    drawn.and(written)?;
+    save_config(&out.join("config.toml"), &repeat::config(&config, &fit.model)?)?;
     exports::save(&out, "", &config.sections.output.exports, &fit.model, &fit.track, || Ok(&recording))?;
     if json {
         let mut object = json!(fit.model.0);

@@ -4,12 +4,13 @@ mod arguments;
 mod eval;
 mod fit;
 mod simulate;
+mod sweep;
 mod terminal;
 mod track;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::Result;
 use arguments::{Arguments, Command};
@@ -20,6 +21,13 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
         Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),
         Command::Eval { input, out, options } => eval::eval(&input, out, &options, json),
         Command::Detect { input, options } => eval::detect(&input, &options, json),
+        Command::Sweep(arguments) => sweep::sweep(arguments, json),
+        Command::SweepTask { task } => crate::experiment::slurm::work(&task),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "chirpfit", &mut script);
+            terminal::print(String::from_utf8_lossy(&script))
+        }
         Command::Simulate { scenario, seed, out, options } => simulate::simulate(&scenario, seed, &out, &options, json),
         Command::Likelihood { input, engine, repeat, options } => {
             fit::likelihood(&input, engine, repeat as usize, &options, json)

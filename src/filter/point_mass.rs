@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use super::student;
 use crate::model::matern::mean_decay;
 use crate::model::parameter::Columns;
-use crate::model::rbpmf::{Merge, Parts, Rbpmf, Values};
+use crate::model::rbpmf::{Variant, Parts, Rbpmf, Values};
 use crate::scan::algebra::{Algebra, Matrix, beside, lower_pairs, mask, matrix, packed_index, triangle};
 use crate::scan::grid::{Grid, GridProgram, Kernel, Spreading, Weighted};
 
@@ -30,7 +30,7 @@ pub struct PointMass {
 /// The grid, and what the program takes after the model's parameters. A `sense` of −1 turns the
 /// phasors backward, for samples in reverse order.
 pub fn constants(model: &Rbpmf, dt: f64, sense: f64) -> (Grid, Vec<f64>) {
-    let kernel = if model.method == Merge::Fourier { Kernel::Fourier } else { Kernel::Taps(model.reach) };
+    let kernel = if model.method == Variant::Fourier { Kernel::Fourier } else { Kernel::Taps(model.reach) };
     let floor = (model.restart / model.grid as f64).max(LEAST_WEIGHT);
     let start_sd = if sense > 0.0 { 0.05 * (model.band[1] - model.band[0]) } else { 1e100 };
     (Grid { positions: model.positions(), kernel }, vec![dt, model.cell(), 1.0 - model.restart, floor, start_sd, sense])

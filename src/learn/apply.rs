@@ -78,6 +78,16 @@ impl Model {
         Ok((track, tracker.warnings.unwrap_or_default()))
     }
 
+    /// What a plot shows: the recording or, where only a stretch of it is kept, that as it was prepared.
+    pub(crate) fn shown<'a>(&self, recording: &'a Recording) -> std::borrow::Cow<'a, Recording> {
+        if self.0.preparation.keep.is_none() {
+            return std::borrow::Cow::Borrowed(recording);
+        }
+        let (series, unit) = Series::from(recording).prepared(&self.0.preparation);
+        let (samples, quadrature): (_, Vec<f64>) = series.values.iter().map(|value| (value.re * unit, value.im * unit)).unzip();
+        std::borrow::Cow::Owned(Recording { quadrature: series.complex.then_some(quadrature), ..Recording::new(&recording.name, series.clock, samples) })
+    }
+
     /// The sum of the tones at each sample of an even recording; 0 where they are absent.
     pub(crate) fn tone_of(&self, recording: &Recording) -> Result<Vec<f64>> {
         let (clock, mut tone) = ([recording.clock.time(0), recording.clock.step()], vec![0.0; recording.len()]);
@@ -122,6 +132,12 @@ impl Model {
         let smoothed = if let Structure::Polar(surveyed) = structure {
             polar::track(surveyed, preparation, parameters, recording, times, preparation.whiten)?
         } else {
+            let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
+            let times: &[f64] = &times.iter().copied().filter(is_kept).collect::<Vec<_>>();
+            match preparation.check_kept(recording) {
+                Err(_) if is_part => return Ok(None),
+                other => other?,
+            }
             let (series, unit) = Series::from(recording).prepared(preparation);
             if is_part {
                 restart(structure, &mut parameters, &series)?;
@@ -153,6 +169,9 @@ impl Model {
             return Ok(surveyed.row_step(&self.0.preparation, step));
         }
         let factor = self.0.preparation.rate.map_or(1.0, |rate| (rate * step).recip().max(1.0)) as usize;
+        if self.0.preparation.keep.is_some() {
+            return Ok(step * factor as f64);
+        }
         let part = recording.part(0..recording.len().min(factor.saturating_mul(4096)));
         let times: Vec<f64> = part.times().step_by(factor.min(part.len() / 8).max(1)).collect();
         let Some(Smoothed { track, .. }) = part.check().and_then(|()| self.smooth(&part, &times, false)).ok().flatten()

@@ -48,9 +48,9 @@ pub fn start(outline: &Outline, power: f64, link: Link, harmonics: usize, series
     ToneStart { lambda, b: (2.0 * lambda * delta).sqrt(), delta, ell: sigma / (outline.speed * to_v), sigma, m0 }
 }
 
-pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
+pub fn chosen(settings: &Settings, complex: bool) -> Result<(GpSde, Method)> {
     let chosen = &settings.model;
-    let link = chosen.link.unwrap_or(if series.complex { Link::Identity } else { Link::Softplus });
+    let link = chosen.link.unwrap_or(if complex { Link::Identity } else { Link::Softplus });
     let model = GpSde {
         tones: chosen.named_tones(),
         smoothness: chosen.smoothness.unwrap_or_default(),
@@ -64,10 +64,14 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         Some(AnyMethod::Gaussian(method)) => method,
         None => Method::default(),
     };
-    method.check(model.dimension())?;
-    let Outlines { tones: outlines, noise, power } = outline(series, chosen)?;
+    method.check(model.dimension()).map(|()| (model, method))
+}
+
+pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
+    let (model, method) = chosen(settings, series.complex)?;
+    let Outlines { tones: outlines, noise, power } = outline(series, &settings.model)?;
     let starts: Vec<_> =
-        outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, power, link, tone.orders.len(), series)).collect();
+        outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, power, model.link, tone.orders.len(), series)).collect();
     let mut parameters = model.parameters(&starts, noise);
     parameter::apply(&mut parameters, &settings.parameters)?;
     let objective = objective(&model, method, series, engine)?;

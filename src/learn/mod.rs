@@ -107,8 +107,20 @@ fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Probl
     }
 }
 
+/// Refuses what can be told without the data: a filter that does not suit the model, and parameters
+/// that it does not have.
+pub fn check(settings: &Settings) -> Result<()> {
+    match settings.model.kind {
+        Kind::GpSde => gp_sde::chosen(settings, false).and_then(|(model, _)| parameter::apply(&mut gp_sde::blank_parameters(&model), &settings.parameters)),
+        Kind::Rbpmf => rbpmf::chosen(settings, [0.0, 1.0], true).and_then(|model| parameter::apply(&mut rbpmf::blank_parameters(&model), &settings.parameters)),
+        Kind::Auto | Kind::Polar if settings.model.each_tone().iter().any(|tone| tone.orders.is_none()) => Ok(()),
+        Kind::Auto | Kind::Polar => polar::check_givens(&settings.model.named_tones(), settings),
+    }
+}
+
 pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, repeat: usize) -> Result<Likelihood> {
     recording.check()?;
+    settings.prepare.over(Preparation::default()).check_kept(recording)?;
     let began = Instant::now();
     let Problem { parameters, objective, .. } = match settings.model.kind {
         Kind::Auto | Kind::Polar => polar::problem(recording, settings, engine)?,
@@ -162,7 +174,9 @@ pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
     if recording.input.is_some() && settings.model.kind != Kind::Rbpmf {
         tracing::warn!("data.input_column is ignored: only the rbpmf takes an input");
     }
-    let part = part::clearest(recording, &settings.model, length);
+    let preparation = settings.prepare.over(Preparation::default());
+    preparation.check_kept(recording)?;
+    let part = part::chosen(recording, &settings.model, length, preparation.keep);
     part.check()?;
     let Some(outcome) = (if is_polar { polar::learn(&part, settings)? } else { learn(&part, settings)? }) else {
         return Ok(Fit { model: Model::empty(recording), track: Track::empty() });

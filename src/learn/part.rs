@@ -10,8 +10,17 @@ use crate::signal::Complex;
 use crate::signal::spectrum::{Frames, bin_frequency};
 use crate::signal::statistics::{argmax, extent, mean};
 
+/// At most about `length` samples: those around the seconds to `keep`, or else the clearest.
+pub fn chosen<'a>(recording: &'a Recording, settings: &ModelSettings, length: usize, keep: Option<[f64; 2]>) -> Cow<'a, Recording> {
+    let Some([first, end]) = keep.map(|times| times.map(|time| recording.clock.before(time, recording.len()))) else {
+        return clearest(recording, settings, length);
+    };
+    let from = ((first + end) / 2).saturating_sub(length / 2).min(recording.len().saturating_sub(length));
+    Cow::Owned(recording.part(from..recording.len().min(from + length)))
+}
+
 /// The `length` samples whose spectra have the most prominent peaks within the bands.
-pub fn clearest<'a>(recording: &'a Recording, settings: &ModelSettings, length: usize) -> Cow<'a, Recording> {
+fn clearest<'a>(recording: &'a Recording, settings: &ModelSettings, length: usize) -> Cow<'a, Recording> {
     const FRAME: usize = 2048;
     const NEIGHBOURS: usize = 32;
     if recording.len() <= length + length / 4 {

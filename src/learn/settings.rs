@@ -10,7 +10,7 @@ use crate::model::link::Link;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::Givens;
 use crate::model::polar::Form;
-use crate::model::rbpmf::{Merge, NoiseModel};
+use crate::model::rbpmf::{Variant, NoiseModel};
 use crate::model::{Tone, check_band};
 use crate::signal::prepare::Preparation;
 
@@ -97,7 +97,7 @@ pub struct FilterSettings {
 )]
 pub enum AnyMethod {
     Gaussian(Method),
-    Grid(Merge),
+    Grid(Variant),
 }
 
 /// The `[prepare]` section: each key overrides what the kind of model would do.
@@ -108,6 +108,8 @@ pub struct Prepare {
     pub scale: Option<bool>,
     pub bursts: Option<bool>,
     pub whiten: Option<bool>,
+    pub lines: Option<bool>,
+    pub keep: Option<[f64; 2]>,
     pub band: Option<[f64; 2]>,
     pub rate: Option<f64>,
     pub baseband: Option<bool>,
@@ -120,6 +122,8 @@ impl Prepare {
             scale: self.scale.unwrap_or(usual.scale),
             bursts: self.bursts.unwrap_or(usual.bursts),
             whiten: self.whiten.unwrap_or(usual.whiten),
+            lines: self.lines.unwrap_or(usual.lines),
+            keep: self.keep.or(usual.keep),
             band: self.band.or(usual.band),
             rate: self.rate.or(usual.rate),
             baseband: self.baseband.unwrap_or(usual.baseband),
@@ -239,6 +243,8 @@ impl Settings {
         self.prepare.over(Preparation::default()).check("prepare")?;
         let is_polar = matches!(self.model.kind, Kind::Auto | Kind::Polar);
         require(is_polar || self.prepare.baseband != Some(true), "prepare.baseband", "needs the polar model")?;
+        let is_transient = self.prepare.keep.is_some() || self.prepare.lines == Some(true);
+        require(!is_polar || !is_transient, "prepare", "keep and lines need model.kind gp-sde or rbpmf; use data.start and data.stop")?;
         self.output.check()
     }
 }

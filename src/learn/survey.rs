@@ -101,8 +101,7 @@ impl<'a> Survey<'a> {
         let length = ((window / self.series.clock.step()).round() as usize).clamp(8, 2 * self.series.len());
         let own = &self.floors[FLOOR_SIZES[..2].iter().filter(|size| **size < 3 * length).count()];
         // Resonances of the noise are flattened, but not one so high and narrow that it is the tone itself.
-        let k = crate::knob("K", 10.0);
-        let floor = |hertz: f64| self.floors[2].at(hertz).min(k * own.at(hertz));
+        let floor = |hertz: f64| self.floors[2].at(hertz).min(10.0 * own.at(hertz));
         Spectrogram::new(&self.series, floor, length, extent(tones.iter().flat_map(corners).flatten()))
     }
 
@@ -125,7 +124,7 @@ impl<'a> Survey<'a> {
 
     /// The ridges of the shorter window, backed by those of windows up to the longer.
     pub fn backed_ridges(&self, tones: &[Sought], [shortest, longest]: [f64; 2]) -> Ridges {
-        let steps = ((longest / shortest).ln() / crate::knob("LAD", 3.0).ln() - 0.01).ceil().clamp(0.0, 8.0) as i32;
+        let steps = ((longest / shortest).ln() / 3f64.ln() - 0.01).ceil().clamp(0.0, 8.0) as i32;
         let window = |step: i32| shortest * (longest / shortest).powf(f64::from(step) / f64::from(steps.max(1)));
         let ladder: Vec<Ridges> = (0..=steps).into_par_iter().map(|step| self.ridges(tones, window(steps - step))).collect();
         let back = |coarse: Ridges, fine: Ridges| fine.into_iter().zip(coarse).zip(tones).map(|((fine, coarse), tone)| fine.backed_by(&coarse, tone.orders.len())).collect();
@@ -209,8 +208,7 @@ pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool) -> u
         let cycles = quantile(frames.iter().map(|k| coarse.frequencies[*k].abs() * ridge.window), 0.1);
         let strength = median(frames.iter().map(|k| interpolate(&ridge.times, &ridge.strengths, coarse.times[*k])));
         let stray = quantile(frames.iter().map(|k| (ridge.at(coarse.times[*k]) - coarse.frequencies[*k]).abs() * ridge.window), 0.85);
-        tracing::debug!(window = ridge.window, cycles, strength, stray, "finer");
-        stray < crate::knob("STRAY", 1.0) && (cycles >= 3.0 || (complex && harmonics == 1)) && strength > 2.0 * Ridge::chance(harmonics) && 17.0 * ridge.window > coarse.window
+        stray < 1.0 && (cycles >= 3.0 || (complex && harmonics == 1)) && strength > 2.0 * Ridge::chance(harmonics) && 17.0 * ridge.window > coarse.window
     };
     let clear: Vec<usize> = (0..from).rev().take_while(is_clear).filter(|_| tones.len() == 1).collect();
     let energy = |index: &usize| all[*index][0].evidence(harmonics, f64::INFINITY);

@@ -16,7 +16,7 @@ const MAX_STATE: usize = 1_000_000;
 /// The thesis's forms of the filter (§4.2).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Merge {
+pub enum Variant {
     /// Merges neighbours after the update.
     Standard,
     /// Merges them between the prediction and the update.
@@ -57,7 +57,7 @@ pub struct Rbpmf {
     pub reach: Option<usize>,
     /// The probability that a step begins anew.
     pub restart: f64,
-    pub method: Merge,
+    pub method: Variant,
     pub parts: Parts,
     /// Whether the track uses later samples too.
     pub smooth: bool,
@@ -86,7 +86,7 @@ impl Rbpmf {
         require_within("model.reach", self.reach.unwrap_or(1), 1..=self.grid)?;
         require_within("model.restart", self.restart, 0.0..=0.5)?;
         let cause = "must be at least 1e-10 for the fourier form, whose rounding errors swamp smaller weights";
-        require(self.method != Merge::Fourier || self.restart >= 1e-10, "model.restart", cause)
+        require(self.method != Variant::Fourier || self.restart >= 1e-10, "model.restart", cause)
     }
 
     /// The distance between grid points, in hertz.

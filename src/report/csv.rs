@@ -12,6 +12,12 @@ pub fn number(value: f64) -> String {
     serde_json::Number::from_f64(value).map_or(String::new(), |number| number.to_string())
 }
 
+/// Text that a spreadsheet would take for a formula gets an apostrophe before it.
+pub fn text_cell(text: &str) -> String {
+    let is_formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
+    if is_formula { format!("'{text}") } else { text.into() }
+}
+
 pub fn write_rows<R: IntoIterator<Item = f64>>(
     out: &mut impl Write,
     separator: &str,

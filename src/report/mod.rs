@@ -5,5 +5,7 @@ pub mod csv;
 pub mod curves;
 pub mod exports;
 pub mod figure;
+pub mod html;
 pub mod plot;
+pub mod repeat;
 pub mod summary;

@@ -14,6 +14,7 @@ const SIZE: (u32, u32) = (1200, 800);
 /// Curves with more points than this are drawn by their extremes.
 const POINTS: usize = 2400;
 
+type Field = fn(&Estimate) -> f64;
 type Chart<'a, 'b> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
 fn chart<'a, 'b>(
@@ -71,7 +72,7 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
             track.tone(0).iter().map(|row| row.frequency_hz.abs()).sum::<f64>() * (track.times[1] - track.times[0]);
         // Rows that are too far apart to follow the oscillation show its envelope.
         let follows = cycles < (0.2 * rows as f64).min(400.0);
-        let curves: &[(fn(&Estimate) -> f64, f64)] = if follows {
+        let curves: &[(Field, f64)] = if follows {
             &[(|row| row.signal, 1.0)]
         } else {
             &[(|row| row.amplitude, 1.0), (|row| row.amplitude, -1.0)]

@@ -33,11 +33,14 @@ struct Plain {
     step: Kernel<3, 3>,
 }
 
+/// Compiled when first needed.
+type Later<T> = OnceLock<Result<T, ScanError>>;
+
 struct Kernels {
     lowered: Lowered,
-    plain: OnceLock<Result<Plain, ScanError>>,
+    plain: Later<Plain>,
     /// Indexed by whether the outputs are wanted, then by whether the samples' gradient is.
-    sweeps: [[OnceLock<Result<Arc<Sweep>, ScanError>>; 2]; 2],
+    sweeps: [[Later<Arc<Sweep>>; 2]; 2],
 }
 
 /// A compiled [`Program`]. Clones share the machine code.

@@ -128,8 +128,8 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
     }
     // A row beside a far louder one holds that one's onset or echo more than a tone of its own.
     let loudness: Vec<f64> = (0..centres.len()).map(|k| bands.iter().map(|band| band.values[k].norm_sqr()).sum()).collect();
-    let (near, share, ratio) = (crate::knob("NR", 2.0) as usize, crate::knob("EP", 0.2), crate::knob("RA", 4.0));
-    let shadow = |k: usize| share * (extent(loudness[k.saturating_sub(near)..loudness.len().min(k + near + 1)].iter().copied())[1] - ratio * loudness[k]).max(0.0) / orders.len() as f64;
+    let share = crate::knob("EP", 0.2);
+    let shadow = |k: usize| share * (extent(loudness[k.saturating_sub(2)..loudness.len().min(k + 3)].iter().copied())[1] - 4.0 * loudness[k]).max(0.0) / orders.len() as f64;
     for Band { values, weights } in &mut bands {
         let least = 1e-7 * super::statistics::mean(values.iter().map(Complex::norm_sqr));
         let noise = local_noise(values, weights);

@@ -55,7 +55,7 @@ impl Floor {
         // Digital silence and gaps say nothing of the noise.
         let spectra: Vec<_> =
             spectra.iter().filter(|spectrum| spectrum[size / 4] > 1e-24 * mean(spectrum.iter().copied())).collect();
-        let least = (1e-10 * series.power()).max(1e-300);
+        let least = (1e-13 * series.power()).max(1e-300);
         let usual: Vec<f64> =
             (0..size).map(|k| (median(spectra.iter().map(|power| power[k])) / 2f64.ln()).max(least)).collect();
         let smooth = if series.complex {

@@ -23,6 +23,10 @@ pub struct Preparation {
     pub bursts: bool,
     /// Flatten the noise's spectrum, and measure the noise in units of its floor.
     pub whiten: bool,
+    /// Whiten steady lines too. For a transient, fitted by the GP-SDE model or the RBPMF.
+    pub lines: bool,
+    /// Of the prepared series, keep these seconds. For those two models as well.
+    pub keep: Option<[f64; 2]>,
     /// Keep these frequencies of the signal, in hertz.
     pub band: Option<[f64; 2]>,
     /// Average blocks of samples down to at least this rate.
@@ -32,9 +36,17 @@ pub struct Preparation {
 }
 
 impl Preparation {
+    /// Refuses a recording that has too few samples in the stretch to keep.
+    pub fn check_kept(&self, recording: &crate::Recording) -> crate::Result<()> {
+        let Some([first, end]) = self.keep.map(|times| times.map(|time| recording.clock.before(time, recording.len()))) else { return Ok(()) };
+        let cause = format_args!("has too few samples in prepare.keep: it runs from {} to {} s", recording.span()[0], recording.span()[1]);
+        if end - first < crate::Recording::SHORTEST { Err(crate::Error::input(&recording.name, cause)) } else { Ok(()) }
+    }
+
     pub fn check(&self, section: &str) -> crate::Result<()> {
         self.rate.map_or(Ok(()), |rate| super::recording::check_rate(&format!("{section}.rate"), rate))?;
         let is_sound = self.band.is_none_or(|[low, high]| low < high && (high - low).is_finite());
+        crate::error::require(self.keep.is_none_or(|[from, to]| from < to), format_args!("{section}.keep"), "must be two times with the earlier first")?;
         crate::error::require(is_sound, format_args!("{section}.band"), "must be two frequencies with the lower first")
     }
 }
@@ -208,8 +220,9 @@ impl Series {
             weights.push(total);
         }
         // A last block that is not full would spoil an even clock.
-        if self.clock.is_even() && self.len() % factor != 0 {
-            (_, _, _, _) = (times.pop(), values.pop(), weights.pop(), drive.pop());
+        if self.clock.is_even() && !self.len().is_multiple_of(factor) {
+            [&mut times, &mut weights, &mut drive].into_iter().for_each(|column| column.truncate(values.len() - 1));
+            values.pop();
         }
         let step = step * factor as f64;
         let is_even = times.iter().enumerate().all(|(k, time)| (time - times[0] - step * k as f64).abs() < 1e-3 * step);
@@ -217,26 +230,35 @@ impl Series {
         Self { clock, values, weights, complex: self.complex, drive: self.drive.map(|_| drive) }
     }
 
-    /// Prepares a series for a model that takes it as one channel. Returns the values' unit too.
+    /// Prepares a series for a model that takes it as one channel. Returns the values' unit too,
+    /// which after whitening is the noise's standard deviation.
     pub fn prepared(mut self, preparation: &Preparation) -> (Self, f64) {
-        let unit = self.condition(preparation);
+        let mut unit = self.condition(preparation);
         if preparation.bursts || preparation.whiten {
             let floor = Floor::of(&self.gridded());
             if preparation.bursts {
                 self.weigh_bursts(&floor);
             }
             if preparation.whiten {
-                self.whiten(
-                    &floor,
-                    preparation.band.map_or(0.25 / self.clock.step(), |[low, high]| 0.5 * (low + high)),
-                    |_| true,
-                );
+                let centre = preparation.band.map_or(0.25 / self.clock.step(), |[low, high]| 0.5 * (low + high));
+                let level = floor.at(centre);
+                self.whiten(&floor, centre, |_| !preparation.lines);
+                self.change(|_, value| value / level.sqrt());
+                self.weights.iter_mut().for_each(|weight| *weight *= level);
+                unit *= level.sqrt();
             }
         }
         if let Some(band) = preparation.band {
             self = self.gridded().into_owned();
             self.limit(band);
         }
-        (preparation.rate.map_or(self.clone(), |rate| self.blocks(rate)), unit)
+        if let Some([first, end]) = preparation.keep.map(|times| times.map(|time| self.clock.before(time, self.len()))) {
+            let (values, weights, drive) = (self.values[first..end].to_vec(), self.weights[first..end].to_vec(), self.drive.map(|drive| drive[first..end].to_vec()));
+            self = Self { clock: self.clock.part(first..end), values, weights, complex: self.complex, drive };
+        }
+        match preparation.rate {
+            Some(rate) => (self.blocks(rate), unit),
+            None => (self, unit),
+        }
     }
 }

@@ -62,7 +62,7 @@ impl Ridge {
         let frequency = |i: usize| low + spacing * i as f64;
         // Lines halfway between the harmonics count against a frequency: it is an octave too high.
         let half = 0.5 * f64::from(common_divisor(orders));
-        let between = orders.iter().filter(|_| orders.len() > 1).map(|j| (f64::from(*j) - half, -crate::knob("SUB", 0.4) as f32));
+        let between = orders.iter().filter(|_| orders.len() > 1).map(|j| (f64::from(*j) - half, -0.4));
         let places = |(ratio, weight): (f64, f32)| (weight, (0..count).map(|i| spectrogram.place(frequency(i) * ratio)).collect());
         let places: Vec<(f32, Vec<_>)> = orders.iter().map(|j| (f64::from(*j), 1.0)).chain(between).map(places).collect();
         let eighths = 8.0 * spectrogram.hop / spectrogram.window;
@@ -72,17 +72,16 @@ impl Ridge {
         // Of two lines that both stand well above their noise, the louder is preferred.
         let loudest = super::statistics::extent(spectrogram.floor.iter().copied())[1];
         let quietest = super::statistics::median(spectrogram.floor.iter().copied()).max(1e-4 * loudest);
-        let lo = crate::knob("LO", 0.6);
-        let loudness: Vec<f32> = spectrogram.floor.iter().map(|level| (lo * (level / quietest).log2().max(0.0)) as f32).collect();
+        let loudness: Vec<f32> = spectrogram.floor.iter().map(|level| (0.6 * (level / quietest).log2().max(0.0)) as f32).collect();
         let (mut costs, mut next, mut hull, mut logs) = (vec![0.0; count], vec![0.0; count], Vec::new(), Vec::new());
         let mut sources = vec![0; spectrogram.times.len() * count];
-        let (mut best, leap) = (0, crate::knob("LEAP", LEAP.into()) as f32);
+        let mut best = 0;
         for (frame, sources) in spectrogram.power.rows().into_iter().zip(sources.chunks_mut(count)) {
             nearest(&costs, stiffness, &mut hull, sources);
             for (i, (next, source)) in next.iter_mut().zip(sources).enumerate() {
                 *next = costs[*source as usize] + stiffness * (i as f32 - *source as f32).powi(2) - costs[best];
-                if *next > leap {
-                    (*next, *source) = (leap, best as u32);
+                if *next > LEAP {
+                    (*next, *source) = (LEAP, best as u32);
                 }
             }
             logs.clear();

@@ -24,7 +24,7 @@ pub fn shared(path: &str) -> Option<String> {
 pub fn skip(reason: &str) {
     assert!(std::env::var("CI").as_deref() != Ok("true"), "{reason}");
     // Written directly, because the harness hides what a passing test prints.
-    writeln!(std::io::stderr(), "SKIPPED {}: {reason}", std::thread::current().name().unwrap_or("a test")).unwrap();
+    let _ = writeln!(std::io::stderr(), "SKIPPED {}: {reason}", std::thread::current().name().unwrap_or("a test"));
 }
 
 pub struct Folder(tempfile::TempDir);
@@ -145,4 +145,33 @@ pub fn parameter(fit: &Value, name: &str) -> f64 {
 #[track_caller]
 pub fn assert_near(ours: f64, theirs: f64, relative: f64) {
     assert!((ours - theirs).abs() <= relative * theirs.abs(), "{ours} is not within {relative} of {theirs}");
+}
+
+/// Seeded standard normal numbers.
+pub fn noise(seed: u64) -> impl FnMut() -> f64 {
+    use rand::{RngExt, SeedableRng};
+    let mut generator = rand::rngs::ChaCha8Rng::seed_from_u64(seed);
+    move || generator.sample(rand_distr::StandardNormal)
+}
+
+/// The phase in radians at each of `times`, of a tone whose frequency is a function of time.
+pub fn phases(times: &[f64], frequency: impl Fn(f64) -> f64) -> Vec<f64> {
+    let steps = times.windows(2).map(|pair| std::f64::consts::TAU * frequency(0.5 * (pair[0] + pair[1])) * (pair[1] - pair[0]));
+    [0.0].into_iter().chain(steps).scan(1.0, |phase, step| { *phase += step; Some(*phase) }).collect()
+}
+
+pub fn wav(path: impl AsRef<Path>, rate: u32, samples: impl IntoIterator<Item = f64>) {
+    let specification = hound::WavSpec { channels: 1, sample_rate: rate, bits_per_sample: 32, sample_format: hound::SampleFormat::Float };
+    let mut writer = hound::WavWriter::create(path, specification).unwrap();
+    samples.into_iter().for_each(|sample| writer.write_sample(sample as f32).unwrap());
+    writer.finalize().unwrap();
+}
+
+/// Whether `program` runs; if not, the test is skipped.
+pub fn has(program: &str, argument: &str) -> bool {
+    let runs = Command::new(program).arg(argument).output().is_ok_and(|output| output.status.success());
+    if !runs {
+        skip(&format!("{program} does not run"));
+    }
+    runs
 }

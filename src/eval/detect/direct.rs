@@ -12,7 +12,7 @@ use crate::eval::random::Random;
 use crate::eval::{Answer, log_sum_exp};
 use crate::filter::point_mass::{PointMass, constants};
 use crate::model::Tone;
-use crate::model::rbpmf::{MAX_GRID, Merge, Parts, Rbpmf};
+use crate::model::rbpmf::{MAX_GRID, Variant, Parts, Rbpmf};
 use crate::scan::cached;
 use crate::scan::grid::GridScan;
 use crate::signal::statistics::{argmax, mean};
@@ -87,7 +87,7 @@ pub fn sequential(problem: &Problem) -> Result<Found> {
     let part = |part: usize| {
         let band = [low + width * part as f64 - margin, low + width * (part + 1) as f64 + margin];
         let grid = (((band[1] - band[0]) / cell) as usize).clamp(32, MAX_GRID);
-        let model = Rbpmf { tones: [Tone { orders: vec![1] }], band, grid, reach: None, restart: 0.0, method: Merge::MergeFirst, parts: Parts::default(), smooth: false };
+        let model = Rbpmf { tones: [Tone { orders: vec![1] }], band, grid, reach: None, restart: 0.0, method: Variant::MergeFirst, parts: Parts::default(), smooth: false };
         let (points, constants) = constants(&model, 1.0, 1.0);
         let mut runner = scan.runner(&points, &[&[problem.gamma.powi(2), 0.0, 0.5 * problem.amplitude, 1.0], &constants[..]].concat())?;
         let (mut state, mut frame) = (runner.first.clone(), runner.frame());

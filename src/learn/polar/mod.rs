@@ -12,7 +12,6 @@ mod tracking;
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use tracking::track;
@@ -32,12 +31,14 @@ use crate::signal::statistics::{argmax, extent};
 use crate::{Recording, Result};
 use scene::{Plan, ROWS_A_WINDOW, Scene, first_model, reach};
 use solver::Solver;
-use state::{State, best};
+use state::State;
 
 /// `auto` fits the samples themselves up to this many rows for each tone, and baseband beyond.
 const MOST_DIRECT: f64 = 3500.0;
 /// Rows in a cycle of the top harmonic, where the samples are averaged in blocks.
 const ROWS_A_CYCLE: f64 = 7.0;
+/// In nats.
+const CLEARLY_BETTER: f64 = 60.0;
 /// The most rows that are learned from.
 const MOST_LEARNED: f64 = 10_000.0;
 
@@ -98,6 +99,14 @@ pub fn blank_parameters(model: &Polar) -> Vec<Parameter> {
     model.parameters(&model.tones.iter().map(start).collect::<Vec<_>>(), 1.0)
 }
 
+/// Refuses parameters that no form in question has.
+pub fn check_givens(tones: &[Tone], settings: &Settings) -> Result<()> {
+    let forms = settings.model.form.map_or(vec![Form::Separate, Form::Shared], |form| vec![form]);
+    let of_form = |form: Form| blank_parameters(&Polar { tones: tones.to_vec(), smoothness: Default::default(), form });
+    let by_name: BTreeMap<String, Parameter> = forms.into_iter().flat_map(of_form).map(|parameter| (parameter.name.clone(), parameter)).collect();
+    parameter::apply(&mut by_name.into_values().collect::<Vec<_>>(), &settings.parameters)
+}
+
 /// The highest frequency that the bands allow, if each tone has one.
 fn top(tones: impl Iterator<Item = (Option<[f64; 2]>, u32)>) -> Option<f64> {
     tones
@@ -153,7 +162,6 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         return Ok(None);
     }
     let mut index = survey::best(&all, &sought);
-    if let Ok(w) = std::env::var("W") { index = argmax(all.iter().map(|r| -(r[0].window / w.parse::<f64>().unwrap()).ln().abs())); }
     if is_auto && settings.prepare.baseband.is_none() {
         let [low, high] = reach(&all[index], &sought);
         let rate = preparation.rate.unwrap_or(ROWS_A_CYCLE * (high.max(-low) + 2.0 / all[index][0].window));
@@ -165,17 +173,10 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
     if preparation.baseband {
         index = survey::finest(&all, &sought, index, scene.series.complex);
     }
-    let windows = chosen.windows.unwrap_or([crate::knob("WF", all[index][0].window), longest]);
+    let windows = chosen.windows.unwrap_or([all[index][0].window, longest]);
     let first = first_model(&sought, &preparation);
     let model = Polar { smoothness: chosen.smoothness.unwrap_or(first.smoothness), form: chosen.form.unwrap_or(first.form), ..first };
-    let mut names: Vec<Parameter> = [Form::Separate, Form::Shared]
-        .into_iter()
-        .filter(|form| chosen.form.is_none_or(|chosen| chosen == *form))
-        .flat_map(|form| blank_parameters(&Polar { form, ..model.clone() }))
-        .collect();
-    names.sort_by(|a, b| a.name.cmp(&b.name));
-    names.dedup_by(|a, b| a.name == b.name);
-    parameter::apply(&mut names, &settings.parameters)?;
+    check_givens(&model.tones, settings)?;
     let surveyed =
         Surveyed { model, bands: sought.iter().map(|tone| tone.band).collect(), windows, first_fit: BTreeMap::new() };
     let starts = tracking::starts(&scene, &preparation, &sought, survey.backed_ridges(&sought, windows));
@@ -235,16 +236,20 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
     let (sought, iterations) = (choice.surveyed.sought(), settings.optimizer.max_iterations);
     let (solver, first) = first_fit(&choice, &sought, settings, iterations > 0)?;
     tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
-    let forms = settings.model.form.map_or(vec![Form::Shared, Form::Separate], |form| vec![form]);
-    let states: Vec<State> =
-        forms.par_iter().map(|form| solver.explore(&first, Polar { form: *form, ..choice.surveyed.model.clone() }, &first.parameters)).collect::<Result<_>>()?;
-    states.iter().for_each(
-        |state| tracing::debug!(form = ?state.model.form, nll = state.nll, evaluations = state.evaluations, "tried"),
-    );
-    // Each further parameter has to earn its keep.
-    let mut state =
-        best(states.into_iter().map(|state| State { nll: state.nll + state.parameters.len() as f64, ..state }));
-    state.nll -= state.parameters.len() as f64;
+    let explore = |form: Form| {
+        let state = solver.explore(&first, Polar { form, ..choice.surveyed.model.clone() }, &first.parameters)?;
+        tracing::debug!(?form, nll = state.nll, evaluations = state.evaluations, "tried");
+        Ok::<_, crate::Error>(state)
+    };
+    let mut state = explore(settings.model.form.unwrap_or(Form::Shared))?;
+    // The first fit is of the separate form. If the shared one is far ahead of it, the choice is made.
+    if settings.model.form.is_none() && state.nll > first.nll - CLEARLY_BETTER {
+        let separate = explore(Form::Separate)?;
+        // Each further parameter has to earn a nat.
+        if separate.nll + (separate.parameters.len() - state.parameters.len()) as f64 <= state.nll {
+            state = State { evaluations: separate.evaluations + state.evaluations - first.evaluations, ..separate };
+        }
+    }
     if !state.nll.is_finite() {
         return Err(not_finite());
     }

@@ -94,7 +94,7 @@ pub fn slipped(state: &State, from: usize, half_turns: i32) -> Option<Array2<f64
     let (places, orders, mut path) = (&state.model.places()[0], &state.model.tones[0].orders, state.path.clone());
     let common = crate::signal::ridge::common_divisor(orders);
     let flips = half_turns % 2 != 0;
-    if state.model.form != Form::Shared || (flips && orders.iter().any(|order| order / common % 2 == 0)) {
+    if state.model.form != Form::Shared || (flips && orders.iter().any(|order| (order / common).is_multiple_of(2))) {
         return None;
     }
     path.slice_mut(s![from.., places.phase])

@@ -15,6 +15,9 @@ use crate::signal::statistics::{extent, interpolate, mean, median};
 /// The most rows that are added in one gap, or at one end.
 const MOST_FILLED: usize = 20_000;
 
+/// The ratio of power to noise at which an envelope's angle can be trusted.
+const CLEAR: f64 = 8.0;
+
 #[derive(Clone, Debug)]
 pub struct Rows {
     pub layout: Layout,
@@ -126,16 +129,15 @@ impl Rows {
         let (channel, gain) = (if self.layout == Layout::Bands { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
         let weights: Vec<Complex> = self.weights.column(channel).iter().map(Complex::from).collect();
         let turned: Vec<Complex> = (0..self.len()).map(|k| self.values[(k, channel)] * weights[k] * Complex::cis(-order * carrier[k])).collect();
-        let cl = crate::knob("CL", 8.0);
         let mut envelope = vec![Complex::ZERO; self.len()];
-        for doublings in (0..if self.layout == Layout::Bands { crate::knob("DB", 5.0) as i32 } else { 1 }).rev() {
+        for doublings in (0..if self.layout == Layout::Bands { 5 } else { 1 }).rev() {
             let half = 0.5 * width * 2f64.powi(doublings);
             let [sums, totals, counts] = [&turned, &weights, &vec![Complex::ONE; self.len()]].map(|values| self.boxed(&self.boxed(values, half), half));
             let least = 1e-9 * extent(totals.iter().map(|total| total.re))[1];
             for k in (0..self.len()).filter(|k| totals[*k].re > least) {
                 // A triangle over n rows sums to n², and gathers the information of 1.5 n.
                 let clarity = 1.5 * sums[k].norm_sqr() / (totals[k].re * counts[k].re.sqrt());
-                let share = if envelope[k] == Complex::ZERO { 1.0 } else { 1.0 / (1.0 + (cl / clarity).powi(4)) };
+                let share = if envelope[k] == Complex::ZERO { 1.0 } else { 1.0 / (1.0 + (CLEAR / clarity).powi(4)) };
                 envelope[k] = envelope[k] * (1.0 - share) + sums[k] * (share * gain / totals[k].re);
             }
         }
@@ -155,7 +157,7 @@ impl Rows {
     pub fn loosen(&mut self, guides: &[Guide], window: f64) {
         for guide in guides {
             let change = |time: &f64| (guide.frequency(time + 0.5 * window) - guide.frequency(time - 0.5 * window)).abs();
-            let usual = crate::knob("AG", 3.0) * median(self.times.iter().map(change)).max(crate::knob("AGF", 0.05) / window);
+            let usual = crate::knob("AG", 3.0) * median(self.times.iter().map(change)).max(0.05 / window);
             self.agility.iter_mut().zip(&self.times).for_each(|(agility, time)| *agility = agility.max((change(time) / usual).powi(2)));
         }
     }
@@ -163,7 +165,7 @@ impl Rows {
     /// Gives no weight to a tone's bands where `presence` at `times` says that it is silent.
     pub fn silence(&mut self, channels: std::ops::Range<usize>, times: &[f64], presence: &[f64]) {
         let silent: Vec<usize> =
-            (0..self.len()).filter(|k| interpolate(times, presence, self.times[*k]) < crate::knob("SIL", 0.05)).collect();
+            (0..self.len()).filter(|k| interpolate(times, presence, self.times[*k]) < 0.05).collect();
         if self.len() - silent.len() >= 16 {
             silent.into_iter().for_each(|k| self.weights.slice_mut(s![k, channels.clone()]).fill(0.0));
         }

@@ -114,7 +114,7 @@ impl Scene {
     }
 
     /// The rows, and a first fit to them from the best of `starts`, of which the first is the
-    /// survey's own. Baseband rows are taken twice: along that, and then along the fit.
+    /// survey's own. Baseband rows are taken along that.
     pub fn first<'a>(&self, plan: &Plan<'a, '_>, starts: &[Ridges]) -> Result<(Solver<'a>, State)> {
         let Plan { preparation, tones, known, .. } = *plan;
         let (model, ridges, window) = (first_model(tones, preparation), &starts[0], starts[0][0].window);
@@ -138,12 +138,12 @@ impl Scene {
         // Near the Nyquist frequency, a row must be long enough to tell a tone from its mirror image.
         let (step, top) = (self.series.clock.step(), reach(ridges, tones)[1]);
         let mirror = if self.series.complex { 0.0 } else { (2.0 / (step.recip() - 2.0 * top).abs()).min(0.5 * window) };
-        let hop = (window / crate::knob("RW", ROWS_A_WINDOW)).max(mirror).max(2.0 * step).min(self.series.duration() / 24.0);
+        let hop = (window / ROWS_A_WINDOW).max(mirror).max(2.0 * step).min(self.series.duration() / 24.0);
         let calm = |guides: Vec<Guide>| guides.iter().map(|guide| guide.smoothed(crate::knob("GS", 0.7) * window, 0.5 / window)).collect::<Vec<_>>();
         let guides = calm(guides(ridges));
         let mut solver = solver(self.guided_rows(&model, &guides, [window, hop], self.presence(tones, plan.windows, &guides)), 1.0);
-        let state = solver.first(&model, &[(guides, crate::knob("EW", 1.0) * window)], known)?;
-        let state = if preparation.bursts && crate::knob("REW", 1.0) > 0.0 { solver.reweigh(state)? } else { state };
+        let state = solver.first(&model, &[(guides, window)], known)?;
+        let state = if preparation.bursts { solver.reweigh(state)? } else { state };
         Ok((solver, state))
     }
 }

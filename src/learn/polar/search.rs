@@ -111,7 +111,7 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
     let mut parameters = [values(&state.parameters), state.constants(rows)].concat();
     let mut start = state.filter(rows, &parameters)?.1.slice(s![from, ..Belief::width(n)]).to_vec();
     // The path that this covariance comes from may itself be wrong.
-    start[n..].iter_mut().for_each(|entry| *entry *= crate::knob("INF", 4.0));
+    start[n..].iter_mut().for_each(|entry| *entry *= 4.0);
     start.iter_mut().zip(state.path.row(from)).for_each(|(mean, smoothed)| *mean = *smoothed);
     let (scan, samples) = (cached(&Linearised(setting, About::Prediction), Scan::compile)?, rows.samples(&state.path));
 

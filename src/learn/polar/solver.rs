@@ -19,8 +19,8 @@ use crate::signal::statistics::{argmax, extent, mean, median};
 
 /// L-BFGS steps between two smoothings.
 const STEPS: u64 = 8;
-/// Rows beyond which the Gaussian sum costs more than it gives.
-const MOST_SEARCHED: usize = 8000;
+/// Rows of samples, and of baseband, beyond which the Gaussian sum costs more than it gives.
+const MOST_SEARCHED: [usize; 2] = [20_000, 2000];
 
 pub struct Solver<'a> {
     pub rows: Rows,
@@ -60,9 +60,12 @@ impl Solver<'_> {
             model.parameters(&self.outlines.iter().zip(&model.tones).map(start).collect::<Vec<_>>(), self.noise);
         let power =
             mean(self.rows.values.iter().zip(&self.rows.weights).map(|(value, weight)| weight * value.norm_sqr()));
+        // A frequency that changes within a cycle or two cannot be told from a changing amplitude.
+        let slowest = extent(self.outlines.iter().zip(&model.tones).map(|(outline, tone)| outline.centre * f64::from(tone.orders.iter().copied().min().unwrap_or(1))))[0];
+        let shortest = (2.0 * self.rows.step).max(if self.positive { (2.5 / slowest).min(0.1 * duration) } else { 0.0 });
         for parameter in &mut parameters {
             match parameter.name.split('_').next() {
-                Some("ell") => parameter.min = Some(2.0 * self.rows.step),
+                Some("ell") => (parameter.min, parameter.value) = (Some(shortest), parameter.value.max(1.5 * shortest)),
                 Some("sigma") => parameter.min = Some(0.3 / duration),
                 // Each band's noise was measured, and is in its weights.
                 Some("noise") if self.rows.layout == Layout::Bands => parameter.fixed = true,
@@ -86,8 +89,8 @@ impl Solver<'_> {
         parameter::apply(&mut parameters, &givens).map(|()| parameters)
     }
 
-    /// Whether paths are started under loose amplitudes and phases, whatever was learned of them.
-    fn is_cautious(&self) -> bool {
+    /// Whether the rows are the samples themselves, not baseband.
+    fn is_direct(&self) -> bool {
         self.rows.layout != Layout::Bands
     }
 
@@ -111,7 +114,7 @@ impl Solver<'_> {
             let path = along(model, &self.rows, guides, *window);
             let mut parameters = self.parameters(model, &Self::amplitudes(model, &path))?;
             carry(&mut parameters, known, |name| {
-                !self.is_cautious() || ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
+                !self.is_direct() || ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
             });
             State::new(model.clone(), parameters, path).smooth(&self.rows, 8)
         };
@@ -132,7 +135,7 @@ impl Solver<'_> {
             for (k, nearby) in self.rows.boxed(&counted, 24.0 * self.rows.step).into_iter().enumerate() {
                 let (own, around) = (misses[k] / usual, (nearby.re - counted[k].re + 4.0) / (nearby.im + 3.0));
                 // Among samples, a stretch of misses is more likely a wrong path than a burst.
-                let (limit, stretch) = if self.is_cautious() { (limit * around.max(1.0), 1.0) } else { (limit, if around > 3.0 { around / 1.5 } else { 1.0 }) };
+                let (limit, stretch) = if self.is_direct() { (limit * around.max(1.0), 1.0) } else { (limit, if around > 3.0 { around / 1.5 } else { 1.0 }) };
                 let excess = (if own > limit { 0.5 * own } else { 1.0 }).max(stretch);
                 self.rows.weights[(k, channel)] /= excess;
                 changed |= excess > 3.0;
@@ -175,7 +178,7 @@ impl Solver<'_> {
             let [least, most] = extent(first.path.column(harmonic.amplitude).iter().map(|a| a.abs()));
             least < 0.25 * most
         };
-        (self.is_cautious() || crate::knob("GSUM", 1.0) > 0.0) && first.model.tones.len() == 1 && self.rows.len() <= MOST_SEARCHED && first.model.harmonics().iter().any(dips)
+        first.model.tones.len() == 1 && self.rows.len() <= MOST_SEARCHED[usize::from(!self.is_direct())] && first.model.harmonics().iter().any(dips)
     }
 
     /// The best fit of `model` that can be reached from `first`, with the parameters in `known`.
@@ -192,12 +195,12 @@ impl Solver<'_> {
         }
         if self.learns {
             // Slips inflate the learned roughness, and under that the search would find slips again.
-            carry(&mut calm, known, |name| name.starts_with("kappa") || name == "noise" || !self.is_cautious());
+            carry(&mut calm, known, |name| name.starts_with("kappa") || name == "noise" || !self.is_direct());
             for parameter in calm.iter_mut().filter(|parameter| !self.givens.keys().any(|name| parameter.name.starts_with(name))) {
                 parameter.value *= match parameter.name.split('_').next() {
                     Some("kappa") => 0.03,
-                    Some("ell") if self.is_cautious() => crate::knob("ELL", 1.0),
-                    Some("lambda") if self.is_cautious() => crate::knob("LAM", 3.0),
+                    Some("sigma") if self.is_direct() => 1.4,
+                    
                     _ => 1.0,
                 };
             }
@@ -208,7 +211,7 @@ impl Solver<'_> {
             state = self.searched(state, first)?;
         }
         // A better path gives the search better places to start from.
-        for _ in 0..if form == Form::Shared { crate::knob("AGAIN", 2.0) as usize } else { 0 } {
+        for _ in 0..if form == Form::Shared { 2 } else { 0 } {
             let (before, source) = (state.nll, state.clone());
             state = self.searched(state, &source)?;
             if state.nll > before - 0.5 {

@@ -8,6 +8,7 @@ use ndarray::Array2;
 use super::rows::Rows;
 use super::*;
 use crate::filter::tests::{assert_close, check_gradient};
+use crate::model::matern::Smoothness;
 use crate::signal::baseband::Guide;
 use crate::signal::series::Series;
 

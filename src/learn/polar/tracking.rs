@@ -35,7 +35,7 @@ pub(super) fn starts(scene: &Scene, preparation: &Preparation, sought: &[Sought]
     let (survey, window) = (scene.survey(), own[0].window);
     let others = |ratio: &Option<f64>| match ratio {
         Some(ratio) => Some(survey.ridges(sought, ratio * window)),
-        None if sought.len() == 1 && std::env::var("NORB").is_err() => {
+        None if sought.len() == 1 => {
             rbpmf::ridge(&scene.series, &scene.floor, &own[0], &sought[0].orders).map(|ridge| vec![ridge])
         }
         None => None,

@@ -14,7 +14,7 @@ use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
 use crate::model::Tone;
 use crate::model::parameter::{self, Parameter};
-use crate::model::rbpmf::{Merge, Parts, Rbpmf, Start};
+use crate::model::rbpmf::{Variant, Parts, Rbpmf, Start};
 use crate::scan::cached;
 use crate::scan::grid::{GridScan, Rows, eager};
 use crate::signal::floor::Floor;
@@ -36,7 +36,7 @@ fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>) {
     let program = PointMass {
         orders: model.tones[0].orders.clone(),
         parts: model.parts,
-        merges_first: model.method != Merge::Standard,
+        merges_first: model.method != Variant::Standard,
         even: series.clock.is_even(),
         complex: series.complex,
     };
@@ -105,7 +105,7 @@ pub fn ridge(series: &Series, floor: &Floor, ridge: &Ridge, orders: &[u32]) -> O
         grid: 64,
         reach: None,
         restart: 1e-9,
-        method: Merge::MergeFirst,
+        method: Variant::MergeFirst,
         parts: Parts::default(),
         smooth: true,
     };
@@ -122,39 +122,32 @@ pub fn ridge(series: &Series, floor: &Floor, ridge: &Ridge, orders: &[u32]) -> O
     })
 }
 
-pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
-    let chosen = &settings.model;
-    let tones: [Tone; 1] =
-        chosen.named_tones().try_into().map_err(|_| Error::setting("model.tones", "the rbpmf follows one tone"))?;
+/// The model that the settings describe, with `band` unless they give one.
+pub fn chosen(settings: &Settings, band: [f64; 2], has_input: bool) -> Result<Rbpmf> {
+    let (chosen, given) = (&settings.model, |name| settings.parameters.contains_key(name));
     let method = match settings.filter.method {
-        Some(AnyMethod::Gaussian(_)) => {
-            return Err(Error::setting("filter.method", "the rbpmf takes standard, merge-first or fourier"));
-        }
+        Some(AnyMethod::Gaussian(_)) => return Err(Error::setting("filter.method", "the rbpmf takes standard, merge-first or fourier")),
         Some(AnyMethod::Grid(method)) => method,
-        None => Merge::default(),
+        None => Variant::default(),
     };
-    let Outlines { tones: outlines, noise, power } = outline(series, chosen)?;
-    let (outline, given) = (outlines[0], |name| settings.parameters.contains_key(name));
-    require(
-        series.drive.is_some() || !given("gain"),
-        "parameters.gain",
-        "needs an input: name it with data.input_column",
-    )?;
-    let mut model = Rbpmf {
-        band: chosen.each_tone()[0].band.unwrap_or(band_around(&outline, series)),
-        grid: chosen.grid.unwrap_or(64),
+    require(has_input || !given("gain"), "parameters.gain", "needs an input: name it with data.input_column")?;
+    let model = Rbpmf {
+        tones: chosen.named_tones().try_into().map_err(|_| Error::setting("model.tones", "the rbpmf follows one tone"))?,
+        band: chosen.each_tone()[0].band.unwrap_or(band),
+        grid: chosen.grid.unwrap_or(chosen.reach.unwrap_or(0).clamp(64, LARGEST_CHOSEN_GRID)),
         reach: chosen.reach,
         restart: chosen.restart.unwrap_or(1e-6),
         method,
-        parts: Parts {
-            damping: given("lambda"),
-            start: given("m0"),
-            input: series.drive.is_some(),
-            noise_model: chosen.noise_model.unwrap_or_default(),
-        },
+        parts: Parts { damping: given("lambda"), start: given("m0"), input: has_input, noise_model: chosen.noise_model.unwrap_or_default() },
         smooth: settings.filter.smooth.unwrap_or(true),
-        tones,
     };
+    model.check().map(|()| model)
+}
+
+pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
+    let Outlines { tones: outlines, noise, power } = outline(series, &settings.model)?;
+    let outline = outlines[0];
+    let mut model = chosen(settings, band_around(&outline, series), series.drive.is_some())?;
     let (delta, lambda) = (power / model.tones[0].orders.len() as f64, series.duration().recip());
     let [least, most] = extent(series.drive.iter().flatten().copied());
     let mut parameters = model.parameters(Start {
@@ -167,9 +160,8 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         gain_scale: if most > least { 0.1 * (outline.spread + outline.resolution) / (most - least) } else { 1.0 },
     });
     parameter::apply(&mut parameters, &settings.parameters)?;
-    if chosen.grid.is_none() {
-        model.grid = suitable_grid(&model, &parameter::values(&parameters), series)
-            .max(model.reach.unwrap_or(0).min(LARGEST_CHOSEN_GRID));
+    if settings.model.grid.is_none() {
+        model.grid = suitable_grid(&model, &parameter::values(&parameters), series).max(model.grid);
     }
     model.check()?;
     Ok(Problem { objective: objective(&model, series, engine)?, structure: Structure::Rbpmf(model), parameters })

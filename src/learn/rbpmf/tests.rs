@@ -11,7 +11,7 @@ const DT: f64 = 0.02;
 /// q, b, δ, noise, λ, m₀, gain, ν
 const VALUES: [f64; 8] = [4.0, 0.3, 0.5, 0.1, 0.4, 5.0, 13.0, 3.0];
 
-fn model(method: Merge, orders: &[u32]) -> Rbpmf {
+fn model(method: Variant, orders: &[u32]) -> Rbpmf {
     let tones = [Tone { orders: orders.to_vec() }];
     Rbpmf {
         tones,
@@ -32,7 +32,7 @@ fn recording(count: usize) -> Recording {
 
 #[test]
 fn every_form_agrees_with_eager_evaluation_and_finite_differences() {
-    for (method, orders) in [(Merge::Standard, &[1, 2][..]), (Merge::MergeFirst, &[1, 3]), (Merge::Fourier, &[1])] {
+    for (method, orders) in [(Variant::Standard, &[1, 2][..]), (Variant::MergeFirst, &[1, 3]), (Variant::Fourier, &[1])] {
         check_gradient(&VALUES[..4], |engine, count| {
             objective(&model(method, orders), &(&recording(count)).into(), engine).unwrap()
         });
@@ -41,7 +41,7 @@ fn every_form_agrees_with_eager_evaluation_and_finite_differences() {
 
 #[test]
 fn so_do_students_t_the_input_and_uneven_complex_samples() {
-    for (method, complex) in [(Merge::Standard, false), (Merge::MergeFirst, true), (Merge::Fourier, false)] {
+    for (method, complex) in [(Variant::Standard, false), (Variant::MergeFirst, true), (Variant::Fourier, false)] {
         let parts = Parts { damping: true, start: true, input: true, noise_model: NoiseModel::StudentT };
         let model = Rbpmf { parts, grid: 70, ..model(method, &[1]) };
         check_gradient(&VALUES, |engine, count| {
@@ -59,7 +59,7 @@ fn so_do_students_t_the_input_and_uneven_complex_samples() {
 
 #[test]
 fn the_fourier_form_agrees_with_merge_first() {
-    let [taps, fourier] = [Merge::MergeFirst, Merge::Fourier].map(|method| {
+    let [taps, fourier] = [Variant::MergeFirst, Variant::Fourier].map(|method| {
         let model = Rbpmf { reach: Some(20), ..model(method, &[1, 2]) };
         let (value, gradient) =
             objective(&model, &(&recording(200)).into(), Engine::Compiled).unwrap().evaluate(&VALUES[..4]).unwrap();
@@ -71,7 +71,7 @@ fn the_fourier_form_agrees_with_merge_first() {
 #[test]
 fn without_wander_or_restarts_it_is_a_bank_of_kalman_filters() {
     let (model, [_, b, delta, noise, ..]) =
-        (Rbpmf { restart: 0.0, band: [4.5, 5.5], ..model(Merge::MergeFirst, &[1]) }, VALUES);
+        (Rbpmf { restart: 0.0, band: [4.5, 5.5], ..model(Variant::MergeFirst, &[1]) }, VALUES);
     let series = Series::from(&recording(40));
     let seen: Vec<usize> = (0..40).filter(|k| series.weights[*k] > 0.0).collect();
     let y = DVector::from_fn(39, |k, _| series.values[seen[k]].re);

@@ -1,0 +1,84 @@
+//! `sweep`.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::fit::folder;
+use super::terminal::print;
+use crate::config::assignment;
+use crate::experiment::grid::{Experiment, Run};
+use crate::experiment::run::Outcome;
+use crate::experiment::store::Store;
+use crate::experiment::{run_here, slurm, summary};
+use crate::report::summary::rounded;
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+pub struct Sweep {
+    /// An experiment (.toml)
+    experiment: PathBuf,
+    /// Where to write, and to find finished runs [default: out/NAME]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// How many runs at once [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    jobs: Option<u16>,
+    /// Submit the runs to Slurm, wait, and gather them
+    #[arg(long)]
+    slurm: bool,
+    /// Check the grid and list its runs, but run nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Set a key of every config, or trials, plot.* or slurm.*; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+fn list(experiment: &Experiment, stored: &[Option<Outcome>], json: bool) -> Result<()> {
+    let runs = experiment.runs.iter().zip(stored);
+    if json {
+        let entry = |(run, outcome): (&Run, &Option<Outcome>)| json!({ "run": experiment.describe(run), "key": run.key, "finished": outcome.is_some() });
+        return print(json!({ "runs": runs.map(entry).collect::<Vec<_>>() }));
+    }
+    let lines: Vec<String> = runs.map(|(run, outcome)| format!("{}  {}", if outcome.is_some() { "done " } else { "to do" }, experiment.describe(run))).collect();
+    print(lines.join("\n"))
+}
+
+pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
+    let (began, out) = (Instant::now(), folder(arguments.out, &arguments.experiment));
+    let experiment = Experiment::load(&arguments.experiment, arguments.set.iter().map(|text| assignment(text)).collect::<Result<_>>()?)?;
+    let store = Store::of(&out);
+    let stored: Vec<Option<Outcome>> = experiment.runs.iter().map(|run| store.get(&run.key)).collect::<Result<_>>()?;
+    if arguments.dry_run {
+        return list(&experiment, &stored, json);
+    }
+    let mut seen = HashSet::new();
+    let new: Vec<&Run> = experiment.runs.iter().zip(&stored).filter(|(run, outcome)| outcome.is_none() && seen.insert(&run.key)).map(|(run, _)| run).collect();
+    let (total, reused) = (experiment.runs.len(), stored.iter().flatten().count());
+    tracing::info!("{total} runs: {reused} already finished, {} to do", new.len());
+    let lost = if arguments.slurm {
+        slurm::run(&experiment, &new, &store, &out)?
+    } else {
+        run_here(&experiment, &new, &store, arguments.jobs.map_or(0, usize::from)).map(|()| Vec::new())?
+    };
+    lost.iter().for_each(|task| tracing::warn!("{task}"));
+
+    let gathered = |(run, outcome): (&Run, Option<Outcome>)| {
+        let outcome = outcome.map_or_else(|| store.get(&run.key), |outcome| Ok(Some(outcome)))?;
+        Ok(outcome.unwrap_or_else(|| Outcome::without_result("lost", "its task was lost; it runs on the next call".into())))
+    };
+    let outcomes: Vec<Outcome> = experiment.runs.iter().zip(stored).map(gathered).collect::<Result<_>>()?;
+    let lock = store.lock();
+    let tables = summary::save(&out, &experiment, &outcomes)?;
+    drop(lock);
+    let (seconds, failed) = (began.elapsed().as_secs_f64(), outcomes.iter().filter(|outcome| !outcome.has_result()).count());
+    if json {
+        print(json!({ "runs": total, "reused": reused, "new": new.len(), "failed": failed, "lost": lost, "seconds": seconds, "out": out.display().to_string() }))?;
+    } else {
+        print(format_args!("{tables}\n{total} runs in {} s; results are in {}", rounded(seconds, 2), out.display()))?;
+    }
+    if lost.is_empty() { Ok(()) } else { Err(Error::Failed(format!("{} tasks were lost; run the same command again to finish them", lost.len()))) }
+}

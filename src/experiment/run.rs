@@ -1,0 +1,67 @@
+//! One run of a sweep.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use crate::eval::score::Score;
+use crate::{Config, Error, Result};
+
+/// What a run gave. Its file in the store holds these fields.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Outcome {
+    /// `converged`, `not-converged`, `no-tone`, `failed`, or `lost` for one that never ended.
+    pub status: String,
+    pub score: Score,
+    pub nll: Option<f64>,
+    /// A detector's statistic, or the SNR.
+    pub statistic: Option<f64>,
+    /// Why it failed, or cannot be trusted.
+    pub note: Option<String>,
+    pub seconds: f64,
+}
+
+impl Outcome {
+    pub fn without_result(status: &str, note: String) -> Self {
+        Self { status: status.into(), note: Some(note), ..Self::default() }
+    }
+
+    pub fn has_result(&self) -> bool {
+        self.status.ends_with("converged")
+    }
+}
+
+/// The seeds of the data and of the method. They depend on the trial and on nothing else in the
+/// grid, so every method sees the same draws.
+pub fn seeds(config: &Config, trial: u64) -> [u64; 2] {
+    let data = config.sections.data.seed.unwrap_or(0).wrapping_add(trial);
+    [data, data.wrapping_add(config.sections.eval.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15))]
+}
+
+fn attempt(config: &Config) -> Result<Outcome> {
+    let (draw, scoring) = (config.draw()?, &config.sections.score);
+    let began = Instant::now();
+    if config.sections.eval.method.is_some() {
+        let answer = config.evaluate(&draw)?;
+        let (seconds, number) = (began.elapsed().as_secs_f64(), |name: &str| answer.report.get(name)?.as_f64());
+        let (score, statistic) = (scoring.of_answer(&draw, &answer)?, number("statistic").or(number("snr")));
+        return Ok(Outcome { status: answer.status().into(), score, nll: number("nll"), statistic, note: answer.trouble.clone(), seconds });
+    }
+    let fit = crate::fit(&draw.recording, config)?;
+    let (seconds, status) = (began.elapsed().as_secs_f64(), fit.model.status().to_string());
+    Ok(Outcome { status, score: scoring.of_track(&draw, &fit.track)?, nll: fit.model.nll(), seconds, ..Outcome::default() })
+}
+
+/// Whatever goes wrong becomes the outcome.
+pub fn perform(config: &Config, trial: u64) -> Outcome {
+    let (mut config, [data, method]) = (config.clone(), seeds(config, trial));
+    (config.sections.data.seed, config.sections.eval.seed) = (Some(data), method);
+    let result = catch_unwind(AssertUnwindSafe(|| attempt(&config))).unwrap_or_else(|_| Err(Error::Failed("chirpfit has a bug: the run panicked".into())));
+    result.unwrap_or_else(|error| {
+        // The same run may read its file by another path, on another machine.
+        let name = |file: &str| std::path::Path::new(file).file_name().unwrap_or_default().display().to_string();
+        Outcome::without_result("failed", if let Error::Input { file, cause } = &error { format!("{}: {cause}", name(file)) } else { error.to_string() })
+    })
+}

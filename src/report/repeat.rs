@@ -1,0 +1,38 @@
+//! The config that repeats a fit, with all that was chosen for it written out.
+
+use toml::Value;
+
+use crate::config::{PATHS, assign};
+use crate::learn::structure::Structure;
+use crate::{Config, Model, Result};
+
+/// How such a config begins.
+pub const HEADING: &str = "# Repeats a fit by";
+
+fn absolute(value: &mut Value) {
+    match value {
+        Value::String(path) => *path = std::path::absolute(&*path).map_or(path.clone(), |whole| whole.display().to_string()),
+        Value::Array(paths) => paths.iter_mut().for_each(absolute),
+        _ => {}
+    }
+}
+
+pub fn config(config: &Config, model: &Model) -> Result<String> {
+    let mut table = config.table.clone();
+    for (section, key) in PATHS {
+        table.get_mut(section).and_then(|section| section.get_mut(key)).into_iter().for_each(absolute);
+    }
+    if let Some(Structure::Polar(surveyed)) = &model.0.model {
+        let tones = &surveyed.model.tones;
+        let chosen = [
+            ("model.kind", Value::try_from("polar").ok()),
+            ("model.orders", Value::try_from(&tones[0].orders).ok().filter(|_| tones.len() == 1)),
+            ("model.form", Value::try_from(surveyed.model.form).ok()),
+            ("model.smoothness", Value::try_from(surveyed.model.smoothness).ok()),
+            ("model.windows", Value::try_from(surveyed.windows).ok()),
+            ("prepare", Value::try_from(&model.0.preparation).ok()),
+        ];
+        chosen.into_iter().filter_map(|(key, value)| Some((key, value?))).try_for_each(|(key, value)| assign(&mut table, key, value))?;
+    }
+    Ok(format!("{HEADING} {}, with the choices that it made.\n\n{table}", crate::PROGRAM))
+}
