@@ -18,7 +18,8 @@ use crate::{Error, Recording, Result, files};
 /// The deepest key that an override may have.
 const MAX_DEPTH: usize = 8;
 /// The sections and keys whose values are paths.
-pub(crate) const PATHS: [(&str, &str); 4] = [("data", "path"), ("data", "folders"), ("eval", "model"), ("score", "truth")];
+pub(crate) const PATHS: [(&str, &str); 4] =
+    [("data", "path"), ("data", "folders"), ("eval", "model"), ("score", "truth")];
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -141,7 +142,11 @@ impl Config {
         let mut config = Self { file, table, sections: Sections::default() };
         config.sections = section("", &config.table).map_err(|error| config.blame(error))?;
         let Sections { data, eval, detect, .. } = &config.sections;
-        data.check().and(config.settings().check()).and(eval.check()).and(detect.check()).map_err(|error| config.blame(error))?;
+        data.check()
+            .and(config.settings().check())
+            .and(eval.check())
+            .and(detect.check())
+            .map_err(|error| config.blame(error))?;
         Ok(config)
     }
 
@@ -188,20 +193,26 @@ impl Config {
 
     /// Runs the method that `[eval]` names.
     pub(crate) fn evaluate(&self, draw: &Draw) -> Result<Answer> {
-        eval::methods::run(draw, &self.settings(), &self.sections.eval, &self.sections.detect).map_err(|error| self.blame(error))
+        eval::methods::run(draw, &self.settings(), &self.sections.eval, &self.sections.detect)
+            .map_err(|error| self.blame(error))
     }
 
     fn simulated(&self, name: &str) -> Result<Draw> {
         let data = &self.sections.data;
         let mut draw = scenario::simulate(name, &self.sections.scenario, data.seed.unwrap_or(0))?;
         // As with a file, the input is used only when it is asked for.
-        require(data.input_column.is_none() || draw.recording.input.is_some(), "data.input_column", "this scenario has no input")?;
+        require(
+            data.input_column.is_none() || draw.recording.input.is_some(),
+            "data.input_column",
+            "this scenario has no input",
+        )?;
         draw.recording.input = draw.recording.input.filter(|_| data.input_column.is_some());
         let (whole, part) = (&draw.recording, data.cut(draw.recording.clone())?);
         if part.len() == whole.len() {
             return Ok(draw);
         }
-        let truth = draw.truth.iter().copied().skip(whole.clock.before(part.span()[0], whole.len())).take(part.len()).collect();
+        let truth =
+            draw.truth.iter().copied().skip(whole.clock.before(part.span()[0], whole.len())).take(part.len()).collect();
         Ok(Draw::new(part, truth))
     }
 

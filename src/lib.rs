@@ -66,4 +66,3 @@ pub fn fit(recording: &Recording, config: &Config) -> Result<Fit> {
 pub fn likelihood(recording: &Recording, config: &Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
     learn::likelihood(recording, &config.settings(), engine, repeat).map_err(|error| config.blame(error))
 }
-fn knob(name: &str, usual: f64) -> f64 { std::env::var(name).map_or(usual, |v| v.parse().unwrap()) }

@@ -40,18 +40,32 @@ fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>)
     let Answer { times, values, sds, others, meaning, .. } = answer;
     let is_bound = *meaning == Meaning::Bound;
     let mut header = vec!["time_s", if is_bound { "bound_hz" } else { "frequency_hz" }];
-    header.extend(["lower_hz", "upper_hz", "sd_hz"].into_iter().filter(|_| !is_bound).chain(others.iter().map(|(name, _)| *name)));
+    header.extend(
+        ["lower_hz", "upper_hz", "sd_hz"].into_iter().filter(|_| !is_bound).chain(others.iter().map(|(name, _)| *name)),
+    );
     let row = |k: usize| {
         let sd = sds.get(k).copied().unwrap_or(f64::NAN);
         let interval = [values[k] - Z_95 * sd, values[k] + Z_95 * sd, sd].into_iter().filter(|_| !is_bound);
         [times[k], values[k]].into_iter().chain(interval).chain(others.iter().map(move |(_, curve)| curve[k]))
     };
-    csv::save(&out.join(if is_bound { "bound.csv" } else { "track.csv" }), &header.join(","), ",", (0..times.len()).map(row))?;
+    csv::save(
+        &out.join(if is_bound { "bound.csv" } else { "track.csv" }),
+        &header.join(","),
+        ",",
+        (0..times.len()).map(row),
+    )?;
     let frequencies = others.iter().filter(|(name, _)| !name.contains("sd")).map(|(name, curve)| (*name, curve));
-    let mut lines: Vec<_> = [(title, values)].into_iter().chain(frequencies).map(|(name, curve)| (name.to_owned(), times.iter().copied().zip(curve.iter().copied()).collect())).collect();
+    let mut lines: Vec<_> = [(title, values)]
+        .into_iter()
+        .chain(frequencies)
+        .map(|(name, curve)| (name.to_owned(), times.iter().copied().zip(curve.iter().copied()).collect()))
+        .collect();
     lines.extend((*meaning == Meaning::Frequency && !truth.is_empty()).then(|| ("truth".to_owned(), truth)));
     let labels = ["time (s)", if is_bound { "bound on the RMSE (Hz)" } else { "frequency (Hz)" }].map(String::from);
-    curves::save(&out.join("plot.png"), &Curves { title: title.into(), labels, logarithmic: [false, is_bound], ticks: Vec::new(), lines })
+    curves::save(
+        &out.join("plot.png"),
+        &Curves { title: title.into(), labels, logarithmic: [false, is_bound], ticks: Vec::new(), lines },
+    )
 }
 
 pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
@@ -60,7 +74,8 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
     let answer = config.evaluate(&draw)?;
     let (seconds, method) = (began.elapsed().as_secs_f64(), config.sections.eval.method.clone().unwrap_or_default());
     let mut extra = json!(Score { curve: Vec::new(), ..config.sections.score.of_answer(&draw, &answer)? });
-    (extra["method"], extra["seconds"], extra["out"]) = (method.clone().into(), seconds.into(), out.display().to_string().into());
+    (extra["method"], extra["seconds"], extra["out"]) =
+        (method.clone().into(), seconds.into(), out.display().to_string().into());
     let object = object(&answer, extra);
     if !answer.times.is_empty() {
         save_curves(&out, &answer, &method, config.sections.score.truth(&draw)?)?;

@@ -48,7 +48,10 @@ pub fn fit(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) ->
     fit.track.save(out.join("track.csv"))?;
     let shown = fit.model.shown(&recording);
     let figure = Figure::new(&shown, &fit);
-    let (drawn, written) = rayon::join(|| plot::save(&out.join("plot.png"), &figure, &shown, &fit.track), || html::save(&out.join("report.html"), &figure, &fit, &command()));
+    let (drawn, written) = rayon::join(
+        || plot::save(&out.join("plot.png"), &figure, &shown, &fit.track),
+        || html::save(&out.join("report.html"), &figure, &fit, &command()),
+    );
     drawn.and(written)?;
     save_config(&out.join("config.toml"), &repeat::config(&config, &fit.model)?)?;
     exports::save(&out, "", &config.sections.output.exports, &fit.model, &fit.track, || Ok(&recording))?;

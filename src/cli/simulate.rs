@@ -22,7 +22,8 @@ pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool
         ("frequency_hz", Some(&truth).filter(|truth| !truth.is_empty())),
     ];
     let columns = columns.into_iter().filter_map(|(name, values)| Some((name.to_owned(), values?)));
-    let microphones = microphones.iter().zip(1..).map(|(recording, number)| (format!("microphone_{number}"), &recording.samples));
+    let microphones =
+        microphones.iter().zip(1..).map(|(recording, number)| (format!("microphone_{number}"), &recording.samples));
     let (names, columns): (Vec<_>, Vec<_>) = columns.chain(microphones).unzip();
     csv::save(out, &names.join(","), ",", (0..times.len()).map(|k| columns.iter().map(move |column| column[k])))?;
     if json {

@@ -43,20 +43,33 @@ fn list(experiment: &Experiment, stored: &[Option<Outcome>], json: bool) -> Resu
         let entry = |(run, outcome): (&Run, &Option<Outcome>)| json!({ "run": experiment.describe(run), "key": run.key, "finished": outcome.is_some() });
         return print(json!({ "runs": runs.map(entry).collect::<Vec<_>>() }));
     }
-    let lines: Vec<String> = runs.map(|(run, outcome)| format!("{}  {}", if outcome.is_some() { "done " } else { "to do" }, experiment.describe(run))).collect();
+    let lines: Vec<String> = runs
+        .map(|(run, outcome)| {
+            format!("{}  {}", if outcome.is_some() { "done " } else { "to do" }, experiment.describe(run))
+        })
+        .collect();
     print(lines.join("\n"))
 }
 
 pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
     let (began, out) = (Instant::now(), folder(arguments.out, &arguments.experiment));
-    let experiment = Experiment::load(&arguments.experiment, arguments.set.iter().map(|text| assignment(text)).collect::<Result<_>>()?)?;
+    let experiment = Experiment::load(
+        &arguments.experiment,
+        arguments.set.iter().map(|text| assignment(text)).collect::<Result<_>>()?,
+    )?;
     let store = Store::of(&out);
     let stored: Vec<Option<Outcome>> = experiment.runs.iter().map(|run| store.get(&run.key)).collect::<Result<_>>()?;
     if arguments.dry_run {
         return list(&experiment, &stored, json);
     }
     let mut seen = HashSet::new();
-    let new: Vec<&Run> = experiment.runs.iter().zip(&stored).filter(|(run, outcome)| outcome.is_none() && seen.insert(&run.key)).map(|(run, _)| run).collect();
+    let new: Vec<&Run> = experiment
+        .runs
+        .iter()
+        .zip(&stored)
+        .filter(|(run, outcome)| outcome.is_none() && seen.insert(&run.key))
+        .map(|(run, _)| run)
+        .collect();
     let (total, reused) = (experiment.runs.len(), stored.iter().flatten().count());
     tracing::info!("{total} runs: {reused} already finished, {} to do", new.len());
     let lost = if arguments.slurm {
@@ -68,17 +81,25 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
 
     let gathered = |(run, outcome): (&Run, Option<Outcome>)| {
         let outcome = outcome.map_or_else(|| store.get(&run.key), |outcome| Ok(Some(outcome)))?;
-        Ok(outcome.unwrap_or_else(|| Outcome::without_result("lost", "its task was lost; it runs on the next call".into())))
+        Ok(outcome
+            .unwrap_or_else(|| Outcome::without_result("lost", "its task was lost; it runs on the next call".into())))
     };
     let outcomes: Vec<Outcome> = experiment.runs.iter().zip(stored).map(gathered).collect::<Result<_>>()?;
     let lock = store.lock();
     let tables = summary::save(&out, &experiment, &outcomes)?;
     drop(lock);
-    let (seconds, failed) = (began.elapsed().as_secs_f64(), outcomes.iter().filter(|outcome| !outcome.has_result()).count());
+    let (seconds, failed) =
+        (began.elapsed().as_secs_f64(), outcomes.iter().filter(|outcome| !outcome.has_result()).count());
     if json {
-        print(json!({ "runs": total, "reused": reused, "new": new.len(), "failed": failed, "lost": lost, "seconds": seconds, "out": out.display().to_string() }))?;
+        print(
+            json!({ "runs": total, "reused": reused, "new": new.len(), "failed": failed, "lost": lost, "seconds": seconds, "out": out.display().to_string() }),
+        )?;
     } else {
         print(format_args!("{tables}\n{total} runs in {} s; results are in {}", rounded(seconds, 2), out.display()))?;
     }
-    if lost.is_empty() { Ok(()) } else { Err(Error::Failed(format!("{} tasks were lost; run the same command again to finish them", lost.len()))) }
+    if lost.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::Failed(format!("{} tasks were lost; run the same command again to finish them", lost.len())))
+    }
 }

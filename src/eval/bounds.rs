@@ -22,10 +22,15 @@ fn tsakonas(model: &Tsakonas) -> Result<Vec<f64>> {
     let step = |k: f64| {
         mean *= model.decay;
         (prior, bound) = (&prior * model.decay.powi(2) + &motion, &bound * model.decay.powi(2) + &motion);
-        let (of_phase, across) = (Vector::from(vec![k * k, k, 0.0, 0.0]), Vector::from(vec![0.0, 0.0, -mean[3], mean[2]]));
+        let (of_phase, across) =
+            (Vector::from(vec![k * k, k, 0.0, 0.0]), Vector::from(vec![0.0, 0.0, -mean[3], mean[2]]));
         let power = mean[2].powi(2) + mean[3].powi(2) + prior[(2, 2)] + prior[(3, 3)];
-        let information = &of_phase * of_phase.transpose() * power + &of_phase * across.transpose() + &across * of_phase.transpose() + diagonal(&[0.0, 0.0, 1.0, 1.0]);
-        bound = (Matrix::identity(4, 4) + &bound * information / model.noise).lu().solve(&bound).ok_or_else(singular)?;
+        let information = &of_phase * of_phase.transpose() * power
+            + &of_phase * across.transpose()
+            + &across * of_phase.transpose()
+            + diagonal(&[0.0, 0.0, 1.0, 1.0]);
+        bound =
+            (Matrix::identity(4, 4) + &bound * information / model.noise).lu().solve(&bound).ok_or_else(singular)?;
         Ok(bound[(1, 1)].max(0.0).sqrt() / TAU)
     };
     (1..=model.samples).map(|k| k as f64).map(step).collect()
@@ -59,7 +64,9 @@ fn gp_sde(model: &GpSdeDraws, draws: usize, random: &mut Random) -> Result<Vec<f
 pub fn cramer_rao(task: &Task) -> Result<Answer> {
     let values = match task.prior {
         Prior::Tsakonas(model) => tsakonas(model),
-        Prior::GpSde(model) => gp_sde(model, task.options.draws.unwrap_or(2000), &mut Random::new(task.options.seed, 1)),
+        Prior::GpSde(model) => {
+            gp_sde(model, task.options.draws.unwrap_or(2000), &mut Random::new(task.options.seed, 1))
+        }
         _ => Err(Error::setting("eval.method", "needs a scenario that is drawn from a prior")),
     }?;
     Ok(Answer { meaning: Meaning::Bound, ..Answer::curve(task.recording.times().collect(), values) })
@@ -69,18 +76,29 @@ pub fn cramer_rao(task: &Task) -> Result<Answer> {
 /// covariances' constants are measured on an EKF's run. Unless given, z is 2 and c is twice the
 /// largest squared miss of a one-step prediction from the truth.
 pub fn mean_square_error(task: &Task, draw: &Draw) -> Result<Answer> {
-    let Prior::GpSde(model) = task.prior else { return Err(Error::setting("eval.method", "needs the gp-sde scenario")) };
+    let Prior::GpSde(model) = task.prior else {
+        return Err(Error::setting("eval.method", "needs the gp-sde scenario"));
+    };
     let (steps, (first, prior), h) = (model.steps(), model.first(), Vector::from(vec![0.0, 1.0, 0.0, 0.0]));
     let motion = |_, x: &Vector| {
         let (next, jacobian) = steps.moved(x);
         (next, jacobian, steps.noise.clone())
     };
-    let run = kalman::filter((first.clone(), prior.clone()), task.recording.len(), motion, |k, x| vec![(task.recording.samples[k] - x[1], h.clone(), model.noise)]).1;
+    let run = kalman::filter((first.clone(), prior.clone()), task.recording.len(), motion, |k, x| {
+        vec![(task.recording.samples[k] - x[1], h.clone(), model.noise)]
+    })
+    .1;
     let most = |value: &dyn Fn(&kalman::Step) -> f64| extent(run.iter().map(value))[1];
     let squared_norm = |matrix: Matrix| matrix.singular_values().max().powi(2);
-    let c_k = most(&|step| squared_norm(Matrix::identity(4, 4) - &step.predicted.1 * &h * h.transpose() / (step.predicted.1[(1, 1)] + model.noise)));
-    let (c_p, c_predicted) = (most(&|step| step.filtered.1.trace()), most(&|step| squared_norm(step.predicted.1.clone())));
-    let misses = draw.truth.windows(2).map(|pair| (Link::Softplus.inverse(pair[1]) - Link::Softplus.inverse(pair[0])).powi(2));
+    let c_k = most(&|step| {
+        squared_norm(
+            Matrix::identity(4, 4) - &step.predicted.1 * &h * h.transpose() / (step.predicted.1[(1, 1)] + model.noise),
+        )
+    });
+    let (c_p, c_predicted) =
+        (most(&|step| step.filtered.1.trace()), most(&|step| squared_norm(step.predicted.1.clone())));
+    let misses =
+        draw.truth.windows(2).map(|pair| (Link::Softplus.inverse(pair[1]) - Link::Softplus.inverse(pair[0])).powi(2));
     let (z, c) = (task.options.z.unwrap_or(2.0), task.options.c.unwrap_or(2.0 * extent(misses)[1]));
 
     let gain = c_predicted / (steps.noise[(1, 1)] + model.noise).powi(2);
@@ -90,11 +108,22 @@ pub fn mean_square_error(task: &Task, draw: &Draw) -> Result<Answer> {
         error = 3.0 * (z * error + c + gain * (2.0 + size));
         error.sqrt()
     };
-    let values: Vec<f64> = std::iter::repeat_with(next).take(task.recording.len()).take_while(|bound| *bound < 1e100).collect();
+    let values: Vec<f64> =
+        std::iter::repeat_with(next).take(task.recording.len()).take_while(|bound| *bound < 1e100).collect();
     let contracts = c_k < 0.5 && z < 1.0 / 3.0;
     let trouble = (!contracts).then(|| {
         format!("the bound grows without limit: Corollary 6 needs c_K < 1/2 and z < 1/3, and they are {c_k:.3} and {z}; it is given up to 1e100 Hz")
     });
-    let answer = Answer { meaning: Meaning::Bound, trouble, ..Answer::curve(task.recording.times().take(values.len()).collect(), values) };
-    Ok(answer.with("contracts", contracts).with("c_k", c_k).with("c_p", c_p).with("c_predicted", c_predicted).with("z", z).with("c", c))
+    let answer = Answer {
+        meaning: Meaning::Bound,
+        trouble,
+        ..Answer::curve(task.recording.times().take(values.len()).collect(), values)
+    };
+    Ok(answer
+        .with("contracts", contracts)
+        .with("c_k", c_k)
+        .with("c_p", c_p)
+        .with("c_predicted", c_predicted)
+        .with("z", z)
+        .with("c", c))
 }

@@ -51,7 +51,10 @@ pub fn smooth(steps: &[Step]) -> Vec<(Vector, Matrix)> {
     for k in (1..steps.len()).rev() {
         let (Step { jacobian, predicted, .. }, (mean, covariance)) = (&steps[k], &steps[k - 1].filtered);
         if let Some(gain) = predicted.1.clone().lu().solve(&(jacobian * covariance)).map(|gain| gain.transpose()) {
-            smoothed[k - 1] = (mean + &gain * (&smoothed[k].0 - &predicted.0), covariance + &gain * (&smoothed[k].1 - &predicted.1) * gain.transpose());
+            smoothed[k - 1] = (
+                mean + &gain * (&smoothed[k].0 - &predicted.0),
+                covariance + &gain * (&smoothed[k].1 - &predicted.1) * gain.transpose(),
+            );
         }
     }
     smoothed
@@ -66,6 +69,12 @@ pub fn diagonal(entries: &[f64]) -> Matrix {
 fn a_constant_is_smoothed_to_its_posterior_mean() {
     let ys = [1.0, 3.0, 2.0, 6.0];
     let still = |_, x: &Vector| (x.clone(), diagonal(&[1.0]), diagonal(&[0.0]));
-    let (_, steps) = filter((Vector::zeros(1), diagonal(&[4.0])), 4, still, |k, x| vec![(ys[k] - x[0], Vector::from(vec![1.0]), 2.0)]);
-    assert!(smooth(&steps).iter().all(|(mean, variance)| (mean[0] - 6.0 / 2.25).abs() < 1e-12 && (variance[0] - 1.0 / 2.25).abs() < 1e-12));
+    let (_, steps) = filter((Vector::zeros(1), diagonal(&[4.0])), 4, still, |k, x| {
+        vec![(ys[k] - x[0], Vector::from(vec![1.0]), 2.0)]
+    });
+    assert!(
+        smooth(&steps)
+            .iter()
+            .all(|(mean, variance)| (mean[0] - 6.0 / 2.25).abs() < 1e-12 && (variance[0] - 1.0 / 2.25).abs() < 1e-12)
+    );
 }

@@ -94,7 +94,9 @@ fn find(key: &str, name: Option<&str>, draw: &Draw) -> Result<Run> {
     let found = METHODS.iter().find(|method| Some(method.0) == name);
     found.filter(|method| method.1.is_met(draw)).map(|method| method.2).ok_or_else(|| {
         let fitting: Vec<&str> = METHODS.iter().filter(|method| method.1.is_met(draw)).map(|method| method.0).collect();
-        let fault = name.map_or("is missing".into(), |name| format!("`{name}` {}", if found.is_some() { "does not fit these data" } else { "is not a method" }));
+        let fault = name.map_or("is missing".into(), |name| {
+            format!("`{name}` {}", if found.is_some() { "does not fit these data" } else { "is not a method" })
+        });
         Error::setting(key, format_args!("{fault}; those that fit {} are {}", draw.recording.name, fitting.join(", ")))
     })
 }
@@ -114,13 +116,23 @@ pub(super) fn track(name: &str, task: &Task) -> Result<Answer> {
 
 pub fn run(draw: &Draw, settings: &Settings, options: &super::Options, detect: &detect::Options) -> Result<Answer> {
     draw.recording.check()?;
-    let task = Task { recording: &draw.recording, microphones: &draw.microphones, prior: &draw.prior, settings, options, detect };
+    let task = Task {
+        recording: &draw.recording,
+        microphones: &draw.microphones,
+        prior: &draw.prior,
+        settings,
+        options,
+        detect,
+    };
     let answer = match find("eval.method", options.method.as_deref(), draw)? {
         Run::Estimator(estimator) => estimator(&task),
         Run::Reference(reference) => reference(&task, draw),
     }?;
     if answer.values.iter().chain(&answer.sds).any(|value| !value.is_finite()) {
-        return Err(Error::input(&draw.recording.name, "gives this method no finite result; it may be silent, or the settings may not suit its scale"));
+        return Err(Error::input(
+            &draw.recording.name,
+            "gives this method no finite result; it may be silent, or the settings may not suit its scale",
+        ));
     }
     Ok(answer)
 }

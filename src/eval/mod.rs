@@ -63,14 +63,34 @@ pub struct Options {
 
 impl Options {
     pub fn check(&self) -> Result<()> {
-        let counts = [("particles", self.particles, 1, 1_000_000), ("window", self.window, 4, 65_536), ("hop", self.hop, 1, 1 << 30), ("degree", self.degree, 0, 30), ("draws", self.draws, 10, 1_000_000)];
+        let counts = [
+            ("particles", self.particles, 1, 1_000_000),
+            ("window", self.window, 4, 65_536),
+            ("hop", self.hop, 1, 1 << 30),
+            ("degree", self.degree, 0, 30),
+            ("draws", self.draws, 10, 1_000_000),
+        ];
         for (key, count, least, most) in counts {
             require_within(format_args!("eval.{key}"), count.unwrap_or(least), least..=most)?;
         }
-        for (key, value) in [("max_step", self.max_step), ("delta", self.delta), ("noise", self.noise), ("nu", self.nu), ("cutoff", self.cutoff), ("agility", self.agility)] {
+        for (key, value) in [
+            ("max_step", self.max_step),
+            ("delta", self.delta),
+            ("noise", self.noise),
+            ("nu", self.nu),
+            ("cutoff", self.cutoff),
+            ("agility", self.agility),
+        ] {
             require_positive(format_args!("eval.{key}"), value.unwrap_or(1.0))?;
         }
-        for (key, value) in [("bandwidth", self.bandwidth), ("q", self.q), ("b", self.b), ("z", self.z), ("c", self.c), ("gain", self.gain.map(f64::abs))] {
+        for (key, value) in [
+            ("bandwidth", self.bandwidth),
+            ("q", self.q),
+            ("b", self.b),
+            ("z", self.z),
+            ("c", self.c),
+            ("gain", self.gain.map(f64::abs)),
+        ] {
             require_within(format_args!("eval.{key}"), value.unwrap_or(0.0), 0.0..=1e30)?;
         }
         require_within("eval.mu", self.mu.unwrap_or(0.1), 1e-9..=1.0)?;
@@ -106,7 +126,9 @@ impl Task<'_> {
     /// The band, or all that the highest order allows.
     fn band(&self) -> [f64; 2] {
         let limit = 0.5 / (self.step() * f64::from(self.orders().into_iter().max().unwrap_or(1)));
-        let [low, high] = self.settings.model.each_tone()[0].band.unwrap_or([if self.recording.quadrature.is_some() { -limit } else { 0.0 }, limit]);
+        let [low, high] = self.settings.model.each_tone()[0]
+            .band
+            .unwrap_or([if self.recording.quadrature.is_some() { -limit } else { 0.0 }, limit]);
         [low.clamp(-limit, 0.99 * limit), high.clamp(-0.99 * limit, limit)]
     }
 }

@@ -49,5 +49,7 @@ impl Random {
 pub fn root(covariance: &Matrix) -> Matrix {
     let scales = covariance.diagonal().map(|variance| variance.sqrt().max(1e-150));
     let eigen = covariance.component_div(&(&scales * scales.transpose())).symmetric_eigen();
-    Matrix::from_diagonal(&scales) * eigen.eigenvectors * Matrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt()))
+    Matrix::from_diagonal(&scales)
+        * eigen.eigenvectors
+        * Matrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt()))
 }

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::scenario::{Draw, Prior};
 use super::{Answer, Meaning};
 use crate::learn::track::Z_95;
+use crate::signal::Column;
 use crate::signal::read::{Data, read};
 use crate::signal::statistics::{interpolate, mean, median};
-use crate::signal::Column;
 use crate::{Result, Track};
 
 /// The `[score]` section.
@@ -42,16 +42,26 @@ const CURVE: usize = 100;
 
 fn curve(times: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
     let size = times.len().div_ceil(CURVE).max(1);
-    times.chunks(size).zip(squares.chunks(size)).map(|(times, squares)| [times, squares].map(|values| mean(values.iter().copied()))).collect()
+    times
+        .chunks(size)
+        .zip(squares.chunks(size))
+        .map(|(times, squares)| [times, squares].map(|values| mean(values.iter().copied())))
+        .collect()
 }
 
 impl Scoring {
     /// The times and frequencies of the truth; none if it is not known.
     pub fn truth(&self, draw: &Draw) -> Result<Vec<(f64, f64)>> {
-        let Some(path) = &self.truth else { return Ok(draw.recording.times().zip(draw.truth.iter().copied()).collect()) };
+        let Some(path) = &self.truth else {
+            return Ok(draw.recording.times().zip(draw.truth.iter().copied()).collect());
+        };
         let table = read(path, &Data { column: Some(Column::Name("frequency_hz".into())), ..Data::default() })?;
         let [first, last] = draw.recording.span();
-        Ok(table.times().zip(table.samples.iter().copied()).filter(|(time, f)| *f != 0.0 && (first..=last).contains(time)).collect())
+        Ok(table
+            .times()
+            .zip(table.samples.iter().copied())
+            .filter(|(time, f)| *f != 0.0 && (first..=last).contains(time))
+            .collect())
     }
 
     fn counts(&self, time: f64) -> bool {
@@ -60,8 +70,15 @@ impl Scoring {
 
     /// Curves are interpolated to the truth's times, and held beyond their ends. Errors of complex
     /// samples are taken round the circle of `period` hertz.
-    fn compare(&self, truth: &[(f64, f64)], times: &[f64], [values, lower, upper]: [&[f64]; 3], period: Option<f64>) -> Score {
-        let truth: Vec<(f64, f64)> = truth.iter().copied().filter(|(time, f)| self.counts(*time) && f.is_finite()).collect();
+    fn compare(
+        &self,
+        truth: &[(f64, f64)],
+        times: &[f64],
+        [values, lower, upper]: [&[f64]; 3],
+        period: Option<f64>,
+    ) -> Score {
+        let truth: Vec<(f64, f64)> =
+            truth.iter().copied().filter(|(time, f)| self.counts(*time) && f.is_finite()).collect();
         if truth.is_empty() || times.is_empty() {
             return Score::default();
         }
@@ -73,7 +90,8 @@ impl Scoring {
             let [value, lower, upper] = [values, lower, upper].map(|curve| interpolate(times, curve, *time));
             f64::from((lower..=upper).contains(&(value - error)))
         };
-        let is_near = |((_, f), error): (&(f64, f64), &f64)| f64::from((1200.0 * (1.0 + error / f).log2()).abs() < 50.0);
+        let is_near =
+            |((_, f), error): (&(f64, f64), &f64)| f64::from((1200.0 * (1.0 + error / f).log2()).abs() < 50.0);
         let squares: Vec<f64> = errors.iter().map(|error| error * error).collect();
         Score {
             rmse_hz: Some(mean(squares.iter().copied()).sqrt()),
@@ -97,17 +115,25 @@ impl Scoring {
     pub fn of_answer(&self, draw: &Draw, Answer { meaning, times, values, sds, .. }: &Answer) -> Result<Score> {
         let mut truth = match (meaning, &draw.prior) {
             (Meaning::Bound, _) => {
-                let (times, squares): (Vec<f64>, Vec<f64>) = times.iter().zip(values).filter(|(time, _)| self.counts(**time)).map(|(time, bound)| (*time, bound * bound)).unzip();
+                let (times, squares): (Vec<f64>, Vec<f64>) = times
+                    .iter()
+                    .zip(values)
+                    .filter(|(time, _)| self.counts(**time))
+                    .map(|(time, bound)| (*time, bound * bound))
+                    .unzip();
                 let rmse_hz = Some(mean(squares.iter().copied()).sqrt()).filter(|rmse| rmse.is_finite());
                 return Ok(Score { rmse_hz, curve: curve(&times, &squares), ..Score::default() });
             }
-            (Meaning::SourceFrequency, Prior::Doppler(_)) => times.iter().map(|time| (*time, draw.source_frequency)).collect(),
+            (Meaning::SourceFrequency, Prior::Doppler(_)) => {
+                times.iter().map(|time| (*time, draw.source_frequency)).collect()
+            }
             _ => self.truth(draw)?,
         };
         if let [first, .., last] = times[..] {
             truth.retain(|(time, _)| (first..=last).contains(time));
         }
-        let [lower, upper] = [-Z_95, Z_95].map(|z| values.iter().zip(sds).map(|(value, sd)| value + z * sd).collect::<Vec<_>>());
+        let [lower, upper] =
+            [-Z_95, Z_95].map(|z| values.iter().zip(sds).map(|(value, sd)| value + z * sd).collect::<Vec<_>>());
         Ok(self.compare(&truth, times, [values, &lower, &upper], Self::period(draw)))
     }
 }

@@ -43,9 +43,24 @@ fn detected([noise, tones]: &[Vec<f64>; 2], false_alarm: f64) -> f64 {
 /// A failed run is a false alarm on noise, and a miss on a tone.
 pub fn detections(experiment: &Experiment, cells: &[&[Outcome]]) -> Option<Detections> {
     let axis = experiment.axes.iter().position(|axis| axis == PRESENT)?;
-    let items = experiment.cells.iter().zip(cells).filter(|(_, runs)| runs.iter().any(|run| run.statistic.is_some())).map(|(cell, runs)| (cell.labels.clone(), *runs));
+    let items = experiment
+        .cells
+        .iter()
+        .zip(cells)
+        .filter(|(_, runs)| runs.iter().any(|run| run.statistic.is_some()))
+        .map(|(cell, runs)| (cell.labels.clone(), *runs));
     let pair = |(labels, sides): (Vec<String>, Vec<(String, &[Outcome])>)| {
-        let side = |label: &str, failed: f64| Some(sides.iter().find(|side| side.0 == label)?.1.iter().map(|run| run.statistic.unwrap_or(failed)).collect::<Vec<_>>());
+        let side = |label: &str, failed: f64| {
+            Some(
+                sides
+                    .iter()
+                    .find(|side| side.0 == label)?
+                    .1
+                    .iter()
+                    .map(|run| run.statistic.unwrap_or(failed))
+                    .collect::<Vec<_>>(),
+            )
+        };
         let (mut noise, tones) = (side("false", f64::INFINITY)?, side("true", f64::NEG_INFINITY)?);
         noise.sort_by(|a, b| b.total_cmp(a));
         Some((labels, [noise, tones]))
@@ -57,49 +72,118 @@ pub fn detections(experiment: &Experiment, cells: &[&[Outcome]]) -> Option<Detec
 
 impl Detections {
     pub fn table(&self) -> String {
-        let rows = self.groups.iter().map(|(labels, sides)| [&labels[..], &[format!("{:.3}", detected(sides, self.false_alarm))]].concat());
-        markdown([&self.axes[..], &[format!("detected at a false-alarm rate of {}", self.false_alarm)]].concat(), rows.collect())
+        let rows = self
+            .groups
+            .iter()
+            .map(|(labels, sides)| [&labels[..], &[format!("{:.3}", detected(sides, self.false_alarm))]].concat());
+        markdown(
+            [&self.axes[..], &[format!("detected at a false-alarm rate of {}", self.false_alarm)]].concat(),
+            rows.collect(),
+        )
     }
 }
 
 /// A figure against one axis, with a line for each combination of the others.
 fn against(experiment: &Experiment, axes: &[String], items: Labelled<f64>, label: &str, logarithmic: bool) -> Curves {
-    let axis = axes.iter().position(|axis| Some(axis) == experiment.plot.x.as_ref()).or((!axes.is_empty()).then_some(0));
+    let axis =
+        axes.iter().position(|axis| Some(axis) == experiment.plot.x.as_ref()).or((!axes.is_empty()).then_some(0));
     let groups = grouped(items, axis);
     let mut ticks: Vec<String> = Vec::new();
-    groups.iter().flat_map(|group| &group.1).for_each(|(own, _)| ticks.extend((!ticks.contains(own)).then(|| own.clone())));
+    groups
+        .iter()
+        .flat_map(|group| &group.1)
+        .for_each(|(own, _)| ticks.extend((!ticks.contains(own)).then(|| own.clone())));
     let numbers: Option<Vec<f64>> = ticks.iter().map(|tick| tick.parse().ok()).collect();
-    let x = |own: &String| ticks.iter().position(|tick| tick == own).map_or(0.0, |place| numbers.as_ref().map_or(place as f64, |numbers| numbers[place]));
-    let lines = groups.iter().map(|(labels, points)| (labels.join(", "), points.iter().map(|(own, y)| (x(own), *y)).collect())).collect();
+    let x = |own: &String| {
+        ticks
+            .iter()
+            .position(|tick| tick == own)
+            .map_or(0.0, |place| numbers.as_ref().map_or(place as f64, |numbers| numbers[place]))
+    };
+    let lines = groups
+        .iter()
+        .map(|(labels, points)| (labels.join(", "), points.iter().map(|(own, y)| (x(own), *y)).collect()))
+        .collect();
     let [least, most] = crate::signal::statistics::extent(numbers.iter().flatten().copied());
     let labels = [axis.map_or(String::new(), |axis| axes[axis].clone()), label.into()];
     let ticks = if numbers.is_some() { Vec::new() } else { ticks.clone() };
-    Curves { title: experiment.title.clone(), labels, logarithmic: [numbers.is_some() && least > 0.0 && most > 20.0 * least, logarithmic], ticks, lines }
+    Curves {
+        title: experiment.title.clone(),
+        labels,
+        logarithmic: [numbers.is_some() && least > 0.0 && most > 20.0 * least, logarithmic],
+        ticks,
+        lines,
+    }
 }
 
 /// Draws what the runs allow, and returns the files' names.
-pub fn save(out: &Path, experiment: &Experiment, cells: &[&[Outcome]], detections: Option<Detections>) -> Result<Vec<&'static str>> {
+pub fn save(
+    out: &Path,
+    experiment: &Experiment,
+    cells: &[&[Outcome]],
+    detections: Option<Detections>,
+) -> Result<Vec<&'static str>> {
     let (title, mut plots) = (experiment.title.clone(), Vec::new());
-    let scored = || experiment.cells.iter().zip(cells).filter(|(_, runs)| runs.iter().any(|run| run.score.rmse_hz.is_some()));
+    let scored =
+        || experiment.cells.iter().zip(cells).filter(|(_, runs)| runs.iter().any(|run| run.score.rmse_hz.is_some()));
     if experiment.plot.x.as_deref() == Some("time") {
         let line = |(cell, runs): (&super::grid::Cell, &&[Outcome])| {
             let curves = || runs.iter().map(|run| &run.score.curve);
             let longest = curves().max_by_key(|curve| curve.len()).into_iter().flatten().enumerate();
-            (cell.labels.join(", "), longest.map(|(k, [time, _])| (*time, mean(curves().filter_map(|curve| Some(curve.get(k)?[1]))).sqrt())).collect())
+            (
+                cell.labels.join(", "),
+                longest
+                    .map(|(k, [time, _])| (*time, mean(curves().filter_map(|curve| Some(curve.get(k)?[1]))).sqrt()))
+                    .collect(),
+            )
         };
         let labels = ["time (s)", "RMSE over the trials (Hz)"].map(String::from);
-        plots.push(("error.png", Curves { title: title.clone(), labels, logarithmic: [false, true], ticks: Vec::new(), lines: scored().map(line).collect() }));
+        plots.push((
+            "error.png",
+            Curves {
+                title: title.clone(),
+                labels,
+                logarithmic: [false, true],
+                ticks: Vec::new(),
+                lines: scored().map(line).collect(),
+            },
+        ));
     } else if detections.is_none() {
-        let items = scored().map(|(cell, runs)| (cell.labels.clone(), mean(runs.iter().filter_map(|run| run.score.rmse_hz)))).collect();
+        let items = scored()
+            .map(|(cell, runs)| (cell.labels.clone(), mean(runs.iter().filter_map(|run| run.score.rmse_hz))))
+            .collect();
         plots.push(("error.png", against(experiment, &experiment.axes, items, "mean RMSE (Hz)", true)));
     }
     if let Some(Detections { axes, false_alarm, groups }) = detections {
-        let curve = |sides: &[Vec<f64>; 2]| (0..=40).map(|k| (sides[0].len() as f64).powf(f64::from(k) / 40.0 - 1.0)).map(|rate| (rate, detected(sides, rate))).collect();
+        let curve = |sides: &[Vec<f64>; 2]| {
+            (0..=40)
+                .map(|k| (sides[0].len() as f64).powf(f64::from(k) / 40.0 - 1.0))
+                .map(|rate| (rate, detected(sides, rate)))
+                .collect()
+        };
         let lines = groups.iter().map(|(labels, sides)| (labels.join(", "), curve(sides))).collect();
-        plots.push(("roc.png", Curves { title, labels: ["false-alarm rate", "detection rate"].map(String::from), logarithmic: [true, false], ticks: Vec::new(), lines }));
+        plots.push((
+            "roc.png",
+            Curves {
+                title,
+                labels: ["false-alarm rate", "detection rate"].map(String::from),
+                logarithmic: [true, false],
+                ticks: Vec::new(),
+                lines,
+            },
+        ));
         if axes.iter().any(|axis| Some(axis) == experiment.plot.x.as_ref()) {
             let items = groups.iter().map(|(labels, sides)| (labels.clone(), detected(sides, false_alarm))).collect();
-            plots.push(("detection.png", against(experiment, &axes, items, &format!("detection rate at a false-alarm rate of {false_alarm}"), false)));
+            plots.push((
+                "detection.png",
+                against(
+                    experiment,
+                    &axes,
+                    items,
+                    &format!("detection rate at a false-alarm rate of {false_alarm}"),
+                    false,
+                ),
+            ));
         }
     }
     plots.retain(|(_, curves)| !curves.lines.is_empty());

@@ -89,14 +89,19 @@ fn settings(table: &Table, file: &Path) -> Result<Vec<(String, Value)>> {
 /// An axis named by a key lists that key's values; any other lists tables of keys, each with a label.
 fn choices(name: &str, values: &Value, file: &Path) -> Result<Vec<Choice>> {
     let key = format!("axes.{name}");
-    let values = values.as_array().filter(|values| !values.is_empty()).ok_or_else(|| Error::setting(&key, "must be a list of one or more values"))?;
+    let values = values
+        .as_array()
+        .filter(|values| !values.is_empty())
+        .ok_or_else(|| Error::setting(&key, "must be a list of one or more values"))?;
     let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
     let choice = |value: &Value| {
         if name.contains('.') {
             return Ok((text(value), settings(&Table::from_iter([(name.to_owned(), value.clone())]), file)?));
         }
         let mut table = value.as_table().cloned().unwrap_or_default();
-        let label = table.remove("label").ok_or_else(|| Error::setting(&key, "is not a section.key, so it must list tables that each have a label"))?;
+        let label = table.remove("label").ok_or_else(|| {
+            Error::setting(&key, "is not a section.key, so it must list tables that each have a label")
+        })?;
         Ok((text(&label), settings(&table, file)?))
     };
     let choices: Vec<Choice> = values.iter().map(choice).collect::<Result<_>>()?;
@@ -118,13 +123,24 @@ fn file_digest(path: &Path) -> Result<String> {
 /// A config as text that does not depend on the order of its keys, nor on where its files lie.
 fn identity(config: &Config, digests: &mut HashMap<PathBuf, String>) -> Result<String> {
     let mut entries = Vec::new();
-    for (key, value) in leaves(&config.table, "").into_iter().filter(|(key, _)| !["data.seed", "eval.seed", "data.folders"].contains(&key.as_str())) {
-        let Some(path) = value.as_str().filter(|_| PATHS.iter().any(|(section, name)| key == format!("{section}.{name}"))).map(Path::new) else {
+    for (key, value) in leaves(&config.table, "")
+        .into_iter()
+        .filter(|(key, _)| !["data.seed", "eval.seed", "data.folders"].contains(&key.as_str()))
+    {
+        let Some(path) = value
+            .as_str()
+            .filter(|_| PATHS.iter().any(|(section, name)| key == format!("{section}.{name}")))
+            .map(Path::new)
+        else {
             entries.push(format!("{key}={}", value.as_integer().map_or(value, |whole| Value::Float(whole as f64))));
             continue;
         };
         let is_sigmf = path.extension().is_some_and(|extension| extension.to_string_lossy().starts_with("sigmf-"));
-        for path in if is_sigmf { ["sigmf-meta", "sigmf-data"].map(|extension| path.with_extension(extension)).to_vec() } else { vec![path.into()] } {
+        for path in if is_sigmf {
+            ["sigmf-meta", "sigmf-data"].map(|extension| path.with_extension(extension)).to_vec()
+        } else {
+            vec![path.into()]
+        } {
             if !digests.contains_key(&path) {
                 digests.insert(path.clone(), file_digest(&path)?);
             }
@@ -153,8 +169,11 @@ impl Experiment {
     }
 
     fn read(path: &Path, overrides: Vec<(String, Value)>) -> Result<Self> {
-        let is_own = |(key, _): &(String, Value)| ["title", "trials", "plot", "slurm"].contains(&key.split('.').next().unwrap_or_default());
-        let (mut table, (own, overrides)): (_, (Vec<_>, Vec<_>)) = (read_table(path)?, overrides.into_iter().partition(is_own));
+        let is_own = |(key, _): &(String, Value)| {
+            ["title", "trials", "plot", "slurm"].contains(&key.split('.').next().unwrap_or_default())
+        };
+        let (mut table, (own, overrides)): (_, (Vec<_>, Vec<_>)) =
+            (read_table(path)?, overrides.into_iter().partition(is_own));
         own.into_iter().try_for_each(|(key, value)| assign(&mut table, &key, value))?;
         let File { title, trials, base, config, axes, plot, slurm } = section("", &table)?;
         let mut start = Table::new();
@@ -165,29 +184,56 @@ impl Experiment {
         settings(&config, path)?.into_iter().try_for_each(|(key, value)| assign(&mut start, &key, value))?;
 
         let (names, axes): (Vec<String>, Vec<Value>) = leaves(&axes, "").into_iter().unzip();
-        let axes: Vec<Vec<Choice>> = names.iter().zip(&axes).map(|(name, values)| choices(name, values, path)).collect::<Result<_>>()?;
-        let (count, trials) = (axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.len())), trials.unwrap_or(1));
+        let axes: Vec<Vec<Choice>> =
+            names.iter().zip(&axes).map(|(name, values)| choices(name, values, path)).collect::<Result<_>>()?;
+        let (count, trials) =
+            (axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.len())), trials.unwrap_or(1));
         require(count <= MAX_CELLS, "axes", format_args!("have {count} combinations, and the limit is {MAX_CELLS}"))?;
         require_within("trials", trials, 1..=MAX_RUNS / count)?;
-        require(plot.x.as_ref().is_none_or(|x| x == "time" || names.contains(x)), "plot.x", format_args!("must be time or one of the axes: {}", names.join(", ")))?;
+        require(
+            plot.x.as_ref().is_none_or(|x| x == "time" || names.contains(x)),
+            "plot.x",
+            format_args!("must be time or one of the axes: {}", names.join(", ")),
+        )?;
         require_within("plot.false_alarm", plot.false_alarm.unwrap_or(0.0), 0.0..=1.0).and(slurm.check())?;
 
         let cell = |index: usize| {
-            let choice = |axis: usize| &axes[axis][index / axes[axis + 1..].iter().map(Vec::len).product::<usize>() % axes[axis].len()];
+            let choice = |axis: usize| {
+                &axes[axis][index / axes[axis + 1..].iter().map(Vec::len).product::<usize>() % axes[axis].len()]
+            };
             let labels: Vec<String> = (0..axes.len()).map(|axis| choice(axis).0.clone()).collect();
             let mut table = start.clone();
             let mut settings = (0..axes.len()).flat_map(|axis| choice(axis).1.clone()).chain(overrides.clone());
-            let config = settings.try_for_each(|(key, value)| assign(&mut table, &key, value)).and_then(|()| Config::new(None, table));
-            let place = || names.iter().zip(&labels).map(|(name, label)| format!("{name} = {label}")).collect::<Vec<_>>().join(", ");
+            let config = settings
+                .try_for_each(|(key, value)| assign(&mut table, &key, value))
+                .and_then(|()| Config::new(None, table));
+            let place = || {
+                names
+                    .iter()
+                    .zip(&labels)
+                    .map(|(name, label)| format!("{name} = {label}"))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            };
             let config = config.and_then(|config| check(&config).map(|()| config));
-            let config = config.map_err(|error| Error::input(path, if names.is_empty() { error.to_string() } else { format!("where {}: {error}", place()) }))?;
+            let config = config.map_err(|error| {
+                Error::input(
+                    path,
+                    if names.is_empty() { error.to_string() } else { format!("where {}: {error}", place()) },
+                )
+            })?;
             Ok(Cell { labels, config })
         };
-        let cells: Vec<Cell> = (0..count).into_par_iter().map(cell).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        let cells: Vec<Cell> =
+            (0..count).into_par_iter().map(cell).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
         let (mut runs, mut digests) = (Vec::new(), HashMap::new());
         for (cell, Cell { config, .. }) in cells.iter().enumerate() {
             let identity = identity(config, &mut digests)?;
-            let key = |trial: u64| crate::signal::fetch::sha256(format!("{}\n{identity}\n{:?}", crate::PROGRAM, super::run::seeds(config, trial)).as_bytes());
+            let key = |trial: u64| {
+                crate::signal::fetch::sha256(
+                    format!("{}\n{identity}\n{:?}", crate::PROGRAM, super::run::seeds(config, trial)).as_bytes(),
+                )
+            };
             runs.extend((0..trials as u64).map(|trial| Run { cell, trial, key: key(trial)[..32].into() }));
         }
         let title = title.unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into());

@@ -15,7 +15,8 @@ use store::Store;
 
 /// Does `runs` on `jobs` threads, and stores each as it ends.
 pub fn run_here(experiment: &Experiment, runs: &[&Run], store: &Store, jobs: usize) -> Result<()> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(jobs).build().map_err(|error| Error::Failed(error.to_string()))?;
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(jobs).build().map_err(|error| Error::Failed(error.to_string()))?;
     let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(0));
     // Each thread takes whole runs in turn, so that none starts inside another and spoils its time.
     let work = || {

@@ -47,21 +47,42 @@ fn attempt(config: &Config) -> Result<Outcome> {
         let answer = config.evaluate(&draw)?;
         let (seconds, number) = (began.elapsed().as_secs_f64(), |name: &str| answer.report.get(name)?.as_f64());
         let (score, statistic) = (scoring.of_answer(&draw, &answer)?, number("statistic").or(number("snr")));
-        return Ok(Outcome { status: answer.status().into(), score, nll: number("nll"), statistic, note: answer.trouble.clone(), seconds });
+        return Ok(Outcome {
+            status: answer.status().into(),
+            score,
+            nll: number("nll"),
+            statistic,
+            note: answer.trouble.clone(),
+            seconds,
+        });
     }
     let fit = crate::fit(&draw.recording, config)?;
     let (seconds, status) = (began.elapsed().as_secs_f64(), fit.model.status().to_string());
-    Ok(Outcome { status, score: scoring.of_track(&draw, &fit.track)?, nll: fit.model.nll(), seconds, ..Outcome::default() })
+    Ok(Outcome {
+        status,
+        score: scoring.of_track(&draw, &fit.track)?,
+        nll: fit.model.nll(),
+        seconds,
+        ..Outcome::default()
+    })
 }
 
 /// Whatever goes wrong becomes the outcome.
 pub fn perform(config: &Config, trial: u64) -> Outcome {
     let (mut config, [data, method]) = (config.clone(), seeds(config, trial));
     (config.sections.data.seed, config.sections.eval.seed) = (Some(data), method);
-    let result = catch_unwind(AssertUnwindSafe(|| attempt(&config))).unwrap_or_else(|_| Err(Error::Failed("chirpfit has a bug: the run panicked".into())));
+    let result = catch_unwind(AssertUnwindSafe(|| attempt(&config)))
+        .unwrap_or_else(|_| Err(Error::Failed("chirpfit has a bug: the run panicked".into())));
     result.unwrap_or_else(|error| {
         // The same run may read its file by another path, on another machine.
         let name = |file: &str| std::path::Path::new(file).file_name().unwrap_or_default().display().to_string();
-        Outcome::without_result("failed", if let Error::Input { file, cause } = &error { format!("{}: {cause}", name(file)) } else { error.to_string() })
+        Outcome::without_result(
+            "failed",
+            if let Error::Input { file, cause } = &error {
+                format!("{}: {cause}", name(file))
+            } else {
+                error.to_string()
+            },
+        )
     })
 }

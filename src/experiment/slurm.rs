@@ -38,7 +38,8 @@ impl Options {
     }
 
     fn flags(&self) -> impl Iterator<Item = String> {
-        let flags = [("partition", &self.partition), ("account", &self.account), ("time", &self.time), ("mem", &self.memory)];
+        let flags =
+            [("partition", &self.partition), ("account", &self.account), ("time", &self.time), ("mem", &self.memory)];
         flags.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value.as_ref()?)))
     }
 }
@@ -55,7 +56,10 @@ struct Task {
 pub fn work(path: &Path) -> Result<()> {
     let task: Task = serde_json::from_slice(&files::read(path, 1024)?).map_err(|error| Error::input(path, error))?;
     if task.program != crate::PROGRAM {
-        return Err(Error::input(path, format_args!("was submitted by {}, and this is {}", task.program, crate::PROGRAM)));
+        return Err(Error::input(
+            path,
+            format_args!("was submitted by {}, and this is {}", task.program, crate::PROGRAM),
+        ));
     }
     let store = Store { folder: task.store };
     for (key, trial, config) in task.runs {
@@ -68,7 +72,8 @@ pub fn work(path: &Path) -> Result<()> {
 
 fn output(command: &mut Command) -> Result<String> {
     let name = command.get_program().display().to_string();
-    let output = command.output().map_err(|error| Error::setting("--slurm", format_args!("cannot run {name}: {error}")))?;
+    let output =
+        command.output().map_err(|error| Error::setting("--slurm", format_args!("cannot run {name}: {error}")))?;
     if !output.status.success() {
         return Err(Error::Failed(format!("{name}: {}", String::from_utf8_lossy(&output.stderr).trim())));
     }
@@ -77,8 +82,12 @@ fn output(command: &mut Command) -> Result<String> {
 
 fn max_array_size() -> Result<usize> {
     let config = output(Command::new("scontrol").args(["show", "config"]))?;
-    let limit = |name: &str| config.lines().find_map(|line| line.strip_prefix(name)?.trim_start().strip_prefix('=')?.trim().parse().ok());
-    Some(limit("MaxArraySize").unwrap_or(1000)).filter(|size| *size > 0).ok_or_else(|| Error::Failed("this cluster allows no job arrays".into()))
+    let limit = |name: &str| {
+        config.lines().find_map(|line| line.strip_prefix(name)?.trim_start().strip_prefix('=')?.trim().parse().ok())
+    };
+    Some(limit("MaxArraySize").unwrap_or(1000))
+        .filter(|size| *size > 0)
+        .ok_or_else(|| Error::Failed("this cluster allows no job arrays".into()))
 }
 
 /// Returns when none of `jobs` is queued or running.
@@ -111,20 +120,38 @@ pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) ->
     let (most, failed) = (max_array_size()?, |error| Error::output(out, error));
     std::fs::create_dir_all(out.join("slurm")).map_err(failed)?;
     let name = format!("{}-{}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"), std::process::id());
-    let (folder, store_folder) = (std::path::absolute(out.join("slurm").join(name)).map_err(failed)?, std::path::absolute(&store.folder).map_err(failed)?);
-    let tasks: Vec<&[&Run]> = runs.chunks(experiment.slurm.runs_per_task.unwrap_or(runs.len().div_ceil(USUAL_TASKS))).collect();
+    let (folder, store_folder) = (
+        std::path::absolute(out.join("slurm").join(name)).map_err(failed)?,
+        std::path::absolute(&store.folder).map_err(failed)?,
+    );
+    let tasks: Vec<&[&Run]> =
+        runs.chunks(experiment.slurm.runs_per_task.unwrap_or(runs.len().div_ceil(USUAL_TASKS))).collect();
     for (index, runs) in tasks.iter().enumerate() {
-        let runs = runs.iter().map(|run| (run.key.clone(), run.trial, experiment.cells[run.cell].config.table.to_string())).collect();
-        files::write(&folder.join(format!("{index}.json")), serde_json::json!(Task { program: crate::PROGRAM.into(), store: store_folder.clone(), runs }).to_string())?;
+        let runs = runs
+            .iter()
+            .map(|run| (run.key.clone(), run.trial, experiment.cells[run.cell].config.table.to_string()))
+            .collect();
+        files::write(
+            &folder.join(format!("{index}.json")),
+            serde_json::json!(Task { program: crate::PROGRAM.into(), store: store_folder.clone(), runs }).to_string(),
+        )?;
     }
     let (program, here) = (std::env::current_exe().map_err(failed)?, std::env::current_dir().map_err(failed)?);
-    let script = format!("#!/bin/sh\ncd {} && exec {} sweep-task {}/$((SLURM_ARRAY_TASK_ID + $1)).json\n", quoted(&here), quoted(&program), quoted(&folder));
+    let script = format!(
+        "#!/bin/sh\ncd {} && exec {} sweep-task {}/$((SLURM_ARRAY_TASK_ID + $1)).json\n",
+        quoted(&here),
+        quoted(&program),
+        quoted(&folder)
+    );
     files::write(&folder.join("task.sh"), script)?;
 
     let (mut jobs, mut in_queue) = (Vec::new(), 0);
     for first in (0..tasks.len()).step_by(most) {
         let mut sbatch = Command::new("sbatch");
-        sbatch.current_dir(&folder).args(["--parsable", "--job-name=chirpfit", "--output=%A_%a.log"]).args(experiment.slurm.flags());
+        sbatch
+            .current_dir(&folder)
+            .args(["--parsable", "--job-name=chirpfit", "--output=%A_%a.log"])
+            .args(experiment.slurm.flags());
         sbatch.arg(format!("--array=0-{}", most.min(tasks.len() - first) - 1)).arg("task.sh").arg(first.to_string());
         // A cluster may limit how many jobs a user has queued, so a refusal is tried again once ours have run.
         let submitted = output(&mut sbatch).or_else(|error| {
@@ -139,12 +166,21 @@ pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) ->
     wait(&jobs, runs, store)?;
 
     let mut lost = Vec::new();
-    let missing: HashSet<&str> = runs.iter().filter(|run| !matches!(store.get(&run.key), Ok(Some(_)))).map(|run| run.key.as_str()).collect();
+    let missing: HashSet<&str> =
+        runs.iter().filter(|run| !matches!(store.get(&run.key), Ok(Some(_)))).map(|run| run.key.as_str()).collect();
     for (index, runs) in tasks.iter().enumerate() {
-        let (task, mut own) = (format!("{}_{}", jobs[index / most], index % most), runs.iter().filter(|run| missing.contains(run.key.as_str())));
+        let (task, mut own) = (
+            format!("{}_{}", jobs[index / most], index % most),
+            runs.iter().filter(|run| missing.contains(run.key.as_str())),
+        );
         if let Some(first) = own.next() {
             let log = folder.join(format!("{task}.log"));
-            lost.push(format!("Slurm task {task} was lost with {} runs, from {}; see {}", 1 + own.count(), experiment.describe(first), log.display()));
+            lost.push(format!(
+                "Slurm task {task} was lost with {} runs, from {}; see {}",
+                1 + own.count(),
+                experiment.describe(first),
+                log.display()
+            ));
         }
     }
     Ok(lost)

@@ -30,10 +30,19 @@ impl Store {
     /// `None` if the run has not ended, or its file was damaged, so that it is done again.
     pub fn get(&self, key: &str) -> Result<Option<Outcome>> {
         let path = self.path(key);
-        let Some(entry) = std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok()) else { return Ok(None) };
+        let Some(entry) =
+            std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok())
+        else {
+            return Ok(None);
+        };
         match entry["format_version"].as_u64() {
-            Some(FORMAT_VERSION) => Ok(serde_json::from_value(entry).ok().filter(|outcome: &Outcome| !outcome.status.is_empty())),
-            Some(version) if version > FORMAT_VERSION => Err(Error::input(path, format_args!("format_version {version} is from a newer release; upgrade chirpfit"))),
+            Some(FORMAT_VERSION) => {
+                Ok(serde_json::from_value(entry).ok().filter(|outcome: &Outcome| !outcome.status.is_empty()))
+            }
+            Some(version) if version > FORMAT_VERSION => Err(Error::input(
+                path,
+                format_args!("format_version {version} is from a newer release; upgrade chirpfit"),
+            )),
             _ => Ok(None),
         }
     }
@@ -47,7 +56,10 @@ impl Store {
     /// Held while the tables are written, so that they all come from one sweep. Some network file
     /// systems have no locks; each table is then still whole.
     pub fn lock(&self) -> Option<File> {
-        std::fs::create_dir_all(&self.folder).and_then(|()| File::create(self.folder.join("lock"))).ok().filter(|file| file.lock().is_ok())
+        std::fs::create_dir_all(&self.folder)
+            .and_then(|()| File::create(self.folder.join("lock")))
+            .ok()
+            .filter(|file| file.lock().is_ok())
     }
 }
 
@@ -57,5 +69,10 @@ fn an_entry_of_format_1_opens_whole() {
     let store = Store { folder: concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/store-v1").into() };
     let (outcome, stored) = (json!(store.get("run").unwrap().unwrap()), std::fs::read(store.path("run")).unwrap());
     let stored: serde_json::Map<_, _> = serde_json::from_slice(&stored).unwrap();
-    assert!(stored.len() > 6 && stored.iter().all(|(name, value)| ["format_version", "program"].contains(&name.as_str()) || outcome[name] == *value));
+    assert!(
+        stored.len() > 6
+            && stored
+                .iter()
+                .all(|(name, value)| ["format_version", "program"].contains(&name.as_str()) || outcome[name] == *value)
+    );
 }

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use super::student;
 use crate::model::matern::mean_decay;
 use crate::model::parameter::Columns;
-use crate::model::rbpmf::{Variant, Parts, Rbpmf, Values};
+use crate::model::rbpmf::{Parts, Rbpmf, Values, Variant};
 use crate::scan::algebra::{Algebra, Matrix, beside, lower_pairs, mask, matrix, packed_index, triangle};
 use crate::scan::grid::{Grid, GridProgram, Kernel, Spreading, Weighted};
 

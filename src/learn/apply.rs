@@ -84,8 +84,12 @@ impl Model {
             return std::borrow::Cow::Borrowed(recording);
         }
         let (series, unit) = Series::from(recording).prepared(&self.0.preparation);
-        let (samples, quadrature): (_, Vec<f64>) = series.values.iter().map(|value| (value.re * unit, value.im * unit)).unzip();
-        std::borrow::Cow::Owned(Recording { quadrature: series.complex.then_some(quadrature), ..Recording::new(&recording.name, series.clock, samples) })
+        let (samples, quadrature): (_, Vec<f64>) =
+            series.values.iter().map(|value| (value.re * unit, value.im * unit)).unzip();
+        std::borrow::Cow::Owned(Recording {
+            quadrature: series.complex.then_some(quadrature),
+            ..Recording::new(&recording.name, series.clock, samples)
+        })
     }
 
     /// The sum of the tones at each sample of an even recording; 0 where they are absent.
@@ -143,7 +147,8 @@ impl Model {
                 restart(structure, &mut parameters, &series)?;
             }
             let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
-            let mut smoothed = smooth_series(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
+            let mut smoothed =
+                smooth_series(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
             smoothed.track.select(&rows);
             smoothed.track.times = times.to_vec();
             smoothed
@@ -172,7 +177,7 @@ impl Model {
         if self.0.preparation.keep.is_some() {
             return Ok(step * factor as f64);
         }
-        let part = recording.part(0..recording.len().min(factor.saturating_mul(4096)));
+        let part = recording.part(0..recording.len().min(factor.saturating_mul(1024)));
         let times: Vec<f64> = part.times().step_by(factor.min(part.len() / 8).max(1)).collect();
         let Some(Smoothed { track, .. }) = part.check().and_then(|()| self.smooth(&part, &times, false)).ok().flatten()
         else {

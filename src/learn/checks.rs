@@ -2,6 +2,16 @@
 
 use crate::signal::statistics::mean;
 
+fn worst_correlation(innovations: &[f64], lags: usize) -> f64 {
+    let product = |lag: usize| innovations.iter().zip(innovations.iter().skip(lag)).map(|(a, b)| a * b).sum::<f64>();
+    (1..=lags).map(|lag| (product(lag) / product(0)).abs()).fold(0.0, f64::max)
+}
+
+/// Whether neighbours are correlated no more than chance explains.
+pub fn is_white(innovations: &[f64]) -> bool {
+    worst_correlation(innovations, 4) < 3.0 / (innovations.len() as f64).sqrt()
+}
+
 /// What is wrong, in plain words. Missing samples have the innovation 0.
 pub fn innovations(innovations: &[f64]) -> Vec<String> {
     let seen = || innovations.iter().filter(|innovation| **innovation != 0.0);
@@ -18,9 +28,7 @@ pub fn innovations(innovations: &[f64]) -> Vec<String> {
             variance.max(variance.recip()).sqrt()
         ));
     }
-    let correlation =
-        |lag: usize| innovations.iter().zip(&innovations[lag..]).map(|(a, b)| a * b).sum::<f64>() / (count * variance);
-    let worst = (1..=20).map(correlation).fold(0.0, |worst: f64, correlation| worst.max(correlation.abs()));
+    let worst = worst_correlation(innovations, 20);
     if worst > 0.3 + 3.0 / count.sqrt() {
         warnings.push(format!(
             "the prediction errors are correlated (up to {worst:.2}): the noise is not white, or a harmonic or another tone \

@@ -69,10 +69,19 @@ pub fn chosen(settings: &Settings, complex: bool) -> Result<(GpSde, Method)> {
 
 pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
     let (model, method) = chosen(settings, series.complex)?;
-    let Outlines { tones: outlines, noise, power } = outline(series, &settings.model)?;
-    let starts: Vec<_> =
-        outlines.iter().zip(&model.tones).map(|(o, tone)| start(o, power, model.link, tone.orders.len(), series)).collect();
-    let mut parameters = model.parameters(&starts, noise);
+    // Where the config gives every start, the spectrograms are spared.
+    let is_given = |name: &str| settings.parameters.get(name).is_some_and(|given| given.value.is_some());
+    let names = ["lambda", "b", "delta", "ell", "sigma", "m0", "noise"];
+    let mut parameters = blank_parameters(&model);
+    if model.link != Link::Softplus || settings.parameters.len() > names.len() || !names.into_iter().all(is_given) {
+        let Outlines { tones: outlines, noise, power } = outline(series, &settings.model)?;
+        let starts: Vec<_> = outlines
+            .iter()
+            .zip(&model.tones)
+            .map(|(o, tone)| start(o, power, model.link, tone.orders.len(), series))
+            .collect();
+        parameters = model.parameters(&starts, noise);
+    }
     parameter::apply(&mut parameters, &settings.parameters)?;
     let objective = objective(&model, method, series, engine)?;
     Ok(Problem { structure: Structure::GpSde { model, method }, parameters, objective })

@@ -129,18 +129,15 @@ impl<'a> Descent<'a> {
         Ok(taken)
     }
 
-    /// The Hessian at `point`, by central differences of the gradient.
+    /// The Hessian at `point`, by forward differences of the exact gradient.
     fn hessian(&self, point: &Point) -> Result<DMatrix<f64>> {
-        const STEP: f64 = 1e-4;
-        let size = point.x.len();
+        const STEP: f64 = 1e-5;
+        let (size, here) = (point.x.len(), DVector::from(point.gradient.clone()));
         let mut hessian = DMatrix::zeros(size, size);
         for k in 0..size {
-            for sign in [1.0, -1.0] {
-                let mut x = point.x.clone();
-                x[k] += sign * STEP;
-                let change = DVector::from(self.at(&x)?.gradient) * (sign * 0.25 / STEP);
-                hessian.set_column(k, &(hessian.column(k) + change));
-            }
+            let mut x = point.x.clone();
+            x[k] += STEP;
+            hessian.set_column(k, &((DVector::from(self.at(&x)?.gradient) - &here) * (0.5 / STEP)));
         }
         Ok(&hessian + hessian.transpose())
     }
@@ -163,6 +160,7 @@ impl<'a> Descent<'a> {
         loop {
             iterations -= self.descend(iterations, tolerance)?;
             let point = self.best();
+            tracing::debug!(nll = point.value, evaluations = self.evaluations(), "descended");
             let hessian = self.hessian(&point)?;
             let covariance = covariance(&hessian);
             let gradient = DVector::from(point.gradient.clone());

@@ -111,8 +111,10 @@ fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Probl
 /// that it does not have.
 pub fn check(settings: &Settings) -> Result<()> {
     match settings.model.kind {
-        Kind::GpSde => gp_sde::chosen(settings, false).and_then(|(model, _)| parameter::apply(&mut gp_sde::blank_parameters(&model), &settings.parameters)),
-        Kind::Rbpmf => rbpmf::chosen(settings, [0.0, 1.0], true).and_then(|model| parameter::apply(&mut rbpmf::blank_parameters(&model), &settings.parameters)),
+        Kind::GpSde => gp_sde::chosen(settings, false)
+            .and_then(|(model, _)| parameter::apply(&mut gp_sde::blank_parameters(&model), &settings.parameters)),
+        Kind::Rbpmf => rbpmf::chosen(settings, [0.0, 1.0], true)
+            .and_then(|model| parameter::apply(&mut rbpmf::blank_parameters(&model), &settings.parameters)),
         Kind::Auto | Kind::Polar if settings.model.each_tone().iter().any(|tone| tone.orders.is_none()) => Ok(()),
         Kind::Auto | Kind::Polar => polar::check_givens(&settings.model.named_tones(), settings),
     }
@@ -152,7 +154,7 @@ fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> 
     let Some((series, preparation)) = prepared(recording, settings) else { return Ok(None) };
     let minimise = |Problem { structure, parameters, objective }: Problem| {
         let optimum = Descent::new(&|values| objective.evaluate(values), &parameters)?
-            .finish(settings.optimizer.max_iterations, 1e-5)?;
+            .finish(settings.optimizer.max_iterations, 1e-6)?;
         Ok::<_, Error>(Outcome { structure, preparation: preparation.clone(), optimum })
     };
     let first = minimise(problem(&series, settings, Engine::Compiled)?)?;

@@ -11,7 +11,12 @@ use crate::signal::spectrum::{Frames, bin_frequency};
 use crate::signal::statistics::{argmax, extent, mean};
 
 /// At most about `length` samples: those around the seconds to `keep`, or else the clearest.
-pub fn chosen<'a>(recording: &'a Recording, settings: &ModelSettings, length: usize, keep: Option<[f64; 2]>) -> Cow<'a, Recording> {
+pub fn chosen<'a>(
+    recording: &'a Recording,
+    settings: &ModelSettings,
+    length: usize,
+    keep: Option<[f64; 2]>,
+) -> Cow<'a, Recording> {
     let Some([first, end]) = keep.map(|times| times.map(|time| recording.clock.before(time, recording.len()))) else {
         return clearest(recording, settings, length);
     };

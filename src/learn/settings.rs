@@ -10,7 +10,7 @@ use crate::model::link::Link;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::Givens;
 use crate::model::polar::Form;
-use crate::model::rbpmf::{Variant, NoiseModel};
+use crate::model::rbpmf::{NoiseModel, Variant};
 use crate::model::{Tone, check_band};
 use crate::signal::prepare::Preparation;
 
@@ -208,7 +208,11 @@ impl Output {
 }
 
 pub fn check_windows([shortest, longest]: [f64; 2]) -> Result<()> {
-    require(shortest > 0.0 && shortest <= longest && longest < 1e15, "model.windows", "must be two lengths in seconds, the shorter first")
+    require(
+        shortest > 0.0 && shortest <= longest && longest < 1e15,
+        "model.windows",
+        "must be two lengths in seconds, the shorter first",
+    )
 }
 
 impl Settings {
@@ -244,7 +248,11 @@ impl Settings {
         let is_polar = matches!(self.model.kind, Kind::Auto | Kind::Polar);
         require(is_polar || self.prepare.baseband != Some(true), "prepare.baseband", "needs the polar model")?;
         let is_transient = self.prepare.keep.is_some() || self.prepare.lines == Some(true);
-        require(!is_polar || !is_transient, "prepare", "keep and lines need model.kind gp-sde or rbpmf; use data.start and data.stop")?;
+        require(
+            !is_polar || !is_transient,
+            "prepare",
+            "keep and lines need model.kind gp-sde or rbpmf; use data.start and data.stop",
+        )?;
         self.output.check()
     }
 }

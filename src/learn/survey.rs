@@ -126,8 +126,15 @@ impl<'a> Survey<'a> {
     pub fn backed_ridges(&self, tones: &[Sought], [shortest, longest]: [f64; 2]) -> Ridges {
         let steps = ((longest / shortest).ln() / 3f64.ln() - 0.01).ceil().clamp(0.0, 8.0) as i32;
         let window = |step: i32| shortest * (longest / shortest).powf(f64::from(step) / f64::from(steps.max(1)));
-        let ladder: Vec<Ridges> = (0..=steps).into_par_iter().map(|step| self.ridges(tones, window(steps - step))).collect();
-        let back = |coarse: Ridges, fine: Ridges| fine.into_iter().zip(coarse).zip(tones).map(|((fine, coarse), tone)| fine.backed_by(&coarse, tone.orders.len())).collect();
+        let ladder: Vec<Ridges> =
+            (0..=steps).into_par_iter().map(|step| self.ridges(tones, window(steps - step))).collect();
+        let back = |coarse: Ridges, fine: Ridges| {
+            fine.into_iter()
+                .zip(coarse)
+                .zip(tones)
+                .map(|((fine, coarse), tone)| fine.backed_by(&coarse, tone.orders.len()))
+                .collect()
+        };
         ladder.into_iter().reduce(back).unwrap_or_default()
     }
 
@@ -207,8 +214,14 @@ pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool) -> u
         let frames = sounding_frames(coarse, harmonics);
         let cycles = quantile(frames.iter().map(|k| coarse.frequencies[*k].abs() * ridge.window), 0.1);
         let strength = median(frames.iter().map(|k| interpolate(&ridge.times, &ridge.strengths, coarse.times[*k])));
-        let stray = quantile(frames.iter().map(|k| (ridge.at(coarse.times[*k]) - coarse.frequencies[*k]).abs() * ridge.window), 0.85);
-        stray < 1.0 && (cycles >= 3.0 || (complex && harmonics == 1)) && strength > 2.0 * Ridge::chance(harmonics) && 17.0 * ridge.window > coarse.window
+        let stray = quantile(
+            frames.iter().map(|k| (ridge.at(coarse.times[*k]) - coarse.frequencies[*k]).abs() * ridge.window),
+            0.85,
+        );
+        stray < 1.0
+            && (cycles >= 3.0 || (complex && harmonics == 1))
+            && strength > 2.0 * Ridge::chance(harmonics)
+            && 17.0 * ridge.window > coarse.window
     };
     let clear: Vec<usize> = (0..from).rev().take_while(is_clear).filter(|_| tones.len() == 1).collect();
     let energy = |index: &usize| all[*index][0].evidence(harmonics, f64::INFINITY);

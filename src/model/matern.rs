@@ -140,7 +140,8 @@ impl Smoothness {
     pub fn plain(self, ell: f64, sigma: f64, dt: f64) -> [DMatrix<f64>; 3] {
         let [ell, variance] = [ell, sigma * sigma].map(|value| crate::scan::tensor(ndarray::array![[value]]));
         let (transition, noise) = self.step(&(self.rate(&ell) * dt), &variance);
-        [transition, noise, self.stationary(&variance)].map(|matrix| DMatrix::from_row_iterator(self.0, self.0, crate::scan::array(matrix)))
+        [transition, noise, self.stationary(&variance)]
+            .map(|matrix| DMatrix::from_row_iterator(self.0, self.0, crate::scan::array(matrix)))
     }
 
     /// The SDE's drift and diffusion matrices `[d, d]`, per second.

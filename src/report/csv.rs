@@ -14,7 +14,8 @@ pub fn number(value: f64) -> String {
 
 /// Text that a spreadsheet would take for a formula gets an apostrophe before it.
 pub fn text_cell(text: &str) -> String {
-    let is_formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
+    let is_formula =
+        text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
     if is_formula { format!("'{text}") } else { text.into() }
 }
 

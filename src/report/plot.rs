@@ -59,9 +59,13 @@ fn thinned(count: usize, point: impl Fn(usize) -> (f64, f64)) -> Vec<(f64, f64)>
 
 fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Track) -> Drawn {
     let range = padded(extent(recording.samples.iter().copied()), 0.08);
-    let mut chart = chart(area, [figure.span, range], ["", "signal (recording's unit)"])?;
+    // plotters finds no ticks for a very small range, so its power of ten goes into the label.
+    let power = Some((range[1] - range[0]).log10().floor()).filter(|power| power.abs() > 5.0).unwrap_or(0.0);
+    let (unit, factor) =
+        (10f64.powf(power), if power == 0.0 { "recording's unit".into() } else { format!("× 1e{power}") });
+    let mut chart = chart(area, [figure.span, range.map(|end| end / unit)], ["", &format!("signal ({factor})")])?;
     let (grey, blue) = (RGBColor(175, 175, 175), COLOURS[4]);
-    let samples = thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k]));
+    let samples = thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k] / unit));
     let level = crate::signal::statistics::mean(recording.samples.iter().copied().filter(|y| !y.is_nan()));
     chart.draw_series(LineSeries::new(samples, grey))?.label("samples").legend(swatch(grey.into(), 1));
     let rows = track.times.len();
@@ -78,8 +82,9 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
             &[(|row| row.amplitude, 1.0), (|row| row.amplitude, -1.0)]
         };
         for (field, sign) in curves {
-            let curve =
-                thinned(rows, |row| (track.times[row], (level + sign * total(row, *field)).clamp(range[0], range[1])));
+            let curve = thinned(rows, |row| {
+                (track.times[row], (level + sign * total(row, *field)).clamp(range[0], range[1]) / unit)
+            });
             let drawn = chart.draw_series(LineSeries::new(curve, blue.stroke_width(1 + u32::from(follows))))?;
             if *sign > 0.0 {
                 drawn

@@ -11,7 +11,9 @@ pub const HEADING: &str = "# Repeats a fit by";
 
 fn absolute(value: &mut Value) {
     match value {
-        Value::String(path) => *path = std::path::absolute(&*path).map_or(path.clone(), |whole| whole.display().to_string()),
+        Value::String(path) => {
+            *path = std::path::absolute(&*path).map_or(path.clone(), |whole| whole.display().to_string())
+        }
         Value::Array(paths) => paths.iter_mut().for_each(absolute),
         _ => {}
     }
@@ -32,7 +34,10 @@ pub fn config(config: &Config, model: &Model) -> Result<String> {
             ("model.windows", Value::try_from(surveyed.windows).ok()),
             ("prepare", Value::try_from(&model.0.preparation).ok()),
         ];
-        chosen.into_iter().filter_map(|(key, value)| Some((key, value?))).try_for_each(|(key, value)| assign(&mut table, key, value))?;
+        chosen
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, value?)))
+            .try_for_each(|(key, value)| assign(&mut table, key, value))?;
     }
     Ok(format!("{HEADING} {}, with the choices that it made.\n\n{table}", crate::PROGRAM))
 }

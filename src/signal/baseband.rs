@@ -37,7 +37,9 @@ impl Guide {
             // An even reach on both sides leaves a sweep unbiased at the ends.
             let k = self.times.partition_point(|known| known < time);
             let reach = (k - from).min(to.max(k + 1) - k - 1);
-            super::statistics::mean(self.frequencies[k - reach..=k + reach].iter().map(|f| f.clamp(own - leap, own + leap)))
+            super::statistics::mean(
+                self.frequencies[k - reach..=k + reach].iter().map(|f| f.clamp(own - leap, own + leap)),
+            )
         };
         Self::new(self.times.clone(), self.times.iter().zip(&self.frequencies).map(near).collect())
     }
@@ -110,7 +112,8 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
             let offset = series.clock.time(k) - centre;
             let kernel = 0.5 + 0.5 * (PI * offset / half).cos();
             let weight = kernel * series.weights[k];
-            (total, squares, lead) = (total + weight, squares + weight * kernel, lead + weight * (phase - reference - speed * offset));
+            (total, squares, lead) =
+                (total + weight, squares + weight * kernel, lead + weight * (phase - reference - speed * offset));
             sums.iter_mut().zip(orders).for_each(|(sum, order)| *sum += series.values[k] * weight * turn.powu(*order));
         }
         let is_whole = squares > 0.0 && centre - 0.9 * half >= ends[0] && centre + 0.9 * half <= ends[1];
@@ -127,14 +130,24 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
         }
     }
     // A row beside a far louder one holds that one's onset or echo more than a tone of its own.
-    let loudness: Vec<f64> = (0..centres.len()).map(|k| bands.iter().map(|band| band.values[k].norm_sqr()).sum()).collect();
-    let share = crate::knob("EP", 0.2);
-    let shadow = |k: usize| share * (extent(loudness[k.saturating_sub(2)..loudness.len().min(k + 3)].iter().copied())[1] - 4.0 * loudness[k]).max(0.0) / orders.len() as f64;
+    let loudness: Vec<f64> =
+        (0..centres.len()).map(|k| bands.iter().map(|band| band.values[k].norm_sqr()).sum()).collect();
+    let shadow = |k: usize| {
+        0.025
+            * (extent(loudness[k.saturating_sub(2)..loudness.len().min(k + 3)].iter().copied())[1] - 4.0 * loudness[k])
+                .max(0.0)
+            / orders.len() as f64
+    };
     for Band { values, weights } in &mut bands {
         let least = 1e-7 * super::statistics::mean(values.iter().map(Complex::norm_sqr));
         let noise = local_noise(values, weights);
-        for (k, (weight, noise)) in weights.iter_mut().zip(noise).enumerate().filter(|(_, (weight, _))| **weight > 0.0) {
-            *weight = if noise > 0.0 { (noise * (1.0 + 2.0 * OVERLAP) / *weight).max(least).max(shadow(k)).recip() } else { 0.0 };
+        for (k, (weight, noise)) in weights.iter_mut().zip(noise).enumerate().filter(|(_, (weight, _))| **weight > 0.0)
+        {
+            *weight = if noise > 0.0 {
+                (noise * (1.0 + 2.0 * OVERLAP) / *weight).max(least).max(shadow(k)).recip()
+            } else {
+                0.0
+            };
         }
     }
     (phases, bands)

@@ -38,15 +38,26 @@ pub struct Preparation {
 impl Preparation {
     /// Refuses a recording that has too few samples in the stretch to keep.
     pub fn check_kept(&self, recording: &crate::Recording) -> crate::Result<()> {
-        let Some([first, end]) = self.keep.map(|times| times.map(|time| recording.clock.before(time, recording.len()))) else { return Ok(()) };
-        let cause = format_args!("has too few samples in prepare.keep: it runs from {} to {} s", recording.span()[0], recording.span()[1]);
+        let Some([first, end]) = self.keep.map(|times| times.map(|time| recording.clock.before(time, recording.len())))
+        else {
+            return Ok(());
+        };
+        let cause = format_args!(
+            "has too few samples in prepare.keep: it runs from {} to {} s",
+            recording.span()[0],
+            recording.span()[1]
+        );
         if end - first < crate::Recording::SHORTEST { Err(crate::Error::input(&recording.name, cause)) } else { Ok(()) }
     }
 
     pub fn check(&self, section: &str) -> crate::Result<()> {
         self.rate.map_or(Ok(()), |rate| super::recording::check_rate(&format!("{section}.rate"), rate))?;
         let is_sound = self.band.is_none_or(|[low, high]| low < high && (high - low).is_finite());
-        crate::error::require(self.keep.is_none_or(|[from, to]| from < to), format_args!("{section}.keep"), "must be two times with the earlier first")?;
+        crate::error::require(
+            self.keep.is_none_or(|[from, to]| from < to),
+            format_args!("{section}.keep"),
+            "must be two times with the earlier first",
+        )?;
         crate::error::require(is_sound, format_args!("{section}.band"), "must be two frequencies with the lower first")
     }
 }
@@ -252,8 +263,13 @@ impl Series {
             self = self.gridded().into_owned();
             self.limit(band);
         }
-        if let Some([first, end]) = preparation.keep.map(|times| times.map(|time| self.clock.before(time, self.len()))) {
-            let (values, weights, drive) = (self.values[first..end].to_vec(), self.weights[first..end].to_vec(), self.drive.map(|drive| drive[first..end].to_vec()));
+        if let Some([first, end]) = preparation.keep.map(|times| times.map(|time| self.clock.before(time, self.len())))
+        {
+            let (values, weights, drive) = (
+                self.values[first..end].to_vec(),
+                self.weights[first..end].to_vec(),
+                self.drive.map(|drive| drive[first..end].to_vec()),
+            );
             self = Self { clock: self.clock.part(first..end), values, weights, complex: self.complex, drive };
         }
         match preparation.rate {

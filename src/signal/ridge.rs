@@ -49,7 +49,10 @@ fn rough_log2(x: f32) -> f32 {
 }
 
 pub fn common_divisor(orders: &[u32]) -> u32 {
-    (1..=orders.iter().copied().min().unwrap_or(1)).rev().find(|divisor| orders.iter().all(|order| order % divisor == 0)).unwrap_or(1)
+    (1..=orders.iter().copied().min().unwrap_or(1))
+        .rev()
+        .find(|divisor| orders.iter().all(|order| order % divisor == 0))
+        .unwrap_or(1)
 }
 
 impl Ridge {
@@ -63,8 +66,11 @@ impl Ridge {
         // Lines halfway between the harmonics count against a frequency: it is an octave too high.
         let half = 0.5 * f64::from(common_divisor(orders));
         let between = orders.iter().filter(|_| orders.len() > 1).map(|j| (f64::from(*j) - half, -0.4));
-        let places = |(ratio, weight): (f64, f32)| (weight, (0..count).map(|i| spectrogram.place(frequency(i) * ratio)).collect());
-        let places: Vec<(f32, Vec<_>)> = orders.iter().map(|j| (f64::from(*j), 1.0)).chain(between).map(places).collect();
+        let places = |(ratio, weight): (f64, f32)| {
+            (weight, (0..count).map(|i| spectrogram.place(frequency(i) * ratio)).collect())
+        };
+        let places: Vec<(f32, Vec<_>)> =
+            orders.iter().map(|j| (f64::from(*j), 1.0)).chain(between).map(places).collect();
         let eighths = 8.0 * spectrogram.hop / spectrogram.window;
         let stiffness = (2.0 * (spacing * least * spectrogram.window).powi(2) / eighths) as f32;
         let gain = (eighths * 2f64.ln()) as f32;
@@ -72,7 +78,8 @@ impl Ridge {
         // Of two lines that both stand well above their noise, the louder is preferred.
         let loudest = super::statistics::extent(spectrogram.floor.iter().copied())[1];
         let quietest = super::statistics::median(spectrogram.floor.iter().copied()).max(1e-4 * loudest);
-        let loudness: Vec<f32> = spectrogram.floor.iter().map(|level| (0.6 * (level / quietest).log2().max(0.0)) as f32).collect();
+        let loudness: Vec<f32> =
+            spectrogram.floor.iter().map(|level| (0.6 * (level / quietest).log2().max(0.0)) as f32).collect();
         let (mut costs, mut next, mut hull, mut logs) = (vec![0.0; count], vec![0.0; count], Vec::new(), Vec::new());
         let mut sources = vec![0; spectrogram.times.len() * count];
         let mut best = 0;
@@ -85,10 +92,13 @@ impl Ridge {
                 }
             }
             logs.clear();
-            logs.extend(frame.iter().zip(&loudness).map(|(power, loudness)| gain * (rough_log2(1.0 + power) + loudness * (1.0 - 400.0 / (400.0 + power * power)))));
+            logs.extend(frame.iter().zip(&loudness).map(|(power, loudness)| {
+                gain * (rough_log2(1.0 + power) + loudness * (1.0 - 400.0 / (400.0 + power * power)))
+            }));
             for (weight, places) in &places {
                 for (next, place) in next.iter_mut().zip(places) {
-                    *next -= weight * place.map_or(0.86 * gain, |(bin, share)| logs[bin] + (logs[bin + 1] - logs[bin]) * share);
+                    *next -= weight
+                        * place.map_or(0.86 * gain, |(bin, share)| logs[bin] + (logs[bin + 1] - logs[bin]) * share);
                 }
             }
             std::mem::swap(&mut costs, &mut next);
@@ -111,16 +121,26 @@ impl Ridge {
 
     /// This ridge where it stands clear of the noise, and elsewhere that of a longer window.
     pub fn backed_by(mut self, coarse: &Self, harmonics: usize) -> Self {
-        let clear = crate::knob("BK", 5.0) * Self::chance(harmonics);
-        let is_far: Vec<bool> = self.times.iter().zip(&self.frequencies).map(|(time, f)| (f - coarse.at(*time)).abs() * self.window > crate::knob("FAR", 0.7)).collect();
-        // A brief flight far from the longer window's ridge follows a click or a consonant.
-        let is_brief = |run: &[bool]| vec![run[0] && run.len() as f64 * self.overlap() < crate::knob("BR", 2.0); run.len()];
-        let is_flight: Vec<bool> = is_far.chunk_by(|a, b| a == b).flat_map(is_brief).collect();
-        for (k, time) in self.times.iter().enumerate().filter(|(k, _)| self.strengths[*k] < clear || is_flight[*k]) {
+        let clear = 5.0 * Self::chance(harmonics);
+        for (k, time) in self.times.iter().enumerate().filter(|(k, _)| self.strengths[*k] < clear) {
             let nearest = coarse.times.partition_point(|known| known < time).clamp(1, coarse.times.len().max(2) - 1);
             // A leap is not smeared into a sweep.
-            let is_leap = coarse.times.len() > 1 && (coarse.frequencies[nearest] - coarse.frequencies[nearest - 1]).abs() * coarse.window > 4.0;
-            self.frequencies[k] = if is_leap { coarse.frequencies[nearest - usize::from(2.0 * time < coarse.times[nearest] + coarse.times[nearest - 1])] } else { coarse.at(*time) };
+            let is_leap = coarse.times.len() > 1
+                && (coarse.frequencies[nearest] - coarse.frequencies[nearest - 1]).abs() * coarse.window > 4.0;
+            self.frequencies[k] = if is_leap {
+                coarse.frequencies
+                    [nearest - usize::from(2.0 * time < coarse.times[nearest] + coarse.times[nearest - 1])]
+            } else {
+                coarse.at(*time)
+            };
+        }
+        // A brief flight that comes straight back follows a click or a consonant. A median keeps steps.
+        let (reach, flown) = ((1.5 / self.overlap()) as usize, self.frequencies.clone());
+        for (around, own) in flown.windows(2 * reach + 1).zip(self.frequencies.iter_mut().skip(reach)) {
+            let usual = super::statistics::median(around.iter().copied());
+            if (*own - usual).abs() * self.window > 0.45 {
+                *own = usual;
+            }
         }
         self
     }

@@ -56,7 +56,11 @@ impl Spectrogram {
         let last = ((high / spacing) as i64).saturating_add(breadth / 2).max(first + breadth).min(half);
         // Beside a steep fall of the noise, a frame sees what leaks through the window's sidelobes.
         let cell = (length as f64 * step).recip();
-        let seen = |hertz: f64| LEAKS.iter().fold(floor(hertz), |level, (cells, share)| level.max(share * floor(hertz - cells * cell)).max(share * floor(hertz + cells * cell)));
+        let seen = |hertz: f64| {
+            LEAKS.iter().fold(floor(hertz), |level, (cells, share)| {
+                level.max(share * floor(hertz - cells * cell)).max(share * floor(hertz + cells * cell))
+            })
+        };
         let gains: Vec<(usize, f64)> = (first..=last)
             .map(|bin| (bin.rem_euclid(size as i64) as usize, seen(bin as f64 * spacing).recip()))
             .collect();
@@ -75,7 +79,10 @@ impl Spectrogram {
             window: length as f64 * step,
             hop: hop as f64 * step,
             times,
-            axis: [first as f64 * spacing, spacing], power, floor: gains.iter().map(|(_, gain)| gain.recip()).collect() }
+            axis: [first as f64 * spacing, spacing],
+            power,
+            floor: gains.iter().map(|(_, gain)| gain.recip()).collect(),
+        }
     }
 
     /// The bin below `hertz`, and the share of the way to the next.

@@ -28,7 +28,12 @@ fn errors(fit: &Fit, tone: usize, truth: impl Fn(f64) -> f64) -> Vec<f64> {
 fn assert_follows(fit: &Fit, truth: impl Fn(f64) -> f64, tolerance: f64) {
     let errors = errors(fit, 0, truth);
     let covered = errors.iter().zip(fit.track.tone(0)).filter(|(error, row)| error.abs() < 1.96 * row.sd_hz).count();
-    assert!(rms(&errors) < tolerance && 10 * covered > 7 * errors.len(), "RMSE {}, {covered} of {} covered", rms(&errors), errors.len());
+    assert!(
+        rms(&errors) < tolerance && 10 * covered > 7 * errors.len(),
+        "RMSE {}, {covered} of {} covered",
+        rms(&errors),
+        errors.len()
+    );
 }
 
 #[test]
@@ -42,14 +47,21 @@ fn vibrato_a_step_a_sweep_a_steady_tone_and_one_near_nyquist_are_followed() {
         (|t| 480.0 + 3.0 * t, 0.1),
     ];
     for (frequency, tolerance) in shapes {
-        assert_follows(&fitted(Recording::even(tone(&clock(2000, 1000.0), frequency), 1000.0), ""), frequency, tolerance);
+        assert_follows(
+            &fitted(Recording::even(tone(&clock(2000, 1000.0), frequency), 1000.0), ""),
+            frequency,
+            tolerance,
+        );
     }
 }
 
 #[test]
 fn a_long_vibrato_goes_through_baseband_and_finds_its_missing_fundamental() {
     let (frequency, mut noise) = (|t: f64| 220.0 + 5.0 * (TAU * 4.0 * t).sin(), noise(2));
-    let samples = phases(&clock(40_000, 8000.0), frequency).iter().map(|p| (2.0 * p).sin() + 0.7 * (3.0 * p).cos() + 0.5 * (5.0 * p).sin() + 0.3 * noise()).collect();
+    let samples = phases(&clock(40_000, 8000.0), frequency)
+        .iter()
+        .map(|p| (2.0 * p).sin() + 0.7 * (3.0 * p).cos() + 0.5 * (5.0 * p).sin() + 0.3 * noise())
+        .collect();
     assert_follows(&fitted(Recording::even(samples, 8000.0), ""), frequency, 0.3);
 }
 
@@ -89,7 +101,10 @@ fn two_chirps_are_followed_through_their_crossing() {
 #[test]
 fn a_complex_tone_passes_through_zero() {
     let (frequency, mut noise) = (|t: f64| 10.0 * (t - 2.0), noise(5));
-    let (real, imaginary) = phases(&clock(800, 200.0), frequency).iter().map(|p| (p.cos() + 0.2 * noise(), p.sin() + 0.2 * noise())).unzip();
+    let (real, imaginary) = phases(&clock(800, 200.0), frequency)
+        .iter()
+        .map(|p| (p.cos() + 0.2 * noise(), p.sin() + 0.2 * noise()))
+        .unzip();
     assert_follows(&fitted(Recording::even(real, 200.0).unwrap().with_quadrature(imaginary), ""), frequency, 0.05);
 }
 
@@ -98,7 +113,16 @@ fn noise_and_silence_have_no_tone() {
     for (seed, count) in [(1, 300), (2, 3000), (3, 3000), (4, 60_000)] {
         let (mut white, mut poles) = (noise(seed), [0.0; 8]);
         // Equal power in each of these bands, a factor of three apart, makes pink noise.
-        let pink = |_| poles.iter_mut().zip(0..).map(|(pole, k)| { *pole += 3f64.powi(-k) * (3f64.powi(k).sqrt() * white() - *pole); *pole }).sum();
+        let pink = |_| {
+            poles
+                .iter_mut()
+                .zip(0..)
+                .map(|(pole, k)| {
+                    *pole += 3f64.powi(-k) * (3f64.powi(k).sqrt() * white() - *pole);
+                    *pole
+                })
+                .sum()
+        };
         let pink: Vec<f64> = (0..count).map(pink).collect();
         for samples in [pink, (0..count).map(|_| white()).collect(), vec![0.0; count], vec![3.0; count]] {
             let fit = fitted(Recording::even(samples, 1000.0), "");
@@ -110,8 +134,9 @@ fn noise_and_silence_have_no_tone() {
 #[test]
 fn unit_and_offset_do_not_matter() {
     let samples = tone(&clock(2000, 400.0), wavy);
-    let [plain, tiny, raised] = [(1.0, 0.0), (1e-21, 0.0), (1.0, 1e4)]
-        .map(|(scale, offset)| rms(&errors(&fitted(Recording::even(samples.iter().map(|y| scale * y + offset).collect(), 400.0), ""), 0, wavy)));
+    let [plain, tiny, raised] = [(1.0, 0.0), (1e-21, 0.0), (1.0, 1e4)].map(|(scale, offset)| {
+        rms(&errors(&fitted(Recording::even(samples.iter().map(|y| scale * y + offset).collect(), 400.0), ""), 0, wavy))
+    });
     assert_near(tiny, plain, 0.02);
     assert_near(raised, plain, 0.02);
 }
@@ -120,7 +145,11 @@ fn unit_and_offset_do_not_matter() {
 fn presence_follows_a_tone_that_pauses() {
     let (times, mut noise) = (clock(30_000, 5000.0), noise(6));
     let sounds = |t: f64| !(2.0..3.5).contains(&t);
-    let samples = times.iter().zip(phases(&times, |t| 400.0 + 30.0 * (3.0 * t).sin())).map(|(t, phase)| f64::from(sounds(*t)) * phase.sin() + 0.2 * noise()).collect();
+    let samples = times
+        .iter()
+        .zip(phases(&times, |t| 400.0 + 30.0 * (3.0 * t).sin()))
+        .map(|(t, phase)| f64::from(sounds(*t)) * phase.sin() + 0.2 * noise())
+        .collect();
     let track = fitted(Recording::even(samples, 5000.0), "").track;
     let wrong = track.times().iter().zip(track.tone(0)).filter(|(t, row)| (row.presence > 0.5) != sounds(**t)).count();
     assert!(20 * wrong < track.times().len(), "{wrong}");
@@ -129,7 +158,10 @@ fn presence_follows_a_tone_that_pauses() {
 #[test]
 fn the_posterior_is_given_between_samples_and_beyond_the_end() {
     for kind in ["auto", "gp-sde", "rbpmf"] {
-        let fit = fitted(Recording::even(tone(&clock(1000, 200.0), wavy), 200.0), &format!("[model]\nkind = '{kind}'\n[output]\ntimes = [1.0012, 3.3333, 5.05, 9.0]"));
+        let fit = fitted(
+            Recording::even(tone(&clock(1000, 200.0), wavy), 200.0),
+            &format!("[model]\nkind = '{kind}'\n[output]\ntimes = [1.0012, 3.3333, 5.05, 9.0]"),
+        );
         let rows = fit.track.tone(0);
         assert_eq!(fit.track.times(), [1.0012, 3.3333, 5.05, 9.0]);
         assert!(errors(&fit, 0, wavy)[..2].iter().all(|error| error.abs() < 0.4), "{kind}");
@@ -142,7 +174,10 @@ fn the_written_config_and_the_model_repeat_the_fit() {
     let folder = Folder::new();
     folder.json("simulate chirp --set scenario.harmonics=3 --out c.csv");
     let fit = folder.json("fit c.csv --out first");
-    assert!(fit["model"]["tones"][0]["orders"] == serde_json::json!([1, 2, 3]) && number(&fit["parameters"]["ell"]["std_error"]) > 0.0);
+    assert!(
+        fit["model"]["tones"][0]["orders"] == serde_json::json!([1, 2, 3])
+            && number(&fit["parameters"]["ell"]["std_error"]) > 0.0
+    );
     folder.json("track first/model.json c.csv --out .");
     assert_eq!(folder.read("c.track.csv"), folder.read("first/track.csv"));
     assert_near(number(&folder.json("fit first/config.toml --out second")["nll"]), number(&fit["nll"]), 1e-3);

@@ -156,12 +156,25 @@ pub fn noise(seed: u64) -> impl FnMut() -> f64 {
 
 /// The phase in radians at each of `times`, of a tone whose frequency is a function of time.
 pub fn phases(times: &[f64], frequency: impl Fn(f64) -> f64) -> Vec<f64> {
-    let steps = times.windows(2).map(|pair| std::f64::consts::TAU * frequency(0.5 * (pair[0] + pair[1])) * (pair[1] - pair[0]));
-    [0.0].into_iter().chain(steps).scan(1.0, |phase, step| { *phase += step; Some(*phase) }).collect()
+    let steps =
+        times.windows(2).map(|pair| std::f64::consts::TAU * frequency(0.5 * (pair[0] + pair[1])) * (pair[1] - pair[0]));
+    [0.0]
+        .into_iter()
+        .chain(steps)
+        .scan(1.0, |phase, step| {
+            *phase += step;
+            Some(*phase)
+        })
+        .collect()
 }
 
 pub fn wav(path: impl AsRef<Path>, rate: u32, samples: impl IntoIterator<Item = f64>) {
-    let specification = hound::WavSpec { channels: 1, sample_rate: rate, bits_per_sample: 32, sample_format: hound::SampleFormat::Float };
+    let specification = hound::WavSpec {
+        channels: 1,
+        sample_rate: rate,
+        bits_per_sample: 32,
+        sample_format: hound::SampleFormat::Float,
+    };
     let mut writer = hound::WavWriter::create(path, specification).unwrap();
     samples.into_iter().for_each(|sample| writer.write_sample(sample as f32).unwrap());
     writer.finalize().unwrap();

@@ -25,7 +25,12 @@ fn learned() -> Folder {
 }
 
 fn errors(track: &Table) -> Vec<f64> {
-    track.column("time_s").iter().zip(track.column("frequency_hz")).map(|(time, ours)| ours - frequency(*time)).collect()
+    track
+        .column("time_s")
+        .iter()
+        .zip(track.column("frequency_hz"))
+        .map(|(time, ours)| ours - frequency(*time))
+        .collect()
 }
 
 #[test]
@@ -43,13 +48,20 @@ fn a_long_recording_at_another_rate_has_no_seams() {
 #[test]
 fn a_stream_gives_the_same_rows_from_standard_input_and_in_any_blocks() {
     let (folder, samples) = (learned(), sound(8, 2000).into_iter().map(|y| f64::from(y as f32)).collect::<Vec<_>>());
-    let mut child = folder.command("track model.json - --rate 2000 --set output.lag=0.5").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    let (mut input, bytes): (_, Vec<u8>) = (child.stdin.take().unwrap(), samples.iter().flat_map(|y| (*y as f32).to_le_bytes()).collect());
+    let mut child = folder
+        .command("track model.json - --rate 2000 --set output.lag=0.5")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let (mut input, bytes): (_, Vec<u8>) =
+        (child.stdin.take().unwrap(), samples.iter().flat_map(|y| (*y as f32).to_le_bytes()).collect());
     std::thread::spawn(move || input.write_all(&bytes));
     folder.write("live.csv", child.wait_with_output().unwrap().stdout);
     assert!(rms(&errors(&folder.table("live.csv"))) < 0.1);
 
-    let (mut tracker, mut rows, mut given) = (Model::load(folder.path("model.json")).unwrap().tracker(2000.0, 0.5).unwrap(), Vec::new(), 0.0);
+    let (mut tracker, mut rows, mut given) =
+        (Model::load(folder.path("model.json")).unwrap().tracker(2000.0, 0.5).unwrap(), Vec::new(), 0.0);
     for (index, block) in samples.chunks(333).enumerate() {
         let ready = tracker.push(block).unwrap();
         rows.extend(ready.tone(0).iter().map(|row| row.frequency_hz));
@@ -70,16 +82,31 @@ fn a_batch_goes_on_past_a_bad_file_and_keeps_namesakes_apart() {
     folder.write("night/notes.md", "not a recording");
     wav(folder.path("night/quiet.wav"), 2000, std::iter::repeat_with(noise(2)).take(9000));
     folder.refuses("track model.json night --out tracks", &["broken.wav", "1 of 5"]);
-    assert!(["call", "call-2", "CALL-3"].iter().all(|stem| folder.read(&format!("tracks/{stem}.track.csv")) == folder.read("track.csv")));
-    assert!(folder.read("tracks/quiet.track.csv").lines().count() == 1 && std::fs::read_dir(folder.path("tracks")).unwrap().count() == 4);
+    assert!(
+        ["call", "call-2", "CALL-3"]
+            .iter()
+            .all(|stem| folder.read(&format!("tracks/{stem}.track.csv")) == folder.read("track.csv"))
+    );
+    assert!(
+        folder.read("tracks/quiet.track.csv").lines().count() == 1
+            && std::fs::read_dir(folder.path("tracks")).unwrap().count() == 4
+    );
 }
 
 #[test]
 fn the_exports_hold_the_track_the_tone_and_the_rest() {
     let folder = learned();
-    let line = folder.read("f0.txt").lines().nth(5000).unwrap().split('\t').map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>();
+    let line = folder
+        .read("f0.txt")
+        .lines()
+        .nth(5000)
+        .unwrap()
+        .split('\t')
+        .map(|cell| cell.parse().unwrap())
+        .collect::<Vec<f64>>();
     assert!(line.len() == 2 && (line[1] - frequency(line[0])).abs() < 0.3);
-    let [tone, residual] = ["tone.wav", "residual.wav"].map(|name| rms(chirpfit::Recording::read(folder.path(name)).unwrap().samples()));
+    let [tone, residual] =
+        ["tone.wav", "residual.wav"].map(|name| rms(chirpfit::Recording::read(folder.path(name)).unwrap().samples()));
     assert_near(tone, 0.5 / 2f64.sqrt(), 0.02);
     assert_near(residual, 0.1, 0.05);
 }

@@ -6,7 +6,10 @@ use crate::common::*;
 fn errors(config: &str, truth: &str) -> Option<(Vec<f64>, Vec<f64>)> {
     let (truth, folder) = (Table::read(shared(&format!("data/{truth}.truth.csv"))?), Folder::new());
     folder.json(&format!("fit @configs/{config}.toml --out ."));
-    Some((folder.table("track.csv").errors(&truth), truth.column("frequency_hz").into_iter().filter(|f| *f != 0.0).collect()))
+    Some((
+        folder.table("track.csv").errors(&truth),
+        truth.column("frequency_hz").into_iter().filter(|f| *f != 0.0).collect(),
+    ))
 }
 
 #[test]
@@ -27,8 +30,9 @@ fn the_mains_hum_is_followed_and_its_absence_is_seen() {
 #[test]
 fn the_singing_is_within_50_cents() {
     let Some((errors, truth)) = errors("singing", "singing/vocadito_1") else { return };
-    let near = errors.iter().zip(&truth).filter(|(error, f)| (1200.0 * (1.0 + *error / *f).log2()).abs() < 50.0).count();
-    assert!(near as f64 >= 0.985 * truth.len() as f64, "{near} of {}", truth.len());
+    let near =
+        errors.iter().zip(&truth).filter(|(error, f)| (1200.0 * (1.0 + *error / *f).log2()).abs() < 50.0).count();
+    assert!(near as f64 >= 0.988 * truth.len() as f64, "{near} of {}", truth.len());
 }
 
 #[test]
@@ -47,7 +51,11 @@ fn the_raw_strain_agrees_with_the_band_passed_file() {
     folder.json("fit @configs/gw150914.toml --out figure");
     assert_eq!(folder.json("fit @configs/gw150914_raw.toml --out raw")["status"], "converged");
     let times: Vec<f64> = (0..=16).map(|k| 0.35 + 0.005 * f64::from(k)).collect();
-    let ends = |name: &str, shift: f64| ["lower_hz", "upper_hz"].map(|end| folder.table(&format!("{name}/track.csv")).at(end, &times.iter().map(|t| t + shift).collect::<Vec<_>>()));
+    let ends = |name: &str, shift: f64| {
+        ["lower_hz", "upper_hz"].map(|end| {
+            folder.table(&format!("{name}/track.csv")).at(end, &times.iter().map(|t| t + shift).collect::<Vec<_>>())
+        })
+    };
     let (figure, raw) = (ends("figure", 0.0), ends("raw", 16.0));
     assert!((0..times.len()).all(|k| figure[0][k] < raw[1][k] && raw[0][k] < figure[1][k]), "{figure:?} {raw:?}");
 }

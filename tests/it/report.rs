@@ -38,10 +38,19 @@ fn the_report_hovers_and_zooms_offline_and_names_stay_text() {
 
     let mut browser = Command::new("chromium");
     browser.args("--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync".split(' '));
-    browser.args(["--host-resolver-rules=MAP * ~NOTFOUND", "--window-size=1200,900", "--virtual-time-budget=5000", "--dump-dom"]);
+    browser.args([
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--window-size=1200,900",
+        "--virtual-time-budget=5000",
+        "--dump-dom",
+    ]);
     // Chromium will not start its sandbox as root.
     browser.args((Command::new("id").arg("-u").output().unwrap().stdout == b"0\n").then_some("--no-sandbox"));
-    let output = browser.arg(format!("--user-data-dir={}", folder.path("profile").display())).arg(folder.path("probe.html")).output().unwrap();
+    let output = browser
+        .arg(format!("--user-data-dir={}", folder.path("profile").display()))
+        .arg(folder.path("probe.html"))
+        .output()
+        .unwrap();
     let seen = String::from_utf8_lossy(&output.stdout);
     let seen: Vec<&str> = seen.split_once("probe|").expect("the probe ran").1.split('|').take(5).collect();
     assert!(seen[0].contains("frequency") && seen[0].contains(" Hz"), "{seen:?}");
@@ -57,6 +66,11 @@ fn help_completions_and_a_closed_pipe() {
     assert!(String::from_utf8_lossy(&folder.run("completions bash").stdout).contains("--band"));
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
-    let output = folder.command("sweep @experiments/smoke.toml --dry-run").stdout(writer).stderr(Stdio::piped()).output().unwrap();
+    let output = folder
+        .command("sweep @experiments/smoke.toml --dry-run")
+        .stdout(writer)
+        .stderr(Stdio::piped())
+        .output()
+        .unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }

@@ -15,7 +15,9 @@ fn stored(folder: &Folder, out: &str) -> usize {
 fn results_are_the_same_with_one_job_two_a_kill_or_a_rival() {
     let folder = Folder::new();
     assert_eq!(folder.json(&format!("{SMOKE} --jobs 1 --out one"))["failed"], 0);
-    let spawn = |options: &str| folder.command(&format!("{SMOKE} {options}")).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let spawn = |options: &str| {
+        folder.command(&format!("{SMOKE} {options}")).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
+    };
     let mut killed = spawn("--jobs 1 --out killed");
     while stored(&folder, "killed") < 3 && killed.try_wait().unwrap().is_none() {
         std::thread::sleep(std::time::Duration::from_millis(2));
@@ -26,7 +28,11 @@ fn results_are_the_same_with_one_job_two_a_kill_or_a_rival() {
     for mut rival in [spawn("--jobs 2 --out shared"), spawn("--jobs 2 --out shared")] {
         assert!(rival.wait().unwrap().success());
     }
-    assert!(["killed", "shared"].iter().all(|out| folder.read(&format!("{out}/results.csv")) == folder.read("one/results.csv")));
+    assert!(
+        ["killed", "shared"]
+            .iter()
+            .all(|out| folder.read(&format!("{out}/results.csv")) == folder.read("one/results.csv"))
+    );
 }
 
 const SMALL: &str = "trials = 2\n[config]\ndata.scenario = 'outliers'\neval.method = 'dpm'\n[axes]\n";
@@ -43,7 +49,10 @@ fn an_edited_sweep_runs_only_what_is_new_and_a_failure_is_a_row() {
     let edited = folder.json("sweep e.toml --out .");
     assert!(edited["reused"] == 4 && edited["new"] == 2 && edited["failed"] == 2);
     assert_eq!(folder.table("results.csv").column("rmse_hz")[4..], before[..2]);
-    assert!(folder.read("results.csv").contains("failed") && folder.read("summary.md").contains("2 without a result: eval.window"));
+    assert!(
+        folder.read("results.csv").contains("failed")
+            && folder.read("summary.md").contains("2 without a result: eval.window")
+    );
 }
 
 #[test]
@@ -60,13 +69,21 @@ fn a_changed_recording_is_run_again_and_labels_stay_text() {
 #[test]
 fn the_whole_grid_is_checked_before_any_run() {
     let folder = Folder::new();
-    for (axis, word) in [("'eval.method' = ['dpm', 'sir']", "sir"), ("'scenario.noise' = [1, 'x']", "scenario.noise"), ("'eval.windwo' = [5]", "windwo"), ("'eval.hop' = []", "eval.hop")] {
+    for (axis, word) in [
+        ("'eval.method' = ['dpm', 'sir']", "sir"),
+        ("'scenario.noise' = [1, 'x']", "scenario.noise"),
+        ("'eval.windwo' = [5]", "windwo"),
+        ("'eval.hop' = []", "eval.hop"),
+    ] {
         folder.write("e.toml", format!("{SMALL}{axis}"));
         folder.refuses("sweep e.toml", &["e.toml", word]);
     }
     assert!(!folder.path("out").exists());
     for experiment in std::fs::read_dir(project("experiments")).unwrap().flatten() {
-        assert!(folder.json(&format!("sweep {} --dry-run --set trials=1", experiment.path().display()))["runs"][0]["finished"] == false);
+        assert!(
+            folder.json(&format!("sweep {} --dry-run --set trials=1", experiment.path().display()))["runs"][0]["finished"]
+                == false
+        );
     }
 }
 
@@ -80,8 +97,15 @@ fn slurm_gives_the_same_results_in_chunks_and_names_a_lost_task() {
         return;
     }
     folder.json(&format!("{SMOKE} --out here"));
-    folder.write("cluster.sh", std::fs::read_to_string(cluster).unwrap().replace("MpiDefault=none", "MpiDefault=none\nMaxArraySize=4"));
-    let sweep = format!("'{}' sweep '{}' --slurm --out there --set slurm.partition=main --set slurm.time=5:00", env!("CARGO_BIN_EXE_chirpfit"), project("experiments/smoke.toml"));
+    folder.write(
+        "cluster.sh",
+        std::fs::read_to_string(cluster).unwrap().replace("MpiDefault=none", "MpiDefault=none\nMaxArraySize=4"),
+    );
+    let sweep = format!(
+        "'{}' sweep '{}' --slurm --out there --set slurm.partition=main --set slurm.time=5:00",
+        env!("CARGO_BIN_EXE_chirpfit"),
+        project("experiments/smoke.toml")
+    );
     // The partition is held until the first task has been cancelled.
     let script = format!(
         "scontrol update PartitionName=main State=DOWN\n{sweep} 2> first.log &\n\
@@ -90,10 +114,14 @@ fn slurm_gives_the_same_results_in_chunks_and_names_a_lost_task() {
          wait $! && exit 9\n{sweep} 2> second.log\n"
     );
     folder.write("run.sh", script);
-    let output = Command::new("bash").args(["cluster.sh", "bash", "run.sh"]).current_dir(folder.path("")).output().unwrap();
+    let output =
+        Command::new("bash").args(["cluster.sh", "bash", "run.sh"]).current_dir(folder.path("")).output().unwrap();
     let first = folder.read("first.log");
     assert!(output.status.success(), "{output:?} {first}");
-    assert!(first.contains("6 tasks of the job arrays 1, 2") && first.contains("task 1_0 was lost with 6 runs"), "{first}");
+    assert!(
+        first.contains("6 tasks of the job arrays 1, 2") && first.contains("task 1_0 was lost with 6 runs"),
+        "{first}"
+    );
     assert!(folder.read("limits.txt").starts_with("5:00") && folder.read("second.log").contains("30 already finished"));
     assert_eq!(folder.read("there/results.csv"), folder.read("here/results.csv"));
 }

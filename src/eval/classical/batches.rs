@@ -25,10 +25,14 @@ pub enum Rule {
     Discrete,
     /// Subharmonic summation, on a logarithmic axis.
     Subharmonic,
-    Katkovnik { complex: bool },
+    Katkovnik {
+        complex: bool,
+    },
     StudentEm,
     /// Exact least squares, over the chirp rate too if `chirps`.
-    LeastSquares { chirps: bool },
+    LeastSquares {
+        chirps: bool,
+    },
 }
 
 /// One window with its search, in cycles a sample.
@@ -43,7 +47,8 @@ struct Batch<'a> {
 impl Batch<'_> {
     /// The length of an FFT with four bins in a cell of the top harmonic.
     fn size(&self) -> usize {
-        (4 * self.window.values.len() * self.window.orders.iter().copied().max().unwrap_or(1) as usize).next_power_of_two()
+        (4 * self.window.values.len() * self.window.orders.iter().copied().max().unwrap_or(1) as usize)
+            .next_power_of_two()
     }
 
     fn grid(&self) -> Vec<f64> {
@@ -64,7 +69,12 @@ impl Batch<'_> {
     /// The power of the weighted samples at any frequency, between the bins of an FFT.
     fn spectrum(&self, weights: &Vector) -> impl Fn(f64) -> f64 + use<> {
         let (size, count) = (self.size(), self.window.values.len());
-        let weighted = self.window.values.iter().enumerate().map(|(k, y)| Complex::new(y.re * weights[k], y.im * weights[(count + k) % weights.len()]));
+        let weighted = self
+            .window
+            .values
+            .iter()
+            .enumerate()
+            .map(|(k, y)| Complex::new(y.re * weights[k], y.im * weights[(count + k) % weights.len()]));
         let power: Vec<f64> = Transform::new(size).of(weighted).iter().map(Complex::norm_sqr).collect();
         move |f| {
             let at = f.rem_euclid(1.0) * size as f64;
@@ -84,10 +94,15 @@ impl Batch<'_> {
     }
 
     fn subharmonic(&self) -> f64 {
-        let (power, [low, high]) = (self.spectrum(&self.window.unweighted()), [self.band[0].max(0.5 / self.window.values.len() as f64), self.band[1]]);
+        let (power, [low, high]) = (
+            self.spectrum(&self.window.unweighted()),
+            [self.band[0].max(0.5 / self.window.values.len() as f64), self.band[1]],
+        );
         let points = (((high / low).ln() * high * 8.0 * self.size() as f64) as usize).clamp(2, 1 << 20);
         let frequency = |k: usize| low * (high / low).powf(k as f64 / (points - 1) as f64);
-        let sum = |f: f64| self.window.orders.iter().map(|order| 0.99f64.powi(*order as i32) * power(f * f64::from(*order))).sum();
+        let sum = |f: f64| {
+            self.window.orders.iter().map(|order| 0.99f64.powi(*order as i32) * power(f * f64::from(*order))).sum()
+        };
         frequency(argmax((0..points).map(frequency).map(sum)))
     }
 
@@ -96,11 +111,13 @@ impl Batch<'_> {
         let (design, count) = (self.window.design(frequency, 0.0), self.window.values.len());
         let (mut weights, mut total) = (self.window.unweighted(), 0.0);
         for _ in 0..8 {
-            let squares = self.window.residuals(&design, &weights).map(|residual| residual * residual + 1e-12 * self.noise);
+            let squares =
+                self.window.residuals(&design, &weights).map(|residual| residual * residual + 1e-12 * self.noise);
             let losses = squares.map(|square| (square / (self.nu * self.noise)).ln_1p());
             // The two parts of a complex sample share a weight.
             let both = |values: &Vector, k: usize| values[k] + values[(k + count) % values.len()];
-            (weights, total) = (Vector::from_fn(squares.len(), |k, _| both(&losses, k) / both(&squares, k)), losses.sum());
+            (weights, total) =
+                (Vector::from_fn(squares.len(), |k, _| both(&losses, k) / both(&squares, k)), losses.sum());
         }
         -total
     }
@@ -126,7 +143,11 @@ impl Batch<'_> {
         if chirps {
             let mut peaks: Vec<usize> = (0..grid.len()).collect();
             peaks.sort_by(|a, b| scores[*b].total_cmp(&scores[*a]));
-            let pairs: Vec<(f64, f64)> = peaks.iter().take(5).flat_map(|k| (-RATES..=RATES).map(|step| (grid[*k], spacing * f64::from(step)))).collect();
+            let pairs: Vec<(f64, f64)> = peaks
+                .iter()
+                .take(5)
+                .flat_map(|k| (-RATES..=RATES).map(|step| (grid[*k], spacing * f64::from(step))))
+                .collect();
             best = pairs[argmax(pairs.iter().map(|(f, rate)| self.fit(*f, *rate, &weights)))];
             best.0 = self.refined(best.0, |f| self.fit(f, best.1, &weights));
             best.1 = refine(best.1, spacing, |rate| self.fit(best.0, rate, &weights));
@@ -151,10 +172,17 @@ pub fn run(task: &Task, rule: Rule) -> Result<Answer> {
     let (series, orders, step, options) = (task.series(), task.orders(), task.step(), task.options);
     let overlaps = matches!(rule, Rule::LeastSquares { .. });
     let (firsts, times, length) = windows(task, 300, |length| if overlaps { length / 20 } else { length })?;
-    require(length > 2 * orders.len() && length * orders.iter().copied().max().unwrap_or(1) as usize <= 1 << 20, "eval.window", "is too short or too long for these orders")?;
+    require(
+        length > 2 * orders.len() && length * orders.iter().copied().max().unwrap_or(1) as usize <= 1 << 20,
+        "eval.window",
+        "is too short or too long for these orders",
+    )?;
     let makes_complex = rule == Rule::Katkovnik { complex: true } && !series.complex;
     let roughness = median(series.values.windows(3).map(|y| (y[0] - y[1] * 2.0 + y[2]).re.powi(2))) / (6.0 * 0.455);
-    let noise = options.noise.unwrap_or(if let Prior::Walk { noise, .. } = task.prior { *noise } else { roughness }).max(1e-12 * series.power() + 1e-300);
+    let noise = options
+        .noise
+        .unwrap_or(if let Prior::Walk { noise, .. } = task.prior { *noise } else { roughness })
+        .max(1e-12 * series.power() + 1e-300);
     let estimate = |first: &usize, band: [f64; 2]| {
         let values = &series.values[*first..first + length];
         let values = if makes_complex { &analytic(values)[..] } else { values };

@@ -40,7 +40,8 @@ impl Window<'_> {
     pub fn residuals(&self, design: &Matrix, weights: &Vector) -> Vector {
         let (y, mut weighted) = (self.stacked(), design.clone());
         weighted.column_iter_mut().for_each(|mut column| column.component_mul_assign(weights));
-        let normal = weighted.tr_mul(design) + Matrix::identity(design.ncols(), design.ncols()) * (1e-9 * weights.sum());
+        let normal =
+            weighted.tr_mul(design) + Matrix::identity(design.ncols(), design.ncols()) * (1e-9 * weights.sum());
         normal.cholesky().map_or(y.clone(), |factor| &y - design * factor.solve(&weighted.tr_mul(&y)))
     }
 

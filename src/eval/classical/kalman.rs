@@ -14,14 +14,23 @@ use crate::signal::floor::Floor;
 use crate::{Error, Result, Status};
 
 /// The curve of coordinate `index`, times `scale`.
-pub fn coordinate<'a>(times: Vec<f64>, beliefs: impl Iterator<Item = &'a (Vector, Matrix)>, index: usize, scale: f64) -> Answer {
-    let (values, sds) = beliefs.map(|(mean, covariance)| (scale * mean[index], scale * covariance[(index, index)].max(0.0).sqrt())).unzip();
+pub fn coordinate<'a>(
+    times: Vec<f64>,
+    beliefs: impl Iterator<Item = &'a (Vector, Matrix)>,
+    index: usize,
+    scale: f64,
+) -> Answer {
+    let (values, sds) = beliefs
+        .map(|(mean, covariance)| (scale * mean[index], scale * covariance[(index, index)].max(0.0).sqrt()))
+        .unzip();
     Answer { sds, ..Answer::curve(times, values) }
 }
 
 /// The extended Kalman filter on Tsakonas's model.
 pub fn tsakonas(task: &Task) -> Result<Answer> {
-    let Prior::Tsakonas(model) = task.prior else { return Err(Error::setting("eval.method", "needs the tsakonas scenario")) };
+    let Prior::Tsakonas(model) = task.prior else {
+        return Err(Error::setting("eval.method", "needs the tsakonas scenario"));
+    };
     let samples = task.series().values;
     let motion = |_, x: &Vector| (x * model.decay, Matrix::identity(4, 4) * model.decay, diagonal(&model.variances()));
     let readings = |k: usize, x: &Vector| {
@@ -29,17 +38,23 @@ pub fn tsakonas(task: &Task) -> Result<Answer> {
         let turn = Complex::cis(Tsakonas::phase(x.as_slice(), time));
         let value = Complex::new(x[2], x[3]) * turn;
         let slopes = [Complex::I * value * time * time, Complex::I * value * time, turn, Complex::I * turn];
-        [|z: Complex| z.re, |z: Complex| z.im].map(|part| (part(samples[k] - value), Vector::from(slopes.map(part).to_vec()), model.noise)).to_vec()
+        [|z: Complex| z.re, |z: Complex| z.im]
+            .map(|part| (part(samples[k] - value), Vector::from(slopes.map(part).to_vec()), model.noise))
+            .to_vec()
     };
     let (nll, steps) = kalman::filter(model.first(), samples.len(), motion, readings);
-    Ok(coordinate(task.recording.times().collect(), steps.iter().map(|step| &step.filtered), 1, TAU.recip()).with("nll", nll))
+    Ok(coordinate(task.recording.times().collect(), steps.iter().map(|step| &step.filtered), 1, TAU.recip())
+        .with("nll", nll))
 }
 
 /// La Scala's model: the GP-SDE model whose phasors neither decay nor diffuse.
 pub fn la_scala(task: &Task) -> Result<Answer> {
     let mut settings = task.settings.clone();
     settings.model.kind = Kind::GpSde;
-    settings.parameters.extend(["lambda", "b"].map(|name| (name.to_owned(), Given { value: Some(0.0), fixed: Some(true), ..Given::default() })));
+    settings.parameters.extend(
+        ["lambda", "b"]
+            .map(|name| (name.to_owned(), Given { value: Some(0.0), fixed: Some(true), ..Given::default() })),
+    );
     let fit = crate::learn::fit(task.recording, &settings)?;
     let (values, sds) = fit.track.tone(0).iter().map(|row| (row.frequency_hz, row.sd_hz)).unzip();
     let trouble = (fit.model.status() != Status::Converged).then(|| format!("the fit ended as {}", fit.model.status()));
@@ -53,23 +68,31 @@ pub fn pitch_tracker(task: &Task) -> Result<Answer> {
     let (n, power) = (2 + orders.len(), 2.0 * series.power() / orders.len() as f64);
     let opening = task.recording.part(0..series.len().min(task.options.window.unwrap_or(300)));
     let options = Options { window: None, ..task.options.clone() };
-    let frequency = batches::run(&Task { recording: &opening, options: &options, ..*task }, Rule::Periodogram)?.values[0];
+    let frequency =
+        batches::run(&Task { recording: &opening, options: &options, ..*task }, Rule::Periodogram)?.values[0];
     let noise = task.options.noise.unwrap_or(Floor::of(&series).mean().max(1e-6 * power));
     let cell = 1.0 / (step * opening.len() as f64);
     let run = |logs: &Vec<f64>| {
         let first = Vector::from_fn(n, |k, _| [frequency, logs[2], power.sqrt()][k.min(2)]);
         let spread = |variances: [f64; 3]| Matrix::from_diagonal(&Vector::from_fn(n, |k, _| variances[k.min(2)]));
-        let (mut transition, kicks) = (Matrix::identity(n, n), spread([cell * cell * 1e-3 * logs[0].exp(), 0.0, power * 1e-5 * logs[1].exp()]));
+        let (mut transition, kicks) =
+            (Matrix::identity(n, n), spread([cell * cell * 1e-3 * logs[0].exp(), 0.0, power * 1e-5 * logs[1].exp()]));
         transition[(1, 0)] = TAU * step;
         let reading = |k: usize, x: &Vector| {
             let (mut value, mut gradient) = (0.0, Vector::zeros(n));
             for (j, order) in orders.iter().map(|order| f64::from(*order)).enumerate() {
                 let (sin, cos) = (order * x[1]).sin_cos();
-                (value, gradient[1], gradient[2 + j]) = (value + x[2 + j] * sin, gradient[1] + x[2 + j] * order * cos, sin);
+                (value, gradient[1], gradient[2 + j]) =
+                    (value + x[2 + j] * sin, gradient[1] + x[2 + j] * order * cos, sin);
             }
             vec![(task.recording.samples[k] - value, gradient, noise)]
         };
-        kalman::filter((first, spread([0.01 * cell * cell, 0.1, 0.3 * power])), series.len(), |_, x| (&transition * x, transition.clone(), kicks.clone()), reading)
+        kalman::filter(
+            (first, spread([0.01 * cell * cell, 0.1, 0.3 * power])),
+            series.len(),
+            |_, x| (&transition * x, transition.clone(), kicks.clone()),
+            reading,
+        )
     };
     let starts: Vec<Vec<f64>> = (0..8).map(|eighth| vec![0.0, 0.0, TAU * f64::from(eighth) / 8.0]).collect();
     let start = &starts[crate::signal::statistics::argmax(starts.iter().map(|start| -run(start).0))];

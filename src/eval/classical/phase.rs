@@ -25,18 +25,26 @@ fn complex(task: &Task, values: Vec<Complex>) -> Vec<Complex> {
 
 /// The analytic signal's phase difference.
 pub fn hilbert(task: &Task) -> Result<Answer> {
-    let values = complex(task, low_passed(task)).windows(2).map(|z| (z[1] * z[0].conj()).arg() / (TAU * task.step())).collect();
+    let values =
+        complex(task, low_passed(task)).windows(2).map(|z| (z[1] * z[0].conj()).arg() / (TAU * task.step())).collect();
     Ok(Answer::curve(task.recording.times().skip(1).map(|time| time - 0.5 * task.step()).collect(), values))
 }
 
 /// Applies `read` to each window's frequencies and powers.
-fn spectrogram(task: &Task, values: &[Complex], usual_length: usize, taper: fn(f64) -> f64, read: fn(&[(f64, f64)]) -> f64) -> Result<Answer> {
+fn spectrogram(
+    task: &Task,
+    values: &[Complex],
+    usual_length: usize,
+    taper: fn(f64) -> f64,
+    read: fn(&[(f64, f64)]) -> f64,
+) -> Result<Answer> {
     let (firsts, times, length) = windows(task, usual_length, |length| length / 32)?;
     let size = (2 * length).next_power_of_two().max(128);
     let (mut transform, is_complex) = (Transform::new(size), task.recording.quadrature.is_some());
     let estimate = |first: &usize| {
         let bins = transform.of((0..length).map(|k| values[first + k] * taper((k as f64 + 0.5) / length as f64)));
-        let bins = (0..if is_complex { size } else { size / 2 + 1 }).map(|k| (bin_frequency(k, size) / task.step(), bins[k].norm_sqr()));
+        let bins = (0..if is_complex { size } else { size / 2 + 1 })
+            .map(|k| (bin_frequency(k, size) / task.step(), bins[k].norm_sqr()));
         read(&bins.collect::<Vec<_>>())
     };
     Ok(Answer::curve(times, firsts.iter().map(estimate).collect()))
@@ -49,7 +57,9 @@ pub fn spectrogram_peak(task: &Task) -> Result<Answer> {
 
 /// The first moment of the spectrogram, under a cosine window.
 pub fn spectrogram_moment(task: &Task) -> Result<Answer> {
-    let moment = |bins: &[(f64, f64)]| bins.iter().map(|(f, power)| f * power).sum::<f64>() / bins.iter().map(|bin| bin.1).sum::<f64>();
+    let moment = |bins: &[(f64, f64)]| {
+        bins.iter().map(|(f, power)| f * power).sum::<f64>() / bins.iter().map(|bin| bin.1).sum::<f64>()
+    };
     spectrogram(task, &low_passed(task), 450, |share| (PI * share).sin(), moment)
 }
 
@@ -58,10 +68,13 @@ pub fn spectrogram_moment(task: &Task) -> Result<Answer> {
 pub fn polynomial(task: &Task) -> Result<Answer> {
     let (rough, series, terms) = (spectrogram_moment(task)?, task.series(), task.options.degree.unwrap_or(10) + 1);
     let (count, y) = (series.len(), Vector::from_iterator(series.len(), series.values.iter().map(|value| value.re)));
-    let chebyshev = Matrix::from_fn(count, terms, |k, n| (n as f64 * (2.0 * k as f64 / (count - 1) as f64 - 1.0).acos()).cos());
+    let chebyshev =
+        Matrix::from_fn(count, terms, |k, n| (n as f64 * (2.0 * k as f64 / (count - 1) as f64 - 1.0).acos()).cos());
     // Each term's phase, about the middle of the record.
     let mut phases = Matrix::zeros(count, terms);
-    (1..count).for_each(|k| phases.set_row(k, &(phases.row(k - 1) + (chebyshev.row(k - 1) + chebyshev.row(k)) * (PI * task.step()))));
+    (1..count).for_each(|k| {
+        phases.set_row(k, &(phases.row(k - 1) + (chebyshev.row(k - 1) + chebyshev.row(k)) * (PI * task.step())))
+    });
     let middle = phases.row(count / 2).into_owned();
     phases.row_iter_mut().for_each(|mut row| row -= &middle);
 
@@ -73,13 +86,22 @@ pub fn polynomial(task: &Task) -> Result<Answer> {
     // The residuals and their Jacobian, with the best amplitude and phase.
     let linearised = |coefficients: &Vector| {
         let phase = &phases * coefficients;
-        let mut design = Matrix::from_fn(count, 2, |k, part| series.weights[k] * if part == 0 { phase[k].cos() } else { phase[k].sin() });
+        let mut design = Matrix::from_fn(count, 2, |k, part| {
+            series.weights[k] * if part == 0 { phase[k].cos() } else { phase[k].sin() }
+        });
         let amplitude = solve(&design, &y, 1e-12);
         let residuals = &y - &design * &amplitude;
-        design = Matrix::from_fn(count, 2 + terms, |k, n| if n < 2 { design[(k, n)] } else { (amplitude[1] * design[(k, 0)] - amplitude[0] * design[(k, 1)]) * phases[(k, n - 2)] });
+        design = Matrix::from_fn(count, 2 + terms, |k, n| {
+            if n < 2 {
+                design[(k, n)]
+            } else {
+                (amplitude[1] * design[(k, 0)] - amplitude[0] * design[(k, 1)]) * phases[(k, n - 2)]
+            }
+        });
         (residuals, design)
     };
-    let start = Vector::from_iterator(count, task.recording.times().map(|time| interpolate(&rough.times, &rough.values, time)));
+    let start =
+        Vector::from_iterator(count, task.recording.times().map(|time| interpolate(&rough.times, &rough.values, time)));
     let (mut coefficients, mut damping) = (solve(&chebyshev, &start, 1e-12), 1e-3);
     let mut current = linearised(&coefficients);
     for _ in 0..60 {
@@ -103,7 +125,10 @@ pub fn adaptive_notch(task: &Task) -> Result<Answer> {
     let (length, [low, high]) = (((4.0 / mu) as usize).min(values.len()).min(1 << 16), task.band());
     let (size, start) = ((16 * length).next_power_of_two(), &values[..length]);
     let bins = Transform::new(size).of(start.iter().copied()).to_vec();
-    let peak = argmax((0..size).map(|k| bins[k].norm_sqr() * f64::from((low..=high).contains(&(bin_frequency(k, size) / task.step())))));
+    let peak = argmax(
+        (0..size)
+            .map(|k| bins[k].norm_sqr() * f64::from((low..=high).contains(&(bin_frequency(k, size) / task.step())))),
+    );
     let (mut speed, mut rate) = (TAU * bin_frequency(peak, size), 0.0);
     let mut tone = bins[peak] / length as f64 * Complex::cis(-speed);
     let follow = |y: &Complex| {

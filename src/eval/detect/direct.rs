@@ -12,7 +12,7 @@ use crate::eval::random::Random;
 use crate::eval::{Answer, log_sum_exp};
 use crate::filter::point_mass::{PointMass, constants};
 use crate::model::Tone;
-use crate::model::rbpmf::{MAX_GRID, Variant, Parts, Rbpmf};
+use crate::model::rbpmf::{MAX_GRID, Parts, Rbpmf, Variant};
 use crate::scan::cached;
 use crate::scan::grid::GridScan;
 use crate::signal::statistics::{argmax, mean};
@@ -34,7 +34,8 @@ fn log_total(bins: &[Complex32], gain: f32, powers: &mut Vec<f32>) -> (f64, usiz
                 let x = if *power - top > -60.0 { *power - top } else { -60.0 };
                 let shifted = x + 12_582_912.0;
                 let rest = (x - (shifted - 12_582_912.0)) * std::f32::consts::LN_2;
-                *power = f32::from_bits(shifted.to_bits().wrapping_add(127) << 23) * (1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0)))));
+                *power = f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
+                    * (1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0)))));
             }
             let mut sums = [0.0f32; 16];
             powers.chunks(16).for_each(|chunk| sums.iter_mut().zip(chunk).for_each(|(sum, power)| *sum += power));
@@ -48,11 +49,14 @@ fn log_total(bins: &[Complex32], gain: f32, powers: &mut Vec<f32>) -> (f64, usiz
 pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
     let (count, [low, high], [gain, offset]) = (problem.len(), problem.band, problem.ratio(problem.seen));
     let (size, paths) = ((2 * count).next_power_of_two(), paths.unwrap_or((100_000_000 / count).clamp(64, 1024)));
-    let (fft, blocks) = (FftPlanner::<f32>::new().plan_fft_forward(size), ((16.0 * (1.0 + problem.wander())) as usize).min(count));
-    let values: Vec<Complex32> = problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
+    let (fft, blocks) =
+        (FftPlanner::<f32>::new().plan_fft_forward(size), ((16.0 * (1.0 + problem.wander())) as usize).min(count));
+    let values: Vec<Complex32> =
+        problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
     let batch = |batch: usize| {
         let (mut random, mut cycles, mut powers) = (Random::new(seed, 2 + batch as u64), vec![0.0; count], Vec::new());
-        let (mut bins, mut scratch) = (vec![Complex32::ZERO; size], vec![Complex32::ZERO; fft.get_inplace_scratch_len()]);
+        let (mut bins, mut scratch) =
+            (vec![Complex32::ZERO; size], vec![Complex32::ZERO; fft.get_inplace_scratch_len()]);
         let one = |_| {
             let first = low + random.uniform() * (high - low).min(1.0 / size as f64);
             let path = Path::new(count, problem.gamma, first, random.normals(2 * blocks).as_slice());
@@ -68,8 +72,12 @@ pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
     };
     let results: Vec<(f64, f64)> = (0..paths.div_ceil(BATCH)).into_par_iter().flat_map_iter(batch).collect();
     let log_bayes_factor = log_sum_exp(results.iter().map(|result| result.0)) - (results.len() as f64).ln();
-    let error = (mean(results.iter().map(|result| ((result.0 - log_bayes_factor).exp() - 1.0).powi(2))) / results.len() as f64).sqrt();
-    let mut answer = Answer::curve(vec![0.5 * count as f64], vec![results[argmax(results.iter().map(|result| result.0))].1]).with("paths", results.len());
+    let error = (mean(results.iter().map(|result| ((result.0 - log_bayes_factor).exp() - 1.0).powi(2)))
+        / results.len() as f64)
+        .sqrt();
+    let mut answer =
+        Answer::curve(vec![0.5 * count as f64], vec![results[argmax(results.iter().map(|result| result.0))].1])
+            .with("paths", results.len());
     answer.trouble = (problem.wander() > super::DIRECT_REACH).then(|| "the phase wanders too far for paths from the prior, so a tone may be missed; use detect.method = sequential".into());
     Found { log_bayes_factor, statistic: None, error: Some(error), answer }
 }
@@ -80,21 +88,44 @@ pub fn sequential(problem: &Problem) -> Result<Found> {
     let (count, [low, high]) = (problem.len(), problem.band);
     let cell = 0.2 / problem.gamma.powf(-2.0 / 3.0).clamp(1.0, count as f64);
     let parts = ((high - low) / (cell * 0.8 * MAX_GRID as f64)).ceil().max(1.0) as usize;
-    let (width, program) = ((high - low) / parts as f64, PointMass { orders: vec![1], parts: Parts::default(), merges_first: true, even: true, complex: true });
-    let margin = (2.0 * problem.gamma * (count as f64).sqrt()).min(0.1 * width) * f64::from(high - low < 1.0 || parts > 1);
-    let samples: ndarray::Array2<f64> = problem.values.iter().map(|y| [1.0, 1.0, 0.0, 0.0, y.re, y.im]).collect::<Vec<_>>().into();
-    let (scan, noise_nll) = (cached(&program, GridScan::compile)?, problem.values.iter().map(|y| y.norm_sqr() + std::f64::consts::PI.ln()).sum::<f64>());
+    let (width, program) = (
+        (high - low) / parts as f64,
+        PointMass { orders: vec![1], parts: Parts::default(), merges_first: true, even: true, complex: true },
+    );
+    let margin =
+        (2.0 * problem.gamma * (count as f64).sqrt()).min(0.1 * width) * f64::from(high - low < 1.0 || parts > 1);
+    let samples: ndarray::Array2<f64> =
+        problem.values.iter().map(|y| [1.0, 1.0, 0.0, 0.0, y.re, y.im]).collect::<Vec<_>>().into();
+    let (scan, noise_nll) = (
+        cached(&program, GridScan::compile)?,
+        problem.values.iter().map(|y| y.norm_sqr() + std::f64::consts::PI.ln()).sum::<f64>(),
+    );
     let part = |part: usize| {
         let band = [low + width * part as f64 - margin, low + width * (part + 1) as f64 + margin];
         let grid = (((band[1] - band[0]) / cell) as usize).clamp(32, MAX_GRID);
-        let model = Rbpmf { tones: [Tone { orders: vec![1] }], band, grid, reach: None, restart: 0.0, method: Variant::MergeFirst, parts: Parts::default(), smooth: false };
+        let model = Rbpmf {
+            tones: [Tone { orders: vec![1] }],
+            band,
+            grid,
+            reach: None,
+            restart: 0.0,
+            method: Variant::MergeFirst,
+            parts: Parts::default(),
+            smooth: false,
+        };
         let (points, constants) = constants(&model, 1.0, 1.0);
-        let mut runner = scan.runner(&points, &[&[problem.gamma.powi(2), 0.0, 0.5 * problem.amplitude, 1.0], &constants[..]].concat())?;
+        let mut runner = scan
+            .runner(&points, &[&[problem.gamma.powi(2), 0.0, 0.5 * problem.amplitude, 1.0], &constants[..]].concat())?;
         let (mut state, mut frame) = (runner.first.clone(), runner.frame());
         let nll: f64 = (0..count).map(|step| runner.advance(&mut state, samples.view(), step, &mut frame)).sum();
         Ok((noise_nll - nll, points.positions[argmax(state.row(1).iter().copied())]))
     };
     let results: Vec<(f64, f64)> = (0..parts).into_par_iter().map(part).collect::<Result<_>>()?;
-    let answer = Answer::curve(vec![(count - 1) as f64], vec![results[argmax(results.iter().map(|result| result.0))].1]);
-    Ok(Found { log_bayes_factor: log_sum_exp(results.iter().map(|result| result.0)) - (parts as f64).ln(), answer, ..Found::default() })
+    let answer =
+        Answer::curve(vec![(count - 1) as f64], vec![results[argmax(results.iter().map(|result| result.0))].1]);
+    Ok(Found {
+        log_bayes_factor: log_sum_exp(results.iter().map(|result| result.0)) - (parts as f64).ln(),
+        answer,
+        ..Found::default()
+    })
 }

@@ -30,15 +30,19 @@ impl Proposal {
     /// A tempered, widened periodogram, mixed with the prior.
     fn new(problem: &Problem) -> Self {
         let (size, [low, high], gain) = (4 * problem.len(), problem.band, problem.ratio(problem.seen)[0]);
-        let powers: Vec<f64> = Transform::new(size).of(problem.values.iter().copied()).iter().map(|bin| gain * bin.norm_sqr()).collect();
-        let (cells, reach) = ((((high - low) * size as f64) as usize).max(1), (2.0 + 12.0 * problem.wander()).min(64.0) as i64);
+        let powers: Vec<f64> =
+            Transform::new(size).of(problem.values.iter().copied()).iter().map(|bin| gain * bin.norm_sqr()).collect();
+        let (cells, reach) =
+            ((((high - low) * size as f64) as usize).max(1), (2.0 + 12.0 * problem.wander()).min(64.0) as i64);
         let log = |cell: usize| {
             let bin = ((low + (high - low) * (cell as f64 + 0.5) / cells as f64) * size as f64).round() as i64;
             log_sum_exp((-reach..=reach).map(|shift| 0.8 * powers[(bin + shift).rem_euclid(size as i64) as usize]))
         };
         let logs: Vec<f64> = (0..cells).map(log).collect();
         let (total, mut cumulative) = (log_sum_exp(logs.iter().copied()), vec![0.0]);
-        logs.iter().for_each(|log| cumulative.push(cumulative[cumulative.len() - 1] + 0.7 * (log - total).exp() + 0.3 / cells as f64));
+        logs.iter().for_each(|log| {
+            cumulative.push(cumulative[cumulative.len() - 1] + 0.7 * (log - total).exp() + 0.3 / cells as f64)
+        });
         Self { band: problem.band, cumulative }
     }
 
@@ -54,7 +58,8 @@ impl Proposal {
 
     /// The logarithm of this density over the prior's.
     fn excess(&self, frequency: f64) -> f64 {
-        let cell = (((frequency - self.band[0]) / (self.band[1] - self.band[0]) * self.cells() as f64) as usize).min(self.cells() - 1);
+        let cell = (((frequency - self.band[0]) / (self.band[1] - self.band[0]) * self.cells() as f64) as usize)
+            .min(self.cells() - 1);
         ((self.cumulative[cell + 1] - self.cumulative[cell]) * self.cells() as f64).ln()
     }
 }
@@ -82,7 +87,8 @@ struct Chain {
 
 fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize, mut random: Random) -> Chain {
     let (count, [low, high], [gain, offset]) = (problem.len(), problem.band, problem.ratio(problem.seen));
-    let values: Vec<Complex32> = problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
+    let values: Vec<Complex32> =
+        problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
     let (mut cycles, mut turns) = (vec![0.0; count], vec![Complex32::ZERO; count]);
     let mut scored = |frequency: f64, normals: Vec<f64>| {
         Path::new(count, problem.gamma, frequency, &normals).turns(&mut cycles, &mut turns);
@@ -96,7 +102,8 @@ fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize
         let path = Path::new(count, problem.gamma, tone.frequency, &tone.normals);
         (0..TIMES).map(|k| path.frequency((k * (count - 1)) as f64 / (TIMES - 1) as f64)).collect::<Vec<_>>()
     };
-    let (mut chain, mut current) = (Chain { best: (f64::NEG_INFINITY, Vec::new()), greatest_score: f64::MIN, ..Chain::default() }, None::<Tone>);
+    let (mut chain, mut current) =
+        (Chain { best: (f64::NEG_INFINITY, Vec::new()), greatest_score: f64::MIN, ..Chain::default() }, None::<Tone>);
     let (burn_in, thinning) = (iterations / 10, (iterations / 2500).max(10));
     // The logarithms of the birth ratios of fresh tones, and of the tones that the chain held.
     let (mut tilt, mut fresh, mut held) = (0.0, Vec::new(), Vec::new());
@@ -125,8 +132,10 @@ fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize
             Some(tone) => {
                 let size = 10f64.powf(-1.5 * random.uniform());
                 let (sin, cos) = (size * std::f64::consts::FRAC_PI_2).sin_cos();
-                let frequency = low + (tone.frequency - low + 0.5 * size * random.normal() / count as f64).rem_euclid(high - low);
-                let moved = scored(frequency, tone.normals.iter().map(|normal| cos * normal + sin * random.normal()).collect());
+                let frequency =
+                    low + (tone.frequency - low + 0.5 * size * random.normal() / count as f64).rem_euclid(high - low);
+                let moved =
+                    scored(frequency, tone.normals.iter().map(|normal| cos * normal + sin * random.normal()).collect());
                 if tally(2, moved.score - tone.score) {
                     current = Some(moved);
                 }
@@ -144,39 +153,74 @@ fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize
             chain.paths.push(frequencies(tone));
         }
     }
-    let acceptance = |logs: &[f64], sign: f64| log_sum_exp(logs.iter().map(|log| (sign * (log + tilt)).min(0.0))) - (logs.len() as f64).ln();
+    let acceptance = |logs: &[f64], sign: f64| {
+        log_sum_exp(logs.iter().map(|log| (sign * (log + tilt)).min(0.0))) - (logs.len() as f64).ln()
+    };
     let bridged = acceptance(&fresh, 1.0) - acceptance(&held, -1.0) - tilt;
-    Chain { log_bayes_factor: if held.is_empty() { log_sum_exp(fresh.iter().copied()) - (fresh.len() as f64).ln() } else { bridged }, ..chain }
+    Chain {
+        log_bayes_factor: if held.is_empty() {
+            log_sum_exp(fresh.iter().copied()) - (fresh.len() as f64).ln()
+        } else {
+            bridged
+        },
+        ..chain
+    }
 }
 
 /// With `laplace`, the Bayes factor is the paper's approximation from the best path (eq. 25).
 pub fn sample(problem: &Problem, options: &Options, seed: u64, laplace: bool) -> Found {
-    let knots = options.knots.or(options.entropy.map(|share| knots_by_entropy(problem.len(), share))).unwrap_or(20).min(problem.len());
+    let knots = options
+        .knots
+        .or(options.entropy.map(|share| knots_by_entropy(problem.len(), share)))
+        .unwrap_or(20)
+        .min(problem.len());
     let (proposal, iterations) = (Proposal::new(problem), options.iterations.unwrap_or(10_000));
     let run = |index: usize| chain(problem, &proposal, knots, iterations, Random::new(seed, 2 + index as u64));
     let chains: Vec<Chain> = (0..options.chains.unwrap_or(4)).into_par_iter().map(run).collect();
     let factors = || chains.iter().map(|chain| chain.log_bayes_factor);
     let mut log_bayes_factor = log_sum_exp(factors()) - (chains.len() as f64).ln();
-    let error = (chains.len() > 1).then(|| (mean(factors().map(|log| (log - log_bayes_factor).powi(2))) / (chains.len() - 1) as f64).sqrt());
+    let error = (chains.len() > 1)
+        .then(|| (mean(factors().map(|log| (log - log_bayes_factor).powi(2))) / (chains.len() - 1) as f64).sqrt());
     if laplace {
-        let greatest = chains.iter().map(|chain| chain.greatest_score).fold(f64::MIN, f64::max) - problem.ratio(problem.seen)[1];
+        let greatest =
+            chains.iter().map(|chain| chain.greatest_score).fold(f64::MIN, f64::max) - problem.ratio(problem.seen)[1];
         log_bayes_factor = greatest - 0.5 * (problem.seen * problem.amplitude).ln();
     }
 
     let best = &chains[argmax(chains.iter().map(|chain| chain.best.0))].best.1;
-    let offsets = |k: usize| chains.iter().flat_map(|chain| &chain.paths).map(move |path| path[k] - best[k]).map(|offset| offset - offset.round());
+    let offsets = |k: usize| {
+        chains
+            .iter()
+            .flat_map(|chain| &chain.paths)
+            .map(move |path| path[k] - best[k])
+            .map(|offset| offset - offset.round())
+    };
     let moments = |k: usize| {
         let shift = mean(offsets(k));
-        if shift.is_nan() { (best[k], 0.0) } else { (best[k] + shift, mean(offsets(k).map(|offset| (offset - shift).powi(2))).sqrt()) }
+        if shift.is_nan() {
+            (best[k], 0.0)
+        } else {
+            (best[k] + shift, mean(offsets(k).map(|offset| (offset - shift).powi(2))).sqrt())
+        }
     };
     let (posterior, sds) = (0..best.len()).map(moments).unzip();
     let times = (0..best.len()).map(|k| (k * (problem.len() - 1)) as f64 / (TIMES - 1) as f64).collect();
     let shortest = chains.iter().map(|chain| chain.trace.len()).min().unwrap_or(0);
-    let [r_hat, size] = if shortest < 40 { [f64::INFINITY, 0.0] } else { mixing(&chains.iter().map(|chain| &chain.trace[..shortest]).collect::<Vec<_>>()) };
-    let trouble = (r_hat > 1.1 || size < 40.0).then(|| format!("the chains have not mixed (R-hat {r_hat:.2}, {size:.0} effective samples); raise detect.iterations"));
-    let rate = |kind: usize| chains.iter().map(|chain| chain.moves[kind][1]).sum::<f64>() / chains.iter().map(|chain| chain.moves[kind][0]).sum::<f64>();
+    let [r_hat, size] = if shortest < 40 {
+        [f64::INFINITY, 0.0]
+    } else {
+        mixing(&chains.iter().map(|chain| &chain.trace[..shortest]).collect::<Vec<_>>())
+    };
+    let trouble = (r_hat > 1.1 || size < 40.0).then(|| {
+        format!("the chains have not mixed (R-hat {r_hat:.2}, {size:.0} effective samples); raise detect.iterations")
+    });
+    let rate = |kind: usize| {
+        chains.iter().map(|chain| chain.moves[kind][1]).sum::<f64>()
+            / chains.iter().map(|chain| chain.moves[kind][0]).sum::<f64>()
+    };
     let answer = Answer { sds, trouble, others: vec![("map_hz", best.clone())], ..Answer::curve(times, posterior) };
     let answer = answer.with("knots", knots).with("r_hat", r_hat).with("effective_samples", size);
-    let answer = answer.with("acceptance", serde_json::json!({ "birth": rate(0), "death": rate(1), "update": rate(2) }));
+    let answer =
+        answer.with("acceptance", serde_json::json!({ "birth": rate(0), "death": rate(1), "update": rate(2) }));
     Found { log_bayes_factor, statistic: None, error, answer }
 }

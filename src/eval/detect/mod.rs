@@ -59,14 +59,21 @@ pub struct Options {
 
 impl Options {
     pub fn check(&self) -> Result<()> {
-        let counts = [("paths", self.paths, 16, 10_000_000), ("knots", self.knots, 1, 10_000), ("iterations", self.iterations, 200, 20_000_000), ("chains", self.chains, 1, 64), ("blocks", self.blocks, 1, 1_000_000)];
+        let counts = [
+            ("paths", self.paths, 16, 10_000_000),
+            ("knots", self.knots, 1, 10_000),
+            ("iterations", self.iterations, 200, 20_000_000),
+            ("chains", self.chains, 1, 64),
+            ("blocks", self.blocks, 1, 1_000_000),
+        ];
         for (key, count, least, most) in counts {
             require_within(format_args!("detect.{key}"), count.unwrap_or(least), least..=most)?;
         }
         require_within("detect.gamma", self.gamma.unwrap_or(0.0), 0.0..=1e30)?;
         require_within("detect.prior", self.prior.unwrap_or(0.5), 1e-300..=1.0 - 1e-15)?;
         require_within("detect.entropy", self.entropy.unwrap_or(0.9), 0.0..=1.0)?;
-        require_positive("detect.noise", self.noise.unwrap_or(1.0)).and(require_positive("detect.amplitude_variance", self.amplitude_variance.unwrap_or(1.0)))
+        require_positive("detect.noise", self.noise.unwrap_or(1.0))
+            .and(require_positive("detect.amplitude_variance", self.amplitude_variance.unwrap_or(1.0)))
     }
 }
 
@@ -92,7 +99,8 @@ pub fn run(task: &Task, mut method: Method) -> Result<Answer> {
     if method == Method::Auto {
         direct = (problem.wander() < DIRECT_REACH).then(|| direct::estimate(&problem, options.paths, seed));
         // A strong tone leaves one path far ahead of the rest, but then the answer is plain anyway.
-        let is_sound = |found: &Found| found.error < Some(0.5) || problem.wander() < 0.25 || found.log_bayes_factor > 20.0;
+        let is_sound =
+            |found: &Found| found.error < Some(0.5) || problem.wander() < 0.25 || found.log_bayes_factor > 20.0;
         direct = direct.filter(is_sound);
         method = if direct.is_some() { Method::Direct } else { Method::Sequential };
     }
@@ -120,14 +128,20 @@ pub fn run(task: &Task, mut method: Method) -> Result<Answer> {
         .report;
     verdict.append(&mut answer.report);
     if !log_bayes_factor.is_finite() {
-        return Err(crate::Error::input(&task.recording.name, "gives no finite Bayes factor; check that detect.noise suits its scale"));
+        return Err(crate::Error::input(
+            &task.recording.name,
+            "gives no finite Bayes factor; check that detect.noise suits its scale",
+        ));
     }
     Ok(Answer { report: verdict, ..answer })
 }
 
 /// The detector that is told the phase's path: what no real one can beat.
 pub fn omniscient(task: &Task, draw: &Draw) -> Result<Answer> {
-    let (series, super::scenario::Prior::Liu { noise, .. }) = (task.series(), task.prior) else { return Ok(Answer::default()) };
-    let sum: Complex = series.values.iter().zip(&draw.phase).map(|(y, phase)| y * Complex::cis(-std::f64::consts::TAU * phase)).sum();
+    let (series, super::scenario::Prior::Liu { noise, .. }) = (task.series(), task.prior) else {
+        return Ok(Answer::default());
+    };
+    let sum: Complex =
+        series.values.iter().zip(&draw.phase).map(|(y, phase)| y * Complex::cis(-std::f64::consts::TAU * phase)).sum();
     Ok(Answer::default().with("statistic", sum.norm_sqr() / (noise * series.len() as f64)))
 }

@@ -23,10 +23,15 @@ impl Path {
     pub fn new(count: usize, gamma: f64, frequency: f64, normals: &[f64]) -> Self {
         let (blocks, mut knots) = (normals.len() / 2, vec![[0.0; 2]]);
         let block = count as f64 / blocks as f64;
-        normals.chunks(2).for_each(|pair| knots.push(wiener_step(knots[knots.len() - 1], block, gamma, [pair[0], pair[1]])));
+        normals
+            .chunks(2)
+            .for_each(|pair| knots.push(wiener_step(knots[knots.len() - 1], block, gamma, [pair[0], pair[1]])));
         let lever = |k: usize| k as f64 - 0.5 * blocks as f64;
-        let slope = (0..=blocks).map(|k| lever(k) * knots[k][0]).sum::<f64>() / (block * (0..=blocks).map(|k| lever(k).powi(2)).sum::<f64>());
-        knots.iter_mut().enumerate().for_each(|(k, knot)| *knot = [knot[0] + (frequency - slope) * block * k as f64, knot[1] + frequency - slope]);
+        let slope = (0..=blocks).map(|k| lever(k) * knots[k][0]).sum::<f64>()
+            / (block * (0..=blocks).map(|k| lever(k).powi(2)).sum::<f64>());
+        knots.iter_mut().enumerate().for_each(|(k, knot)| {
+            *knot = [knot[0] + (frequency - slope) * block * k as f64, knot[1] + frequency - slope]
+        });
         Self { knots, block }
     }
 
@@ -34,7 +39,12 @@ impl Path {
     fn cubic(&self, k: usize) -> [f64; 4] {
         let ([start, speed], [end, end_speed], block) = (self.knots[k], self.knots[k + 1], self.block);
         let excess = (end - start) / block - speed;
-        [start, speed, (3.0 * excess - (end_speed - speed)) / block, (end_speed - speed - 2.0 * excess) / (block * block)]
+        [
+            start,
+            speed,
+            (3.0 * excess - (end_speed - speed)) / block,
+            (end_speed - speed - 2.0 * excess) / (block * block),
+        ]
     }
 
     pub fn frequency(&self, sample: f64) -> f64 {
@@ -61,8 +71,13 @@ impl Path {
                 for (turn, cycle) in turns.iter_mut().zip(&*cycles) {
                     // Taylor series at half the angle, which is then doubled.
                     let (x, x2) = (std::f32::consts::PI * cycle, (std::f32::consts::PI * cycle).powi(2));
-                    let sin = x * (1.0 + x2 * (-1.0 / 6.0 + x2 * (1.0 / 120.0 + x2 * (-1.0 / 5040.0 + x2 * (1.0 / 362_880.0)))));
-                    let cos = 1.0 + x2 * (-0.5 + x2 * (1.0 / 24.0 + x2 * (-1.0 / 720.0 + x2 * (1.0 / 40_320.0 - x2 * (1.0 / 3_628_800.0)))));
+                    let sin = x
+                        * (1.0
+                            + x2 * (-1.0 / 6.0 + x2 * (1.0 / 120.0 + x2 * (-1.0 / 5040.0 + x2 * (1.0 / 362_880.0)))));
+                    let cos = 1.0
+                        + x2 * (-0.5
+                            + x2 * (1.0 / 24.0
+                                + x2 * (-1.0 / 720.0 + x2 * (1.0 / 40_320.0 - x2 * (1.0 / 3_628_800.0)))));
                     *turn = Complex32::new(cos * cos - sin * sin, -2.0 * sin * cos);
                 }
             },
@@ -78,7 +93,12 @@ fn entropy(count: usize, blocks: usize) -> f64 {
         (row / 2).checked_sub(column / 2).map_or(0.0, |lag| [kick[0] + kick[1] * block * lag as f64, kick[1]][row % 2])
     };
     let values = Matrix::from_fn(2 * blocks, 2 * blocks, entry).singular_values();
-    -values.iter().map(|value| value / values.sum()).filter(|share| *share > 0.0).map(|share| share * share.ln()).sum::<f64>()
+    -values
+        .iter()
+        .map(|value| value / values.sum())
+        .filter(|share| *share > 0.0)
+        .map(|share| share * share.ln())
+        .sum::<f64>()
 }
 
 /// The fewest blocks that keep `share` of the entropy of 128, where it has nearly stopped rising.

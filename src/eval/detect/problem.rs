@@ -47,8 +47,13 @@ impl Problem {
         let whole = [if series.complex { -0.5 / step } else { 0.0 }, 0.5 / step];
         let [low, high] = task.settings.model.band.unwrap_or(whole);
         // A complex band may be given from 0 to the sample rate.
-        let [low, high] = if series.complex { [low, high.min(low + 1.0 / step)] } else { [low.max(0.0), high.min(whole[1])] };
-        require(low < high && low.abs() < 1.0 / step, "model.band", format_args!("lies outside {} to {} Hz, which the samples hold", whole[0], whole[1]))?;
+        let [low, high] =
+            if series.complex { [low, high.min(low + 1.0 / step)] } else { [low.max(0.0), high.min(whole[1])] };
+        require(
+            low < high && low.abs() < 1.0 / step,
+            "model.band",
+            format_args!("lies outside {} to {} Hz, which the samples hold", whole[0], whole[1]),
+        )?;
         let seen = series.weights.iter().filter(|weight| **weight > 0.0).count() as f64 / count as f64;
         if given_noise.is_none() {
             series.whiten(&Floor::of(&series), 0.5 * (low + high), |_| true);
@@ -63,19 +68,31 @@ impl Problem {
             end = first + count as f64;
         }
         let size = (end - first) as usize;
-        require(size <= MOST_SAMPLES, "model.band", format_args!("holds {size} frequencies, and the limit is {MOST_SAMPLES}; narrow it, or use --start and --stop"))?;
+        require(
+            size <= MOST_SAMPLES,
+            "model.band",
+            format_args!(
+                "holds {size} frequencies, and the limit is {MOST_SAMPLES}; narrow it, or use --start and --stop"
+            ),
+        )?;
         let (middle, mut transform) = (first as i64 + size as i64 / 2, Transform::new(count));
         let all = transform.of(series.values.iter().copied());
-        let bin = |k: usize| all[(middle + (k + size / 2) as i64 % size as i64 - size as i64 / 2).rem_euclid(count as i64) as usize];
+        let bin = |k: usize| {
+            all[(middle + (k + size / 2) as i64 % size as i64 - size as i64 / 2).rem_euclid(count as i64) as usize]
+        };
         let bins: Vec<Complex> = (0..size).map(|k| bin(k).conj()).collect();
         let powers: Vec<f64> = bins.iter().map(|bin| bin.norm_sqr() / (seen * count as f64)).collect();
-        let noise = given_noise.map_or_else(|| level(&powers).max(1e-12 * mean(powers.iter().copied())).max(1e-300), |noise| (noise.sqrt() / unit).powi(2));
+        let noise = given_noise.map_or_else(
+            || level(&powers).max(1e-12 * mean(powers.iter().copied())).max(1e-300),
+            |noise| (noise.sqrt() / unit).powi(2),
+        );
         let scale = (noise * (count * size) as f64).sqrt().recip();
         let values = Transform::new(size).of(bins).iter().map(|value| value.conj() * scale).collect();
 
         let (step, centre, noise) = (duration / size as f64, middle as f64 / duration, noise * unit * unit);
         // Half of a real tone's amplitude is at the negative frequency.
-        let amplitude = task.detect.amplitude_variance.map_or(USUAL_AMPLITUDE, |variance| variance / noise) * if series.complex { 1.0 } else { 0.25 };
+        let amplitude = task.detect.amplitude_variance.map_or(USUAL_AMPLITUDE, |variance| variance / noise)
+            * if series.complex { 1.0 } else { 0.25 };
         Ok(Self {
             values,
             seen: seen * size as f64,

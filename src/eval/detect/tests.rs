@@ -11,7 +11,18 @@ use crate::signal::statistics::mean;
 
 fn detected(draw: &Draw, options: &str) -> Answer {
     let (settings, detect) = (Default::default(), toml::from_str::<Options>(options).unwrap());
-    run(&Task { recording: &draw.recording, microphones: &[], prior: &draw.prior, settings: &settings, options: &Default::default(), detect: &detect }, detect.method).unwrap()
+    run(
+        &Task {
+            recording: &draw.recording,
+            microphones: &[],
+            prior: &draw.prior,
+            settings: &settings,
+            options: &Default::default(),
+            detect: &detect,
+        },
+        detect.method,
+    )
+    .unwrap()
 }
 
 fn factor(draw: &Draw, options: &str) -> f64 {
@@ -44,7 +55,11 @@ fn on_lius_scenario_the_chains_mix_and_agree_with_the_direct_estimate() {
     for seed in 0..4 {
         let draw = liu(if seed == 0 { "present = false" } else { "" }, seed);
         let (direct, chains) = (factor(&draw, "paths = 8192"), detected(&draw, "method = 'mcmc'\niterations = 25000"));
-        assert!((chains.report["log_bayes_factor"].as_f64().unwrap() - direct).abs() < 0.3 && chains.trouble.is_none(), "{direct} {:?}", chains.report);
+        assert!(
+            (chains.report["log_bayes_factor"].as_f64().unwrap() - direct).abs() < 0.3 && chains.trouble.is_none(),
+            "{direct} {:?}",
+            chains.report
+        );
     }
 }
 
@@ -61,18 +76,29 @@ fn with_no_data_the_chain_returns_its_prior() {
 fn paths_have_the_wiener_processes_variance_and_their_own_phase() {
     let mut random = Random::new(1, 0);
     let paths: Vec<Path> = (0..4000).map(|_| Path::new(100, 0.01, 0.2, random.normals(20).as_slice())).collect();
-    assert!((mean(paths.iter().map(|path| (path.frequency(80.0) - path.frequency(30.0)).powi(2))) / (1e-4 * 50.0) - 1.0).abs() < 0.07);
+    assert!(
+        (mean(paths.iter().map(|path| (path.frequency(80.0) - path.frequency(30.0)).powi(2))) / (1e-4 * 50.0) - 1.0)
+            .abs()
+            < 0.07
+    );
     let mut turns = [rustfft::num_complex::Complex32::ZERO; 100];
     paths[0].turns(&mut [0.0; 100], &mut turns);
     let step = |k: usize| f64::from((turns[k] * turns[k + 1].conj()).arg()) / TAU;
     assert!((0..99).all(|k| (step(k) - paths[0].frequency(k as f64 + 0.5)).abs() < 3e-4));
-    assert!(knots_by_entropy(1000, 0.5) < knots_by_entropy(1000, 0.9) && (5..60).contains(&knots_by_entropy(1000, 0.9)));
+    assert!(
+        knots_by_entropy(1000, 0.5) < knots_by_entropy(1000, 0.9) && (5..60).contains(&knots_by_entropy(1000, 0.9))
+    );
 }
 
 #[test]
 fn a_widely_wandering_tone_is_left_to_the_sequential_method() {
-    let [tone, noise] = [true, false].map(|present| detected(&liu(&format!("gamma = 3e-3\nsnr = 0.5\npresent = {present}"), 1), ""));
-    assert!(tone.report["detector"] == "sequential" && tone.report["probability"].as_f64() > Some(0.999) && noise.report["probability"].as_f64() < Some(0.5));
+    let [tone, noise] =
+        [true, false].map(|present| detected(&liu(&format!("gamma = 3e-3\nsnr = 0.5\npresent = {present}"), 1), ""));
+    assert!(
+        tone.report["detector"] == "sequential"
+            && tone.report["probability"].as_f64() > Some(0.999)
+            && noise.report["probability"].as_f64() < Some(0.5)
+    );
 }
 
 #[test]
@@ -80,7 +106,10 @@ fn the_hmm_and_the_chain_find_a_clear_tones_path() {
     let draw = liu("snr = 0.6", 3);
     for (method, tolerance) in [("hmm", 4e-3), ("mcmc", 1e-3), ("laplace", 1e-3)] {
         let answer = detected(&draw, &format!("method = '{method}'"));
-        assert!(answer.times.iter().zip(&answer.values).all(|(time, f)| (f - draw.truth[*time as usize]).abs() < tolerance), "{method}");
+        assert!(
+            answer.times.iter().zip(&answer.values).all(|(time, f)| (f - draw.truth[*time as usize]).abs() < tolerance),
+            "{method}"
+        );
         assert!(answer.report["log_bayes_factor"].as_f64() > Some(50.0));
     }
 }

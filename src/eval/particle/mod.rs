@@ -75,5 +75,9 @@ pub fn filter<M: Particles>(model: &M, times: Vec<f64>, count: usize, options: &
         format!("the filter collapsed to fewer than two effective particles at {} of the samples, first at {} s; use more particles", collapses.len(), answer.times[*first])
     });
     let least = crate::signal::statistics::extent(sizes)[0];
-    answer.with("nll", nll).with("particles", count).with("least_effective_particles", least).with("collapses", collapses.len())
+    answer
+        .with("nll", nll)
+        .with("particles", count)
+        .with("least_effective_particles", least)
+        .with("collapses", collapses.len())
 }

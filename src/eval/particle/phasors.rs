@@ -59,8 +59,15 @@ impl Phasors {
         let n = 2 * self.harmonics.len();
         for (j, (order, lambda)) in self.harmonics.iter().enumerate() {
             let (sin, cos) = (TAU * order * frequency * dt).sin_cos();
-            let (decay, time) = if *lambda > 0.0 { ((-lambda * dt).exp(), -(-2.0 * lambda * dt).exp_m1() / (2.0 * lambda)) } else { (1.0, dt) };
-            let mut turn = |a: usize, b: usize| (belief[a], belief[b]) = (decay * (cos * belief[a] - sin * belief[b]), decay * (sin * belief[a] + cos * belief[b]));
+            let (decay, time) = if *lambda > 0.0 {
+                ((-lambda * dt).exp(), -(-2.0 * lambda * dt).exp_m1() / (2.0 * lambda))
+            } else {
+                (1.0, dt)
+            };
+            let mut turn = |a: usize, b: usize| {
+                (belief[a], belief[b]) =
+                    (decay * (cos * belief[a] - sin * belief[b]), decay * (sin * belief[a] + cos * belief[b]))
+            };
             (0..=n).for_each(|row| turn(row * n + 2 * j, row * n + 2 * j + 1));
             (0..n).for_each(|column| turn((2 * j + 1) * n + column, (2 * j + 2) * n + column));
             [2 * j, 2 * j + 1].into_iter().for_each(|i| belief[n + i * n + i] += self.b * self.b * time);
@@ -85,20 +92,28 @@ impl Phasors {
         let spread = variance + noise;
         for i in 0..n {
             belief[i] += cross[i] * residual / spread;
-            belief[n + i * n..][..n].iter_mut().zip(&cross).for_each(|(entry, other)| *entry -= cross[i] / spread * other);
+            belief[n + i * n..][..n]
+                .iter_mut()
+                .zip(&cross)
+                .for_each(|(entry, other)| *entry -= cross[i] / spread * other);
         }
         added - 0.5 * ((TAU * spread).ln() + residual * residual / spread)
     }
 
     fn run(&self, task: &Task) -> Result<Answer> {
         let count = task.options.particles.unwrap_or(1000);
-        require(count * self.harmonics.len().pow(2) <= 10_000_000, "eval.particles", "are too many for so many orders")?;
+        require(
+            count * self.harmonics.len().pow(2) <= 10_000_000,
+            "eval.particles",
+            "are too many for so many orders",
+        )?;
         let mut answer = filter(self, self.series.times(), count, task.options);
         if let (Some(nu), Some(nll)) = (self.nu, answer.report["nll"].as_f64()) {
             // The bound's constant, which the weights have no need of.
             let (prior, shape) = (0.5 * nu, 0.5 * nu + 0.5);
             let constant = ln_gamma(shape) - ln_gamma(prior) - 0.5 * shape.ln() - prior * (shape / prior).ln() + shape;
-            let readings = self.series.weights.iter().filter(|weight| **weight > 0.0).count() * (1 + usize::from(self.series.complex));
+            let readings = self.series.weights.iter().filter(|weight| **weight > 0.0).count()
+                * (1 + usize::from(self.series.complex));
             answer = answer.with("nll", nll - constant * readings as f64);
         }
         Ok(answer)
@@ -112,14 +127,18 @@ impl Particles for Phasors {
         let (n, mut process) = (2 * self.harmonics.len(), [0.0; 4]);
         match &self.frequency {
             Frequency::Walk { band: [low, high], m0, .. } => {
-                process[0] = m0.map_or(low + (high - low) * random.uniform(), |m0| (m0 + 0.05 * (high - low) * random.normal()).clamp(*low, *high));
+                process[0] = m0.map_or(low + (high - low) * random.uniform(), |m0| {
+                    (m0 + 0.05 * (high - low) * random.normal()).clamp(*low, *high)
+                });
             }
             Frequency::Matern { matrices: [.., prior], mean, m0, .. } => {
                 process[..prior.nrows()].copy_from_slice((prior * random.normals(prior.nrows())).as_slice());
                 process[0] += m0 - mean;
             }
         }
-        let entry = |k: usize| if k < n { self.x0 * (k % 2) as f64 } else { self.delta * f64::from((k - n).is_multiple_of(n + 1)) };
+        let entry = |k: usize| {
+            if k < n { self.x0 * (k % 2) as f64 } else { self.delta * f64::from((k - n).is_multiple_of(n + 1)) }
+        };
         Particle { process, belief: (0..n + n * n).map(entry).collect() }
     }
 
@@ -129,16 +148,21 @@ impl Particles for Phasors {
         // A real sample is the sum of the first coordinates, but of the second in the GP-SDE model.
         let mut part = 0;
         match &self.frequency {
-            Frequency::Walk { restart, .. } if *restart > 0.0 && random.uniform() < *restart => *particle = self.first(random),
+            Frequency::Walk { restart, .. } if *restart > 0.0 && random.uniform() < *restart => {
+                *particle = self.first(random)
+            }
             Frequency::Walk { q, band: [low, high], gain, .. } => {
                 let driven = series.drive.as_ref().map_or(0.0, |drive| gain * (drive[k] - drive[k.saturating_sub(1)]));
-                let folded = (frequency + driven + (q * dt).sqrt() * random.normal() - low).rem_euclid(2.0 * (high - low));
+                let folded =
+                    (frequency + driven + (q * dt).sqrt() * random.normal() - low).rem_euclid(2.0 * (high - low));
                 particle.process[0] = low + folded.min(2.0 * (high - low) - folded);
             }
             Frequency::Matern { matrices: [transition, noise, _], .. } => {
                 let (d, old) = (transition.nrows(), particle.process);
                 let kicks: [f64; 4] = std::array::from_fn(|j| if j < d { random.normal() } else { 0.0 });
-                (0..d).for_each(|i| particle.process[i] = (0..d).map(|j| transition[(i, j)] * old[j] + noise[(i, j)] * kicks[j]).sum());
+                (0..d).for_each(|i| {
+                    particle.process[i] = (0..d).map(|j| transition[(i, j)] * old[j] + noise[(i, j)] * kicks[j]).sum()
+                });
                 part = 1;
             }
         }
@@ -146,7 +170,10 @@ impl Particles for Phasors {
         match (series.weights[k] > 0.0, series.complex) {
             (false, _) => 0.0,
             (true, false) => self.update(&mut particle.belief, part, y.re, noise),
-            (true, true) => self.update(&mut particle.belief, 0, y.re, 0.5 * noise) + self.update(&mut particle.belief, 1, y.im, 0.5 * noise),
+            (true, true) => {
+                self.update(&mut particle.belief, 0, y.re, 0.5 * noise)
+                    + self.update(&mut particle.belief, 1, y.im, 0.5 * noise)
+            }
         }
     }
 
@@ -160,14 +187,26 @@ impl Particles for Phasors {
 
 /// Lindfors's RBPF. Parameters come from `[eval]`, or else from the scenario.
 pub fn rbpf(task: &Task, is_student: bool) -> Result<Answer> {
-    let known = if let Prior::Walk { q, b, noise, gain } = *task.prior { [q, b, noise, gain].map(Some) } else { [None; 4] };
+    let known =
+        if let Prior::Walk { q, b, noise, gain } = *task.prior { [q, b, noise, gain].map(Some) } else { [None; 4] };
     let (options, series, orders) = (task.options, task.series(), task.orders());
     let value = |name: &str, given: Option<f64>, known: Option<f64>| {
-        given.or(known).ok_or_else(|| Error::setting(format_args!("eval.{name}"), "is needed, since the data do not give it; `fit` with the rbpmf learns it"))
+        given.or(known).ok_or_else(|| {
+            Error::setting(
+                format_args!("eval.{name}"),
+                "is needed, since the data do not give it; `fit` with the rbpmf learns it",
+            )
+        })
     };
     let gain = if series.drive.is_some() { value("gain", options.gain, known[3])? } else { 0.0 };
     let model = Phasors {
-        frequency: Frequency::Walk { q: value("q", options.q, known[0])?, band: task.band(), gain, restart: 0.0, m0: None },
+        frequency: Frequency::Walk {
+            q: value("q", options.q, known[0])?,
+            band: task.band(),
+            gain,
+            restart: 0.0,
+            m0: None,
+        },
         b: value("b", options.b, known[1])?,
         noise: value("noise", options.noise, known[2])?,
         delta: options.delta.unwrap_or(series.power() / orders.len() as f64),
@@ -188,19 +227,37 @@ pub fn on_model(task: &Task) -> Result<Answer> {
     let get = |name: &str| learned.parameters().get(name).map(|parameter| parameter.value);
     let value = |name: &str| get(name).unwrap_or(0.0);
     let frequency = match structure {
-        Structure::Rbpmf(model) => Frequency::Walk { q: value("q"), band: model.band, gain: value("gain"), restart: model.restart, m0: get("m0") },
+        Structure::Rbpmf(model) => Frequency::Walk {
+            q: value("q"),
+            band: model.band,
+            gain: value("gain"),
+            restart: model.restart,
+            m0: get("m0"),
+        },
         Structure::GpSde { model, .. } if model.tones.len() == 1 && series.clock.is_even() => {
             let [transition, noise, prior] = model.smoothness.plain(value("ell"), value("sigma"), series.clock.step());
-            Frequency::Matern { matrices: [transition, root(&noise), root(&prior)], link: model.link, mean: value("mean"), m0: value("m0") }
+            Frequency::Matern {
+                matrices: [transition, root(&noise), root(&prior)],
+                link: model.link,
+                mean: value("mean"),
+                m0: value("m0"),
+            }
         }
         _ => return Err(Error::input(path, "must hold an rbpmf, or a gp-sde model of one tone on even samples")),
     };
-    let harmonics = structure.tones()[0].orders.iter().map(|order| (f64::from(*order), get(&format!("lambda_{order}")).unwrap_or(value("lambda")))).collect();
+    let harmonics = structure.tones()[0]
+        .orders
+        .iter()
+        .map(|order| (f64::from(*order), get(&format!("lambda_{order}")).unwrap_or(value("lambda"))))
+        .collect();
     let (b, delta, x0, noise, nu) = (value("b"), value("delta"), value("x0"), value("noise"), get("nu"));
     let (nll, track) = learned.on_series(&series)?;
-    let mut answer = Phasors { steps: series.steps(), series, harmonics, b, delta, x0, noise, nu, frequency }.run(task)?;
+    let mut answer =
+        Phasors { steps: series.steps(), series, harmonics, b, delta, x0, noise, nu, frequency }.run(task)?;
     let theirs: Vec<f64> = track.tone(0).iter().map(|row| row.frequency_hz).collect();
-    let difference = mean((Vector::from(theirs.clone()) - Vector::from(answer.values.clone())).iter().map(|gap| gap * gap)).sqrt();
-    answer.others = vec![("model_frequency_hz", theirs), ("model_sd_hz", track.tone(0).iter().map(|row| row.sd_hz).collect())];
+    let difference =
+        mean((Vector::from(theirs.clone()) - Vector::from(answer.values.clone())).iter().map(|gap| gap * gap)).sqrt();
+    answer.others =
+        vec![("model_frequency_hz", theirs), ("model_sd_hz", track.tone(0).iter().map(|row| row.sd_hz).collect())];
     Ok(answer.with("model_nll", nll).with("rms_difference_hz", difference))
 }

@@ -30,7 +30,13 @@ fn walk(weights: &[f64], positions: impl Iterator<Item = f64>) -> Vec<usize> {
 /// Sorted uniform numbers, from sums of exponential ones.
 fn multinomial(weights: &[f64], count: usize, random: &mut Random) -> Vec<usize> {
     let mut sum = 0.0;
-    let sums: Vec<f64> = (0..=count).map(|_| -(1.0 - random.uniform()).ln()).map(|gap| { sum += gap; sum }).collect();
+    let sums: Vec<f64> = (0..=count)
+        .map(|_| -(1.0 - random.uniform()).ln())
+        .map(|gap| {
+            sum += gap;
+            sum
+        })
+        .collect();
     walk(weights, sums[..count].iter().map(|partial| partial / sums[count]))
 }
 
@@ -46,7 +52,8 @@ impl Resampler {
                 walk(weights, (0..count).map(|k| (k as f64 + offset) / size))
             }
             Self::Residual => {
-                let mut whole: Vec<usize> = (0..count).flat_map(|k| std::iter::repeat_n(k, (weights[k] * size) as usize)).take(count).collect();
+                let mut whole: Vec<usize> =
+                    (0..count).flat_map(|k| std::iter::repeat_n(k, (weights[k] * size) as usize)).take(count).collect();
                 let rests: Vec<f64> = weights.iter().map(|weight| (weight * size).fract()).collect();
                 whole.extend(multinomial(&rests, count - whole.len(), random));
                 whole
@@ -61,7 +68,12 @@ fn every_resampler_is_unbiased() {
     let (weights, mut random) = ([0.07, 0.0, 0.48, 0.15, 0.3], Random::new(1, 0));
     for resampler in [Resampler::Multinomial, Resampler::Stratified, Resampler::Systematic, Resampler::Residual] {
         let mut shares = [0.0; 5];
-        (0..20_000).flat_map(|_| resampler.ancestors(&weights, &mut random)).for_each(|ancestor| shares[ancestor] += 1e-5);
-        assert!(shares[1] == 0.0 && shares.iter().zip(weights).all(|(share, weight)| (share - weight).abs() < 0.005), "{resampler:?}");
+        (0..20_000)
+            .flat_map(|_| resampler.ancestors(&weights, &mut random))
+            .for_each(|ancestor| shares[ancestor] += 1e-5);
+        assert!(
+            shares[1] == 0.0 && shares.iter().zip(weights).all(|(share, weight)| (share - weight).abs() < 0.005),
+            "{resampler:?}"
+        );
     }
 }

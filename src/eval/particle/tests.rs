@@ -16,7 +16,8 @@ fn nll(answer: &Answer) -> f64 {
 #[test]
 fn the_bessel_series_is_the_integral() {
     for (kappa, mean, variance) in [(0.3, 1.0, 0.5), (20.0, 0.4, 0.01), (900.0, -7.0, 0.6)] {
-        let term = |z: f64| (kappa * ((mean + z * f64::sqrt(variance)).cos() - 1.0) - 0.5 * z * z).exp() / TAU.sqrt() * 1e-3;
+        let term =
+            |z: f64| (kappa * ((mean + z * f64::sqrt(variance)).cos() - 1.0) - 0.5 * z * z).exp() / TAU.sqrt() * 1e-3;
         let integral: f64 = (-9000..9000).map(|k| term(f64::from(k) * 1e-3)).sum();
         assert!((mean_overlap(kappa, mean, variance) / integral - 1.0).abs() < 1e-6);
     }
@@ -25,10 +26,17 @@ fn the_bessel_series_is_the_integral() {
 /// Without wander in frequency, Tsakonas's model is linear in the amplitude.
 #[test]
 fn every_filter_converges_to_the_kalman_filter_on_a_linear_case() {
-    let draw = simulate("tsakonas", &"frequency_variance = 0\namplitude_variance = 0.02\nsamples = 40".parse().unwrap(), 1).unwrap();
+    let draw =
+        simulate("tsakonas", &"frequency_variance = 0\namplitude_variance = 0.02\nsamples = 40".parse().unwrap(), 1)
+            .unwrap();
     let (Prior::Tsakonas(model), samples) = (&draw.prior, Series::from(&draw.recording).values) else { unreachable!() };
     let motion = |_, x: &Vector| (x * 0.999, Matrix::identity(2, 2) * 0.999, diagonal(&[0.02; 2]));
-    let readings = |k: usize, x: &Vector| vec![(samples[k].re - x[0], Vector::from(vec![1.0, 0.0]), 0.1), (samples[k].im - x[1], Vector::from(vec![0.0, 1.0]), 0.1)];
+    let readings = |k: usize, x: &Vector| {
+        vec![
+            (samples[k].re - x[0], Vector::from(vec![1.0, 0.0]), 0.1),
+            (samples[k].im - x[1], Vector::from(vec![0.0, 1.0]), 0.1),
+        ]
+    };
     let exact = kalman::filter((Vector::from(vec![1.0; 2]), Matrix::zeros(2, 2)), 40, motion, readings).0;
     let error = |proposal, bandwidth, count| {
         let model = Filter { model, samples: samples.clone(), proposal, bandwidth };
@@ -44,10 +52,13 @@ fn every_filter_converges_to_the_kalman_filter_on_a_linear_case() {
 fn the_optimal_proposals_agree_with_sir_where_the_frequency_wanders() {
     let draw = simulate("tsakonas", &"model = 'chirp'\nsamples = 40".parse().unwrap(), 2).unwrap();
     let Prior::Tsakonas(model) = &draw.prior else { unreachable!() };
-    let [sir, optimal, marginal] = [(Proposal::Prior, 100_000), (Proposal::Optimal, 5000), (Proposal::RaoBlackwellised, 5000)].map(|(proposal, count)| {
-        let model = Filter { model, samples: Series::from(&draw.recording).values, proposal, bandwidth: 0.0 };
-        filter(&model, draw.recording.times().collect(), count, &Options::default())
-    });
+    let [sir, optimal, marginal] =
+        [(Proposal::Prior, 100_000), (Proposal::Optimal, 5000), (Proposal::RaoBlackwellised, 5000)].map(
+            |(proposal, count)| {
+                let model = Filter { model, samples: Series::from(&draw.recording).values, proposal, bandwidth: 0.0 };
+                filter(&model, draw.recording.times().collect(), count, &Options::default())
+            },
+        );
     for other in [optimal, marginal] {
         assert!((nll(&sir) - nll(&other)).abs() < 0.2 && (sir.values[39] - other.values[39]).abs() < 0.1 * sir.sds[39]);
     }
@@ -59,8 +70,21 @@ fn with_a_known_frequency_the_rbpf_is_the_kalman_filter() {
     let (sin, cos) = (TAU * 0.08).sin_cos();
     let turn = Matrix::from_row_slice(2, 2, &[cos, -sin, sin, cos]);
     let motion = |_, x: &Vector| (&turn * x, turn.clone(), diagonal(&[0.04 * 0.01; 2]));
-    let exact = kalman::filter((Vector::zeros(2), diagonal(&[0.5; 2])), 60, motion, |k, x| vec![(series.values[k].re - x[0], Vector::from(vec![1.0, 0.0]), 0.01)]).0;
+    let exact = kalman::filter((Vector::zeros(2), diagonal(&[0.5; 2])), 60, motion, |k, x| {
+        vec![(series.values[k].re - x[0], Vector::from(vec![1.0, 0.0]), 0.01)]
+    })
+    .0;
     let frequency = Frequency::Walk { q: 0.0, band: [8.0, 8.0 + 1e-12], gain: 0.0, restart: 0.0, m0: None };
-    let model = Phasors { steps: series.steps(), series, harmonics: vec![(1.0, 0.0)], b: 0.2, delta: 0.5, x0: 0.0, noise: 0.01, nu: None, frequency };
+    let model = Phasors {
+        steps: series.steps(),
+        series,
+        harmonics: vec![(1.0, 0.0)],
+        b: 0.2,
+        delta: 0.5,
+        x0: 0.0,
+        noise: 0.01,
+        nu: None,
+        frequency,
+    };
     assert!((nll(&filter(&model, model.series.times(), 3, &Options::default())) - exact).abs() < 1e-8);
 }

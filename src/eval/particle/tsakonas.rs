@@ -68,7 +68,9 @@ impl Filter<'_> {
     }
 
     fn disturbed(&self, mut state: [f64; 4], coordinates: usize, random: &mut Random) -> [f64; 4] {
-        for (x, variance) in state.iter_mut().zip(self.model.variances()).take(coordinates).filter(|(_, variance)| *variance > 0.0) {
+        for (x, variance) in
+            state.iter_mut().zip(self.model.variances()).take(coordinates).filter(|(_, variance)| *variance > 0.0)
+        {
             *x += variance.sqrt() * random.normal();
         }
         state
@@ -86,7 +88,9 @@ impl Particles for Filter<'_> {
     fn first(&self, random: &mut Random) -> Particle {
         let (state, (mean, covariance)) = (self.model.first_state(random), self.model.first());
         match self.proposal {
-            Proposal::RaoBlackwellised => Particle { state: [state[0], state[1], mean[2], mean[3]], variance: 2.0 * covariance[(2, 2)] },
+            Proposal::RaoBlackwellised => {
+                Particle { state: [state[0], state[1], mean[2], mean[3]], variance: 2.0 * covariance[(2, 2)] }
+            }
             _ => Particle { state, variance: 0.0 },
         }
     }
@@ -113,13 +117,21 @@ impl Particles for Filter<'_> {
             return log_density(self.residual(k, &particle.state), 2.0 * self.model.noise);
         }
         let least = self.shortfall(k, &predicted).norm_sqr();
-        let mut attempt = |_| Some(self.disturbed(predicted, 2, random)).filter(|state| random.uniform() < ((least - self.residual(k, state).norm_sqr()) / spread).exp());
+        let mut attempt = |_| {
+            Some(self.disturbed(predicted, 2, random))
+                .filter(|state| random.uniform() < ((least - self.residual(k, state).norm_sqr()) / spread).exp())
+        };
         let accepted = (0..MOST_TRIES).find_map(&mut attempt);
         let state = accepted.unwrap_or_else(|| self.disturbed(predicted, 2, random));
         let (residual, left) = (self.residual(k, &state), variance * (1.0 - variance / spread));
         let draws = self.proposal == Proposal::Optimal;
-        let amplitude = Complex::new(state[2], state[3]) + residual * (variance / spread) + if draws { random.complex(left) } else { Complex::ZERO };
-        *particle = Particle { state: [state[0], state[1], amplitude.re, amplitude.im], variance: if draws { 0.0 } else { left } };
+        let amplitude = Complex::new(state[2], state[3])
+            + residual * (variance / spread)
+            + if draws { random.complex(left) } else { Complex::ZERO };
+        *particle = Particle {
+            state: [state[0], state[1], amplitude.re, amplitude.im],
+            variance: if draws { 0.0 } else { left },
+        };
         if accepted.is_some() { guess } else { log_density(residual, spread) }
     }
 
@@ -139,8 +151,11 @@ impl Particles for Filter<'_> {
 }
 
 pub fn run(task: &Task, proposal: Proposal) -> Result<Answer> {
-    let Prior::Tsakonas(model) = task.prior else { return Err(Error::setting("eval.method", "needs the tsakonas scenario")) };
+    let Prior::Tsakonas(model) = task.prior else {
+        return Err(Error::setting("eval.method", "needs the tsakonas scenario"));
+    };
     let usual = if matches!(proposal, Proposal::Optimal | Proposal::RaoBlackwellised) { 50 } else { 1000 };
-    let model = Filter { model, samples: task.series().values, proposal, bandwidth: task.options.bandwidth.unwrap_or(1.0) };
+    let model =
+        Filter { model, samples: task.series().values, proposal, bandwidth: task.options.bandwidth.unwrap_or(1.0) };
     Ok(filter(&model, task.recording.times().collect(), task.options.particles.unwrap_or(usual), task.options))
 }

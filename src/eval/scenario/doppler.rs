@@ -26,7 +26,8 @@ impl Geometry {
     pub fn heard(&self, microphone: usize, time: f64) -> [f64; 3] {
         let [x, y] = self.microphones[microphone];
         let (ahead, v) = (self.speed * time - x, self.speed);
-        let delay = ((v * v * ahead * ahead + (SOUND * SOUND - v * v) * (ahead * ahead + y * y)).sqrt() - v * ahead) / (SOUND * SOUND - v * v);
+        let delay = ((v * v * ahead * ahead + (SOUND * SOUND - v * v) * (ahead * ahead + y * y)).sqrt() - v * ahead)
+            / (SOUND * SOUND - v * v);
         let receding = v * (ahead - v * delay) / (SOUND * delay);
         [time - delay, SOUND * delay, SOUND / (SOUND + receding)]
     }
@@ -67,14 +68,18 @@ impl Scenario for PassBy {
                 let mut sum = 0.0;
                 for ([amplitude, lag], order) in harmonics.iter_mut().zip(1..) {
                     sum += *amplitude * (TAU * f64::from(order) * self.frequency * sent + *lag).cos();
-                    (*amplitude, *lag) = (*amplitude + 1e-3 * (0.2 - *amplitude) + drift * random.normal(), *lag + drift * random.normal());
+                    (*amplitude, *lag) = (
+                        *amplitude + 1e-3 * (0.2 - *amplitude) + drift * random.normal(),
+                        *lag + drift * random.normal(),
+                    );
                 }
                 sum / distance + self.noise.sqrt() * random.normal()
             };
             Recording::new("doppler", clock.clone(), (0..self.samples).map(sample).collect())
         };
         let microphones: Vec<Recording> = (0..self.microphones).map(&mut record).collect();
-        let truth = (0..self.samples).map(|k| self.frequency * geometry.heard(self.microphone - 1, clock.time(k))[2]).collect();
+        let truth =
+            (0..self.samples).map(|k| self.frequency * geometry.heard(self.microphone - 1, clock.time(k))[2]).collect();
         let draw = Draw::new(microphones[self.microphone - 1].clone(), truth);
         Ok(Draw { microphones, prior: Prior::Doppler(geometry), source_frequency: self.frequency, ..draw })
     }
@@ -86,6 +91,8 @@ fn the_doppler_factor_is_the_slope_of_the_sending_time() {
     let geometry = Geometry { speed: 40.0, microphones: vec![[3.0, 5.0]] };
     for time in [-2.0, 0.1, 3.0] {
         let ([sent, distance, factor], [later, ..]) = (geometry.heard(0, time), geometry.heard(0, time + 1e-6));
-        assert!(((40.0 * sent - 3.0).hypot(5.0) - distance).abs() < 1e-9 && ((later - sent) / 1e-6 - factor).abs() < 1e-6);
+        assert!(
+            ((40.0 * sent - 3.0).hypot(5.0) - distance).abs() < 1e-9 && ((later - sent) / 1e-6 - factor).abs() < 1e-6
+        );
     }
 }

@@ -61,12 +61,18 @@ impl Steps {
 
 impl GpSdeDraws {
     pub fn first(&self) -> (Vector, Matrix) {
-        (Vector::from(vec![0.0, 0.0, self.m0, 0.0]), diagonal(&[self.delta, self.delta, self.sigma.powi(2), self.sigma.powi(2)]))
+        (
+            Vector::from(vec![0.0, 0.0, self.m0, 0.0]),
+            diagonal(&[self.delta, self.delta, self.sigma.powi(2), self.sigma.powi(2)]),
+        )
     }
 
     pub fn steps(&self) -> Steps {
-        let (dt, [matern, gained, _]) = (self.rate.recip(), Smoothness::default().plain(self.ell, self.sigma, self.rate.recip()));
-        let diffused = self.b * self.b * if self.lambda > 0.0 { -(-2.0 * self.lambda * dt).exp_m1() / (2.0 * self.lambda) } else { dt };
+        let (dt, [matern, gained, _]) =
+            (self.rate.recip(), Smoothness::default().plain(self.ell, self.sigma, self.rate.recip()));
+        let diffused = self.b
+            * self.b
+            * if self.lambda > 0.0 { -(-2.0 * self.lambda * dt).exp_m1() / (2.0 * self.lambda) } else { dt };
         let mut noise = diagonal(&[diffused, diffused, 0.0, 0.0]);
         noise.view_mut((2, 2), (2, 2)).copy_from(&gained);
         Steps { dt, decay: (-self.lambda * dt).exp(), matern, noise }
@@ -75,7 +81,14 @@ impl GpSdeDraws {
 
 impl Scenario for GpSdeDraws {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
-        let sizes = [("lambda", self.lambda), ("b", self.b), ("delta", self.delta), ("sigma", self.sigma), ("noise", self.noise), ("m0", self.m0.abs())];
+        let sizes = [
+            ("lambda", self.lambda),
+            ("b", self.b),
+            ("delta", self.delta),
+            ("sigma", self.sigma),
+            ("noise", self.noise),
+            ("m0", self.m0.abs()),
+        ];
         check_size(self.samples, self.rate, &sizes).and(require_positive("scenario.ell", self.ell))?;
         let (steps, (mean, covariance)) = (self.steps(), self.first());
         let (mut state, root) = (mean + random.gaussian(&covariance), steps.root());

@@ -3,9 +3,9 @@
 use std::f64::consts::TAU;
 
 use super::{Draw, Scenario};
-use crate::{Recording, Result};
 use crate::eval::random::Random;
 use crate::signal::recording::Clock;
+use crate::{Recording, Result};
 
 /// The Newtonian inspiral f ∝ (t_c − t)^(−3/8), with amplitude ∝ f^(2/3), until it meets a
 /// ringdown at 250 Hz; in white noise.
@@ -14,15 +14,16 @@ use crate::signal::recording::Clock;
 pub struct Inspiral {}
 
 impl Scenario for Inspiral {
-fn draw(&self, random: &mut Random) -> Result<Draw> {
-    let (clock, merger, ringdown) = (Clock::Even { start: 0.25, step: 1.0 / 16_384.0 }, 0.427, 250.0);
-    let (mut phase, mut samples, mut truth) = (0.0, Vec::new(), Vec::new());
-    for t in (0..3441).map(|k| clock.time(k)) {
-        let frequency = (16.5 * (merger - t).max(1e-9_f64).powf(-0.375)).min(ringdown);
-        let amplitude = 1.6 * (frequency / ringdown).powf(2.0 / 3.0) * (-(t - merger).max(0.0) / 0.004).exp();
-        phase += TAU * frequency * clock.step();
-        samples.push(amplitude * phase.sin() + 0.3 * random.normal());
-        truth.push(frequency);
+    fn draw(&self, random: &mut Random) -> Result<Draw> {
+        let (clock, merger, ringdown) = (Clock::Even { start: 0.25, step: 1.0 / 16_384.0 }, 0.427, 250.0);
+        let (mut phase, mut samples, mut truth) = (0.0, Vec::new(), Vec::new());
+        for t in (0..3441).map(|k| clock.time(k)) {
+            let frequency = (16.5 * (merger - t).max(1e-9_f64).powf(-0.375)).min(ringdown);
+            let amplitude = 1.6 * (frequency / ringdown).powf(2.0 / 3.0) * (-(t - merger).max(0.0) / 0.004).exp();
+            phase += TAU * frequency * clock.step();
+            samples.push(amplitude * phase.sin() + 0.3 * random.normal());
+            truth.push(frequency);
+        }
+        Ok(Draw::new(Recording::new("inspiral", clock, samples), truth))
     }
-    Ok(Draw::new(Recording::new("inspiral", clock, samples), truth)) }
 }

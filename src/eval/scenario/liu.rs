@@ -34,7 +34,8 @@ impl Default for Liu {
 impl Scenario for Liu {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
         check_size(self.samples, self.rate, &[("gamma", self.gamma), ("snr", self.snr), ("noise", self.noise)])?;
-        let amplitude = Complex::from_polar(f64::from(self.present) * self.snr * self.noise.sqrt(), TAU * random.uniform());
+        let amplitude =
+            Complex::from_polar(f64::from(self.present) * self.snr * self.noise.sqrt(), TAU * random.uniform());
         let (dt, mut state) = (self.rate.recip(), [0.0, self.rate * (random.uniform() - 0.5)]);
         let sample = |_| {
             let (now, y) = (state, amplitude * Complex::cis(TAU * state[0]) + random.complex(self.noise));
@@ -42,7 +43,8 @@ impl Scenario for Liu {
             ((y.re, y.im), (now[0], now[1]))
         };
         let ((samples, quadrature), (phase, truth)) = (0..self.samples).map(sample).unzip();
-        let recording = Recording::new("liu", Clock::Even { start: 0.0, step: dt }, samples).with_quadrature(quadrature)?;
+        let recording =
+            Recording::new("liu", Clock::Even { start: 0.0, step: dt }, samples).with_quadrature(quadrature)?;
         let draw = Draw::new(recording, if self.present { truth } else { Vec::new() });
         Ok(Draw { prior: Prior::Liu { gamma: self.gamma, noise: self.noise }, phase, ..draw })
     }

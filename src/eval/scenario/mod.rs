@@ -29,8 +29,16 @@ pub enum Prior {
     GpSde(GpSdeDraws),
     Tsakonas(Tsakonas),
     /// Phasors at a frequency that takes a random walk.
-    Walk { q: f64, b: f64, noise: f64, gain: f64 },
-    Liu { gamma: f64, noise: f64 },
+    Walk {
+        q: f64,
+        b: f64,
+        noise: f64,
+        gain: f64,
+    },
+    Liu {
+        gamma: f64,
+        noise: f64,
+    },
     Doppler(Geometry),
 }
 
@@ -50,7 +58,14 @@ pub struct Draw {
 
 impl Draw {
     pub fn new(recording: Recording, truth: Vec<f64>) -> Self {
-        Self { recording, microphones: Vec::new(), prior: Prior::None, truth, phase: Vec::new(), source_frequency: f64::NAN }
+        Self {
+            recording,
+            microphones: Vec::new(),
+            prior: Prior::None,
+            truth,
+            phase: Vec::new(),
+            source_frequency: f64::NAN,
+        }
     }
 }
 
@@ -93,8 +108,16 @@ const SCENARIOS: [(&str, Drawer); 9] = [
 ];
 
 pub fn simulate(name: &str, options: &toml::Table, seed: u64) -> Result<Draw> {
-    let unknown = || Error::setting("data.scenario", format_args!("`{name}` is not one of {}", SCENARIOS.map(|scenario| scenario.0).join(", ")));
-    let draw = SCENARIOS.iter().find(|scenario| scenario.0 == name).ok_or_else(unknown)?.1(options, &mut Random::new(seed, 0))?;
+    let unknown = || {
+        Error::setting(
+            "data.scenario",
+            format_args!("`{name}` is not one of {}", SCENARIOS.map(|scenario| scenario.0).join(", ")),
+        )
+    };
+    let draw = SCENARIOS.iter().find(|scenario| scenario.0 == name).ok_or_else(unknown)?.1(
+        options,
+        &mut Random::new(seed, 0),
+    )?;
     let is_finite = draw.recording.samples.iter().chain(&draw.truth).all(|value| value.is_finite());
     crate::error::require(is_finite, "scenario", "these options give a signal that is not finite").map(|()| draw)
 }

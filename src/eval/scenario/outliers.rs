@@ -26,12 +26,23 @@ impl Default for Outliers {
 
 impl Scenario for Outliers {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
-        check_size(self.samples, 100.0, &[("noise", self.noise), ("outliers", self.outliers), ("outlier_size", self.outlier_size)])?;
+        check_size(
+            self.samples,
+            100.0,
+            &[("noise", self.noise), ("outliers", self.outliers), ("outlier_size", self.outlier_size)],
+        )?;
         let sample = |k: usize| {
-            let tone: f64 = [(1.0, PI), (2.0, FRAC_PI_2), (3.0, 0.0)].iter().map(|(order, lag)| 0.5 * (order * 0.3 * k as f64 + lag).sin()).sum();
+            let tone: f64 = [(1.0, PI), (2.0, FRAC_PI_2), (3.0, 0.0)]
+                .iter()
+                .map(|(order, lag)| 0.5 * (order * 0.3 * k as f64 + lag).sin())
+                .sum();
             tone + self.noise.sqrt() * random.contaminated(self.outliers, self.outlier_size)
         };
-        let recording = Recording::new("outliers", Clock::Even { start: 0.01, step: 0.01 }, (1..=self.samples).map(sample).collect());
+        let recording = Recording::new(
+            "outliers",
+            Clock::Even { start: 0.01, step: 0.01 },
+            (1..=self.samples).map(sample).collect(),
+        );
         let prior = Prior::Walk { q: 0.0, b: 0.0, noise: self.noise, gain: 0.0 };
         Ok(Draw { prior, ..Draw::new(recording, vec![30.0 / TAU; self.samples]) })
     }

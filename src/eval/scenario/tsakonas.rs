@@ -46,14 +46,28 @@ pub struct Tsakonas {
 
 impl Default for Tsakonas {
     fn default() -> Self {
-        Self { samples: 100, model: Shape::Harmonic, prior: Knowledge::Exact, decay: 0.999, rate_variance: 1e-10, frequency_variance: 1e-4, amplitude_variance: 1e-4, noise: 0.1 }
+        Self {
+            samples: 100,
+            model: Shape::Harmonic,
+            prior: Knowledge::Exact,
+            decay: 0.999,
+            rate_variance: 1e-10,
+            frequency_variance: 1e-4,
+            amplitude_variance: 1e-4,
+            noise: 0.1,
+        }
     }
 }
 
 impl Tsakonas {
     /// The process noise of the state: r, ω and A's two parts.
     pub fn variances(&self) -> [f64; 4] {
-        [if self.model == Shape::Chirp { self.rate_variance } else { 0.0 }, self.frequency_variance, self.amplitude_variance, self.amplitude_variance]
+        [
+            if self.model == Shape::Chirp { self.rate_variance } else { 0.0 },
+            self.frequency_variance,
+            self.amplitude_variance,
+            self.amplitude_variance,
+        ]
     }
 
     /// The first state's mean and covariance.
@@ -64,7 +78,12 @@ impl Tsakonas {
 
     pub fn first_state(&self, random: &mut Random) -> [f64; 4] {
         let vague = f64::from(self.prior == Knowledge::Vague);
-        [0.0, vague * VAGUE * (2.0 * random.uniform() - 1.0), 1.0 + vague * 0.01 * random.normal(), 1.0 + vague * 0.01 * random.normal()]
+        [
+            0.0,
+            vague * VAGUE * (2.0 * random.uniform() - 1.0),
+            1.0 + vague * 0.01 * random.normal(),
+            1.0 + vague * 0.01 * random.normal(),
+        ]
     }
 
     /// The phase at sample `k`, counted from 1.
@@ -75,17 +94,26 @@ impl Tsakonas {
 
 impl Scenario for Tsakonas {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
-        let sizes = [("rate_variance", self.rate_variance), ("frequency_variance", self.frequency_variance), ("amplitude_variance", self.amplitude_variance)];
+        let sizes = [
+            ("rate_variance", self.rate_variance),
+            ("frequency_variance", self.frequency_variance),
+            ("amplitude_variance", self.amplitude_variance),
+        ];
         check_size(self.samples, 1.0, &sizes).and(require_positive("scenario.noise", self.noise))?;
         require_within("scenario.decay", self.decay, 0.0..=1.0)?;
         let mut state = self.first_state(random);
         let sample = |k: usize| {
-            state.iter_mut().zip(self.variances()).for_each(|(x, variance)| *x = self.decay * *x + variance.sqrt() * random.normal());
-            let y = Complex::new(state[2], state[3]) * Complex::cis(Self::phase(&state, k as f64)) + random.complex(2.0 * self.noise);
+            state
+                .iter_mut()
+                .zip(self.variances())
+                .for_each(|(x, variance)| *x = self.decay * *x + variance.sqrt() * random.normal());
+            let y = Complex::new(state[2], state[3]) * Complex::cis(Self::phase(&state, k as f64))
+                + random.complex(2.0 * self.noise);
             (y.re, (y.im, state[1] / TAU))
         };
         let (samples, (quadrature, truth)) = (1..=self.samples).map(sample).unzip();
-        let recording = Recording::new("tsakonas", Clock::Even { start: 1.0, step: 1.0 }, samples).with_quadrature(quadrature)?;
+        let recording =
+            Recording::new("tsakonas", Clock::Even { start: 1.0, step: 1.0 }, samples).with_quadrature(quadrature)?;
         Ok(Draw { prior: Prior::Tsakonas(self.clone()), ..Draw::new(recording, truth) })
     }
 }

@@ -35,7 +35,12 @@ impl Default for Wheel {
 
 impl Scenario for Wheel {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
-        let sizes = [("amplitude", self.amplitude), ("noise", self.noise), ("outliers", self.outliers), ("outlier_size", self.outlier_size)];
+        let sizes = [
+            ("amplitude", self.amplitude),
+            ("noise", self.noise),
+            ("outliers", self.outliers),
+            ("outlier_size", self.outlier_size),
+        ];
         check_size(self.samples, RATE, &sizes)?;
         let (dt, power, fading) = (RATE.recip(), self.amplitude.powi(2), 0.2);
         let mut phasors = [(); 3].map(|()| random.complex(power));
@@ -43,16 +48,22 @@ impl Scenario for Wheel {
         let sample = |_| {
             // The driver accelerates at random, and keeps the wheels near 10 Hz.
             acceleration += dt * (0.1 * (10.0 - frequency) - 0.4 * acceleration) + 0.5 * dt.sqrt() * random.normal();
-            let y = phasors.iter().map(|phasor| phasor.re).sum::<f64>() + self.noise.sqrt() * random.contaminated(self.outliers, self.outlier_size);
+            let y = phasors.iter().map(|phasor| phasor.re).sum::<f64>()
+                + self.noise.sqrt() * random.contaminated(self.outliers, self.outlier_size);
             let row = (y, (acceleration + 0.3 * random.normal(), frequency));
             for (phasor, order) in phasors.iter_mut().zip(1..) {
-                *phasor = *phasor * Complex::new(-fading * dt, TAU * f64::from(order) * frequency * dt).exp() + random.complex(2.0 * fading * power * dt);
+                *phasor = *phasor * Complex::new(-fading * dt, TAU * f64::from(order) * frequency * dt).exp()
+                    + random.complex(2.0 * fading * power * dt);
             }
             frequency += GAIN * acceleration * dt;
             row
         };
         let (samples, (input, truth)) = (0..self.samples).map(sample).unzip();
-        let recording = Recording { input: Some(input), ..Recording::new("wheel", Clock::Even { start: 0.0, step: dt }, samples) };
-        Ok(Draw { prior: Prior::Walk { q: 0.08, b: (fading * power).sqrt(), noise: self.noise, gain: GAIN }, ..Draw::new(recording, truth) })
+        let recording =
+            Recording { input: Some(input), ..Recording::new("wheel", Clock::Even { start: 0.0, step: dt }, samples) };
+        Ok(Draw {
+            prior: Prior::Walk { q: 0.08, b: (fading * power).sqrt(), noise: self.noise, gain: GAIN },
+            ..Draw::new(recording, truth)
+        })
     }
 }

@@ -66,7 +66,12 @@ impl Surveyed {
         let filled = |parameter: Parameter| {
             let value = self.first_fit.get(&parameter.name).copied().unwrap_or(f64::NAN);
             let parameter = Parameter { value, fixed: true, ..parameter };
-            require(parameter.check().is_ok(), format_args!("model.first_fit.{}", parameter.name), "is missing or out of range").map(|()| parameter)
+            require(
+                parameter.check().is_ok(),
+                format_args!("model.first_fit.{}", parameter.name),
+                "is missing or out of range",
+            )
+            .map(|()| parameter)
         };
         blank_parameters(&first_model(&self.sought(), preparation)).into_iter().map(filled).collect()
     }
@@ -103,7 +108,8 @@ pub fn blank_parameters(model: &Polar) -> Vec<Parameter> {
 pub fn check_givens(tones: &[Tone], settings: &Settings) -> Result<()> {
     let forms = settings.model.form.map_or(vec![Form::Separate, Form::Shared], |form| vec![form]);
     let of_form = |form: Form| blank_parameters(&Polar { tones: tones.to_vec(), smoothness: Default::default(), form });
-    let by_name: BTreeMap<String, Parameter> = forms.into_iter().flat_map(of_form).map(|parameter| (parameter.name.clone(), parameter)).collect();
+    let by_name: BTreeMap<String, Parameter> =
+        forms.into_iter().flat_map(of_form).map(|parameter| (parameter.name.clone(), parameter)).collect();
     parameter::apply(&mut by_name.into_values().collect::<Vec<_>>(), &settings.parameters)
 }
 
@@ -148,13 +154,15 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         scene = Scene::new(recording, &preparation, needed);
     }
     let survey = scene.survey();
-    let all = chosen.windows.map_or_else(|| survey.all_ridges(&sought), |[_, longest]| vec![survey.ridges(&sought, longest)]);
+    let all =
+        chosen.windows.map_or_else(|| survey.all_ridges(&sought), |[_, longest]| vec![survey.ridges(&sought, longest)]);
     for ridges in &all {
         let (ridge, harmonics) = (&ridges[0], sought[0].orders.len());
         tracing::debug!(
             window = ridge.window,
             contrast = ridge.contrast(harmonics),
-            evidence = ridge.evidence(harmonics, 15.0), energy = ridge.evidence(harmonics, f64::INFINITY),
+            evidence = ridge.evidence(harmonics, 15.0),
+            energy = ridge.evidence(harmonics, f64::INFINITY),
             "ridge"
         );
     }
@@ -175,7 +183,11 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
     }
     let windows = chosen.windows.unwrap_or([all[index][0].window, longest]);
     let first = first_model(&sought, &preparation);
-    let model = Polar { smoothness: chosen.smoothness.unwrap_or(first.smoothness), form: chosen.form.unwrap_or(first.form), ..first };
+    let model = Polar {
+        smoothness: chosen.smoothness.unwrap_or(first.smoothness),
+        form: chosen.form.unwrap_or(first.form),
+        ..first
+    };
     check_givens(&model.tones, settings)?;
     let surveyed =
         Surveyed { model, bands: sought.iter().map(|tone| tone.band).collect(), windows, first_fit: BTreeMap::new() };
@@ -200,7 +212,8 @@ fn bounded(recording: &Recording, choice: Choice) -> Choice {
         return choice;
     }
     let (scene, sought) = (tracking::scene(&part, surveyed, preparation), surveyed.sought());
-    let starts = tracking::starts(&scene, preparation, &sought, scene.survey().backed_ridges(&sought, surveyed.windows));
+    let starts =
+        tracking::starts(&scene, preparation, &sought, scene.survey().backed_ridges(&sought, surveyed.windows));
     Choice { scene, starts, ..choice }
 }
 
@@ -210,10 +223,18 @@ fn first_fit<'a>(
     settings: &'a Settings,
     learns: bool,
 ) -> Result<(Solver<'a>, State)> {
-    let plan = Plan { preparation: &choice.preparation, tones: sought, windows: choice.surveyed.windows, givens: &settings.parameters, known: &[], learns };
+    let plan = Plan {
+        preparation: &choice.preparation,
+        tones: sought,
+        windows: choice.surveyed.windows,
+        givens: &settings.parameters,
+        known: &[],
+        learns,
+    };
     let learned = choice.scene.first(&plan, &choice.starts)?.1;
     // Again with those parameters, as `track` will, so that the rows are the ones that it will see.
-    let (mut solver, mut state) = choice.scene.first(&Plan { known: &learned.parameters, learns: false, ..plan }, &choice.starts)?;
+    let (mut solver, mut state) =
+        choice.scene.first(&Plan { known: &learned.parameters, learns: false, ..plan }, &choice.starts)?;
     (solver.learns, state.parameters, state.evaluations) = (learns, learned.parameters, learned.evaluations);
     Ok((solver, state))
 }
@@ -242,8 +263,11 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
         Ok::<_, crate::Error>(state)
     };
     let mut state = explore(settings.model.form.unwrap_or(Form::Shared))?;
-    // The first fit is of the separate form. If the shared one is far ahead of it, the choice is made.
-    if settings.model.form.is_none() && state.nll > first.nll - CLEARLY_BETTER {
+    // The first fit is of the separate form. If the shared one is far ahead of it and leaves only
+    // white noise, the choice is made.
+    let is_settled =
+        state.nll < first.nll - CLEARLY_BETTER && super::checks::is_white(&state.innovations(&solver.rows)?);
+    if settings.model.form.is_none() && !is_settled {
         let separate = explore(Form::Separate)?;
         // Each further parameter has to earn a nat.
         if separate.nll + (separate.parameters.len() - state.parameters.len()) as f64 <= state.nll {
@@ -258,6 +282,10 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
     }
     let (state, optimum) = state.finish(&solver.rows, iterations)?;
     tracing::debug!(range = ?extent(state.frequencies(0)), "learned");
-    let structure = Structure::Polar(Surveyed { model: state.model, first_fit: first.parameters.into_iter().map(|p| (p.name, p.value)).collect(), ..choice.surveyed.clone() });
+    let structure = Structure::Polar(Surveyed {
+        model: state.model,
+        first_fit: first.parameters.into_iter().map(|p| (p.name, p.value)).collect(),
+        ..choice.surveyed.clone()
+    });
     Ok(Some(Outcome { structure, preparation: choice.preparation.clone(), optimum }))
 }

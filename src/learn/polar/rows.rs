@@ -64,7 +64,11 @@ impl Rows {
     /// Each harmonic's baseband along its tone's guide, with rows about `hop` seconds apart.
     pub fn guided(series: &Series, tones: &[Tone], guides: &[Guide], hop: f64) -> Self {
         let locks = tones.len() == 1 && (!series.complex || tones[0].orders.len() > 1);
-        let centres = centres([0, series.len() - 1].map(|k| series.clock.time(k)), hop, locks.then_some((&guides[0], tones[0].orders.len().min(2) as f64)));
+        let centres = centres(
+            [0, series.len() - 1].map(|k| series.clock.time(k)),
+            hop,
+            locks.then_some((&guides[0], tones[0].orders.len().min(2) as f64)),
+        );
         let (phases, bands): (Vec<_>, Vec<_>) =
             tones.iter().zip(guides).map(|(tone, guide)| demodulate(series, guide, &tone.orders, &centres)).unzip();
         let bands: Vec<_> = bands.into_iter().flatten().collect();
@@ -126,13 +130,17 @@ impl Rows {
     /// own frame, averaged over `width` seconds. A band is averaged over longer where it would not
     /// stand out from its noise, so that its angle does not slip.
     pub fn envelope(&self, index: usize, order: f64, carrier: &[f64], width: f64) -> Vec<Complex> {
-        let (channel, gain) = (if self.layout == Layout::Bands { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
+        let (channel, gain) =
+            (if self.layout == Layout::Bands { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
         let weights: Vec<Complex> = self.weights.column(channel).iter().map(Complex::from).collect();
-        let turned: Vec<Complex> = (0..self.len()).map(|k| self.values[(k, channel)] * weights[k] * Complex::cis(-order * carrier[k])).collect();
+        let turned: Vec<Complex> = (0..self.len())
+            .map(|k| self.values[(k, channel)] * weights[k] * Complex::cis(-order * carrier[k]))
+            .collect();
         let mut envelope = vec![Complex::ZERO; self.len()];
         for doublings in (0..if self.layout == Layout::Bands { 5 } else { 1 }).rev() {
             let half = 0.5 * width * 2f64.powi(doublings);
-            let [sums, totals, counts] = [&turned, &weights, &vec![Complex::ONE; self.len()]].map(|values| self.boxed(&self.boxed(values, half), half));
+            let [sums, totals, counts] = [&turned, &weights, &vec![Complex::ONE; self.len()]]
+                .map(|values| self.boxed(&self.boxed(values, half), half));
             let least = 1e-9 * extent(totals.iter().map(|total| total.re))[1];
             for k in (0..self.len()).filter(|k| totals[*k].re > least) {
                 // A triangle over n rows sums to n², and gathers the information of 1.5 n.
@@ -156,9 +164,13 @@ impl Rows {
     /// between two notes. `window` is the time in which a guide is seen to move.
     pub fn loosen(&mut self, guides: &[Guide], window: f64) {
         for guide in guides {
-            let change = |time: &f64| (guide.frequency(time + 0.5 * window) - guide.frequency(time - 0.5 * window)).abs();
-            let usual = crate::knob("AG", 3.0) * median(self.times.iter().map(change)).max(0.05 / window);
-            self.agility.iter_mut().zip(&self.times).for_each(|(agility, time)| *agility = agility.max((change(time) / usual).powi(2)));
+            let change =
+                |time: &f64| (guide.frequency(time + 0.5 * window) - guide.frequency(time - 0.5 * window)).abs();
+            let usual = 8.0 * median(self.times.iter().map(change)).max(0.05 / window);
+            self.agility
+                .iter_mut()
+                .zip(&self.times)
+                .for_each(|(agility, time)| *agility = agility.max((change(time) / usual).powi(2)));
         }
     }
 

@@ -68,20 +68,31 @@ impl Scene {
     /// The shorter window decides, but for stretches where only the longer can see a faint tone.
     pub fn presence(&self, tones: &[Sought], windows: [f64; 2], guides: &[Guide]) -> (Vec<f64>, Vec<Vec<f64>>) {
         let survey = self.survey();
-        let (fine, coarse) = rayon::join(|| survey.spectrogram(tones, windows[0]), || survey.spectrogram(tones, windows[1]));
+        let (fine, coarse) =
+            rayon::join(|| survey.spectrogram(tones, windows[0]), || survey.spectrogram(tones, windows[1]));
         let of_tone = |(tone, guide): (&Sought, &Guide)| {
             let [fine, coarse] = [&fine, &coarse].map(|spectrogram| {
-                Ridge::along(spectrogram, spectrogram.times.iter().map(|time| guide.frequency(*time)).collect(), &tone.orders)
+                Ridge::along(
+                    spectrogram,
+                    spectrogram.times.iter().map(|time| guide.frequency(*time)).collect(),
+                    &tone.orders,
+                )
             });
             let (mut presence, seen_longer) = (fine.presence(tone.orders.len()), coarse.presence(tone.orders.len()));
             let (mut first, runs) = (0, presence.clone());
             for run in runs.chunk_by(|a, b| (*a < 0.5) == (*b < 0.5)) {
                 let times = &fine.times[first..first + run.len()];
-                let longer = |values: &[f64]| times.iter().map(|time| interpolate(&coarse.times, values, *time)).collect::<Vec<_>>();
+                let longer = |values: &[f64]| {
+                    times.iter().map(|time| interpolate(&coarse.times, values, *time)).collect::<Vec<_>>()
+                };
                 // A loud note leaks into the longer window's view of a pause, but is then not faint.
-                let faint = extent(longer(&coarse.strengths))[1] * windows[0] / windows[1] < 3.0 * Ridge::chance(tone.orders.len());
+                let faint = extent(longer(&coarse.strengths))[1] * windows[0] / windows[1]
+                    < 3.0 * Ridge::chance(tone.orders.len());
                 if run[0] < 0.5 && faint {
-                    presence[first..].iter_mut().zip(longer(&seen_longer)).for_each(|(own, longer)| *own = own.max(longer));
+                    presence[first..]
+                        .iter_mut()
+                        .zip(longer(&seen_longer))
+                        .for_each(|(own, longer)| *own = own.max(longer));
                 }
                 first += run.len();
             }
@@ -103,7 +114,13 @@ impl Scene {
         (Rows::direct(&series, tones.len()), if preparation.whiten { 1.0 } else { self.floor.at(centre) })
     }
 
-    fn guided_rows(&self, model: &Polar, guides: &[Guide], [window, hop]: [f64; 2], (times, presence): (Vec<f64>, Vec<Vec<f64>>)) -> Rows {
+    fn guided_rows(
+        &self,
+        model: &Polar,
+        guides: &[Guide],
+        [window, hop]: [f64; 2],
+        (times, presence): (Vec<f64>, Vec<Vec<f64>>),
+    ) -> Rows {
         let (mut rows, mut first) = (Rows::guided(&self.series, &model.tones, guides, hop), 0);
         rows.loosen(guides, window);
         for (Tone { orders }, presence) in model.tones.iter().zip(presence) {
@@ -139,9 +156,12 @@ impl Scene {
         let (step, top) = (self.series.clock.step(), reach(ridges, tones)[1]);
         let mirror = if self.series.complex { 0.0 } else { (2.0 / (step.recip() - 2.0 * top).abs()).min(0.5 * window) };
         let hop = (window / ROWS_A_WINDOW).max(mirror).max(2.0 * step).min(self.series.duration() / 24.0);
-        let calm = |guides: Vec<Guide>| guides.iter().map(|guide| guide.smoothed(crate::knob("GS", 0.7) * window, 0.5 / window)).collect::<Vec<_>>();
+        let calm = |guides: Vec<Guide>| {
+            guides.iter().map(|guide| guide.smoothed(0.7 * window, 0.5 / window)).collect::<Vec<_>>()
+        };
         let guides = calm(guides(ridges));
-        let mut solver = solver(self.guided_rows(&model, &guides, [window, hop], self.presence(tones, plan.windows, &guides)), 1.0);
+        let mut solver =
+            solver(self.guided_rows(&model, &guides, [window, hop], self.presence(tones, plan.windows, &guides)), 1.0);
         let state = solver.first(&model, &[(guides, window)], known)?;
         let state = if preparation.bursts { solver.reweigh(state)? } else { state };
         Ok((solver, state))

@@ -139,8 +139,10 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
                 std::mem::swap(&mut component.belief, &mut next);
             }
             // Far from the guide, a baseband's rows would alias.
-            let (guide, reach) = (samples[(*row, 2)] / (TAU * samples[(*row, 0)]) - mean, 0.25 / (geometry.top * samples[(*row, 0)]));
-            let is_possible = |offset: f64| offset > least && (rows.layout != Layout::Bands || (offset - guide).abs() < reach);
+            let (guide, reach) =
+                (samples[(*row, 2)] / (TAU * samples[(*row, 0)]) - mean, 0.25 / (geometry.top * samples[(*row, 0)]));
+            let is_possible =
+                |offset: f64| offset > least && (rows.layout != Layout::Bands || (offset - guide).abs() < reach);
             grown.retain(|component| component.cost.is_finite() && is_possible(component.belief[0]));
             sum = geometry.prune(grown);
             if sum.is_empty() {

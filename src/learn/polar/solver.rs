@@ -61,8 +61,14 @@ impl Solver<'_> {
         let power =
             mean(self.rows.values.iter().zip(&self.rows.weights).map(|(value, weight)| weight * value.norm_sqr()));
         // A frequency that changes within a cycle or two cannot be told from a changing amplitude.
-        let slowest = extent(self.outlines.iter().zip(&model.tones).map(|(outline, tone)| outline.centre * f64::from(tone.orders.iter().copied().min().unwrap_or(1))))[0];
-        let shortest = (2.0 * self.rows.step).max(if self.positive { (2.5 / slowest).min(0.1 * duration) } else { 0.0 });
+        let slowest = extent(
+            self.outlines
+                .iter()
+                .zip(&model.tones)
+                .map(|(outline, tone)| outline.centre * f64::from(tone.orders.iter().copied().min().unwrap_or(1))),
+        )[0];
+        let shortest =
+            (2.0 * self.rows.step).max(if self.positive { (2.5 / slowest).min(0.1 * duration) } else { 0.0 });
         for parameter in &mut parameters {
             match parameter.name.split('_').next() {
                 Some("ell") => (parameter.min, parameter.value) = (Some(shortest), parameter.value.max(1.5 * shortest)),
@@ -135,7 +141,11 @@ impl Solver<'_> {
             for (k, nearby) in self.rows.boxed(&counted, 24.0 * self.rows.step).into_iter().enumerate() {
                 let (own, around) = (misses[k] / usual, (nearby.re - counted[k].re + 4.0) / (nearby.im + 3.0));
                 // Among samples, a stretch of misses is more likely a wrong path than a burst.
-                let (limit, stretch) = if self.is_direct() { (limit * around.max(1.0), 1.0) } else { (limit, if around > 3.0 { around / 1.5 } else { 1.0 }) };
+                let (limit, stretch) = if self.is_direct() {
+                    (limit * around.max(1.0), 1.0)
+                } else {
+                    (limit, if around > 3.0 { around / 1.5 } else { 1.0 })
+                };
                 let excess = (if own > limit { 0.5 * own } else { 1.0 }).max(stretch);
                 self.rows.weights[(k, channel)] /= excess;
                 changed |= excess > 3.0;
@@ -178,7 +188,9 @@ impl Solver<'_> {
             let [least, most] = extent(first.path.column(harmonic.amplitude).iter().map(|a| a.abs()));
             least < 0.25 * most
         };
-        first.model.tones.len() == 1 && self.rows.len() <= MOST_SEARCHED[usize::from(!self.is_direct())] && first.model.harmonics().iter().any(dips)
+        first.model.tones.len() == 1
+            && self.rows.len() <= MOST_SEARCHED[usize::from(!self.is_direct())]
+            && first.model.harmonics().iter().any(dips)
     }
 
     /// The best fit of `model` that can be reached from `first`, with the parameters in `known`.
@@ -188,19 +200,24 @@ impl Solver<'_> {
         let mut calm = parameters.clone();
         carry(&mut parameters, known, |_| true);
         let path = converted(first, &model, None);
-        let mut state = State { evaluations: first.evaluations, ..State::new(model, parameters, path) }.smooth(&self.rows, 10)?;
+        let mut state =
+            State { evaluations: first.evaluations, ..State::new(model, parameters, path) }.smooth(&self.rows, 10)?;
         // With one harmonic, the shared form's search serves for both.
-        if !self.may_have_slipped(first) || (self.learns && form == Form::Separate && state.model.harmonics().len() == 1) {
+        if !self.may_have_slipped(first)
+            || (self.learns && form == Form::Separate && state.model.harmonics().len() == 1)
+        {
             return self.learn(state, 2);
         }
         if self.learns {
             // Slips inflate the learned roughness, and under that the search would find slips again.
             carry(&mut calm, known, |name| name.starts_with("kappa") || name == "noise" || !self.is_direct());
-            for parameter in calm.iter_mut().filter(|parameter| !self.givens.keys().any(|name| parameter.name.starts_with(name))) {
+            for parameter in
+                calm.iter_mut().filter(|parameter| !self.givens.keys().any(|name| parameter.name.starts_with(name)))
+            {
                 parameter.value *= match parameter.name.split('_').next() {
                     Some("kappa") => 0.03,
                     Some("sigma") if self.is_direct() => 1.4,
-                    
+
                     _ => 1.0,
                 };
             }
@@ -243,8 +260,11 @@ impl Solver<'_> {
             };
             let others: Vec<State> = next.par_iter().map(with).collect::<Result<_>>()?;
             // Where the tone is faint, a rougher path gains a little by following the noise.
-            let handicap = |other: &State| 1.5 * (state.model.smoothness.dimension() as f64 - other.model.smoothness.dimension() as f64).max(0.0);
-            let better: Vec<State> = others.into_iter().filter(|other| other.nll + handicap(other) < state.nll).collect();
+            let handicap = |other: &State| {
+                1.5 * (state.model.smoothness.dimension() as f64 - other.model.smoothness.dimension() as f64).max(0.0)
+            };
+            let better: Vec<State> =
+                others.into_iter().filter(|other| other.nll + handicap(other) < state.nll).collect();
             state = best(std::iter::once(state).chain(better));
             tried.extend(next);
         }

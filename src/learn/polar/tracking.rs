@@ -40,7 +40,7 @@ pub(super) fn starts(scene: &Scene, preparation: &Preparation, sought: &[Sought]
         }
         None => None,
     };
-    let others: Vec<Ridges> = [None, Some(0.7), Some(0.5), Some(1.4)].par_iter().filter_map(others).collect();
+    let others: Vec<Ridges> = [None, Some(0.7), Some(0.5), Some(0.35)].par_iter().filter_map(others).collect();
     std::iter::once(own).chain(others).collect()
 }
 
@@ -102,11 +102,8 @@ pub fn track(
             }
         }
     }
-    let plan = Plan {
-        preparation,
-        tones: &sought, windows, givens: &Givens::new(), known: &first_known,
-        learns: false,
-    };
+    let plan =
+        Plan { preparation, tones: &sought, windows, givens: &Givens::new(), known: &first_known, learns: false };
     let (solver, first) = scene.first(&plan, &starts(&scene, preparation, &sought, ridges))?;
     let mut state = solver.explore(&first, surveyed.model.clone(), &known)?;
     tracing::debug!(nll = state.nll, "tracked");
@@ -114,7 +111,8 @@ pub fn track(
         return Err(crate::learn::unsuited(recording));
     }
     let innovations = state.innovations(&solver.rows)?;
-    let along: Vec<Guide> = (0..sought.len()).map(|tone| Guide::new(solver.rows.times.clone(), state.frequencies(tone))).collect();
+    let along: Vec<Guide> =
+        (0..sought.len()).map(|tone| Guide::new(solver.rows.times.clone(), state.frequencies(tone))).collect();
     let (frames, presence) = scene.presence(&sought, windows, &along);
 
     let span = [times.first(), times.last()].map(|time| time.copied().unwrap_or(solver.rows.times[0]));

@@ -14,7 +14,7 @@ use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
 use crate::model::Tone;
 use crate::model::parameter::{self, Parameter};
-use crate::model::rbpmf::{Variant, Parts, Rbpmf, Start};
+use crate::model::rbpmf::{Parts, Rbpmf, Start, Variant};
 use crate::scan::cached;
 use crate::scan::grid::{GridScan, Rows, eager};
 use crate::signal::floor::Floor;
@@ -126,19 +126,29 @@ pub fn ridge(series: &Series, floor: &Floor, ridge: &Ridge, orders: &[u32]) -> O
 pub fn chosen(settings: &Settings, band: [f64; 2], has_input: bool) -> Result<Rbpmf> {
     let (chosen, given) = (&settings.model, |name| settings.parameters.contains_key(name));
     let method = match settings.filter.method {
-        Some(AnyMethod::Gaussian(_)) => return Err(Error::setting("filter.method", "the rbpmf takes standard, merge-first or fourier")),
+        Some(AnyMethod::Gaussian(_)) => {
+            return Err(Error::setting("filter.method", "the rbpmf takes standard, merge-first or fourier"));
+        }
         Some(AnyMethod::Grid(method)) => method,
         None => Variant::default(),
     };
     require(has_input || !given("gain"), "parameters.gain", "needs an input: name it with data.input_column")?;
     let model = Rbpmf {
-        tones: chosen.named_tones().try_into().map_err(|_| Error::setting("model.tones", "the rbpmf follows one tone"))?,
+        tones: chosen
+            .named_tones()
+            .try_into()
+            .map_err(|_| Error::setting("model.tones", "the rbpmf follows one tone"))?,
         band: chosen.each_tone()[0].band.unwrap_or(band),
         grid: chosen.grid.unwrap_or(chosen.reach.unwrap_or(0).clamp(64, LARGEST_CHOSEN_GRID)),
         reach: chosen.reach,
         restart: chosen.restart.unwrap_or(1e-6),
         method,
-        parts: Parts { damping: given("lambda"), start: given("m0"), input: has_input, noise_model: chosen.noise_model.unwrap_or_default() },
+        parts: Parts {
+            damping: given("lambda"),
+            start: given("m0"),
+            input: has_input,
+            noise_model: chosen.noise_model.unwrap_or_default(),
+        },
         smooth: settings.filter.smooth.unwrap_or(true),
     };
     model.check().map(|()| model)

@@ -32,7 +32,8 @@ fn recording(count: usize) -> Recording {
 
 #[test]
 fn every_form_agrees_with_eager_evaluation_and_finite_differences() {
-    for (method, orders) in [(Variant::Standard, &[1, 2][..]), (Variant::MergeFirst, &[1, 3]), (Variant::Fourier, &[1])] {
+    for (method, orders) in [(Variant::Standard, &[1, 2][..]), (Variant::MergeFirst, &[1, 3]), (Variant::Fourier, &[1])]
+    {
         check_gradient(&VALUES[..4], |engine, count| {
             objective(&model(method, orders), &(&recording(count)).into(), engine).unwrap()
         });
