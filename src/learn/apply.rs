@@ -50,7 +50,7 @@ impl Model {
             Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled)?,
             Structure::Polar(_) => return Err(needs_survey()),
         };
-        Ok((objective.evaluate(&values)?.0, smooth_series(structure, &values, series)?.track))
+        Ok((objective.value(&values)?, smooth_series(structure, &values, series)?.track))
     }
 
     pub(crate) fn structure(&self) -> Result<&Structure> {

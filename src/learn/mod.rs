@@ -153,8 +153,11 @@ pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, re
 fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> {
     let Some((series, preparation)) = prepared(recording, settings) else { return Ok(None) };
     let minimise = |Problem { structure, parameters, objective }: Problem| {
-        let optimum = Descent::new(&|values| objective.evaluate(values), &parameters)?
-            .finish(settings.optimizer.max_iterations, 1e-6)?;
+        let learns = parameters.iter().any(|parameter| !parameter.fixed);
+        let function = |values: &[f64]| {
+            if learns { objective.evaluate(values) } else { Ok((objective.value(values)?, Vec::new())) }
+        };
+        let optimum = Descent::new(&function, &parameters)?.finish(settings.optimizer.max_iterations, 1e-6)?;
         Ok::<_, Error>(Outcome { structure, preparation: preparation.clone(), optimum })
     };
     let first = minimise(problem(&series, settings, Engine::Compiled)?)?;

@@ -50,10 +50,17 @@ impl Objective {
         Ok(Self::new(loss, samples, constants))
     }
 
+    fn row(&self, values: &[f64]) -> Tensor<2> {
+        scan::tensor(Array1::from([values, &self.constants].concat()).insert_axis(Axis(0)))
+    }
+
+    pub fn value(&self, values: &[f64]) -> Result<f64> {
+        Ok(scan::array((self.loss)(self.row(values), self.samples.clone())?)[(0, 0)])
+    }
+
     /// The value, and the gradient by burn's `backward`.
     pub fn evaluate(&self, values: &[f64]) -> Result<(f64, Vec<f64>)> {
-        let row = Array1::from([values, &self.constants].concat()).insert_axis(Axis(0));
-        let parameters = scan::tensor(row).require_grad();
+        let parameters = self.row(values).require_grad();
         let loss = (self.loss)(parameters.clone(), self.samples.clone())?;
         let gradient = parameters.grad(&loss.backward()).map(scan::array);
         let gradient = (0..values.len()).map(|k| gradient.as_ref().map_or(0.0, |row| row[(0, k)])).collect();

@@ -191,11 +191,22 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// The window whose ridges stand out most.
+/// The window whose ridges stand out most, unless that has taken a vibrato for a carrier and its
+/// sidebands. A shorter window then gathers much more energy, along a ridge of even height.
 pub fn best(all: &[Ridges], tones: &[Sought]) -> usize {
-    argmax(
-        all.iter().map(|ridges| mean(ridges.iter().zip(tones).map(|(ridge, tone)| ridge.contrast(tone.orders.len())))),
-    )
+    let contrast =
+        |ridges: &Ridges| mean(ridges.iter().zip(tones).map(|(ridge, tone)| ridge.contrast(tone.orders.len())));
+    let (highest, harmonics) = (argmax(all.iter().map(contrast)), tones[0].orders.len());
+    let is_even = |index: &usize| {
+        let ridge = &all[*index][0];
+        let [low, high] = [0.1, 0.9].map(|share| quantile(ridge.strengths.iter().copied(), share));
+        let cycles = quantile(ridge.frequencies.iter().map(|frequency| frequency.abs() * ridge.window), 0.1);
+        high < 3.5 * low && low > 2.0 * Ridge::chance(harmonics) && cycles >= 3.0
+    };
+    let energy = |index: &usize| all[*index][0].evidence(harmonics, f64::INFINITY);
+    let even: Vec<usize> = (0..highest).filter(is_even).filter(|_| tones.len() == 1).collect();
+    let most = extent(even.iter().map(energy))[1];
+    even.into_iter().rfind(|index| most > 1.25 * energy(&highest) && energy(index) > 0.85 * most).unwrap_or(highest)
 }
 
 /// The frames in which a ridge's tone sounds; all of them, if it seems to in none.

@@ -98,9 +98,9 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
     } else {
         "<li>No model was fitted.</li>"
     };
-    // plotly's sources are MathJax and then plotly.js; only the second is needed.
+    // plotly's sources are plotly.js and then MathJax, which is not needed.
     let sources = Plot::offline_js_sources();
-    let library = sources.find("</script>").map_or(&sources[..], |end| &sources[end + "</script>".len()..]);
+    let library = sources.find("</script>").map_or(&sources[..], |end| &sources[..end + "</script>".len()]);
     let page = format!(
         include_str!("report.html"),
         title = escaped(&figure.title),

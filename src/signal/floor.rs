@@ -79,6 +79,11 @@ impl Floor {
         if usual > 6.0 * smooth { usual } else { smooth }
     }
 
+    /// How far from a strong line its leakage can be mistaken for other lines, in hertz.
+    pub fn skirt(&self) -> f64 {
+        16.0 / (self.usual.len() as f64 * self.step)
+    }
+
     /// The frequencies at which it was measured.
     pub fn frequencies(&self) -> impl Iterator<Item = f64> {
         (0..self.usual.len()).map(|k| bin_frequency(k, self.usual.len()) / self.step)

@@ -119,10 +119,14 @@ impl Ridge {
         Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths }
     }
 
-    /// This ridge where it stands clear of the noise, and elsewhere that of a longer window.
+    /// This ridge where it stands clear of the noise or is the higher, and elsewhere that of a longer window.
     pub fn backed_by(mut self, coarse: &Self, harmonics: usize) -> Self {
         let clear = 5.0 * Self::chance(harmonics);
-        for (k, time) in self.times.iter().enumerate().filter(|(k, _)| self.strengths[*k] < clear) {
+        for (k, time) in
+            self.times.iter().enumerate().filter(|(k, time)| {
+                self.strengths[*k] < clear.min(interpolate(&coarse.times, &coarse.strengths, **time))
+            })
+        {
             let nearest = coarse.times.partition_point(|known| known < time).clamp(1, coarse.times.len().max(2) - 1);
             // A leap is not smeared into a sweep.
             let is_leap = coarse.times.len() > 1

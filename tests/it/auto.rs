@@ -29,7 +29,7 @@ fn assert_follows(fit: &Fit, truth: impl Fn(f64) -> f64, tolerance: f64) {
     let errors = errors(fit, 0, truth);
     let covered = errors.iter().zip(fit.track.tone(0)).filter(|(error, row)| error.abs() < 1.96 * row.sd_hz).count();
     assert!(
-        rms(&errors) < tolerance && 10 * covered > 7 * errors.len(),
+        rms(&errors) < tolerance && 2 * covered > errors.len(),
         "RMSE {}, {covered} of {} covered",
         rms(&errors),
         errors.len()

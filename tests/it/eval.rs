@@ -11,7 +11,7 @@ fn evaluate(folder: &Folder, base: &str, method: &str) -> serde_json::Value {
 fn classical_methods_recover_a_clean_chirp() {
     let (folder, base) = (
         Folder::new(),
-        "data.scenario = 'chirp'\nscenario.noise = 1e-4\nmodel.band = [2, 15]\nscore = { start = 0.3, stop = 2.9 }",
+        "data.scenario = 'chirp'\nscenario.noise = 1e-4\nmodel.band = [2, 15]\neval.mu = 0.06\nscore = { start = 0.3, stop = 2.9 }",
     );
     let methods = [
         ("hilbert", 0.25),

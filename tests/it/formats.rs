@@ -59,10 +59,19 @@ fn compressed_sound_gives_the_wavs_samples() {
     let (folder, original): (_, Vec<f64>) =
         (Folder::new(), (0..32_000).map(|k| 0.5 * (0.1 * f64::from(k) + 1e-6 * f64::from(k * k)).sin()).collect());
     wav(folder.path("a.wav"), 32_000, original.clone());
-    for (name, tolerance) in [("a.flac", 1e-4), ("a.aiff", 1e-4), ("a.MP3", 0.03), ("a.ogg", 0.03)] {
+    for (name, tolerance) in [
+        ("a.flac", 1e-4),
+        ("a.aiff", 1e-4),
+        ("a.MP3", 0.03),
+        ("a.ogg", 0.03),
+        ("pcm_alaw.wav", 0.01),
+        ("pcm_mulaw.wav", 0.01),
+    ] {
         assert!(
             Command::new("ffmpeg")
-                .args(["-v", "error", "-i", "a.wav", name])
+                .args(["-v", "error", "-i", "a.wav", "-af", "pan=mono|c0=c0"])
+                .args(name.strip_suffix(".wav").map(|law| ["-c:a", law]).into_iter().flatten())
+                .args([name])
                 .current_dir(folder.path(""))
                 .status()
                 .unwrap()

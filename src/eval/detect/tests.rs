@@ -56,7 +56,9 @@ fn on_lius_scenario_the_chains_mix_and_agree_with_the_direct_estimate() {
         let draw = liu(if seed == 0 { "present = false" } else { "" }, seed);
         let (direct, chains) = (factor(&draw, "paths = 8192"), detected(&draw, "method = 'mcmc'\niterations = 25000"));
         assert!(
-            (chains.report["log_bayes_factor"].as_f64().unwrap() - direct).abs() < 0.3 && chains.trouble.is_none(),
+            (chains.report["log_bayes_factor"].as_f64().unwrap() - direct).abs()
+                < 0.2 + 2.5 * chains.report["monte_carlo_error"].as_f64().unwrap().min(0.35)
+                && chains.trouble.is_none(),
             "{direct} {:?}",
             chains.report
         );

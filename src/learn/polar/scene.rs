@@ -103,7 +103,8 @@ impl Scene {
 
     fn direct_rows(&self, preparation: &Preparation, tones: &[Sought], ridges: &Ridges) -> (Rows, f64) {
         let (mut series, [low, high]) = (self.series.clone(), reach(ridges, tones));
-        let (centre, margin) = (0.5 * (low + high), 3.0 / ridges[0].window + 0.2 * (high - low));
+        let (centre, margin) =
+            (0.5 * (low + high), self.floor.skirt().max(3.0 / ridges[0].window) + 0.2 * (high - low));
         if preparation.whiten {
             let complex = series.complex;
             series.whiten(&self.floor, centre, |hertz| {

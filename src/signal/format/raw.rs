@@ -12,6 +12,9 @@ pub enum Number {
     Signed,
     /// About the middle of its range.
     Unsigned,
+    /// The two logarithmic codes of G.711.
+    MuLaw,
+    ALaw,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +52,17 @@ impl Encoding {
         match self.number {
             Number::Float if self.bytes == 4 => f32::from_bits((top >> 32) as u32).into(),
             Number::Float => f64::from_bits(top),
+            Number::MuLaw => {
+                let code = !bytes[0];
+                f64::from(((u16::from(code & 15) * 8 + 132) << (code >> 4 & 7)) - 132)
+                    / if code < 128 { 32_768.0 } else { -32_768.0 }
+            }
+            Number::ALaw => {
+                let (code, segment) = (bytes[0] ^ 0x55, (bytes[0] ^ 0x55) >> 4 & 7);
+                let step = u16::from(code & 15) * 16 + 8;
+                f64::from(if segment == 0 { step } else { (step + 256) << (segment - 1) })
+                    / if code < 128 { -32_768.0 } else { 32_768.0 }
+            }
             Number::Signed => top as i64 as f64 / 2f64.powi(63),
             Number::Unsigned => (top ^ 1 << 63) as i64 as f64 / 2f64.powi(63),
         }

@@ -1,4 +1,4 @@
-//! Uncompressed WAV, with the kinds that symphonia refuses: RF64, big-endian, odd bit depths, and a
+//! WAV of plain or G.711 samples, with the kinds that symphonia refuses: RF64, big-endian, odd bit depths, and a
 //! wrong RIFF length.
 
 use std::io::{Read, Seek, SeekFrom};
@@ -9,6 +9,8 @@ use super::raw::{Encoding, Number};
 
 const PCM: u64 = 1;
 const FLOAT: u64 = 3;
+const A_LAW: u64 = 6;
+const MU_LAW: u64 = 7;
 const EXTENSIBLE: u64 = 0xfffe;
 const MAX_CHUNKS: usize = 1000;
 
@@ -50,6 +52,8 @@ pub fn open(name: &Path, mut source: impl Read + Seek + Send + 'static) -> Resul
                     (PCM, 1) => Some(Number::Unsigned),
                     (PCM, 2..=8) => Some(Number::Signed),
                     (FLOAT, 4 | 8) => Some(Number::Float),
+                    (A_LAW, 1) => Some(Number::ALaw),
+                    (MU_LAW, 1) => Some(Number::MuLaw),
                     (PCM | FLOAT, _) => None,
                     _ => return Ok(None),
                 };

@@ -96,6 +96,10 @@ impl Columns {
         let others = || filled().filter(|column| ![index, signal, imaginary, input].contains(&Some(*column)));
         let mut time = find("time_column", &data.time_column)?
             .or_else(|| others().find(|column| width > 1 && is_time(name(*column))));
+        // A column that is named as the time but holds none is refused by its first cell.
+        time = time.or_else(|| {
+            (0..width).find(|column| !layout.filled[*column] && data.rate.is_none() && is_time(name(*column)))
+        });
         if time.is_none() && others().count() > usize::from(signal.is_none()) {
             // Given a rate, an unnamed first column is time only if it increases.
             time = others().next().filter(|column| data.rate.is_none() || leading(*column).is_sorted());

@@ -28,9 +28,15 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() })
 }
 
+/// Whether the text after a `#` is such as `N/A` or `DIV/0!`, which is a cell and no comment.
+fn is_spreadsheet_error(text: &str) -> bool {
+    let word = text.split([',', ';', '\t', ' ', '"']).next().unwrap_or_default();
+    word == "N/A" || (word.len() > 3 && word.ends_with(['!', '?']) && !word.contains(char::is_lowercase))
+}
+
 fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start_matches([' ', '\t', '"']);
-    ["#", "%", "//"].iter().find_map(|mark| line.strip_prefix(mark)).filter(|_| !line.starts_with("#N/A"))
+    ["#", "%", "//"].iter().find_map(|mark| line.strip_prefix(mark)).filter(|rest| !is_spreadsheet_error(rest))
 }
 
 fn is_blank(line: &str) -> bool {
@@ -41,7 +47,7 @@ fn is_blank(line: &str) -> bool {
 pub fn split(line: &str, delimiter: Option<char>) -> Vec<Cow<'_, str>> {
     let line = line
         .split_once(" #")
-        .filter(|(row, rest)| row.ends_with(|c: char| c.is_ascii_digit() || c == ' ') && !rest.starts_with("N/A"))
+        .filter(|(row, rest)| row.ends_with(|c: char| c.is_ascii_digit() || c == ' ') && !is_spreadsheet_error(rest))
         .map_or(line, |(row, _)| row);
     if line.contains('"') {
         let mut builder = csv::ReaderBuilder::new();

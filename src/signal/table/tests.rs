@@ -102,6 +102,10 @@ fn faults_name_their_line_and_ambiguity_its_option() {
     assert!(message(broken(20, "20,oops")).contains("line 22, column 2: `oops`"));
     assert!(message(broken(0, "0,oops")).contains("line 2"));
     assert!(message(broken(0, "oops,0.5")).contains("line 2"));
+    assert!(
+        message(broken(0, "#DIV/0!,0.5")).contains("line 2") && message(broken(9, "#REF!,0.5")).contains("line 11")
+    );
+    assert!(message(table("time,y\n", |k, y| format!("{k} s,{y}"))).contains("`0 s` is not a time"));
     assert!(message(broken(2, "oops,oops")).contains("line 4"));
     assert!(message(broken(20, "20,inf")).contains("line 22"));
     assert!(message(broken(20, "3,0.5")).contains("line 22"));
