@@ -80,7 +80,9 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
             .zip(&model.tones)
             .map(|(o, tone)| start(o, power, model.link, tone.orders.len(), series))
             .collect();
-        parameters = model.parameters(&starts, noise);
+        parameters = model.parameters(&starts, noise.max(1e-6 * power));
+        // Without noise the likelihood has no maximum, and the covariances lose their rank.
+        parameters.iter_mut().filter(|p| p.name == "noise").for_each(|noise| noise.min = Some(1e-9 * power));
     }
     parameter::apply(&mut parameters, &settings.parameters)?;
     let objective = objective(&model, method, series, engine)?;

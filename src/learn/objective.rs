@@ -69,7 +69,7 @@ impl Objective {
 }
 
 /// Maps the whole real line onto a parameter's range: positive parameters by their logarithm, and
-/// bounds, on that scale, by a softplus or a logistic curve.
+/// bounds, on that scale, by a softplus for each.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Transform {
     /// `None` for a logarithm.
@@ -100,8 +100,9 @@ impl Transform {
             (Some(low), None) => inverse_softplus(u - low),
             (None, Some(high)) => -inverse_softplus(high - u),
             (Some(low), Some(high)) => {
-                let share = ((u - low) / (high - low)).clamp(1e-3, 1.0 - 1e-3);
-                (share / (1.0 - share)).ln()
+                let margin = 1e-3 * (high - low).min(1.0);
+                let u = u.clamp(low + margin, high - margin);
+                u - low + (-(low - u).exp_m1()).ln() - (-(u - high).exp_m1()).ln()
             }
         }
     }
@@ -114,7 +115,10 @@ impl Transform {
             (None, None) => (x, 1.0),
             (Some(low), None) => (low + softplus(x), logistic(x)),
             (None, Some(high)) => (high - softplus(-x), logistic(-x)),
-            (Some(low), Some(high)) => (low + (high - low) * logistic(x), (high - low) * logistic(x) * logistic(-x)),
+            (Some(low), Some(high)) => {
+ let beyond = x - (high - low);
+ (low + softplus(x) - softplus(beyond), logistic(x) - logistic(beyond))
+ }
         };
         match self.scale {
             Some(scale) => (scale * u, scale * slope),

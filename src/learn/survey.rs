@@ -132,7 +132,7 @@ impl<'a> Survey<'a> {
             fine.into_iter()
                 .zip(coarse)
                 .zip(tones)
-                .map(|((fine, coarse), tone)| fine.backed_by(&coarse, tone.orders.len()))
+                .map(|((fine, coarse), tone)| fine.backed_by(&coarse, tone.orders.len(), self.series.complex))
                 .collect()
         };
         ladder.into_iter().reduce(back).unwrap_or_default()
@@ -223,12 +223,15 @@ pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool) -> u
     let is_clear = |index: &usize| {
         let (ridge, coarse) = (&all[*index][0], &all[from][0]);
         let frames = sounding_frames(coarse, harmonics);
-        let cycles = quantile(frames.iter().map(|k| coarse.frequencies[*k].abs() * ridge.window), 0.1);
+        let share = if harmonics == 1 { 0.5 } else { 0.1 };
+        let cycles = quantile(frames.iter().map(|k| coarse.frequencies[*k].abs() * ridge.window), share);
         let strength = median(frames.iter().map(|k| interpolate(&ridge.times, &ridge.strengths, coarse.times[*k])));
-        let stray = quantile(
-            frames.iter().map(|k| (ridge.at(coarse.times[*k]) - coarse.frequencies[*k]).abs() * ridge.window),
-            0.85,
-        );
+        // Where a sweep is too fast for the longer window, it is that one's ridge which strays.
+        let stray = |k: &usize| {
+            let (time, own) = (coarse.times[*k], interpolate(&ridge.times, &ridge.strengths, coarse.times[*k]));
+            if own > coarse.strengths[*k] { 0.0 } else { (ridge.at(time) - coarse.frequencies[*k]).abs() * ridge.window }
+        };
+        let stray = quantile(frames.iter().map(stray), 0.85);
         stray < 1.0
             && (cycles >= 3.0 || (complex && harmonics == 1))
             && strength > 2.0 * Ridge::chance(harmonics)

@@ -119,12 +119,14 @@ impl Ridge {
         Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths }
     }
 
-    /// This ridge where it stands clear of the noise or is the higher, and elsewhere that of a longer window.
-    pub fn backed_by(mut self, coarse: &Self, harmonics: usize) -> Self {
+    /// This ridge where it stands clear of the noise or is the higher, and elsewhere that of a longer
+    /// window. Unless `complex`, a window of under two cycles mixes a tone with its mirror image.
+    pub fn backed_by(mut self, coarse: &Self, harmonics: usize, complex: bool) -> Self {
         let clear = 5.0 * Self::chance(harmonics);
         for (k, time) in
             self.times.iter().enumerate().filter(|(k, time)| {
-                self.strengths[*k] < clear.min(interpolate(&coarse.times, &coarse.strengths, **time))
+                let longer = interpolate(&coarse.times, &coarse.strengths, **time);
+ self.strengths[*k] < clear.min(longer) || (!complex && longer > clear && coarse.at(**time) * self.window < 2.0)
             })
         {
             let nearest = coarse.times.partition_point(|known| known < time).clamp(1, coarse.times.len().max(2) - 1);

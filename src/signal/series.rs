@@ -4,6 +4,9 @@ use super::Complex;
 use super::recording::{Clock, Recording};
 use super::statistics::interpolate;
 
+/// An uneven series may always be spread over this many even steps.
+const MOST_GRIDDED: usize = 1 << 21;
+
 /// Sample k has the noise variance `noise / weights[k]`. A missing one has weight 0 and value 0.
 #[derive(Clone, Debug)]
 pub struct Series {
@@ -67,7 +70,7 @@ impl Series {
     pub fn gridded(&self) -> std::borrow::Cow<'_, Self> {
         let Clock::Uneven(times) = &self.clock else { return std::borrow::Cow::Borrowed(self) };
         let (start, span) = (times[0], times[times.len() - 1] - times[0]);
-        let step = self.clock.step().max(span / (64 * times.len()) as f64);
+        let step = self.clock.step().max(span / (64 * times.len()).max(MOST_GRIDDED) as f64);
         let at = |t: f64| {
             let k = times.partition_point(|known| *known <= t).clamp(1, times.len() - 1);
             let (gap, weight) = (times[k] - times[k - 1], self.weights[k].min(self.weights[k - 1]));

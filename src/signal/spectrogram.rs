@@ -1,15 +1,18 @@
 //! A spectrogram in units of the noise, in which a tone stands out and a burst does not.
 
+use std::f64::consts::PI;
+
 use ndarray::Array2;
 
+use super::Complex;
 use super::series::Series;
 use super::spectrum::Frames;
-use super::statistics::quantile;
+use super::statistics::{argmax, quantile};
 
 /// The noise of each frame is measured again over this many cells of 1/window hertz.
 const BREADTH: usize = 64;
 /// Up to this many samples, frames and bins are taken twice as densely.
-pub const SHORT: usize = 50_000;
+pub const SHORT: usize = 12_000;
 
 /// What a Hann window gathers of noise that begins so many cells away.
 const LEAKS: [(f64, f64); 5] = [(1.0, 0.3), (2.0, 0.03), (3.0, 1e-3), (6.0, 5e-5), (15.0, 1e-6)];
@@ -26,6 +29,11 @@ pub struct Spectrogram {
     pub power: Array2<f32>,
     /// The noise in each bin that the power is relative to.
     pub floor: Vec<f64>,
+}
+
+/// A bound on the share of a line's power, and its mirror image's, that a Hann window puts so many cells away.
+fn sidelobe(cells: f64) -> f64 {
+    if cells < 2.0 { 0.0 } else { 4.0 * (PI * cells * (cells * cells - 1.0)).powi(-2) }
 }
 
 /// Divides each stretch of a frame by how far its lower levels lie above the usual noise's.
@@ -61,17 +69,22 @@ impl Spectrogram {
                 level.max(share * floor(hertz - cells * cell)).max(share * floor(hertz + cells * cell))
             })
         };
-        let gains: Vec<(usize, f64)> = (first..=last)
-            .map(|bin| (bin.rem_euclid(size as i64) as usize, seen(bin as f64 * spacing).recip()))
+        let noises: Vec<(usize, f64)> = (first..=last)
+            .map(|bin| (bin.rem_euclid(size as i64) as usize, seen(bin as f64 * spacing)))
             .collect();
+        // The sidelobes of a frame's loudest line are noise too.
+        let sidelobes: Vec<f64> = (0..size).map(|bins| sidelobe((bins.min(size - bins) * length) as f64 / size as f64)).collect();
         let centres: Vec<usize> = (0..count).step_by(hop).collect();
-        let (mut frames, mut power) = (Frames::new(length, size), Array2::zeros((centres.len(), gains.len())));
+        let (mut frames, mut power) = (Frames::new(length, size), Array2::zeros((centres.len(), noises.len())));
         for (centre, mut row) in centres.iter().zip(power.rows_mut()) {
-            let spectrum = frames.at(*centre, count, |k| series.weighted(k));
+            let offset = if series.complex { Complex::ZERO } else { frames.mean(*centre, count, |k| series.weighted(k)) };
+            let spectrum = frames.at(*centre, count, |k| series.weighted(k) - offset);
+            let loudest = argmax(spectrum[..if series.complex { size } else { size / 2 + 1 }].iter().copied());
+            let leak = |bin: usize| spectrum[loudest] * sidelobes[bin.abs_diff(loudest)];
             let row = row.as_slice_mut().expect("rows are contiguous");
             row.iter_mut()
-                .zip(&gains)
-                .for_each(|(power, (bin, gain))| *power = (spectrum[*bin] * gain).min(1e30) as f32);
+                .zip(&noises)
+                .for_each(|(power, (bin, noise))| *power = (spectrum[*bin] / noise.max(leak(*bin))).min(1e30) as f32);
             level(row, per_cell);
         }
         let times = centres.into_iter().map(|centre| series.clock.time(centre)).collect();
@@ -81,7 +94,7 @@ impl Spectrogram {
             times,
             axis: [first as f64 * spacing, spacing],
             power,
-            floor: gains.iter().map(|(_, gain)| gain.recip()).collect(),
+            floor: noises.iter().map(|(_, noise)| *noise).collect(),
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::f64::consts::PI;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustfft::{Fft, FftDirection, FftPlanner};
@@ -57,11 +58,25 @@ impl Frames {
         Self { window: hann(length), transform: Transform::new(size), power: vec![0.0; size] }
     }
 
-    /// The power of the frame about sample `centre` of `count`; it may hang over either end.
-    pub fn at(&mut self, centre: usize, count: usize, sample: impl Fn(usize) -> Complex) -> &[f64] {
+    /// The first sample of the frame about sample `centre` of `count`, and the part of the window that
+    /// does not hang over either end.
+    fn part(&self, centre: usize, count: usize) -> (usize, Range<usize>) {
         let half = self.window.len() / 2;
         let (first, skipped) = (centre.saturating_sub(half), half.saturating_sub(centre));
-        let window = &self.window[skipped..self.window.len().min(skipped + count - first)];
+        (first, skipped..self.window.len().min(skipped + count - first))
+    }
+
+    /// The windowed mean of the frame about sample `centre` of `count`.
+    pub fn mean(&self, centre: usize, count: usize, sample: impl Fn(usize) -> Complex) -> Complex {
+        let (first, part) = self.part(centre, count);
+        let window = &self.window[part];
+        window.iter().zip(first..).map(|(w, k)| sample(k) * w).sum::<Complex>() / window.iter().sum::<f64>()
+    }
+
+    /// The power of the frame about sample `centre` of `count`.
+    pub fn at(&mut self, centre: usize, count: usize, sample: impl Fn(usize) -> Complex) -> &[f64] {
+        let (first, part) = self.part(centre, count);
+        let window = &self.window[part];
         let scale = window.iter().map(|w| w * w).sum::<f64>().recip();
         let bins = self.transform.of(window.iter().zip(first..).map(|(w, k)| sample(k) * w));
         self.power.iter_mut().zip(bins).for_each(|(power, bin)| *power = bin.norm_sqr() * scale);

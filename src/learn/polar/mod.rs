@@ -277,6 +277,9 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
     if !state.nll.is_finite() {
         return Err(not_finite());
     }
+    if iterations > 0 {
+        state = solver.quickest(state)?;
+    }
     if settings.model.smoothness.is_none() {
         state = solver.smoothest(state)?;
     }

@@ -106,8 +106,11 @@ impl Scene {
         let (centre, margin) =
             (0.5 * (low + high), self.floor.skirt().max(3.0 / ridges[0].window) + 0.2 * (high - low));
         if preparation.whiten {
-            let complex = series.complex;
-            series.whiten(&self.floor, centre, |hertz| {
+            // Far below the tone, the floor's shape is that of the tone's own leakage.
+            let (complex, ridge) = (series.complex, &ridges[0]);
+            let height = quantile(ridge.strengths.iter().copied(), 0.5) * self.floor.at(centre);
+            let power = (3.0 * height * series.clock.step() / ridge.window).min(series.power());
+            series.whiten(&self.floor.at_least(1e-3 * power), centre, |hertz| {
                 (low - margin..high + margin).contains(&if complex { hertz } else { hertz.abs() })
             });
         }

@@ -9,6 +9,7 @@ use super::search::search;
 use super::state::{State, best};
 use crate::Result;
 use crate::filter::polar::Layout;
+use crate::learn::objective::Engine;
 use crate::learn::start::Outline;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::{self, Givens, Parameter};
@@ -44,7 +45,8 @@ fn carry(parameters: &mut [Parameter], from: &[Parameter], wanted: impl Fn(&str)
 
 impl Solver<'_> {
     /// Starts for `model`, given each harmonic's amplitude. The bounds keep the rows dense enough for
-    /// the phase's integral, a steady tone's frequency uncertain, and the noise above rounding.
+    /// the phase's integral, a steady tone's frequency uncertain, a straight sweep's prior finite, and
+    /// the noise above rounding.
     fn parameters(&self, model: &Polar, amplitudes: &[f64]) -> Result<Vec<Parameter>> {
         let (duration, mut amplitudes) = (self.rows.duration(), amplitudes.iter().copied());
         let start = |(outline, tone): (&Outline, &crate::model::Tone)| Start {
@@ -69,10 +71,11 @@ impl Solver<'_> {
         )[0];
         let shortest =
             (2.0 * self.rows.step).max(if self.positive { (2.5 / slowest).min(0.1 * duration) } else { 0.0 });
+        let widest = 10.0 * extent(self.outlines.iter().map(|outline| outline.spread.max(outline.resolution)))[1];
         for parameter in &mut parameters {
             match parameter.name.split('_').next() {
                 Some("ell") => (parameter.min, parameter.value) = (Some(shortest), parameter.value.max(1.5 * shortest)),
-                Some("sigma") => parameter.min = Some(0.3 / duration),
+                Some("sigma") => (parameter.min, parameter.max) = (Some(0.3 / duration), Some(widest.max(2.0 * parameter.value))),
                 // Each band's noise was measured, and is in its weights.
                 Some("noise") if self.rows.layout == Layout::Bands => parameter.fixed = true,
                 Some("noise") => {
@@ -109,7 +112,7 @@ impl Solver<'_> {
         model
             .harmonics()
             .iter()
-            .map(|harmonic| mean(path.column(harmonic.amplitude).iter().map(|a| a * a)).sqrt())
+            .map(|harmonic| mean(path.column(harmonic.amplitude).iter().map(|a| a * a)).sqrt().max(1e-30))
             .collect()
     }
 
@@ -235,6 +238,31 @@ impl Solver<'_> {
                 break;
             }
             state = self.learn(state, 2)?;
+        }
+        Ok(state)
+    }
+
+    /// A quick, small wobble on a slow drift gives the likelihood a second peak, at a shorter ℓ.
+    /// Moves there if it is the higher.
+    pub fn quickest(&self, mut state: State) -> Result<State> {
+        let objective = state.objective(&self.rows, Engine::Compiled)?;
+        let scaled = |[ell, sigma]: [f64; 2]| -> Vec<Parameter> {
+            let scale = |parameter: &Parameter| {
+                let factor = match parameter.name.split('_').next() {
+                    Some("ell") if !parameter.fixed => ell,
+                    Some("sigma") if !parameter.fixed => sigma,
+                    _ => return parameter.clone(),
+                };
+                Parameter { value: (factor * parameter.value).max(parameter.min.unwrap_or(0.0)), ..parameter.clone() }
+            };
+            state.parameters.iter().map(scale).collect()
+        };
+        let tried = [[0.25, 0.7], [0.1, 0.6], [0.04, 0.5], [0.015, 0.5]].map(scaled);
+        let values = tried.iter().map(|tried| objective.value(&parameter::values(tried))).collect::<Result<Vec<_>>>()?;
+        let index = argmax(values.iter().map(|value| if value.is_finite() { -value } else { f64::MIN }));
+        if values[index] < state.nll {
+            let quick = State { parameters: tried[index].clone(), ..state.clone() }.smooth(&self.rows, 8)?;
+            state = best([state, self.learn(quick, 3)?]);
         }
         Ok(state)
     }
