@@ -100,7 +100,7 @@ impl Setting {
     /// The width of [`Linearised`]'s output.
     pub fn record_width(&self) -> usize {
         let n = self.model.dimension();
-        Belief::width(n) + self.channels() * self.parts() * (2 * n + 2)
+        Belief::width(n) + self.channels() * self.parts() * (2 * n + 2) + 2
     }
 }
 
@@ -114,7 +114,7 @@ pub enum About {
 }
 
 /// The filter. Its output is the packed filtered belief and then, for each reading, its precision,
-/// its innovation, its slope and its covariance with the state.
+/// its innovation, its slope and its covariance with the state; last, the time step and the agility.
 #[derive(Clone, Debug)]
 pub struct Linearised(pub Setting, pub About);
 
@@ -157,14 +157,18 @@ impl Program for Linearised {
             record.extend([update.precision, residual, slope, update.cross]);
         }
         let state = belief.packed();
-        let output = if *about == About::Path { beside([state.clone(), beside(record)]) } else { loss.clone() };
+        let output = if *about == About::Path {
+            beside([state.clone(), beside(record), sample.columns(0..2)])
+        } else {
+            loss.clone()
+        };
         Step::new(state, loss, output)
     }
 }
 
 /// The modified Bryson-Frazier smoother, which inverts nothing and so allows static states.
 ///
-/// - sample: the time step and the agility before the row, then [`Linearised`]'s output
+/// - sample: [`Linearised`]'s output
 /// - output: the smoothed mean, the prior's precision times the mean's offset from the prior's, and
 ///   each tone's variance of frequency
 #[derive(Clone, Debug)]
@@ -178,7 +182,7 @@ impl Program for Smoother {
     }
 
     fn sample_width(&self) -> usize {
-        2 + self.0.record_width()
+        self.0.record_width()
     }
 
     fn direction(&self) -> Direction {
@@ -194,7 +198,7 @@ impl Program for Smoother {
     fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let (n, device) = (self.0.model.dimension(), state.device());
         let Belief { mean: mut gradient, covariance: mut curvature } = Belief::unpack(&state, n);
-        let mut record = Columns::new(sample.columns(2..self.sample_width()));
+        let mut record = Columns::new(sample);
         let filtered = Belief::unpack(&record.take(Belief::width(n)), n);
         let mean = filtered.mean + gradient.by(&filtered.covariance);
         let variance = |v: usize| filtered.covariance.entry(v, v) - filtered.covariance.line(v).sandwich(&curvature);
@@ -216,7 +220,7 @@ impl Program for Smoother {
             curvature = (curvature + half.transposed().times(&slope) + slope.transposed().times(&half)).symmetric();
             (gradient, dual) = (gradient + pull.clone(), dual + pull);
         }
-        let back = self.0.transition(c, &sample).matrix.transposed();
+        let back = self.0.transition(c, &record.take(2)).matrix.transposed();
         let earlier = Belief { mean: gradient, covariance: curvature }.moved(&back, &(identity(&device, n) * 0.0));
         Step::new(earlier.packed(), scalar(&device, 0.0), beside([mean, dual, variances]))
     }

@@ -116,9 +116,9 @@ impl Transform {
             (Some(low), None) => (low + softplus(x), logistic(x)),
             (None, Some(high)) => (high - softplus(-x), logistic(-x)),
             (Some(low), Some(high)) => {
- let beyond = x - (high - low);
- (low + softplus(x) - softplus(beyond), logistic(x) - logistic(beyond))
- }
+                let beyond = x - (high - low);
+                (low + softplus(x) - softplus(beyond), logistic(x) - logistic(beyond))
+            }
         };
         match self.scale {
             Some(scale) => (scale * u, scale * slope),

@@ -135,7 +135,8 @@ impl<'a> Survey<'a> {
                 .map(|((fine, coarse), tone)| fine.backed_by(&coarse, tone.orders.len(), self.series.complex))
                 .collect()
         };
-        ladder.into_iter().reduce(back).unwrap_or_default()
+        let backed = ladder.into_iter().reduce(back).unwrap_or_default();
+        backed.into_iter().zip(tones).map(|(ridge, tone)| ridge.bridged(tone.orders.len())).collect()
     }
 
     /// The ridges for every window worth trying, from the shortest.
@@ -164,7 +165,14 @@ impl<'a> Survey<'a> {
         let [low, high] = self.band(&tones[0], window);
         let width = (high - low) * order_range(&tones[0].orders)[1];
         let needed = 20.0 + 2.0 * (duration * width).max(10.0).ln();
-        (width * window >= 4.0 || 24.0 * window > duration) && ridges[0].evidence(tones[0].orders.len(), 15.0) > needed
+        // A drift presses the ridge against the lowest frequency that the window allows.
+        let is_drift = tones[0].band.is_none()
+            && !self.series.complex
+            && median(sounding_frames(&ridges[0], tones[0].orders.len()).into_iter().map(|k| ridges[0].frequencies[k]))
+                < 1.05 * low;
+        (width * window >= 4.0 || 24.0 * window > duration)
+            && !is_drift
+            && ridges[0].evidence(tones[0].orders.len(), 15.0) > needed
     }
 
     /// Fills in the orders that the settings leave out, from the lines beside the strongest.
@@ -218,7 +226,7 @@ pub fn sounding_frames(ridge: &Ridge, harmonics: usize) -> Vec<usize> {
 
 /// The shortest window, from `from` down, that still holds the harmonics apart, shows the tone
 /// well above chance, and gathers about as much of its energy as any such window.
-pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool) -> usize {
+pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool, floor: &Floor) -> usize {
     let harmonics = tones[0].orders.len();
     let is_clear = |index: &usize| {
         let (ridge, coarse) = (&all[*index][0], &all[from][0]);
@@ -229,7 +237,13 @@ pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool) -> u
         // Where a sweep is too fast for the longer window, it is that one's ridge which strays.
         let stray = |k: &usize| {
             let (time, own) = (coarse.times[*k], interpolate(&ridge.times, &ridge.strengths, coarse.times[*k]));
-            if own > coarse.strengths[*k] { 0.0 } else { (ridge.at(time) - coarse.frequencies[*k]).abs() * ridge.window }
+            let noise = |hertz: f64| floor.at(hertz * f64::from(tones[0].orders[0]));
+            let ratio = (noise(coarse.frequencies[*k]) / noise(ridge.at(time))).max(1.0);
+            if own > ratio * coarse.strengths[*k] {
+                0.0
+            } else {
+                (ridge.at(time) - coarse.frequencies[*k]).abs() * ridge.window
+            }
         };
         let stray = quantile(frames.iter().map(stray), 0.85);
         stray < 1.0

@@ -69,12 +69,6 @@ impl Floor {
         Self { step: series.clock.step(), usual, smooth }
     }
 
-    /// The same, but nowhere below `least`.
-    pub fn at_least(&self, least: f64) -> Self {
-        let raised = |levels: &[f64]| levels.iter().map(|level| level.max(least)).collect();
-        Self { step: self.step, usual: raised(&self.usual), smooth: raised(&self.smooth) }
-    }
-
     pub fn at(&self, hertz: f64) -> f64 {
         between(&self.smooth, hertz * self.step)
     }

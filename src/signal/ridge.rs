@@ -1,7 +1,7 @@
 //! The best path through a spectrogram, by the Viterbi algorithm.
 
 use super::spectrogram::Spectrogram;
-use super::statistics::{argmax, interpolate, mean};
+use super::statistics::{argmax, extent, interpolate, mean, median, quantile};
 
 /// What a leap of any size costs, where a frame at a hop of window/8 scores ln(1 + power).
 const LEAP: f32 = 40.0;
@@ -59,7 +59,7 @@ impl Ridge {
     /// Maximises Σ ln(1 + power) over the harmonics and frames, less a penalty on each step that is
     /// quadratic up to the cost of a leap.
     pub fn find(spectrogram: &Spectrogram, orders: &[u32], [low, high]: [f64; 2]) -> Self {
-        let [least, most] = super::statistics::extent(orders.iter().map(|order| f64::from(*order)));
+        let [least, most] = extent(orders.iter().map(|order| f64::from(*order)));
         let count = (((high - low) * most.min(3.0 * least) / spectrogram.axis[1]) as usize).max(8) + 1;
         let spacing = (high - low) / (count - 1) as f64;
         let frequency = |i: usize| low + spacing * i as f64;
@@ -76,8 +76,8 @@ impl Ridge {
         let gain = (eighths * 2f64.ln()) as f32;
 
         // Of two lines that both stand well above their noise, the louder is preferred.
-        let loudest = super::statistics::extent(spectrogram.floor.iter().copied())[1];
-        let quietest = super::statistics::median(spectrogram.floor.iter().copied()).max(1e-4 * loudest);
+        let loudest = extent(spectrogram.floor.iter().copied())[1];
+        let quietest = median(spectrogram.floor.iter().copied()).max(1e-4 * loudest);
         let loudness: Vec<f32> =
             spectrogram.floor.iter().map(|level| (0.6 * (level / quietest).log2().max(0.0)) as f32).collect();
         let (mut costs, mut next, mut hull, mut logs) = (vec![0.0; count], vec![0.0; count], Vec::new(), Vec::new());
@@ -93,7 +93,7 @@ impl Ridge {
             }
             logs.clear();
             logs.extend(frame.iter().zip(&loudness).map(|(power, loudness)| {
-                gain * (rough_log2(1.0 + power) + loudness * (1.0 - 400.0 / (400.0 + power * power)))
+                gain * (rough_log2(1.0 + power) + loudness * (1.0 - (1.0 + (0.1 * power).powi(4)).recip()))
             }));
             for (weight, places) in &places {
                 for (next, place) in next.iter_mut().zip(places) {
@@ -123,12 +123,11 @@ impl Ridge {
     /// window. Unless `complex`, a window of under two cycles mixes a tone with its mirror image.
     pub fn backed_by(mut self, coarse: &Self, harmonics: usize, complex: bool) -> Self {
         let clear = 5.0 * Self::chance(harmonics);
-        for (k, time) in
-            self.times.iter().enumerate().filter(|(k, time)| {
-                let longer = interpolate(&coarse.times, &coarse.strengths, **time);
- self.strengths[*k] < clear.min(longer) || (!complex && longer > clear && coarse.at(**time) * self.window < 2.0)
-            })
-        {
+        for (k, time) in self.times.iter().enumerate().filter(|(k, time)| {
+            let longer = interpolate(&coarse.times, &coarse.strengths, **time);
+            self.strengths[*k] < clear.min(longer)
+                || (!complex && longer > clear && coarse.at(**time) * self.window < 2.0)
+        }) {
             let nearest = coarse.times.partition_point(|known| known < time).clamp(1, coarse.times.len().max(2) - 1);
             // A leap is not smeared into a sweep.
             let is_leap = coarse.times.len() > 1
@@ -143,9 +142,28 @@ impl Ridge {
         // A brief flight that comes straight back follows a click or a consonant. A median keeps steps.
         let (reach, flown) = ((1.5 / self.overlap()) as usize, self.frequencies.clone());
         for (around, own) in flown.windows(2 * reach + 1).zip(self.frequencies.iter_mut().skip(reach)) {
-            let usual = super::statistics::median(around.iter().copied());
+            let usual = median(around.iter().copied());
             if (*own - usual).abs() * self.window > 0.45 {
                 *own = usual;
+            }
+        }
+        self
+    }
+
+    /// In a pause a ridge may leap to some far fainter sound, and back. This goes straight on instead.
+    pub fn bridged(mut self, harmonics: usize) -> Self {
+        let (usual, margin) = (quantile(self.strengths.iter().copied(), 0.8), (2.0 / self.overlap()) as usize);
+        let faint = (0.01 * usual).min(30.0 * Self::chance(harmonics));
+        let loud: Vec<usize> = (0..self.times.len()).filter(|k| self.strengths[*k] >= 0.02 * usual).collect();
+        for pause in loud.windows(2) {
+            let is_leap = |k: &usize| (self.frequencies[k + 1] - self.frequencies[*k]).abs() * self.window > 1.5;
+            let mut leaps = (pause[0]..pause[1]).filter(is_leap);
+            let (Some(out), Some(back)) = (leaps.next(), leaps.next_back()) else { continue };
+            if quantile(self.strengths[out + 1..=back].iter().copied(), 0.8) < faint {
+                let span =
+                    &mut self.frequencies[out.saturating_sub(margin).max(pause[0])..=(back + margin).min(pause[1])];
+                let (from, slope) = (span[0], (span[span.len() - 1] - span[0]) / (span.len() - 1) as f64);
+                span.iter_mut().enumerate().for_each(|(k, own)| *own = from + slope * k as f64);
             }
         }
         self

@@ -5,7 +5,7 @@ use super::recording::{Clock, Recording};
 use super::statistics::interpolate;
 
 /// An uneven series may always be spread over this many even steps.
-const MOST_GRIDDED: usize = 1 << 21;
+const MOST_GRIDDED: usize = 1 << 17;
 
 /// Sample k has the noise variance `noise / weights[k]`. A missing one has weight 0 and value 0.
 #[derive(Clone, Debug)]
@@ -16,6 +16,23 @@ pub struct Series {
     pub complex: bool,
     /// The integral of the known input since the first sample.
     pub drive: Option<Vec<f64>>,
+}
+
+/// The step of the even grid that uneven `times`, usually `step` apart, are spread over.
+fn grid_step(times: &[f64], step: f64) -> f64 {
+    step.max((times[times.len() - 1] - times[0]) / (64 * times.len()).max(MOST_GRIDDED) as f64)
+}
+
+impl Recording {
+    /// Refuses gaps so long that a spectrogram could not span them at the samples' own rate.
+    pub(crate) fn check_gaps(&self) -> crate::Result<()> {
+        match &self.clock {
+            Clock::Uneven(times) if grid_step(times, self.clock.step()) > self.clock.step() => Err(
+                crate::Error::input(&self.name, "is nearly all gaps; choose one stretch of it with --start and --stop"),
+            ),
+            _ => Ok(()),
+        }
+    }
 }
 
 impl From<&Recording> for Series {
@@ -70,7 +87,7 @@ impl Series {
     pub fn gridded(&self) -> std::borrow::Cow<'_, Self> {
         let Clock::Uneven(times) = &self.clock else { return std::borrow::Cow::Borrowed(self) };
         let (start, span) = (times[0], times[times.len() - 1] - times[0]);
-        let step = self.clock.step().max(span / (64 * times.len()).max(MOST_GRIDDED) as f64);
+        let step = grid_step(times, self.clock.step());
         let at = |t: f64| {
             let k = times.partition_point(|known| *known <= t).clamp(1, times.len() - 1);
             let (gap, weight) = (times[k] - times[k - 1], self.weights[k].min(self.weights[k - 1]));

@@ -69,15 +69,16 @@ impl Spectrogram {
                 level.max(share * floor(hertz - cells * cell)).max(share * floor(hertz + cells * cell))
             })
         };
-        let noises: Vec<(usize, f64)> = (first..=last)
-            .map(|bin| (bin.rem_euclid(size as i64) as usize, seen(bin as f64 * spacing)))
-            .collect();
+        let noises: Vec<(usize, f64)> =
+            (first..=last).map(|bin| (bin.rem_euclid(size as i64) as usize, seen(bin as f64 * spacing))).collect();
         // The sidelobes of a frame's loudest line are noise too.
-        let sidelobes: Vec<f64> = (0..size).map(|bins| sidelobe((bins.min(size - bins) * length) as f64 / size as f64)).collect();
+        let sidelobes: Vec<f64> =
+            (0..size).map(|bins| sidelobe((bins.min(size - bins) * length) as f64 / size as f64)).collect();
         let centres: Vec<usize> = (0..count).step_by(hop).collect();
         let (mut frames, mut power) = (Frames::new(length, size), Array2::zeros((centres.len(), noises.len())));
         for (centre, mut row) in centres.iter().zip(power.rows_mut()) {
-            let offset = if series.complex { Complex::ZERO } else { frames.mean(*centre, count, |k| series.weighted(k)) };
+            let offset =
+                if series.complex { Complex::ZERO } else { frames.mean(*centre, count, |k| series.weighted(k)) };
             let spectrum = frames.at(*centre, count, |k| series.weighted(k) - offset);
             let loudest = argmax(spectrum[..if series.complex { size } else { size / 2 + 1 }].iter().copied());
             let leak = |bin: usize| spectrum[loudest] * sidelobes[bin.abs_diff(loudest)];

@@ -132,6 +132,12 @@ fn noise_and_silence_have_no_tone() {
 }
 
 #[test]
+fn a_click_in_silence_is_no_tone() {
+    let click = (0..600).map(|k| f64::from(k == 300)).collect();
+    assert_eq!(fitted(Recording::even(click, 100.0), "").model.status(), Status::NoTone);
+}
+
+#[test]
 fn unit_and_offset_do_not_matter() {
     let samples = tone(&clock(2000, 400.0), wavy);
     let [plain, tiny, raised] = [(1.0, 0.0), (1e-21, 0.0), (1.0, 1e4)].map(|(scale, offset)| {
@@ -182,4 +188,61 @@ fn the_written_config_and_the_model_repeat_the_fit() {
     assert_eq!(folder.read("c.track.csv"), folder.read("first/track.csv"));
     assert_near(number(&folder.json("fit first/config.toml --out second")["nll"]), number(&fit["nll"]), 1e-3);
     assert!(rms(&folder.table("second/track.csv").errors(&folder.table("first/track.csv"))) < 2e-3);
+}
+
+#[test]
+fn tones_without_noise_are_followed_closely() {
+    type Shape = fn(f64) -> f64;
+    let shapes: [(Shape, usize, f64); 4] = [
+        (|_| 7.96, 600, 100.0),
+        (|t| 20.0 + 30.0 * t, 3000, 1000.0),
+        (|t| 100.0 + 900.0 * t, 16_000, 8000.0),
+        (|t| 50.0 * 4f64.powf(t), 24_000, 8000.0),
+    ];
+    for (frequency, count, rate) in shapes {
+        let samples = phases(&clock(count, rate), frequency).iter().map(|phase| phase.sin()).collect();
+        let error = rms(&errors(&fitted(Recording::even(samples, rate), ""), 0, frequency));
+        assert!(error < 2e-4 * rate, "{error} Hz at {rate} samples a second");
+    }
+}
+
+#[test]
+fn a_brief_sweep_between_steady_stretches_is_followed() {
+    let (frequency, mut noise) = (|t: f64| -200.0 * (t - 5.0).tanh(), noise(7));
+    let (real, imaginary) = phases(&clock(10_000, 1000.0), frequency)
+        .iter()
+        .map(|p| (p.cos() + 0.5 * noise(), p.sin() + 0.5 * noise()))
+        .unzip();
+    assert_follows(&fitted(Recording::even(real, 1000.0).unwrap().with_quadrature(imaginary), ""), frequency, 0.3);
+}
+
+#[test]
+fn a_drift_far_larger_than_the_tone_is_not_taken_for_it() {
+    let (frequency, mut step, mut drift) = (|t: f64| 300.0 + 40.0 * (0.5 * t).sin(), noise(8), 0.0);
+    let drifting = |phase: &f64| {
+        drift += 0.4 * step();
+        phase.sin() + drift
+    };
+    let samples = phases(&clock(40_000, 2000.0), frequency).iter().map(drifting).collect();
+    assert_follows(&fitted(Recording::even(samples, 2000.0), ""), frequency, 0.1);
+}
+
+#[test]
+fn a_quiet_note_between_loud_ones_is_kept() {
+    let (times, mut noise) = (clock(24_000, 8000.0), noise(9));
+    let note = |t: f64| if (1.0..2.0).contains(&t) { (600.0, 0.1) } else { (400.0, 1.0) };
+    let samples = times
+        .iter()
+        .zip(phases(&times, |t| note(t).0))
+        .map(|(t, phase)| note(*t).1 * phase.sin() + 0.01 * noise())
+        .collect();
+    let errors = errors(&fitted(Recording::even(samples, 8000.0), ""), 0, |t| note(t).0);
+    assert!(20 * errors.iter().filter(|error| error.abs() > 1.0).count() < errors.len());
+}
+
+#[test]
+fn a_recording_that_is_nearly_all_gaps_is_refused() {
+    let times: Vec<f64> = clock(600, 100.0).into_iter().map(|t| if t < 3.0 { t } else { t + 1e7 }).collect();
+    let recording = Recording::at_times(times, tone(&clock(600, 100.0), wavy)).unwrap();
+    assert!(chirpfit::fit(&recording, &Config::default()).unwrap_err().to_string().contains("--start"));
 }

@@ -41,8 +41,18 @@ fn the_bats_weak_fundamental_and_the_radio_carrier_are_found_without_options() {
     folder.json(&format!("fit {bat} --out ."));
     assert_near(folder.table("track.csv").at("frequency_hz", &[0.006])[0], 35_400.0, 0.02);
     folder.json("fit @configs/radio.toml --out .");
-    let carrier = folder.table("track.csv").at("frequency_hz", &[900.0, 1900.0, 2800.0, 3550.0]);
-    assert!(carrier.iter().zip([0.06, -0.1, 0.3, 0.58]).all(|(ours, seen)| (ours - seen).abs() < 0.05), "{carrier:?}");
+    let carrier = folder.table("track.csv").at("frequency_hz", &[150.0, 900.0, 1900.0, 2800.0, 3550.0]);
+    assert!(
+        carrier.iter().zip([0.0, 0.06, -0.1, 0.3, 0.58]).all(|(ours, seen)| (ours - seen).abs() < 0.05),
+        "{carrier:?}"
+    );
+}
+
+#[test]
+fn leakage_into_an_empty_band_is_not_taken_for_a_harmonic() {
+    let (Some(_), folder) = (shared("data/bats/rhinolophus.wav"), Folder::new()) else { return };
+    folder.json("fit @configs/bat_rhinolophus.toml --out .");
+    assert_near(folder.table("track.csv").at("frequency_hz", &[0.03])[0], 96_700.0 / 2.0, 0.01);
 }
 
 #[test]

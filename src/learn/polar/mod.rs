@@ -129,6 +129,7 @@ struct Choice {
 }
 
 fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> {
+    recording.check_gaps()?;
     let (chosen, is_auto) = (&settings.model, settings.model.kind == Kind::Auto);
     let mut tones = chosen.each_tone();
     tones.iter_mut().filter(|_| !is_auto).for_each(|tone| tone.orders = tone.orders.take().or(Some(vec![1])));
@@ -179,7 +180,7 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
     }
     let longest = all[index][0].window;
     if preparation.baseband {
-        index = survey::finest(&all, &sought, index, scene.series.complex);
+        index = survey::finest(&all, &sought, index, scene.series.complex, &scene.floor);
     }
     let windows = chosen.windows.unwrap_or([all[index][0].window, longest]);
     let first = first_model(&sought, &preparation);

@@ -105,25 +105,22 @@ impl Rows {
 
     /// The programs' samples, linearised about `path`.
     pub fn samples(&self, path: &Array2<f64>) -> Array2<f64> {
-        let mut samples =
-            Vec::with_capacity(self.len() * (2 + self.guides.ncols() + 3 * self.values.ncols() + path.ncols()));
-        for k in 0..self.len() {
+        let (tones, channels) = (self.guides.ncols(), self.values.ncols());
+        let mut samples = Array2::zeros((self.len(), 2 + tones + 3 * channels + path.ncols()));
+        samples.slice_mut(s![.., 2 + tones + 3 * channels..]).assign(path);
+        for (k, mut row) in samples.rows_mut().into_iter().enumerate() {
             // The first row is reached by a step like the second's.
             let later = k.max(1);
-            samples.extend([self.times[later] - self.times[later - 1], self.agility[k]]);
-            samples.extend(
-                self.guides.row(later).iter().zip(self.guides.row(later - 1)).map(|(now, before)| now - before),
-            );
-            samples.extend(
-                self.weights
-                    .row(k)
-                    .iter()
-                    .zip(self.values.row(k))
-                    .flat_map(|(weight, value)| [*weight, value.re, value.im]),
-            );
-            samples.extend(path.row(k));
+            (row[0], row[1]) = (self.times[later] - self.times[later - 1], self.agility[k]);
+            for tone in 0..tones {
+                row[2 + tone] = self.guides[(later, tone)] - self.guides[(later - 1, tone)];
+            }
+            for channel in 0..channels {
+                let (first, value) = (2 + tones + 3 * channel, self.values[(k, channel)]);
+                (row[first], row[first + 1], row[first + 2]) = (self.weights[(k, channel)], value.re, value.im);
+            }
         }
-        Array2::from_shape_vec((self.len(), samples.len() / self.len()), samples).expect("the rows have one width")
+        samples
     }
 
     /// The envelope of harmonic `index`, which is `order` times the phase `carrier` in the rows'

@@ -9,12 +9,13 @@ use crate::model::Tone;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::{Givens, Parameter};
 use crate::model::polar::{Form, Polar};
-use crate::signal::baseband::Guide;
+use crate::signal::Complex;
+use crate::signal::baseband::{Guide, centres, demodulate};
 use crate::signal::floor::Floor;
 use crate::signal::prepare::Preparation;
 use crate::signal::ridge::Ridge;
 use crate::signal::series::Series;
-use crate::signal::statistics::{extent, interpolate, quantile};
+use crate::signal::statistics::{extent, interpolate, mean, quantile};
 use crate::{Recording, Result};
 
 /// Baseband rows in a ridge's window.
@@ -101,21 +102,33 @@ impl Scene {
         (fine.times.clone(), tones.iter().zip(guides).map(of_tone).collect())
     }
 
-    fn direct_rows(&self, preparation: &Preparation, tones: &[Sought], ridges: &Ridges) -> (Rows, f64) {
+    /// The share of the power that lies along the ridges.
+    fn tonal_share(&self, tones: &[Sought], ridges: &Ridges) -> f64 {
+        let series = &self.series;
+        let centres = centres([0, series.len() - 1].map(|k| series.clock.time(k)), 0.5 * ridges[0].window, None);
+        let bands = guides(ridges)
+            .into_iter()
+            .zip(tones)
+            .flat_map(|(guide, tone)| demodulate(series, &guide, &tone.orders, &centres).1);
+        let power: f64 = bands.map(|band| mean(band.values.iter().map(Complex::norm_sqr))).sum();
+        power / series.power() * if series.complex { 1.0 } else { 0.5 }
+    }
+
+    /// The samples as rows, with their noise. Without `filters`, whitening only sets the noise's unit.
+    fn direct_rows(&self, preparation: &Preparation, tones: &[Sought], ridges: &Ridges, filters: bool) -> (Rows, f64) {
         let (mut series, [low, high]) = (self.series.clone(), reach(ridges, tones));
         let (centre, margin) =
             (0.5 * (low + high), self.floor.skirt().max(3.0 / ridges[0].window) + 0.2 * (high - low));
-        if preparation.whiten {
-            // Far below the tone, the floor's shape is that of the tone's own leakage.
-            let (complex, ridge) = (series.complex, &ridges[0]);
-            let height = quantile(ridge.strengths.iter().copied(), 0.5) * self.floor.at(centre);
-            let power = (3.0 * height * series.clock.step() / ridge.window).min(series.power());
-            series.whiten(&self.floor.at_least(1e-3 * power), centre, |hertz| {
+        let (complex, noise) = (series.complex, self.floor.at(centre));
+        if preparation.whiten && filters {
+            series.whiten(&self.floor, centre, |hertz| {
                 (low - margin..high + margin).contains(&if complex { hertz } else { hertz.abs() })
             });
+        } else if preparation.whiten {
+            series.weights.iter_mut().for_each(|weight| *weight /= noise);
         }
         let series = preparation.rate.map_or(series.clone(), |rate| series.blocks(rate.max(5.0 * high.max(-low))));
-        (Rows::direct(&series, tones.len()), if preparation.whiten { 1.0 } else { self.floor.at(centre) })
+        (Rows::direct(&series, tones.len()), if preparation.whiten { 1.0 } else { noise })
     }
 
     fn guided_rows(
@@ -149,10 +162,20 @@ impl Scene {
             positive: !self.series.complex,
         };
         if !preparation.baseband {
-            let (rows, noise) = self.direct_rows(preparation, tones, ridges);
-            let mut solver = solver(rows, noise);
             let starts: Vec<_> = starts.iter().map(|ridges| (guides(ridges), ridges[0].window)).collect();
-            let state = solver.first(&model, &starts, known)?;
+            let fit = |(rows, noise): (Rows, f64)| {
+                let solver = solver(rows, noise);
+                solver.first(&model, &starts, known).map(|state| (solver, state))
+            };
+            // Beside a strong tone the floor may be the tone's own leakage, and a filter spoils the
+            // ends. So the samples are tried as they are first.
+            let [plain, filtered] = [false, true].map(|filters| self.direct_rows(preparation, tones, ridges, filters));
+            let mut tried = None;
+            if plain.0.values != filtered.0.values && self.tonal_share(tones, ridges) > 0.4 {
+                let (solver, mut state) = fit(plain)?;
+                tried = state.leaves_no_colour(&solver.rows)?.then_some((solver, state));
+            }
+            let (mut solver, state) = tried.map_or_else(|| fit(filtered), Ok)?;
             let state = if preparation.bursts { solver.reweigh(state)? } else { state };
             return Ok((solver, state));
         }

@@ -75,7 +75,9 @@ impl Solver<'_> {
         for parameter in &mut parameters {
             match parameter.name.split('_').next() {
                 Some("ell") => (parameter.min, parameter.value) = (Some(shortest), parameter.value.max(1.5 * shortest)),
-                Some("sigma") => (parameter.min, parameter.max) = (Some(0.3 / duration), Some(widest.max(2.0 * parameter.value))),
+                Some("sigma") => {
+                    (parameter.min, parameter.max) = (Some(0.3 / duration), Some(widest.max(2.0 * parameter.value)))
+                }
                 // Each band's noise was measured, and is in its weights.
                 Some("noise") if self.rows.layout == Layout::Bands => parameter.fixed = true,
                 Some("noise") => {
@@ -258,7 +260,8 @@ impl Solver<'_> {
             state.parameters.iter().map(scale).collect()
         };
         let tried = [[0.25, 0.7], [0.1, 0.6], [0.04, 0.5], [0.015, 0.5]].map(scaled);
-        let values = tried.iter().map(|tried| objective.value(&parameter::values(tried))).collect::<Result<Vec<_>>>()?;
+        let values =
+            tried.iter().map(|tried| objective.value(&parameter::values(tried))).collect::<Result<Vec<_>>>()?;
         let index = argmax(values.iter().map(|value| if value.is_finite() { -value } else { f64::MIN }));
         if values[index] < state.nll {
             let quick = State { parameters: tried[index].clone(), ..state.clone() }.smooth(&self.rows, 8)?;

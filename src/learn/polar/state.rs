@@ -1,12 +1,13 @@
 //! A polar model with its parameters and its smoothed path, and the two ways to improve it: the
 //! iterated smoother, and L-BFGS about a frozen path.
 
-use ndarray::{Array2, Axis, concatenate, s};
+use ndarray::{Array2, s};
 
 use super::rows::Rows;
 use crate::Result;
 use crate::filter::belief::Belief;
 use crate::filter::polar::{About, Linearised, Misfit, Smoother};
+use crate::learn::checks::is_white;
 use crate::learn::minimise::{Descent, Optimum};
 use crate::learn::objective::{Engine, Objective};
 use crate::model::parameter::{Parameter, values};
@@ -85,6 +86,13 @@ impl State {
         Ok(records.rows().into_iter().map(|record| record[first].sqrt() * record[first + 1]).collect())
     }
 
+    /// Whether what the path leaves of the rows is white, or under a thousandth of their power.
+    pub fn leaves_no_colour(&mut self, rows: &Rows) -> Result<bool> {
+        let left = self.misfit(rows, &self.path)?.1.sum() * self.value("noise");
+        let energy: f64 = rows.values.iter().zip(&rows.weights).map(|(value, weight)| weight * value.norm_sqr()).sum();
+        Ok(self.nll.is_finite() && (left < 1e-3 * energy || is_white(&self.innovations(rows)?)))
+    }
+
     /// Gauss-Newton on the path: up to `passes` of filtering and smoothing, each linearised about
     /// the last, with a backtracking line search on the posterior's energy.
     ///
@@ -93,11 +101,11 @@ impl State {
     pub fn smooth(mut self, rows: &Rows, passes: usize) -> Result<Self> {
         let (n, smoother) = (self.model.dimension(), cached(&Smoother(rows.setting(&self.model)), Scan::compile)?);
         let parameters = [values(&self.parameters), self.constants(rows)].concat();
-        let (steps, mut dual) = (rows.samples(&self.path).slice_move(s![.., ..2]), None::<Array2<f64>>);
+        let mut dual = None::<Array2<f64>>;
         for _ in 0..passes {
             let (loss, records) = self.filter(rows, &parameters)?;
-            let smoothed = smoother.run(&parameters, concatenate![Axis(1), steps, records].view())?.1;
-            if !loss.is_finite() || smoothed.iter().any(|value| !value.is_finite()) {
+            let smoothed = smoother.run(&parameters, records.view())?.1;
+            if !loss.is_finite() || !smoothed.sum().is_finite() {
                 self.nll = f64::INFINITY;
                 break;
             }

@@ -79,6 +79,7 @@ pub fn track(
     times: &[f64],
     may_refuse: bool,
 ) -> Result<Option<Smoothed>> {
+    recording.check_gaps()?;
     let (scene, sought) = (scene(recording, surveyed, preparation), surveyed.sought());
     let (survey, windows) = (scene.survey(), surveyed.windows.map(|window| window.min(scene.series.duration() / 2.0)));
     sought.iter().try_for_each(|tone| survey.check(tone)).map_err(|error| error.in_file(&recording.name))?;
