@@ -1,7 +1,7 @@
 //! A tone's ridge in a few numbers, from which a model takes the starts that its config leaves out.
 
 use super::settings::ModelSettings;
-use super::survey::{Sought, Survey, best, sounding_frames};
+use super::survey::{Sought, Survey, sounding_frames};
 use crate::Result;
 use crate::signal::floor::Floor;
 use crate::signal::ridge::Ridge;
@@ -56,8 +56,11 @@ pub fn outline(series: &Series, settings: &ModelSettings) -> Result<Outlines> {
     let tones: Vec<Sought> = settings.each_tone().into_iter().zip(settings.named_tones()).map(sought).collect();
     tones.iter().try_for_each(|tone| survey.check(tone))?;
     let all = survey.all_ridges(&tones);
-    let outlines: Vec<_> =
-        all[best(&all, &tones)].iter().zip(&tones).map(|(ridge, tone)| Outline::of(ridge, &tone.orders)).collect();
+    let outlines: Vec<_> = all[survey.best(&all, &tones)]
+        .iter()
+        .zip(&tones)
+        .map(|(ridge, tone)| Outline::of(ridge, &tone.orders))
+        .collect();
     let (weight, total) = (mean(series.weights.iter().copied().filter(|weight| *weight > 0.0)), series.power());
     let noise = floor.mean().max(1e-4 * total * weight);
     Ok(Outlines { power: (total - noise / weight).max(0.1 * total) / tones.len() as f64, tones: outlines, noise })

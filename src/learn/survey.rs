@@ -9,10 +9,13 @@ use super::settings::ToneSettings;
 use crate::Result;
 use crate::error::require;
 use crate::model::Tone;
+use crate::signal::Complex;
+use crate::signal::baseband::Guide;
 use crate::signal::floor::Floor;
 use crate::signal::ridge::Ridge;
 use crate::signal::series::Series;
 use crate::signal::spectrogram::{SHORT, Spectrogram};
+use crate::signal::spectrum::hann;
 use crate::signal::statistics::{argmax, extent, interpolate, mean, median, quantile};
 
 /// The frames that the noise is measured in: a few times as long as a spectrogram's.
@@ -175,6 +178,47 @@ impl<'a> Survey<'a> {
             && ridges[0].evidence(tones[0].orders.len(), 15.0) > needed
     }
 
+    /// The mean power of the harmonics when they are demodulated along `ridge`, from a sample of its frames.
+    fn power_along(&self, ridge: &Ridge, orders: &[u32]) -> f64 {
+        let (series, guide) = (&self.series, Guide::new(ridge.times.clone(), ridge.frequencies.clone()));
+        let window = hann(((ridge.window / series.clock.step()).round() as usize).min(series.len()));
+        let frames = ((1 << 18) / window.len()).clamp(4, 200);
+        let of_frame = |frame: usize| {
+            let (first, mut sums) =
+                (frame * (series.len() - window.len()) / (frames - 1), vec![Complex::ZERO; orders.len()]);
+            for (k, weight) in (first..).zip(&window) {
+                let (value, turn) = (series.weighted(k) * weight, Complex::cis(-guide.phase(series.clock.time(k))));
+                sums.iter_mut().zip(orders).for_each(|(sum, order)| *sum += value * turn.powu(*order));
+            }
+            sums.iter().map(Complex::norm_sqr).sum::<f64>() / (window.len() as f64).powi(2)
+        };
+        mean((0..frames).map(of_frame))
+    }
+
+    /// The window whose ridges stand out most, unless that has taken a vibrato for a carrier and its
+    /// sidebands. A shorter window then gathers much more power, along a ridge of even height.
+    pub fn best(&self, all: &[Ridges], tones: &[Sought]) -> usize {
+        let contrast =
+            |ridges: &Ridges| mean(ridges.iter().zip(tones).map(|(ridge, tone)| ridge.contrast(tone.orders.len())));
+        let (highest, orders) = (argmax(all.iter().map(contrast)), &tones[0].orders);
+        let is_even = |index: &usize| {
+            let ridge = &all[*index][0];
+            let [low, high] = [0.1, 0.9].map(|share| quantile(ridge.strengths.iter().copied(), share));
+            let cycles = quantile(ridge.frequencies.iter().map(|frequency| frequency.abs() * ridge.window), 0.1);
+            high < 3.5 * low && low > 2.0 * Ridge::chance(orders.len()) && cycles >= 3.0
+        };
+        let measured = |index: usize| (index, self.power_along(&all[index][0], orders));
+        let even: Vec<(usize, f64)> =
+            (0..highest).rev().filter(is_even).filter(|_| tones.len() == 1).map(measured).collect();
+        let least = 1.25 * measured(highest).1;
+        // The longest window beyond which a shorter one gains little more.
+        let has_all = |(index, power): &&(usize, f64)| {
+            let is_next = |shorter: usize| shorter < *index && all[shorter][0].window > 0.45 * all[*index][0].window;
+            *power > least && even.iter().all(|(other, more)| !is_next(*other) || *more < 1.12 * power)
+        };
+        even.iter().find(has_all).map_or(highest, |(index, _)| *index)
+    }
+
     /// Fills in the orders that the settings leave out, from the lines beside the strongest.
     pub fn sought(&self, tones: &[ToneSettings]) -> Result<Vec<Sought>> {
         let mut sought = Vec::new();
@@ -188,7 +232,7 @@ impl<'a> Survey<'a> {
                     band: *band,
                 }];
                 let all = self.all_ridges(&trial);
-                let ridge = &all[best(&all, &trial)][0];
+                let ridge = &all[self.best(&all, &trial)][0];
                 let whole = self.spectrogram(&[Sought { orders: vec![1], band: None }], ridge.window);
                 tone.orders = sounding(&whole, ridge, band.is_none());
             }
@@ -197,24 +241,6 @@ impl<'a> Survey<'a> {
         Tone::check(&sought.iter().map(|tone| Tone { orders: tone.orders.clone() }).collect::<Vec<_>>())
             .map(|()| sought)
     }
-}
-
-/// The window whose ridges stand out most, unless that has taken a vibrato for a carrier and its
-/// sidebands. A shorter window then gathers much more energy, along a ridge of even height.
-pub fn best(all: &[Ridges], tones: &[Sought]) -> usize {
-    let contrast =
-        |ridges: &Ridges| mean(ridges.iter().zip(tones).map(|(ridge, tone)| ridge.contrast(tone.orders.len())));
-    let (highest, harmonics) = (argmax(all.iter().map(contrast)), tones[0].orders.len());
-    let is_even = |index: &usize| {
-        let ridge = &all[*index][0];
-        let [low, high] = [0.1, 0.9].map(|share| quantile(ridge.strengths.iter().copied(), share));
-        let cycles = quantile(ridge.frequencies.iter().map(|frequency| frequency.abs() * ridge.window), 0.1);
-        high < 3.5 * low && low > 2.0 * Ridge::chance(harmonics) && cycles >= 3.0
-    };
-    let energy = |index: &usize| all[*index][0].evidence(harmonics, f64::INFINITY);
-    let even: Vec<usize> = (0..highest).filter(is_even).filter(|_| tones.len() == 1).collect();
-    let most = extent(even.iter().map(energy))[1];
-    even.into_iter().rfind(|index| most > 1.25 * energy(&highest) && energy(index) > 0.85 * most).unwrap_or(highest)
 }
 
 /// The frames in which a ridge's tone sounds; all of them, if it seems to in none.

@@ -106,7 +106,10 @@ impl Ridge {
         }
         let mut frequencies = vec![0.0; spectrogram.times.len()];
         for (frame, sources) in sources.chunks(count).enumerate().rev() {
-            frequencies[frame] = frequency(best);
+            frequencies[frame] = match orders {
+                [order] => spectrogram.summit(frame, frequency(best), *order).max(low).min(high),
+                _ => frequency(best),
+            };
             best = sources[best] as usize;
         }
         Self::along(spectrogram, frequencies, orders)

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::Complex;
 use super::series::Series;
 use super::spectrum::Frames;
-use super::statistics::{argmax, quantile};
+use super::statistics::{argmax, extent, quantile};
 
 /// The noise of each frame is measured again over this many cells of 1/window hertz.
 const BREADTH: usize = 64;
@@ -109,6 +109,25 @@ impl Spectrogram {
     pub fn at(&self, frame: usize, hertz: f64) -> Option<f64> {
         let (bin, share) = self.place(hertz)?;
         Some(f64::from(self.power[(frame, bin)] * (1.0 - share) + self.power[(frame, bin + 1)] * share))
+    }
+
+    /// Where the floor changes within a cell, dividing by it moves a line's peak. Gives the fundamental
+    /// at the true peak of harmonic `order`, if that is clear and near.
+    pub fn summit(&self, frame: usize, fundamental: f64, order: u32) -> f64 {
+        let reach = (0.8 / (self.window * self.axis[1])).ceil() as usize;
+        let inside = |(bin, _): &(usize, f32)| *bin >= reach && bin + reach + 1 < self.floor.len();
+        let Some((bin, _)) = self.place(fundamental * f64::from(order)).filter(inside) else { return fundamental };
+        let near = bin - reach..=bin + reach + 1;
+        let ([least, most], raw) = (extent(self.floor[near.clone()].iter().copied()), |bin: usize| {
+            f64::from(self.power[(frame, bin)]) * self.floor[bin]
+        });
+        let peak = near.start() + argmax(near.clone().map(raw));
+        if most < 3.0 * least || raw(peak) < 2.0 * most || [near.start(), near.end()].contains(&&peak) {
+            return fundamental;
+        }
+        let [before, top, after] = [peak - 1, peak, peak + 1].map(|bin| raw(bin).max(least).ln());
+        let offset = 0.5 * (after - before) / (2.0 * top - before - after).max(1e-9);
+        (self.axis[0] + (peak as f64 + offset) * self.axis[1]) / f64::from(order)
     }
 
     /// The summed power of the harmonics of `fundamental`; one that is out of range counts as noise.

@@ -11,8 +11,8 @@ const PROBE: &str = r#"<script>
     await pause();
     const layer = track.querySelector(".nsewdrag"), box = layer.getBoundingClientRect();
     const send = (target, type, x, y) => target.dispatchEvent(new MouseEvent(type, {
-      bubbles: true, buttons: 1 * (type != "mouseover"), clientX: box.left + x * box.width, clientY: box.top + y * box.height }));
-    send(layer, "mouseover", 0.5, 0.5);
+      bubbles: true, buttons: 1 * (target == document || type == "mousedown"), clientX: box.left + x * box.width, clientY: box.top + y * box.height }));
+    send(layer, "mouseover", 0.5, 0.5); send(layer, "mousemove", 0.5, 0.5);
     await pause();
     const hover = track.querySelector(".hoverlayer").textContent;
     send(layer, "mousedown", 0.25, 0.2); send(document, "mousemove", 0.5, 0.8); send(document, "mouseup", 0.5, 0.8);

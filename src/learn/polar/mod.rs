@@ -170,7 +170,7 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
     if is_auto && !all.iter().any(|ridges| survey.is_tone(ridges, &sought)) {
         return Ok(None);
     }
-    let mut index = survey::best(&all, &sought);
+    let mut index = survey.best(&all, &sought);
     if is_auto && settings.prepare.baseband.is_none() {
         let [low, high] = reach(&all[index], &sought);
         let rate = preparation.rate.unwrap_or(ROWS_A_CYCLE * (high.max(-low) + 2.0 / all[index][0].window));
