@@ -129,8 +129,15 @@ impl<'a> Survey<'a> {
     pub fn backed_ridges(&self, tones: &[Sought], [shortest, longest]: [f64; 2]) -> Ridges {
         let steps = ((longest / shortest).ln() / 3f64.ln() - 0.01).ceil().clamp(0.0, 8.0) as i32;
         let window = |step: i32| shortest * (longest / shortest).powf(f64::from(step) / f64::from(steps.max(1)));
-        let ladder: Vec<Ridges> =
-            (0..=steps).into_par_iter().map(|step| self.ridges(tones, window(steps - step))).collect();
+        let finest = self.ridges(tones, shortest);
+        let stands_alone =
+            finest.iter().zip(tones).all(|(ridge, tone)| ridge.is_clear(tone.orders.len(), self.series.complex));
+        if stands_alone {
+            return finest;
+        }
+        let mut ladder: Vec<Ridges> =
+            (0..steps).into_par_iter().map(|step| self.ridges(tones, window(steps - step))).collect();
+        ladder.push(finest);
         let back = |coarse: Ridges, fine: Ridges| {
             fine.into_iter()
                 .zip(coarse)
@@ -280,5 +287,25 @@ pub fn finest(all: &[Ridges], tones: &[Sought], from: usize, complex: bool, floo
     let clear: Vec<usize> = (0..from).rev().take_while(is_clear).filter(|_| tones.len() == 1).collect();
     let energy = |index: &usize| all[*index][0].evidence(harmonics, f64::INFINITY);
     let most = extent(clear.iter().chain([&from]).map(energy))[1];
-    clear.into_iter().rfind(|index| energy(index) > 0.85 * most).unwrap_or(from)
+    let shortest = clear.into_iter().rfind(|index| energy(index) > 0.85 * most).unwrap_or(from);
+    // If no frame gains by halving a window, halving it again would only cost rows.
+    let half = |index: usize| (0..index).rev().find(|shorter| all[*shorter][0].window < 0.55 * all[index][0].window);
+    let gains_nothing = |long: &Ridge, short: &Ridge| {
+        let gain = |(time, strength): (&f64, &f64)| strength / interpolate(&long.times, &long.strengths, *time);
+        quantile(short.times.iter().zip(&short.strengths).map(gain), 0.999) * long.window < 1.5 * short.window
+    };
+    let ample = (shortest..=from)
+        .rev()
+        .find_map(|index| half(index).filter(|half| gains_nothing(&all[index][0], &all[*half][0])));
+    ample.map_or(shortest, |ample| ample.max(shortest))
+}
+
+/// The shortest window, from `from` up, that holds two cycles of nearly all of a real tone.
+pub fn slowest(all: &[Ridges], tones: &[Sought], from: usize) -> usize {
+    let holds = |index: &usize| {
+        let (ridge, lowest) = (&all[*index][0], order_range(&tones[0].orders)[0]);
+        let frames = sounding_frames(ridge, tones[0].orders.len());
+        quantile(frames.iter().map(|k| ridge.frequencies[*k] * lowest * ridge.window), 0.05) >= 2.0
+    };
+    (from..all.len().min(from + 5)).find(holds).unwrap_or(from)
 }

@@ -1,5 +1,8 @@
 //! Tracks a recording of any length, or a live stream, in overlapping stretches.
 
+use rayon::prelude::*;
+
+use super::Smoothed;
 use super::exported::Model;
 use super::settings::Output;
 use super::structure::Structure;
@@ -22,6 +25,8 @@ struct Stride {
     advance: f64,
     /// What is needed after a row before it is given.
     lag: f64,
+    /// How many stretches are smoothed side by side.
+    abreast: usize,
 }
 
 /// Follows samples as they arrive, in bounded memory.
@@ -84,9 +89,11 @@ impl Tracker {
             let lag = output.lag.unwrap_or((48.0 * row).min(0.1 * longest));
             let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
             require((4.0 * clock[1]..=0.2 * longest).contains(&lag), "output.lag", cause)?;
-            Stride { history: (3.0 * lag).max(200.0 * row).min(0.6 * longest), advance: 0.5 * lag, lag }
+            Stride { history: (3.0 * lag).max(200.0 * row).min(0.6 * longest), advance: 0.5 * lag, lag, abreast: 1 }
         } else {
-            Stride { history: 0.06 * longest, advance: 0.88 * longest, lag: 0.06 * longest }
+            // Two halves take the memory of one whole, but each needs enough rows to stand alone.
+            let (abreast, margin) = if longest > 8000.0 * row { (2, 0.03 * longest) } else { (1, 0.06 * longest) };
+            Stride { history: margin, advance: 0.88 * longest / abreast as f64, lag: margin, abreast }
         };
         Ok(Self {
             model: model.clone(),
@@ -133,10 +140,15 @@ impl Tracker {
             empty => empty.insert(piece),
         };
         let (now, mut track) = (if buffer.len() == 0 { self.clock[0] } else { buffer.span()[1] }, Track::empty());
+        let abreast = self.stride.abreast;
         // A file that is little more than one stretch is tracked whole.
-        while now >= self.given + self.stride.lag + self.stride.advance * if self.is_live { 1.0 } else { 1.3 } {
-            let until = self.given + self.stride.advance;
-            track.append(self.advance(until, until + self.stride.lag)?);
+        while now
+            >= self.given
+                + self.stride.lag
+                + self.stride.advance * abreast as f64 * if self.is_live { 1.0 } else { 1.3 }
+        {
+            let ends = (1..=abreast).map(|k| self.given + k as f64 * self.stride.advance);
+            track.append(self.advance(&ends.map(|until| [until, until + self.stride.lag]).collect::<Vec<_>>())?);
         }
         Ok(track)
     }
@@ -156,7 +168,7 @@ impl Tracker {
             + 1e-3 * self.clock[1];
         let end = if self.output.times.is_some() { f64::MAX } else { end };
         if self.given > self.clock[0] {
-            return self.advance(end, f64::MAX);
+            return self.advance(&[[end, f64::MAX]]);
         }
         buffer.check()?;
         let step = if buffer.len() <= ROW_FOR_EACH && !self.is_live { self.clock[1] } else { self.row_step() };
@@ -174,21 +186,35 @@ impl Tracker {
         (self.model.0.row_step_s / self.clock[1]).floor().max(1.0) * self.clock[1]
     }
 
-    /// Gives the rows before `until`, from the samples before `horizon`.
-    fn advance(&mut self, until: f64, horizon: f64) -> Result<Track> {
-        let (from, fade) = (
-            if self.given > self.clock[0] { self.given } else { f64::MIN },
-            if horizon == f64::MAX { 0.0 } else { 0.4 * self.stride.lag },
-        );
+    /// The rows from `from` to a little beyond `until`, smoothed with the samples before `horizon`.
+    fn stretch(&self, from: f64, [until, horizon]: [f64; 2]) -> Result<Option<Smoothed>> {
+        let from = if from > self.clock[0] { from } else { f64::MIN };
+        let fade = if horizon == f64::MAX { 0.0 } else { 0.4 * self.stride.lag };
         let times = self.output.times(self.clock[0], self.row_step(), [from, until + fade])?;
+        let buffer = self.buffer.as_ref().expect("there are samples to track");
+        let [first, end] = [from - self.stride.history, horizon].map(|time| buffer.clock.before(time, buffer.len()));
+        let stretch = buffer.part(if from > self.given { first } else { 0 }..end);
+        if times.is_empty() || stretch.samples.iter().filter(|sample| !sample.is_nan()).count() < Recording::SHORTEST {
+            return Ok(None);
+        }
+        stretch.check()?;
+        self.model.smooth(&stretch, &times, true)
+    }
+
+    /// Gives the rows of the next stretches, each named by its end and its horizon.
+    fn advance(&mut self, ends: &[[f64; 2]]) -> Result<Track> {
+        let stretch = |k: usize| self.stretch(k.checked_sub(1).map_or(self.given, |before| ends[before][0]), ends[k]);
+        let stretches: Vec<_> = (0..ends.len()).into_par_iter().map(stretch).collect::<Result<_>>()?;
+        let mut track = Track::empty();
+        stretches.into_iter().zip(ends).for_each(|(smoothed, [until, _])| track.append(self.fade_in(smoothed, *until)));
         let buffer = self.buffer.as_mut().expect("there are samples to track");
-        let stretch = buffer.part(0..buffer.clock.before(horizon, buffer.len()));
-        let kept = buffer.clock.before(until - self.stride.history, buffer.len()).min(buffer.len() - 1);
+        let kept = buffer.clock.before(self.given - self.stride.history, buffer.len()).min(buffer.len() - 1);
         *buffer = buffer.part(kept..buffer.len());
-        let has_samples = !times.is_empty()
-            && stretch.samples.iter().filter(|sample| !sample.is_nan()).count() >= Recording::SHORTEST;
-        let smoothed =
-            if has_samples { stretch.check().and_then(|()| self.model.smooth(&stretch, &times, true))? } else { None };
+        Ok(track)
+    }
+
+    /// A stretch's rows before `until`, faded in over the last one's tail.
+    fn fade_in(&mut self, smoothed: Option<Smoothed>, until: f64) -> Track {
         self.warnings = self.warnings.take().or_else(|| smoothed.as_ref().map(|smoothed| smoothed.all_warnings()));
         let mut track = smoothed.map_or_else(Track::empty, |smoothed| Track { posterior: None, ..smoothed.track });
         for (new, old) in track.tones.iter_mut().zip(self.tail.iter().flat_map(|tail| &tail.tones)) {
@@ -199,6 +225,6 @@ impl Tracker {
                 .for_each(|(row, (new, old))| *new = Estimate::between(old, new, share(row)));
         }
         (self.tail, self.given) = (Some(track.split_off(until)), until);
-        Ok(track)
+        track
     }
 }

@@ -122,10 +122,23 @@ impl Ridge {
         Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths }
     }
 
+    /// The strength above which a frame needs no help from a longer window.
+    fn clear(harmonics: usize) -> f64 {
+        5.0 * Self::chance(harmonics)
+    }
+
+    /// Whether the whole ridge, but for the half frames at its ends, is strong and without a leap.
+    pub fn is_clear(&self, harmonics: usize, complex: bool) -> bool {
+        let margin = (0.5 / self.overlap()) as usize + 1;
+        (margin..self.times.len().saturating_sub(margin)).all(|k| self.strengths[k] >= Self::clear(harmonics))
+            && self.frequencies.iter().all(|frequency| complex || frequency * self.window >= 3.0)
+            && self.frequencies.windows(2).all(|step| (step[1] - step[0]).abs() * self.window < 0.45)
+    }
+
     /// This ridge where it stands clear of the noise or is the higher, and elsewhere that of a longer
     /// window. Unless `complex`, a window of under two cycles mixes a tone with its mirror image.
     pub fn backed_by(mut self, coarse: &Self, harmonics: usize, complex: bool) -> Self {
-        let clear = 5.0 * Self::chance(harmonics);
+        let clear = Self::clear(harmonics);
         for (k, time) in self.times.iter().enumerate().filter(|(k, time)| {
             let longer = interpolate(&coarse.times, &coarse.strengths, **time);
             self.strengths[*k] < clear.min(longer)

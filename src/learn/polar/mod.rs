@@ -178,7 +178,8 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         preparation.baseband = rows > MOST_DIRECT * (sought.len() as f64).powi(2) && preparation.rate.is_none();
         preparation.rate = (!preparation.baseband).then_some(rate);
     }
-    let longest = all[index][0].window;
+    let is_backed = preparation.baseband && !scene.series.complex;
+    let longest = all[if is_backed { survey::slowest(&all, &sought, index) } else { index }][0].window;
     if preparation.baseband {
         index = survey::finest(&all, &sought, index, scene.series.complex, &scene.floor);
     }

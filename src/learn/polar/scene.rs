@@ -1,5 +1,7 @@
 //! A recording made ready for the polar model: conditioned, surveyed, and turned into rows.
 
+use std::sync::OnceLock;
+
 use super::rows::Rows;
 use super::solver::Solver;
 use super::state::State;
@@ -15,6 +17,7 @@ use crate::signal::floor::Floor;
 use crate::signal::prepare::Preparation;
 use crate::signal::ridge::Ridge;
 use crate::signal::series::Series;
+use crate::signal::spectrogram::Spectrogram;
 use crate::signal::statistics::{extent, interpolate, mean, quantile};
 use crate::{Recording, Result};
 
@@ -26,6 +29,8 @@ pub struct Scene {
     /// The recording's units in one of the series'.
     pub unit: f64,
     pub floor: Floor,
+    /// The spectrograms that presence is read from. A scene serves one set of tones and windows.
+    shown: [OnceLock<Spectrogram>; 2],
 }
 
 pub fn guides(ridges: &Ridges) -> Vec<Guide> {
@@ -58,7 +63,7 @@ impl Scene {
         if preparation.bursts {
             series.weigh_bursts(&floor);
         }
-        Self { series, unit, floor }
+        Self { series, unit, floor, shown: Default::default() }
     }
 
     pub fn survey(&self) -> Survey<'_> {
@@ -68,18 +73,23 @@ impl Scene {
     /// The probability that each tone sounds along `guides`, at the times that are returned with it.
     /// The shorter window decides, but for stretches where only the longer can see a faint tone.
     pub fn presence(&self, tones: &[Sought], windows: [f64; 2], guides: &[Guide]) -> (Vec<f64>, Vec<Vec<f64>>) {
-        let survey = self.survey();
-        let (fine, coarse) =
-            rayon::join(|| survey.spectrogram(tones, windows[0]), || survey.spectrogram(tones, windows[1]));
+        let spectrogram =
+            |which: usize| self.shown[which].get_or_init(|| self.survey().spectrogram(tones, windows[which]));
         let of_tone = |(tone, guide): (&Sought, &Guide)| {
-            let [fine, coarse] = [&fine, &coarse].map(|spectrogram| {
+            let along = |spectrogram: &Spectrogram| {
                 Ridge::along(
                     spectrogram,
                     spectrogram.times.iter().map(|time| guide.frequency(*time)).collect(),
                     &tone.orders,
                 )
-            });
-            let (mut presence, seen_longer) = (fine.presence(tone.orders.len()), coarse.presence(tone.orders.len()));
+            };
+            let fine = along(spectrogram(0));
+            let mut presence = fine.presence(tone.orders.len());
+            if presence.iter().all(|presence| *presence >= 0.5) {
+                return presence;
+            }
+            let coarse = along(spectrogram(1));
+            let seen_longer = coarse.presence(tone.orders.len());
             let (mut first, runs) = (0, presence.clone());
             for run in runs.chunk_by(|a, b| (*a < 0.5) == (*b < 0.5)) {
                 let times = &fine.times[first..first + run.len()];
@@ -99,7 +109,7 @@ impl Scene {
             }
             presence
         };
-        (fine.times.clone(), tones.iter().zip(guides).map(of_tone).collect())
+        (spectrogram(0).times.clone(), tones.iter().zip(guides).map(of_tone).collect())
     }
 
     /// The share of the power that lies along the ridges.
