@@ -6,9 +6,9 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value, types};
 use cranelift_frontend::FunctionBuilder;
 
-use super::elementary::{self, Angle, Arithmetic};
-use super::graph::Unary;
-use super::listing::{Instruction, Listing};
+use super::elementary::Arithmetic;
+use super::listing::{Listing, Place};
+use super::translate::{Machine, translate};
 
 /// A number in a register, or still in memory. The latter is loaded anew at each use, which
 /// becomes a memory operand and leaves the registers to computed values.
@@ -20,7 +20,7 @@ pub(super) enum Operand {
     Shared(Value, usize),
 }
 
-/// Makes a listing a loop over `points`, an even number, two at a time. Each entry of a buffer is
+/// Makes a listing a loop over `points`, a vector at a time. Each entry of a buffer is
 /// then a row, `stride` numbers after the last; but the first input stays the same for all points.
 #[derive(Clone, Copy)]
 pub(super) struct Span {
@@ -30,6 +30,9 @@ pub(super) struct Span {
 
 pub(super) struct Emitter<'a, 'b> {
     builder: &'a mut FunctionBuilder<'b>,
+    /// The buffers' addresses.
+    inputs: Vec<Value>,
+    outputs: Vec<Value>,
     table: Value,
     constants: HashMap<u64, usize>,
     fused: bool,
@@ -37,13 +40,8 @@ pub(super) struct Emitter<'a, 'b> {
 }
 
 impl<'a, 'b> Emitter<'a, 'b> {
-    /// Fills the function in `builder`, and returns each constant's index, by its bits, in a table of pairs.
-    pub fn emit(
-        builder: &'a mut FunctionBuilder<'b>,
-        listing: &Listing,
-        fused: bool,
-        span: Option<Span>,
-    ) -> HashMap<u64, usize> {
+    /// Fills the function in `builder`, and returns its table of constants, each twice over.
+    pub fn emit(builder: &'a mut FunctionBuilder<'b>, listing: &Listing, fused: bool, span: Option<Span>) -> Vec<f64> {
         let block = builder.create_block();
         builder.append_block_params_for_function_params(block);
         builder.switch_to_block(block);
@@ -54,26 +52,29 @@ impl<'a, 'b> Emitter<'a, 'b> {
         };
         let inputs = addresses(arguments[0], listing.inputs.len());
         let outputs = addresses(arguments[1], listing.outputs.len());
-        let mut emitter = Self { builder, table: arguments[2], constants: HashMap::new(), fused, span };
+        let mut emitter =
+            Self { builder, inputs, outputs, table: arguments[2], constants: HashMap::new(), fused, span };
         match span {
-            Some(span) => emitter.repeat(listing, &inputs, &outputs, span),
-            None => emitter.body(listing, &inputs, &outputs),
+            Some(span) => emitter.repeat(listing, span),
+            None => translate(listing, &mut emitter),
         }
         emitter.builder.ins().return_(&[]);
-        emitter.constants
+        let mut table = vec![0.0; 2 * emitter.constants.len()];
+        emitter.constants.iter().for_each(|(bits, index)| table[2 * index..][..2].fill(f64::from_bits(*bits)));
+        table
     }
 
-    fn repeat(&mut self, listing: &Listing, inputs: &[Value], outputs: &[Value], span: Span) {
+    fn repeat(&mut self, listing: &Listing, span: Span) {
         let (body, done) = (self.builder.create_block(), self.builder.create_block());
         let offset = self.builder.append_block_param(body, types::I64);
         let [zero, step, end] =
             [0, 16, 8 * span.points].map(|bytes| self.builder.ins().iconst(types::I64, bytes as i64));
         self.builder.ins().jump(body, &[zero.into()]);
         self.builder.switch_to_block(body);
-        let mut moved =
-            |bases: &[Value]| bases.iter().map(|base| self.builder.ins().iadd(*base, offset)).collect::<Vec<_>>();
-        let (inputs, outputs) = ([&inputs[..1], &moved(&inputs[1..])].concat(), moved(outputs));
-        self.body(listing, &inputs, &outputs);
+        for base in self.inputs[1..].iter_mut().chain(&mut self.outputs) {
+            *base = self.builder.ins().iadd(*base, offset);
+        }
+        translate(listing, self);
         let next = self.builder.ins().iadd(offset, step);
         let more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, end);
         self.builder.ins().brif(more, body, &[next.into()], done, &[]);
@@ -86,58 +87,8 @@ impl<'a, 'b> Emitter<'a, 'b> {
         if self.span.is_some() { [types::F64X2, types::I64X2] } else { [types::F64, types::I64] }
     }
 
-    fn at(&self, base: Value, index: usize) -> Operand {
-        Operand::Memory(base, index * self.span.map_or(1, |span| span.stride))
-    }
-
-    fn body(&mut self, listing: &Listing, inputs: &[Value], outputs: &[Value]) {
-        let mut v: Vec<Operand> = Vec::with_capacity(listing.instructions.len());
-        let mut angles = HashMap::new();
-        for instruction in &listing.instructions {
-            let result = match *instruction {
-                Instruction::Constant(value) => self.constant(value),
-                Instruction::Load(place) if place.buffer == 0 && self.span.is_some() => {
-                    Operand::Shared(inputs[0], place.index)
-                }
-                Instruction::Load(place) => self.at(inputs[place.buffer], place.index),
-                Instruction::Store(place, a) => self.store(v[a], outputs[place.buffer], place.index),
-                Instruction::Accumulate(place, a) => {
-                    let sum = self.add(v[a], self.at(outputs[place.buffer], place.index));
-                    self.store(sum, outputs[place.buffer], place.index)
-                }
-                Instruction::Unary(function, a) => {
-                    let mut angle = |emitter: &mut Self| *angles.entry(a).or_insert_with(|| Angle::new(emitter, v[a]));
-                    match function {
-                        Unary::Sin => angle(self).sin(self),
-                        Unary::Cos => angle(self).cos(self),
-                        Unary::Exp => elementary::exp(self, v[a]),
-                        Unary::Log => elementary::log(self, v[a]),
-                        Unary::Log1p => elementary::log1p(self, v[a]),
-                        Unary::Neg => self.neg(v[a]),
-                        Unary::Sqrt => self.apply([v[a]], |b, [x]| b.ins().sqrt(x)),
-                        Unary::Round => self.apply([v[a]], |b, [x]| b.ins().nearest(x)),
-                        Unary::Recip => {
-                            let one = self.constant(1.0);
-                            self.div(one, v[a])
-                        }
-                    }
-                }
-                Instruction::Add([a, b]) => self.add(v[a], v[b]),
-                Instruction::Sub([a, b]) => self.sub(v[a], v[b]),
-                Instruction::Mul([a, b]) => self.mul(v[a], v[b]),
-                Instruction::MulAdd([a, b, c]) => self.mul_add(v[a], v[b], v[c]),
-                Instruction::MulSub([a, b, c]) => {
-                    let minus_c = self.neg(v[c]);
-                    self.mul_add(v[a], v[b], minus_c)
-                }
-                Instruction::NegMulAdd([a, b, c]) => {
-                    let minus_a = self.neg(v[a]);
-                    self.mul_add(minus_a, v[b], v[c])
-                }
-                Instruction::IfLess(operands) => self.if_less(operands.map(|a| v[a])),
-            };
-            v.push(result);
-        }
+    fn offset(&self, place: Place) -> usize {
+        place.index * self.span.map_or(1, |span| span.stride)
     }
 
     fn apply<const N: usize>(
@@ -156,17 +107,38 @@ impl<'a, 'b> Emitter<'a, 'b> {
         });
         Operand::Register(build(self.builder, values))
     }
+}
 
-    fn store(&mut self, value: Operand, base: Value, index: usize) -> Operand {
-        let index = index * self.span.map_or(1, |span| span.stride);
-        self.apply([value], |b, [x]| {
+impl Machine for Emitter<'_, '_> {
+    fn input(&mut self, place: Place) -> Operand {
+        if place.buffer == 0 && self.span.is_some() {
+            return Operand::Shared(self.inputs[0], place.index);
+        }
+        Operand::Memory(self.inputs[place.buffer], self.offset(place))
+    }
+
+    fn output(&mut self, place: Place) -> Operand {
+        Operand::Memory(self.outputs[place.buffer], self.offset(place))
+    }
+
+    fn store(&mut self, place: Place, a: Operand) {
+        let (base, index) = (self.outputs[place.buffer], self.offset(place));
+        self.apply([a], |b, [x]| {
             b.ins().store(unaligned(), x, base, 8 * index as i32);
             x
-        })
+        });
     }
 
     fn neg(&mut self, a: Operand) -> Operand {
         self.apply([a], |b, [x]| b.ins().fneg(x))
+    }
+
+    fn sqrt(&mut self, a: Operand) -> Operand {
+        self.apply([a], |b, [x]| b.ins().sqrt(x))
+    }
+
+    fn round(&mut self, a: Operand) -> Operand {
+        self.apply([a], |b, [x]| b.ins().nearest(x))
     }
 }
 

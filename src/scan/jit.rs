@@ -1,7 +1,6 @@
-//! Compiles a listing to machine code with cranelift. All of the crate's `unsafe` is here.
+//! Compiles a listing to machine code, and runs it. All of the crate's `unsafe` is here.
 #![allow(unsafe_code)]
 
-use std::collections::HashMap;
 use std::sync::Mutex;
 
 use cranelift_codegen::ir::{AbiParam, types};
@@ -13,6 +12,7 @@ use cranelift_module::{Module, default_libcall_names};
 use super::ScanError;
 use super::emit::{Emitter, Span};
 use super::listing::Listing;
+use super::wide::{self, Width};
 
 /// Takes the addresses of the inputs, of the outputs, and of a table of constants.
 type Entry = unsafe extern "C" fn(*const *const f64, *const *mut f64, *const f64);
@@ -33,14 +33,19 @@ fn failed(error: impl ToString) -> ScanError {
 
 impl<const I: usize, const O: usize> Kernel<I, O> {
     pub fn compile(listing: &Listing) -> Result<Self, ScanError> {
-        Self::compile_over(listing, None)
+        Self::compile_over(listing, None, None)
     }
 
-    pub fn compile_over(listing: &Listing, span: Option<Span>) -> Result<Self, ScanError> {
+    /// With a `span`, as a loop on vectors of `width`, or else on cranelift's own 128 bits.
+    pub fn compile_over(listing: &Listing, span: Option<Span>, width: Option<Width>) -> Result<Self, ScanError> {
+        assert!(width.is_none_or(|width| Width::available().contains(&width)), "the processor lacks these vectors");
         let mut inputs: [usize; I] = listing.inputs[..].try_into().map_err(failed)?;
         let mut outputs: [usize; O] = listing.outputs[..].try_into().map_err(failed)?;
         if let Some(Span { points, stride }) = span {
-            assert!(points > 0 && points % 2 == 0 && points <= stride, "the loop would leave its rows");
+            assert!(
+                points > 0 && points % width.map_or(2, Width::lanes) == 0 && points <= stride,
+                "the loop would leave its rows"
+            );
             inputs[1..].iter_mut().chain(&mut outputs).for_each(|length| *length *= stride);
         }
         if inputs.iter().chain(&outputs).any(|length| *length >= 1 << 28) {
@@ -62,15 +67,21 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
         let mut context = module.make_context();
         context.func.signature.params = vec![AbiParam::new(pointer); 3];
         let id = module.declare_anonymous_function(&context.func.signature).map_err(failed)?;
-        let mut scratch = FunctionBuilderContext::new();
-        let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-        let constants: HashMap<u64, usize> = Emitter::emit(&mut builder, listing, fused, span);
-        builder.finalize(frontend);
-        module.define_function(id, &mut context).map_err(failed)?;
+        let table = if let Some((code, table)) =
+            span.zip(width).and_then(|(span, width)| wide::compile(listing, span, width))
+        {
+            module.define_function_bytes(id, 64, &code, &[]).map_err(failed)?;
+            table
+        } else {
+            let mut scratch = FunctionBuilderContext::new();
+            let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
+            let table = Emitter::emit(&mut builder, listing, fused, span);
+            builder.finalize(frontend);
+            module.define_function(id, &mut context).map_err(failed)?;
+            table
+        };
         module.finalize_definitions().map_err(failed)?;
 
-        let mut table = vec![0.0; 2 * constants.len()];
-        constants.iter().for_each(|(bits, index)| table[2 * index..][..2].fill(f64::from_bits(*bits)));
         // SAFETY: the function was built above with three pointer parameters, no result, and the
         // platform's C calling convention.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };

@@ -3,7 +3,7 @@
 use super::graph::{Graph, Id, Node, Unary};
 
 /// An element of one of a listing's input or output buffers.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Place {
     pub buffer: usize,
     pub index: usize,

@@ -55,6 +55,8 @@ mod operation;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod translate;
+mod wide;
 
 use burn::tensor::Tensor;
 

@@ -6,6 +6,11 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::algebra::{Algebra, Matrix, beside, identity};
+use super::capture::{Trace, trace};
+use super::emit::Span;
+use super::jit::Kernel;
+use super::listing::{Listing, Output};
+use super::wide::Width;
 use super::*;
 
 /// A step that applies `operations` to a growing pool of 2 × 2 matrices.
@@ -96,6 +101,47 @@ proptest! {
         let oracle = differentiate(rows, seed, |p, s| eager(&program, p, s).unwrap());
         for (a, b) in compiled.iter().zip(&oracle) {
             prop_assert!((a - b).abs() <= 1e-9 * (1.0 + b.abs()), "{a} against {b}");
+        }
+    }
+}
+
+/// A function of a shared 2 × 2 matrix and of each point's own, with its adjoint. The adjoint needs
+/// far more values at once than there are registers.
+fn random_listing(operations: &[(u8, usize, usize)]) -> Listing {
+    let Trace { mut graph, results: [result], extra: [shared, own] } = trace(|tracer| {
+        let rows = [(); 2].map(|()| tracer.row(4));
+        let mut pool: Vec<Matrix> = rows.iter().map(|(row, _)| row.clone().reshape([2, 2])).collect();
+        for (operation, a, b) in operations {
+            pool.push(apply(*operation, pool[a % pool.len()].clone(), pool[b % pool.len()].clone()));
+        }
+        pool.push((pool[1].clone() * 9.0).round());
+        ([pool.into_iter().reduce(|a, b| (a + b).sin()).unwrap()], rows.map(|(_, ids)| ids))
+    })
+    .unwrap();
+    let gradient = graph.pull_back(result.iter().copied().zip(own.clone()), &own);
+    Listing::new(&graph, &[&shared, &own], &[Output::Accumulate(&[result, gradient].concat())])
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 40, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn vectors_of_every_width_give_each_points_own_result(
+        operations in prop::collection::vec((0u8..15, 0usize..99, 0usize..99), 1..16),
+        seed in -3.0..3.0,
+    ) {
+        let (listing, span) = (random_listing(&operations), Span { points: 16, stride: 19 });
+        let (shared, own) = (filled(1, seed).into_raw_vec_and_offset().0, filled(span.stride, -seed));
+        let rows: Vec<f64> = own.t().iter().copied().collect();
+        for width in Width::available().into_iter().map(Some).chain([None]) {
+            let mut sums = vec![1.0; 8 * span.stride];
+            Kernel::compile_over(&listing, Some(span), width).unwrap().call([&shared, &rows], [&mut sums]);
+            for (point, own) in own.rows().into_iter().enumerate() {
+                for (row, exact) in listing.evaluate(&[&shared, &own.to_vec()]).into_iter().enumerate() {
+                    let (ours, exact) = (sums[row * span.stride + point] - 1.0, if point < span.points { exact } else { 0.0 });
+                    prop_assert!((ours - exact).abs() <= 1e-9 * (1.0 + exact.abs()), "{width:?}: {ours} against {exact}");
+                }
+            }
         }
     }
 }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use crate::scan::ScanError;
 use crate::scan::jit::Kernel;
 use crate::scan::listing::Listing;
+use crate::scan::wide::Width;
 
 /// A listing whose first input is the same for every point, and whose other buffers are rows.
 pub(super) struct Lanes<const I: usize, const O: usize> {
@@ -26,7 +27,7 @@ impl<const I: usize, const O: usize> Lanes<I, O> {
         if let Some(kernel) = kernels.get(&span.points) {
             return Ok(kernel.clone());
         }
-        let kernel = Arc::new(Kernel::compile_over(&self.listing, Some(span))?);
+        let kernel = Arc::new(Kernel::compile_over(&self.listing, Some(span), Width::available().pop())?);
         Ok(kernels.entry(span.points).or_insert(kernel).clone())
     }
 }

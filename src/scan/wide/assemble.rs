@@ -1,0 +1,263 @@
+//! Gives a loop's values registers, and encodes it. When none is free, the value whose next use is
+//! furthest away makes room (Belady's rule).
+
+use iced_x86::Code::{self, *};
+use iced_x86::{Encoder, IcedError, Instruction, MemoryOperand, Register};
+
+use super::{Operation, Span, Value, Width};
+
+/// Where the buffers' addresses are kept. The lists of them arrive in RDI and RSI.
+const INPUTS: [Register; 4] = [Register::R8, Register::R9, Register::R10, Register::R11];
+const OUTPUTS: [Register; 2] = [Register::RCX, Register::RSI];
+const TABLE: Register = Register::RDX;
+const PAGE: usize = 4096;
+/// An eighth of a worker thread's stack, in bytes.
+const MOST_SPILLED: usize = 1 << 18;
+
+/// Where a value is in memory.
+#[derive(Clone, Copy)]
+enum Home {
+    /// One number for all lanes.
+    Shared(MemoryOperand),
+    Row(MemoryOperand),
+    /// A slot of the stack.
+    Spilled(usize),
+}
+
+fn at(base: Register, numbers: usize) -> MemoryOperand {
+    MemoryOperand::with_base_displ(base, 8 * numbers as i64)
+}
+
+fn valid(instruction: Result<Instruction, IcedError>) -> Instruction {
+    instruction.expect("the operands suit the instruction")
+}
+
+fn encode(instructions: &[Instruction]) -> Vec<u8> {
+    let mut encoder = Encoder::new(64);
+    for instruction in instructions {
+        encoder.encode(instruction, 0).expect("the instruction has an encoding");
+    }
+    encoder.take_buffer()
+}
+
+struct Assembler {
+    width: Width,
+    stride: usize,
+    instructions: Vec<Instruction>,
+    /// For each value, the positions that will still use it, the nearest last.
+    uses: Vec<Vec<usize>>,
+    homes: Vec<Option<Home>>,
+    /// The value in each register.
+    held: Vec<Option<usize>>,
+    slots: usize,
+    free_slots: Vec<usize>,
+}
+
+/// A function like cranelift's: of the inputs' addresses, the outputs', and the table of constants.
+pub(super) fn assemble(values: &[Value], [inputs, outputs]: [usize; 2], span: Span, width: Width) -> Option<Vec<u8>> {
+    let (inputs, outputs) = (INPUTS.get(..inputs)?, OUTPUTS.get(..outputs)?);
+    let body = Assembler::body(values, span.stride, width);
+    let (bytes, mut code) = (8 * width.lanes(), Vec::new());
+    if body.slots * bytes > MOST_SPILLED {
+        return None;
+    }
+    for (list, registers) in [(Register::RDI, inputs), (Register::RSI, outputs)] {
+        code.extend(registers.iter().enumerate().map(|(k, to)| Instruction::with2(Mov_r64_rm64, *to, at(list, k))));
+    }
+    code.push(Instruction::with2(Mov_r64_rm64, Register::RDI, Register::RSP));
+    code.push(Instruction::with2(And_rm64_imm8, Register::RSP, -64));
+    // Each page is touched in turn, so that the stack's guard page is never stepped over.
+    for _ in 0..(body.slots * bytes).div_ceil(PAGE) {
+        code.push(Instruction::with2(Sub_rm64_imm32, Register::RSP, PAGE as i32));
+        code.push(Instruction::with2(Mov_rm64_r64, at(Register::RSP, 0), Register::RDI));
+    }
+    code.push(Instruction::with2(Mov_r64_imm64, Register::RAX, (span.points / width.lanes()) as u64));
+    let prologue = encode(&code.into_iter().map(valid).collect::<Vec<_>>());
+
+    let mut pass = body.instructions;
+    let moved = inputs[1..].iter().chain(outputs);
+    pass.extend(moved.map(|base| valid(Instruction::with2(Add_rm64_imm8, *base, bytes as i32))));
+    pass.push(valid(Instruction::with1(Dec_rm64, Register::RAX)));
+    let (pass, mut end) = (encode(&pass), Encoder::new(64));
+    let back = valid(Instruction::with_branch(Jne_rel32_64, 0));
+    end.encode(&back, pass.len() as u64).ok()?;
+    let restore = valid(Instruction::with2(Mov_r64_rm64, Register::RSP, Register::RDI));
+    let epilogue = encode(&[restore, Instruction::with(VEX_Vzeroupper), Instruction::with(Retnq)]);
+    Some([prologue, pass, end.take_buffer(), epilogue].concat())
+}
+
+impl Assembler {
+    fn body(values: &[Value], stride: usize, width: Width) -> Self {
+        let home = |value: &Value| match value {
+            Value::Constant(index) => Some(Home::Shared(at(TABLE, *index))),
+            Value::Input(place) if place.buffer == 0 => Some(Home::Shared(at(INPUTS[0], place.index))),
+            Value::Input(place) => Some(Home::Row(at(INPUTS[place.buffer], place.index * stride))),
+            Value::Output(place) => Some(Home::Row(at(OUTPUTS[place.buffer], place.index * stride))),
+            Value::Computed(..) => None,
+        };
+        let computed = values.iter().enumerate().filter_map(|(position, value)| match value {
+            Value::Computed(operation, operands) => Some((position, *operation, operands)),
+            _ => None,
+        });
+        let mut uses = vec![Vec::new(); values.len()];
+        for (position, _, operands) in computed.clone().rev() {
+            operands.iter().for_each(|operand| uses[*operand].push(position));
+        }
+        let (homes, held) = (values.iter().map(home).collect(), vec![None; 4 * width.lanes()]);
+        let mut body =
+            Self { width, stride, instructions: Vec::new(), uses, homes, held, slots: 0, free_slots: Vec::new() };
+        computed.for_each(|(position, operation, operands)| body.step(position, operation, operands.clone()));
+        body
+    }
+
+    fn pick(&self, avx2: Code, avx512: Code) -> Code {
+        if self.width == Width::Avx2 { avx2 } else { avx512 }
+    }
+
+    fn register(&self, number: usize) -> Register {
+        let first = if self.width == Width::Avx2 { Register::YMM0 } else { Register::ZMM0 };
+        first + number as u32
+    }
+
+    fn push(&mut self, instruction: Result<Instruction, IcedError>) {
+        self.instructions.push(valid(instruction));
+    }
+
+    fn write(&mut self, to: MemoryOperand, from: Register) {
+        self.push(Instruction::with2(self.pick(VEX_Vmovupd_ymmm256_ymm, EVEX_Vmovupd_zmmm512_k1z_zmm), to, from));
+    }
+
+    fn holder(&self, value: usize) -> Option<usize> {
+        self.held.iter().position(|held| *held == Some(value))
+    }
+
+    /// The whole vector in memory, for a value that is in no register.
+    fn in_memory(&self, value: usize) -> Option<MemoryOperand> {
+        match self.homes[value].filter(|_| self.holder(value).is_none())? {
+            Home::Shared(_) => None,
+            Home::Row(place) => Some(place),
+            Home::Spilled(slot) => Some(at(Register::RSP, slot * self.width.lanes())),
+        }
+    }
+
+    /// An empty register. The operands at hand have the nearest use of all, so they stay.
+    fn vacate(&mut self) -> usize {
+        let next_use = |number: &usize| {
+            self.held[*number].and_then(|value| self.uses[value].last().copied()).unwrap_or(usize::MAX)
+        };
+        let number = (0..self.held.len()).rev().max_by_key(next_use).expect("there are registers");
+        if let Some(value) = self.held[number].take().filter(|value| self.homes[*value].is_none()) {
+            let slot = self.free_slots.pop().unwrap_or(self.slots);
+            (self.slots, self.homes[value]) = (self.slots.max(slot + 1), Some(Home::Spilled(slot)));
+            self.write(at(Register::RSP, slot * self.width.lanes()), self.register(number));
+        }
+        number
+    }
+
+    /// Copies a value from wherever it is.
+    fn copy(&mut self, to: Register, value: usize) {
+        let code = self.pick(VEX_Vmovupd_ymm_ymmm256, EVEX_Vmovupd_zmm_k1z_zmmm512);
+        let broadcast = self.pick(VEX_Vbroadcastsd_ymm_m64, EVEX_Vbroadcastsd_zmm_k1z_xmmm64);
+        self.push(match (self.holder(value), self.in_memory(value), self.homes[value]) {
+            (Some(number), ..) => Instruction::with2(code, to, self.register(number)),
+            (_, Some(place), _) => Instruction::with2(code, to, place),
+            (.., Some(Home::Shared(place))) => Instruction::with2(broadcast, to, place),
+            _ => unreachable!("a value is kept until its last use"),
+        });
+    }
+
+    fn load(&mut self, value: usize) -> Register {
+        let number = self.holder(value).unwrap_or_else(|| {
+            let number = self.vacate();
+            self.copy(self.register(number), value);
+            self.held[number] = Some(value);
+            number
+        });
+        self.register(number)
+    }
+
+    fn step(&mut self, position: usize, operation: Operation, mut operands: Vec<usize>) {
+        use Operation::*;
+        let is_fused = matches!(operation, MulAdd | MulSub | NegMulAdd);
+        let (first, last) = (usize::from(is_fused), operands.len() - 1);
+        // Only the last operand of an instruction can stay in memory.
+        if (is_fused || matches!(operation, Add | Mul)) && self.in_memory(operands[first]).is_some() {
+            operands.swap(first, last);
+        }
+        let memory = self.in_memory(operands[last]).filter(|_| last == first + 1);
+        let loaded = &operands[first..=last - usize::from(memory.is_some())];
+        let registers: Vec<Register> = loaded.iter().map(|operand| self.load(*operand)).collect();
+        if let Store(place) = operation {
+            self.write(at(OUTPUTS[place.buffer], place.index * self.stride), registers[0]);
+            return self.retire(&operands);
+        }
+        // A fused operation overwrites its addend, so it gets a copy unless this is the last use.
+        let spent = self.holder(operands[0]).filter(|_| is_fused && self.uses[operands[0]][0] == position);
+        let number = spent.unwrap_or_else(|| self.vacate());
+        if is_fused && spent.is_none() {
+            self.copy(self.register(number), operands[0]);
+        }
+        self.operate(operation, self.register(number), &registers, memory);
+        self.retire(&operands);
+        self.held[number] = Some(position);
+    }
+
+    /// Frees the registers and slots of the operands that have had their last use.
+    fn retire(&mut self, operands: &[usize]) {
+        for operand in operands {
+            self.uses[*operand].pop();
+            if self.uses[*operand].is_empty() {
+                self.held.iter_mut().filter(|held| **held == Some(*operand)).for_each(|held| *held = None);
+                if let Some(Home::Spilled(slot)) = self.homes[*operand].take() {
+                    self.free_slots.push(slot);
+                }
+            }
+        }
+    }
+
+    fn operate(&mut self, operation: Operation, to: Register, from: &[Register], memory: Option<MemoryOperand>) {
+        let binary = |avx2, avx512| match memory {
+            Some(place) => Instruction::with3(self.pick(avx2, avx512), to, from[0], place),
+            None => Instruction::with3(self.pick(avx2, avx512), to, from[0], from[1]),
+        };
+        let immediate = |avx2, avx512, number: u32| Instruction::with3(self.pick(avx2, avx512), to, from[0], number);
+        let instruction = match operation {
+            Operation::Add => binary(VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er),
+            Operation::Sub => binary(VEX_Vsubpd_ymm_ymm_ymmm256, EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er),
+            Operation::Mul => binary(VEX_Vmulpd_ymm_ymm_ymmm256, EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er),
+            Operation::Div => binary(VEX_Vdivpd_ymm_ymm_ymmm256, EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er),
+            Operation::Xor => binary(VEX_Vxorpd_ymm_ymm_ymmm256, EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64),
+            Operation::AddBits => binary(VEX_Vpaddq_ymm_ymm_ymmm256, EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64),
+            Operation::MulAdd => binary(VEX_Vfmadd231pd_ymm_ymm_ymmm256, EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er),
+            Operation::MulSub => binary(VEX_Vfmsub231pd_ymm_ymm_ymmm256, EVEX_Vfmsub231pd_zmm_k1z_zmm_zmmm512b64_er),
+            Operation::NegMulAdd => {
+                binary(VEX_Vfnmadd231pd_ymm_ymm_ymmm256, EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er)
+            }
+            Operation::ShiftLeft(by) => immediate(VEX_Vpsllq_ymm_ymm_imm8, EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8, by),
+            Operation::ShiftRight(by) => immediate(VEX_Vpsrlq_ymm_ymm_imm8, EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8, by),
+            // Mode 0 rounds to the nearest, ties to even.
+            Operation::Round => {
+                immediate(VEX_Vroundpd_ymm_ymmm256_imm8, EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae, 0)
+            }
+            Operation::Sqrt => {
+                Instruction::with2(self.pick(VEX_Vsqrtpd_ymm_ymmm256, EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er), to, from[0])
+            }
+            Operation::IfLess => self.select(to, from),
+            Operation::Store(_) => unreachable!("a store has no result"),
+        };
+        self.push(instruction);
+    }
+
+    /// Compares, and returns the blend that has to follow.
+    fn select(&mut self, to: Register, from: &[Register]) -> Result<Instruction, IcedError> {
+        const LESS: u32 = 1;
+        if self.width == Width::Avx2 {
+            self.push(Instruction::with4(VEX_Vcmppd_ymm_ymm_ymmm256_imm8, to, from[0], from[1], LESS));
+            return Instruction::with4(VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, to, from[3], from[2], to);
+        }
+        self.push(Instruction::with4(EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae, Register::K1, from[0], from[1], LESS));
+        let mut blend = Instruction::with3(EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, to, from[3], from[2])?;
+        blend.set_op_mask(Register::K1);
+        Ok(blend)
+    }
+}
