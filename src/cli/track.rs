@@ -80,12 +80,7 @@ fn follow(
         let piece = piece?;
         let tracker = match &mut tracker {
             Some(tracker) => tracker,
-            none => none.insert(Tracker::new(
-                model,
-                &config.sections.output,
-                [piece.clock.time(0), piece.clock.step()],
-                path == Path::new("-"),
-            )?),
+            none => none.insert(Tracker::new(model, &config.sections.output, &piece.clock, path == Path::new("-"))?),
         };
         emit(tracker.take(piece)?)?;
     }

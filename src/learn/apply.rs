@@ -69,8 +69,7 @@ impl Model {
     /// The track at the times that `output` asks for, and the checks' warnings.
     pub(crate) fn track_at(&self, recording: &Recording, output: &Output) -> Result<(Track, Vec<String>)> {
         recording.check()?;
-        let (mut tracker, mut track) =
-            (Tracker::new(self, output, [recording.clock.time(0), recording.clock.step()], false)?, Track::empty());
+        let (mut tracker, mut track) = (Tracker::new(self, output, &recording.clock, false)?, Track::empty());
         for first in (0..recording.len()).step_by(MOST_SAMPLES) {
             track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
         }
@@ -99,7 +98,7 @@ impl Model {
             return Ok(tone);
         }
         let mut tracker =
-            Tracker::new(self, &Output { rate: Some(clock[1].recip()), ..Output::default() }, clock, false)?;
+            Tracker::new(self, &Output { rate: Some(clock[1].recip()), ..Output::default() }, &recording.clock, false)?;
         let mut add = |track: Track| {
             for (time, row) in track.tones.iter().flat_map(|rows| track.times.iter().zip(rows)) {
                 tone[(((time - clock[0]) / clock[1]).round() as usize).min(recording.len() - 1)] +=

@@ -181,7 +181,8 @@ pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
     }
     let preparation = settings.prepare.over(Preparation::default());
     preparation.check_kept(recording)?;
-    let part = part::chosen(recording, &settings.model, length, preparation.keep);
+    let thinned = is_polar.then(|| polar::thinned(recording, settings)).flatten();
+    let part = part::chosen(thinned.as_ref().unwrap_or(recording), &settings.model, length, preparation.keep);
     part.check()?;
     let Some(outcome) = (if is_polar { polar::learn(&part, settings)? } else { learn(&part, settings)? }) else {
         return Ok(Fit { model: Model::empty(recording), track: Track::empty() });

@@ -9,6 +9,7 @@ use super::structure::Structure;
 use super::track::{Estimate, Track};
 use crate::error::require;
 use crate::signal::recording::{Clock, check_rate};
+use crate::signal::thin::{self, Thinner};
 use crate::{Error, Recording, Result};
 
 /// A recording up to this long gets a row for each sample.
@@ -52,6 +53,9 @@ pub struct Tracker {
     clock: [f64; 2],
     stride: Stride,
     is_live: bool,
+    thinner: Option<Thinner>,
+    /// How many samples have come.
+    taken: usize,
     buffer: Option<Recording>,
     /// The rows before this time have been given.
     given: f64,
@@ -68,11 +72,25 @@ impl Model {
     /// If the model has no tone, or the rate or the lag is out of range.
     pub fn tracker(&self, rate: f64, lag: f64) -> Result<Tracker> {
         check_rate("rate", rate)?;
-        Tracker::new(self, &Output { lag: Some(lag), ..Output::default() }, [0.0, rate.recip()], true)
+        Tracker::new(
+            self,
+            &Output { lag: Some(lag), ..Output::default() },
+            &Clock::Even { start: 0.0, step: rate.recip() },
+            true,
+        )
+    }
+
+    /// Drops the frequencies that cannot matter, so that a stretch can be as long as a slow tone needs.
+    fn thinner(&self, clock: &Clock, output: &Output) -> Option<Thinner> {
+        let Some(Structure::Polar(surveyed)) = &self.0.model else { return None };
+        let factor = thin::factor(surveyed.top().filter(|_| self.0.preparation.thins())?, clock.step());
+        // A stretch is to have no more rows than samples.
+        let most = output.rate.map_or(usize::MAX, |rate| (rate * clock.step()).recip() as usize);
+        Thinner::new(clock, factor.min(most), MOST_SAMPLES)
     }
 
     /// The longest stretch, in seconds, that is tracked at once.
-    pub(crate) fn longest_stretch(&self, step: f64) -> Result<f64> {
+    fn longest_stretch(&self, step: f64) -> Result<f64> {
         let preparation = &self.0.preparation;
         let rows = match self.structure()? {
             Structure::Polar(surveyed) => 16_000.0 * surveyed.row_step(preparation, step),
@@ -83,8 +101,10 @@ impl Model {
 }
 
 impl Tracker {
-    pub(crate) fn new(model: &Model, output: &Output, clock: [f64; 2], is_live: bool) -> Result<Self> {
-        let (longest, row) = (model.longest_stretch(clock[1])?, model.0.row_step_s.max(clock[1]));
+    pub(crate) fn new(model: &Model, output: &Output, clock: &Clock, is_live: bool) -> Result<Self> {
+        let (thinner, clock) = (model.thinner(clock, output).filter(|_| !is_live), [clock.time(0), clock.step()]);
+        let step = clock[1] * thinner.as_ref().map_or(1, Thinner::factor) as f64;
+        let (longest, row) = (model.longest_stretch(step)?, model.0.row_step_s.max(clock[1]));
         let stride = if is_live {
             let lag = output.lag.unwrap_or((48.0 * row).min(0.1 * longest));
             let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
@@ -101,6 +121,8 @@ impl Tracker {
             clock,
             stride,
             is_live,
+            thinner,
+            taken: 0,
             buffer: None,
             given: clock[0],
             tail: None,
@@ -129,6 +151,15 @@ impl Tracker {
     }
 
     pub(crate) fn take(&mut self, piece: Recording) -> Result<Track> {
+        self.taken += piece.len();
+        let piece = match &mut self.thinner {
+            Some(thinner) => thinner.push(piece),
+            None => Some(piece),
+        };
+        piece.map_or(Ok(Track::empty()), |piece| self.work_on(piece))
+    }
+
+    fn work_on(&mut self, piece: Recording) -> Result<Track> {
         let buffer = match &mut self.buffer {
             Some(buffer) if buffer.quadrature.is_some() != piece.quadrature.is_some() => {
                 return Err(Error::input(&buffer.name, "mixes real and complex samples"));
@@ -162,16 +193,25 @@ impl Tracker {
     }
 
     pub(crate) fn rest(&mut self) -> Result<Track> {
+        let held = self.thinner.take().and_then(Thinner::finish);
+        let mut track = held.map_or(Ok(Track::empty()), |piece| self.work_on(piece))?;
+        track.append(self.last_stretch()?);
+        Ok(track)
+    }
+
+    fn last_stretch(&mut self) -> Result<Track> {
         let buffer = self.buffer.as_ref().ok_or_else(|| Error::input("the stream", "has no samples"))?;
-        let end = buffer.clock.time(buffer.len().saturating_sub(1))
-            + self.output.extend.unwrap_or(0.0)
-            + 1e-3 * self.clock[1];
+        let last = match &buffer.clock {
+            Clock::Even { .. } => self.clock[0] + self.clock[1] * self.taken.saturating_sub(1) as f64,
+            Clock::Uneven(times) => times.last().copied().unwrap_or(self.clock[0]),
+        };
+        let end = last + self.output.extend.unwrap_or(0.0) + 1e-3 * self.clock[1];
         let end = if self.output.times.is_some() { f64::MAX } else { end };
         if self.given > self.clock[0] {
             return self.advance(&[[end, f64::MAX]]);
         }
         buffer.check()?;
-        let step = if buffer.len() <= ROW_FOR_EACH && !self.is_live { self.clock[1] } else { self.row_step() };
+        let step = if self.taken <= ROW_FOR_EACH && !self.is_live { self.clock[1] } else { self.row_step() };
         let times = match self.output.is_plain() && step == self.clock[1] {
             true => buffer.times().collect(),
             false => self.output.times(self.clock[0], step, [f64::MIN, end])?,

@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::Complex;
 use super::series::Series;
-use super::statistics::{extent, interpolate, median};
+use super::statistics::{brackets, extent, interpolate, median};
 
 /// The correlation of the noise in neighbouring rows, whose Hann kernels overlap by half.
 const OVERLAP: f64 = 1.0 / 6.0;
@@ -46,8 +46,19 @@ impl Guide {
 
     /// In radians.
     pub fn phase(&self, time: f64) -> f64 {
-        let k = self.times.partition_point(|known| *known <= time).max(1) - 1;
-        self.phases[k] + PI * (self.frequencies[k] + self.frequency(time)) * (time - self.times[k])
+        self.phase_after(self.times.partition_point(|known| *known <= time).max(1) - 1, time)
+    }
+
+    /// The phase at each of `times`, which increase.
+    fn phases(&self, times: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
+        brackets(&self.times, times).map(|(time, knots)| self.phase_after(knots.start, time))
+    }
+
+    /// For a `time` whose last knot is `k`.
+    fn phase_after(&self, k: usize, time: f64) -> f64 {
+        let knots = k..self.times.len().min(k + 2);
+        let frequency = interpolate(&self.times[knots.clone()], &self.frequencies[knots], time);
+        self.phases[k] + PI * (self.frequencies[k] + frequency) * (time - self.times[k])
     }
 }
 
@@ -98,8 +109,8 @@ fn local_noise(values: &[Complex], weights: &[f64]) -> Vec<f64> {
 /// `a·cos(jφ + ψ)`, or `a·e^(i(jφ + ψ))`, becomes `a·e^(i(j(φ − guide) + ψ))`.
 pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
     let (step, ends) = (series.clock.step(), [series.clock.time(0), series.clock.time(series.len() - 1)]);
-    let turning: Vec<(f64, Complex)> = (0..series.len())
-        .map(|k| guide.phase(series.clock.time(k)))
+    let turning: Vec<(f64, Complex)> = guide
+        .phases((0..series.len()).map(|k| series.clock.time(k)))
         .map(|phase| (phase, Complex::cis(-phase)))
         .collect();
     let mut bands: Vec<Band> = orders.iter().map(|_| Band { values: Vec::new(), weights: Vec::new() }).collect();

@@ -14,6 +14,7 @@ pub mod spectrogram;
 pub mod spectrum;
 pub mod statistics;
 mod table;
+pub mod thin;
 
 pub use rustfft::num_complex::Complex64 as Complex;
 pub use table::{Column, decode as decode_text};

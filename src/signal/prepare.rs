@@ -1,6 +1,6 @@
 //! What is done to a series before a model sees it.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use super::floor::Floor;
 use super::recording::Clock;
 use super::series::Series;
 use super::spectrum::{Frames, Transform, bin_frequency};
-use super::statistics::{extent, interpolate, median, quantile};
+use super::statistics::{brackets, extent, interpolate, median, quantile};
 
 /// The `[prepare]` section, and its record in model.json. The default does nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -36,6 +36,11 @@ pub struct Preparation {
 }
 
 impl Preparation {
+    /// Whether frequencies above the tones' are dropped.
+    pub fn thins(&self) -> bool {
+        self.baseband || self.rate.is_some()
+    }
+
     /// Refuses a recording that has too few samples in the stretch to keep.
     pub fn check_kept(&self, recording: &crate::Recording) -> crate::Result<()> {
         let Some([first, end]) = self.keep.map(|times| times.map(|time| recording.clock.before(time, recording.len())))
@@ -116,36 +121,6 @@ impl Series {
         unit * if preparation.scale { self.normalise() } else { 1.0 }
     }
 
-    /// Low-passes and thins a complete, even series so that it still holds `top` hertz, and enough
-    /// samples to show the noise beside the tone.
-    pub fn decimated(self, top: f64) -> Self {
-        let factor = ((2.6 * top * self.clock.step()).recip() as usize).min(self.len() / 8192);
-        if factor < 2
-            || !self.clock.is_even()
-            || self.drive.is_some()
-            || self.weights.iter().any(|weight| *weight != 1.0)
-        {
-            return self;
-        }
-        let half = 12 * factor;
-        let tap = |k: usize| {
-            let x = (k as f64 - half as f64) / factor as f64;
-            let blackman = 0.42 + 0.5 * (PI * x / 12.0).cos() + 0.08 * (TAU * x / 12.0).cos();
-            blackman / factor as f64 * if k == half { 1.0 } else { (PI * x).sin() / (PI * x) }
-        };
-        let taps: Vec<f64> = (0..=2 * half).map(tap).collect();
-        let filtered = |k: usize| {
-            self.values[k.saturating_sub(half)..]
-                .iter()
-                .zip(&taps[half.saturating_sub(k)..])
-                .map(|(y, tap)| y * tap)
-                .sum()
-        };
-        let values: Vec<Complex> = (0..self.len()).step_by(factor).map(filtered).collect();
-        let clock = Clock::Even { start: self.clock.time(0), step: self.clock.step() * factor as f64 };
-        Self { clock, weights: vec![1.0; values.len()], values, ..self }
-    }
-
     /// Divides each weight by how much louder than usual the noise is there, across the spectrum.
     pub fn weigh_bursts(&mut self, floor: &Floor) {
         const LENGTH: usize = 128;
@@ -164,8 +139,9 @@ impl Series {
         // A level is known to about 30 %, so small excesses are left alone.
         let weights: Vec<f64> =
             levels.iter().map(|level| if *level > 2.5 * typical { 1.25 * typical / level } else { 1.0 }).collect();
-        for k in 0..self.len() {
-            self.weights[k] *= interpolate(&times, &weights, self.clock.time(k));
+        let around = brackets(&times, (0..self.values.len()).map(|k| self.clock.time(k)));
+        for (weight, (time, near)) in self.weights.iter_mut().zip(around) {
+            *weight *= interpolate(&times[near.clone()], &weights[near], time);
         }
     }
 

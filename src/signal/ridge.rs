@@ -16,30 +16,34 @@ pub struct Ridge {
     pub strengths: Vec<f64>,
 }
 
-/// For each i the j that minimises `costs[j] + stiffness·(i − j)²`: the lower envelope of parabolas
-/// (Felzenszwalb and Huttenlocher, 2012), in linear time.
-fn nearest(costs: &[f32], stiffness: f32, hull: &mut Vec<(u32, f32)>, sources: &mut [u32]) {
-    hull.clear();
-    for (j, cost) in costs.iter().enumerate() {
-        let mut from = f32::NEG_INFINITY;
-        while let Some(&(last, since)) = hull.last() {
-            from = (cost - costs[last as usize]) / (2.0 * stiffness * (j as u32 - last) as f32)
-                + 0.5 * (j as u32 + last) as f32;
-            if from > since {
-                break;
-            }
-            hull.pop();
-            from = f32::NEG_INFINITY;
+/// Cells that are worked on at once.
+const BLOCK: usize = 32;
+
+/// For each i the least `costs[j] + penalties[|i − j|]`, but no more than a leap. `padded` is work space.
+fn arrive(costs: &[f32], penalties: &[f32], padded: &mut Vec<f32>, least: &mut [f32]) {
+    let (reach, lower) = (penalties.len() - 1, |a: f32, b: f32| if b < a { b } else { a });
+    padded.resize(costs.len() + 2 * reach + BLOCK, LEAP);
+    padded[reach..][..costs.len()].copy_from_slice(costs);
+    for (block, least) in least.chunks_mut(BLOCK).enumerate() {
+        let (window, mut best) = (&padded[block * BLOCK..][..2 * reach + BLOCK], [LEAP; BLOCK]);
+        for (cells, penalty) in penalties.iter().enumerate() {
+            let (below, above) = (&window[reach - cells..][..BLOCK], &window[reach + cells..][..BLOCK]);
+            best = std::array::from_fn(|k| lower(best[k], lower(below[k], above[k]) + penalty));
         }
-        hull.push((j as u32, from));
+        least.copy_from_slice(&best[..least.len()]);
     }
-    let mut k = 0;
-    for (i, source) in sources.iter_mut().enumerate() {
-        while k + 1 < hull.len() && hull[k + 1].1 < i as f32 {
-            k += 1;
-        }
-        *source = hull[k].0;
-    }
+}
+
+/// The j that [`arrive`] took for `i`. The best of `costs` is 0, and a leap comes from there.
+fn source(costs: &[f32], penalties: &[f32], i: usize) -> usize {
+    let near = (i + 1).saturating_sub(penalties.len())..costs.len().min(i + penalties.len());
+    let cost = |j: usize| f64::from(costs[j] + penalties[i.abs_diff(j)]);
+    let best = near.start + argmax(near.map(|j| -cost(j)));
+    if cost(best) <= f64::from(LEAP) { best } else { cheapest(costs) }
+}
+
+fn cheapest(costs: &[f32]) -> usize {
+    argmax(costs.iter().map(|cost| -f64::from(*cost)))
 }
 
 /// log₂ to within 0.01, which is enough to rank paths.
@@ -80,17 +84,15 @@ impl Ridge {
         let quietest = median(spectrogram.floor.iter().copied()).max(1e-4 * loudest);
         let loudness: Vec<f32> =
             spectrogram.floor.iter().map(|level| (0.6 * (level / quietest).log2().max(0.0)) as f32).collect();
-        let (mut costs, mut next, mut hull, mut logs) = (vec![0.0; count], vec![0.0; count], Vec::new(), Vec::new());
-        let mut sources = vec![0; spectrogram.times.len() * count];
-        let mut best = 0;
-        for (frame, sources) in spectrogram.power.rows().into_iter().zip(sources.chunks_mut(count)) {
-            nearest(&costs, stiffness, &mut hull, sources);
-            for (i, (next, source)) in next.iter_mut().zip(sources).enumerate() {
-                *next = costs[*source as usize] + stiffness * (i as f32 - *source as f32).powi(2) - costs[best];
-                if *next > LEAP {
-                    (*next, *source) = (LEAP, best as u32);
-                }
-            }
+        let penalties: Vec<f32> =
+            (0..count).map(|cells| stiffness * (cells as f32).powi(2)).take_while(|penalty| *penalty <= LEAP).collect();
+        // A row for each frame, after one for the start.
+        let mut costs = vec![0.0; (spectrogram.times.len() + 1) * count];
+        let (mut logs, mut padded) = (Vec::new(), Vec::new());
+        for (index, frame) in spectrogram.power.rows().into_iter().enumerate() {
+            let (before, next) = costs[index * count..][..2 * count].split_at_mut(count);
+            arrive(before, &penalties, &mut padded, next);
+            let frame = frame.to_slice().expect("rows are contiguous");
             logs.clear();
             logs.extend(frame.iter().zip(&loudness).map(|(power, loudness)| {
                 gain * (rough_log2(1.0 + power) + loudness * (1.0 - (1.0 + (0.1 * power).powi(4)).recip()))
@@ -101,16 +103,16 @@ impl Ridge {
                         * place.map_or(0.86 * gain, |(bin, share)| logs[bin] + (logs[bin + 1] - logs[bin]) * share);
                 }
             }
-            std::mem::swap(&mut costs, &mut next);
-            best = argmax(costs.iter().map(|cost| -f64::from(*cost)));
+            let lowest = next.iter().fold(f32::INFINITY, |lowest, cost| lowest.min(*cost));
+            next.iter_mut().for_each(|cost| *cost -= lowest);
         }
-        let mut frequencies = vec![0.0; spectrogram.times.len()];
-        for (frame, sources) in sources.chunks(count).enumerate().rev() {
+        let (mut frequencies, mut best) = (vec![0.0; spectrogram.times.len()], cheapest(&costs[costs.len() - count..]));
+        for (frame, before) in costs.chunks(count).enumerate().rev().skip(1) {
             frequencies[frame] = match orders {
                 [order] => spectrogram.summit(frame, frequency(best), *order).max(low).min(high),
                 _ => frequency(best),
             };
-            best = sources[best] as usize;
+            best = source(before, &penalties, best);
         }
         Self::along(spectrogram, frequencies, orders)
     }

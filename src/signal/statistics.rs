@@ -31,6 +31,14 @@ pub fn argmax(values: impl IntoIterator<Item = f64>) -> usize {
     values.into_iter().enumerate().fold((0, f64::NEG_INFINITY), first_greater).0
 }
 
+/// For each of the increasing `wanted`, that and the positions of the one or two `xs` around it.
+pub fn brackets(xs: &[f64], wanted: impl Iterator<Item = f64>) -> impl Iterator<Item = (f64, std::ops::Range<usize>)> {
+    wanted.scan(0, |k, x| {
+        *k += xs[*k + 1..].iter().take_while(|known| **known <= x).count();
+        Some((x, *k..xs.len().min(*k + 2)))
+    })
+}
+
 /// The line through the points (`xs`, `ys`) at `x`, held constant beyond the ends.
 pub fn interpolate(xs: &[f64], ys: &[f64], x: f64) -> f64 {
     match xs.partition_point(|known| *known <= x) {

@@ -46,6 +46,28 @@ fn a_long_recording_at_another_rate_has_no_seams() {
 }
 
 #[test]
+fn a_slow_faint_tone_loses_nothing_at_a_high_sample_rate() {
+    let frequency = |t: f64| 50.0 + 0.02 * (0.02 * t).sin();
+    let error = |rate: usize| {
+        let (times, mut noise) = ((0..400 * rate).map(|k| k as f64 / rate as f64).collect::<Vec<_>>(), noise(2));
+        // The noise has the same density at either rate.
+        let sample = |phase: &f64| 0.0015 * phase.sin() + 0.2 * (rate as f64 / 48_000.0).sqrt() * noise() / 3.0;
+        let folder = Folder::new();
+        wav(folder.path("hum.wav"), rate as u32, phases(&times, frequency).iter().map(sample));
+        folder.json("fit hum.wav --band 49.8:50.2 --orders 1 --out .");
+        folder.json("track model.json hum.wav --out .");
+        let [fitted, tracked] = ["track.csv", "hum.track.csv"].map(|name| folder.table(name));
+        assert!(
+            rms(&fitted.errors(&tracked)) < 1e-6 && tracked.column("time_s").last().is_some_and(|end| *end > 395.0)
+        );
+        let rows = tracked.column("time_s").into_iter().zip(tracked.column("frequency_hz"));
+        rms(&rows.map(|(time, ours)| ours - frequency(time)).collect::<Vec<_>>())
+    };
+    let [low, high] = [500, 48_000].map(error);
+    assert!(low < 1.5e-3 && high < 1.5e-3, "{low} {high}");
+}
+
+#[test]
 fn a_stream_gives_the_same_rows_from_standard_input_and_in_any_blocks() {
     let (folder, samples) = (learned(), sound(8, 2000).into_iter().map(|y| f64::from(y as f32)).collect::<Vec<_>>());
     let mut child = folder

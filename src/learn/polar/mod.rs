@@ -18,9 +18,10 @@ pub use tracking::track;
 
 use super::minimise::not_finite;
 use super::objective::Engine;
-use super::settings::{Kind, Settings, check_windows};
+use super::settings::{Kind, Settings, ToneSettings, check_windows};
 use super::structure::Structure;
 use super::survey::{self, Ridges, Sought};
+use super::tracker::MOST_SAMPLES;
 use super::{Outcome, Problem};
 use crate::error::require;
 use crate::model::parameter::{self, Parameter};
@@ -28,6 +29,7 @@ use crate::model::polar::{Form, Polar, Start};
 use crate::model::{Tone, check_band};
 use crate::signal::prepare::Preparation;
 use crate::signal::statistics::{argmax, extent};
+use crate::signal::thin::{self, Thinner};
 use crate::{Recording, Result};
 use scene::{Plan, ROWS_A_WINDOW, Scene, first_model, reach};
 use solver::Solver;
@@ -85,6 +87,11 @@ impl Surveyed {
             .collect()
     }
 
+    /// The highest frequency that can matter, if that is known.
+    pub fn top(&self) -> Option<f64> {
+        top(self.sought().into_iter().map(|tone| (tone.band, highest(&tone.orders))))
+    }
+
     /// The time between the rows that the model is fitted to, for samples `step` apart.
     pub fn row_step(&self, preparation: &Preparation, step: f64) -> f64 {
         if preparation.baseband { self.windows[0] / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
@@ -128,10 +135,9 @@ struct Choice {
     starts: Vec<Ridges>,
 }
 
-fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> {
-    recording.check_gaps()?;
-    let (chosen, is_auto) = (&settings.model, settings.model.kind == Kind::Auto);
-    let mut tones = chosen.each_tone();
+/// The tones and the preparation that `settings` ask for, and the highest frequency that can matter.
+fn asked(settings: &Settings) -> (Vec<ToneSettings>, Preparation, Option<f64>) {
+    let (mut tones, is_auto) = (settings.model.each_tone(), settings.model.kind == Kind::Auto);
     tones.iter_mut().filter(|_| !is_auto).for_each(|tone| tone.orders = tone.orders.take().or(Some(vec![1])));
     let everything = Preparation {
         detrend: true,
@@ -141,16 +147,33 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         baseband: true,
         ..Preparation::default()
     };
-    let mut preparation = settings.prepare.over(if is_auto { everything } else { Preparation::default() });
-    let highest =
-        |orders: &Option<Vec<u32>>| orders.iter().flatten().copied().max().unwrap_or(super::harmonics::CANDIDATES);
-    let mut scene =
-        Scene::new(recording, &preparation, top(tones.iter().map(|tone| (tone.band, highest(&tone.orders)))));
+    let preparation = settings.prepare.over(if is_auto { everything } else { Preparation::default() });
+    let top = top(tones.iter().map(|tone| (tone.band, highest(tone.orders.as_deref().unwrap_or_default()))));
+    (tones, preparation, top)
+}
+
+/// Without orders, the highest that is looked for.
+fn highest(orders: &[u32]) -> u32 {
+    orders.iter().copied().max().unwrap_or(super::harmonics::CANDIDATES)
+}
+
+/// A long recording without the frequencies that cannot matter, so that more of it can be learned from.
+pub fn thinned(recording: &Recording, settings: &Settings) -> Option<Recording> {
+    let (_, preparation, top) = asked(settings);
+    let factor = thin::factor(top.filter(|_| preparation.thins())?, recording.clock.step());
+    Thinner::new(&recording.clock, factor, MOST_SAMPLES)?.whole(recording)
+}
+
+fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> {
+    recording.check_gaps()?;
+    let (chosen, is_auto) = (&settings.model, settings.model.kind == Kind::Auto);
+    let (tones, mut preparation, widest) = asked(settings);
+    let mut scene = Scene::new(recording, &preparation, widest);
     if scene.series.power() == 0.0 {
         return Ok(None);
     }
     let sought = scene.survey().sought(&tones)?;
-    let needed = top(sought.iter().map(|tone| (tone.band, highest(&Some(tone.orders.clone())))));
+    let needed = top(sought.iter().map(|tone| (tone.band, highest(&tone.orders))));
     if tones.iter().any(|tone| tone.orders.is_none()) && needed.is_some() {
         scene = Scene::new(recording, &preparation, needed);
     }

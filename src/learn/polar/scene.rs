@@ -56,7 +56,7 @@ impl Scene {
             series = series.gridded().into_owned();
             series.limit(band);
         }
-        if let Some(top) = top.filter(|_| preparation.baseband || preparation.rate.is_some()) {
+        if let Some(top) = top.filter(|_| preparation.thins()) {
             series = series.decimated(top);
         }
         let floor = Floor::of(&series.gridded());

@@ -4,10 +4,10 @@ use std::f64::consts::TAU;
 
 use rayon::prelude::*;
 
+use super::Surveyed;
 use super::rows::Rows;
 use super::scene::{Plan, Scene};
 use super::state::State;
-use super::{Surveyed, top};
 use crate::filter::polar::Layout;
 use crate::learn::start::Outline;
 use crate::learn::survey::{Ridges, Sought};
@@ -22,8 +22,7 @@ use crate::signal::statistics::interpolate;
 use crate::{Recording, Result};
 
 pub(super) fn scene(recording: &Recording, surveyed: &Surveyed, preparation: &Preparation) -> Scene {
-    let highest = |tone: Sought| (tone.band, tone.orders.into_iter().max().unwrap_or(1));
-    Scene::new(recording, preparation, top(surveyed.sought().into_iter().map(highest)))
+    Scene::new(recording, preparation, surveyed.top())
 }
 
 /// The ridges to start from: the survey's and, where the fits can be compared because they share
