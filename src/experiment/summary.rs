@@ -128,7 +128,7 @@ fn figures_of(outcomes: &[Outcome]) -> [String; 12] {
         failed.to_string(),
         outcomes.iter().filter(|outcome| outcome.status == "not-converged").count().to_string(),
         show(centre),
-        if_scored(&|| sd),
+        if_scored(&|| if sd < 1e-12 * centre { 0.0 } else { sd }),
         if_scored(&|| middle(ranked.clone())),
         if medians.is_empty() { String::new() } else { format!("{low} to {high}") },
         if_scored(&|| extent(errors.iter().copied())[0]),

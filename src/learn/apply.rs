@@ -133,7 +133,7 @@ impl Model {
         let (structure, preparation) = (self.structure()?, &self.0.preparation);
         let mut parameters = self.ordered(structure)?;
         let smoothed = if let Structure::Polar(surveyed) = structure {
-            polar::track(surveyed, preparation, parameters, recording, times, preparation.whiten)?
+            polar::track(surveyed, preparation, parameters, recording, times, is_part)?
         } else {
             let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
             let times: &[f64] = &times.iter().copied().filter(is_kept).collect::<Vec<_>>();

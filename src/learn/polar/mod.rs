@@ -55,6 +55,9 @@ pub struct Surveyed {
     pub windows: [f64; 2],
     /// The parameters of the first fit, by name.
     pub first_fit: BTreeMap<String, f64>,
+    /// What a row cost when the model was learned. A track that costs more is searched for again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nll_per_row: Option<f64>,
 }
 
 impl Surveyed {
@@ -214,8 +217,13 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
         ..first
     };
     check_givens(&model.tones, settings)?;
-    let surveyed =
-        Surveyed { model, bands: sought.iter().map(|tone| tone.band).collect(), windows, first_fit: BTreeMap::new() };
+    let surveyed = Surveyed {
+        model,
+        bands: sought.iter().map(|tone| tone.band).collect(),
+        windows,
+        first_fit: BTreeMap::new(),
+        nll_per_row: None,
+    };
     let starts = tracking::starts(&scene, &preparation, &sought, survey.backed_ridges(&sought, windows));
     Ok(Some(Choice { scene, preparation, surveyed, starts }))
 }
@@ -311,6 +319,7 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
     let (state, optimum) = state.finish(&solver.rows, iterations)?;
     tracing::debug!(range = ?extent(state.frequencies(0)), "learned");
     let structure = Structure::Polar(Surveyed {
+        nll_per_row: Some(state.nll / solver.rows.len() as f64),
         model: state.model,
         first_fit: first.parameters.into_iter().map(|p| (p.name, p.value)).collect(),
         ..choice.surveyed.clone()

@@ -244,6 +244,18 @@ impl Solver<'_> {
         Ok(state)
     }
 
+    /// The better of `state` and the path that learning from `known` finds, under `state`'s parameters.
+    /// Learning searches under other priors on its way, and so may get through a fade that `state` did not.
+    pub fn relearned(&mut self, first: &State, state: State, known: &[Parameter]) -> Result<State> {
+        if !self.may_have_slipped(first) {
+            return Ok(state);
+        }
+        self.learns = true;
+        let found = self.explore(first, Polar { smoothness: first.model.smoothness, ..state.model.clone() }, known)?;
+        let other = State { path: converted(&found, &state.model, None), ..state.clone() }.smooth(&self.rows, 12)?;
+        Ok(best([state, other]))
+    }
+
     /// A quick, small wobble on a slow drift gives the likelihood a second peak, at a shorter ℓ.
     /// Moves there if it is the higher.
     pub fn quickest(&self, mut state: State) -> Result<State> {

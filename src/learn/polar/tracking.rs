@@ -69,14 +69,15 @@ fn estimates(state: &State, rows: &Rows, tone: usize, times: &[f64]) -> Vec<Esti
     times.iter().map(estimate).collect()
 }
 
-/// The posterior at `times`. `None` if `may_refuse` and no tone stands out.
+/// The posterior at `times`. `None` if the noise is measured and no tone stands out of it. `is_part`
+/// says that the recording is one stretch of many, which gets the quicker search.
 pub fn track(
     surveyed: &Surveyed,
     preparation: &Preparation,
     mut known: Vec<Parameter>,
     recording: &Recording,
     times: &[f64],
-    may_refuse: bool,
+    is_part: bool,
 ) -> Result<Option<Smoothed>> {
     recording.check_gaps()?;
     let (scene, sought) = (scene(recording, surveyed, preparation), surveyed.sought());
@@ -87,7 +88,7 @@ pub fn track(
         survey.is_tone(&ridges, &sought)
             || survey.all_ridges(&sought).iter().any(|ridges| survey.is_tone(ridges, &sought))
     };
-    if scene.series.power() == 0.0 || (may_refuse && !is_tone()) {
+    if scene.series.power() == 0.0 || (preparation.whiten && !is_tone()) {
         return Ok(None);
     }
     let mut first_known = surveyed.first_parameters(preparation)?;
@@ -104,8 +105,11 @@ pub fn track(
     }
     let plan =
         Plan { preparation, tones: &sought, windows, givens: &Givens::new(), known: &first_known, learns: false };
-    let (solver, first) = scene.first(&plan, &starts(&scene, preparation, &sought, ridges))?;
+    let (mut solver, first) = scene.first(&plan, &starts(&scene, preparation, &sought, ridges))?;
     let mut state = solver.explore(&first, surveyed.model.clone(), &known)?;
+    if !is_part && surveyed.nll_per_row.is_some_and(|usual| state.nll > usual * solver.rows.len() as f64 + 2.0) {
+        state = solver.relearned(&first, state, &first_known)?;
+    }
     tracing::debug!(nll = state.nll, "tracked");
     if !state.nll.is_finite() {
         return Err(crate::learn::unsuited(recording));
