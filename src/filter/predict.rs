@@ -6,6 +6,7 @@
 use super::belief::Belief;
 use super::rule::Rule;
 use crate::model::gp_sde::{Dynamics, Linear};
+use crate::model::rotation::Rotation;
 use crate::scan::algebra::{Algebra, Matrix, identity};
 
 /// A belief about the next state, and its covariance `[n, n]` with the present one.
@@ -37,24 +38,30 @@ impl Prediction {
 
 /// The extended Kalman filter: linearises the rotation at the mean.
 pub fn linearised(model: &Dynamics, belief: &Belief, dt: &Matrix) -> Prediction {
-    let angles = model.angles(&belief.mean, dt);
-    let mean = model.turn(&belief.mean, &angles);
+    let rotation = model.rotation(&belief.mean, dt);
+    let mean = model.turn(&belief.mean, &rotation);
     let eye = identity(&dt.device(), mean.dims()[1]);
     let jacobian_transposed =
-        model.turn(&eye, &angles) + model.angle_slopes(&belief.mean, dt) * mean.by(&model.quarter_turn);
+        model.turn(&eye, &rotation) + model.angle_slopes(&belief.mean, dt) * mean.by(&model.quarter_turn);
     let cross = belief.covariance.by(&jacobian_transposed);
     Prediction { belief: Belief { mean, covariance: jacobian_transposed.transposed().by(&cross).symmetric() }, cross }
 }
 
-/// The moments of the points `mean + offsets` after each has turned, and the points' angles.
-fn turned_points(model: &Dynamics, mean: &Matrix, offsets: &Matrix, rule: &Rule, dt: &Matrix) -> (Prediction, Matrix) {
+/// The moments of the points `mean + offsets` after each has turned, and the points' rotation.
+fn turned_points(
+    model: &Dynamics,
+    mean: &Matrix,
+    offsets: &Matrix,
+    rule: &Rule,
+    dt: &Matrix,
+) -> (Prediction, Rotation) {
     let points = offsets.clone() + mean.clone();
-    let angles = model.angles(&points, dt);
-    let turned = model.turn(&points, &angles);
+    let rotation = model.rotation(&points, dt);
+    let turned = model.turn(&points, &rotation);
     let mean = rule.weights.by(&turned);
     let deviations = turned - mean.clone();
     let covariance = rule.outer(&deviations, &deviations);
-    (Prediction { belief: Belief { mean, covariance }, cross: rule.outer(offsets, &deviations) }, angles)
+    (Prediction { belief: Belief { mean, covariance }, cross: rule.outer(offsets, &deviations) }, rotation)
 }
 
 /// Sigma-point filters: move the points `m + Lξᵢ`, where `P = LLᵀ`.
@@ -70,12 +77,12 @@ pub fn marginal(model: &Dynamics, belief: &Belief, rule: &Rule, dt: &Matrix) -> 
     let with_process = belief.covariance.pick(model.process.iter().copied()).transposed();
     let c = with_process.pick(model.process.iter().copied()).cholesky().solve_lower(&with_process);
     let conditional = (belief.covariance.clone() - c.transposed().by(&c)).symmetric();
-    let (mut prediction, angles) = turned_points(model, &belief.mean, &rule.nodes.by(&c), rule, dt);
-    for node in 0..angles.dims()[0] {
-        let (angles, weight) = (angles.line(node), rule.weights.column(node));
-        let cross = model.turn(&conditional, &angles);
+    let (mut prediction, rotation) = turned_points(model, &belief.mean, &rule.nodes.by(&c), rule, dt);
+    for node in 0..rule.nodes.dims()[0] {
+        let (rotation, weight) = (rotation.line(node), rule.weights.column(node));
+        let cross = model.turn(&conditional, &rotation);
         prediction.belief.covariance =
-            prediction.belief.covariance + model.turn(&cross.transposed(), &angles).times(&weight);
+            prediction.belief.covariance + model.turn(&cross.transposed(), &rotation).times(&weight);
         prediction.cross = prediction.cross + cross * weight;
     }
     prediction.sparing(model, belief)

@@ -13,6 +13,7 @@ use super::Tone;
 use super::link::Link;
 use super::matern::{Smoothness, mean_decay};
 use super::parameter::{Columns, Domain, Parameter};
+use super::rotation::Rotation;
 use crate::scan::algebra::{Algebra, Matrix, beside, block_diagonal, identity, mask, matrix, scalar};
 
 /// Whether the harmonics of a tone share λ.
@@ -135,6 +136,7 @@ impl GpSde {
 
 /// One tone's parameters as tensors.
 struct ToneValues {
+    orders: Vec<u32>,
     /// One for each phasor coordinate, `[2J, 1]`.
     lambda: Matrix,
     b_squared: Matrix,
@@ -181,7 +183,8 @@ impl Dynamics {
             means.push((m0 - mean.clone()) * mask(&device, [1, model.smoothness.dimension()], |_, k| k == 0));
             covariances.extend([delta * identity(&device, size), model.smoothness.stationary(&variance)]);
             levels.push(mean);
-            tones.push(ToneValues { lambda, b_squared: b.squared(), rate: model.smoothness.rate(&ell), variance });
+            let rate = model.smoothness.rate(&ell);
+            tones.push(ToneValues { orders: tone.orders.clone(), lambda, b_squared: b.squared(), rate, variance });
         }
         let (noise, coordinates) = (parameters.one(), model.coordinates());
         let (device, n) = (noise.device(), coordinates.len());
@@ -247,9 +250,20 @@ impl Dynamics {
         placing.times(&self.link.slope(self.process_values(point))).by(&self.orders.times(dt))
     }
 
-    /// Turns the phasors of each row by `angles`, which has as many rows or one.
-    pub fn turn(&self, rows: &Matrix, angles: &Matrix) -> Matrix {
-        rows.times(&angles.clone().cos()) + rows.by(&self.quarter_turn) * angles.clone().sin()
+    /// The rotation by [`Self::angles`].
+    pub fn rotation(&self, points: &Matrix, dt: &Matrix) -> Rotation {
+        let angles = self.link.apply(self.process_values(points)) * (dt.clone() * TAU);
+        let still = Rotation::by(matrix(&dt.device(), [points.dims()[0], self.smoothness.dimension()], |_, _| 0.0));
+        Rotation::beside(self.tones.iter().enumerate().flat_map(|(index, tone)| {
+            let fundamental = Rotation::by(angles.column(index));
+            let phasors = tone.orders.iter().flat_map(move |order| vec![fundamental.repeated(*order); 2]);
+            phasors.chain([still.clone()])
+        }))
+    }
+
+    /// Turns the phasors of each row by `rotation`, which has as many rows or one.
+    pub fn turn(&self, rows: &Matrix, rotation: &Rotation) -> Matrix {
+        rows.times(&rotation.cos) + rows.by(&self.quarter_turn).times(&rotation.sin)
     }
 
     /// One second, for which angles are angular speeds.

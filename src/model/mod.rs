@@ -6,6 +6,7 @@ pub mod matern;
 pub mod parameter;
 pub mod polar;
 pub mod rbpmf;
+pub mod rotation;
 
 use serde::{Deserialize, Serialize};
 

@@ -115,8 +115,9 @@ impl Sweep {
         let mut tape = Tape { parameters, samples, coefficients, checkpoints: Vec::new(), segment: SPARE.take() };
         tape.segment.resize(tape.segment.len().max(self.state + length * self.stride), 0.0);
         let mut results = vec![0.0; 1 + count * self.output];
-        for first in (0..count).step_by(length) {
-            let steps = first..count.min(first + length);
+        // The last segment is never run again, so the short one comes first.
+        for later in (0..count).step_by(length).rev() {
+            let steps = (count - later).saturating_sub(length)..count - later;
             results[0] += self.record(&mut tape, steps.clone(), &state, &mut results[1..], self.output);
             let next = tape.segment[steps.len() * self.stride..][..self.state].to_vec();
             tape.checkpoints.push((steps, std::mem::replace(&mut state, next)));
