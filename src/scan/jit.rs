@@ -33,12 +33,13 @@ fn failed(error: impl ToString) -> ScanError {
 
 impl<const I: usize, const O: usize> Kernel<I, O> {
     pub fn compile(listing: &Listing) -> Result<Self, ScanError> {
-        Self::compile_over(listing, None, None)
+        Self::compile_over(listing, None, Width::available().first().copied())
     }
 
-    /// With a `span`, as a loop on vectors of `width`, or else on cranelift's own 128 bits.
+    /// With a `span`, as a loop on vectors. Without a `width` cranelift compiles it, on its own 128 bits.
     pub fn compile_over(listing: &Listing, span: Option<Span>, width: Option<Width>) -> Result<Self, ScanError> {
         assert!(width.is_none_or(|width| Width::available().contains(&width)), "the processor lacks these vectors");
+        assert!(span.is_some() || width.is_none_or(|width| width.lanes() == 1), "vectors need a span");
         let mut inputs: [usize; I] = listing.inputs[..].try_into().map_err(failed)?;
         let mut outputs: [usize; O] = listing.outputs[..].try_into().map_err(failed)?;
         if let Some(Span { points, stride }) = span {
@@ -67,9 +68,7 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
         let mut context = module.make_context();
         context.func.signature.params = vec![AbiParam::new(pointer); 3];
         let id = module.declare_anonymous_function(&context.func.signature).map_err(failed)?;
-        let table = if let Some((code, table)) =
-            span.zip(width).and_then(|(span, width)| wide::compile(listing, span, width))
-        {
+        let table = if let Some((code, table)) = width.and_then(|width| wide::compile(listing, span, width)) {
             module.define_function_bytes(id, 64, &code, &[]).map_err(failed)?;
             table
         } else {

@@ -133,6 +133,13 @@ proptest! {
         let (listing, span) = (random_listing(&operations), Span { points: 16, stride: 19 });
         let (shared, own) = (filled(1, seed).into_raw_vec_and_offset().0, filled(span.stride, -seed));
         let rows: Vec<f64> = own.t().iter().copied().collect();
+        for width in [Width::available().first().copied(), None] {
+            let (mut sums, own) = ([0.0; 8], own.row(0).to_vec());
+            Kernel::compile_over(&listing, None, width).unwrap().call([&shared, &own], [&mut sums]);
+            for (ours, exact) in sums.into_iter().zip(listing.evaluate(&[&shared, &own])) {
+                prop_assert!((ours - exact).abs() <= 1e-9 * (1.0 + exact.abs()), "{width:?}: {ours} against {exact}");
+            }
+        }
         for width in Width::available().into_iter().map(Some).chain([None]) {
             let mut sums = vec![1.0; 8 * span.stride];
             Kernel::compile_over(&listing, Some(span), width).unwrap().call([&shared, &rows], [&mut sums]);

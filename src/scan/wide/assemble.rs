@@ -1,14 +1,14 @@
 //! Gives a loop's values registers, and encodes it. When none is free, the value whose next use is
 //! furthest away makes room (Belady's rule).
 
-use iced_x86::Code::{self, *};
+use iced_x86::Code::*;
 use iced_x86::{Encoder, IcedError, Instruction, MemoryOperand, Register};
 
 use super::{Operation, Span, Value, Width};
 
 /// Where the buffers' addresses are kept. The lists of them arrive in RDI and RSI.
-const INPUTS: [Register; 4] = [Register::R8, Register::R9, Register::R10, Register::R11];
-const OUTPUTS: [Register; 2] = [Register::RCX, Register::RSI];
+const INPUTS: [Register; 5] = [Register::R8, Register::R9, Register::R10, Register::R11, Register::RDI];
+const OUTPUTS: [Register; 3] = [Register::RCX, Register::RAX, Register::RSI];
 const TABLE: Register = Register::RDX;
 const PAGE: usize = 4096;
 /// An eighth of a worker thread's stack, in bytes.
@@ -54,9 +54,14 @@ struct Assembler {
 }
 
 /// A function like cranelift's: of the inputs' addresses, the outputs', and the table of constants.
-pub(super) fn assemble(values: &[Value], [inputs, outputs]: [usize; 2], span: Span, width: Width) -> Option<Vec<u8>> {
+pub(super) fn assemble(
+    values: &[Value],
+    [inputs, outputs]: [usize; 2],
+    span: Option<Span>,
+    width: Width,
+) -> Option<Vec<u8>> {
     let (inputs, outputs) = (INPUTS.get(..inputs)?, OUTPUTS.get(..outputs)?);
-    let body = Assembler::body(values, span.stride, width);
+    let body = Assembler::body(values, span.map_or(1, |span| span.stride), width);
     let (bytes, mut code) = (8 * width.lanes(), Vec::new());
     if body.slots * bytes > MOST_SPILLED {
         return None;
@@ -64,33 +69,40 @@ pub(super) fn assemble(values: &[Value], [inputs, outputs]: [usize; 2], span: Sp
     for (list, registers) in [(Register::RDI, inputs), (Register::RSI, outputs)] {
         code.extend(registers.iter().enumerate().map(|(k, to)| Instruction::with2(Mov_r64_rm64, *to, at(list, k))));
     }
-    code.push(Instruction::with2(Mov_r64_rm64, Register::RDI, Register::RSP));
+    code.extend([Register::RBP, Register::RBX].map(|kept| Instruction::with1(Push_r64, kept)));
+    code.push(Instruction::with2(Mov_r64_rm64, Register::RBP, Register::RSP));
     code.push(Instruction::with2(And_rm64_imm8, Register::RSP, -64));
     // Each page is touched in turn, so that the stack's guard page is never stepped over.
     for _ in 0..(body.slots * bytes).div_ceil(PAGE) {
         code.push(Instruction::with2(Sub_rm64_imm32, Register::RSP, PAGE as i32));
-        code.push(Instruction::with2(Mov_rm64_r64, at(Register::RSP, 0), Register::RDI));
+        code.push(Instruction::with2(Mov_rm64_r64, at(Register::RSP, 0), Register::RBP));
     }
-    code.push(Instruction::with2(Mov_r64_imm64, Register::RAX, (span.points / width.lanes()) as u64));
+    code.push(Instruction::with2(
+        Mov_r64_imm64,
+        Register::RBX,
+        span.map_or(1, |span| span.points / width.lanes()) as u64,
+    ));
     let prologue = encode(&code.into_iter().map(valid).collect::<Vec<_>>());
 
     let mut pass = body.instructions;
     let moved = inputs[1..].iter().chain(outputs);
     pass.extend(moved.map(|base| valid(Instruction::with2(Add_rm64_imm8, *base, bytes as i32))));
-    pass.push(valid(Instruction::with1(Dec_rm64, Register::RAX)));
+    pass.push(valid(Instruction::with1(Dec_rm64, Register::RBX)));
     let (pass, mut end) = (encode(&pass), Encoder::new(64));
     let back = valid(Instruction::with_branch(Jne_rel32_64, 0));
     end.encode(&back, pass.len() as u64).ok()?;
-    let restore = valid(Instruction::with2(Mov_r64_rm64, Register::RSP, Register::RDI));
-    let epilogue = encode(&[restore, Instruction::with(VEX_Vzeroupper), Instruction::with(Retnq)]);
+    let restore = valid(Instruction::with2(Mov_r64_rm64, Register::RSP, Register::RBP));
+    let [counter, frame] = [Register::RBX, Register::RBP].map(|kept| valid(Instruction::with1(Pop_r64, kept)));
+    let epilogue = encode(&[restore, counter, frame, Instruction::with(VEX_Vzeroupper), Instruction::with(Retnq)]);
     Some([prologue, pass, end.take_buffer(), epilogue].concat())
 }
 
 impl Assembler {
     fn body(values: &[Value], stride: usize, width: Width) -> Self {
+        let shared = if width == Width::Single { Home::Row } else { Home::Shared };
         let home = |value: &Value| match value {
-            Value::Constant(index) => Some(Home::Shared(at(TABLE, *index))),
-            Value::Input(place) if place.buffer == 0 => Some(Home::Shared(at(INPUTS[0], place.index))),
+            Value::Constant(index) => Some(shared(at(TABLE, *index))),
+            Value::Input(place) if place.buffer == 0 => Some(shared(at(INPUTS[0], place.index))),
             Value::Input(place) => Some(Home::Row(at(INPUTS[place.buffer], place.index * stride))),
             Value::Output(place) => Some(Home::Row(at(OUTPUTS[place.buffer], place.index * stride))),
             Value::Computed(..) => None,
@@ -103,20 +115,21 @@ impl Assembler {
         for (position, _, operands) in computed.clone().rev() {
             operands.iter().for_each(|operand| uses[*operand].push(position));
         }
-        let (homes, held) = (values.iter().map(home).collect(), vec![None; 4 * width.lanes()]);
+        let (homes, held) =
+            (values.iter().map(home).collect(), vec![None; if width == Width::Avx512 { 32 } else { 16 }]);
         let mut body =
             Self { width, stride, instructions: Vec::new(), uses, homes, held, slots: 0, free_slots: Vec::new() };
         computed.for_each(|(position, operation, operands)| body.step(position, operation, operands.clone()));
         body
     }
 
-    fn pick(&self, avx2: Code, avx512: Code) -> Code {
-        if self.width == Width::Avx2 { avx2 } else { avx512 }
+    /// Of one for each width, in the order of [`Width`].
+    fn pick<T: Copy>(&self, forms: [T; 3]) -> T {
+        forms[self.width as usize]
     }
 
     fn register(&self, number: usize) -> Register {
-        let first = if self.width == Width::Avx2 { Register::YMM0 } else { Register::ZMM0 };
-        first + number as u32
+        self.pick([Register::XMM0, Register::YMM0, Register::ZMM0]) + number as u32
     }
 
     fn push(&mut self, instruction: Result<Instruction, IcedError>) {
@@ -124,7 +137,11 @@ impl Assembler {
     }
 
     fn write(&mut self, to: MemoryOperand, from: Register) {
-        self.push(Instruction::with2(self.pick(VEX_Vmovupd_ymmm256_ymm, EVEX_Vmovupd_zmmm512_k1z_zmm), to, from));
+        self.push(Instruction::with2(
+            self.pick([VEX_Vmovsd_m64_xmm, VEX_Vmovupd_ymmm256_ymm, EVEX_Vmovupd_zmmm512_k1z_zmm]),
+            to,
+            from,
+        ));
     }
 
     fn holder(&self, value: usize) -> Option<usize> {
@@ -156,11 +173,12 @@ impl Assembler {
 
     /// Copies a value from wherever it is.
     fn copy(&mut self, to: Register, value: usize) {
-        let code = self.pick(VEX_Vmovupd_ymm_ymmm256, EVEX_Vmovupd_zmm_k1z_zmmm512);
-        let broadcast = self.pick(VEX_Vbroadcastsd_ymm_m64, EVEX_Vbroadcastsd_zmm_k1z_xmmm64);
+        let [copy, load] = [VEX_Vmovapd_xmm_xmmm128, VEX_Vmovsd_xmm_m64]
+            .map(|single| self.pick([single, VEX_Vmovupd_ymm_ymmm256, EVEX_Vmovupd_zmm_k1z_zmmm512]));
+        let broadcast = self.pick([load, VEX_Vbroadcastsd_ymm_m64, EVEX_Vbroadcastsd_zmm_k1z_xmmm64]);
         self.push(match (self.holder(value), self.in_memory(value), self.homes[value]) {
-            (Some(number), ..) => Instruction::with2(code, to, self.register(number)),
-            (_, Some(place), _) => Instruction::with2(code, to, place),
+            (Some(number), ..) => Instruction::with2(copy, to, self.register(number)),
+            (_, Some(place), _) => Instruction::with2(load, to, place),
             (.., Some(Home::Shared(place))) => Instruction::with2(broadcast, to, place),
             _ => unreachable!("a value is kept until its last use"),
         });
@@ -184,7 +202,9 @@ impl Assembler {
         if (is_fused || matches!(operation, Add | Mul)) && self.in_memory(operands[first]).is_some() {
             operands.swap(first, last);
         }
-        let memory = self.in_memory(operands[last]).filter(|_| last == first + 1);
+        // Operations on bits have no form that reads one number.
+        let reads_two = self.width == Width::Single && matches!(operation, Xor | AddBits);
+        let memory = self.in_memory(operands[last]).filter(|_| last == first + 1 && !reads_two);
         let loaded = &operands[first..=last - usize::from(memory.is_some())];
         let registers: Vec<Register> = loaded.iter().map(|operand| self.load(*operand)).collect();
         if let Store(place) = operation {
@@ -216,32 +236,65 @@ impl Assembler {
     }
 
     fn operate(&mut self, operation: Operation, to: Register, from: &[Register], memory: Option<MemoryOperand>) {
-        let binary = |avx2, avx512| match memory {
-            Some(place) => Instruction::with3(self.pick(avx2, avx512), to, from[0], place),
-            None => Instruction::with3(self.pick(avx2, avx512), to, from[0], from[1]),
+        let binary = |forms| match memory {
+            Some(place) => Instruction::with3(self.pick(forms), to, from[0], place),
+            None => Instruction::with3(self.pick(forms), to, from[0], from[1]),
         };
-        let immediate = |avx2, avx512, number: u32| Instruction::with3(self.pick(avx2, avx512), to, from[0], number);
+        let immediate = |forms, number: u32| Instruction::with3(self.pick(forms), to, from[0], number);
         let instruction = match operation {
-            Operation::Add => binary(VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er),
-            Operation::Sub => binary(VEX_Vsubpd_ymm_ymm_ymmm256, EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er),
-            Operation::Mul => binary(VEX_Vmulpd_ymm_ymm_ymmm256, EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er),
-            Operation::Div => binary(VEX_Vdivpd_ymm_ymm_ymmm256, EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er),
-            Operation::Xor => binary(VEX_Vxorpd_ymm_ymm_ymmm256, EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64),
-            Operation::AddBits => binary(VEX_Vpaddq_ymm_ymm_ymmm256, EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64),
-            Operation::MulAdd => binary(VEX_Vfmadd231pd_ymm_ymm_ymmm256, EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er),
-            Operation::MulSub => binary(VEX_Vfmsub231pd_ymm_ymm_ymmm256, EVEX_Vfmsub231pd_zmm_k1z_zmm_zmmm512b64_er),
-            Operation::NegMulAdd => {
-                binary(VEX_Vfnmadd231pd_ymm_ymm_ymmm256, EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er)
+            Operation::Add => {
+                binary([VEX_Vaddsd_xmm_xmm_xmmm64, VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er])
             }
-            Operation::ShiftLeft(by) => immediate(VEX_Vpsllq_ymm_ymm_imm8, EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8, by),
-            Operation::ShiftRight(by) => immediate(VEX_Vpsrlq_ymm_ymm_imm8, EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8, by),
+            Operation::Sub => {
+                binary([VEX_Vsubsd_xmm_xmm_xmmm64, VEX_Vsubpd_ymm_ymm_ymmm256, EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er])
+            }
+            Operation::Mul => {
+                binary([VEX_Vmulsd_xmm_xmm_xmmm64, VEX_Vmulpd_ymm_ymm_ymmm256, EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er])
+            }
+            Operation::Div => {
+                binary([VEX_Vdivsd_xmm_xmm_xmmm64, VEX_Vdivpd_ymm_ymm_ymmm256, EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er])
+            }
+            Operation::Xor => {
+                binary([VEX_Vxorpd_xmm_xmm_xmmm128, VEX_Vxorpd_ymm_ymm_ymmm256, EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64])
+            }
+            Operation::AddBits => {
+                binary([VEX_Vpaddq_xmm_xmm_xmmm128, VEX_Vpaddq_ymm_ymm_ymmm256, EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64])
+            }
+            Operation::MulAdd => binary([
+                VEX_Vfmadd231sd_xmm_xmm_xmmm64,
+                VEX_Vfmadd231pd_ymm_ymm_ymmm256,
+                EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er,
+            ]),
+            Operation::MulSub => binary([
+                VEX_Vfmsub231sd_xmm_xmm_xmmm64,
+                VEX_Vfmsub231pd_ymm_ymm_ymmm256,
+                EVEX_Vfmsub231pd_zmm_k1z_zmm_zmmm512b64_er,
+            ]),
+            Operation::NegMulAdd => binary([
+                VEX_Vfnmadd231sd_xmm_xmm_xmmm64,
+                VEX_Vfnmadd231pd_ymm_ymm_ymmm256,
+                EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er,
+            ]),
+            Operation::ShiftLeft(by) => {
+                immediate([VEX_Vpsllq_xmm_xmm_imm8, VEX_Vpsllq_ymm_ymm_imm8, EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8], by)
+            }
+            Operation::ShiftRight(by) => {
+                immediate([VEX_Vpsrlq_xmm_xmm_imm8, VEX_Vpsrlq_ymm_ymm_imm8, EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8], by)
+            }
             // Mode 0 rounds to the nearest, ties to even.
-            Operation::Round => {
-                immediate(VEX_Vroundpd_ymm_ymmm256_imm8, EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae, 0)
-            }
-            Operation::Sqrt => {
-                Instruction::with2(self.pick(VEX_Vsqrtpd_ymm_ymmm256, EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er), to, from[0])
-            }
+            Operation::Round => immediate(
+                [
+                    VEX_Vroundpd_xmm_xmmm128_imm8,
+                    VEX_Vroundpd_ymm_ymmm256_imm8,
+                    EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae,
+                ],
+                0,
+            ),
+            Operation::Sqrt => Instruction::with2(
+                self.pick([VEX_Vsqrtpd_xmm_xmmm128, VEX_Vsqrtpd_ymm_ymmm256, EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er]),
+                to,
+                from[0],
+            ),
             Operation::IfLess => self.select(to, from),
             Operation::Store(_) => unreachable!("a store has no result"),
         };
@@ -251,9 +304,11 @@ impl Assembler {
     /// Compares, and returns the blend that has to follow.
     fn select(&mut self, to: Register, from: &[Register]) -> Result<Instruction, IcedError> {
         const LESS: u32 = 1;
-        if self.width == Width::Avx2 {
-            self.push(Instruction::with4(VEX_Vcmppd_ymm_ymm_ymmm256_imm8, to, from[0], from[1], LESS));
-            return Instruction::with4(VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, to, from[3], from[2], to);
+        let single = [VEX_Vcmppd_xmm_xmm_xmmm128_imm8, VEX_Vblendvpd_xmm_xmm_xmmm128_xmm];
+        let avx2 = [VEX_Vcmppd_ymm_ymm_ymmm256_imm8, VEX_Vblendvpd_ymm_ymm_ymmm256_ymm];
+        if let Some([compare, blend]) = self.pick([Some(single), Some(avx2), None]) {
+            self.push(Instruction::with4(compare, to, from[0], from[1], LESS));
+            return Instruction::with4(blend, to, from[3], from[2], to);
         }
         self.push(Instruction::with4(EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae, Register::K1, from[0], from[1], LESS));
         let mut blend = Instruction::with3(EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, to, from[3], from[2])?;

@@ -1,4 +1,5 @@
-//! Loops over a grid on x86-64's 256- and 512-bit vectors, which cranelift lacks.
+//! Machine code for x86-64 with AVX2: loops over a grid on the 256- and 512-bit vectors that cranelift
+//! lacks, and single steps, which it compiles more slowly and to slower code.
 //!
 //! A loop's body is straight-line code. It is recorded here, and [`assemble`] gives it registers.
 
@@ -13,6 +14,8 @@ use super::translate::{Machine, translate};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Width {
+    /// AVX2's instructions on one number.
+    Single,
     Avx2,
     Avx512,
 }
@@ -21,14 +24,15 @@ impl Width {
     /// Those that this processor runs, the widest last. The code follows System V's calling convention.
     pub fn available() -> Vec<Self> {
         #[cfg(all(target_arch = "x86_64", unix))]
-        let all = [(Self::Avx2, pulp::x86::V3::is_available()), (Self::Avx512, pulp::x86::V4::is_available())];
+        let [avx2, avx512] = [pulp::x86::V3::is_available(), pulp::x86::V4::is_available()];
         #[cfg(not(all(target_arch = "x86_64", unix)))]
-        let all = [(Self::Avx2, false), (Self::Avx512, false)];
+        let [avx2, avx512] = [false; 2];
+        let all = [(Self::Single, avx2), (Self::Avx2, avx2), (Self::Avx512, avx512)];
         all.into_iter().filter_map(|(width, runs)| runs.then_some(width)).collect()
     }
 
     pub fn lanes(self) -> usize {
-        if self == Self::Avx2 { 4 } else { 8 }
+        [1, 4, 8][self as usize]
     }
 }
 
@@ -68,9 +72,9 @@ struct Body {
     constants: HashMap<u64, usize>,
 }
 
-/// The machine code of `listing` over `span`, and its table of constants. `None` if it has too many
+/// The machine code of `listing`, once or over `span`, and its table of constants. `None` if it has too many
 /// buffers, or would spill too much to the stack.
-pub(super) fn compile(listing: &Listing, span: Span, width: Width) -> Option<(Vec<u8>, Vec<f64>)> {
+pub(super) fn compile(listing: &Listing, span: Option<Span>, width: Width) -> Option<(Vec<u8>, Vec<f64>)> {
     let mut body = Body::default();
     translate(listing, &mut body);
     let code = assemble::assemble(&body.values, [listing.inputs.len(), listing.outputs.len()], span, width)?;
