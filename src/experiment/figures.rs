@@ -27,6 +27,15 @@ fn grouped<T>(items: Labelled<T>, axis: Option<usize>) -> Labelled<Vec<(String, 
     groups
 }
 
+/// A line's name. A bare number or truth value gets the last word of its key.
+fn legend<'a>(axes: impl IntoIterator<Item = &'a String>, labels: &[String]) -> String {
+    let named = |(axis, label): (&String, &String)| match axis.rsplit_once('.') {
+        Some((_, key)) if label.parse::<f64>().is_ok() || label.parse::<bool>().is_ok() => format!("{key} {label}"),
+        _ => label.clone(),
+    };
+    axes.into_iter().zip(labels).map(named).collect::<Vec<_>>().join(", ")
+}
+
 pub struct Detections {
     axes: Vec<String>,
     false_alarm: f64,
@@ -100,9 +109,10 @@ fn against(experiment: &Experiment, axes: &[String], items: Labelled<f64>, label
             .position(|tick| tick == own)
             .map_or(0.0, |place| numbers.as_ref().map_or(place as f64, |numbers| numbers[place]))
     };
+    let others = || axes.iter().filter(|name| axis.is_none_or(|axis| axes[axis] != **name));
     let lines = groups
         .iter()
-        .map(|(labels, points)| (labels.join(", "), points.iter().map(|(own, y)| (x(own), *y)).collect()))
+        .map(|(labels, points)| (legend(others(), labels), points.iter().map(|(own, y)| (x(own), *y)).collect()))
         .collect();
     let [least, most] = crate::signal::statistics::extent(numbers.iter().flatten().copied());
     let labels = [axis.map_or(String::new(), |axis| axes[axis].clone()), label.into()];
@@ -131,7 +141,7 @@ pub fn save(
             let curves = || runs.iter().map(|run| &run.score.curve);
             let longest = curves().max_by_key(|curve| curve.len()).into_iter().flatten().enumerate();
             (
-                cell.labels.join(", "),
+                legend(&experiment.axes, &cell.labels),
                 longest
                     .map(|(k, [time, _])| (*time, mean(curves().filter_map(|curve| Some(curve.get(k)?[1]))).sqrt()))
                     .collect(),
@@ -161,7 +171,7 @@ pub fn save(
                 .map(|rate| (rate, detected(sides, rate)))
                 .collect()
         };
-        let lines = groups.iter().map(|(labels, sides)| (labels.join(", "), curve(sides))).collect();
+        let lines = groups.iter().map(|(labels, sides)| (legend(&axes, labels), curve(sides))).collect();
         plots.push((
             "roc.png",
             Curves {

@@ -42,7 +42,7 @@ pub fn save(path: &Path, Curves { title, labels, logarithmic, ticks, lines }: &C
         }
     };
     save_png(path, (1100, 620), |area| {
-        let (plot, key) = area.titled(title, (FONT, 20))?.split_horizontally(830);
+        let (plot, key) = area.margin(12, 0, 0, 0).titled(title, (FONT, 20))?.split_horizontally(830);
         let mut chart = ChartBuilder::on(&plot)
             .margin(12)
             .x_label_area_size(48)

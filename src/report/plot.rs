@@ -85,7 +85,8 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
             let curve = thinned(rows, |row| {
                 (track.times[row], (level + sign * total(row, *field)).clamp(range[0], range[1]) / unit)
             });
-            let drawn = chart.draw_series(LineSeries::new(curve, blue.stroke_width(1 + u32::from(follows))))?;
+            let drawn = chart
+                .draw_series(LineSeries::new(curve, blue.stroke_width(1 + u32::from(follows && cycles < 60.0))))?;
             if *sign > 0.0 {
                 drawn
                     .label(if follows { "smoothed signal" } else { "amplitude of the tone" })

@@ -95,7 +95,7 @@ impl Thinner {
     /// `None` if samples on `clock` cannot be thinned. `short` bounds the factor too.
     pub fn new(clock: &Clock, factor: usize, short: usize) -> Option<Self> {
         let factor = factor.min(short / FEWEST);
-        (factor > 1 && clock.is_even()).then(|| Self { factor, short, pending: None, next: 0 })
+        (factor > 1 && clock.is_even()).then_some(Self { factor, short, pending: None, next: 0 })
     }
 
     pub fn factor(&self) -> usize {
