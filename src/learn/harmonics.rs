@@ -32,8 +32,8 @@ fn line(spectrogram: &Spectrogram, ridge: &Ridge, frames: &[usize], ratio: f64, 
 }
 
 /// The orders of the tone on `ridge`. If `may_divide`, the ridge is any one of its harmonics, and
-/// otherwise its fundamental.
-pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> Vec<u32> {
+/// otherwise its fundamental. With them comes the sum of their lines' log power.
+pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> (Vec<u32>, f64) {
     let strong =
         quantile(ridge.strengths.iter().copied(), 0.5).max(0.02 * quantile(ridge.strengths.iter().copied(), 0.98));
     let frames: Vec<usize> = (0..ridge.times.len()).filter(|k| ridge.strengths[*k] >= strong).collect();
@@ -52,9 +52,10 @@ pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> V
     let worth = |(index, lines): (usize, &Vec<(u32, f64)>)| {
         lines.iter().map(|line| line.1).sum::<f64>() * 0.95f64.powi(index as i32)
     };
-    let mut orders: Vec<u32> =
-        choices[argmax(choices.iter().enumerate().map(worth))].iter().map(|line| line.0).collect();
+    let chosen = &choices[argmax(choices.iter().enumerate().map(worth))];
+    let mut orders: Vec<u32> = chosen.iter().map(|line| line.0).collect();
     orders.sort_unstable();
     let common = if may_divide { common_divisor(&orders) } else { 1 };
-    if orders.is_empty() { vec![1] } else { orders.into_iter().map(|order| order / common).collect() }
+    let orders = if orders.is_empty() { vec![1] } else { orders.into_iter().map(|order| order / common).collect() };
+    (orders, worth((0, chosen)))
 }

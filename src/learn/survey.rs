@@ -11,6 +11,7 @@ use crate::error::require;
 use crate::model::Tone;
 use crate::signal::Complex;
 use crate::signal::baseband::Guide;
+use crate::signal::beneath::Beneath;
 use crate::signal::floor::Floor;
 use crate::signal::ridge::Ridge;
 use crate::signal::series::Series;
@@ -35,6 +36,7 @@ pub struct Survey<'a> {
     series: Cow<'a, Series>,
     /// For each of [`FLOOR_SIZES`].
     floors: [Floor; 3],
+    beneath: Option<Beneath>,
 }
 
 fn order_range(orders: &[u32]) -> [f64; 2] {
@@ -71,7 +73,7 @@ fn untangle(a: &mut Ridge, b: &mut Ridge) {
 impl<'a> Survey<'a> {
     pub fn new(series: &'a Series) -> Self {
         let series = series.gridded();
-        Self { floors: FLOOR_SIZES.map(|size| Floor::with_size(&series, size)), series }
+        Self { floors: FLOOR_SIZES.map(|size| Floor::with_size(&series, size)), beneath: Beneath::of(&series), series }
     }
 
     pub fn nyquist(&self) -> f64 {
@@ -104,7 +106,15 @@ impl<'a> Survey<'a> {
         let length = ((window / self.series.clock.step()).round() as usize).clamp(8, 2 * self.series.len());
         let own = &self.floors[FLOOR_SIZES[..2].iter().filter(|size| **size < 3 * length).count()];
         // Resonances of the noise are flattened, but not one so high and narrow that it is the tone itself.
-        let floor = |hertz: f64| self.floors[2].at(hertz).min(10.0 * own.at(hertz));
+        let flat = |hertz: f64| self.floors[2].at(hertz).min(10.0 * own.at(hertz));
+        let holds = |tone: &Sought, line: f64| {
+            let [least, most] = order_range(&tone.orders);
+            tone.band.is_none_or(|[low, high]| {
+                ((low * least).min(low * most)..(high * least).max(high * most)).contains(&line)
+            })
+        };
+        let beneath = self.beneath.as_ref().filter(|beneath| tones.iter().any(|tone| holds(tone, beneath.line)));
+        let floor = |hertz: f64| beneath.map_or(f64::INFINITY, |beneath| beneath.at(hertz)).min(flat(hertz));
         Spectrogram::new(&self.series, floor, length, extent(tones.iter().flat_map(corners).flatten()))
     }
 
@@ -212,7 +222,7 @@ impl<'a> Survey<'a> {
             let ridge = &all[*index][0];
             let [low, high] = [0.1, 0.9].map(|share| quantile(ridge.strengths.iter().copied(), share));
             let cycles = quantile(ridge.frequencies.iter().map(|frequency| frequency.abs() * ridge.window), 0.1);
-            high < 3.5 * low && low > 2.0 * Ridge::chance(orders.len()) && cycles >= 3.0
+            (high < 3.5 * low || ridge.flicker() < 0.6) && low > 2.0 * Ridge::chance(orders.len()) && cycles >= 3.0
         };
         let measured = |index: usize| (index, self.power_along(&all[index][0], orders));
         let even: Vec<(usize, f64)> =
@@ -239,9 +249,23 @@ impl<'a> Survey<'a> {
                     band: *band,
                 }];
                 let all = self.all_ridges(&trial);
-                let ridge = &all[self.best(&all, &trial)][0];
-                let whole = self.spectrogram(&[Sought { orders: vec![1], band: None }], ridge.window);
-                tone.orders = sounding(&whole, ridge, band.is_none());
+                let best = &all[self.best(&all, &trial)][0];
+                // A window that holds the fundamental together may split a high harmonic into sidebands.
+                let shorter =
+                    [0.3, 0.08].map(|ratio| all.iter().rfind(|ridges| ridges[0].window < ratio * best.window));
+                let agrees = |ridge: &&Ridge| {
+                    let gaps =
+                        best.times.iter().zip(&best.frequencies).map(|(time, own)| (ridge.at(*time) - own).abs());
+                    median(gaps) * ridge.window < 0.5
+                };
+                let ridges =
+                    std::iter::once(best).chain(shorter.into_iter().flatten().map(|ridges| &ridges[0]).filter(agrees));
+                let heard = |ridge: &Ridge| {
+                    let whole = self.spectrogram(&[Sought { orders: vec![1], band: None }], ridge.window);
+                    sounding(&whole, ridge, band.is_none())
+                };
+                let mut found: Vec<(Vec<u32>, f64)> = ridges.map(heard).collect();
+                tone.orders = found.swap_remove(argmax(found.iter().map(|(_, worth)| *worth))).0;
             }
             sought.push(tone);
         }

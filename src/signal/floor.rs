@@ -2,10 +2,12 @@
 
 use super::series::Series;
 use super::spectrum::{Frames, bin_frequency};
-use super::statistics::{mean, median, quantile};
+use super::statistics::{extent, mean, median, quantile};
 
 /// A line is narrower, and the noise's colour broader, than this many bins.
 const BREADTH: usize = 48;
+/// The bins that a sweeping line may fill.
+const PEAK: usize = 14;
 
 /// Levels are the variance of white noise of the same density.
 pub struct Floor {
@@ -67,6 +69,20 @@ impl Floor {
             (0..size).map(|k| half[k.min(size - k)]).collect()
         };
         Self { step: series.clock.step(), usual, smooth }
+    }
+
+    /// The same, but through the valleys between all peaks that are narrower than [`PEAK`] bins. Slopes are kept.
+    pub fn valleys(mut self, complex: bool) -> Self {
+        let size = self.usual.len();
+        // A real series' spectrum ends at 0 Hz and at the Nyquist frequency, and a complex one's goes round.
+        let level = |k: usize| {
+            let is_inside = complex || (size..=size + size / 2).contains(&k);
+            if is_inside { self.usual[k % size] } else { f64::INFINITY }
+        };
+        let lowest = |first: usize| extent((first..first + PEAK).map(level))[0];
+        let opened = |k: usize| extent((k + size + 1 - PEAK..=k + size).map(lowest))[1];
+        self.smooth = (0..size).map(|k| opened(if complex { k } else { k.min(size - k) })).collect();
+        self
     }
 
     pub fn at(&self, hertz: f64) -> f64 {

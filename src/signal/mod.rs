@@ -1,6 +1,7 @@
 //! Recordings: reading them, preparing them, their spectrograms and ridges.
 
 pub mod baseband;
+pub mod beneath;
 pub mod fetch;
 pub mod floor;
 mod format;

@@ -211,6 +211,12 @@ impl Ridge {
         self.strengths.iter().fold((0.0, 0.0), add).0
     }
 
+    /// The change in log strength over a window that nine frames in ten stay below. A slow fade adds little to it.
+    pub fn flicker(&self) -> f64 {
+        let later = self.strengths.iter().skip(self.overlap().recip().round() as usize);
+        quantile(self.strengths.iter().zip(later).map(|(now, later)| (later / now).ln().abs()), 0.9)
+    }
+
     /// How high the ridge is where it is high: greatest for the window that matches the sweep.
     pub fn contrast(&self, harmonics: usize) -> f64 {
         let heights = || self.strengths.iter().map(|strength| (strength / harmonics as f64).ln_1p());
