@@ -45,6 +45,9 @@ pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> (
         found.sort_by(|a, b| b.1.total_cmp(&a.1));
         // Lines 40 dB below the strongest add nothing, and may be distortion or leakage.
         let least = found.first().map_or(0.0, |strongest| strongest.1 - 9.2);
+        // A wobble's sidebands crowd round one line. A series that begins so high has no lines far weaker than its strongest.
+        let lowest = found.iter().filter(|line| line.1 > least).map(|line| line.0).min().unwrap_or(1);
+        let least = if divisor > 1 && lowest > 2 { least + 5.0 } else { least };
         found.into_iter().take(KEPT).filter(|line| line.1 > least).collect()
     };
     let choices: Vec<_> = (1..=if may_divide { DIVISORS } else { 1 }).map(lines).collect();

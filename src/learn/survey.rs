@@ -114,7 +114,9 @@ impl<'a> Survey<'a> {
             })
         };
         let beneath = self.beneath.as_ref().filter(|beneath| tones.iter().any(|tone| holds(tone, beneath.line)));
-        let floor = |hertz: f64| beneath.map_or(f64::INFINITY, |beneath| beneath.at(hertz)).min(flat(hertz));
+        // In a stop band deeper than this, a frame sees only leakage.
+        let least = 1e-8 * self.floors[2].mean();
+        let floor = |hertz: f64| beneath.map_or(f64::INFINITY, |beneath| beneath.at(hertz)).min(flat(hertz)).max(least);
         Spectrogram::new(&self.series, floor, length, extent(tones.iter().flat_map(corners).flatten()))
     }
 

@@ -85,6 +85,12 @@ impl Floor {
         self
     }
 
+    /// The same, but nowhere above `most` of the frequency in hertz.
+    pub fn capped(&self, most: impl Fn(f64) -> f64) -> Self {
+        let smooth = self.smooth.iter().zip(self.frequencies()).map(|(level, hertz)| level.min(most(hertz))).collect();
+        Self { step: self.step, usual: self.usual.clone(), smooth }
+    }
+
     pub fn at(&self, hertz: f64) -> f64 {
         between(&self.smooth, hertz * self.step)
     }

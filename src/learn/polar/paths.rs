@@ -9,24 +9,54 @@ use super::state::State;
 use crate::model::polar::{Form, Polar};
 use crate::signal::Complex;
 use crate::signal::baseband::Guide;
-use crate::signal::statistics::argmax;
+use crate::signal::statistics::{argmax, extent, quantile};
 
 /// The separate form's path along the guides: each harmonic is demodulated, averaged over `width`
 /// seconds, and written as a length and an unwrapped angle.
-pub fn along(model: &Polar, rows: &Rows, guides: &[Guide], width: f64) -> Array2<f64> {
-    let mut path = Array2::zeros((rows.len(), model.dimension()));
-    for (index, harmonic) in model.harmonics().iter().enumerate() {
-        let carrier: Vec<f64> = (0..rows.len())
-            .map(|k| guides[harmonic.tone].phase(rows.times[k]) - rows.guides[(k, harmonic.tone)])
-            .collect();
-        let mut angle = 0.0;
-        for (k, envelope) in rows.envelope(index, harmonic.order, &carrier, width).into_iter().enumerate() {
-            angle += if envelope == Complex::ZERO { 0.0 } else { wrapped(envelope.arg() - angle) };
-            (path[(k, harmonic.phase)], path[(k, harmonic.amplitude)]) = (carrier[k], envelope.norm().max(1e-9));
-            harmonic.offset.into_iter().for_each(|offset| path[(k, offset)] = angle);
+///
+/// A guide's error grows with the order, and can make a high harmonic's angle slip. So if the angles come
+/// out otherwise along the phase of each tone's lowest harmonic, that path follows as a second.
+pub fn along(model: &Polar, rows: &Rows, guides: &[Guide], width: f64) -> Vec<Array2<f64>> {
+    let harmonics = model.harmonics();
+    let unwrapped = |lead: &dyn Fn(usize, usize) -> f64| {
+        let mut path = Array2::zeros((rows.len(), model.dimension()));
+        for (index, harmonic) in harmonics.iter().enumerate() {
+            let guided = |k: usize| guides[harmonic.tone].phase(rows.times[k]) - rows.guides[(k, harmonic.tone)];
+            let carrier: Vec<f64> = (0..rows.len()).map(|k| guided(k) + lead(k, harmonic.tone)).collect();
+            let mut angle = 0.0;
+            for (k, envelope) in rows.envelope(index, harmonic.order, &carrier, width).into_iter().enumerate() {
+                angle += if envelope == Complex::ZERO { 0.0 } else { wrapped(envelope.arg() - angle) };
+                let lead = lead(k, harmonic.tone);
+                (path[(k, harmonic.phase)], path[(k, harmonic.amplitude)]) =
+                    (carrier[k] - lead, envelope.norm().max(1e-9));
+                harmonic.offset.into_iter().for_each(|offset| path[(k, offset)] = angle + harmonic.order * lead);
+            }
         }
+        path
+    };
+    let plain = unwrapped(&|_, _| 0.0);
+    if harmonics.len() == guides.len() {
+        return vec![plain];
     }
-    path
+    let lead = |tone: usize| {
+        let lowest = harmonics.iter().filter(|own| own.tone == tone).min_by(|a, b| a.order.total_cmp(&b.order))?;
+        let (sizes, angles) = (plain.column(lowest.amplitude), plain.column(lowest.offset?));
+        // In a fade its phase is no better than the guide's.
+        let faint = 0.25 * quantile(sizes.iter().copied(), 0.8);
+        let step = |k: usize| if k > 0 && sizes[k].min(sizes[k - 1]) > faint { angles[k] - angles[k - 1] } else { 0.0 };
+        let add = |sum: &mut f64, step: f64| {
+            *sum += step / lowest.order;
+            Some(*sum)
+        };
+        Some((0..rows.len()).map(step).scan(0.0, add).collect::<Vec<_>>())
+    };
+    let leads: Vec<_> = (0..guides.len()).map(lead).collect();
+    let led = unwrapped(&|k, tone| leads[tone].as_ref().map_or(0.0, |lead| lead[k]));
+    let slips = |offset: usize| {
+        let [least, most] = extent((0..rows.len()).map(|k| led[(k, offset)] - plain[(k, offset)]));
+        most - least > 1.5 * PI
+    };
+    if harmonics.iter().filter_map(|harmonic| harmonic.offset).any(slips) { vec![plain, led] } else { vec![plain] }
 }
 
 /// The root of a tone's summed squared amplitudes in each row.

@@ -13,6 +13,7 @@ use crate::model::parameter::{Givens, Parameter};
 use crate::model::polar::{Form, Polar};
 use crate::signal::Complex;
 use crate::signal::baseband::{Guide, centres, demodulate};
+use crate::signal::beneath::Beneath;
 use crate::signal::floor::Floor;
 use crate::signal::prepare::Preparation;
 use crate::signal::ridge::Ridge;
@@ -129,9 +130,12 @@ impl Scene {
         let (mut series, [low, high]) = (self.series.clone(), reach(ridges, tones));
         let (centre, margin) =
             (0.5 * (low + high), self.floor.skirt().max(3.0 / ridges[0].window) + 0.2 * (high - low));
-        let (complex, noise) = (series.complex, self.floor.at(centre));
+        let beneath =
+            Beneath::of(&series.gridded()).filter(|beneath| (low - margin..high + margin).contains(&beneath.line));
+        let floor = self.floor.capped(|hertz| beneath.as_ref().map_or(f64::INFINITY, |beneath| beneath.at(hertz)));
+        let (complex, noise) = (series.complex, floor.at(centre));
         if preparation.whiten && filters {
-            series.whiten(&self.floor, centre, |hertz| {
+            series.whiten(&floor, centre, |hertz| {
                 (low - margin..high + margin).contains(&if complex { hertz } else { hertz.abs() })
             });
         } else if preparation.whiten {

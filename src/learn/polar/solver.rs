@@ -121,15 +121,15 @@ impl Solver<'_> {
     /// The best fit of the separate `model` from each set of guides, with its window. The frequency's
     /// prior and the noise are carried over from `known`.
     pub fn first(&self, model: &Polar, starts: &[(Vec<Guide>, f64)], known: &[Parameter]) -> Result<State> {
-        let from = |(guides, window): &(Vec<Guide>, f64)| {
-            let path = along(model, &self.rows, guides, *window);
+        let from = |path: ndarray::Array2<f64>| {
             let mut parameters = self.parameters(model, &Self::amplitudes(model, &path))?;
             carry(&mut parameters, known, |name| {
                 !self.is_direct() || ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
             });
             State::new(model.clone(), parameters, path).smooth(&self.rows, 8)
         };
-        self.learn(best(starts.par_iter().map(from).collect::<Result<Vec<_>>>()?), 2)
+        let paths = starts.par_iter().flat_map(|(guides, window)| along(model, &self.rows, guides, *window));
+        self.learn(best(paths.map(from).collect::<Result<Vec<_>>>()?), 2)
     }
 
     /// Weighs down single rows, and short stretches, that `state` misses by far more than the noise.

@@ -176,7 +176,7 @@ impl State {
     /// Descends to the optimum about the frozen path and takes the Hessian there. The fit has
     /// converged if, after smoothing again, that moved the likelihood little.
     pub fn finish(mut self, rows: &Rows, iterations: u64) -> Result<(Self, Optimum)> {
-        for remaining in (0..3).rev() {
+        for remaining in (0..6).rev() {
             let objective = self.objective(rows, Engine::Compiled)?;
             let function = |values: &[f64]| objective.evaluate(values);
             let mut optimum = Descent::new(&function, &self.parameters)?.finish(iterations.min(60), 1e-3)?;
