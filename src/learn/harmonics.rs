@@ -31,6 +31,15 @@ fn line(spectrogram: &Spectrogram, ridge: &Ridge, frames: &[usize], ratio: f64, 
     stands_out.then(|| mean(measured.iter().map(|m| m[0])))
 }
 
+/// Whether `lines` are a wobble's sidebands rather than a series of harmonics: the first two orders
+/// are missing, and the neighbours of the ridge's `own` order are much weaker than it.
+fn are_sidebands(lines: &[(u32, f64)], own: u32) -> bool {
+    let level = |order: u32| lines.iter().find(|line| line.0 == order).map(|line| line.1);
+    let beside = [own - 1, own + 1].into_iter().filter_map(level).reduce(f64::max);
+    let beside = beside.or((own > 3 && lines.iter().all(|line| line.0 >= own)).then_some(0.0));
+    lines.iter().all(|line| line.0 > 2) && level(own).zip(beside).is_some_and(|(own, beside)| beside < own - 1.0)
+}
+
 /// The orders of the tone on `ridge`. If `may_divide`, the ridge is any one of its harmonics, and
 /// otherwise its fundamental. With them comes the sum of their lines' log power.
 pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> (Vec<u32>, f64) {
@@ -45,15 +54,14 @@ pub fn sounding(spectrogram: &Spectrogram, ridge: &Ridge, may_divide: bool) -> (
         found.sort_by(|a, b| b.1.total_cmp(&a.1));
         // Lines 40 dB below the strongest add nothing, and may be distortion or leakage.
         let least = found.first().map_or(0.0, |strongest| strongest.1 - 9.2);
-        // A wobble's sidebands crowd round one line. A series that begins so high has no lines far weaker than its strongest.
-        let lowest = found.iter().filter(|line| line.1 > least).map(|line| line.0).min().unwrap_or(1);
-        let least = if divisor > 1 && lowest > 2 { least + 5.0 } else { least };
-        found.into_iter().take(KEPT).filter(|line| line.1 > least).collect()
+        found.retain(|line| line.1 > least);
+        found.truncate(if are_sidebands(&found, divisor) { 0 } else { KEPT });
+        found
     };
     let choices: Vec<_> = (1..=if may_divide { DIVISORS } else { 1 }).map(lines).collect();
     // A lower fundamental has to explain clearly more.
     let worth = |(index, lines): (usize, &Vec<(u32, f64)>)| {
-        lines.iter().map(|line| line.1).sum::<f64>() * 0.95f64.powi(index as i32)
+        lines.iter().map(|line| line.1).sum::<f64>() * 0.95f64.powi(index as i32) - if index > 0 { 1.2 } else { 0.0 }
     };
     let chosen = &choices[argmax(choices.iter().enumerate().map(worth))];
     let mut orders: Vec<u32> = chosen.iter().map(|line| line.0).collect();

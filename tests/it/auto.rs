@@ -65,6 +65,39 @@ fn a_long_vibrato_goes_through_baseband_and_finds_its_missing_fundamental() {
     assert_follows(&fitted(Recording::even(samples, 8000.0), ""), frequency, 0.3);
 }
 
+/// Orders 1 and 3 at 8 kHz, in white noise of standard deviation `sd`.
+fn odd_harmonics(frequency: impl Fn(f64) -> f64, sd: f64) -> Fit {
+    let (times, mut noise) = (clock(16_000, 8000.0), noise(10));
+    let samples = phases(&times, frequency).iter().map(|p| p.sin() + 0.4 * (3.0 * p).cos() + sd * noise()).collect();
+    fitted(Recording::even(samples, 8000.0), "")
+}
+
+#[test]
+fn a_siren_is_not_taken_for_a_resonance_of_the_noise() {
+    for (centre, swing, rate, sd) in [(500.0, 175.0, 3.0, 0.5), (510.0, 97.0, 2.8, 0.03), (235.0, 43.0, 2.0, 0.04)] {
+        let frequency = |t: f64| centre + swing * (TAU * rate * t).sin();
+        assert_follows(&odd_harmonics(frequency, sd), frequency, 0.01 * swing);
+    }
+}
+
+#[test]
+fn the_sidebands_of_a_flutter_are_not_taken_for_harmonics() {
+    for rate in [20.0, 25.0, 37.5] {
+        let frequency = |t: f64| 450.0 + 0.5 * rate * (TAU * rate * t).sin();
+        assert_follows(&odd_harmonics(frequency, 0.03), frequency, 0.05 * rate);
+    }
+}
+
+#[test]
+fn a_deep_stop_band_holds_no_tone() {
+    let (mut white, mut samples) = (noise(11), vec![0.0; 16_000]);
+    samples.fill_with(&mut white);
+    for _ in 0..14 {
+        samples = samples.windows(2).map(|pair| pair[0] + pair[1]).collect();
+    }
+    assert_eq!(fitted(Recording::even(samples, 8000.0), "").model.status(), Status::NoTone);
+}
+
 fn wavy(t: f64) -> f64 {
     20.0 + 4.0 * (1.5 * t).sin()
 }

@@ -86,11 +86,11 @@ impl State {
         Ok(records.rows().into_iter().map(|record| record[first].sqrt() * record[first + 1]).collect())
     }
 
-    /// Whether what the path leaves of the rows is white, or under a thousandth of their power.
+    /// Whether what the path leaves of the rows is white, or next to nothing.
     pub fn leaves_no_colour(&mut self, rows: &Rows) -> Result<bool> {
         let left = self.misfit(rows, &self.path)?.1.sum() * self.value("noise");
         let energy: f64 = rows.values.iter().zip(&rows.weights).map(|(value, weight)| weight * value.norm_sqr()).sum();
-        Ok(self.nll.is_finite() && (left < 1e-3 * energy || is_white(&self.innovations(rows)?)))
+        Ok(self.nll.is_finite() && (left < 2e-5 * energy || is_white(&self.innovations(rows)?)))
     }
 
     /// Gauss-Newton on the path: up to `passes` of filtering and smoothing, each linearised about

@@ -1,6 +1,6 @@
 //! Tracks a recording with a learned polar model, and reads the posterior at any times.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use rayon::prelude::*;
 
@@ -43,16 +43,30 @@ pub(super) fn starts(scene: &Scene, preparation: &Preparation, sought: &[Sought]
     std::iter::once(own).chain(others).collect()
 }
 
-/// Between rows the frequency and its variance are linear, and the phase follows the frequency.
+/// Half the variance of a baseband row's Hann kernel, in squared rows.
+const BLUR: f64 = 1.0 / 6.0 - 1.0 / (PI * PI);
+
+/// Between rows the variance is linear, and the phase follows the frequency. So is the frequency, unless
+/// it is smooth enough to have a curvature: that is then put back, with what a row's kernel took of it.
 fn estimates(state: &State, rows: &Rows, tone: usize, times: &[f64]) -> Vec<Estimate> {
     let (frequencies, harmonics) = (state.frequencies(tone), state.model.harmonics());
+    let (is_smooth, blur) =
+        (state.model.smoothness.dimension() > 2, if rows.layout == Layout::Bands { BLUR } else { 0.0 });
+    let curvature = |k: usize| {
+        if !is_smooth || k == 0 || k + 1 == rows.len() {
+            return 0.0;
+        }
+        let slope = |k: usize| (frequencies[k + 1] - frequencies[k]) / (rows.times[k + 1] - rows.times[k]);
+        2.0 * (slope(k) - slope(k - 1)) / (rows.times[k + 1] - rows.times[k - 1])
+    };
     let estimate = |time: &f64| {
         let k = rows.times.partition_point(|known| known <= time).clamp(1, rows.len() - 1);
         let step = rows.times[k] - rows.times[k - 1];
         let share = ((time - rows.times[k - 1]) / step).clamp(0.0, 1.0);
         let mix = |value: &dyn Fn(usize) -> f64| value(k - 1) + share * (value(k) - value(k - 1));
         let state_at = |column: usize| mix(&|k| state.path[(k, column)]);
-        let bend = 0.5 * TAU * (frequencies[k] - frequencies[k - 1]) * step * share * (share - 1.0);
+        let sag = step * (0.5 * share * (share - 1.0) - blur);
+        let bend = TAU * (frequencies[k] - frequencies[k - 1]) * sag;
         let (mut signal, mut power) = (0.0, 0.0);
         for (index, harmonic) in harmonics.iter().enumerate().filter(|(_, harmonic)| harmonic.tone == tone) {
             let phase = state_at(harmonic.phase) + mix(&|k| rows.guides[(k, tone)]) + bend;
@@ -62,8 +76,11 @@ fn estimates(state: &State, rows: &Rows, tone: usize, times: &[f64]) -> Vec<Esti
                 shape * Complex::from_polar(size, harmonic.order * phase + harmonic.offset.map_or(0.0, state_at));
             (signal, power) = (signal + value.re, power + value.norm_sqr());
         }
-        let estimate =
-            Estimate::gaussian(Link::Identity, mix(&|k| frequencies[k]), mix(&|k| state.variances[(k, tone)]));
+        let estimate = Estimate::gaussian(
+            Link::Identity,
+            mix(&|k| frequencies[k] + step * sag * curvature(k)),
+            mix(&|k| state.variances[(k, tone)]),
+        );
         Estimate { signal, amplitude: power.sqrt(), ..estimate }
     };
     times.iter().map(estimate).collect()
