@@ -13,7 +13,7 @@ use crate::signal::Complex;
 use crate::signal::baseband::Guide;
 use crate::signal::beneath::Beneath;
 use crate::signal::floor::Floor;
-use crate::signal::ridge::Ridge;
+use crate::signal::ridge::{Ridge, common_divisor};
 use crate::signal::series::Series;
 use crate::signal::spectrogram::{SHORT, Spectrogram};
 use crate::signal::spectrum::hann;
@@ -219,7 +219,10 @@ impl<'a> Survey<'a> {
     pub fn best(&self, all: &[Ridges], tones: &[Sought]) -> usize {
         let contrast =
             |ridges: &Ridges| mean(ridges.iter().zip(tones).map(|(ridge, tone)| ridge.contrast(tone.orders.len())));
-        let (highest, orders) = (argmax(all.iter().map(contrast)), &tones[0].orders);
+        // Where the harmonics run together, what stands out is only the sound's loudness.
+        let resolved = |ridges: &Ridges| ridges[0].resolves && self.is_tone(ridges, tones);
+        let first = all.iter().position(resolved).filter(|_| tones[0].orders.len() > 1).unwrap_or(0);
+        let (highest, orders) = (first + argmax(all[first..].iter().map(contrast)), &tones[0].orders);
         let is_even = |index: &usize| {
             let ridge = &all[*index][0];
             let [low, high] = [0.1, 0.9].map(|share| quantile(ridge.strengths.iter().copied(), share));
@@ -267,6 +270,23 @@ impl<'a> Survey<'a> {
                     sounding(&whole, ridge, band.is_none())
                 };
                 let mut found: Vec<(Vec<u32>, f64)> = ridges.map(heard).collect();
+                // A voice's strongest line hops among its harmonics, which a comb follows all at once.
+                if band.is_none() && best.hops(1) > 2 {
+                    let comb = [Sought { orders: (1..=6).collect(), band: None }];
+                    let windows = all
+                        .iter()
+                        .map(|ridges| ridges[0].window)
+                        .filter(|window| (1.5..9.0).contains(&(window / best.window)));
+                    let combed = |window: f64| {
+                        let whole = self.spectrogram(&trial, window);
+                        sounding(&whole, &Ridge::find(&whole, &comb[0].orders, self.band(&comb[0], window)), false)
+                    };
+                    let more = found.iter().map(|(orders, _)| orders.len()).max().unwrap_or(0) + 2;
+                    let combs: Vec<_> = windows.collect::<Vec<_>>().into_par_iter().map(combed).collect();
+                    found.extend(
+                        combs.into_iter().filter(|(orders, _)| orders.len() >= more && common_divisor(orders) == 1),
+                    );
+                }
                 tone.orders = found.swap_remove(argmax(found.iter().map(|(_, worth)| *worth))).0;
             }
             sought.push(tone);

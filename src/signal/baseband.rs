@@ -97,12 +97,19 @@ fn local_noise(values: &[Complex], weights: &[f64]) -> Vec<f64> {
     let levels: Vec<f64> =
         (0..values.len()).map(|k| if k == 0 || k + 1 == values.len() { f64::NAN } else { roughness(k) }).collect();
     let overall = median(levels.iter().copied());
+    // A flutter that the guide leaves out shows in those differences, but not in the amplitude's.
+    let radial = (1..values.len().saturating_sub(1)).filter(|k| levels[*k] > 0.0).map(|k| {
+        let weight = weights[k - 1].min(weights[k]).min(weights[k + 1]);
+        (values[k - 1].norm() + values[k + 1].norm() - 2.0 * values[k].norm()).powi(2) * weight
+    });
+    let radial = median(radial) / ((6.0 - 8.0 * OVERLAP) * 0.5 * 0.455);
+    let share = (3.0 * radial / overall).clamp(1e-4, 1.0);
     let near = |k: usize| {
         let level = median(levels[k.saturating_sub(NEAR)..levels.len().min(k + NEAR + 1)].iter().copied());
         let excess = (level / overall).ln();
         if excess.is_nan() { overall } else { overall * (excess * (excess / 0.7).powi(2).min(1.0)).exp() }
     };
-    (0..values.len()).map(near).collect()
+    (0..values.len()).map(|k| share * near(k)).collect()
 }
 
 /// The guide's phase with its bend averaged over each row's kernel, and each order's band. A harmonic

@@ -14,6 +14,8 @@ pub struct Ridge {
     pub frequencies: Vec<f64>,
     /// The harmonics' summed power in each frame, in units of the noise.
     pub strengths: Vec<f64>,
+    /// Whether the window shows the harmonics as lines with valleys between them.
+    pub resolves: bool,
 }
 
 /// Cells that are worked on at once.
@@ -119,9 +121,19 @@ impl Ridge {
 
     /// The ridge through given frequencies, one for each frame.
     pub fn along(spectrogram: &Spectrogram, frequencies: Vec<f64>, orders: &[u32]) -> Self {
-        let strengths =
+        let strengths: Vec<f64> =
             frequencies.iter().enumerate().map(|(frame, f)| spectrogram.strength(frame, *f, orders)).collect();
-        Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths }
+        let (strong, half) = (quantile(strengths.iter().copied(), 0.6), 0.5 * f64::from(common_divisor(orders)));
+        let depth = |frame: usize| {
+            let valley = |order: &u32| {
+                let side = |sign: f64| spectrogram.at(frame, frequencies[frame] * (f64::from(*order) + sign * half));
+                0.5 * (side(-1.0).unwrap_or(1.0) + side(1.0).unwrap_or(1.0))
+            };
+            strengths[frame] / orders.iter().map(valley).sum::<f64>()
+        };
+        let resolves =
+            orders.len() == 1 || median((0..strengths.len()).filter(|k| strengths[*k] >= strong).map(depth)) > 3.0;
+        Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths, resolves }
     }
 
     /// The strength above which a frame needs no help from a longer window.
@@ -209,6 +221,15 @@ impl Ridge {
             (best.max(running), running)
         };
         self.strengths.iter().fold((0.0, 0.0), add).0
+    }
+
+    /// How often the ridge leaps from one strong line to another.
+    pub fn hops(&self, harmonics: usize) -> usize {
+        let is_hop = |k: &usize| {
+            (self.frequencies[*k] - self.frequencies[k - 1]).abs() * self.window > 1.5
+                && self.strengths[*k].min(self.strengths[k - 1]) > Self::chance(harmonics)
+        };
+        (1..self.times.len()).filter(is_hop).count()
     }
 
     /// The change in log strength over a window that nine frames in ten stay below. A slow fade adds little to it.

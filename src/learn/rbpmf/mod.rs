@@ -119,6 +119,7 @@ pub fn ridge(series: &Series, floor: &Floor, ridge: &Ridge, orders: &[u32]) -> O
         times: track.times,
         frequencies,
         strengths: Vec::new(),
+        resolves: true,
     })
 }
 
