@@ -89,6 +89,22 @@ fn the_sidebands_of_a_flutter_are_not_taken_for_harmonics() {
 }
 
 #[test]
+fn a_voice_is_followed_while_a_formant_passes_over_its_harmonics() {
+    let (times, mut noise) = (clock(32_000, 16_000.0), noise(12));
+    let frequency = |t: f64| 110.0 + 20.0 * (4.0 * t).sin();
+    let voice = |(t, phase): (&f64, f64)| {
+        let (formant, syllable) = (600.0 + 300.0 * (11.0 * t).sin(), 0.1 + (13.0 * t).sin().powi(2));
+        let harmonic =
+            |j: f64| (j * phase + j * j).sin() / (1.0 + ((j * frequency(*t) - formant) / 90.0).powi(2)).sqrt();
+        syllable * (1..=25).map(|j| harmonic(f64::from(j))).sum::<f64>() + 0.003 * noise()
+    };
+    let samples: Vec<f64> = times.iter().zip(phases(&times, frequency)).map(voice).collect();
+    for config in ["model.band = [60, 400]", ""] {
+        assert_follows(&fitted(Recording::even(samples.clone(), 16_000.0), config), frequency, 1.0);
+    }
+}
+
+#[test]
 fn a_deep_stop_band_holds_no_tone() {
     let (mut white, mut samples) = (noise(11), vec![0.0; 16_000]);
     samples.fill_with(&mut white);
