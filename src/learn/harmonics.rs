@@ -21,14 +21,16 @@ fn line(spectrogram: &Spectrogram, ridge: &Ridge, frames: &[usize], ratio: f64, 
         // The ridge's error grows with the order.
         let slack = (0.1 * ratio * cell).min(0.3 * aside);
         let peak = at(0.0)?.max(at(slack)?).max(at(-slack)?);
-        let sides = at(aside)?.max(1.0) * at(-aside)?.max(1.0);
-        (aside > 1.2 * cell).then(|| [peak.max(1.0).ln(), peak.max(1.0).ln() - 0.5 * sides.ln()])
+        let [peak, above, below] = [peak, at(aside)?, at(-aside)?].map(|power| power.max(1.0).ln());
+        (aside > 1.2 * cell).then_some([peak, peak - 0.5 * (above + below), peak - above, peak - below])
     };
-    let measured: Vec<[f64; 2]> = frames.iter().filter_map(measure).collect();
+    let measured: Vec<[f64; 4]> = frames.iter().filter_map(measure).collect();
     let windows = measured.len() as f64 * spectrogram.hop / spectrogram.window;
     let stands_out =
         2 * measured.len() > frames.len() && mean(measured.iter().map(|m| m[1])) > 0.7 + 1.2 / (1.0 + windows).sqrt();
-    stands_out.then(|| mean(measured.iter().map(|m| m[0])))
+    // The flank of a strong line can stand above the mean of its two sides.
+    let is_flank = [2, 3].iter().any(|side| mean(measured.iter().map(|m| m[*side])) < 0.0);
+    (stands_out && !is_flank).then(|| mean(measured.iter().map(|m| m[0])))
 }
 
 /// Whether `lines` are a wobble's sidebands rather than a series of harmonics: the first two orders

@@ -13,6 +13,9 @@ use super::statistics::{argmax, extent, quantile};
 const BREADTH: usize = 64;
 /// Up to this many samples, frames and bins are taken twice as densely.
 pub const SHORT: usize = 12_000;
+/// The noise is taken to be at least this share of the power in a frame's lines. Below that, what is
+/// measured is the lines' own leakage, which changes erratically with the window.
+const LEAST_NOISE: f64 = 1e-3;
 
 /// What a Hann window gathers of noise that begins so many cells away.
 const LEAKS: [(f64, f64); 5] = [(1.0, 0.3), (2.0, 0.03), (3.0, 1e-3), (6.0, 5e-5), (15.0, 1e-6)];
@@ -74,6 +77,8 @@ impl Spectrogram {
         // The sidelobes of a frame's loudest line are noise too.
         let sidelobes: Vec<f64> =
             (0..size).map(|bins| sidelobe((bins.min(size - bins) * length) as f64 / size as f64)).collect();
+        let [from, to] = [low, high].map(|hertz| ((hertz / spacing) as i64).clamp(first, last) - first);
+        let asked = from as usize..=to as usize;
         let centres: Vec<usize> = (0..count).step_by(hop).collect();
         let (mut frames, mut power) = (Frames::new(length, size), Array2::zeros((centres.len(), noises.len())));
         for (centre, mut row) in centres.iter().zip(power.rows_mut()) {
@@ -81,7 +86,9 @@ impl Spectrogram {
                 if series.complex { Complex::ZERO } else { frames.mean(*centre, count, |k| series.weighted(k)) };
             let spectrum = frames.at(*centre, count, |k| series.weighted(k) - offset);
             let loudest = argmax(spectrum[..if series.complex { size } else { size / 2 + 1 }].iter().copied());
-            let leak = |bin: usize| spectrum[loudest] * sidelobes[bin.abs_diff(loudest)];
+            let lines = noises[asked.clone()].iter().filter(|(bin, noise)| spectrum[*bin] > 100.0 * noise);
+            let least = LEAST_NOISE * lines.map(|(bin, _)| spectrum[*bin]).sum::<f64>() / size as f64;
+            let leak = |bin: usize| (spectrum[loudest] * sidelobes[bin.abs_diff(loudest)]).max(least);
             let row = row.as_slice_mut().expect("rows are contiguous");
             row.iter_mut()
                 .zip(&noises)

@@ -256,6 +256,47 @@ fn tones_without_noise_are_followed_closely() {
 }
 
 #[test]
+fn the_orders_of_a_tone_without_noise_are_found() {
+    for (centre, swing, orders) in [(585.0, 4.0, &[2, 3][..]), (450.0, 100.0, &[1, 2, 3]), (250.0, 70.0, &[2, 3])] {
+        let frequency = |t: f64| centre + swing * (4.0 * t).sin();
+        let sum = |phase: &f64| orders.iter().map(|j| (f64::from(*j) * (phase + 1.0)).sin()).sum();
+        let samples = phases(&clock(12_000, 8000.0), frequency).iter().map(sum).collect();
+        let error = rms(&errors(&fitted(Recording::even(samples, 8000.0), ""), 0, frequency));
+        assert!(error < 0.05 * swing, "{error} Hz about {centre} Hz");
+    }
+}
+
+#[test]
+fn a_faint_run_down_is_followed_where_it_is_fast() {
+    for seed in 1..=4 {
+        let (frequency, mut noise) = (|t: f64| 20.0 + 35.0 * (-0.3 * t).exp(), noise(seed));
+        let sound = |phase: &f64| 0.3 * ((3.0 * phase).sin() + (6.0 * phase).cos()) + noise();
+        let samples = phases(&clock(32_000, 2000.0), frequency).iter().map(sound).collect();
+        let fit = fitted(Recording::even(samples, 2000.0), "[model]\nband = [10, 100]\norders = [3, 6]");
+        assert_follows(&fit, frequency, 0.5);
+    }
+}
+
+#[test]
+fn brief_notes_between_long_ones_are_kept_in_noise() {
+    let (note, mut noise) = (|t: f64| if (1.6..1.9).contains(&(t % 2.0)) { 117.0 } else { 139.0 }, noise(13));
+    let sound = |phase: &f64| (1..=4).map(|j| (f64::from(j) * phase).sin()).sum::<f64>() + 2.0 * noise();
+    let samples = phases(&clock(56_000, 8000.0), note).iter().map(sound).collect();
+    let fit = fitted(Recording::even(samples, 8000.0), "[model]\nband = [80, 500]\norders = [1, 2, 3, 4]");
+    let errors = errors(&fit, 0, note);
+    assert!(16 * errors.iter().filter(|error| error.abs() > 5.0).count() < errors.len());
+}
+
+#[test]
+fn gusts_of_noise_are_no_tone() {
+    for seed in 1..=6 {
+        let mut noise = noise(seed);
+        let samples = clock(60_000, 4000.0).iter().map(|t| (0.8 * (3.0 * t).sin()).exp() * noise()).collect();
+        assert_eq!(fitted(Recording::even(samples, 4000.0), "").model.status(), Status::NoTone, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_brief_sweep_between_steady_stretches_is_followed() {
     let (frequency, mut noise) = (|t: f64| -200.0 * (t - 5.0).tanh(), noise(7));
     let (real, imaginary) = phases(&clock(10_000, 1000.0), frequency)

@@ -19,6 +19,17 @@ fn the_engine_is_followed_as_well_as_by_the_best_ridge() {
 }
 
 #[test]
+fn the_engine_is_followed_in_a_part_of_its_run_and_without_its_orders() {
+    let (Some(stem), folder) = (shared("data/engine"), Folder::new()) else { return };
+    let truth = Table::read(format!("{stem}/accel_with_rpm.truth.csv"));
+    for options in ["--orders 2,4,6 --start 6.2 --stop 11.4", "--orders 2,4,6 --stop 10.4", ""] {
+        folder.json(&format!("fit {stem}/accel_with_rpm.wav --band 14:90 {options} --out ."));
+        let errors = truth.errors(&folder.table("track.csv"));
+        assert!(rms(&errors) < 0.3, "{} with {options:?}", rms(&errors));
+    }
+}
+
+#[test]
 fn the_mains_hum_is_followed_and_its_absence_is_seen() {
     let Some((mut errors, _)) = errors("mains_hum", "mains/hum") else { return };
     errors.sort_by(f64::total_cmp);
@@ -53,6 +64,14 @@ fn leakage_into_an_empty_band_is_not_taken_for_a_harmonic() {
     let (Some(_), folder) = (shared("data/bats/rhinolophus.wav"), Folder::new()) else { return };
     folder.json("fit @configs/bat_rhinolophus.toml --out .");
     assert_near(folder.table("track.csv").at("frequency_hz", &[0.03])[0], 96_700.0 / 2.0, 0.01);
+}
+
+#[test]
+fn the_big_brown_bats_fundamental_falls_all_the_way() {
+    let (Some(_), folder) = (shared("data/bats/big_brown_bat.txt"), Folder::new()) else { return };
+    folder.json("fit @configs/bat_big_brown.toml --out .");
+    let fall = folder.table("track.csv").at("frequency_hz", &[0.0002, 0.0007, 0.0012, 0.0017, 0.0022]);
+    assert!(fall.is_sorted_by(|a, b| a > b) && fall[0] > 34_000.0 && fall[4] < 16_000.0, "{fall:?}");
 }
 
 #[test]

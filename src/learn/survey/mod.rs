@@ -191,8 +191,11 @@ impl<'a> Survey<'a> {
             && !self.series.complex
             && median(sounding_frames(&ridges[0], tones[0].orders.len()).into_iter().map(|k| ridges[0].frequencies[k]))
                 < 1.05 * low;
+        // With so few cells in a frame, a gust of noise cannot be told from a line.
+        let is_blind = self.nyquist() * window < 12.0 && duration > 64.0 * window;
         (width * window >= 4.0 || 24.0 * window > duration)
             && !is_drift
+            && !is_blind
             && ridges[0].evidence(tones[0].orders.len(), 15.0) > needed
     }
 }

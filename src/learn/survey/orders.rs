@@ -33,7 +33,8 @@ impl Survey<'_> {
     fn orders(&self, band: Option<[f64; 2]>) -> Vec<u32> {
         let trial = [Sought { orders: if band.is_some() { (1..=CANDIDATES / 2).collect() } else { vec![1] }, band }];
         let all = self.all_ridges(&trial);
-        let (best, anywhere) = (&all[self.best(&all, &trial)][0], [Sought { orders: vec![1], band: None }]);
+        let best = &all[self.through_vibrato(&all, &trial, self.highest(&all, &trial))][0];
+        let anywhere = [Sought { orders: vec![1], band: None }];
 
         // A window that holds the fundamental together may split a high harmonic into sidebands.
         let shorter =
@@ -44,7 +45,9 @@ impl Survey<'_> {
         };
         let heard = |ridge: &Ridge| sounding(&self.spectrogram(&anywhere, ridge.window), ridge, band.is_none());
         let ridges = std::iter::once(best).chain([0.3, 0.08].into_iter().filter_map(shorter).filter(agrees));
-        let mut found: Vec<(Vec<u32>, f64)> = ridges.map(heard).collect();
+        // The highest ridge shows a faint harmonic best, but may have lost much of the tone.
+        let whole = Some(&all[self.best(&all, &trial)][0]).filter(|whole| whole.window != best.window);
+        let mut found: Vec<(Vec<u32>, f64)> = ridges.chain(whole).map(heard).collect();
 
         // A voice's strongest line hops among its harmonics.
         if band.is_none() && best.hops(1) > 2 {

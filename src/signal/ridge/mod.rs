@@ -1,5 +1,7 @@
 //! The best path through a spectrogram, by the Viterbi algorithm.
 
+mod mend;
+
 use super::spectrogram::Spectrogram;
 use super::statistics::{argmax, extent, interpolate, mean, median, quantile};
 
@@ -134,69 +136,6 @@ impl Ridge {
         let resolves =
             orders.len() == 1 || median((0..strengths.len()).filter(|k| strengths[*k] >= strong).map(depth)) > 3.0;
         Self { window: spectrogram.window, times: spectrogram.times.clone(), frequencies, strengths, resolves }
-    }
-
-    /// The strength above which a frame needs no help from a longer window.
-    fn clear(harmonics: usize) -> f64 {
-        5.0 * Self::chance(harmonics)
-    }
-
-    /// Whether the whole ridge, but for the half frames at its ends, is strong and without a leap.
-    pub fn is_clear(&self, harmonics: usize, complex: bool) -> bool {
-        let margin = (0.5 / self.overlap()) as usize + 1;
-        (margin..self.times.len().saturating_sub(margin)).all(|k| self.strengths[k] >= Self::clear(harmonics))
-            && self.frequencies.iter().all(|frequency| complex || frequency * self.window >= 3.0)
-            && self.frequencies.windows(2).all(|step| (step[1] - step[0]).abs() * self.window < 0.45)
-    }
-
-    /// This ridge where it stands clear of the noise or is the higher, and elsewhere that of a longer
-    /// window. Unless `complex`, a window of under two cycles mixes a tone with its mirror image.
-    pub fn backed_by(mut self, coarse: &Self, harmonics: usize, complex: bool) -> Self {
-        let clear = Self::clear(harmonics);
-        for (k, time) in self.times.iter().enumerate().filter(|(k, time)| {
-            let longer = interpolate(&coarse.times, &coarse.strengths, **time);
-            self.strengths[*k] < clear.min(longer)
-                || (!complex && longer > clear && coarse.at(**time) * self.window < 2.0)
-        }) {
-            let nearest = coarse.times.partition_point(|known| known < time).clamp(1, coarse.times.len().max(2) - 1);
-            // A leap is not smeared into a sweep.
-            let is_leap = coarse.times.len() > 1
-                && (coarse.frequencies[nearest] - coarse.frequencies[nearest - 1]).abs() * coarse.window > 4.0;
-            self.frequencies[k] = if is_leap {
-                coarse.frequencies
-                    [nearest - usize::from(2.0 * time < coarse.times[nearest] + coarse.times[nearest - 1])]
-            } else {
-                coarse.at(*time)
-            };
-        }
-        // A brief flight that comes straight back follows a click or a consonant. A median keeps steps.
-        let (reach, flown) = ((1.5 / self.overlap()) as usize, self.frequencies.clone());
-        for (around, own) in flown.windows(2 * reach + 1).zip(self.frequencies.iter_mut().skip(reach)) {
-            let usual = median(around.iter().copied());
-            if (*own - usual).abs() * self.window > 0.45 {
-                *own = usual;
-            }
-        }
-        self
-    }
-
-    /// In a pause a ridge may leap to some far fainter sound, and back. This goes straight on instead.
-    pub fn bridged(mut self, harmonics: usize) -> Self {
-        let (usual, margin) = (quantile(self.strengths.iter().copied(), 0.8), (2.0 / self.overlap()) as usize);
-        let faint = (0.01 * usual).min(30.0 * Self::chance(harmonics));
-        let loud: Vec<usize> = (0..self.times.len()).filter(|k| self.strengths[*k] >= 0.02 * usual).collect();
-        for pause in loud.windows(2) {
-            let is_leap = |k: &usize| (self.frequencies[k + 1] - self.frequencies[*k]).abs() * self.window > 1.5;
-            let mut leaps = (pause[0]..pause[1]).filter(is_leap);
-            let (Some(out), Some(back)) = (leaps.next(), leaps.next_back()) else { continue };
-            if quantile(self.strengths[out + 1..=back].iter().copied(), 0.8) < faint {
-                let span =
-                    &mut self.frequencies[out.saturating_sub(margin).max(pause[0])..=(back + margin).min(pause[1])];
-                let (from, slope) = (span[0], (span[span.len() - 1] - span[0]) / (span.len() - 1) as f64);
-                span.iter_mut().enumerate().for_each(|(k, own)| *own = from + slope * k as f64);
-            }
-        }
-        self
     }
 
     pub fn at(&self, time: f64) -> f64 {
