@@ -20,28 +20,33 @@
 
 mod cli;
 mod config;
+mod data;
+mod dsp;
 mod error;
 mod eval;
 mod experiment;
 mod files;
 mod filter;
+mod fitted;
 mod learn;
 mod model;
+mod optimise;
+mod pipeline;
 mod report;
 pub mod scan;
-mod signal;
+mod search;
 
 pub use burn;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use config::Config;
+pub use data::recording::Recording;
 pub use error::{Error, Result};
-pub use learn::exported::{Learned, Model, Status};
-pub use learn::objective::Engine;
-pub use learn::track::{Estimate, Track};
-pub use learn::tracker::Tracker;
-pub use learn::{Fit, Likelihood};
-pub use signal::recording::Recording;
+pub use fitted::model::{Fit, Learned, Model, Status};
+pub use fitted::track::{Estimate, Track};
+pub use learn::Likelihood;
+pub use optimise::objective::Engine;
+pub use pipeline::tracker::Tracker;
 
 /// The tracing target of progress events.
 const PROGRESS: &str = "chirpfit::progress";
@@ -54,7 +59,7 @@ const PROGRAM: &str = concat!("chirpfit ", env!("CARGO_PKG_VERSION"));
 /// If the recording is too short, or the settings do not suit it. A fit that does not converge, or
 /// finds no tone, is no error: see [`Model::status`].
 pub fn fit(recording: &Recording, config: &Config) -> Result<Fit> {
-    let mut fit = learn::fit(recording, &config.settings()).map_err(|error| config.blame(error))?;
+    let mut fit = pipeline::fit::fit(recording, &config.settings()).map_err(|error| config.blame(error))?;
     fit.model.0.source.input_column = config.sections.data.input_column.clone();
     Ok(fit)
 }

@@ -6,7 +6,7 @@ use clap::{ArgAction, Args, Parser, Subcommand};
 use toml::Value;
 
 use crate::config::assignment;
-use crate::learn::settings::Export;
+use crate::config::settings::Export;
 use crate::{Config, Engine, Result};
 
 /// Learns how a signal's frequency wanders, and tracks it with honest error bars.

@@ -10,7 +10,7 @@ use super::fit::folder;
 use super::terminal::print;
 use crate::eval::score::Score;
 use crate::eval::{Answer, Meaning};
-use crate::learn::track::Z_95;
+use crate::fitted::track::Z_95;
 use crate::report::csv;
 use crate::report::curves::{self, Curves};
 use crate::report::summary::rounded;

@@ -11,12 +11,12 @@ use serde::Serialize;
 
 use super::arguments::Options;
 use super::terminal::{print, written};
+use crate::data::source;
 use crate::error::require;
 use crate::files::Draft;
-use crate::learn::tracker::Tracker;
+use crate::pipeline::tracker::Tracker;
 use crate::report::summary::rounded;
 use crate::report::{csv, exports};
-use crate::signal::source;
 use crate::{Config, Error, Model, Result, Track};
 
 /// One line of the summary.
@@ -110,7 +110,7 @@ fn track_file(model: &Model, path: &Path, config: &Config, [out, stem]: [&Path; 
     })?;
     draft.finish()?;
     exports::save(out, &prefix, &config.sections.output.exports, model, &whole, || {
-        crate::signal::read::read(path, &config.sections.data)
+        crate::data::read::read(path, &config.sections.data)
     })?;
     Ok(Outcome {
         status: if rows > 0 { "tracked" } else { "no-tone" },

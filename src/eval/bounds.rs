@@ -6,8 +6,8 @@ use super::kalman::{self, Matrix, Vector, diagonal};
 use super::random::Random;
 use super::scenario::{Draw, GpSdeDraws, Prior, Tsakonas};
 use super::{Answer, Meaning, Task};
+use crate::data::statistics::{extent, mean};
 use crate::model::link::Link;
-use crate::signal::statistics::{extent, mean};
 use crate::{Error, Result};
 
 fn singular() -> Error {

@@ -5,7 +5,7 @@ use super::detect::{self, Method as Detector};
 use super::particle::{phasors, tsakonas};
 use super::scenario::{Draw, Prior};
 use super::{Answer, Task, bounds};
-use crate::learn::settings::Settings;
+use crate::config::settings::Settings;
 use crate::{Error, Result};
 
 /// What a method can work on.

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod classical;
+mod configured;
 pub mod detect;
 mod kalman;
 pub mod methods;
@@ -11,92 +12,11 @@ pub mod scenario;
 pub mod score;
 mod search;
 
-use std::path::PathBuf;
-
-use serde::Deserialize;
-
-use crate::error::{require_positive, require_within};
-use crate::learn::settings::Settings;
-use crate::signal::series::Series;
-use crate::{Recording, Result};
-use particle::resample::Resampler;
+use crate::Recording;
+use crate::config::evaluation::EvalOptions as Options;
+use crate::config::settings::Settings;
+use crate::dsp::series::Series;
 use scenario::Prior;
-
-/// The `[eval]` section. Lengths are in samples.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Options {
-    pub method: Option<String>,
-    pub seed: u64,
-    pub particles: Option<usize>,
-    pub resampler: Resampler,
-    /// Resample when the effective share of the particles falls below this.
-    pub resample_below: Option<f64>,
-    /// The regularised filter's, as a multiple of the usual rule's.
-    pub bandwidth: Option<f64>,
-    /// A model.json for `model-pf`.
-    pub model: Option<PathBuf>,
-    pub window: Option<usize>,
-    pub hop: Option<usize>,
-    /// The most hertz that one batch's estimate may lie from the last.
-    pub max_step: Option<f64>,
-    pub q: Option<f64>,
-    pub b: Option<f64>,
-    pub delta: Option<f64>,
-    pub noise: Option<f64>,
-    pub nu: Option<f64>,
-    pub gain: Option<f64>,
-    /// Of the low-pass filter, in hertz.
-    pub cutoff: Option<f64>,
-    pub degree: Option<usize>,
-    pub mu: Option<f64>,
-    /// The method that tracks each microphone.
-    pub tracker: Option<String>,
-    /// The source frequency's process noise, in Hz²/s³.
-    pub agility: Option<f64>,
-    /// Paths that a bound's expectations are taken over.
-    pub draws: Option<usize>,
-    /// The constants of Zhao's Assumption 2.
-    pub z: Option<f64>,
-    pub c: Option<f64>,
-}
-
-impl Options {
-    pub fn check(&self) -> Result<()> {
-        let counts = [
-            ("particles", self.particles, 1, 1_000_000),
-            ("window", self.window, 4, 65_536),
-            ("hop", self.hop, 1, 1 << 30),
-            ("degree", self.degree, 0, 30),
-            ("draws", self.draws, 10, 1_000_000),
-        ];
-        for (key, count, least, most) in counts {
-            require_within(format_args!("eval.{key}"), count.unwrap_or(least), least..=most)?;
-        }
-        for (key, value) in [
-            ("max_step", self.max_step),
-            ("delta", self.delta),
-            ("noise", self.noise),
-            ("nu", self.nu),
-            ("cutoff", self.cutoff),
-            ("agility", self.agility),
-        ] {
-            require_positive(format_args!("eval.{key}"), value.unwrap_or(1.0))?;
-        }
-        for (key, value) in [
-            ("bandwidth", self.bandwidth),
-            ("q", self.q),
-            ("b", self.b),
-            ("z", self.z),
-            ("c", self.c),
-            ("gain", self.gain.map(f64::abs)),
-        ] {
-            require_within(format_args!("eval.{key}"), value.unwrap_or(0.0), 0.0..=1e30)?;
-        }
-        require_within("eval.mu", self.mu.unwrap_or(0.1), 1e-9..=1.0)?;
-        require_within("eval.resample_below", self.resample_below.unwrap_or(1.0), 0.0..=1.0)
-    }
-}
 
 /// All that an estimator is given. The truth is not part of it.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::kalman::{Matrix, Vector};
-use crate::signal::Complex;
+use crate::dsp::Complex;
 
 pub struct Random(ChaCha8Rng);
 

@@ -1,29 +1,16 @@
 //! Scores every method's track against a truth in the same way.
 
-use std::path::PathBuf;
-
 use serde::{Deserialize, Serialize};
 
 use super::scenario::{Draw, Prior};
 use super::{Answer, Meaning};
-use crate::learn::track::Z_95;
-use crate::signal::Column;
-use crate::signal::read::{Data, read};
-use crate::signal::statistics::{interpolate, mean, median};
+use crate::config::evaluation::Scoring;
+use crate::data::Column;
+use crate::data::options::Data;
+use crate::data::read::read;
+use crate::data::statistics::{interpolate, mean, median};
+use crate::fitted::track::Z_95;
 use crate::{Result, Track};
-
-/// The `[score]` section.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Scoring {
-    /// A table with time_s and frequency_hz, where 0 is no tone. A scenario brings its own.
-    pub truth: Option<PathBuf>,
-    /// Take the median error out first, for a truth from another clock.
-    pub remove_offset: bool,
-    /// The times that count, in seconds.
-    pub start: Option<f64>,
-    pub stop: Option<f64>,
-}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Score {

@@ -6,8 +6,8 @@ use super::grid::Experiment;
 use super::run::Outcome;
 use super::summary::markdown;
 use crate::Result;
+use crate::data::statistics::mean;
 use crate::report::curves::{self, Curves};
-use crate::signal::statistics::mean;
 
 /// An axis over this key makes a sweep one of detectors.
 const PRESENT: &str = "scenario.present";
@@ -114,7 +114,7 @@ fn against(experiment: &Experiment, axes: &[String], items: Labelled<f64>, label
         .iter()
         .map(|(labels, points)| (legend(others(), labels), points.iter().map(|(own, y)| (x(own), *y)).collect()))
         .collect();
-    let [least, most] = crate::signal::statistics::extent(numbers.iter().flatten().copied());
+    let [least, most] = crate::data::statistics::extent(numbers.iter().flatten().copied());
     let labels = [axis.map_or(String::new(), |axis| axes[axis].clone()), label.into()];
     let ticks = if numbers.is_some() { Vec::new() } else { ticks.clone() };
     Curves {

@@ -9,9 +9,9 @@ use sha2::{Digest, Sha256};
 use toml::{Table, Value};
 
 use super::slurm;
+use crate::config::section;
 use crate::config::{PATHS, anchor_all, assign, read_table};
 use crate::error::{require, require_within};
-use crate::eval::scenario::section;
 use crate::{Config, Error, Result};
 
 const MAX_RUNS: usize = 2_000_000;
@@ -230,7 +230,7 @@ impl Experiment {
         for (cell, Cell { config, .. }) in cells.iter().enumerate() {
             let identity = identity(config, &mut digests)?;
             let key = |trial: u64| {
-                crate::signal::fetch::sha256(
+                crate::data::fetch::sha256(
                     format!("{}\n{identity}\n{:?}", crate::PROGRAM, super::run::seeds(config, trial)).as_bytes(),
                 )
             };

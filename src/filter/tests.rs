@@ -8,11 +8,11 @@ use ndarray::{Array2, arr1, array};
 use super::belief::Belief;
 use super::gaussian::{Filter, Smoother};
 use super::rule::Method;
-use crate::learn::objective::{Engine, Objective};
 use crate::model::Tone;
 use crate::model::gp_sde::{Damping, GpSde};
 use crate::model::link::Link;
 use crate::model::matern::Smoothness;
+use crate::optimise::objective::{Engine, Objective};
 use crate::scan::algebra::{Algebra, above, beside};
 use crate::scan::{self, Scan};
 

@@ -1,6 +1,6 @@
 //! Checks a filter's standardised innovations, which are white and N(0, 1) if the model fits.
 
-use crate::signal::statistics::mean;
+use crate::data::statistics::mean;
 
 fn worst_correlation(innovations: &[f64], lags: usize) -> f64 {
     let product = |lag: usize| innovations.iter().zip(innovations.iter().skip(lag)).map(|(a, b)| a * b).sum::<f64>();

@@ -2,24 +2,19 @@
 
 use ndarray::Array2;
 
-use super::objective::{Engine, Objective};
-use super::settings::{AnyMethod, Settings};
-use super::start::{Outline, Outlines, outline};
-use super::structure::Structure;
-use super::track::{Estimate, Track};
-use super::{Problem, Smoothed};
+use crate::config::settings::{AnyMethod, Settings};
+use crate::dsp::series::Series;
 use crate::filter::gaussian::Filter;
 use crate::filter::rule::Method;
+use crate::fitted::structure::Structure;
+use crate::fitted::track::{Estimate, Track};
+use crate::learn::start::{Outline, Outlines, outline};
+use crate::learn::{Problem, Smoothed};
 use crate::model::gp_sde::{GpSde, ToneStart};
 use crate::model::link::Link;
-use crate::model::parameter::{self, Parameter};
-use crate::signal::series::Series;
+use crate::model::parameter::{self};
+use crate::optimise::objective::{Engine, Objective};
 use crate::{Error, Result};
-
-pub fn blank_parameters(model: &GpSde) -> Vec<Parameter> {
-    let start = ToneStart { lambda: 1.0, b: 1.0, delta: 1.0, ell: 1.0, sigma: 1.0, m0: 1.0 };
-    model.parameters(&vec![start; model.tones.len()], 1.0)
-}
 
 fn program(model: &GpSde, method: Method, series: &Series) -> (Filter, Array2<f64>) {
     let filter = Filter { model: model.clone(), method, even: series.clock.is_even(), complex: series.complex };
@@ -72,7 +67,7 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
     // Where the config gives every start, the spectrograms are spared.
     let is_given = |name: &str| settings.parameters.get(name).is_some_and(|given| given.value.is_some());
     let names = ["lambda", "b", "delta", "ell", "sigma", "m0", "noise"];
-    let mut parameters = blank_parameters(&model);
+    let mut parameters = model.blank_parameters();
     if model.link != Link::Softplus || settings.parameters.len() > names.len() || !names.into_iter().all(is_given) {
         let Outlines { tones: outlines, noise, power } = outline(series, &settings.model)?;
         let starts: Vec<_> = outlines

@@ -1,48 +1,29 @@
-//! Learning: objectives, L-BFGS, starts, the choice of model, and the exported model.
+//! For each kind of model: from a start to its parameters, its posterior and its evidence.
 
-mod apply;
 mod checks;
-pub mod exported;
-mod gp_sde;
-mod harmonics;
-mod line_search;
-mod minimise;
-pub mod objective;
-mod part;
-mod polar;
-mod rbpmf;
-pub mod settings;
-mod start;
-pub mod structure;
-mod survey;
-pub mod track;
-pub mod tracker;
+pub mod gp_sde;
+pub mod polar;
+pub mod rbpmf;
+pub mod start;
 
 use std::collections::BTreeMap;
 use std::time::Instant;
 
 use serde::Serialize;
 
+use crate::config::settings::{Kind, Settings};
+use crate::dsp::prepare::Preparation;
+use crate::dsp::series::Series;
+use crate::fitted::model::Outcome;
+use crate::fitted::structure::Structure;
+use crate::fitted::track::Track;
 use crate::model::parameter::{self, Parameter};
-use crate::signal::prepare::Preparation;
-use crate::signal::series::Series;
+use crate::optimise::minimise::{self, Descent};
+use crate::optimise::objective::{Engine, Objective};
 use crate::{Error, Recording, Result};
-use exported::Model;
-use minimise::{Descent, Optimum};
-use objective::{Engine, Objective};
-use settings::{Kind, Settings};
-use structure::Structure;
-use track::Track;
 
-/// What [`crate::fit`] gives.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Fit {
-    /// What was learned.
-    pub model: Model,
-    /// The recording, tracked with that model.
-    pub track: Track,
-}
+/// The most samples that are worked on at once.
+pub const MOST_SAMPLES: usize = 1 << 21;
 
 /// What [`crate::likelihood`] gives.
 #[derive(Clone, Debug, Serialize)]
@@ -65,27 +46,20 @@ pub(crate) struct Problem {
     objective: Objective,
 }
 
-/// What was learned, before it is exported.
-pub(crate) struct Outcome {
-    structure: Structure,
-    preparation: Preparation,
-    optimum: Optimum,
-}
-
 /// A track, with the filter's standardised innovations and what else was noticed.
 pub(crate) struct Smoothed {
-    track: Track,
+    pub track: Track,
     innovations: Vec<f64>,
     warnings: Vec<String>,
 }
 
 impl Smoothed {
-    fn all_warnings(&self) -> Vec<String> {
+    pub fn all_warnings(&self) -> Vec<String> {
         [self.warnings.clone(), checks::innovations(&self.innovations)].concat()
     }
 }
 
-fn unsuited(recording: &Recording) -> Error {
+pub fn unsuited(recording: &Recording) -> Error {
     Error::input(&recording.name, "does not suit the model: the track is not finite; check its scale and sample rate")
 }
 
@@ -112,9 +86,9 @@ fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Probl
 pub fn check(settings: &Settings) -> Result<()> {
     match settings.model.kind {
         Kind::GpSde => gp_sde::chosen(settings, false)
-            .and_then(|(model, _)| parameter::apply(&mut gp_sde::blank_parameters(&model), &settings.parameters)),
+            .and_then(|(model, _)| parameter::apply(&mut model.blank_parameters(), &settings.parameters)),
         Kind::Rbpmf => rbpmf::chosen(settings, [0.0, 1.0], true)
-            .and_then(|model| parameter::apply(&mut rbpmf::blank_parameters(&model), &settings.parameters)),
+            .and_then(|model| parameter::apply(&mut model.blank_parameters(), &settings.parameters)),
         Kind::Auto | Kind::Polar if settings.model.each_tone().iter().any(|tone| tone.orders.is_none()) => Ok(()),
         Kind::Auto | Kind::Polar => polar::check_givens(&settings.model.named_tones(), settings),
     }
@@ -150,7 +124,7 @@ pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, re
 }
 
 /// Learns a GP-SDE model or an RBPMF.
-fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> {
+pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> {
     let Some((series, preparation)) = prepared(recording, settings) else { return Ok(None) };
     let minimise = |Problem { structure, parameters, objective }: Problem| {
         let learns = parameters.iter().any(|parameter| !parameter.fixed);
@@ -167,29 +141,4 @@ fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> 
     let mut second = minimise(finer?)?;
     second.optimum.evaluations += first.optimum.evaluations;
     Ok(Some(second))
-}
-
-pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
-    recording.check()?;
-    let is_polar = matches!(settings.model.kind, Kind::Auto | Kind::Polar);
-    let thinning = settings.prepare.rate.map_or(1.0, |rate| (rate * recording.clock.step()).recip().max(1.0));
-    let length =
-        if is_polar { tracker::MOST_SAMPLES } else { ((131_072.0 * thinning) as usize).min(tracker::MOST_SAMPLES) };
-    settings.unused().iter().for_each(|key| tracing::warn!("{key} is ignored: this kind of model has no use for it"));
-    if recording.input.is_some() && settings.model.kind != Kind::Rbpmf {
-        tracing::warn!("data.input_column is ignored: only the rbpmf takes an input");
-    }
-    let preparation = settings.prepare.over(Preparation::default());
-    preparation.check_kept(recording)?;
-    let thinned = is_polar.then(|| polar::thinned(recording, settings)).flatten();
-    let part = part::chosen(thinned.as_ref().unwrap_or(recording), &settings.model, length, preparation.keep);
-    part.check()?;
-    let Some(outcome) = (if is_polar { polar::learn(&part, settings)? } else { learn(&part, settings)? }) else {
-        return Ok(Fit { model: Model::empty(recording), track: Track::empty() });
-    };
-    let mut model = Model::new(recording, outcome);
-    model.0.row_step_s = model.suitable_row_step(&part)?;
-    let (track, warnings) = model.track_at(recording, &settings.output)?;
-    model.0.warnings = warnings;
-    Ok(Fit { model, track })
 }

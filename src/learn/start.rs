@@ -1,12 +1,12 @@
 //! A tone's ridge in a few numbers, from which a model takes the starts that its config leaves out.
 
-use super::settings::ModelSettings;
-use super::survey::{Sought, Survey, sounding_frames};
 use crate::Result;
-use crate::signal::floor::Floor;
-use crate::signal::ridge::Ridge;
-use crate::signal::series::Series;
-use crate::signal::statistics::{extent, mean};
+use crate::config::settings::ModelSettings;
+use crate::data::statistics::{extent, mean};
+use crate::dsp::floor::Floor;
+use crate::dsp::series::Series;
+use crate::search::ridge::Ridge;
+use crate::search::survey::{Sought, Survey, sounding_frames};
 
 /// Frequencies are the fundamental's, in hertz.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +49,7 @@ pub struct Outlines {
 pub fn outline(series: &Series, settings: &ModelSettings) -> Result<Outlines> {
     let floor = Floor::of(&series.gridded());
     let survey = Survey::new(series);
-    let sought = |(tone, named): (super::settings::ToneSettings, crate::model::Tone)| Sought {
+    let sought = |(tone, named): (crate::config::settings::ToneSettings, crate::model::Tone)| Sought {
         orders: named.orders,
         band: tone.band,
     };

@@ -60,6 +60,12 @@ pub enum Coordinate {
 }
 
 impl GpSde {
+    /// The parameters' names, units and domains, with values that mean nothing.
+    pub fn blank_parameters(&self) -> Vec<Parameter> {
+        let start = ToneStart { lambda: 1.0, b: 1.0, delta: 1.0, ell: 1.0, sigma: 1.0, m0: 1.0 };
+        self.parameters(&vec![start; self.tones.len()], 1.0)
+    }
+
     pub fn coordinates(&self) -> Vec<Coordinate> {
         let mut coordinates = Vec::new();
         for (tone, Tone { orders }) in self.tones.iter().enumerate() {

@@ -69,6 +69,19 @@ pub struct Start {
 }
 
 impl Polar {
+    /// The parameters' names, units and domains, with values that mean nothing.
+    pub fn blank_parameters(&self) -> Vec<Parameter> {
+        let start = |tone: &Tone| Start {
+            ell: 1.0,
+            sigma: 1.0,
+            mean: 1.0,
+            lambda: 1.0,
+            kappa: 1.0,
+            amplitudes: vec![1.0; tone.orders.len()],
+        };
+        self.parameters(&self.tones.iter().map(start).collect::<Vec<_>>(), 1.0)
+    }
+
     pub fn places(&self) -> Vec<Places> {
         let mut next = 0;
         let place = |tone: &Tone| {

@@ -77,6 +77,11 @@ pub struct Start {
 }
 
 impl Rbpmf {
+    /// The parameters' names, units and domains, with values that mean nothing.
+    pub fn blank_parameters(&self) -> Vec<Parameter> {
+        self.parameters(Start { q: 1.0, b: 1.0, delta: 1.0, noise: 1.0, lambda: 1.0, m0: 1.0, gain_scale: 1.0 })
+    }
+
     pub fn check(&self) -> Result<()> {
         check_band("model.band", self.band)?;
         require_within("model.grid", self.grid, 8..=MAX_GRID)?;

@@ -7,7 +7,7 @@ use plotters::prelude::*;
 use super::canvas::{COLOURS, FONT, padded, save_png, tick_format};
 use super::summary::rounded;
 use crate::Result;
-use crate::signal::statistics::extent;
+use crate::data::statistics::extent;
 
 pub struct Curves {
     pub title: String,

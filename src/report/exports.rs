@@ -4,8 +4,8 @@ use std::borrow::Borrow;
 use std::path::Path;
 
 use super::csv;
+use crate::config::settings::Export;
 use crate::files::Draft;
-use crate::learn::settings::Export;
 use crate::{Error, Model, Recording, Result, Track};
 
 /// Time and frequency without a header, for mir_eval and Sonic Visualiser. An absent tone is 0 Hz.

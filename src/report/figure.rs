@@ -3,12 +3,12 @@
 use ndarray::Array2;
 
 use super::canvas::padded;
-use crate::learn::track::Posterior;
-use crate::signal::Complex;
-use crate::signal::recording::Recording;
-use crate::signal::series::Series;
-use crate::signal::spectrum::Frames;
-use crate::signal::statistics::{extent, mean, median, quantile};
+use crate::data::recording::Recording;
+use crate::data::statistics::{extent, mean, median, quantile};
+use crate::dsp::Complex;
+use crate::dsp::series::Series;
+use crate::dsp::spectrum::Frames;
+use crate::fitted::track::Posterior;
 use crate::{Estimate, Fit};
 
 const COLUMNS: usize = 360;

@@ -7,7 +7,7 @@ use plotters::prelude::*;
 
 use super::canvas::{Area, COLOURS, Drawn, FONT, padded, save_png, tick_format};
 use super::figure::Figure;
-use crate::signal::statistics::extent;
+use crate::data::statistics::extent;
 use crate::{Estimate, Recording, Result, Track};
 
 const SIZE: (u32, u32) = (1200, 800);
@@ -66,7 +66,7 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
     let mut chart = chart(area, [figure.span, range.map(|end| end / unit)], ["", &format!("signal ({factor})")])?;
     let (grey, blue) = (RGBColor(175, 175, 175), COLOURS[4]);
     let samples = thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k] / unit));
-    let level = crate::signal::statistics::mean(recording.samples.iter().copied().filter(|y| !y.is_nan()));
+    let level = crate::data::statistics::mean(recording.samples.iter().copied().filter(|y| !y.is_nan()));
     chart.draw_series(LineSeries::new(samples, grey))?.label("samples").legend(swatch(grey.into(), 1));
     let rows = track.times.len();
     if rows > 1 {

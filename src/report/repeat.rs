@@ -3,7 +3,7 @@
 use toml::Value;
 
 use crate::config::{PATHS, assign};
-use crate::learn::structure::Structure;
+use crate::fitted::structure::Structure;
 use crate::{Config, Model, Result};
 
 /// How such a config begins.

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::signal::statistics::{extent, median};
+use crate::data::statistics::{extent, median};
 use crate::{Fit, Learned, Model};
 
 /// `value` to `digits` significant digits.

@@ -5,14 +5,14 @@ use rayon::prelude::*;
 use super::harmonic_fit::Window;
 use super::{analytic, windows};
 use crate::Result;
+use crate::data::statistics::{argmax, median};
+use crate::dsp::Complex;
+use crate::dsp::spectrum::Transform;
 use crate::error::require;
 use crate::eval::kalman::Vector;
 use crate::eval::scenario::Prior;
 use crate::eval::search::refine;
 use crate::eval::{Answer, Task};
-use crate::signal::Complex;
-use crate::signal::spectrum::Transform;
-use crate::signal::statistics::{argmax, median};
 
 /// Chirp rates on each side of zero.
 const RATES: i32 = 6;

@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 
 use super::kalman::coordinate;
 use super::windows;
+use crate::data::statistics::median;
+use crate::dsp::spectrum::{Transform, bin_frequency};
 use crate::eval::kalman::{self, Matrix, Vector, diagonal};
 use crate::eval::scenario::{Draw, Prior};
 use crate::eval::{Answer, Meaning, Task, methods};
-use crate::signal::spectrum::{Transform, bin_frequency};
-use crate::signal::statistics::median;
 use crate::{Error, Result};
 
 /// Tracks each microphone, undoes its delay and Doppler shift, and smooths all the estimates with a

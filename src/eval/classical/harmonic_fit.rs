@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use crate::dsp::Complex;
 use crate::eval::kalman::{Matrix, Vector};
-use crate::signal::Complex;
 
 /// A window of samples. Frequencies are in cycles a sample, about its middle.
 pub struct Window<'a> {

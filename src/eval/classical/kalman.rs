@@ -3,14 +3,14 @@
 use std::f64::consts::TAU;
 
 use super::batches::{self, Rule};
+use crate::config::settings::Kind;
+use crate::dsp::Complex;
+use crate::dsp::floor::Floor;
 use crate::eval::kalman::{self, Matrix, Vector, diagonal};
 use crate::eval::scenario::{Prior, Tsakonas};
 use crate::eval::search::minimise;
 use crate::eval::{Answer, Options, Task};
-use crate::learn::settings::Kind;
 use crate::model::parameter::Given;
-use crate::signal::Complex;
-use crate::signal::floor::Floor;
 use crate::{Error, Result, Status};
 
 /// The curve of coordinate `index`, times `scale`.
@@ -55,7 +55,7 @@ pub fn la_scala(task: &Task) -> Result<Answer> {
         ["lambda", "b"]
             .map(|name| (name.to_owned(), Given { value: Some(0.0), fixed: Some(true), ..Given::default() })),
     );
-    let fit = crate::learn::fit(task.recording, &settings)?;
+    let fit = crate::pipeline::fit::fit(task.recording, &settings)?;
     let (values, sds) = fit.track.tone(0).iter().map(|row| (row.frequency_hz, row.sd_hz)).unzip();
     let trouble = (fit.model.status() != Status::Converged).then(|| format!("the fit ended as {}", fit.model.status()));
     Ok(Answer { sds, trouble, ..Answer::curve(fit.track.times().to_vec(), values) }.with("nll", fit.model.nll()))
@@ -95,7 +95,7 @@ pub fn pitch_tracker(task: &Task) -> Result<Answer> {
         )
     };
     let starts: Vec<Vec<f64>> = (0..8).map(|eighth| vec![0.0, 0.0, TAU * f64::from(eighth) / 8.0]).collect();
-    let start = &starts[crate::signal::statistics::argmax(starts.iter().map(|start| -run(start).0))];
+    let start = &starts[crate::data::statistics::argmax(starts.iter().map(|start| -run(start).0))];
     let (nll, steps) = run(&minimise(start, 40, |logs| run(logs).0));
     Ok(coordinate(series.times(), kalman::smooth(&steps).iter(), 0, 1.0).with("nll", nll))
 }

@@ -8,9 +8,9 @@ pub mod phase;
 
 use super::Task;
 use crate::Result;
+use crate::dsp::Complex;
+use crate::dsp::spectrum::Transform;
 use crate::error::require;
-use crate::signal::Complex;
-use crate::signal::spectrum::Transform;
 
 /// The analytic signal, by the discrete Hilbert transform.
 fn analytic(values: &[Complex]) -> Vec<Complex> {

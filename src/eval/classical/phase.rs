@@ -4,11 +4,11 @@ use std::f64::consts::{PI, TAU};
 
 use super::{analytic, windows};
 use crate::Result;
+use crate::data::statistics::{argmax, interpolate};
+use crate::dsp::Complex;
+use crate::dsp::spectrum::{Transform, bin_frequency};
 use crate::eval::kalman::{Matrix, Vector};
 use crate::eval::{Answer, Task};
-use crate::signal::Complex;
-use crate::signal::spectrum::{Transform, bin_frequency};
-use crate::signal::statistics::{argmax, interpolate};
 
 /// The samples after an eighth-order Butterworth low-pass, run both ways, if there is a cutoff or a band.
 fn low_passed(task: &Task) -> Vec<Complex> {

@@ -1,6 +1,6 @@
 //! Whether Markov chains have mixed (Gelman et al., Bayesian Data Analysis, §11.4-11.5).
 
-use crate::signal::statistics::mean;
+use crate::data::statistics::mean;
 
 /// The split R-hat, and the effective sample size by batch means, of chains of one length.
 pub fn mixing(chains: &[&[f64]]) -> [f64; 2] {

@@ -8,6 +8,7 @@ use super::Found;
 use super::path::Path;
 use super::problem::Problem;
 use crate::Result;
+use crate::data::statistics::{argmax, mean};
 use crate::eval::random::Random;
 use crate::eval::{Answer, log_sum_exp};
 use crate::filter::point_mass::{PointMass, constants};
@@ -15,7 +16,6 @@ use crate::model::Tone;
 use crate::model::rbpmf::{MAX_GRID, Parts, Rbpmf, Variant};
 use crate::scan::cached;
 use crate::scan::grid::GridScan;
-use crate::signal::statistics::{argmax, mean};
 
 /// Paths that share a stream of random numbers, and a thread.
 const BATCH: usize = 16;

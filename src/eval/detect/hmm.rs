@@ -3,9 +3,9 @@
 
 use super::Found;
 use super::problem::Problem;
+use crate::data::statistics::argmax;
+use crate::dsp::spectrum::Transform;
 use crate::eval::{Answer, log_sum_exp};
-use crate::signal::spectrum::Transform;
-use crate::signal::statistics::argmax;
 
 /// Its statistic is the Viterbi path's summed power, and its Bayes factor the forward algorithm's.
 pub fn decode(problem: &Problem, blocks: Option<usize>) -> Found {

@@ -12,10 +12,10 @@ use super::diagnostics::mixing;
 use super::path::{Path, knots_by_entropy};
 use super::problem::Problem;
 use super::{Found, Options};
+use crate::data::statistics::{argmax, mean};
+use crate::dsp::spectrum::Transform;
 use crate::eval::random::Random;
 use crate::eval::{Answer, log_sum_exp};
-use crate::signal::spectrum::Transform;
-use crate::signal::statistics::{argmax, mean};
 
 /// Times at which the posterior path is kept.
 const TIMES: usize = 101;

@@ -10,72 +10,12 @@ mod problem;
 #[cfg(test)]
 mod tests;
 
-use serde::{Deserialize, Serialize};
-
 use super::scenario::Draw;
 use super::{Answer, Task};
 use crate::Result;
-use crate::error::{require_positive, require_within};
-use crate::signal::Complex;
+pub use crate::config::evaluation::{DetectOptions as Options, Detector as Method};
+use crate::dsp::Complex;
 use problem::Problem;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Method {
-    /// Direct, or sequential where that would be too noisy.
-    #[default]
-    Auto,
-    Direct,
-    /// The point-mass filter's likelihood.
-    Sequential,
-    Mcmc,
-    Hmm,
-    Laplace,
-}
-
-/// The `[detect]` section.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Options {
-    pub method: Method,
-    /// Hz/√s
-    pub gamma: Option<f64>,
-    pub noise: Option<f64>,
-    /// E|a|²
-    pub amplitude_variance: Option<f64>,
-    /// The probability of a tone before the data.
-    pub prior: Option<f64>,
-    pub seed: Option<u64>,
-    pub paths: Option<usize>,
-    pub knots: Option<usize>,
-    /// Take the fewest knots that keep this share of the path's entropy.
-    pub entropy: Option<f64>,
-    /// Of each chain.
-    pub iterations: Option<usize>,
-    pub chains: Option<usize>,
-    /// Of the HMM.
-    pub blocks: Option<usize>,
-}
-
-impl Options {
-    pub fn check(&self) -> Result<()> {
-        let counts = [
-            ("paths", self.paths, 16, 10_000_000),
-            ("knots", self.knots, 1, 10_000),
-            ("iterations", self.iterations, 200, 20_000_000),
-            ("chains", self.chains, 1, 64),
-            ("blocks", self.blocks, 1, 1_000_000),
-        ];
-        for (key, count, least, most) in counts {
-            require_within(format_args!("detect.{key}"), count.unwrap_or(least), least..=most)?;
-        }
-        require_within("detect.gamma", self.gamma.unwrap_or(0.0), 0.0..=1e30)?;
-        require_within("detect.prior", self.prior.unwrap_or(0.5), 1e-300..=1.0 - 1e-15)?;
-        require_within("detect.entropy", self.entropy.unwrap_or(0.9), 0.0..=1.0)?;
-        require_positive("detect.noise", self.noise.unwrap_or(1.0))
-            .and(require_positive("detect.amplitude_variance", self.amplitude_variance.unwrap_or(1.0)))
-    }
-}
 
 /// A method's verdict. Frequencies are in cycles a sample of the problem.
 #[derive(Default)]
@@ -115,7 +55,7 @@ pub fn run(task: &Task, mut method: Method) -> Result<Answer> {
     curves.flatten().for_each(|frequency| *frequency = problem.centre + *frequency / problem.step);
     answer.sds.iter_mut().for_each(|sd| *sd /= problem.step);
     let prior = options.prior.unwrap_or(0.5);
-    let frequency = crate::signal::statistics::mean(answer.values.iter().copied());
+    let frequency = crate::data::statistics::mean(answer.values.iter().copied());
     let mut verdict = Answer::default()
         .with("log_bayes_factor", log_bayes_factor)
         .with("probability", 1.0 / (1.0 + (1.0 - prior) / prior * (-log_bayes_factor).exp()))

@@ -1,14 +1,14 @@
 //! A recording as the detectors see it: complex, at the band's own rate, in white noise of variance 1.
 
 use crate::Result;
+use crate::data::statistics::{mean, median};
+use crate::dsp::Complex;
+use crate::dsp::floor::Floor;
+use crate::dsp::prepare::Preparation;
+use crate::dsp::spectrum::Transform;
 use crate::error::require;
 use crate::eval::Task;
 use crate::eval::scenario::Prior;
-use crate::signal::Complex;
-use crate::signal::floor::Floor;
-use crate::signal::prepare::Preparation;
-use crate::signal::spectrum::Transform;
-use crate::signal::statistics::{mean, median};
 
 /// Liu et al.'s prior variance of the amplitude, in units of the noise.
 const USUAL_AMPLITUDE: f64 = 5.0;

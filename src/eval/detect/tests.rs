@@ -4,10 +4,10 @@ use std::f64::consts::TAU;
 
 use super::path::{Path, knots_by_entropy};
 use super::*;
+use crate::data::statistics::mean;
+use crate::dsp::series::Series;
 use crate::eval::random::Random;
 use crate::eval::scenario::simulate;
-use crate::signal::series::Series;
-use crate::signal::statistics::mean;
 
 fn detected(draw: &Draw, options: &str) -> Answer {
     let (settings, detect) = (Default::default(), toml::from_str::<Options>(options).unwrap());

@@ -74,7 +74,7 @@ pub fn filter<M: Particles>(model: &M, times: Vec<f64>, count: usize, options: &
     answer.trouble = collapses.first().map(|first| {
         format!("the filter collapsed to fewer than two effective particles at {} of the samples, first at {} s; use more particles", collapses.len(), answer.times[*first])
     });
-    let least = crate::signal::statistics::extent(sizes)[0];
+    let least = crate::data::statistics::extent(sizes)[0];
     answer
         .with("nll", nll)
         .with("particles", count)

@@ -6,15 +6,15 @@ use std::f64::consts::TAU;
 use statrs::function::gamma::ln_gamma;
 
 use super::{Particles, filter};
+use crate::data::statistics::mean;
+use crate::dsp::series::Series;
 use crate::error::require;
 use crate::eval::kalman::{Matrix, Vector};
 use crate::eval::random::{Random, root};
 use crate::eval::scenario::Prior;
 use crate::eval::{Answer, Task};
-use crate::learn::structure::Structure;
+use crate::fitted::structure::Structure;
 use crate::model::link::Link;
-use crate::signal::series::Series;
-use crate::signal::statistics::mean;
 use crate::{Error, Model, Result};
 
 pub enum Frequency {

@@ -1,18 +1,7 @@
 //! Resamplers, which all leave each particle N times its weight in copies, on average.
 
-use serde::Deserialize;
-
+pub use crate::config::evaluation::Resampler;
 use crate::eval::random::Random;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Resampler {
-    Multinomial,
-    Stratified,
-    #[default]
-    Systematic,
-    Residual,
-}
 
 /// The particles at increasing `positions` from 0 to 1 along the cumulative weights.
 fn walk(weights: &[f64], positions: impl Iterator<Item = f64>) -> Vec<usize> {

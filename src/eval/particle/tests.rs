@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 use super::phasors::{Frequency, Phasors};
 use super::tsakonas::{Filter, Proposal, mean_overlap};
 use super::*;
+use crate::dsp::series::Series;
 use crate::eval::kalman::{self, Matrix, Vector, diagonal};
 use crate::eval::scenario::{Prior, simulate};
-use crate::signal::series::Series;
 
 fn nll(answer: &Answer) -> f64 {
     answer.report["nll"].as_f64().unwrap()

@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 use serde::Deserialize;
 
 use super::{Draw, Scenario, check_size};
+use crate::data::recording::Clock;
 use crate::error::require_within;
 use crate::eval::random::Random;
-use crate::signal::recording::Clock;
 use crate::{Recording, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]

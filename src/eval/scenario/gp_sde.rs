@@ -5,13 +5,13 @@ use std::f64::consts::TAU;
 use serde::Deserialize;
 
 use super::{Draw, Prior, Scenario, check_size};
+use crate::data::recording::Clock;
+use crate::dsp::Complex;
 use crate::error::require_positive;
 use crate::eval::kalman::{Matrix, Vector, diagonal};
 use crate::eval::random::{Random, root};
 use crate::model::link::Link;
 use crate::model::matern::Smoothness;
-use crate::signal::Complex;
-use crate::signal::recording::Clock;
 use crate::{Recording, Result};
 
 #[derive(Clone, Debug, Deserialize)]

@@ -3,8 +3,8 @@
 use std::f64::consts::TAU;
 
 use super::{Draw, Scenario};
+use crate::data::recording::Clock;
 use crate::eval::random::Random;
-use crate::signal::recording::Clock;
 use crate::{Recording, Result};
 
 /// The Newtonian inspiral f ∝ (t_c − t)^(−3/8), with amplitude ∝ f^(2/3), until it meets a

@@ -17,8 +17,9 @@ pub use gp_sde::GpSdeDraws;
 pub use tsakonas::Tsakonas;
 
 use super::random::Random;
+use crate::config::section;
+use crate::data::recording::check_rate;
 use crate::error::require_within;
-use crate::signal::recording::check_rate;
 use crate::{Error, Recording, Result};
 
 /// What a paper lets its estimators know of a scenario: the model, but not the draw.
@@ -72,14 +73,6 @@ impl Draw {
 /// A scenario is its `[scenario]` options, and a way to draw from them.
 trait Scenario: DeserializeOwned {
     fn draw(&self, random: &mut Random) -> Result<Draw>;
-}
-
-/// The section `name` of a config as `T`, with errors that name the key.
-pub fn section<T: DeserializeOwned>(name: &str, table: &toml::Table) -> Result<T> {
-    serde_path_to_error::deserialize(toml::Value::Table(table.clone())).map_err(|error| {
-        let key = format!("{name}.{}", error.path());
-        Error::setting(key.trim_matches('.'), error.inner().message())
-    })
 }
 
 /// Checks a scenario's length and rate, and its options that cannot be negative.

@@ -5,8 +5,8 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use serde::Deserialize;
 
 use super::{Draw, Prior, Scenario, check_size};
+use crate::data::recording::Clock;
 use crate::eval::random::Random;
-use crate::signal::recording::Clock;
 use crate::{Recording, Result};
 
 #[derive(Clone, Debug, Deserialize)]

@@ -6,11 +6,11 @@ use std::f64::consts::TAU;
 use serde::Deserialize;
 
 use super::{Draw, Prior, Scenario, check_size};
+use crate::data::recording::Clock;
+use crate::dsp::Complex;
 use crate::error::{require_positive, require_within};
 use crate::eval::kalman::{Matrix, Vector, diagonal};
 use crate::eval::random::Random;
-use crate::signal::Complex;
-use crate::signal::recording::Clock;
 use crate::{Recording, Result};
 
 /// Under the vague prior, the first ω is uniform within this of 0.

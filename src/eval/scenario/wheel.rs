@@ -6,9 +6,9 @@ use std::f64::consts::TAU;
 use serde::Deserialize;
 
 use super::{Draw, Prior, Scenario, check_size};
+use crate::data::recording::Clock;
+use crate::dsp::Complex;
 use crate::eval::random::Random;
-use crate::signal::Complex;
-use crate::signal::recording::Clock;
 use crate::{Recording, Result};
 
 const RATE: f64 = 100.0;

@@ -12,24 +12,23 @@ mod tracking;
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 pub use tracking::track;
 
-use super::minimise::not_finite;
-use super::objective::Engine;
-use super::settings::{Kind, Settings, ToneSettings, check_windows};
-use super::structure::Structure;
-use super::survey::{self, Ridges, Sought};
-use super::tracker::MOST_SAMPLES;
-use super::{Outcome, Problem};
+use crate::config::settings::{Kind, Settings, ToneSettings};
+use crate::data::statistics::{argmax, extent};
+use crate::dsp::prepare::Preparation;
+use crate::dsp::thin::{self, Thinner};
 use crate::error::require;
+use crate::fitted::structure::Structure;
+use crate::fitted::surveyed::Surveyed;
+use crate::learn::MOST_SAMPLES;
+use crate::learn::{Outcome, Problem};
+use crate::model::Tone;
 use crate::model::parameter::{self, Parameter};
-use crate::model::polar::{Form, Polar, Start};
-use crate::model::{Tone, check_band};
-use crate::signal::prepare::Preparation;
-use crate::signal::statistics::{argmax, extent};
-use crate::signal::thin::{self, Thinner};
+use crate::model::polar::{Form, Polar};
+use crate::optimise::minimise::not_finite;
+use crate::optimise::objective::Engine;
+use crate::search::survey::{self, Ridges, Sought};
 use crate::{Recording, Result};
 use scene::{Plan, ROWS_A_WINDOW, Scene, first_model, reach};
 use solver::Solver;
@@ -44,29 +43,7 @@ const CLEARLY_BETTER: f64 = 60.0;
 /// The most rows that are learned from.
 const MOST_LEARNED: f64 = 10_000.0;
 
-/// A polar model with what its search needs.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Surveyed {
-    #[serde(flatten)]
-    pub model: Polar,
-    /// Where each tone's fundamental is looked for; anywhere, if `None`.
-    pub bands: Vec<Option<[f64; 2]>>,
-    /// The shortest and the longest window, in seconds, of the spectrograms whose ridges start the smoother.
-    pub windows: [f64; 2],
-    /// The parameters of the first fit, by name.
-    pub first_fit: BTreeMap<String, f64>,
-    /// What a row cost when the model was learned. A track that costs more is searched for again.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub nll_per_row: Option<f64>,
-}
-
 impl Surveyed {
-    pub fn check(&self) -> Result<()> {
-        require(self.bands.len() == self.model.tones.len(), "model.bands", "needs one entry for each tone")?;
-        self.bands.iter().flatten().try_for_each(|band| check_band("model.bands", *band))?;
-        check_windows(self.windows)
-    }
-
     fn first_parameters(&self, preparation: &Preparation) -> Result<Vec<Parameter>> {
         let filled = |parameter: Parameter| {
             let value = self.first_fit.get(&parameter.name).copied().unwrap_or(f64::NAN);
@@ -78,7 +55,7 @@ impl Surveyed {
             )
             .map(|()| parameter)
         };
-        blank_parameters(&first_model(&self.sought(), preparation)).into_iter().map(filled).collect()
+        first_model(&self.sought(), preparation).blank_parameters().into_iter().map(filled).collect()
     }
 
     fn sought(&self) -> Vec<Sought> {
@@ -102,22 +79,10 @@ impl Surveyed {
     }
 }
 
-pub fn blank_parameters(model: &Polar) -> Vec<Parameter> {
-    let start = |tone: &Tone| Start {
-        ell: 1.0,
-        sigma: 1.0,
-        mean: 1.0,
-        lambda: 1.0,
-        kappa: 1.0,
-        amplitudes: vec![1.0; tone.orders.len()],
-    };
-    model.parameters(&model.tones.iter().map(start).collect::<Vec<_>>(), 1.0)
-}
-
 /// Refuses parameters that no form in question has.
 pub fn check_givens(tones: &[Tone], settings: &Settings) -> Result<()> {
     let forms = settings.model.form.map_or(vec![Form::Separate, Form::Shared], |form| vec![form]);
-    let of_form = |form: Form| blank_parameters(&Polar { tones: tones.to_vec(), smoothness: Default::default(), form });
+    let of_form = |form: Form| Polar { tones: tones.to_vec(), smoothness: Default::default(), form }.blank_parameters();
     let by_name: BTreeMap<String, Parameter> =
         forms.into_iter().flat_map(of_form).map(|parameter| (parameter.name.clone(), parameter)).collect();
     parameter::apply(&mut by_name.into_values().collect::<Vec<_>>(), &settings.parameters)
@@ -157,7 +122,7 @@ fn asked(settings: &Settings) -> (Vec<ToneSettings>, Preparation, Option<f64>) {
 
 /// Without orders, the highest that is looked for.
 fn highest(orders: &[u32]) -> u32 {
-    orders.iter().copied().max().unwrap_or(super::harmonics::CANDIDATES)
+    orders.iter().copied().max().unwrap_or(crate::search::harmonics::CANDIDATES)
 }
 
 /// A long recording without the frequencies that cannot matter, so that more of it can be learned from.
@@ -299,7 +264,7 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcom
     // The first fit is of the separate form. If the shared one is far ahead of it and leaves only
     // white noise, the choice is made.
     let is_settled =
-        state.nll < first.nll - CLEARLY_BETTER && super::checks::is_white(&state.innovations(&solver.rows)?);
+        state.nll < first.nll - CLEARLY_BETTER && crate::learn::checks::is_white(&state.innovations(&solver.rows)?);
     if settings.model.form.is_none() && !is_settled {
         let separate = explore(Form::Separate)?;
         // Each further parameter has to earn a nat.

@@ -6,10 +6,10 @@ use ndarray::{Array2, s};
 
 use super::rows::{Rows, wrapped};
 use super::state::State;
+use crate::data::statistics::{argmax, extent, quantile};
+use crate::dsp::Complex;
+use crate::dsp::baseband::Guide;
 use crate::model::polar::{Form, Polar};
-use crate::signal::Complex;
-use crate::signal::baseband::Guide;
-use crate::signal::statistics::{argmax, extent, quantile};
 
 /// The separate form's path along the guides: each harmonic is demodulated, averaged over `width`
 /// seconds, and written as a length and an unwrapped angle.
@@ -105,7 +105,7 @@ pub fn converted(state: &State, model: &Polar, at: Option<usize>) -> Array2<f64>
 /// `apart` seconds from each other.
 pub fn fades(state: &State, rows: &Rows, apart: f64, most: usize) -> Vec<usize> {
     let loud = loudness(state, 0);
-    let usual = crate::signal::statistics::mean(loud.iter().map(|a| a * a)).sqrt();
+    let usual = crate::data::statistics::mean(loud.iter().map(|a| a * a)).sqrt();
     let mut dips: Vec<usize> =
         (0..rows.len()).filter(|k| loud[*k] < usual / 3.0 && rows.weights.row(*k).sum() > 0.0).collect();
     dips.sort_by(|a, b| loud[*a].total_cmp(&loud[*b]));
@@ -122,7 +122,7 @@ pub fn fades(state: &State, rows: &Rows, apart: f64, most: usize) -> Vec<usize> 
 /// of the lowest harmonic, with a change of sign if that is odd. Shared form, first tone.
 pub fn slipped(state: &State, from: usize, half_turns: i32) -> Option<Array2<f64>> {
     let (places, orders, mut path) = (&state.model.places()[0], &state.model.tones[0].orders, state.path.clone());
-    let common = crate::signal::ridge::common_divisor(orders);
+    let common = crate::search::ridge::common_divisor(orders);
     let flips = half_turns % 2 != 0;
     if state.model.form != Form::Shared || (flips && orders.iter().any(|order| (order / common).is_multiple_of(2))) {
         return None;

@@ -4,13 +4,13 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array2, Axis, s};
 
+use crate::data::statistics::{extent, interpolate, mean, median};
+use crate::dsp::Complex;
+use crate::dsp::baseband::{Guide, centres, demodulate};
+use crate::dsp::series::Series;
 use crate::filter::polar::{Layout, Setting};
 use crate::model::Tone;
 use crate::model::polar::Polar;
-use crate::signal::Complex;
-use crate::signal::baseband::{Guide, centres, demodulate};
-use crate::signal::series::Series;
-use crate::signal::statistics::{extent, interpolate, mean, median};
 
 /// The most rows that are added in one gap, or at one end.
 const MOST_FILLED: usize = 20_000;

@@ -8,15 +8,15 @@ use super::rows::Rows;
 use super::search::search;
 use super::state::{State, best};
 use crate::Result;
+use crate::data::statistics::{argmax, extent, mean, median};
+use crate::dsp::Complex;
+use crate::dsp::baseband::Guide;
 use crate::filter::polar::Layout;
-use crate::learn::objective::Engine;
 use crate::learn::start::Outline;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::{self, Givens, Parameter};
 use crate::model::polar::{Form, Polar, Start};
-use crate::signal::Complex;
-use crate::signal::baseband::Guide;
-use crate::signal::statistics::{argmax, extent, mean, median};
+use crate::optimise::objective::Engine;
 
 /// L-BFGS steps between two smoothings.
 const STEPS: u64 = 8;

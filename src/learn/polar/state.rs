@@ -8,10 +8,10 @@ use crate::Result;
 use crate::filter::belief::Belief;
 use crate::filter::polar::{About, Linearised, Misfit, Smoother};
 use crate::learn::checks::is_white;
-use crate::learn::minimise::{Descent, Optimum};
-use crate::learn::objective::{Engine, Objective};
 use crate::model::parameter::{Parameter, values};
 use crate::model::polar::{Form, Polar};
+use crate::optimise::minimise::{Descent, Optimum};
+use crate::optimise::objective::{Engine, Objective};
 use crate::scan::{Scan, cached};
 
 /// The smoother has settled when a full step promises less than this, in nats.

@@ -7,10 +7,11 @@ use ndarray::Array2;
 
 use super::rows::Rows;
 use super::*;
+use crate::dsp::baseband::Guide;
+use crate::dsp::series::Series;
 use crate::filter::tests::{assert_close, check_gradient};
 use crate::model::matern::Smoothness;
-use crate::signal::baseband::Guide;
-use crate::signal::series::Series;
+use crate::model::polar::Start;
 
 const DT: f64 = 0.01;
 

@@ -8,17 +8,17 @@ use super::Surveyed;
 use super::rows::Rows;
 use super::scene::{Plan, Scene};
 use super::state::State;
+use crate::data::statistics::interpolate;
+use crate::dsp::Complex;
+use crate::dsp::baseband::Guide;
+use crate::dsp::prepare::Preparation;
 use crate::filter::polar::Layout;
+use crate::fitted::track::{Estimate, Track};
 use crate::learn::start::Outline;
-use crate::learn::survey::{Ridges, Sought};
-use crate::learn::track::{Estimate, Track};
 use crate::learn::{Smoothed, rbpmf};
 use crate::model::link::Link;
 use crate::model::parameter::{Givens, Parameter, tone_name};
-use crate::signal::Complex;
-use crate::signal::baseband::Guide;
-use crate::signal::prepare::Preparation;
-use crate::signal::statistics::interpolate;
+use crate::search::survey::{Ridges, Sought};
 use crate::{Recording, Result};
 
 pub(super) fn scene(recording: &Recording, surveyed: &Surveyed, preparation: &Preparation) -> Scene {

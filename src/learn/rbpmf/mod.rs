@@ -4,33 +4,29 @@ use std::f64::consts::{SQRT_2, TAU};
 
 use ndarray::Array2;
 
-use super::objective::{Engine, Objective};
-use super::settings::{AnyMethod, Settings};
-use super::start::{Outline, Outlines, outline};
-use super::structure::Structure;
-use super::track::{Estimate, Posterior, Track};
-use super::{Outcome, Problem, Smoothed};
+use crate::config::settings::{AnyMethod, Settings};
+use crate::data::statistics::{extent, mean, median};
+use crate::dsp::floor::Floor;
+use crate::dsp::series::Series;
 use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
+use crate::fitted::structure::Structure;
+use crate::fitted::track::{Estimate, Posterior, Track};
+use crate::learn::start::{Outline, Outlines, outline};
+use crate::learn::{Outcome, Problem, Smoothed};
 use crate::model::Tone;
-use crate::model::parameter::{self, Parameter};
+use crate::model::parameter::{self};
 use crate::model::rbpmf::{Parts, Rbpmf, Start, Variant};
+use crate::optimise::objective::{Engine, Objective};
 use crate::scan::cached;
 use crate::scan::grid::{GridScan, Rows, eager};
-use crate::signal::floor::Floor;
-use crate::signal::ridge::Ridge;
-use crate::signal::series::Series;
-use crate::signal::statistics::{extent, mean, median};
+use crate::search::ridge::Ridge;
 use crate::{Error, Result};
 
 /// The most points of a grid that the config leaves open.
 const LARGEST_CHOSEN_GRID: usize = 2048;
 /// The most times in the picture of the posterior.
 const PICTURE_COLUMNS: usize = 500;
-
-pub fn blank_parameters(model: &Rbpmf) -> Vec<Parameter> {
-    model.parameters(Start { q: 1.0, b: 1.0, delta: 1.0, noise: 1.0, lambda: 1.0, m0: 1.0, gain_scale: 1.0 })
-}
 
 fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>) {
     let program = PointMass {
@@ -211,7 +207,8 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
     let needs_input = "the model was learned with an input: name its column with --set data.input_column=NAME";
     require(series.drive.is_some() || !model.parts.input, "data.input_column", needs_input)?;
     let ((program, samples), cell, count) = (program(model, series), model.cell(), series.len());
-    let gain = blank_parameters(model).iter().position(|parameter| parameter.name == "gain").map_or(0.0, |k| values[k]);
+    let gain =
+        model.blank_parameters().iter().position(|parameter| parameter.name == "gain").map_or(0.0, |k| values[k]);
     let (columns, duration) = (count.min(PICTURE_COLUMNS), series.duration());
     let mut density = Array2::zeros((columns, model.grid));
     let (mut rows, mut edge, times) = (Vec::with_capacity(count), 0.0, series.times());

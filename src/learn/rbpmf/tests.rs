@@ -50,7 +50,7 @@ fn so_do_students_t_the_input_and_uneven_complex_samples() {
             recording.input = Some((0..count).map(|k| (1.3 * k as f64).cos()).collect());
             if complex {
                 let times = recording.times().map(|t| t + 0.003 * (40.0 * t).sin()).collect();
-                recording.clock = crate::signal::recording::Clock::Uneven(times);
+                recording.clock = crate::data::recording::Clock::Uneven(times);
                 recording.quadrature = Some(recording.times().map(|t| (TAU * 5.0 * t).sin()).collect());
             }
             objective(&model, &(&recording).into(), engine).unwrap()

@@ -1,0 +1,8 @@
+//! Typed settings, and the TOML that they are read from.
+
+pub mod evaluation;
+mod file;
+pub mod settings;
+
+pub use file::Config;
+pub(crate) use file::{PATHS, anchor_all, assign, assignment, read_table, section};

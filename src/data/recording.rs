@@ -1,0 +1,168 @@
+//! A signal as it was recorded, with its clock.
+
+use std::ops::Range;
+
+use crate::data::statistics::median;
+use crate::{Error, Result};
+
+/// When the samples were taken, in seconds.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Clock {
+    Even { start: f64, step: f64 },
+    Uneven(Vec<f64>),
+}
+
+impl Clock {
+    pub fn time(&self, sample: usize) -> f64 {
+        match self {
+            Self::Even { start, step } => start + step * sample as f64,
+            Self::Uneven(times) => times[sample],
+        }
+    }
+
+    /// The time between samples: the median, if it varies.
+    pub fn step(&self) -> f64 {
+        match self {
+            Self::Even { step, .. } => *step,
+            Self::Uneven(times) if times.len() < 2 => 1.0,
+            Self::Uneven(times) => median(times.windows(2).map(|pair| pair[1] - pair[0])),
+        }
+    }
+
+    pub fn is_even(&self) -> bool {
+        matches!(self, Self::Even { .. })
+    }
+
+    /// How many of `count` samples come before `time`.
+    pub fn before(&self, time: f64, count: usize) -> usize {
+        match self {
+            Self::Even { start, step } => (((time - start) / step - 1e-6).ceil().max(0.0) as usize).min(count),
+            Self::Uneven(times) => times.partition_point(|known| *known < time),
+        }
+    }
+
+    pub fn part(&self, range: Range<usize>) -> Self {
+        match self {
+            Self::Even { step, .. } => Self::Even { start: self.time(range.start), step: *step },
+            Self::Uneven(times) => Self::Uneven(times[range].to_vec()),
+        }
+    }
+}
+
+/// One channel of real or complex samples. A NaN is a missing sample.
+#[derive(Clone, Debug)]
+pub struct Recording {
+    pub(crate) name: String,
+    pub(crate) clock: Clock,
+    pub(crate) samples: Vec<f64>,
+    pub(crate) quadrature: Option<Vec<f64>>,
+    /// A known input that drives the frequency.
+    pub(crate) input: Option<Vec<f64>>,
+    /// Set when this is a simulation that stands in for a real recording: why, and how to get that.
+    pub(crate) stand_in: Option<String>,
+}
+
+impl Recording {
+    /// The fewest samples that can be fitted or tracked.
+    pub(crate) const SHORTEST: usize = 16;
+
+    pub(crate) fn new(name: impl Into<String>, clock: Clock, samples: Vec<f64>) -> Self {
+        Self { name: name.into(), clock, samples, quadrature: None, input: None, stand_in: None }
+    }
+
+    /// Samples taken `rate` times a second, from time 0.
+    ///
+    /// # Errors
+    /// If the rate is not positive.
+    pub fn even(samples: Vec<f64>, rate: f64) -> Result<Self> {
+        check_rate("rate", rate)?;
+        Ok(Self::new("the recording", Clock::Even { start: 0.0, step: rate.recip() }, samples))
+    }
+
+    /// Samples taken at `times`, in seconds.
+    ///
+    /// # Errors
+    /// If the times do not increase, or there is not one for each sample.
+    pub fn at_times(times: Vec<f64>, samples: Vec<f64>) -> Result<Self> {
+        if times.len() != samples.len() || !times.is_sorted_by(|a, b| a < b) || times.iter().any(|t| !t.is_finite()) {
+            return Err(Error::input("the recording", "needs one time for each sample, in increasing order"));
+        }
+        Ok(Self::new("the recording", Clock::Uneven(times), samples))
+    }
+
+    /// Makes the samples complex, with these imaginary parts.
+    ///
+    /// # Errors
+    /// If there is not one for each sample.
+    pub fn with_quadrature(self, quadrature: Vec<f64>) -> Result<Self> {
+        if quadrature.len() != self.samples.len() {
+            return Err(Error::input(&self.name, "needs one imaginary part for each sample"));
+        }
+        Ok(Self { quadrature: Some(quadrature), ..self })
+    }
+
+    /// The samples, or their real parts.
+    pub fn samples(&self) -> &[f64] {
+        &self.samples
+    }
+
+    /// The time of each sample, in seconds.
+    pub fn times(&self) -> impl ExactSizeIterator<Item = f64> {
+        (0..self.len()).map(|sample| self.clock.time(sample))
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.samples.len()
+    }
+
+    /// The first and the last sample's time.
+    pub(crate) fn span(&self) -> [f64; 2] {
+        [self.clock.time(0), self.clock.time(self.len() - 1)]
+    }
+
+    pub(crate) fn part(&self, range: Range<usize>) -> Self {
+        let cut = |values: &Vec<f64>| values[range.clone()].to_vec();
+        Self {
+            name: self.name.clone(),
+            clock: self.clock.part(range.clone()),
+            samples: cut(&self.samples),
+            quadrature: self.quadrature.as_ref().map(cut),
+            input: self.input.as_ref().map(cut),
+            stand_in: self.stand_in.clone(),
+        }
+    }
+
+    /// Adds the samples that follow on the same clock.
+    pub(crate) fn append(&mut self, next: Self) {
+        if let (Clock::Uneven(times), Clock::Uneven(more)) = (&mut self.clock, next.clock) {
+            times.extend(more);
+        }
+        self.samples.extend(next.samples);
+        for (values, more) in [(&mut self.quadrature, next.quadrature), (&mut self.input, next.input)] {
+            values.iter_mut().zip(more).for_each(|(values, more)| values.extend(more));
+        }
+    }
+
+    /// Refuses a recording that is too short to fit, or holds an infinity.
+    pub(crate) fn check(&self) -> Result<()> {
+        for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
+            if let Some(k) = values.iter().position(|value| value.abs() > 1e150) {
+                return Err(Error::input(
+                    &self.name,
+                    format_args!("sample {} is {:e}, too large to use", k + 1, values[k]),
+                ));
+            }
+            let (known, needed) = (values.iter().filter(|value| !value.is_nan()).count(), Self::SHORTEST);
+            if known < needed {
+                let cause = format_args!("is too short: it has {known} samples, and at least {needed} are needed");
+                return Err(Error::input(&self.name, cause));
+            }
+        }
+        check_rate("the sample rate", self.clock.step().recip()).map_err(|error| error.in_file(&self.name))
+    }
+}
+
+pub(crate) fn check_rate(key: &str, rate: f64) -> Result<()> {
+    let cause = format_args!("must be from 1e-12 to 1e15 Hz, not {rate}");
+    crate::error::require((1e-12..=1e15).contains(&rate), key, cause)
+}

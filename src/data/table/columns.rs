@@ -1,0 +1,135 @@
+//! Chooses which columns of a table hold the time, the signal and the input.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::TimeUnit;
+use super::cell::number;
+use super::layout::{Layout, split};
+use crate::data::options::Data;
+use crate::{Error, Result};
+
+/// A column, by its name in any letter case or by its number from 1.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a column's name or its number from 1")]
+pub enum Column {
+    Number(usize),
+    Name(String),
+}
+
+pub struct Columns {
+    pub time: Option<usize>,
+    /// A column of dates beside a column of clock times.
+    pub date: Option<usize>,
+    pub unit: TimeUnit,
+    /// The signal, its imaginary part and the input.
+    pub values: [Option<usize>; 3],
+}
+
+fn words(name: &str) -> Vec<String> {
+    name.to_lowercase()
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(String::from)
+        .collect()
+}
+
+fn is_time(name: &str) -> bool {
+    let words = words(name);
+    let says_time = |word: &String| {
+        ["time", "zeit", "temps", "tiempo", "datetime", "elapsed"].iter().any(|stem| word.starts_with(stem))
+    };
+    let is_unit =
+        |word: &String| word.chars().count() > 1 && TimeUnit::named(word).is_some_and(|unit| unit != TimeUnit::Min);
+    words.iter().any(says_time) || words.first().is_some_and(|word| word == "t" || is_unit(word))
+}
+
+impl Columns {
+    pub fn choose(path: &Path, layout: &Layout, data: &Data) -> Result<Self> {
+        let (names, width) = (&layout.names, layout.filled.len());
+        let name = |column: usize| names.get(column).map_or("", String::as_str);
+        let find = |key: &str, column: &Option<Column>| {
+            let found = match column {
+                None => return Ok(None),
+                Some(Column::Number(number)) => number.checked_sub(1).filter(|column| *column < width),
+                Some(Column::Name(wanted)) => {
+                    let exact = names.iter().position(|name| words(name) == words(wanted));
+                    exact.or_else(|| names.iter().position(|name| words(name).starts_with(&words(wanted))))
+                }
+            };
+            let has = if names.is_empty() { format!("{width} columns and no header") } else { names.join(", ") };
+            found
+                .map(Some)
+                .ok_or_else(|| Error::input(path, format_args!("data.{key} names no column; the table has {has}")))
+        };
+        let filled = || (0..width).filter(|column| layout.filled[*column]);
+        let called =
+            |choices: &[&str]| filled().find(|column| choices.contains(&words(name(*column)).join("_").as_str()));
+        let begins = |choices: &[&str]| {
+            filled().find(|column| words(name(*column)).first().is_some_and(|word| choices.contains(&word.as_str())))
+        };
+        let leading = |column: usize| -> Vec<Option<f64>> {
+            layout
+                .rows
+                .iter()
+                .take(200)
+                .map(|(_, row)| number(split(row, layout.delimiter).get(column)?, layout.decimal))
+                .collect()
+        };
+        let (signal, imaginary, input) = (
+            find("column", &data.column)?,
+            find("imag_column", &data.imag_column)?,
+            find("input_column", &data.input_column)?,
+        );
+
+        let counts = |column: usize| {
+            leading(column).windows(2).all(|pair| pair[0].zip(pair[1]).is_some_and(|(a, b)| b == a + 1.0))
+        };
+        let is_index = |column: &usize| {
+            !names.is_empty()
+                && counts(*column)
+                && ["", "index", "sample", "n", "i", "k", "row", "id", "no", "unnamed"]
+                    .contains(&words(name(*column)).first().map_or("", String::as_str))
+        };
+        let index = filled().next().filter(|_| width > 1).filter(is_index);
+        let others = || filled().filter(|column| ![index, signal, imaginary, input].contains(&Some(*column)));
+        let mut time = find("time_column", &data.time_column)?
+            .or_else(|| others().find(|column| width > 1 && is_time(name(*column))));
+        // A column that is named as the time but holds none is refused by its first cell.
+        time = time.or_else(|| {
+            (0..width).find(|column| !layout.filled[*column] && data.rate.is_none() && is_time(name(*column)))
+        });
+        if time.is_none() && others().count() > usize::from(signal.is_none()) {
+            // Given a rate, an unnamed first column is time only if it increases.
+            time = others().next().filter(|column| data.rate.is_none() || leading(*column).is_sorted());
+        }
+        let is_moment =
+            |column: &usize| layout.filled.get(*column) == Some(&true) && leading(*column).iter().all(Option::is_none);
+        let date = match time {
+            Some(first) if is_moment(&first) && is_moment(&(first + 1)) => time.replace(first + 1),
+            Some(clock) if clock > 0 && is_moment(&clock) && is_moment(&(clock - 1)) => Some(clock - 1),
+            _ => None,
+        };
+
+        let channels: Vec<usize> = others().filter(|column| ![time, date].contains(&Some(*column))).collect();
+        let pairs = [["signal", "signal_imag"], ["re", "im"], ["real", "imag"], ["i", "q"]];
+        let pair = pairs
+            .iter()
+            .find_map(|[re, im]| called(&[re]).zip(called(&[im])))
+            .filter(|_| signal.is_none() && data.channel.is_none());
+        let named = begins(&["signal"]).filter(|column| data.channel.is_none() && channels.contains(column));
+        let signal = match signal.or(pair.map(|pair| pair.0)).or(named) {
+            Some(column) => column,
+            None if channels.is_empty() => return Err(Error::input(path, "has no column of samples beside its times")),
+            None => channels[data.channel_of(path, channels.len())?],
+        };
+        let unit = time.and_then(|time| {
+            let mut words = words(name(time));
+            words.extend(words.first().and_then(|word| word.strip_prefix("time")).map(String::from));
+            words.iter().find_map(|word| TimeUnit::named(word))
+        });
+        let values = [Some(signal), imaginary.or(pair.map(|pair| pair.1)), input];
+        Ok(Self { time, date, unit: data.time_unit.or(unit).unwrap_or(TimeUnit::S), values })
+    }
+}

@@ -1,0 +1,12 @@
+//! Floors, spectrograms, demodulation and resampling. Nothing here decides what the tone is.
+
+pub mod baseband;
+pub mod beneath;
+pub mod floor;
+pub mod prepare;
+pub mod series;
+pub mod spectrogram;
+pub mod spectrum;
+pub mod thin;
+
+pub use rustfft::num_complex::Complex64 as Complex;

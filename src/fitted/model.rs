@@ -1,0 +1,225 @@
+//! The learned model, and its file, model.json.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::track::Track;
+use crate::data::Column;
+use crate::dsp::prepare::Preparation;
+use crate::fitted::structure::Structure;
+use crate::model::parameter::Parameter;
+use crate::optimise::minimise::Optimum;
+use crate::{Error, Recording, Result, files};
+
+const FORMAT_VERSION: u64 = 1;
+
+/// How a fit ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The likelihood is at a maximum, which may lie on a bound.
+    Converged,
+    /// The search stopped while the likelihood could still rise.
+    NotConverged,
+    /// The recording holds no tone.
+    NoTone,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.serialize(formatter)
+    }
+}
+
+/// One parameter of a fitted model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Learned {
+    /// Its value, in `unit`.
+    pub value: f64,
+    /// From the Hessian; `None` if it was fixed or is not determined.
+    pub std_error: Option<f64>,
+    /// Whether it was held at its value.
+    pub fixed: bool,
+    /// Whether it was learned, but the data hardly constrain it or it ended on a bound.
+    pub undetermined: bool,
+    /// Its unit, where "signal" is that of the prepared samples.
+    pub unit: String,
+}
+
+/// The recording that a model was learned from.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Source {
+    pub name: String,
+    pub samples: usize,
+    pub rate_hz: f64,
+    pub span_s: [f64; 2],
+    /// Set if a simulation stood in for the real recording.
+    pub simulated: Option<String>,
+    pub input_column: Option<Column>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Contents {
+    format_version: u64,
+    program: String,
+    pub status: Status,
+    /// `None` if there was no tone.
+    pub model: Option<Structure>,
+    pub parameters: BTreeMap<String, Learned>,
+    pub preparation: Preparation,
+    /// The time between the rows of a long track.
+    pub row_step_s: f64,
+    pub source: Source,
+    pub nll: Option<f64>,
+    pub evaluations: usize,
+    pub warnings: Vec<String>,
+}
+
+/// What was learned, before it is exported.
+pub(crate) struct Outcome {
+    pub structure: Structure,
+    pub preparation: Preparation,
+    pub optimum: Optimum,
+}
+
+/// What [`crate::fit`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// What was learned.
+    pub model: Model,
+    /// The recording, tracked with that model.
+    pub track: Track,
+}
+
+/// A learned model: all that is needed to track another recording.
+#[derive(Clone, Debug)]
+pub struct Model(pub(crate) Contents);
+
+impl Model {
+    /// The model of a recording without a tone.
+    pub(crate) fn empty(recording: &Recording) -> Self {
+        let source = Source {
+            name: recording.name.clone(),
+            samples: recording.len(),
+            rate_hz: recording.clock.step().recip(),
+            span_s: recording.span(),
+            simulated: recording.stand_in.clone(),
+            input_column: None,
+        };
+        Self(Contents {
+            format_version: FORMAT_VERSION,
+            program: crate::PROGRAM.into(),
+            status: Status::NoTone,
+            model: None,
+            parameters: BTreeMap::new(),
+            preparation: Preparation::default(),
+            row_step_s: recording.clock.step(),
+            source,
+            nll: None,
+            evaluations: 0,
+            warnings: Vec::new(),
+        })
+    }
+
+    pub(crate) fn new(recording: &Recording, Outcome { structure, preparation, optimum }: Outcome) -> Self {
+        let learned = |(parameter, std_error): (&Parameter, &Option<f64>)| {
+            let Parameter { name, value, fixed, unit, .. } = parameter.clone();
+            (
+                name,
+                Learned {
+                    value,
+                    std_error: *std_error,
+                    fixed,
+                    undetermined: !fixed && std_error.is_none(),
+                    unit: unit.into(),
+                },
+            )
+        };
+        Self(Contents {
+            status: if optimum.converged { Status::Converged } else { Status::NotConverged },
+            model: Some(structure),
+            parameters: optimum.parameters.iter().zip(&optimum.std_errors).map(learned).collect(),
+            preparation,
+            nll: Some(optimum.nll),
+            evaluations: optimum.evaluations,
+            ..Self::empty(recording).0
+        })
+    }
+
+    /// Reads a model.json of this or any earlier release.
+    ///
+    /// # Errors
+    /// If the file is not a sound model, or is from a newer release.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let bytes = files::read(path, 16)?;
+        let json: serde_json::Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
+            .map_err(|error| Error::input(path, format_args!("is not a model.json: {error}")))?;
+        match json["format_version"].as_u64() {
+            Some(FORMAT_VERSION) => {}
+            Some(version) if version > FORMAT_VERSION => {
+                let cause = format_args!(
+                    "format_version {version} is from a newer release; this one reads up to {FORMAT_VERSION}, so upgrade chirpfit"
+                );
+                return Err(Error::input(path, cause));
+            }
+            _ => return Err(Error::input(path, "is not a model.json: it has no valid format_version")),
+        }
+        let model = Self(serde_path_to_error::deserialize(json).map_err(|error| Error::input(path, error))?);
+        let sound = model
+            .0
+            .preparation
+            .check("preparation")
+            .and_then(|()| crate::error::require_positive("row_step_s", model.0.row_step_s));
+        sound.map_err(|error| error.in_file(path))?;
+        if let Some(structure) = &model.0.model {
+            structure.check().and_then(|()| model.ordered(structure)).map_err(|error| error.in_file(path))?;
+        }
+        Ok(model)
+    }
+
+    /// Writes the model as JSON, atomically.
+    ///
+    /// # Errors
+    /// If the file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let json = serde_json::to_string_pretty(&self.0).map_err(|error| Error::output(&path, error))?;
+        files::write(path.as_ref(), json + "\n")
+    }
+
+    /// How the fit ended.
+    pub fn status(&self) -> Status {
+        self.0.status
+    }
+
+    /// The negative log-likelihood of the prepared series; `None` if there was no tone.
+    pub fn nll(&self) -> Option<f64> {
+        self.0.nll
+    }
+
+    /// The parameters by name.
+    pub fn parameters(&self) -> &BTreeMap<String, Learned> {
+        &self.0.parameters
+    }
+
+    /// What the checks after the fit found wrong, in plain words.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.warnings
+    }
+
+    /// The parameters in the order of the structure's program.
+    pub(crate) fn ordered(&self, structure: &Structure) -> Result<Vec<Parameter>> {
+        let filled = |parameter: Parameter| {
+            let missing = || Error::setting(format_args!("parameters.{}", parameter.name), "is missing");
+            let value = self.0.parameters.get(&parameter.name).ok_or_else(missing)?.value;
+            let parameter = Parameter { value, fixed: true, ..parameter };
+            parameter.check().map(|()| parameter)
+        };
+        structure.blank_parameters().into_iter().map(filled).collect()
+    }
+}

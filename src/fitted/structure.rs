@@ -1,0 +1,86 @@
+//! A model and its filter without the parameters' values: what a fit chooses before it learns.
+
+use serde::{Deserialize, Serialize};
+
+use super::surveyed::Surveyed;
+use crate::Result;
+use crate::filter::rule::Method;
+use crate::model::Tone;
+use crate::model::gp_sde::GpSde;
+use crate::model::parameter::Parameter;
+use crate::model::rbpmf::{NoiseModel, Rbpmf};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+pub enum Structure {
+    GpSde {
+        #[serde(flatten)]
+        model: GpSde,
+        method: Method,
+    },
+    Polar(Surveyed),
+    Rbpmf(Rbpmf),
+}
+
+impl Structure {
+    pub fn tones(&self) -> &[Tone] {
+        match self {
+            Self::GpSde { model, .. } => &model.tones,
+            Self::Polar(surveyed) => &surveyed.model.tones,
+            Self::Rbpmf(model) => &model.tones,
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        Tone::check(self.tones())?;
+        match self {
+            Self::GpSde { model, method } => method.check(model.dimension()),
+            Self::Polar(surveyed) => surveyed.check(),
+            Self::Rbpmf(model) => model.check(),
+        }
+    }
+
+    /// The parameters' names, units and domains, in the program's order.
+    pub fn blank_parameters(&self) -> Vec<Parameter> {
+        match self {
+            Self::GpSde { model, .. } => model.blank_parameters(),
+            Self::Polar(surveyed) => surveyed.model.blank_parameters(),
+            Self::Rbpmf(model) => model.blank_parameters(),
+        }
+    }
+}
+
+/// A setting as a config spells it.
+pub fn spelled(setting: &impl Serialize) -> String {
+    serde_json::to_string(setting).unwrap_or_default().replace('"', "")
+}
+
+impl std::fmt::Display for Structure {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let orders: Vec<String> = self.tones().iter().map(|tone| format!("{:?}", tone.orders)).collect();
+        let orders = orders.join(" and ");
+        match self {
+            Self::GpSde { model, method } => {
+                let (smoothness, link, method) = (f64::from(model.smoothness), spelled(&model.link), spelled(method));
+                write!(formatter, "gp-sde, orders {orders}, Matérn {smoothness}, {link} link, {method} filter")
+            }
+            Self::Polar(Surveyed { model, .. }) => {
+                write!(
+                    formatter,
+                    "polar, orders {orders}, Matérn {}, {} form",
+                    f64::from(model.smoothness),
+                    spelled(&model.form)
+                )
+            }
+            Self::Rbpmf(Rbpmf { band: [low, high], grid, method, parts, .. }) => {
+                let noise = if parts.noise_model == NoiseModel::StudentT { ", Student's t noise" } else { "" };
+                let (low, high) = (*low as f32, *high as f32);
+                write!(
+                    formatter,
+                    "rbpmf, orders {orders}, {grid} points from {low} to {high} Hz, {}{noise}",
+                    spelled(method)
+                )
+            }
+        }
+    }
+}

@@ -1,0 +1,280 @@
+//! Minimises a negative log-likelihood with argmin's L-BFGS, and judges the result.
+
+use std::cell::RefCell;
+
+use argmin::core::{CostFunction, Executor, Gradient};
+use argmin::solver::quasinewton::LBFGS;
+use nalgebra::{DMatrix, DVector};
+
+use crate::model::parameter::{self, Parameter};
+use crate::optimise::line_search::StrongWolfe;
+use crate::optimise::objective::Transform;
+use crate::{Error, Result};
+
+/// A fit has converged when a Newton step promises to gain less than this, in nats.
+const CONVERGED_GAIN: f64 = 1e-2;
+/// Added to the Hessian's eigenvalues, so that a flat direction counts as ten units wide.
+const RIDGE: f64 = 1e-2;
+/// A parameter whose standard error in the optimiser's units passes this is not determined: for a
+/// positive one, it is not known within a factor of e.
+const UNDETERMINED: f64 = 1.0;
+
+/// From the values of all parameters to the negative log-likelihood and its gradient.
+pub(crate) type Function<'a> = &'a dyn Fn(&[f64]) -> Result<(f64, Vec<f64>)>;
+
+#[derive(Clone)]
+struct Point {
+    x: Vec<f64>,
+    value: f64,
+    gradient: Vec<f64>,
+}
+
+/// A minimisation in progress, over the parameters that are not fixed.
+pub(crate) struct Descent<'a> {
+    function: Function<'a>,
+    parameters: Vec<Parameter>,
+    free: Vec<(usize, Transform)>,
+    /// The latest point, the best one, and how many there have been.
+    seen: RefCell<(Point, Point, usize)>,
+}
+
+/// Where a minimisation ended.
+#[derive(Clone, Debug)]
+pub(crate) struct Optimum {
+    pub parameters: Vec<Parameter>,
+    pub nll: f64,
+    /// From the Hessian; `None` for a parameter that is fixed or not determined.
+    pub std_errors: Vec<Option<f64>>,
+    pub converged: bool,
+    pub evaluations: usize,
+}
+
+impl<'a> Descent<'a> {
+    /// Fails if the likelihood is not finite at the start.
+    pub fn new(function: Function<'a>, parameters: &[Parameter]) -> Result<Self> {
+        let free: Vec<_> =
+            parameters.iter().enumerate().filter(|(_, p)| !p.fixed).map(|(k, p)| (k, Transform::of(p))).collect();
+        let x: Vec<f64> = free.iter().map(|(k, transform)| transform.free(parameters[*k].value)).collect();
+        let nowhere = Point { x: vec![f64::NAN], value: f64::INFINITY, gradient: Vec::new() };
+        let descent =
+            Self { function, parameters: parameters.to_vec(), free, seen: RefCell::new((nowhere.clone(), nowhere, 0)) };
+        descent.at(&x)?;
+        if descent.nll().is_finite() { Ok(descent) } else { Err(not_finite()) }
+    }
+
+    fn values(&self, x: &[f64]) -> Vec<f64> {
+        let mut values = parameter::values(&self.parameters);
+        for ((k, transform), x) in self.free.iter().zip(x) {
+            let Parameter { min, max, .. } = self.parameters[*k];
+            values[*k] = transform.natural(*x).0.clamp(min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY));
+        }
+        values
+    }
+
+    /// argmin asks for the value and the gradient separately; both are computed once.
+    fn at(&self, x: &[f64]) -> Result<Point> {
+        let (latest, best, count) = &mut *self.seen.borrow_mut();
+        if best.x == x {
+            return Ok(best.clone());
+        }
+        if latest.x != x {
+            let (value, natural) = (self.function)(&self.values(x))?;
+            let gradient: Vec<f64> = self.free.iter().zip(x).map(|((k, t), x)| natural[*k] * t.natural(*x).1).collect();
+            let finite = value.is_finite() && gradient.iter().all(|g| g.is_finite());
+            *latest = Point { x: x.to_vec(), value: if finite { value } else { f64::INFINITY }, gradient };
+            *count += 1;
+            if latest.value < best.value {
+                *best = latest.clone();
+                tracing::trace!(target: crate::PROGRESS, "learning: negative log-likelihood {value:.3} after {count} evaluations");
+            }
+        }
+        Ok(latest.clone())
+    }
+
+    fn best(&self) -> Point {
+        self.seen.borrow().1.clone()
+    }
+
+    pub fn nll(&self) -> f64 {
+        self.seen.borrow().1.value
+    }
+
+    pub fn evaluations(&self) -> usize {
+        self.seen.borrow().2
+    }
+
+    /// The parameters at the best point so far.
+    pub fn parameters(&self) -> Vec<Parameter> {
+        let values = self.values(&self.best().x);
+        self.parameters.iter().zip(values).map(|(parameter, value)| Parameter { value, ..parameter.clone() }).collect()
+    }
+
+    /// Takes up to `iterations` L-BFGS steps, until one gains less than `tolerance` nats. After a
+    /// failed line search it starts again without memory, for as long as that gains anything.
+    /// Returns the steps taken.
+    pub fn descend(&self, iterations: u64, tolerance: f64) -> Result<u64> {
+        let mut taken = 0;
+        while taken < iterations && !self.free.is_empty() {
+            let (before, failed) = (self.best(), |error: argmin::core::Error| Error::Failed(error.to_string()));
+            let solver = LBFGS::new(StrongWolfe::default(), 20).with_tolerance_grad(1e-5).map_err(failed)?;
+            let solver = solver.with_tolerance_cost(tolerance).map_err(failed)?;
+            let executor =
+                Executor::new(self, solver).configure(|state| state.param(before.x).max_iters(iterations - taken));
+            let state = executor.run().map_err(failed)?.state;
+            taken += state.iter.max(1);
+            if state.param.is_some() || before.value - self.nll() <= tolerance {
+                break;
+            }
+        }
+        Ok(taken)
+    }
+
+    /// The Hessian at `point`, by forward differences of the exact gradient.
+    fn hessian(&self, point: &Point) -> Result<DMatrix<f64>> {
+        const STEP: f64 = 1e-5;
+        let (size, here) = (point.x.len(), DVector::from(point.gradient.clone()));
+        let mut hessian = DMatrix::zeros(size, size);
+        for k in 0..size {
+            let mut x = point.x.clone();
+            x[k] += STEP;
+            hessian.set_column(k, &((DVector::from(self.at(&x)?.gradient) - &here) * (0.5 / STEP)));
+        }
+        Ok(&hessian + hessian.transpose())
+    }
+
+    /// A parameter deep in its transform's tail has almost no gradient, even when the likelihood
+    /// wants it back. Tries long steps downhill in each such coordinate.
+    fn leave_plateaus(&self, point: &Point, hessian: &DMatrix<f64>) -> Result<()> {
+        for k in (0..point.x.len()).filter(|k| hessian[(*k, *k)] <= 0.0) {
+            for length in [2.0, 5.0, 10.0] {
+                let mut x = point.x.clone();
+                x[k] -= length * point.gradient[k].signum();
+                self.at(&x)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Descends to the minimum, within `iterations` steps in all, and takes the Hessian there.
+    pub fn finish(&self, mut iterations: u64, tolerance: f64) -> Result<Optimum> {
+        loop {
+            iterations -= self.descend(iterations, tolerance)?;
+            let point = self.best();
+            tracing::debug!(nll = point.value, evaluations = self.evaluations(), "descended");
+            let hessian = self.hessian(&point)?;
+            let covariance = covariance(&hessian);
+            let gradient = DVector::from(point.gradient.clone());
+            let newton = covariance.as_ref().map(|covariance| covariance * &gradient);
+            let converged = newton.as_ref().is_some_and(|step| 0.5 * gradient.dot(step) < CONVERGED_GAIN);
+            if iterations > 0 {
+                self.leave_plateaus(&point, &hessian)?;
+                for (step, share) in newton.iter().filter(|_| !converged).flat_map(|step| [(step, 1.0), (step, 0.2)]) {
+                    self.at((DVector::from(point.x.clone()) - step * (share / step.amax().max(1.0))).as_slice())?;
+                }
+                if point.value - self.nll() > if converged { CONVERGED_GAIN } else { 1e-4 } {
+                    iterations -= 1;
+                    continue;
+                }
+            }
+            self.seen.borrow_mut().1 = point.clone();
+            let mut std_errors = vec![None; self.parameters.len()];
+            for (column, (k, transform)) in self.free.iter().enumerate() {
+                let sd = covariance.as_ref().map(|covariance| covariance[(column, column)].sqrt());
+                let limit = if transform.is_linear() { 0.7 / RIDGE.sqrt() } else { UNDETERMINED };
+                std_errors[*k] = sd.filter(|sd| *sd < limit).map(|sd| sd * transform.natural(point.x[column]).1);
+            }
+            let evaluations = self.evaluations();
+            tracing::debug!(nll = point.value, evaluations, converged, "minimised");
+            return Ok(Optimum { parameters: self.parameters(), nll: point.value, std_errors, converged, evaluations });
+        }
+    }
+}
+
+pub(crate) fn not_finite() -> Error {
+    let cause = "the likelihood is not finite at these values; check that they suit the signal's scale and sample rate";
+    Error::setting("parameters", cause)
+}
+
+/// The inverse of a Hessian whose eigenvalues are made positive.
+fn covariance(hessian: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    if hessian.is_empty() || hessian.iter().any(|entry| !entry.is_finite()) {
+        return hessian.is_empty().then(|| hessian.clone());
+    }
+    let mut eigen = hessian.clone().try_symmetric_eigen(f64::EPSILON, 1000)?;
+    eigen.eigenvalues.apply(|value| *value = (value.max(0.0) + RIDGE).recip());
+    Some(eigen.recompose())
+}
+
+impl CostFunction for &Descent<'_> {
+    type Param = Vec<f64>;
+    type Output = f64;
+
+    fn cost(&self, x: &Vec<f64>) -> Result<f64, argmin::core::Error> {
+        Ok(self.at(x)?.value)
+    }
+}
+
+impl Gradient for &Descent<'_> {
+    type Param = Vec<f64>;
+    type Gradient = Vec<f64>;
+
+    fn gradient(&self, x: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
+        Ok(self.at(x)?.gradient)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::parameter::Domain;
+
+    fn real(value: f64) -> Parameter {
+        Parameter::new("x", "", Domain::Real { scale: 1.0 }, value)
+    }
+
+    fn minimise(parameters: &[Parameter], iterations: u64, f: impl Fn(&[f64]) -> (f64, Vec<f64>)) -> Optimum {
+        Descent::new(&|x| Ok(f(x)), parameters).unwrap().finish(iterations, 1e-7).unwrap()
+    }
+
+    fn rosenbrock(x: &[f64]) -> (f64, Vec<f64>) {
+        let (a, b) = (1.0 - x[0], x[1] - x[0] * x[0]);
+        (a * a + 100.0 * b * b, vec![-2.0 * a - 400.0 * b * x[0], 200.0 * b])
+    }
+
+    #[test]
+    fn reaches_rosenbrocks_minimum_and_admits_when_it_has_not() {
+        let optimum = minimise(&[real(-1.2), real(1.0)], 200, rosenbrock);
+        assert!(optimum.converged && optimum.parameters.iter().all(|p| (p.value - 1.0).abs() < 1e-3), "{optimum:?}");
+        assert!(!minimise(&[real(-1.2), real(1.0)], 2, rosenbrock).converged);
+    }
+
+    #[test]
+    fn a_non_finite_value_shortens_the_step() {
+        let walled =
+            |x: &[f64]| (if x[0] > 0.11 { f64::NAN } else { 1e3 * (x[0] - 0.1).powi(2) }, vec![2e3 * (x[0] - 0.1)]);
+        let optimum = minimise(&[real(0.0)], 100, walled);
+        assert!(optimum.converged && (optimum.parameters[0].value - 0.1).abs() < 1e-4, "{optimum:?}");
+    }
+
+    #[test]
+    fn a_fit_on_a_bound_has_converged_and_a_fixed_parameter_stays() {
+        let positive = Parameter::new("p", "", Domain::Positive, 1.0);
+        let start = [positive.clone(), Parameter { min: Some(0.5), max: Some(2.0), ..positive }, real(7.0).fixed(true)];
+        let optimum = minimise(&start, 200, |x| (3.0 * x[0] - 5.0 * x[1] + x[2], vec![3.0, -5.0, 1.0]));
+        let values = parameter::values(&optimum.parameters);
+        assert!(optimum.converged && values[0] < 1e-4 && (1.999..=2.0).contains(&values[1]) && values[2] == 7.0);
+        assert_eq!(optimum.std_errors, [None; 3]);
+    }
+
+    #[test]
+    fn a_start_deep_in_the_tail_comes_back_with_the_textbook_standard_error() {
+        // The variance of 400 Gaussian samples with mean square 2, plus a known 1.
+        let nll = |x: &[f64]| {
+            let v = 1.0 + x[0];
+            (200.0 * (v.ln() + 2.0 / v), vec![200.0 * (1.0 / v - 2.0 / (v * v))])
+        };
+        let optimum = minimise(&[Parameter::new("v", "", Domain::Positive, 1e-8)], 200, nll);
+        assert!((optimum.parameters[0].value - 1.0).abs() < 1e-3, "{optimum:?}");
+        assert!((optimum.std_errors[0].unwrap() - 2.0 * (2.0f64 / 400.0).sqrt()).abs() < 1e-3);
+    }
+}

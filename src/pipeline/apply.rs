@@ -1,0 +1,191 @@
+//! Applies a learned model to a recording.
+
+use crate::config::settings::{ModelSettings, Output, Settings, ToneSettings};
+use crate::data::statistics::median;
+use crate::dsp::series::Series;
+use crate::fitted::model::Model;
+use crate::fitted::structure::Structure;
+use crate::fitted::track::Track;
+use crate::learn::MOST_SAMPLES;
+use crate::learn::{Smoothed, gp_sde, polar, rbpmf, start, unsuited};
+use crate::model::parameter::{self, Parameter, tone_name};
+use crate::pipeline::tracker::Tracker;
+use crate::{Engine, Error, Recording, Result};
+
+/// Moves the start of a GP-SDE model to where a later stretch of the recording begins.
+fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series) -> Result<()> {
+    let Structure::GpSde { model, .. } = structure else { return Ok(()) };
+    let tones = model.tones.iter().map(|tone| ToneSettings { orders: Some(tone.orders.clone()), band: None }).collect();
+    let outlines = start::outline(series, &ModelSettings { tones, ..ModelSettings::default() })?;
+    for (tone, outline) in outlines.tones.iter().enumerate() {
+        let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
+        for (name, value) in [("m0", start.m0), ("delta", start.delta)] {
+            parameters
+                .iter_mut()
+                .filter(|parameter| parameter.name == tone_name(name, tone))
+                .for_each(|parameter| parameter.value = value);
+        }
+    }
+    Ok(())
+}
+
+fn needs_survey() -> Error {
+    Error::setting("model.kind", "the polar model works on a recording, not on a prepared series")
+}
+
+fn smooth_series(structure: &Structure, values: &[f64], series: &Series) -> Result<Smoothed> {
+    match structure {
+        Structure::GpSde { model, method } => gp_sde::smooth(model, *method, values, series),
+        Structure::Rbpmf(model) => rbpmf::smooth(model, values, series),
+        Structure::Polar(_) => Err(needs_survey()),
+    }
+}
+
+impl Model {
+    /// The negative log-likelihood and the track of a series that is already prepared.
+    pub(crate) fn on_series(&self, series: &Series) -> Result<(f64, Track)> {
+        let structure = self.structure()?;
+        let values = parameter::values(&self.ordered(structure)?);
+        let objective = match structure {
+            Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, Engine::Compiled)?,
+            Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled)?,
+            Structure::Polar(_) => return Err(needs_survey()),
+        };
+        Ok((objective.value(&values)?, smooth_series(structure, &values, series)?.track))
+    }
+
+    pub(crate) fn structure(&self) -> Result<&Structure> {
+        self.0.model.as_ref().ok_or_else(|| Error::setting("model", "there is none, because its fit found no tone"))
+    }
+
+    /// Tracks a recording, which may have another length and sample rate than the one learned from.
+    /// The track has no rows where no tone is found.
+    ///
+    /// # Errors
+    /// If the model has no tone, or the recording is too short or does not suit it.
+    pub fn track(&self, recording: &Recording) -> Result<Track> {
+        Ok(self.track_at(recording, &Output::default())?.0)
+    }
+
+    /// The track at the times that `output` asks for, and the checks' warnings.
+    pub(crate) fn track_at(&self, recording: &Recording, output: &Output) -> Result<(Track, Vec<String>)> {
+        recording.check()?;
+        let (mut tracker, mut track) = (Tracker::new(self, output, &recording.clock, false)?, Track::empty());
+        for first in (0..recording.len()).step_by(MOST_SAMPLES) {
+            track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
+        }
+        track.append(tracker.rest()?);
+        Ok((track, tracker.warnings.unwrap_or_default()))
+    }
+
+    /// What a plot shows: the recording or, where only a stretch of it is kept, that as it was prepared.
+    pub(crate) fn shown<'a>(&self, recording: &'a Recording) -> std::borrow::Cow<'a, Recording> {
+        if self.0.preparation.keep.is_none() {
+            return std::borrow::Cow::Borrowed(recording);
+        }
+        let (series, unit) = Series::from(recording).prepared(&self.0.preparation);
+        let (samples, quadrature): (_, Vec<f64>) =
+            series.values.iter().map(|value| (value.re * unit, value.im * unit)).unzip();
+        std::borrow::Cow::Owned(Recording {
+            quadrature: series.complex.then_some(quadrature),
+            ..Recording::new(&recording.name, series.clock, samples)
+        })
+    }
+
+    /// The sum of the tones at each sample of an even recording; 0 where they are absent.
+    pub(crate) fn tone_of(&self, recording: &Recording) -> Result<Vec<f64>> {
+        let (clock, mut tone) = ([recording.clock.time(0), recording.clock.step()], vec![0.0; recording.len()]);
+        if self.0.model.is_none() {
+            return Ok(tone);
+        }
+        let mut tracker =
+            Tracker::new(self, &Output { rate: Some(clock[1].recip()), ..Output::default() }, &recording.clock, false)?;
+        let mut add = |track: Track| {
+            for (time, row) in track.tones.iter().flat_map(|rows| track.times.iter().zip(rows)) {
+                tone[(((time - clock[0]) / clock[1]).round() as usize).min(recording.len() - 1)] +=
+                    row.signal * row.presence;
+            }
+        };
+        for first in (0..recording.len()).step_by(65_536) {
+            add(tracker.take(recording.part(first..recording.len().min(first + 65_536)))?);
+        }
+        add(tracker.finish()?);
+        Ok(tone)
+    }
+
+    /// The model with the band to search, and whether to smooth, as `settings` give them.
+    pub(crate) fn adjusted(mut self, settings: &Settings) -> Result<Self> {
+        let (band, smooth) = (settings.model.band, settings.filter.smooth);
+        match &mut self.0.model {
+            Some(Structure::Rbpmf(model)) => {
+                (model.band, model.smooth) = (band.unwrap_or(model.band), smooth.unwrap_or(model.smooth))
+            }
+            _ if smooth.is_some() => return Err(Error::setting("filter.smooth", "is for the rbpmf")),
+            Some(Structure::Polar(surveyed)) => surveyed.bands.iter_mut().for_each(|own| *own = band.or(*own)),
+            _ if band.is_some() => return Err(Error::setting("model.band", "is of no use to a learned gp-sde model")),
+            _ => {}
+        }
+        Ok(self)
+    }
+
+    /// The posterior of one stretch at `times`; `None` if it has no tone. `is_part` says that the
+    /// stretch is one of several.
+    pub(crate) fn smooth(&self, recording: &Recording, times: &[f64], is_part: bool) -> Result<Option<Smoothed>> {
+        let (structure, preparation) = (self.structure()?, &self.0.preparation);
+        let mut parameters = self.ordered(structure)?;
+        let smoothed = if let Structure::Polar(surveyed) = structure {
+            polar::track(surveyed, preparation, parameters, recording, times, is_part)?
+        } else {
+            let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
+            let times: &[f64] = &times.iter().copied().filter(is_kept).collect::<Vec<_>>();
+            match preparation.check_kept(recording) {
+                Err(_) if is_part => return Ok(None),
+                other => other?,
+            }
+            let (series, unit) = Series::from(recording).prepared(preparation);
+            if is_part {
+                restart(structure, &mut parameters, &series)?;
+            }
+            let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
+            let mut smoothed =
+                smooth_series(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
+            smoothed.track.select(&rows);
+            smoothed.track.times = times.to_vec();
+            smoothed
+                .track
+                .tones
+                .iter_mut()
+                .flatten()
+                .for_each(|row| (row.signal, row.amplitude) = (row.signal * unit, row.amplitude * unit));
+            Some(smoothed)
+        };
+        if smoothed.as_ref().is_some_and(|smoothed| !smoothed.track.is_finite()) {
+            Err(unsuited(recording))
+        } else {
+            Ok(smoothed)
+        }
+    }
+
+    /// The time between the rows of a long track: about as long as the frequency takes to change by
+    /// a third of its standard deviation.
+    pub(crate) fn suitable_row_step(&self, recording: &Recording) -> Result<f64> {
+        let step = recording.clock.step();
+        if let Structure::Polar(surveyed) = self.structure()? {
+            return Ok(surveyed.row_step(&self.0.preparation, step));
+        }
+        let factor = self.0.preparation.rate.map_or(1.0, |rate| (rate * step).recip().max(1.0)) as usize;
+        if self.0.preparation.keep.is_some() {
+            return Ok(step * factor as f64);
+        }
+        let part = recording.part(0..recording.len().min(factor.saturating_mul(1024)));
+        let times: Vec<f64> = part.times().step_by(factor.min(part.len() / 8).max(1)).collect();
+        let Some(Smoothed { track, .. }) = part.check().and_then(|()| self.smooth(&part, &times, false)).ok().flatten()
+        else {
+            return Ok(step);
+        };
+        let rows = median(
+            track.tone(0).windows(2).map(|pair| pair[0].sd_hz / (pair[1].frequency_hz - pair[0].frequency_hz).abs()),
+        ) / 3.0;
+        Ok(step * factor as f64 * rows.clamp(1.0, 256.0).max(1.0))
+    }
+}

@@ -1,0 +1,31 @@
+//! Learns a model from a recording, and tracks the recording with it.
+
+use super::part;
+use crate::config::settings::{Kind, Settings};
+use crate::dsp::prepare::Preparation;
+use crate::learn::{MOST_SAMPLES, learn, polar};
+use crate::{Fit, Model, Recording, Result, Track};
+
+pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
+    recording.check()?;
+    let is_polar = matches!(settings.model.kind, Kind::Auto | Kind::Polar);
+    let thinning = settings.prepare.rate.map_or(1.0, |rate| (rate * recording.clock.step()).recip().max(1.0));
+    let length = if is_polar { MOST_SAMPLES } else { ((131_072.0 * thinning) as usize).min(MOST_SAMPLES) };
+    settings.unused().iter().for_each(|key| tracing::warn!("{key} is ignored: this kind of model has no use for it"));
+    if recording.input.is_some() && settings.model.kind != Kind::Rbpmf {
+        tracing::warn!("data.input_column is ignored: only the rbpmf takes an input");
+    }
+    let preparation = settings.prepare.over(Preparation::default());
+    preparation.check_kept(recording)?;
+    let thinned = is_polar.then(|| polar::thinned(recording, settings)).flatten();
+    let part = part::chosen(thinned.as_ref().unwrap_or(recording), &settings.model, length, preparation.keep);
+    part.check()?;
+    let Some(outcome) = (if is_polar { polar::learn(&part, settings)? } else { learn(&part, settings)? }) else {
+        return Ok(Fit { model: Model::empty(recording), track: Track::empty() });
+    };
+    let mut model = Model::new(recording, outcome);
+    model.0.row_step_s = model.suitable_row_step(&part)?;
+    let (track, warnings) = model.track_at(recording, &settings.output)?;
+    model.0.warnings = warnings;
+    Ok(Fit { model, track })
+}
