@@ -42,6 +42,7 @@ pub use cli::main as run_command_line;
 pub use config::Config;
 pub use data::recording::Recording;
 pub use error::{Error, Result};
+pub use fitted::alternative::Alternative;
 pub use fitted::model::{Fit, Learned, Model, Status};
 pub use fitted::track::{Estimate, Track};
 pub use learn::Likelihood;

@@ -152,6 +152,9 @@ pub struct Options {
     /// The multiples of the fundamental that sound, such as 2,4,6
     #[arg(long, value_delimiter = ',', value_name = "LIST")]
     orders: Option<Vec<u32>>,
+    /// A time in seconds and a frequency in Hz that the track passes near; may be repeated
+    #[arg(long, value_name = "T:HZ", value_parser = point, allow_hyphen_values = true)]
+    through: Vec<[f64; 2]>,
     /// The sample rate, for a file that does not give it
     #[arg(long, value_name = "HZ", allow_negative_numbers = true)]
     rate: Option<f64>,
@@ -172,10 +175,16 @@ pub struct Options {
     export: Option<Vec<Export>>,
 }
 
+fn pair(text: &str) -> Option<[f64; 2]> {
+    text.split_once(':').and_then(|(first, second)| Some([first.trim().parse().ok()?, second.trim().parse().ok()?]))
+}
+
+fn point(text: &str) -> Result<[f64; 2], &'static str> {
+    pair(text).ok_or("expected a time in seconds and a frequency in Hz, such as 2.5:440")
+}
+
 fn band(text: &str) -> Result<[f64; 2], &'static str> {
-    let edges =
-        text.split_once(':').and_then(|(low, high)| Some([low.trim().parse().ok()?, high.trim().parse().ok()?]));
-    edges.ok_or("expected two frequencies in Hz, such as 14:90")
+    pair(text).ok_or("expected two frequencies in Hz, such as 14:90")
 }
 
 impl Options {
@@ -183,6 +192,7 @@ impl Options {
         let shortcuts = [
             ("model.band", self.band.map(|band| band.to_vec().into())),
             ("model.orders", self.orders.clone().map(Value::from)),
+            ("model.through", Value::try_from(&self.through).ok().filter(|_| !self.through.is_empty())),
             ("data.rate", self.rate.map(Value::from)),
             ("data.channel", self.channel.map(Value::from)),
             ("data.start", self.start.map(Value::from)),

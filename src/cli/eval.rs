@@ -8,12 +8,12 @@ use serde_json::{Value, json};
 use super::arguments::Options;
 use super::fit::folder;
 use super::terminal::print;
+use crate::data::statistics::rounded;
 use crate::eval::score::Score;
 use crate::eval::{Answer, Meaning};
 use crate::fitted::track::Z_95;
 use crate::report::csv;
 use crate::report::curves::{self, Curves};
-use crate::report::summary::rounded;
 use crate::{Result, files};
 
 /// The answer as one object.

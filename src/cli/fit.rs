@@ -7,8 +7,9 @@ use serde_json::json;
 
 use super::arguments::Options;
 use super::terminal::print;
+use crate::data::statistics::rounded;
 use crate::report::figure::Figure;
-use crate::report::summary::{describe, rounded};
+use crate::report::summary::describe;
 use crate::report::{exports, html, plot, repeat};
 use crate::{Engine, Result};
 
@@ -47,7 +48,7 @@ pub fn fit(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) ->
     fit.model.save(out.join("model.json"))?;
     fit.track.save(out.join("track.csv"))?;
     let shown = fit.model.shown(&recording);
-    let figure = Figure::new(&shown, &fit);
+    let figure = Figure::new(&shown, &fit, config.settings().model.each_tone()[0].band);
     let (drawn, written) = rayon::join(
         || plot::save(&out.join("plot.png"), &figure, &shown, &fit.track),
         || html::save(&out.join("report.html"), &figure, &fit, &command()),

@@ -9,11 +9,11 @@ use serde_json::json;
 use super::fit::folder;
 use super::terminal::print;
 use crate::config::assignment;
+use crate::data::statistics::rounded;
 use crate::experiment::grid::{Experiment, Run};
 use crate::experiment::run::Outcome;
 use crate::experiment::store::Store;
 use crate::experiment::{run_here, slurm, summary};
-use crate::report::summary::rounded;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -72,6 +72,12 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
         .collect();
     let (total, reused) = (experiment.runs.len(), stored.iter().flatten().count());
     tracing::info!("{total} runs: {reused} already finished, {} to do", new.len());
+    if let Some(other) = (!new.is_empty()).then(|| store.other_release()).flatten() {
+        let this = crate::PROGRAM;
+        tracing::warn!(
+            "the store holds runs by {other}. They are kept, but computed again, because {this} may give other results"
+        );
+    }
     let lost = if arguments.slurm {
         slurm::run(&experiment, &new, &store, &out)?
     } else {

@@ -12,10 +12,10 @@ use serde::Serialize;
 use super::arguments::Options;
 use super::terminal::{print, written};
 use crate::data::source;
+use crate::data::statistics::rounded;
 use crate::error::require;
 use crate::files::Draft;
 use crate::pipeline::tracker::Tracker;
-use crate::report::summary::rounded;
 use crate::report::{csv, exports};
 use crate::{Config, Error, Model, Result, Track};
 
@@ -150,11 +150,11 @@ pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Op
     for (key, _) in &overrides {
         let is_allowed = key.starts_with("data.")
             || key.starts_with("output.")
-            || ["model.band", "filter.smooth"].contains(&key.as_str());
+            || ["model.band", "model.through", "model.assume_tone", "filter.smooth"].contains(&key.as_str());
         require(
             is_allowed,
             key,
-            "is part of the learned model; `track` takes data.*, output.*, model.band and filter.smooth",
+            "is part of the learned model; `track` takes data.*, output.*, model.band, model.through, model.assume_tone and filter.smooth",
         )?;
     }
     let mut config = Config::default().with(overrides)?;

@@ -61,6 +61,12 @@ pub struct ModelSettings {
     pub form: Option<Form>,
     /// Of the spectrograms that start the polar model, in seconds.
     pub windows: Option<[f64; 2]>,
+    /// Times in seconds, each with a frequency that the first tone passes near.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub through: Vec<[f64; 2]>,
+    /// Gives the best track where the answer would be that there is no tone.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub assume_tone: bool,
     pub grid: Option<usize>,
     pub reach: Option<usize>,
     pub restart: Option<f64>,
@@ -212,12 +218,13 @@ impl Settings {
     /// The keys that are set although this kind of model has no use for them.
     pub fn unused(&self) -> Vec<&'static str> {
         let (model, kind) = (&self.model, if self.model.kind == Kind::Auto { Kind::Polar } else { self.model.kind });
-        let keys: [(&str, bool, &[Kind]); 11] = [
+        let keys: [(&str, bool, &[Kind]); 12] = [
             ("model.smoothness", model.smoothness.is_some(), &[Kind::GpSde, Kind::Polar]),
             ("model.link", model.link.is_some(), &[Kind::GpSde]),
             ("model.damping", model.damping.is_some(), &[Kind::GpSde]),
             ("model.form", model.form.is_some(), &[Kind::Polar]),
             ("model.windows", model.windows.is_some(), &[Kind::Polar]),
+            ("model.assume_tone", model.assume_tone, &[Kind::Polar]),
             ("model.grid", model.grid.is_some(), &[Kind::Rbpmf]),
             ("model.reach", model.reach.is_some(), &[Kind::Rbpmf]),
             ("model.restart", model.restart.is_some(), &[Kind::Rbpmf]),
@@ -237,6 +244,15 @@ impl Settings {
             .try_for_each(|band| check_band("model.band", band))?;
         require_within("optimizer.max_iterations", self.optimizer.max_iterations, 0..=100_000)?;
         self.model.windows.map_or(Ok(()), check_windows)?;
+        for [time, hertz] in &self.model.through {
+            require(
+                time.abs() < 1e15 && hertz.abs() < 1e15,
+                "model.through",
+                "needs a time in seconds and a frequency in Hz",
+            )?;
+            let is_inside = self.model.each_tone()[0].band.is_none_or(|[low, high]| (low..=high).contains(hertz));
+            require(is_inside, "model.through", format_args!("{hertz} Hz is outside the band"))?;
+        }
         self.prepare.over(Preparation::default()).check("prepare")?;
         let is_polar = matches!(self.model.kind, Kind::Auto | Kind::Polar);
         require(is_polar || self.prepare.baseband != Some(true), "prepare.baseband", "needs the polar model")?;
@@ -247,5 +263,17 @@ impl Settings {
             "keep and lines need model.kind gp-sde or rbpmf; use data.start and data.stop",
         )?;
         self.output.check()
+    }
+}
+
+impl ModelSettings {
+    /// Refuses a point to pass through that the recording does not hold.
+    pub fn check_through(&self, recording: &crate::Recording) -> Result<()> {
+        let ([first, last], nyquist) = (recording.span(), 0.5 / recording.clock.step());
+        let lowest = if recording.quadrature.is_some() { -nyquist } else { 0.0 };
+        self.through.iter().try_for_each(|[time, hertz]| {
+            let cause = format_args!("{time} s at {hertz} Hz is outside the recording: it runs from {first} to {last} s, and from {lowest} to {nyquist} Hz");
+            require((first..=last).contains(time) && lowest < *hertz && *hertz < nyquist, "model.through", cause)
+        })
     }
 }

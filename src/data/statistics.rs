@@ -1,4 +1,4 @@
-//! Order statistics and interpolation on slices.
+//! Order statistics, interpolation and rounding.
 
 /// The value that `share` of the finite `values` lie below; NaN if there are none.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
@@ -45,5 +45,15 @@ pub fn interpolate(xs: &[f64], ys: &[f64], x: f64) -> f64 {
         0 => ys[0],
         k if k == xs.len() => ys[k - 1],
         k => ys[k - 1] + (ys[k] - ys[k - 1]) * (x - xs[k - 1]) / (xs[k] - xs[k - 1]),
+    }
+}
+
+/// `value` to `digits` significant digits.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let magnitude = if value == 0.0 { 0 } else { value.abs().log10().floor() as i32 };
+    if (-4..7).contains(&magnitude) {
+        format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize)
+    } else {
+        format!("{value:.*e}", digits - 1)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::data::statistics::{brackets, extent, interpolate, median};
+use crate::data::statistics::{brackets, extent, interpolate, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::series::Series;
 
@@ -37,9 +37,7 @@ impl Guide {
             // An even reach on both sides leaves a sweep unbiased at the ends.
             let k = self.times.partition_point(|known| known < time);
             let reach = (k - from).min(to.max(k + 1) - k - 1);
-            crate::data::statistics::mean(
-                self.frequencies[k - reach..=k + reach].iter().map(|f| f.clamp(own - leap, own + leap)),
-            )
+            mean(self.frequencies[k - reach..=k + reach].iter().map(|f| f.clamp(own - leap, own + leap)))
         };
         Self::new(self.times.clone(), self.times.iter().zip(&self.frequencies).map(near).collect())
     }
@@ -50,7 +48,7 @@ impl Guide {
     }
 
     /// The phase at each of `times`, which increase.
-    fn phases(&self, times: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
+    pub fn phases(&self, times: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
         brackets(&self.times, times).map(|(time, knots)| self.phase_after(knots.start, time))
     }
 
@@ -63,71 +61,44 @@ impl Guide {
 }
 
 /// Row centres with their kernels' half-widths, about `hop` seconds apart. With `lock`, a hop is a
-/// whole number of the guide's cycles, and at least the number given, which puts the kernel's zeros on the other
+/// whole number of the guide's cycles, which puts the kernel's zeros on the other
 /// harmonics and on the mirror images.
-pub fn centres([first, last]: [f64; 2], hop: f64, lock: Option<(&Guide, f64)>) -> Vec<[f64; 2]> {
+pub fn centres([first, last]: [f64; 2], hop: f64, lock: Option<&Guide>) -> Vec<[f64; 2]> {
     let half_at = |time: f64| {
-        let Some((guide, least)) = lock else { return hop };
-        let rate = guide.frequency(time).abs().max(0.25 / hop);
-        (hop * rate).round().max(least) / rate
+        let Some(guide) = lock else { return hop };
+        let rate = guide.frequency(time).abs().max(0.02 / hop);
+        (hop * rate).round().max(1.0) / rate
     };
     let next = |[time, half]: &[f64; 2]| {
         let time = time + 0.5 * (half + half_at(time + half));
         Some([time, half_at(time)])
     };
-    std::iter::successors(Some([first, half_at(first)]), next).take_while(|[time, half]| time - half < last).collect()
+    let start = (first + 0.25 * half_at(first)).min(0.5 * (first + last));
+    std::iter::successors(Some([start, half_at(start)]), next).take_while(|[time, _]| *time <= last).collect()
 }
 
-/// One harmonic in each row. The weights are one over the noise's density.
+/// One harmonic in each row.
+#[derive(Clone, Default)]
 pub struct Band {
     pub values: Vec<Complex>,
+    /// How many samples of unit weight each row is worth; after [`weigh`], one over its noise's density.
     pub weights: Vec<f64>,
-}
-
-/// The noise's variance at unit weight near each row, from second differences, which a smooth tone
-/// hardly shows in. It is the overall level wherever it is not clearly different.
-fn local_noise(values: &[Complex], weights: &[f64]) -> Vec<f64> {
-    const NEAR: usize = 20;
-    let roughness = |k: usize| {
-        let weight = weights[k - 1].min(weights[k]).min(weights[k + 1]);
-        let level =
-            (values[k - 1] + values[k + 1] - values[k] * 2.0).norm_sqr() * weight / ((6.0 - 8.0 * OVERLAP) * 2f64.ln());
-        if level > 0.0 { level } else { f64::NAN }
-    };
-    let levels: Vec<f64> =
-        (0..values.len()).map(|k| if k == 0 || k + 1 == values.len() { f64::NAN } else { roughness(k) }).collect();
-    let overall = median(levels.iter().copied());
-    // A flutter that the guide leaves out shows in those differences, but not in the amplitude's.
-    let radial = (1..values.len().saturating_sub(1)).filter(|k| levels[*k] > 0.0).map(|k| {
-        let weight = weights[k - 1].min(weights[k]).min(weights[k + 1]);
-        (values[k - 1].norm() + values[k + 1].norm() - 2.0 * values[k].norm()).powi(2) * weight
-    });
-    let radial = median(radial) / ((6.0 - 8.0 * OVERLAP) * 0.5 * 0.455);
-    let share = (3.0 * radial / overall).clamp(1e-4, 1.0);
-    let near = |k: usize| {
-        let level = median(levels[k.saturating_sub(NEAR)..levels.len().min(k + NEAR + 1)].iter().copied());
-        let excess = (level / overall).ln();
-        if excess.is_nan() { overall } else { overall * (excess * (excess / 0.7).powi(2).min(1.0)).exp() }
-    };
-    (0..values.len()).map(|k| share * near(k)).collect()
 }
 
 /// The guide's phase with its bend averaged over each row's kernel, and each order's band. A harmonic
 /// `a·cos(jφ + ψ)`, or `a·e^(i(jφ + ψ))`, becomes `a·e^(i(j(φ − guide) + ψ))`.
 pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
-    let (step, ends) = (series.clock.step(), [series.clock.time(0), series.clock.time(series.len() - 1)]);
-    let turning: Vec<(f64, Complex)> = guide
-        .phases((0..series.len()).map(|k| series.clock.time(k)))
-        .map(|phase| (phase, Complex::cis(-phase)))
-        .collect();
-    let mut bands: Vec<Band> = orders.iter().map(|_| Band { values: Vec::new(), weights: Vec::new() }).collect();
-    let mut phases = Vec::new();
+    let (step, ends, before) =
+        (series.clock.step(), series.span(), |time: f64| series.clock.before(time, series.len()));
+    let [first, end] = extent(centres.iter().flat_map(|[centre, half]| [centre - half, centre + half])).map(before);
+    let turning: Vec<(f64, Complex)> =
+        guide.phases((first..end).map(|k| series.clock.time(k))).map(|phase| (phase, Complex::cis(-phase))).collect();
+    let (mut bands, mut phases) = (vec![Band::default(); orders.len()], Vec::new());
     for [centre, half] in centres {
-        let [from, to] = [centre - half, centre + half].map(|time| series.clock.before(time, series.len()));
         let (mut sums, mut total, mut squares, mut lead) = (vec![Complex::ZERO; orders.len()], 0.0, 0.0, 0.0);
         let (reference, speed) = (guide.phase(*centre), TAU * guide.frequency(*centre));
-        for (k, (phase, turn)) in turning.iter().enumerate().take(to).skip(from) {
-            let offset = series.clock.time(k) - centre;
+        for k in before(centre - half)..before(centre + half) {
+            let (offset, (phase, turn)) = (series.clock.time(k) - centre, turning[k - first]);
             let kernel = 0.5 + 0.5 * (PI * offset / half).cos();
             let weight = kernel * series.weights[k];
             (total, squares, lead) =
@@ -137,8 +108,7 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
         let is_whole = squares > 0.0 && centre - 0.9 * half >= ends[0] && centre + 0.9 * half <= ends[1];
         phases.push(reference + if is_whole { lead / total } else { 0.0 });
         for ((band, sum), order) in bands.iter_mut().zip(sums).zip(orders) {
-            let is_seen =
-                is_whole && (series.complex || TAU * f64::from(*order) * guide.frequency(*centre).abs() * step < PI);
+            let is_seen = is_whole && (series.complex || f64::from(*order) * speed.abs() * step < PI);
             band.values.push(if is_seen {
                 sum / total * if series.complex { 1.0 } else { 2.0 }
             } else {
@@ -147,26 +117,56 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
             band.weights.push(if is_seen { total * total / squares } else { 0.0 });
         }
     }
+    (phases, bands)
+}
+
+/// The noise's variance at unit weight near each row, from the second differences of the amplitude. A
+/// smooth tone hardly shows in those, and nor does a flutter that the guide left out.
+fn local_noise(Band { values, weights }: &Band, starts: &[bool]) -> Vec<f64> {
+    /// The rows on each side that show the usual level, and that show a burst.
+    const NEAR: usize = 20;
+    const NEAREST: usize = 2;
+    /// The median of a squared standard normal number.
+    const MEDIAN_SQUARE: f64 = 0.455;
+    let count = values.len();
+    let roughness = |k: usize| {
+        if k == 0 || k + 1 == count || starts[k] || starts[k + 1] {
+            return f64::NAN;
+        }
+        let bend = values[k - 1].norm() + values[k + 1].norm() - 2.0 * values[k].norm();
+        let level = 2.0 * bend * bend * weights[k - 1].min(weights[k]).min(weights[k + 1]) / (6.0 - 8.0 * OVERLAP);
+        if level > 0.0 { level } else { f64::NAN }
+    };
+    let levels: Vec<f64> = (0..count).map(roughness).collect();
+    let around = |k: usize, reach: usize| k.saturating_sub(reach)..count.min(k + reach + 1);
+    let overall = median(levels.iter().copied()) / MEDIAN_SQUARE;
+    let near = |k: usize| {
+        let excess = (median(levels[around(k, NEAR)].iter().copied()) / MEDIAN_SQUARE / overall).ln();
+        // It is the overall level wherever it is not clearly different.
+        let usual = if excess.is_nan() { overall } else { overall * (excess * excess.powi(2).min(1.0)).exp() };
+        let burst = mean(levels[around(k, NEAREST)].iter().copied().filter(|level| !level.is_nan()));
+        // Where there is little but noise, the amplitude varies less than half as much as beside a strong tone.
+        let power = mean(around(k, NEAR / 2).map(|k| values[k].norm_sqr() * weights[k]));
+        usual.max(burst / 3.0) * (1.0 + 1.3 * (2.3 * usual / power).min(1.0).powi(2))
+    };
+    (0..count).map(near).collect()
+}
+
+/// Turns the weights of one tone's bands into one over each row's noise. `starts` marks the rows that begin a segment.
+pub fn weigh(bands: &mut [Band], starts: &[bool]) {
     // A row beside a far louder one holds that one's onset or echo more than a tone of its own.
     let loudness: Vec<f64> =
-        (0..centres.len()).map(|k| bands.iter().map(|band| band.values[k].norm_sqr()).sum()).collect();
+        (0..starts.len()).map(|k| mean(bands.iter().map(|band| band.values[k].norm_sqr()))).collect();
     let shadow = |k: usize| {
-        0.025
-            * (extent(loudness[k.saturating_sub(2)..loudness.len().min(k + 3)].iter().copied())[1] - 4.0 * loudness[k])
-                .max(0.0)
-            / orders.len() as f64
+        0.025 * (extent(loudness[k.saturating_sub(2)..starts.len().min(k + 3)].iter().copied())[1] - 4.0 * loudness[k])
     };
-    for Band { values, weights } in &mut bands {
-        let least = 1e-7 * crate::data::statistics::mean(values.iter().map(Complex::norm_sqr));
-        let noise = local_noise(values, weights);
-        for (k, (weight, noise)) in weights.iter_mut().zip(noise).enumerate().filter(|(_, (weight, _))| **weight > 0.0)
-        {
-            *weight = if noise > 0.0 {
-                (noise * (1.0 + 2.0 * OVERLAP) / *weight).max(least).max(shadow(k)).recip()
-            } else {
-                0.0
-            };
+    for band in bands {
+        let (least, noise) = (1e-9 * mean(band.values.iter().map(Complex::norm_sqr)), local_noise(band, starts));
+        for (k, weight) in band.weights.iter_mut().enumerate().filter(|(_, weight)| **weight > 0.0) {
+            // With too few rows to measure the noise, it is taken to be a tenth of the row.
+            let variance = if noise[k] > 0.0 { noise[k] * (1.0 + 2.0 * OVERLAP) / *weight } else { 0.1 * loudness[k] };
+            *weight =
+                Some(variance.max(least).max(shadow(k)).recip()).filter(|weight| weight.is_finite()).unwrap_or(0.0);
         }
     }
-    (phases, bands)
 }

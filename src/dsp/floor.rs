@@ -1,13 +1,11 @@
 //! The noise's spectrum, without the lines that stand on it.
 
-use crate::data::statistics::{extent, mean, median, quantile};
+use crate::data::statistics::{mean, median, quantile};
 use crate::dsp::series::Series;
 use crate::dsp::spectrum::{Frames, bin_frequency};
 
 /// A line is narrower, and the noise's colour broader, than this many bins.
 const BREADTH: usize = 48;
-/// The bins that a sweeping line may fill.
-const PEAK: usize = 14;
 
 /// Levels are the variance of white noise of the same density.
 pub struct Floor {
@@ -43,17 +41,22 @@ fn one_sided(usual: &[f64]) -> Vec<f64> {
 impl Floor {
     /// At the finest resolution that an even series allows.
     pub fn of(series: &Series) -> Self {
-        Self::with_size(series, 4096)
-    }
-
-    /// From frames of at most `size` samples. What is a line in short frames may be colour in long ones.
-    pub fn with_size(series: &Series, size: usize) -> Self {
-        let (count, size) = (series.len(), (series.len() / 10).next_power_of_two().clamp(16, size));
+        let (count, size) = (series.len(), (series.len() / 10).next_power_of_two().clamp(16, 4096));
         let mut frames = Frames::new(size, size);
         let taken = (2 * count / size).clamp(3, 200);
         let centres = (0..taken).map(|k| size / 2 + k * (count.max(size) - size) / (taken - 1));
-        let spectra: Vec<Vec<f64>> =
-            centres.map(|centre| frames.at(centre.min(count - 1), count, |k| series.weighted(k)).to_vec()).collect();
+        let is_seen = |centre: &usize| {
+            let weights = &series.weights[centre - size / 2..count.min(centre + size / 2)];
+            2 * weights.iter().filter(|weight| **weight > 0.0).count() > weights.len()
+        };
+        let mut centres: Vec<usize> = centres.collect();
+        if centres.iter().any(is_seen) {
+            centres.retain(is_seen);
+        }
+        let spectra: Vec<Vec<f64>> = centres
+            .into_iter()
+            .map(|centre| frames.at(centre.min(count - 1), count, |k| series.weighted(k)).to_vec())
+            .collect();
         // Digital silence and gaps say nothing of the noise.
         let spectra: Vec<_> =
             spectra.iter().filter(|spectrum| spectrum[size / 4] > 1e-24 * mean(spectrum.iter().copied())).collect();
@@ -69,26 +72,6 @@ impl Floor {
             (0..size).map(|k| half[k.min(size - k)]).collect()
         };
         Self { step: series.clock.step(), usual, smooth }
-    }
-
-    /// The same, but through the valleys between all peaks that are narrower than [`PEAK`] bins. Slopes are kept.
-    pub fn valleys(mut self, complex: bool) -> Self {
-        let size = self.usual.len();
-        // A real series' spectrum ends at 0 Hz and at the Nyquist frequency, and a complex one's goes round.
-        let level = |k: usize| {
-            let is_inside = complex || (size..=size + size / 2).contains(&k);
-            if is_inside { self.usual[k % size] } else { f64::INFINITY }
-        };
-        let lowest = |first: usize| extent((first..first + PEAK).map(level))[0];
-        let opened = |k: usize| extent((k + size + 1 - PEAK..=k + size).map(lowest))[1];
-        self.smooth = (0..size).map(|k| opened(if complex { k } else { k.min(size - k) })).collect();
-        self
-    }
-
-    /// The same, but nowhere above `most` of the frequency in hertz.
-    pub fn capped(&self, most: impl Fn(f64) -> f64) -> Self {
-        let smooth = self.smooth.iter().zip(self.frequencies()).map(|(level, hertz)| level.min(most(hertz))).collect();
-        Self { step: self.step, usual: self.usual.clone(), smooth }
     }
 
     pub fn at(&self, hertz: f64) -> f64 {

@@ -1,8 +1,8 @@
 //! Floors, spectrograms, demodulation and resampling. Nothing here decides what the tone is.
 
 pub mod baseband;
-pub mod beneath;
 pub mod floor;
+mod missing;
 pub mod prepare;
 pub mod series;
 pub mod spectrogram;

@@ -1,11 +1,12 @@
 //! What is done to a series before a model sees it.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
+use nalgebra::{Matrix4, Vector4};
 use serde::{Deserialize, Serialize};
 
 use crate::data::recording::Clock;
-use crate::data::statistics::{brackets, extent, interpolate, median, quantile};
+use crate::data::statistics::{argmax, brackets, extent, interpolate, median, quantile};
 use crate::dsp::Complex;
 use crate::dsp::floor::Floor;
 use crate::dsp::series::Series;
@@ -19,7 +20,7 @@ pub struct Preparation {
     pub detrend: bool,
     /// Scale to unit power.
     pub scale: bool,
-    /// Weigh down stretches where the noise is louder.
+    /// Weigh down stretches where the noise is louder, and take digital silence and wild samples as missing.
     pub bursts: bool,
     /// Flatten the noise's spectrum, and measure the noise in units of its floor.
     pub whiten: bool,
@@ -82,10 +83,14 @@ impl Series {
     /// Removes the best line. A complex tone may pass through 0 Hz, so there the offset goes only
     /// if it dwarfs all else.
     pub fn detrend(&mut self) {
-        let total: f64 = self.weights.iter().sum();
-        let average = |term: &dyn Fn(usize) -> Complex| {
-            (0..self.len()).map(|k| term(k) * (self.weights[k] / total)).sum::<Complex>()
-        };
+        let weights = &self.weights;
+
+        let total: f64 = weights.iter().sum();
+        if weights.iter().filter(|weight| **weight > 0.0).nth(1).is_none() {
+            return self.values.fill(Complex::ZERO);
+        }
+        let average =
+            |term: &dyn Fn(usize) -> Complex| (0..self.len()).map(|k| term(k) * (weights[k] / total)).sum::<Complex>();
         let first = self.values[self.weights.iter().position(|weight| *weight > 0.0).unwrap_or(0)];
         let (level, centre) = (average(&|k| self.values[k] - first), average(&|k| self.clock.time(k).into()).re);
         let slope = average(&|k| (self.values[k] - first - level) * (self.clock.time(k) - centre))
@@ -98,6 +103,34 @@ impl Series {
                 self.values.fill(Complex::ZERO);
             }
         }
+    }
+
+    /// Removes the line that fits best together with a steady tone near `hertz`. A few cycles of a real
+    /// tone tilt a line that is fitted alone, and what that leaves would pass for a wobble.
+    pub fn detrend_beside(&mut self, hertz: f64) {
+        let (start, duration) = (self.clock.time(0), self.duration());
+        let terms = |k: usize, hertz: f64| {
+            let time = self.clock.time(k) - start;
+            Vector4::new(1.0, time / duration - 0.5, (TAU * hertz * time).cos(), (TAU * hertz * time).sin())
+        };
+        // The coefficients, and the energy that they explain.
+        let fit = |hertz: f64| {
+            let (mut normal, mut right) = (Matrix4::zeros(), Vector4::zeros());
+            for k in 0..self.len() {
+                let terms = terms(k, hertz);
+                normal += terms * terms.transpose() * self.weights[k];
+                right += terms * (self.weights[k] * self.values[k].re);
+            }
+            let coefficients = normal.cholesky().map_or(Vector4::zeros(), |normal| normal.solve(&right));
+            (coefficients, coefficients.dot(&right))
+        };
+        let (mut best, mut step) = (hertz, 0.25 / duration);
+        for _ in 0..12 {
+            best += step * (argmax([-2.0, -1.0, 0.0, 1.0, 2.0].map(|side| fit(best + side * step).1)) as f64 - 2.0);
+            step *= 0.5;
+        }
+        let line = fit(best).0;
+        self.change(|time, value| value - line[0] - line[1] * ((time - start) / duration - 0.5));
     }
 
     /// Scales to unit power, and returns the root of the power before.
@@ -220,6 +253,9 @@ impl Series {
     /// Prepares a series for a model that takes it as one channel. Returns the values' unit too,
     /// which after whitening is the noise's standard deviation.
     pub fn prepared(mut self, preparation: &Preparation) -> (Self, f64) {
+        if preparation.bursts {
+            self.mark_missing();
+        }
         let mut unit = self.condition(preparation);
         if preparation.bursts || preparation.whiten {
             let floor = Floor::of(&self.gridded());
@@ -241,12 +277,7 @@ impl Series {
         }
         if let Some([first, end]) = preparation.keep.map(|times| times.map(|time| self.clock.before(time, self.len())))
         {
-            let (values, weights, drive) = (
-                self.values[first..end].to_vec(),
-                self.weights[first..end].to_vec(),
-                self.drive.map(|drive| drive[first..end].to_vec()),
-            );
-            self = Self { clock: self.clock.part(first..end), values, weights, complex: self.complex, drive };
+            self = self.part(first..end);
         }
         match preparation.rate {
             Some(rate) => (self.blocks(rate), unit),

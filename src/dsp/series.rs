@@ -65,6 +65,23 @@ impl Series {
         (0..self.len()).map(|k| self.clock.time(k)).collect()
     }
 
+    /// The first and the last sample's time.
+    pub fn span(&self) -> [f64; 2] {
+        [0, self.len() - 1].map(|k| self.clock.time(k))
+    }
+
+    pub fn part(&self, samples: std::ops::Range<usize>) -> Self {
+        let cut = |values: &Vec<f64>| values[samples.clone()].to_vec();
+        let (values, clock) = (self.values[samples.clone()].to_vec(), self.clock.part(samples.clone()));
+        Self { clock, values, weights: cut(&self.weights), complex: self.complex, drive: self.drive.as_ref().map(cut) }
+    }
+
+    /// The samples from one time to another, both included; all of them, if those are too few.
+    pub fn within(&self, [from, to]: [f64; 2]) -> Self {
+        let [first, end] = [from, to + 1e-3 * self.clock.step()].map(|time| self.clock.before(time, self.len()));
+        if end < first + Recording::SHORTEST { self.clone() } else { self.part(first..end) }
+    }
+
     pub fn duration(&self) -> f64 {
         self.clock.time(self.len() - 1) - self.clock.time(0) + self.clock.step()
     }

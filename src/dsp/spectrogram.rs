@@ -1,157 +1,234 @@
-//! A spectrogram in units of the noise, in which a tone stands out and a burst does not.
+//! Logarithmic spectra of overlapping frames, in single precision since only their outline matters.
 
-use std::f64::consts::PI;
+use std::ops::Range;
 
-use ndarray::Array2;
+use rustfft::FftPlanner;
+use rustfft::num_complex::Complex32;
 
-use crate::data::statistics::{argmax, extent, quantile};
-use crate::dsp::Complex;
-use crate::dsp::series::Series;
-use crate::dsp::spectrum::Frames;
+use super::series::Series;
+use super::spectrum::hann;
 
-/// The noise of each frame is measured again over this many cells of 1/window hertz.
-const BREADTH: usize = 64;
-/// Up to this many samples, frames and bins are taken twice as densely.
-pub const SHORT: usize = 12_000;
-/// The noise is taken to be at least this share of the power in a frame's lines. Below that, what is
-/// measured is the lines' own leakage, which changes erratically with the window.
-const LEAST_NOISE: f64 = 1e-3;
+/// A frame is blank if its window holds less than this share of samples that were seen.
+const LEAST_SEEN: f32 = 0.2;
 
-/// What a Hann window gathers of noise that begins so many cells away.
-const LEAKS: [(f64, f64); 5] = [(1.0, 0.3), (2.0, 0.03), (3.0, 1e-3), (6.0, 5e-5), (15.0, 1e-6)];
-
-#[derive(Clone)]
-pub struct Spectrogram {
-    /// Seconds.
-    pub window: f64,
-    pub hop: f64,
-    pub times: Vec<f64>,
-    /// The frequency of the first bin, and the distance between bins.
-    pub axis: [f64; 2],
-    /// `[frame, bin]`; noise has a mean of 1.
-    pub power: Array2<f32>,
-    /// The noise in each bin that the power is relative to.
-    pub floor: Vec<f64>,
+/// An even series, scaled to unit power.
+pub struct Samples {
+    pub values: Vec<Complex32>,
+    /// The root of each sample's weight, which tapers it.
+    pub gains: Vec<f32>,
+    pub complex: bool,
+    /// The first sample's time, and the time between samples.
+    pub start: f64,
+    pub step: f64,
 }
 
-/// A bound on the share of a line's power, and its mirror image's, that a Hann window puts so many cells away.
-fn sidelobe(cells: f64) -> f64 {
-    if cells < 2.0 { 0.0 } else { 4.0 * (PI * cells * (cells * cells - 1.0)).powi(-2) }
-}
-
-/// Divides each stretch of a frame by how far its lower levels lie above the usual noise's.
-fn level(frame: &mut [f32], per_cell: usize) {
-    let blocks = (frame.len() / (BREADTH * per_cell)).max(1);
-    let edge = |block: usize| block * frame.len() / blocks;
-    let excess = |block: usize| {
-        let lower =
-            quantile(frame[edge(block)..edge(block + 1)].iter().step_by(per_cell).map(|power| f64::from(*power)), 0.3);
-        (lower / -0.7f64.ln() / 1.3).max(1.0) as f32
-    };
-    let (excesses, scale): (Vec<f32>, _) = ((0..blocks).map(excess).collect(), blocks as f32 / frame.len() as f32);
-    for (bin, power) in frame.iter_mut().enumerate() {
-        let at = (bin as f32 * scale - 0.5).max(0.0);
-        let [low, high] = [0, 1].map(|offset| excesses[(at as usize + offset).min(blocks - 1)]);
-        *power /= low + (high - low) * (at - at as usize as f32);
-    }
-}
-
-impl Spectrogram {
-    /// Of an even series, with frames of `length` samples, over at least the hertz in `range`.
-    pub fn new(series: &Series, floor: impl Fn(f64) -> f64, length: usize, [low, high]: [f64; 2]) -> Self {
-        let (count, step, density) = (series.len(), series.clock.step(), if series.len() > SHORT { 1 } else { 2 });
-        let (size, hop) = ((3 * density * length / 2).next_power_of_two(), (length / (4 * density)).max(1));
-        let (spacing, per_cell, half) = ((size as f64 * step).recip(), (size + length / 2) / length, size as i64 / 2);
-        let (breadth, least) = ((BREADTH * per_cell) as i64, if series.complex { -half } else { 0 });
-        let first = ((low / spacing) as i64).saturating_sub(breadth / 2).min(half - breadth).max(least);
-        let last = ((high / spacing) as i64).saturating_add(breadth / 2).max(first + breadth).min(half);
-        // Beside a steep fall of the noise, a frame sees what leaks through the window's sidelobes.
-        let cell = (length as f64 * step).recip();
-        let seen = |hertz: f64| {
-            LEAKS.iter().fold(floor(hertz), |level, (cells, share)| {
-                level.max(share * floor(hertz - cells * cell)).max(share * floor(hertz + cells * cell))
-            })
-        };
-        let noises: Vec<(usize, f64)> =
-            (first..=last).map(|bin| (bin.rem_euclid(size as i64) as usize, seen(bin as f64 * spacing))).collect();
-        // The sidelobes of a frame's loudest line are noise too.
-        let sidelobes: Vec<f64> =
-            (0..size).map(|bins| sidelobe((bins.min(size - bins) * length) as f64 / size as f64)).collect();
-        let [from, to] = [low, high].map(|hertz| ((hertz / spacing) as i64).clamp(first, last) - first);
-        let asked = from as usize..=to as usize;
-        let centres: Vec<usize> = (0..count).step_by(hop).collect();
-        let (mut frames, mut power) = (Frames::new(length, size), Array2::zeros((centres.len(), noises.len())));
-        for (centre, mut row) in centres.iter().zip(power.rows_mut()) {
-            let offset =
-                if series.complex { Complex::ZERO } else { frames.mean(*centre, count, |k| series.weighted(k)) };
-            let spectrum = frames.at(*centre, count, |k| series.weighted(k) - offset);
-            let loudest = argmax(spectrum[..if series.complex { size } else { size / 2 + 1 }].iter().copied());
-            let lines = noises[asked.clone()].iter().filter(|(bin, noise)| spectrum[*bin] > 100.0 * noise);
-            let least = LEAST_NOISE * lines.map(|(bin, _)| spectrum[*bin]).sum::<f64>() / size as f64;
-            let leak = |bin: usize| (spectrum[loudest] * sidelobes[bin.abs_diff(loudest)]).max(least);
-            let row = row.as_slice_mut().expect("rows are contiguous");
-            row.iter_mut()
-                .zip(&noises)
-                .for_each(|(power, (bin, noise))| *power = (spectrum[*bin] / noise.max(leak(*bin))).min(1e30) as f32);
-            level(row, per_cell);
-        }
-        let times = centres.into_iter().map(|centre| series.clock.time(centre)).collect();
+impl Samples {
+    pub fn of(series: &Series) -> Self {
+        let series = series.gridded();
+        let scale = series.power().sqrt().max(f64::MIN_POSITIVE).recip();
+        let heaviest = series.weights.iter().fold(f64::MIN_POSITIVE, |most, weight| weight.max(most));
         Self {
-            window: length as f64 * step,
-            hop: hop as f64 * step,
-            times,
-            axis: [first as f64 * spacing, spacing],
-            power,
-            floor: noises.iter().map(|(_, noise)| *noise).collect(),
+            values: series
+                .values
+                .iter()
+                .map(|y| Complex32::new((y.re * scale) as f32, (y.im * scale) as f32))
+                .collect(),
+            gains: series.weights.iter().map(|weight| (weight / heaviest).sqrt() as f32).collect(),
+            complex: series.complex,
+            start: series.clock.time(0),
+            step: series.clock.step(),
         }
     }
 
-    /// The bin below `hertz`, and the share of the way to the next.
-    pub fn place(&self, hertz: f64) -> Option<(usize, f32)> {
-        let at = (hertz - self.axis[0]) / self.axis[1];
-        (at >= 0.0 && at < (self.power.ncols() - 1) as f64).then(|| (at as usize, at.fract() as f32))
+    pub fn len(&self) -> usize {
+        self.values.len()
     }
 
-    /// `None` outside the range.
-    pub fn at(&self, frame: usize, hertz: f64) -> Option<f64> {
-        let (bin, share) = self.place(hertz)?;
-        Some(f64::from(self.power[(frame, bin)] * (1.0 - share) + self.power[(frame, bin + 1)] * share))
+    pub fn nyquist(&self) -> f64 {
+        0.5 / self.step
     }
 
-    /// Where the floor changes within a cell, dividing by it moves a line's peak. Gives the fundamental
-    /// at the true peak of harmonic `order`, if that is clear and near.
-    pub fn summit(&self, frame: usize, fundamental: f64, order: u32) -> f64 {
-        let reach = (0.8 / (self.window * self.axis[1])).ceil() as usize;
-        let inside = |(bin, _): &(usize, f32)| *bin >= reach && bin + reach + 1 < self.floor.len();
-        let Some((bin, _)) = self.place(fundamental * f64::from(order)).filter(inside) else { return fundamental };
-        let near = bin - reach..=bin + reach + 1;
-        let ([least, most], raw) = (extent(self.floor[near.clone()].iter().copied()), |bin: usize| {
-            f64::from(self.power[(frame, bin)]) * self.floor[bin]
-        });
-        let peak = near.start() + argmax(near.clone().map(raw));
-        if most < 3.0 * least || raw(peak) < 2.0 * most || [near.start(), near.end()].contains(&&peak) {
-            return fundamental;
+    /// Adds the tapered frame about sample `centre`, times `turn`, to `into`. Returns whether it holds enough samples.
+    fn add_frame(
+        &self,
+        centre: usize,
+        taps: &[Tap],
+        turn: Complex32,
+        frame: &mut Vec<(f32, Complex32)>,
+        into: &mut [Complex32],
+    ) -> bool {
+        let (mut seen, mut total, mut sum) = (0.0, 0.0, Complex32::ZERO);
+        frame.clear();
+        for Tap { offset, shares, taper } in taps {
+            let k = centre.wrapping_add_signed(*offset);
+            let (gain, value) = match (shares, self.values.get(k.wrapping_sub(1)..k.wrapping_add(3))) {
+                (Some(shares), Some(near)) => {
+                    (self.gains[k].min(self.gains[k + 1]), near.iter().zip(shares).map(|(y, share)| y * share).sum())
+                }
+                _ => self.values.get(k).map_or((0.0, Complex32::ZERO), |value| (self.gains[k], *value)),
+            };
+            seen += if gain > 0.0 { *taper } else { 0.0 };
+            (total, sum) = (total + taper * gain, sum + value * (taper * gain));
+            frame.push((taper * gain, value));
         }
-        let [before, top, after] = [peak - 1, peak, peak + 1].map(|bin| raw(bin).max(least).ln());
-        let offset = 0.5 * (after - before) / (2.0 * top - before - after).max(1e-9);
-        (self.axis[0] + (peak as f64 + offset) * self.axis[1]) / f64::from(order)
+        if seen < LEAST_SEEN * 0.5 * taps.len() as f32 || total == 0.0 {
+            return false;
+        }
+        // An offset would leak over the lowest bins. In a complex series it may be the tone.
+        let offset = if self.complex { Complex32::ZERO } else { sum / total };
+        into.iter_mut().zip(frame).for_each(|(out, (weight, value))| *out += (*value - offset) * turn * *weight);
+        true
+    }
+}
+
+/// Where one point of a frame is read.
+struct Tap {
+    /// From the frame's centre, in samples.
+    offset: isize,
+    /// If it lies between that sample and the next, the shares of the four around it.
+    shares: Option<[f32; 4]>,
+    taper: f32,
+}
+
+/// A Hann window on a warped clock. A tone whose frequency rises by the share `glide` over the window is
+/// steady on that clock, and so are all its harmonics (the fan-chirp transform; Weruaga and Képesi, 2007).
+fn taps(length: usize, glide: f64) -> Vec<Tap> {
+    let tap = |(k, taper): (usize, f64)| {
+        let even = k as f64 - (length / 2) as f64;
+        let place = 2.0 * even / (1.0 + (1.0 + 2.0 * glide * even / length as f64).sqrt());
+        let x = (place - place.floor()) as f32;
+        let cubic = [
+            -x * (x - 1.0) * (x - 2.0) / 6.0,
+            (x * x - 1.0) * (x - 2.0) / 2.0,
+            -(x + 1.0) * x * (x - 2.0) / 2.0,
+            (x * x - 1.0) * x / 6.0,
+        ];
+        Tap { offset: place.floor() as isize, shares: (glide != 0.0).then_some(cubic), taper: taper as f32 }
+    };
+    hann(length).into_iter().enumerate().map(tap).collect()
+}
+
+/// How a series is cut into Hann-windowed frames, and which of their frequencies are kept.
+#[derive(Clone, Debug)]
+pub struct Framing {
+    /// The samples in a window.
+    pub length: usize,
+    /// The length of the transform.
+    pub size: usize,
+    /// The bins that are kept; a negative one is a negative frequency.
+    pub bins: Range<i64>,
+    /// The hertz between bins.
+    pub spacing: f64,
+}
+
+impl Framing {
+    /// With at least `padding` bins in a cell of one over the window, from `low` to `high` hertz.
+    pub fn new(samples: &Samples, length: usize, padding: usize, [low, high]: [f64; 2]) -> Self {
+        let whole = (padding * length).next_power_of_two();
+        let size = if 3 * whole / 4 >= padding * length { 3 * whole / 4 } else { whole };
+        let (spacing, half) = ((size as f64 * samples.step).recip(), size as i64 / 2);
+        let first = ((low / spacing).floor() as i64).clamp(if samples.complex { -half } else { 0 }, half - 1);
+        let last = ((high / spacing).ceil() as i64).clamp(first + 1, half);
+        Self { length, size, bins: first..last + 1, spacing }
     }
 
-    /// The summed power of the harmonics of `fundamental`; one that is out of range counts as noise.
-    pub fn strength(&self, frame: usize, fundamental: f64, orders: &[u32]) -> f64 {
-        orders.iter().map(|order| self.at(frame, fundamental * f64::from(*order)).unwrap_or(1.0)).sum()
+    pub fn bin_count(&self) -> usize {
+        (self.bins.end - self.bins.start) as usize
     }
 
-    /// Takes a tone's harmonics down to the noise, so that another tone can be found.
-    pub fn erase(&mut self, frequencies: &[f64], orders: &[u32]) {
-        for (mut frame, fundamental) in self.power.rows_mut().into_iter().zip(frequencies) {
-            for order in orders {
-                let bin = |cells: f64| {
-                    ((fundamental * f64::from(*order) + cells / self.window - self.axis[0]) / self.axis[1]).max(0.0)
-                        as usize
-                };
-                frame.iter_mut().take(bin(2.2) + 1).skip(bin(-2.2)).for_each(|power| *power = power.min(1.0));
+    /// The bins in one over the window.
+    pub fn bins_a_cell(&self) -> f64 {
+        self.size as f64 / self.length as f64
+    }
+
+    /// Where `hertz` lies among the bins that are kept.
+    pub fn position(&self, hertz: f64) -> f64 {
+        hertz / self.spacing - self.bins.start as f64
+    }
+
+    pub fn hertz(&self, bin: usize) -> f64 {
+        (self.bins.start + bin as i64) as f64 * self.spacing
+    }
+
+    /// Gives `visit` the natural logarithm of the power in the frame about each of `centres`, with the
+    /// frame's number. Blank frames are left out. `glide` is as for [`taps`].
+    pub fn log_spectra(&self, samples: &Samples, centres: &[usize], glide: f64, mut visit: impl FnMut(usize, &[f32])) {
+        let fft = FftPlanner::new().plan_fft_forward(self.size);
+        let (taps, mut frame) = (taps(self.length, glide), Vec::new());
+        let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
+        let (mut bins, mut power) = (vec![Complex32::ZERO; self.size], vec![0.0; self.bin_count()]);
+        // Two real frames share one transform, as its real and its imaginary part.
+        let together = if samples.complex { 1 } else { 2 };
+        for (group, centres) in centres.chunks(together).enumerate() {
+            bins.fill(Complex32::ZERO);
+            let mut is_seen = [false; 2];
+            for (part, (centre, turn)) in centres.iter().zip([Complex32::ONE, Complex32::I]).enumerate() {
+                is_seen[part] = samples.add_frame(*centre, &taps, turn, &mut frame, &mut bins);
+            }
+            fft.process_with_scratch(&mut bins, &mut scratch);
+            let at = |bin: i64| bins[if bin < 0 { bin + self.size as i64 } else { bin } as usize];
+            for (part, sign) in [1.0, -1.0].into_iter().enumerate().filter(|(part, _)| is_seen[*part]) {
+                let mirror = if samples.complex { 0.0 } else { sign };
+                for (power, bin) in power.iter_mut().zip(self.bins.clone()) {
+                    *power = (at(bin) + at(-bin).conj() * mirror).norm_sqr();
+                }
+                power.iter_mut().for_each(|power| *power = rough_ln(*power + 1e-30));
+                visit(group * together + part, &power);
             }
         }
+    }
+}
+
+/// The mean of the `values` from `before` places before each to `after` places after it.
+pub fn running_mean(values: &[f32], [before, after]: [usize; 2], sums: &mut Vec<f32>, means: &mut [f32]) {
+    sums.clear();
+    sums.push(0.0);
+    sums.extend(values.iter().scan(0.0, |sum, value| {
+        *sum += value - values[0];
+        Some(*sum)
+    }));
+    for (k, mean) in means.iter_mut().enumerate() {
+        let (from, to) = (k.saturating_sub(before), values.len().min(k + after + 1));
+        *mean = values[0] + (sums[to] - sums[from]) / (to - from) as i32 as f32;
+    }
+}
+
+/// Raises each of `logs` to its neighbours, less `slope` for each place between them.
+pub fn spread_peaks(logs: &mut [f32], slope: f32) {
+    let raise = |last: f32, log: &mut f32| {
+        *log = if *log > last - slope { *log } else { last - slope };
+        *log
+    };
+    logs.iter_mut().fold(f32::MIN, raise);
+    logs.iter_mut().rev().fold(f32::MIN, raise);
+}
+
+/// The natural logarithm to within 0.006, from the exponent's bits and a parabola. Unlike `ln` it runs on SIMD lanes.
+fn rough_ln(x: f32) -> f32 {
+    let (exponent, fraction) = ((x.to_bits() >> 23) as i32 - 127, (x.to_bits() & 0x7f_ffff) as f32 / 8_388_608.0);
+    std::f32::consts::LN_2 * (exponent as f32 + fraction * (1.3466 - 0.3466 * fraction))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Recording;
+    use crate::dsp::spectrum::Frames;
+
+    #[test]
+    fn paired_frames_agree_with_plain_transforms_and_gaps_are_blank() {
+        let sample = |k: i32| if (300..500).contains(&k) { f64::NAN } else { (f64::from(k * k) * 0.37).sin() };
+        let series = Series::from(&Recording::even((0..800).map(sample).collect(), 100.0).unwrap());
+        let (samples, centres) = (Samples::of(&series), [100, 200, 400, 600, 700]);
+        let (framing, mut seen) = (Framing::new(&samples, 64, 2, [10.0, 40.0]), Vec::new());
+        framing.log_spectra(&samples, &centres, 0.0, |frame, logs| {
+            let plain = Frames::new(64, framing.size).at(centres[frame], 800, |k| series.values[k]).to_vec();
+            let gaps =
+                logs.iter().zip(framing.bins.clone()).map(|(log, bin)| f64::from(*log) - plain[bin as usize].ln());
+            let [least, most] = crate::data::statistics::extent(gaps);
+            assert!(most - least < 0.03, "frame {frame}: {least} to {most}");
+            seen.push(frame);
+        });
+        assert_eq!(seen, [0, 1, 3, 4]);
     }
 }

@@ -66,13 +66,6 @@ impl Frames {
         (first, skipped..self.window.len().min(skipped + count - first))
     }
 
-    /// The windowed mean of the frame about sample `centre` of `count`.
-    pub fn mean(&self, centre: usize, count: usize, sample: impl Fn(usize) -> Complex) -> Complex {
-        let (first, part) = self.part(centre, count);
-        let window = &self.window[part];
-        window.iter().zip(first..).map(|(w, k)| sample(k) * w).sum::<Complex>() / window.iter().sum::<f64>()
-    }
-
     /// The power of the frame about sample `centre` of `count`.
     pub fn at(&mut self, centre: usize, count: usize, sample: impl Fn(usize) -> Complex) -> &[f64] {
         let (first, part) = self.part(centre, count);

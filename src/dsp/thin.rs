@@ -30,27 +30,24 @@ fn taps(factor: usize) -> Array1<f64> {
 }
 
 impl Series {
-    /// A complete, even series thinned so that it still holds `top` hertz. Any other is left as it is.
+    /// An even series, whose weights are all 0 or 1, thinned so that it still holds `top` hertz. Any other is left as it is.
     pub fn decimated(self, top: f64) -> Self {
         let factor = factor(top, self.clock.step()).min(self.len() / FEWEST);
-        if factor < 2
-            || !self.clock.is_even()
-            || self.drive.is_some()
-            || self.weights.iter().any(|weight| *weight != 1.0)
-        {
+        if factor < 2 || !self.clock.is_even() || self.drive.is_some() {
             return self;
         }
-        let (half, taps) = (REACH * factor, taps(factor).to_vec());
-        let filtered = |k: usize| {
-            self.values[k.saturating_sub(half)..]
+        let seen = |part: fn(&Complex) -> f64| {
+            self.values
                 .iter()
-                .zip(&taps[half.saturating_sub(k)..])
-                .map(|(y, tap)| y * tap)
-                .sum()
+                .zip(&self.weights)
+                .map(|(y, weight)| if *weight > 0.0 { part(y) } else { f64::NAN })
+                .collect()
         };
-        let values: Vec<Complex> = (0..self.len()).step_by(factor).map(filtered).collect();
-        let clock = Clock::Even { start: self.clock.time(0), step: self.clock.step() * factor as f64 };
-        Self { clock, weights: vec![1.0; values.len()], values, ..self }
+        let whole = Recording {
+            quadrature: self.complex.then(|| seen(|y| y.im)),
+            ..Recording::new("", self.clock.clone(), seen(|y| y.re))
+        };
+        Self::from(&thinned(&whole, factor, 0..whole.len()))
     }
 }
 

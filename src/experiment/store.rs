@@ -47,6 +47,15 @@ impl Store {
         }
     }
 
+    /// The release that stored a run, if any run was stored by another than this.
+    pub fn other_release(&self) -> Option<String> {
+        let program = |entry: std::fs::DirEntry| {
+            let entry: serde_json::Value = serde_json::from_slice(&std::fs::read(entry.path()).ok()?).ok()?;
+            entry["program"].as_str().filter(|program| *program != crate::PROGRAM).map(String::from)
+        };
+        std::fs::read_dir(&self.folder).ok()?.flatten().find_map(program)
+    }
+
     pub fn put(&self, key: &str, outcome: &Outcome) -> Result<()> {
         let mut entry = json!(outcome);
         (entry["format_version"], entry["program"]) = (FORMAT_VERSION.into(), crate::PROGRAM.into());

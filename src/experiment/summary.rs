@@ -7,10 +7,10 @@ use std::path::Path;
 use super::figures::{self, detections};
 use super::grid::Experiment;
 use super::run::{Outcome, seeds};
+use crate::data::statistics::rounded;
 use crate::data::statistics::{extent, mean, quantile};
 use crate::eval::random::Random;
 use crate::report::csv::{number, text_cell};
-use crate::report::summary::rounded;
 use crate::{Error, Result, files};
 
 fn save_csv(path: &Path, rows: impl Iterator<Item = Vec<String>>) -> Result<()> {

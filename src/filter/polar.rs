@@ -2,7 +2,7 @@
 
 use super::belief::Belief;
 use crate::model::parameter::Columns;
-use crate::model::polar::{Dynamics, Polar, Transition, measure};
+use crate::model::polar::{Dynamics, Form, Polar, Transition, measure};
 use crate::scan::algebra::{Algebra, Matrix, beside, identity, mask, scalar};
 use crate::scan::{Direction, Program, Step};
 
@@ -19,17 +19,22 @@ pub enum Layout {
 /// The shape that all of the model's programs share.
 ///
 /// - parameters: the model's, the time step of even rows, the sense of time, and the anchor `[1, n]`
-/// - sample: the time step, the agility, how far each tone's guide turns, each channel's weight,
+/// - sample: the time step, the agility, 1 if a segment starts here and else 0, how far each tone's guide turns, each channel's weight,
 ///   real part and imaginary part, and the point to linearise at
 #[derive(Clone, Debug)]
 pub struct Setting {
     pub model: Polar,
     pub layout: Layout,
-    /// Whether every step has the same length and agility, so that it is discretised once.
+    /// Whether every step has the same length, so that it is discretised once.
     pub even: bool,
 }
 
+/// The columns that a sample, and the end of a record, give to the step that reaches it.
+pub const STEP_COLUMNS: usize = 3;
+
 pub struct Coefficients {
+    /// The covariance of what starts anew with a segment.
+    fresh: Matrix,
     dynamics: Dynamics,
     even: Transition,
     sense: Matrix,
@@ -59,7 +64,7 @@ impl Setting {
 
     /// The column of a sample where the point begins.
     pub fn point_column(&self) -> usize {
-        2 + self.model.tones.len() + 3 * self.channels()
+        STEP_COLUMNS + self.model.tones.len() + 3 * self.channels()
     }
 
     fn sample_width(&self) -> usize {
@@ -70,12 +75,33 @@ impl Setting {
     fn coefficients(&self, parameters: Matrix) -> (Coefficients, Matrix) {
         let mut parameters = Columns::new(parameters);
         let (dynamics, dt, sense) = (Dynamics::new(&self.model, &mut parameters), parameters.one(), parameters.one());
-        let even = dynamics.transition(&dt, &dt.ones_like(), &sense);
-        (Coefficients { dynamics, even, sense }, parameters.take(self.model.dimension()))
+        let (even, anchor) = (dynamics.transition(&dt, &sense), parameters.take(self.model.dimension()));
+        let renewed = self.renewed(&anchor);
+        let fresh = dynamics.prior(&anchor).times(&renewed).times(&renewed.transposed());
+        (Coefficients { fresh, dynamics, even, sense }, anchor)
     }
 
-    fn transition(&self, c: &Coefficients, sample: &Matrix) -> Transition {
-        if self.even { c.even.clone() } else { c.dynamics.transition(&sample.column(0), &sample.column(1), &c.sense) }
+    /// 1 for each state that starts anew with a segment, which is all but a shared shape. Only bands have segments.
+    fn renewed(&self, like: &Matrix) -> Matrix {
+        let is_shape = |k: usize| {
+            self.model.form == Form::Shared && self.model.places().iter().any(|places| places.rest.contains(&k))
+        };
+        mask(&like.device(), [1, self.model.dimension()], |_, k| self.layout == Layout::Bands && !is_shape(k))
+    }
+
+    /// The step that `columns` describe, with its agility in `wander`. At a segment's start it forgets the past.
+    fn transition(&self, c: &Coefficients, columns: &Matrix) -> Transition {
+        let [dt, agility, starts] = [0, 1, 2].map(|column| columns.column(column));
+        let Transition { matrix, drift, wander, noise } =
+            if self.even { c.even.clone() } else { c.dynamics.transition(&dt, &c.sense) };
+        let kept = -self.renewed(&dt).times(&starts) + 1.0;
+        let both = kept.transposed().times(&kept);
+        Transition {
+            matrix: matrix.times(&kept.transposed()),
+            drift,
+            wander: wander.times(&both).times(&agility),
+            noise: noise.times(&both) + c.fresh.times(&starts),
+        }
     }
 
     fn readings(&self, sample: &Matrix, point: &Matrix) -> Vec<Reading> {
@@ -85,7 +111,7 @@ impl Setting {
         }
         let reading = |index: usize| {
             let (channel, part) = (index / self.parts(), index % self.parts());
-            let (first, (values, slopes)) = (2 + self.model.tones.len() + 3 * channel, &parts[part]);
+            let (first, (values, slopes)) = (STEP_COLUMNS + self.model.tones.len() + 3 * channel, &parts[part]);
             let residual = sample.column(first + 1 + part) - values.column(channel);
             Reading { weight: sample.column(first), residual, slope: slopes.column(channel).transposed() }
         };
@@ -100,7 +126,7 @@ impl Setting {
     /// The width of [`Linearised`]'s output.
     pub fn record_width(&self) -> usize {
         let n = self.model.dimension();
-        Belief::width(n) + self.channels() * self.parts() * (2 * n + 2) + 2
+        Belief::width(n) + self.channels() * self.parts() * (2 * n + 2) + STEP_COLUMNS
     }
 }
 
@@ -114,7 +140,7 @@ pub enum About {
 }
 
 /// The filter. Its output is the packed filtered belief and then, for each reading, its precision,
-/// its innovation, its slope and its covariance with the state; last, the time step and the agility.
+/// its innovation, its slope and its covariance with the state; last, the sample's step columns.
 #[derive(Clone, Debug)]
 pub struct Linearised(pub Setting, pub About);
 
@@ -138,17 +164,21 @@ impl Program for Linearised {
     fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let Self(setting, about) = self;
         let (n, places, device) = (setting.model.dimension(), setting.model.places(), state.device());
-        let Transition { matrix, drift, noise } = setting.transition(c, &sample);
-        let mut belief = Belief::unpack(&state, n).moved(&matrix, &noise);
-        let guides = sample
-            .columns(2..2 + places.len())
-            .by(&mask(&device, [places.len(), n], |tone, k| k == places[tone].phase));
-        belief.mean = belief.mean + (drift - guides);
-        let point = if *about == About::Path {
-            sample.columns(setting.point_column()..setting.sample_width())
-        } else {
-            belief.mean.clone()
-        };
+        let Transition { matrix, drift, wander, noise } = setting.transition(c, &sample);
+        let mut belief = Belief::unpack(&state, n).moved(&matrix, &(wander + noise));
+        let guides = sample.columns(STEP_COLUMNS..STEP_COLUMNS + places.len()).by(&mask(
+            &device,
+            [places.len(), n],
+            |tone, k| k == places[tone].phase,
+        ));
+        let path = sample.columns(setting.point_column()..setting.sample_width());
+        // A new segment's phases are unknown, so their prior may as well be centred on the path.
+        let is_phase = |k: usize| places.iter().any(|places| k == places.phase || places.rest.contains(&k));
+        let (renewed, phases) =
+            (setting.renewed(&state).times(&sample.column(2)), mask(&device, [1, n], |_, k| is_phase(k)));
+        belief.mean =
+            belief.mean + (drift - guides).times(&(-renewed.clone() + 1.0)) + path.times(&phases).times(&renewed);
+        let point = if *about == About::Path { path } else { belief.mean.clone() };
         let (mut loss, mut record, noise) = (scalar(&device, 0.0), Vec::new(), setting.noise(c));
         for Reading { weight, residual, slope } in setting.readings(&sample, &point) {
             let residual = residual - (belief.mean.clone() - point.clone()).by(&slope.transposed());
@@ -158,7 +188,7 @@ impl Program for Linearised {
         }
         let state = belief.packed();
         let output = if *about == About::Path {
-            beside([state.clone(), beside(record), sample.columns(0..2)])
+            beside([state.clone(), beside(record), sample.columns(0..STEP_COLUMNS)])
         } else {
             loss.clone()
         };
@@ -169,8 +199,9 @@ impl Program for Linearised {
 /// The modified Bryson-Frazier smoother, which inverts nothing and so allows static states.
 ///
 /// - sample: [`Linearised`]'s output
-/// - output: the smoothed mean, the prior's precision times the mean's offset from the prior's, and
-///   each tone's variance of frequency
+/// - output: the smoothed mean, the prior's precision times the mean's offset from the prior's,
+///   each tone's variance of frequency, and then the freedom and the energy of the noise that drove the
+///   frequency into this row. Half their difference is the loss's derivative by the logarithm of the agility.
 #[derive(Clone, Debug)]
 pub struct Smoother(pub Setting);
 
@@ -220,9 +251,11 @@ impl Program for Smoother {
             curvature = (curvature + half.transposed().times(&slope) + slope.transposed().times(&half)).symmetric();
             (gradient, dual) = (gradient + pull.clone(), dual + pull);
         }
-        let back = self.0.transition(c, &record.take(2)).matrix.transposed();
+        let Transition { matrix, wander, .. } = self.0.transition(c, &record.take(STEP_COLUMNS));
+        let (back, freedom) = (matrix.transposed(), wander.times(&curvature).sum_dim(0).sum_dim(1));
+        let energy = gradient.sandwich(&wander);
         let earlier = Belief { mean: gradient, covariance: curvature }.moved(&back, &(identity(&device, n) * 0.0));
-        Step::new(earlier.packed(), scalar(&device, 0.0), beside([mean, dual, variances]))
+        Step::new(earlier.packed(), scalar(&device, 0.0), beside([mean, dual, variances, freedom, energy]))
     }
 }
 

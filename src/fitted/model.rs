@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::alternative::Alternative;
 use super::track::Track;
 use crate::data::Column;
 use crate::dsp::prepare::Preparation;
@@ -77,6 +78,9 @@ pub(crate) struct Contents {
     pub nll: Option<f64>,
     pub evaluations: usize,
     pub warnings: Vec<String>,
+    /// `None` in a model of the first release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub alternatives: Option<Vec<Alternative>>,
 }
 
 /// What was learned, before it is exported.
@@ -123,6 +127,7 @@ impl Model {
             nll: None,
             evaluations: 0,
             warnings: Vec::new(),
+            alternatives: Some(Vec::new()),
         })
     }
 
@@ -210,6 +215,11 @@ impl Model {
     /// What the checks after the fit found wrong, in plain words.
     pub fn warnings(&self) -> &[String] {
         &self.0.warnings
+    }
+
+    /// The other tones that the fit could have chosen.
+    pub fn alternatives(&self) -> &[Alternative] {
+        self.0.alternatives.as_deref().unwrap_or_default()
     }
 
     /// The parameters in the order of the structure's program.

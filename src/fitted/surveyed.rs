@@ -4,10 +4,17 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::frame_model::FrameModel;
 use crate::Result;
+use crate::dsp::prepare::Preparation;
 use crate::error::require;
-use crate::model::check_band;
 use crate::model::polar::Polar;
+use crate::model::{Tone, check_band};
+
+/// The highest order that is looked for, unless the orders are given.
+pub const HIGHEST_ORDER: u32 = 16;
+/// The rows of a long baseband track in the shortest window.
+const ROWS_A_WINDOW: f64 = 8.0;
 
 /// A polar model with what its search needs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -16,11 +23,23 @@ pub struct Surveyed {
     pub model: Polar,
     /// Where each tone's fundamental is looked for; anywhere, if `None`.
     pub bands: Vec<Option<[f64; 2]>>,
-    /// The shortest and the longest window, in seconds, of the spectrograms whose ridges start the smoother.
+    /// The shortest and the longest window, in seconds, that the search chose among.
     pub windows: [f64; 2],
+    /// What the search learned of each tone. A model of the first release has none, and is searched for anew.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub search: Vec<FrameModel>,
+    /// Whether the orders were found rather than given.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub orders_found: bool,
+    /// Whether a recording without a tone gets its best path all the same.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub assume_tone: bool,
+    /// Times and frequencies that the first tone passes near. They belong to one recording, and are not stored.
+    #[serde(skip)]
+    pub through: Vec<[f64; 2]>,
     /// The parameters of the first fit, by name.
     pub first_fit: BTreeMap<String, f64>,
-    /// What a row cost when the model was learned. A track that costs more is searched for again.
+    /// What a row cost when the model was learned.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nll_per_row: Option<f64>,
 }
@@ -29,7 +48,27 @@ impl Surveyed {
     pub fn check(&self) -> Result<()> {
         require(self.bands.len() == self.model.tones.len(), "model.bands", "needs one entry for each tone")?;
         self.bands.iter().flatten().try_for_each(|band| check_band("model.bands", *band))?;
+        require(
+            self.search.is_empty() || self.search.len() == self.bands.len(),
+            "model.search",
+            "needs one entry for each tone",
+        )?;
+        self.search.iter().try_for_each(FrameModel::check)?;
         check_windows(self.windows)
+    }
+
+    /// The highest frequency that can matter, if that is known.
+    pub fn top(&self) -> Option<f64> {
+        let highest = |tone: &Tone| {
+            tone.orders.iter().copied().chain(self.orders_found.then_some(HIGHEST_ORDER)).max().unwrap_or(1)
+        };
+        top(self.bands.iter().copied().zip(self.model.tones.iter().map(highest)))
+    }
+
+    /// The time between the rows of a long track, for samples `step` apart.
+    pub fn row_step(&self, preparation: &Preparation, step: f64) -> f64 {
+        if preparation.baseband { self.windows[0] / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
+            .max(step)
     }
 }
 
@@ -39,4 +78,11 @@ pub fn check_windows([shortest, longest]: [f64; 2]) -> Result<()> {
         "model.windows",
         "must be two lengths in seconds, the shorter first",
     )
+}
+
+/// The highest frequency that tones with these bands and highest orders can reach, if each has a band.
+pub fn top(tones: impl Iterator<Item = (Option<[f64; 2]>, u32)>) -> Option<f64> {
+    tones
+        .map(|(band, order)| band.map(|[low, high]| high.max(-low) * f64::from(order)))
+        .try_fold(0.0, |top: f64, own| Some(top.max(own?)))
 }

@@ -5,6 +5,12 @@ use crate::model::link::Link;
 /// The 97.5 % point of the standard normal distribution.
 pub(crate) const Z_95: f64 = 1.959_963_984_540_054;
 
+/// A row with less confidence than this is unsure.
+pub(crate) const SURE: f64 = 0.95;
+
+/// Times, each with a frequency if the tone sounds then.
+pub(crate) type Curve = Vec<(f64, Option<f64>)>;
+
 /// What is known of one fundamental at one time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -23,6 +29,9 @@ pub struct Estimate {
     pub signal: f64,
     /// The probability that the tone sounds.
     pub presence: f64,
+    /// The probability that this is the right line and the right multiple, if the tone sounds. Where it
+    /// is under 0.95, the interval takes in the rival.
+    pub confidence: f64,
 }
 
 impl Estimate {
@@ -33,24 +42,42 @@ impl Estimate {
         // The mean of a very skewed g(V) can lie outside its quantiles.
         let lower_hz = link.frequency(mean - Z_95 * sd).min(frequency_hz);
         let upper_hz = link.frequency(mean + Z_95 * sd).max(frequency_hz);
-        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude: 0.0, signal: 0.0, presence: 1.0 }
+        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude: 0.0, signal: 0.0, presence: 1.0, confidence: 1.0 }
     }
 
     /// `share` of the way from one estimate to another.
     pub(crate) fn between(from: &Self, to: &Self, share: f64) -> Self {
+        // Between two different lines there is nothing, so the nearer estimate stands, and takes in the other.
+        if from.upper_hz.min(to.upper_hz) + from.sd_hz + to.sd_hz + 0.03 * to.frequency_hz.abs()
+            < from.lower_hz.max(to.lower_hz)
+        {
+            let (own, other) = if share < 0.5 { (from, to) } else { (to, from) };
+            let (lower_hz, upper_hz) = (own.lower_hz.min(other.lower_hz), own.upper_hz.max(other.upper_hz));
+            let doubtful = Self { lower_hz, upper_hz, confidence: own.confidence.min(0.5), ..*own };
+            return if other.presence < 0.5 { *own } else { doubtful };
+        }
         let (from, to) = (from.fields(), to.fields());
-        let [frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence] =
+        let [frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence] =
             std::array::from_fn(|k| from[k] + share * (to[k] - from[k]));
-        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence }
+        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence }
     }
 
     /// The fields, in the order of [`Self::NAMES`].
-    pub(crate) fn fields(&self) -> [f64; 7] {
-        [self.frequency_hz, self.lower_hz, self.upper_hz, self.sd_hz, self.amplitude, self.signal, self.presence]
+    pub(crate) fn fields(&self) -> [f64; 8] {
+        [
+            self.frequency_hz,
+            self.lower_hz,
+            self.upper_hz,
+            self.sd_hz,
+            self.amplitude,
+            self.signal,
+            self.presence,
+            self.confidence,
+        ]
     }
 
-    pub(crate) const NAMES: [&str; 7] =
-        ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence"];
+    pub(crate) const NAMES: [&str; 8] =
+        ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence", "confidence"];
 }
 
 /// The estimates of each fundamental at a list of times. It has no rows if no tone was found.
@@ -59,6 +86,8 @@ pub struct Track {
     pub(crate) times: Vec<f64>,
     pub(crate) tones: Vec<Vec<Estimate>>,
     pub(crate) posterior: Option<Posterior>,
+    /// The paths of the candidates that were not chosen, for pictures.
+    pub(crate) alternatives: Vec<Curve>,
 }
 
 /// A picture of a posterior that need not be Gaussian.
@@ -73,7 +102,7 @@ pub(crate) struct Posterior {
 
 impl Track {
     pub(crate) fn new(times: Vec<f64>, tones: Vec<Vec<Estimate>>) -> Self {
-        Self { times, tones, posterior: None }
+        Self { times, tones, posterior: None, alternatives: Vec::new() }
     }
 
     /// The time of each row, in seconds on the recording's clock.

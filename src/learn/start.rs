@@ -1,12 +1,13 @@
-//! A tone's ridge in a few numbers, from which a model takes the starts that its config leaves out.
+//! A tone's path in a few numbers, from which a model takes the starts that its config leaves out.
 
-use crate::Result;
-use crate::config::settings::ModelSettings;
+use crate::config::settings::{ModelSettings, ToneSettings};
 use crate::data::statistics::{extent, mean};
 use crate::dsp::floor::Floor;
 use crate::dsp::series::Series;
-use crate::search::ridge::Ridge;
-use crate::search::survey::{Sought, Survey, sounding_frames};
+use crate::dsp::spectrogram::Samples;
+use crate::search::path::Path;
+use crate::search::{Sought, search};
+use crate::{Error, Result};
 
 /// Frequencies are the fundamental's, in hertz.
 #[derive(Clone, Copy, Debug)]
@@ -22,19 +23,40 @@ pub struct Outline {
 }
 
 impl Outline {
-    pub fn of(ridge: &Ridge, orders: &[u32]) -> Self {
-        let frames = sounding_frames(ridge, orders.len());
-        let frequencies = || frames.iter().map(|k| ridge.frequencies[*k]);
-        let resolution = (ridge.window * f64::from(orders.iter().copied().min().unwrap_or(1))).recip();
+    pub fn of(path: &Path) -> Self {
+        let (frequencies, resolution, guide) =
+            (|| path.sounding().map(|(_, point)| point.hertz), path.cell, path.bridged());
         let centre = mean(frequencies());
         let spread = mean(frequencies().map(|f| (f - centre).powi(2))).sqrt().max(0.1 * resolution);
         // A leap counts as no more than a fast sweep.
-        let change = |k: &usize| {
-            (ridge.at(ridge.times[*k] + 0.5 * ridge.window) - ridge.frequencies[*k]).abs().min(4.0 * resolution)
-        };
-        let speed = 2.0 * mean(frames.iter().map(|k| change(k).powi(2))).sqrt().max(0.03 * resolution) / ridge.window;
-        Self { first: ridge.frequencies[frames[0]], centre, range: extent(frequencies()), spread, speed, resolution }
+        let change =
+            |time: f64| (guide.frequency(time + 0.5 * path.window) - guide.frequency(time)).abs().min(4.0 * resolution);
+        let speed = 2.0 * mean(path.sounding().map(|(time, _)| change(time).powi(2))).sqrt().max(0.03 * resolution)
+            / path.window;
+        Self {
+            first: frequencies().next().unwrap_or(centre),
+            centre,
+            range: extent(frequencies()),
+            spread,
+            speed,
+            resolution,
+        }
     }
+}
+
+/// What the settings say of each tone. Unless `finds_orders`, a tone without orders has the fundamental alone.
+pub fn sought(settings: &ModelSettings, finds_orders: bool) -> Vec<Sought> {
+    let tones = settings.each_tone();
+    // The harmonics of one tone among several cannot be told from the others.
+    let usual = (!finds_orders || tones.len() > 1).then(|| vec![1]);
+    let of_tone = |(index, tone): (usize, ToneSettings)| Sought {
+        orders: tone.orders.or_else(|| usual.clone()),
+        band: tone.band,
+        through: if index == 0 { settings.through.clone() } else { Vec::new() },
+        windows: settings.windows,
+        model: None,
+    };
+    tones.into_iter().enumerate().map(of_tone).collect()
 }
 
 /// What a model that takes the series as one channel starts from.
@@ -48,20 +70,10 @@ pub struct Outlines {
 
 pub fn outline(series: &Series, settings: &ModelSettings) -> Result<Outlines> {
     let floor = Floor::of(&series.gridded());
-    let survey = Survey::new(series);
-    let sought = |(tone, named): (crate::config::settings::ToneSettings, crate::model::Tone)| Sought {
-        orders: named.orders,
-        band: tone.band,
-    };
-    let tones: Vec<Sought> = settings.each_tone().into_iter().zip(settings.named_tones()).map(sought).collect();
-    tones.iter().try_for_each(|tone| survey.check(tone))?;
-    let all = survey.all_ridges(&tones);
-    let outlines: Vec<_> = all[survey.best(&all, &tones)]
-        .iter()
-        .zip(&tones)
-        .map(|(ridge, tone)| Outline::of(ridge, &tone.orders))
-        .collect();
+    let too_low = || Error::setting("model.band", "is too low: the recording does not hold two cycles of it");
+    let found = search(&Samples::of(series), &sought(settings, false))?.ok_or_else(too_low)?;
+    let outlines: Vec<Outline> = found.iter().map(|found| Outline::of(&found.path)).collect();
     let (weight, total) = (mean(series.weights.iter().copied().filter(|weight| *weight > 0.0)), series.power());
     let noise = floor.mean().max(1e-4 * total * weight);
-    Ok(Outlines { power: (total - noise / weight).max(0.1 * total) / tones.len() as f64, tones: outlines, noise })
+    Ok(Outlines { power: (total - noise / weight).max(0.1 * total) / found.len() as f64, tones: outlines, noise })
 }

@@ -169,11 +169,13 @@ struct ToneValues {
     kappa: Option<Matrix>,
 }
 
-/// `x ↦ x · matrixᵀ + drift + N(0, noise)`
+/// `x ↦ x · matrixᵀ + drift + N(0, agility · wander + noise)`
 #[derive(Clone)]
 pub struct Transition {
     pub matrix: Matrix,
     pub drift: Matrix,
+    /// What drives the frequencies.
+    pub wander: Matrix,
     pub noise: Matrix,
 }
 
@@ -233,9 +235,9 @@ impl Dynamics {
         block_diagonal(blocks)
     }
 
-    /// One step of `dt` seconds, in which each frequency's process noise is multiplied by `agility`.
+    /// One step of `dt` seconds.
     /// The phase integrates f by the trapezoid rule with Hermite's end correction, `sense` times.
-    pub fn transition(&self, dt: &Matrix, agility: &Matrix, sense: &Matrix) -> Transition {
+    pub fn transition(&self, dt: &Matrix, sense: &Matrix) -> Transition {
         let (device, d) = (dt.device(), self.model.smoothness.dimension());
         let (mut matrices, mut drifts, mut noises) = (Vec::new(), Vec::new(), Vec::new());
         let unit = |k: usize| mask(&device, [1, d + 1], |_, j| j == k);
@@ -250,7 +252,7 @@ impl Dynamics {
             let bridge = values.variance.times(&eta) * turn.squared() * if d == 1 { 1.0 / 6.0 } else { 0.0 };
             let closing = identity(&device, d + 1) + ends(-1.0);
             matrices.push(closing.by(&(block_diagonal([step, scalar(&device, 1.0)]) + ends(1.0))));
-            noises.push(closing.sandwich(&block_diagonal([gained, bridge])).times(agility));
+            noises.push(closing.sandwich(&block_diagonal([gained, bridge])));
             drifts.push(unit(d) * values.mean.times(&turn));
 
             let exponent = values.lambda.times(dt);
@@ -263,11 +265,11 @@ impl Dynamics {
                 drifts.push(matrix(&device, kappa.dims(), |_, _| 0.0));
             }
         }
-        Transition {
-            matrix: block_diagonal(matrices),
-            drift: beside(drifts),
-            noise: block_diagonal(noises).symmetric(),
-        }
+        let (places, n, noise) = (self.model.places(), self.model.dimension(), block_diagonal(noises).symmetric());
+        let is_driven = |k: usize| places.iter().any(|places| (places.process..=places.phase).contains(&k));
+        let [wander, noise] = [true, false]
+            .map(|driven| noise.times(&mask(&device, [n, n], |i, j| is_driven(i) == driven && is_driven(j) == driven)));
+        Transition { matrix: block_diagonal(matrices), drift: beside(drifts), wander, noise }
     }
 }
 

@@ -7,7 +7,8 @@ use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::Track;
 use crate::learn::MOST_SAMPLES;
-use crate::learn::{Smoothed, gp_sde, polar, rbpmf, start, unsuited};
+use crate::learn::polar::tracking::{self, Searched};
+use crate::learn::{Smoothed, gp_sde, rbpmf, start, unsuited};
 use crate::model::parameter::{self, Parameter, tone_name};
 use crate::pipeline::tracker::Tracker;
 use crate::{Engine, Error, Recording, Result};
@@ -64,13 +65,19 @@ impl Model {
     /// # Errors
     /// If the model has no tone, or the recording is too short or does not suit it.
     pub fn track(&self, recording: &Recording) -> Result<Track> {
-        Ok(self.track_at(recording, &Output::default())?.0)
+        Ok(self.track_at(recording, &Output::default(), None)?.0)
     }
 
-    /// The track at the times that `output` asks for, and the checks' warnings.
-    pub(crate) fn track_at(&self, recording: &Recording, output: &Output) -> Result<(Track, Vec<String>)> {
+    /// The track at the times that `output` asks for, and the checks' warnings. A fit has `searched` the recording already.
+    pub(crate) fn track_at(
+        &self,
+        recording: &Recording,
+        output: &Output,
+        searched: Option<Searched>,
+    ) -> Result<(Track, Vec<String>)> {
         recording.check()?;
         let (mut tracker, mut track) = (Tracker::new(self, output, &recording.clock, false)?, Track::empty());
+        tracker.searched = searched;
         for first in (0..recording.len()).step_by(MOST_SAMPLES) {
             track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
         }
@@ -121,7 +128,11 @@ impl Model {
                 (model.band, model.smooth) = (band.unwrap_or(model.band), smooth.unwrap_or(model.smooth))
             }
             _ if smooth.is_some() => return Err(Error::setting("filter.smooth", "is for the rbpmf")),
-            Some(Structure::Polar(surveyed)) => surveyed.bands.iter_mut().for_each(|own| *own = band.or(*own)),
+            Some(Structure::Polar(surveyed)) => {
+                surveyed.bands.iter_mut().for_each(|own| *own = band.or(*own));
+                surveyed.through.clone_from(&settings.model.through);
+                surveyed.assume_tone |= settings.model.assume_tone;
+            }
             _ if band.is_some() => return Err(Error::setting("model.band", "is of no use to a learned gp-sde model")),
             _ => {}
         }
@@ -130,11 +141,21 @@ impl Model {
 
     /// The posterior of one stretch at `times`; `None` if it has no tone. `is_part` says that the
     /// stretch is one of several.
-    pub(crate) fn smooth(&self, recording: &Recording, times: &[f64], is_part: bool) -> Result<Option<Smoothed>> {
+    pub(crate) fn smooth(
+        &self,
+        recording: &Recording,
+        times: &[f64],
+        is_part: bool,
+        searched: Option<Searched>,
+    ) -> Result<Option<Smoothed>> {
         let (structure, preparation) = (self.structure()?, &self.0.preparation);
         let mut parameters = self.ordered(structure)?;
         let smoothed = if let Structure::Polar(surveyed) = structure {
-            polar::track(surveyed, preparation, parameters, recording, times, is_part)?
+            let searched = searched
+                .map_or_else(|| tracking::search(surveyed, preparation, recording), |searched| Ok(Some(searched)))?;
+            searched
+                .map(|searched| tracking::track(surveyed, preparation, parameters, searched, recording, times))
+                .transpose()?
         } else {
             let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
             let times: &[f64] = &times.iter().copied().filter(is_kept).collect::<Vec<_>>();
@@ -171,7 +192,9 @@ impl Model {
     pub(crate) fn suitable_row_step(&self, recording: &Recording) -> Result<f64> {
         let step = recording.clock.step();
         if let Structure::Polar(surveyed) = self.structure()? {
-            return Ok(surveyed.row_step(&self.0.preparation, step));
+            // However slow the tone, a track has enough rows to draw.
+            let most = 1e-3 * (recording.span()[1] - recording.span()[0]);
+            return Ok(surveyed.row_step(&self.0.preparation, step).min(most).max(step));
         }
         let factor = self.0.preparation.rate.map_or(1.0, |rate| (rate * step).recip().max(1.0)) as usize;
         if self.0.preparation.keep.is_some() {
@@ -179,7 +202,8 @@ impl Model {
         }
         let part = recording.part(0..recording.len().min(factor.saturating_mul(1024)));
         let times: Vec<f64> = part.times().step_by(factor.min(part.len() / 8).max(1)).collect();
-        let Some(Smoothed { track, .. }) = part.check().and_then(|()| self.smooth(&part, &times, false)).ok().flatten()
+        let Some(Smoothed { track, .. }) =
+            part.check().and_then(|()| self.smooth(&part, &times, false, None)).ok().flatten()
         else {
             return Ok(step);
         };

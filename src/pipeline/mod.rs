@@ -1,5 +1,6 @@
 //! Whole jobs: fitting a recording, tracking one, and following a stream.
 
+mod advice;
 mod apply;
 pub mod fit;
 mod part;

@@ -11,6 +11,7 @@ use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Track};
 use crate::learn::MOST_SAMPLES;
 use crate::learn::Smoothed;
+use crate::learn::polar::tracking::Searched;
 use crate::{Error, Recording, Result};
 
 /// A recording up to this long gets a row for each sample.
@@ -60,6 +61,8 @@ pub struct Tracker {
     given: f64,
     /// The last stretch's rows beyond that, which the next fades in over.
     tail: Option<Track>,
+    /// What a fit found in the whole recording, to use if that is tracked at once.
+    pub(crate) searched: Option<Searched>,
     /// What the checks found in the first stretch that had a tone.
     pub(crate) warnings: Option<Vec<String>>,
 }
@@ -125,6 +128,7 @@ impl Tracker {
             buffer: None,
             given: clock[0],
             tail: None,
+            searched: None,
             warnings: None,
         })
     }
@@ -215,7 +219,7 @@ impl Tracker {
             true => buffer.times().collect(),
             false => self.output.times(self.clock[0], step, [f64::MIN, end])?,
         };
-        let smoothed = self.model.smooth(buffer, &times, false)?;
+        let smoothed = self.model.smooth(buffer, &times, false, self.searched.take())?;
         self.warnings = smoothed.as_ref().map(|smoothed| smoothed.all_warnings());
         Ok(smoothed.map_or_else(Track::empty, |smoothed| smoothed.track))
     }
@@ -237,11 +241,12 @@ impl Tracker {
             return Ok(None);
         }
         stretch.check()?;
-        self.model.smooth(&stretch, &times, true)
+        self.model.smooth(&stretch, &times, true, None)
     }
 
     /// Gives the rows of the next stretches, each named by its end and its horizon.
     fn advance(&mut self, ends: &[[f64; 2]]) -> Result<Track> {
+        self.searched = None;
         let stretch = |k: usize| self.stretch(k.checked_sub(1).map_or(self.given, |before| ends[before][0]), ends[k]);
         let stretches: Vec<_> = (0..ends.len()).into_par_iter().map(stretch).collect::<Result<_>>()?;
         let mut track = Track::empty();
@@ -255,7 +260,11 @@ impl Tracker {
     /// A stretch's rows before `until`, faded in over the last one's tail.
     fn fade_in(&mut self, smoothed: Option<Smoothed>, until: f64) -> Track {
         self.warnings = self.warnings.take().or_else(|| smoothed.as_ref().map(|smoothed| smoothed.all_warnings()));
-        let mut track = smoothed.map_or_else(Track::empty, |smoothed| Track { posterior: None, ..smoothed.track });
+        let mut track = smoothed.map_or_else(Track::empty, |smoothed| Track {
+            posterior: None,
+            alternatives: Vec::new(),
+            ..smoothed.track
+        });
         for (new, old) in track.tones.iter_mut().zip(self.tail.iter().flat_map(|tail| &tail.tones)) {
             let share = |row: usize| (row + 1) as f64 / (old.len() + 1) as f64;
             new.iter_mut()

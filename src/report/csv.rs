@@ -41,14 +41,24 @@ pub fn save<R: IntoIterator<Item = f64>>(
     draft.finish()
 }
 
+/// The tone and the field of each column after the time. Every tone's first seven come first, since
+/// programs may read those by position.
+fn columns(tones: usize) -> impl Iterator<Item = (usize, usize)> {
+    let of_fields = move |fields: std::ops::Range<usize>| {
+        (0..tones).flat_map(move |tone| fields.clone().map(move |field| (tone, field)))
+    };
+    of_fields(0..7).chain(of_fields(7..Estimate::NAMES.len()))
+}
+
 pub fn track_header(tones: usize) -> String {
-    let names = (0..tones.max(1)).flat_map(|tone| Estimate::NAMES.map(|name| tone_name(name, tone)));
+    let names = columns(tones.max(1)).map(|(tone, field)| tone_name(Estimate::NAMES[field], tone));
     std::iter::once("time_s".into()).chain(names).collect::<Vec<_>>().join(",")
 }
 
 impl Track {
     pub(crate) fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = f64>> {
-        let fields = |row: usize| self.tones.iter().flat_map(move |tone| tone[row].fields());
+        let fields =
+            move |row: usize| columns(self.tones.len()).map(move |(tone, field)| self.tones[tone][row].fields()[field]);
         self.times.iter().enumerate().map(move |(row, time)| std::iter::once(*time).chain(fields(row)))
     }
 

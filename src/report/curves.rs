@@ -5,9 +5,9 @@ use std::path::Path;
 use plotters::prelude::*;
 
 use super::canvas::{COLOURS, FONT, padded, save_png, tick_format};
-use super::summary::rounded;
 use crate::Result;
 use crate::data::statistics::extent;
+use crate::data::statistics::rounded;
 
 pub struct Curves {
     pub title: String,

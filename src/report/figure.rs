@@ -3,144 +3,245 @@
 use ndarray::Array2;
 
 use super::canvas::padded;
+use super::shades::{self, Scale};
 use crate::data::recording::Recording;
-use crate::data::statistics::{extent, mean, median, quantile};
-use crate::dsp::Complex;
-use crate::dsp::series::Series;
-use crate::dsp::spectrum::Frames;
-use crate::fitted::track::Posterior;
+use crate::data::statistics::{extent, median, quantile};
+use crate::fitted::structure::Structure;
+use crate::fitted::track::{SURE, Track};
 use crate::{Estimate, Fit};
 
-const COLUMNS: usize = 360;
-const ROWS: usize = 200;
+/// The most rows of a track that are drawn.
+const POINTS: usize = 4000;
+/// A band whose ends are this many times apart gets a logarithmic scale.
+const WIDE: f64 = 30.0;
 
-pub struct Figure {
-    pub title: String,
-    pub span: [f64; 2],
-    /// The frequencies shown.
-    pub band: [f64; 2],
+/// Times with frequencies, in runs that are drawn without a break. None lies outside its panel.
+pub type Runs = Vec<Vec<(f64, f64)>>;
+
+/// What a line stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// Where the tone sounds, and the track is sure.
+    Track,
+    Unsure,
+    Order,
+    Alternative,
+    BandEdge,
+}
+
+pub struct Line {
+    pub role: Role,
+    pub tone: usize,
+    pub label: String,
+    pub runs: Runs,
+}
+
+pub struct Panel {
+    pub scale: Scale,
     /// The times that the shades cover.
     pub shaded: [f64; 2],
     /// Shades from 0 to 1, `[time, frequency]`.
     pub shades: Array2<f64>,
     /// What the shades are.
     pub legend: String,
+    pub lines: Vec<Line>,
+    /// For each tone, the outline of its interval over each stretch where it sounds.
+    pub intervals: Vec<Runs>,
 }
 
-/// The recording's band about `centre` Hz, `width` wide, at the lowest rate that holds it.
-fn zoom(recording: &Recording, centre: f64, width: f64) -> (Vec<Complex>, f64) {
-    let uneven = (!recording.clock.is_even()).then(|| Series::from(recording).gridded().into_owned());
-    let (count, step) =
-        uneven.as_ref().map_or((recording.len(), recording.clock.step()), |series| (series.len(), series.clock.step()));
-    let level = if recording.quadrature.is_some() {
-        0.0
+pub struct Figure {
+    pub title: String,
+    pub span: [f64; 2],
+    /// The whole band that was searched, with the orders and the alternatives.
+    pub overview: Panel,
+    /// The track from near by, with its interval. `None` if there is no track.
+    pub detail: Option<Panel>,
+}
+
+/// Breaks a curve wherever it has no value, leaves the band, or leaps over a tenth of the panel.
+fn runs(curve: impl Iterator<Item = (f64, Option<f64>)>, Scale { band: [low, high], is_log }: Scale) -> Runs {
+    let curve: Vec<(f64, Option<f64>)> =
+        curve.map(|(time, hertz)| (time, hertz.filter(|hertz| (low..=high).contains(hertz)))).collect();
+    let is_near = |a: f64, b: f64| {
+        if is_log { (a / b).ln().abs() < 0.1 * (high / low).ln() } else { (a - b).abs() < 0.1 * (high - low) }
+    };
+    let is_joined = |a: &(f64, Option<f64>), b: &(f64, Option<f64>)| {
+        a.1.zip(b.1).is_some_and(|(a, b)| curve.len() < 200 || is_near(a, b))
+    };
+    let points = |run: &[(f64, Option<f64>)]| {
+        run.iter().filter_map(|(time, hertz)| Some((*time, (*hertz)?))).collect::<Vec<_>>()
+    };
+    curve.chunk_by(is_joined).map(points).filter(|run| run.len() > 1).collect()
+}
+
+fn rows(track: &Track, tone: usize) -> Vec<(f64, &Estimate)> {
+    track.times.iter().copied().zip(track.tone(tone)).step_by(track.times.len().div_ceil(POINTS).max(1)).collect()
+}
+
+fn sounds(row: &Estimate) -> bool {
+    row.presence >= 0.5
+}
+
+/// Each tone where it is sure and where it is not, and the alternatives.
+fn track_lines(track: &Track, scale: Scale) -> Vec<Line> {
+    let mut lines = Vec::new();
+    for curve in &track.alternatives {
+        let runs = runs(curve.iter().copied().step_by(curve.len().div_ceil(POINTS).max(1)), scale);
+        lines.push(Line { role: Role::Alternative, tone: 0, label: "alternative".into(), runs });
+    }
+    for tone in 0..track.tone_count() {
+        let name = if track.tone_count() > 1 { format!("tone {} frequency", tone + 1) } else { "frequency".into() };
+        for (role, label) in [(Role::Track, name), (Role::Unsure, "unsure".into())] {
+            let is_shown = |row: &Estimate| sounds(row) && (role == Role::Track || row.confidence < SURE);
+            let curve =
+                rows(track, tone).into_iter().map(|(time, row)| (time, is_shown(row).then_some(row.frequency_hz)));
+            lines.push(Line { role, tone, label, runs: runs(curve, scale) });
+        }
+    }
+    lines
+}
+
+fn intervals(track: &Track, tone: usize, [low, high]: [f64; 2]) -> Runs {
+    let is_shown = |row: &Estimate| sounds(row) && row.lower_hz < high && row.upper_hz > low;
+    let outline = |run: &[(f64, &Estimate)]| {
+        let lower = run.iter().map(|(time, row)| (*time, row.lower_hz.max(low)));
+        lower.chain(run.iter().rev().map(|(time, row)| (*time, row.upper_hz.min(high)))).collect()
+    };
+    rows(track, tone)
+        .chunk_by(|a, b| is_shown(a.1) == is_shown(b.1))
+        .filter(|run| is_shown(run[0].1))
+        .map(outline)
+        .collect()
+}
+
+/// The window that shows a line at `order` times the track most sharply. A sweep of r Hz/s wants about 1/√r seconds.
+fn sharpest_window(track: &Track, order: f64, duration: f64) -> f64 {
+    let pairs = track.tone(0).windows(2).zip(track.times.windows(2)).filter(|(rows, _)| sounds(&rows[0]));
+    let speed = median(pairs.map(|(f, t)| order * (f[1].frequency_hz - f[0].frequency_hz).abs() / (t[1] - t[0])));
+    (1.2 / speed.sqrt()).min(duration / 4.0)
+}
+
+fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<[f64; 2]>) -> Panel {
+    let (span, nyquist, complex) = (recording.span(), 0.5 / recording.clock.step(), recording.quadrature.is_some());
+    let tones = model.0.model.as_ref().map_or(&[][..], Structure::tones);
+    let of_order = |tone: usize, order: u32| {
+        rows(track, tone)
+            .into_iter()
+            .map(move |(time, row)| (time, sounds(row).then_some(f64::from(order) * row.frequency_hz)))
+    };
+    let orders = || tones.iter().enumerate().flat_map(|(tone, own)| own.orders.iter().map(move |order| (tone, *order)));
+    let heard = orders().chain([(0, 1)]).flat_map(|(tone, order)| of_order(tone, order)).filter_map(|(_, hertz)| hertz);
+    let [least, most] = extent(heard.chain(band.into_iter().flatten()));
+    let lowest = if complex { -nyquist } else { 0.0 };
+    let [low, high] = band.map_or([lowest, nyquist], |_| padded([least, most], 0.05));
+    let (high, bottom) = (high.min(nyquist), band.map_or(0.3, |_| 0.9) * least);
+    let is_log = !complex && bottom > 0.0 && high > WIDE * least;
+    let scale = Scale { band: [if is_log { bottom } else { low.max(lowest).min(0.99 * high) }, high], is_log };
+    let window = match &model.0.model {
+        Some(Structure::Polar(surveyed)) => {
+            surveyed.search.first().map_or(surveyed.windows[0], |search| search.window())
+        }
+        Some(_) => sharpest_window(track, 1.0, span[1] - span[0]),
+        None => (span[1] - span[0]) / 30.0,
+    };
+    let edge = |hertz: f64| Line {
+        role: Role::BandEdge,
+        tone: 0,
+        label: "band".into(),
+        runs: runs(span.map(|time| (time, Some(hertz))).into_iter(), scale),
+    };
+    let order = |(tone, order): (usize, u32)| Line {
+        role: Role::Order,
+        tone,
+        label: "orders".into(),
+        runs: runs(of_order(tone, order), scale),
+    };
+    let lines = band.into_iter().flatten().map(edge).chain(orders().filter(|(_, order)| *order > 1).map(order));
+    Panel {
+        scale,
+        shaded: span,
+        shades: shades::spectrogram(recording, scale, 1.0, window),
+        legend: "spectrogram".into(),
+        lines: lines.chain(track_lines(track, scale)).collect(),
+        intervals: Vec::new(),
+    }
+}
+
+fn detail(recording: &Recording, Fit { model, track, .. }: &Fit) -> Option<Panel> {
+    let order = f64::from(*model.0.model.as_ref()?.tones()[0].orders.iter().min()?);
+    let mut shown: Vec<&Estimate> = track.tones.iter().flatten().filter(|row| sounds(row)).collect();
+    if shown.is_empty() {
+        shown = track.tones.iter().flatten().collect();
+    }
+    shown.first()?;
+    let edges =
+        [quantile(shown.iter().map(|row| row.lower_hz), 0.1), quantile(shown.iter().map(|row| row.upper_hz), 0.9)];
+    let [low, high] = padded(extent(shown.iter().map(|row| row.frequency_hz).chain(edges)), 0.2);
+    let (mut shaded, lowest) =
+        (recording.span(), if recording.quadrature.is_some() { f64::MIN } else { edges[0].min(0.0) });
+    let window = sharpest_window(track, order, shaded[1] - shaded[0]);
+    let margin = (1.0 / (window * order) - 0.5 * (high - low)).max(0.0);
+    let mut scale = Scale { band: [(low - margin).max(lowest), high + margin], is_log: false };
+    let (shades, legend) = if let Some(posterior) = &track.posterior {
+        (scale.band, shaded) =
+            ([scale.band[0].max(posterior.band[0]), scale.band[1].min(posterior.band[1])], posterior.span);
+        (shades::posterior(posterior, scale.band), "posterior density (logarithmic)".into())
     } else {
-        mean(recording.samples.iter().copied().filter(|y| !y.is_nan()))
+        let legend =
+            if order > 1.0 { format!("spectrogram of order {order}, divided down") } else { "spectrogram".into() };
+        (shades::spectrogram(recording, scale, order, window), legend)
     };
-    let sample = |k: usize| match &uneven {
-        Some(series) => (series.values[k] - level) * series.weights[k],
-        None => Complex::new(recording.samples[k] - level, recording.quadrature.as_ref().map_or(0.0, |q| q[k])),
-    };
-    let factor = (((0.25 / (width * step)) as usize).min(count / 256)).max(1);
-    let (turn, mut phasor) = (Complex::cis(-std::f64::consts::TAU * centre * step), Complex::ONE);
-    let mut blocks = vec![Complex::ZERO; count.div_ceil(factor) + 1];
-    for k in 0..count {
-        // Each sample is shared between two blocks, which makes the low-pass kernel a triangle.
-        let (value, share) = (sample(k) * phasor, (k % factor) as f64 / factor as f64);
-        if !value.is_nan() {
-            blocks[k / factor] += value * (1.0 - share);
-            blocks[k / factor + 1] += value * share;
-        }
-        phasor *= turn;
-    }
-    blocks.pop();
-    (blocks, step * factor as f64)
-}
-
-/// The spectrogram in decibels about `order` times the band, with windows of `window` seconds.
-fn spectrogram(recording: &Recording, [low, high]: [f64; 2], order: f64, window: f64) -> Array2<f64> {
-    let (values, step) = zoom(recording, 0.5 * order * (low + high), order * (high - low));
-    let length = ((window / step) as usize).clamp(8, values.len().clamp(8, 1 << 14));
-    let size = (4 * length).max(256).next_power_of_two();
-    let (mut frames, mut image) = (Frames::new(length, size), Array2::zeros((COLUMNS, ROWS)));
-    for (column, mut line) in image.rows_mut().into_iter().enumerate() {
-        let power = frames.at((2 * column + 1) * values.len() / (2 * COLUMNS), values.len(), |k| values[k]);
-        let per_row = order * (high - low) * step * size as f64 / ROWS as f64;
-        let bin = |at: f64| power[(at as i64).rem_euclid(size as i64) as usize];
-        for (row, shade) in line.iter_mut().enumerate() {
-            let at = (row as f64 + 0.5 - 0.5 * ROWS as f64) * per_row;
-            let between = bin(at.floor()) + (bin(at.floor() + 1.0) - bin(at.floor())) * (at - at.floor());
-            let nearby =
-                (1..=(0.5 * per_row) as usize).flat_map(|k| [bin(at.round() - k as f64), bin(at.round() + k as f64)]);
-            *shade = 10.0 * nearby.fold(between, f64::max).max(1e-300).log10();
-        }
-    }
-    image
-}
-
-/// Six decades below each time's peak.
-fn posterior_shades(Posterior { band, density, .. }: &Posterior, [low, high]: [f64; 2]) -> Array2<f64> {
-    let last = density.ncols() - 1;
-    let point = |row: usize| {
-        let frequency = low + (high - low) * row as f64 / ROWS as f64;
-        (((frequency - band[0]) / (band[1] - band[0]) * last as f64).round() as usize).min(last)
-    };
-    let peaks: Vec<f64> = density.rows().into_iter().map(|line| extent(line.iter().copied())[1]).collect();
-    Array2::from_shape_fn((density.nrows(), ROWS), |(column, row)| {
-        let level = extent((point(row)..point(row + 1).max(point(row) + 1)).map(|g| density[(column, g)]))[1];
-        (1.0 + (level / peaks[column]).log10() / 6.0).max(0.0)
-    })
+    let intervals = (0..track.tone_count()).map(|tone| intervals(track, tone, scale.band)).collect();
+    Some(Panel { scale, shaded, shades, legend, lines: track_lines(track, scale), intervals })
 }
 
 impl Figure {
-    pub fn new(recording: &Recording, fit: &Fit) -> Self {
-        let (track, [first, last]) = (&fit.track, recording.span());
+    /// `band` is where the fundamental was looked for, if that was given.
+    pub fn new(recording: &Recording, fit: &Fit, band: Option<[f64; 2]>) -> Self {
         let name = std::path::Path::new(&recording.name).file_name().unwrap_or_default().to_string_lossy();
         let title = match recording.stand_in {
             Some(_) => format!("SIMULATED {name}, not the real recording (model.json says how to get it)"),
             None => format!("{name}: {}", fit.model.status()),
         };
-        let order = fit.model.0.model.as_ref().and_then(|structure| structure.tones()[0].orders.iter().min().copied());
-        let (order, nyquist) = (f64::from(order.unwrap_or(1)), 0.5 / recording.clock.step());
-        let mut shown: Vec<&Estimate> = track.tones.iter().flatten().filter(|row| row.presence >= 0.5).collect();
-        if shown.is_empty() {
-            shown = track.tones.iter().flatten().collect();
+        let span = extent(recording.span().into_iter().chain(fit.track.times.iter().copied()));
+        let (overview, detail) = rayon::join(|| overview(recording, fit, band), || detail(recording, fit));
+        Self { title, span, overview, detail }
+    }
+}
+
+impl Line {
+    /// Red, green and blue, and the width in pixels.
+    pub fn style(&self) -> (plotters::style::RGBColor, u32) {
+        use plotters::style::RGBColor;
+        match self.role {
+            Role::Track => (super::canvas::COLOURS[self.tone], 2),
+            Role::Order => (super::canvas::COLOURS[self.tone], 1),
+            Role::Unsure => (RGBColor(255, 200, 0), 3),
+            Role::Alternative => (RGBColor(190, 60, 190), 1),
+            Role::BandEdge => (RGBColor(90, 90, 90), 1),
         }
-        let lowest = if recording.quadrature.is_some() { -nyquist } else { 0.0 };
-        let (mut band, mut window) = ([lowest, nyquist], (last - first) / 30.0);
-        if !shown.is_empty() {
-            let edges = [
-                quantile(shown.iter().map(|row| row.lower_hz), 0.1),
-                quantile(shown.iter().map(|row| row.upper_hz), 0.9),
-            ];
-            let [low, high] = padded(extent(shown.iter().map(|row| row.frequency_hz).chain(edges)), 0.2);
-            // A sweep of r Hz/s is sharpest in a window of about 1/√r seconds.
-            let pairs = track.tone(0).windows(2).zip(track.times.windows(2));
-            let speed =
-                median(pairs.map(|(f, t)| order * (f[1].frequency_hz - f[0].frequency_hz).abs() / (t[1] - t[0])));
-            window = (1.2 / speed.sqrt()).min((last - first) / 4.0);
-            let margin = (1.0 / (window * order) - 0.5 * (high - low)).max(0.0);
-            band = [(low - margin).max(lowest.min(edges[0])), high + margin];
-        }
-        let span = extent([first, last].into_iter().chain(track.times.iter().copied()));
-        if let Some(posterior) = &track.posterior {
-            let band = [band[0].max(posterior.band[0]), band[1].min(posterior.band[1])];
-            let shades = posterior_shades(posterior, band);
-            return Self {
-                title,
-                span,
-                shaded: posterior.span,
-                band,
-                shades,
-                legend: "posterior density (logarithmic)".into(),
-            };
-        }
-        let decibels = spectrogram(recording, band, order, window);
-        let top = quantile(decibels.iter().copied(), 0.999);
-        let bottom = quantile(decibels.iter().copied(), 0.4).clamp(top - 50.0, top - 12.0);
-        let legend =
-            if order > 1.0 { format!("spectrogram of order {order}, divided down") } else { "spectrogram".into() };
-        let shades = decibels.mapv(|level| ((level - bottom) / (top - bottom)).clamp(0.0, 1.0));
-        Self { title, span, shaded: [first, last], band, shades, legend }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::link::Link;
+
+    #[test]
+    fn nothing_is_drawn_outside_the_axes_and_no_interval_where_the_tone_is_absent() {
+        let row = |k: i32| Estimate {
+            presence: f64::from(!(40..60).contains(&k)),
+            confidence: if k < 20 { 0.6 } else { 1.0 },
+            ..Estimate::gaussian(Link::Identity, f64::from(k), 25.0)
+        };
+        let track = Track::new((0..100).map(f64::from).collect(), vec![(0..100).map(row).collect()]);
+        let scale = Scale { band: [10.0, 80.0], is_log: false };
+        let (lines, outlines) = (track_lines(&track, scale), intervals(&track, 0, scale.band));
+        let ends = |runs: &Runs| runs.iter().map(|run| extent(run.iter().map(|(time, _)| *time))).collect::<Vec<_>>();
+        assert_eq!(ends(&lines[0].runs), [[10.0, 39.0], [60.0, 80.0]]);
+        assert_eq!(ends(&lines[1].runs), [[10.0, 19.0]]);
+        assert_eq!(ends(&outlines), [[1.0, 39.0], [60.0, 89.0]]);
+        assert_eq!(extent(outlines.iter().flatten().map(|(_, hertz)| *hertz)), scale.band);
     }
 }

@@ -3,76 +3,73 @@
 use std::path::Path;
 
 use plotly::common::{ColorScale, ColorScaleElement, Fill, HoverInfo, Line, Mode};
-use plotly::layout::{Axis, HoverMode, Layout, Legend, Margin};
+use plotly::layout::{Axis, AxisType, HoverMode, Layout, Legend, Margin};
 use plotly::{HeatMap, Plot, Scatter};
+use plotters::style::RGBColor;
 
 use super::canvas::COLOURS;
-use super::figure::Figure;
-use super::summary::{findings, parameter_rows};
-use crate::{Estimate, Fit, Result, files};
-
-/// The most rows of a track that are drawn.
-const POINTS: usize = 6000;
+use super::figure::{Figure, Panel, Role, Runs};
+use super::summary::{alternative_rows, findings, parameter_rows};
+use crate::{Fit, Result, files};
 
 fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-/// Holds no text from the user's files.
-fn plot(figure: &Figure, fit: &Fit) -> Plot {
-    let (mut plot, (columns, rows)) = (Plot::new(), figure.shades.dim());
-    let centres = |[low, high]: [f64; 2], count: usize| {
-        (0..count).map(|k| low + (high - low) * (k as f64 + 0.5) / count as f64).collect::<Vec<_>>()
-    };
-    let shades = figure
-        .shades
-        .columns()
-        .into_iter()
-        .map(|line| line.iter().map(|shade| (99.0 * shade.powf(1.4)) as u8).collect::<Vec<_>>())
-        .collect();
+/// A trace that is broken between `runs`.
+fn trace(runs: &Runs) -> Box<Scatter<Option<f64>, Option<f64>>> {
+    let points =
+        runs.iter().flat_map(|run| run.iter().map(|(time, hertz)| (Some(*time), Some(*hertz))).chain([(None, None)]));
+    let (times, values) = points.unzip();
+    Scatter::new(times, values).mode(Mode::Lines)
+}
+
+/// As JSON, which holds no text from the user's files.
+fn plot(span: [f64; 2], panel: &Panel) -> String {
+    let (mut plot, (columns, rows), [first, last]) = (Plot::new(), panel.shades.dim(), panel.shaded);
+    let times = (0..columns).map(|k| first + (last - first) * (k as f64 + 0.5) / columns as f64).collect();
+    let frequencies = (0..rows).map(|k| panel.scale.at((k as f64 + 0.5) / rows as f64)).collect();
+    let of_frequency =
+        |line: ndarray::ArrayView1<f64>| line.iter().map(|shade| (99.0 * shade.powf(1.4)) as u8).collect::<Vec<_>>();
+    let shades = panel.shades.columns().into_iter().map(of_frequency).collect();
     let scale = ColorScale::Vector(vec![
         ColorScaleElement(0.0, "white".into()),
         ColorScaleElement(1.0, "rgb(40,75,125)".into()),
     ]);
     plot.add_trace(
-        HeatMap::new(centres(figure.shaded, columns), centres(figure.band, rows), shades)
+        HeatMap::<f64, f64, _>::new(times, frequencies, shades)
             .color_scale(scale)
             .show_scale(false)
             .hover_info(HoverInfo::Skip),
     );
-    let stride = fit.track.times.len().div_ceil(POINTS).max(1);
-    for (index, (tone, colour)) in fit.track.tones.iter().zip(COLOURS).enumerate() {
-        let tint = |alpha: f64| format!("rgba({},{},{},{alpha})", colour.0, colour.1, colour.2);
-        let curve = |name: &str, width: f64, value: fn(&Estimate) -> Option<f64>| {
-            let (times, values) = fit.track.times.iter().copied().zip(tone.iter().map(value)).step_by(stride).unzip();
-            let name = if fit.track.tones.len() > 1 { format!("tone {} {name}", index + 1) } else { name.into() };
-            Scatter::<f64, Option<f64>>::new(times, values)
-                .mode(Mode::Lines)
-                .name(name)
-                .line(Line::new().width(width).color(tint(1.0)))
-                .hover_template("%{y:.7r} Hz")
-        };
-        plot.add_trace(curve("lower end", 0.0, |row| Some(row.lower_hz)).show_legend(false));
-        plot.add_trace(
-            curve("upper end", 0.0, |row| Some(row.upper_hz))
-                .show_legend(false)
-                .fill(Fill::ToNextY)
-                .fill_color(tint(0.25)),
-        );
-        plot.add_trace(curve("frequency", 2.0, |row| (row.presence >= 0.5).then_some(row.frequency_hz)));
+    let tint = |colour: RGBColor, alpha: f64| format!("rgba({},{},{},{alpha})", colour.0, colour.1, colour.2);
+    let mut labels = Vec::new();
+    for (outlines, colour) in panel.intervals.iter().zip(COLOURS) {
+        let filled = trace(outlines).fill(Fill::ToSelf).fill_color(tint(colour, 0.25)).hover_info(HoverInfo::Skip);
+        plot.add_trace(filled.name("95 % interval").line(Line::new().width(0.0)));
+        // The ends are traces of their own only so that hovering tells them.
+        for (name, end) in [("lower end", 0), ("upper end", 1)] {
+            let half = |outline: &Vec<(f64, f64)>| outline[end * outline.len() / 2..][..outline.len() / 2].to_vec();
+            let ends = trace(&outlines.iter().map(half).collect()).line(Line::new().width(0.0)).show_legend(false);
+            plot.add_trace(ends.name(name).hover_template("%{y:.7r} Hz"));
+        }
     }
-    let [x, y] = [("time (s)", figure.span), ("frequency (Hz)", figure.band)]
-        .map(|(title, range)| Axis::new().title(title).range(range.to_vec()).zero_line(false));
-    let legend = Legend::new().x(0.01).y(0.99);
-    plot.set_layout(
-        Layout::new()
-            .x_axis(x)
-            .y_axis(y)
-            .legend(legend)
-            .hover_mode(HoverMode::XUnified)
-            .margin(Margin::new().top(24).right(12)),
-    );
-    plot
+    for line in panel.lines.iter().filter(|line| !line.runs.is_empty()) {
+        let ((colour, width), is_new) = (line.style(), !labels.contains(&&line.label));
+        let drawn = trace(&line.runs).name(&line.label).legend_group(&line.label).show_legend(is_new);
+        let drawn = drawn.line(Line::new().width(f64::from(width)).color(tint(colour, 1.0)));
+        let tells = [Role::Track, Role::Alternative].contains(&line.role);
+        plot.add_trace(if tells { drawn.hover_template("%{y:.7r} Hz") } else { drawn.hover_info(HoverInfo::Skip) });
+        labels.push(&line.label);
+    }
+    let axis = |title: &str, range: [f64; 2]| Axis::new().title(title).range(range.to_vec()).zero_line(false);
+    let frequency = match panel.scale.is_log {
+        true => axis("frequency (Hz)", panel.scale.band.map(f64::log10)).type_(AxisType::Log),
+        false => axis("frequency (Hz)", panel.scale.band),
+    };
+    let layout = Layout::new().x_axis(axis("time (s)", span)).y_axis(frequency).legend(Legend::new().x(0.01).y(0.99));
+    plot.set_layout(layout.hover_mode(HoverMode::XUnified).margin(Margin::new().top(24).right(12)));
+    plot.to_json().replace('<', "\\u003c")
 }
 
 /// `command` repeats the run.
@@ -98,6 +95,7 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
     } else {
         "<li>No model was fitted.</li>"
     };
+    let alternatives: String = alternative_rows(&fit.model).iter().map(|cells| row(cells)).collect();
     // plotly's sources are plotly.js and then MathJax, which is not needed.
     let sources = Plot::offline_js_sources();
     let library = sources.find("</script>").map_or(&sources[..], |end| &sources[..end + "</script>".len()]);
@@ -105,13 +103,19 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
         include_str!("report.html"),
         title = escaped(&figure.title),
         findings = findings(fit).into_iter().map(|(label, line)| row(&[label.into(), line])).collect::<String>(),
-        legend = figure.legend,
+        legend = figure.detail.as_ref().map_or("spectrogram", |detail| &detail.legend),
+        alternatives = if alternatives.is_empty() {
+            "<tr><td>The search kept no other candidate.</td></tr>"
+        } else {
+            &alternatives
+        },
         parameters = parameter_rows(&fit.model).iter().map(|cells| row(cells)).collect::<String>(),
         checks = if checks.is_empty() { passed } else { &checks },
         command = escaped(command),
         program = crate::PROGRAM,
         library = library,
-        plot = plot(figure, fit).to_json().replace('<', "\\u003c"),
+        overview = plot(figure.span, &figure.overview),
+        detail = figure.detail.as_ref().map_or("null".into(), |detail| plot(figure.span, detail)),
     );
     files::write(path, page)
 }

@@ -8,4 +8,5 @@ pub mod figure;
 pub mod html;
 pub mod plot;
 pub mod repeat;
+mod shades;
 pub mod summary;

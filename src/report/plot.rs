@@ -1,47 +1,50 @@
-//! plot.png: the samples with the smoothed signal, and the track with its interval.
+//! plot.png: the samples with the smoothed signal, the whole band, and the track with its interval.
 
 use std::path::Path;
 
+use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use super::canvas::{Area, COLOURS, Drawn, FONT, padded, save_png, tick_format};
-use super::figure::Figure;
+use super::figure::{Figure, Panel};
 use crate::data::statistics::extent;
 use crate::{Estimate, Recording, Result, Track};
 
-const SIZE: (u32, u32) = (1200, 800);
+const SIZE: (u32, u32) = (1200, 900);
 /// Curves with more points than this are drawn by their extremes.
 const POINTS: usize = 2400;
 
 type Field = fn(&Estimate) -> f64;
-type Chart<'a, 'b> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+type Chart<'a, 'b, Y> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, Y>>;
 
-fn chart<'a, 'b>(
+fn chart<'a, 'b, Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>>(
     area: &'a Area<'b>,
-    [x, y]: [[f64; 2]; 2],
+    x: [f64; 2],
+    y: Y,
+    y_ticks: &dyn Fn(&f64) -> String,
     labels: [&str; 2],
-) -> Result<Chart<'a, 'b>, Box<dyn std::error::Error>> {
+) -> Result<Chart<'a, 'b, Y::CoordDescType>, Box<dyn std::error::Error>> {
     let mut builder = ChartBuilder::on(area);
     builder
         .margin(8)
         .margin_right(28)
         .x_label_area_size(if labels[0].is_empty() { 22 } else { 48 })
         .y_label_area_size(96);
-    let mut chart = builder.build_cartesian_2d(x[0]..x[1], y[0]..y[1])?;
-    let (x_ticks, y_ticks) = (tick_format(x), tick_format(y));
+    let mut chart = builder.build_cartesian_2d(x[0]..x[1], y)?;
+    let x_ticks = tick_format(x);
     let mut mesh = chart.configure_mesh();
     mesh.disable_mesh().label_style((FONT, 16)).axis_desc_style((FONT, 18)).x_desc(labels[0]).y_desc(labels[1]);
-    mesh.x_labels(10).y_labels(8).x_label_formatter(&x_ticks).y_label_formatter(&y_ticks).draw()?;
+    mesh.x_labels(10).y_labels(6).x_label_formatter(&x_ticks).y_label_formatter(y_ticks).draw()?;
     Ok(chart)
 }
 
-fn legend<'a, 'b: 'a>(chart: &mut Chart<'a, 'b>) -> Drawn {
+fn legend<'a, 'b: 'a, Y: Ranged>(chart: &mut Chart<'a, 'b, Y>) -> Drawn {
     let mut labels = chart.configure_series_labels();
     Ok(labels
         .position(SeriesLabelPosition::UpperLeft)
         .background_style(WHITE.mix(0.85))
-        .label_font((FONT, 15))
+        .label_font((FONT, 14))
         .draw()?)
 }
 
@@ -61,9 +64,10 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
     let range = padded(extent(recording.samples.iter().copied()), 0.08);
     // plotters finds no ticks for a very small range, so its power of ten goes into the label.
     let power = Some((range[1] - range[0]).log10().floor()).filter(|power| power.abs() > 5.0).unwrap_or(0.0);
-    let (unit, factor) =
-        (10f64.powf(power), if power == 0.0 { "recording's unit".into() } else { format!("× 1e{power}") });
-    let mut chart = chart(area, [figure.span, range.map(|end| end / unit)], ["", &format!("signal ({factor})")])?;
+    let (unit, factor) = (10f64.powf(power), if power == 0.0 { String::new() } else { format!(" (× 1e{power})") });
+    let shown = range.map(|end| end / unit);
+    let mut chart =
+        chart(area, figure.span, shown[0]..shown[1], &tick_format(shown), ["", &format!("signal{factor}")])?;
     let (grey, blue) = (RGBColor(175, 175, 175), COLOURS[4]);
     let samples = thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k] / unit));
     let level = crate::data::statistics::mean(recording.samples.iter().copied().filter(|y| !y.is_nan()));
@@ -102,43 +106,52 @@ fn shade(level: f64) -> RGBColor {
     RGBColor(mix(255.0, 40.0), mix(255.0, 75.0), mix(255.0, 125.0))
 }
 
-fn track_panel(area: &Area, figure: &Figure, track: &Track) -> Drawn {
-    let mut chart = chart(area, [figure.span, figure.band], ["time (s)", "frequency (Hz)"])?;
-    let ([first, last], [low, high], (columns, rows)) = (figure.shaded, figure.band, figure.shades.dim());
-    let corner = |i: usize, j: usize| {
-        (first + (last - first) * i as f64 / columns as f64, low + (high - low) * j as f64 / rows as f64)
-    };
-    let cells = figure.shades.indexed_iter().filter(|(_, level)| **level > 0.02);
+fn draw_panel<'a, 'b: 'a, Y: Ranged<ValueType = f64>>(mut chart: Chart<'a, 'b, Y>, panel: &Panel) -> Drawn {
+    let ([first, last], (columns, rows)) = (panel.shaded, panel.shades.dim());
+    let edges: Vec<f64> = (0..=rows).map(|row| panel.scale.at(row as f64 / rows as f64)).collect();
+    let corner = |i: usize, j: usize| (first + (last - first) * i as f64 / columns as f64, edges[j]);
+    let cells = panel.shades.indexed_iter().filter(|(_, level)| **level > 0.02);
     let cells =
         cells.map(|((i, j), level)| Rectangle::new([corner(i, j), corner(i + 1, j + 1)], shade(*level).filled()));
-    chart.draw_series(cells)?.label(&figure.legend).legend(swatch(shade(0.7).into(), 5));
-    let stride = track.times.len().div_ceil(POINTS).max(1);
-    for (index, (tone, colour)) in track.tones.iter().zip(COLOURS).enumerate() {
-        let rows: Vec<(f64, &Estimate)> = track.times.iter().copied().zip(tone).step_by(stride).collect();
-        for run in rows.chunk_by(|a, b| (a.1.presence >= 0.5) == (b.1.presence >= 0.5)) {
-            let curve =
-                |field: fn(&Estimate) -> f64| run.iter().map(move |(time, row)| (*time, field(row).clamp(low, high)));
-            let present = run[0].1.presence >= 0.5;
-            let outline: Vec<_> = curve(|row| row.lower_hz).chain(curve(|row| row.upper_hz).rev()).collect();
-            chart.draw_series([Polygon::new(outline, colour.mix(if present { 0.3 } else { 0.1 }))])?;
-            let line = if present { colour.stroke_width(2) } else { colour.mix(0.45).stroke_width(1) };
-            chart.draw_series(LineSeries::new(curve(|row| row.frequency_hz), line))?;
+    chart.draw_series(cells)?.label(&panel.legend).legend(swatch(shade(0.7).into(), 5));
+    for (tone, (outlines, colour)) in panel.intervals.iter().zip(COLOURS).enumerate() {
+        let drawn = chart.draw_series(outlines.iter().map(|outline| Polygon::new(outline.clone(), colour.mix(0.3))))?;
+        if tone == 0 {
+            drawn.label("95 % interval").legend(swatch(colour.mix(0.3), 5));
         }
-        let name = if track.tones.len() > 1 { format!("tone {}", index + 1) } else { "track".into() };
-        let label = if tone.iter().any(|row| row.presence < 0.5) { ", faint where the tone is absent" } else { "" };
-        let none: [Polygon<(f64, f64)>; 0] = [];
-        chart
-            .draw_series(none)?
-            .label(format!("{name} with its 95 % interval{label}"))
-            .legend(swatch(colour.into(), 1));
+    }
+    let mut labels = Vec::new();
+    for line in panel.lines.iter().filter(|line| !line.runs.is_empty()) {
+        let (colour, width) = line.style();
+        let drawn =
+            chart.draw_series(line.runs.iter().map(|run| PathElement::new(run.clone(), colour.stroke_width(width))))?;
+        if !labels.contains(&&line.label) {
+            drawn.label(&line.label).legend(swatch(colour.into(), width.div_ceil(2) as i32));
+            labels.push(&line.label);
+        }
     }
     legend(&mut chart)
 }
 
+fn frequency_panel(area: &Area, span: [f64; 2], panel: &Panel, time_label: &str) -> Drawn {
+    let ([low, high], labels) = (panel.scale.band, [time_label, "frequency (Hz)"]);
+    if panel.scale.is_log {
+        let ticks = |hertz: &f64| crate::data::statistics::rounded(*hertz, 1);
+        draw_panel(chart(area, span, (low..high).log_scale(), &ticks, labels)?, panel)
+    } else {
+        draw_panel(chart(area, span, low..high, &tick_format([low, high]), labels)?, panel)
+    }
+}
+
 pub fn save(path: &Path, figure: &Figure, recording: &Recording, track: &Track) -> Result<()> {
     save_png(path, SIZE, |area| {
-        let (upper, lower) = area.margin(8, 0, 0, 0).titled(&figure.title, (FONT, 22))?.split_vertically(240);
+        let (upper, rest) = area.margin(8, 0, 0, 0).titled(&figure.title, (FONT, 22))?.split_vertically(170);
         samples_panel(&upper, figure, recording, track)?;
-        track_panel(&lower, figure, track)
+        let Some(detail) = &figure.detail else {
+            return frequency_panel(&rest, figure.span, &figure.overview, "time (s)");
+        };
+        let (middle, lower) = rest.split_vertically(320);
+        frequency_panel(&middle, figure.span, &figure.overview, "")?;
+        frequency_panel(&lower, figure.span, detail, "time (s)")
     })
 }

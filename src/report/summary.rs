@@ -2,18 +2,12 @@
 
 use std::fmt::Write;
 
-use crate::data::statistics::{extent, median};
-use crate::{Fit, Learned, Model};
+use crate::data::statistics::{extent, median, rounded};
+use crate::fitted::track::SURE;
+use crate::{Alternative, Fit, Learned, Model};
 
-/// `value` to `digits` significant digits.
-pub fn rounded(value: f64, digits: usize) -> String {
-    let magnitude = if value == 0.0 { 0 } else { value.abs().log10().floor() as i32 };
-    if (-4..7).contains(&magnitude) {
-        format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize)
-    } else {
-        format!("{value:.*e}", digits - 1)
-    }
-}
+/// An alternative that is more probable than this is named.
+const CLOSE: f64 = 0.025;
 
 /// Name, value, standard error and unit of each parameter, but for those that are fixed at zero.
 pub fn parameter_rows(model: &Model) -> Vec<[String; 4]> {
@@ -27,13 +21,33 @@ pub fn parameter_rows(model: &Model) -> Vec<[String; 4]> {
     order.filter_map(|parameter| row(parameter.name)).collect()
 }
 
+fn hertz_range([low, high]: [f64; 2]) -> String {
+    let digits = ((high.abs() / (high - low)).log10().clamp(0.0, 6.0) as usize) + 3;
+    format!("{} to {} Hz", rounded(low, digits), rounded(high, digits))
+}
+
+/// The range, the orders, the evidence and the flags of each alternative.
+pub fn alternative_rows(model: &Model) -> Vec<[String; 4]> {
+    let row = |other: &Alternative| {
+        let worth = format!("{:.0} % of the chosen tone's evidence", 100.0 * other.evidence_ratio);
+        [hertz_range(other.range_hz), format!("orders {:?}", other.orders), worth, other.flags.clone()]
+    };
+    model.alternatives().iter().map(row).collect()
+}
+
 /// What was found, as labelled lines.
 pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
     let source = &model.0.source;
     let name = if source.simulated.is_some() { format!("SIMULATED {}", source.name) } else { source.name.clone() };
     let mut lines = vec![("data", format!("{name}: {} samples at {} Hz", source.samples, rounded(source.rate_hz, 5)))];
     let (Some(structure), Some(nll)) = (&model.0.model, model.nll()) else {
-        lines.push(("status", format!("{}: nothing stands out from the noise", model.status())));
+        lines.push((
+            "status",
+            format!(
+                "{}: nothing stands out from the noise; model.assume_tone=true gives the best path",
+                model.status()
+            ),
+        ));
         return lines;
     };
     lines.push(("model", structure.to_string()));
@@ -44,16 +58,21 @@ pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
     for tone in &track.tones {
         let present: Vec<_> = tone.iter().filter(|row| row.presence >= 0.5).collect();
         if !present.is_empty() {
-            let [low, high] = extent(present.iter().map(|row| row.frequency_hz));
-            let digits = ((high.abs() / (high - low)).log10().clamp(0.0, 6.0) as usize) + 3;
+            let range = hertz_range(extent(present.iter().map(|row| row.frequency_hz)));
             let width = rounded(0.5 * median(present.iter().map(|row| row.upper_hz - row.lower_hz)), 2);
             let share = 100.0 * present.len() as f64 / tone.len() as f64;
-            let (low, high) = (rounded(low, digits), rounded(high, digits));
+            let unsure =
+                100.0 * present.iter().filter(|row| row.confidence < SURE).count() as f64 / present.len() as f64;
+            let doubt = if unsure < 0.5 { String::new() } else { format!(", and unsure for {unsure:.0} % of that") };
             lines.push((
                 "track",
-                format!("{low} to {high} Hz, typically ± {width} Hz (95 %), present {share:.0} % of the time"),
+                format!("{range}, typically ± {width} Hz (95 %), present {share:.0} % of the time{doubt}"),
             ));
         }
+    }
+    for other in model.alternatives().iter().filter(|other| other.probability > CLOSE || other.evidence_ratio > 1.0) {
+        let (range, Alternative { orders, flags, .. }) = (hertz_range(other.range_hz), other);
+        lines.push(("or else", format!("{range} with orders {orders:?}; choose it with {flags}")));
     }
     lines
 }

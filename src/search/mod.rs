@@ -1,5 +1,233 @@
-//! From a series to a few candidate tones.
+//! From samples to a few candidate tones, each with its posterior over frames.
+//!
+//! [`levels`] turns frames into power over the background, [`evidence`] turns that into a likelihood for
+//! each frequency, and [`chain`] smooths it over time. A [`candidate`] learns both from the recording.
+//! The [`ladder`] does so for each window, [`multiples`] settles which multiple is the fundamental, and
+//! [`polish`] learns the final model. Every number that was set by hand is in [`tuning`].
 
-pub mod harmonics;
-pub mod ridge;
-pub mod survey;
+mod candidate;
+mod chain;
+mod crossing;
+mod evidence;
+mod field;
+mod grid;
+mod ladder;
+mod levels;
+mod multiples;
+pub mod path;
+mod polish;
+pub mod rivals;
+mod steady;
+#[cfg(test)]
+mod tests;
+pub mod tuning;
+mod usual;
+
+use crate::Result;
+use crate::dsp::spectrogram::Samples;
+use crate::error::require;
+use crate::fitted::frame_model::FrameModel;
+use crate::fitted::surveyed::HIGHEST_ORDER;
+use candidate::Candidate;
+use field::{Field, Lines};
+use path::Path;
+use rivals::Rival;
+use tuning::TUNING;
+
+/// What is known of a tone before the search.
+#[derive(Clone, Debug, Default)]
+pub struct Sought {
+    pub orders: Option<Vec<u32>>,
+    pub band: Option<[f64; 2]>,
+    /// Times and frequencies that it passes near.
+    pub through: Vec<[f64; 2]>,
+    /// The shortest and the longest window to try, in seconds.
+    pub windows: Option<[f64; 2]>,
+    /// A model that was learned before. The search is made anew only if that finds nothing.
+    pub model: Option<FrameModel>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Found {
+    pub path: Path,
+    /// The orders that sound.
+    pub orders: Vec<u32>,
+    pub model: FrameModel,
+    /// The shortest and the longest window that the choice rested on.
+    pub windows: [f64; 2],
+    /// Whether it is more than the background alone would give.
+    pub is_tone: bool,
+    /// A factor that all its orders share, although the band or the user did not allow the multiple.
+    pub common_factor: Option<u32>,
+    pub rivals: Vec<Rival>,
+}
+
+/// Refuses a band that the sample rate cannot hold.
+fn field<'a>(samples: &'a Samples, sought: &Sought) -> Result<Field<'a>> {
+    let mut orders = sought.orders.clone().unwrap_or_else(|| (1..=HIGHEST_ORDER).collect());
+    orders.sort_unstable();
+    let limit = samples.nyquist() / f64::from(orders[0]);
+    let [low, high] = sought.band.unwrap_or([if samples.complex { -limit } else { 0.0 }, limit]);
+    require(samples.complex || low >= 0.0, "model.band", "cannot be negative for real samples")?;
+    let cause = format_args!(
+        "{low} to {high} Hz is out of reach: with this sample rate and these orders the limit is {limit} Hz"
+    );
+    require(low < limit && high > -limit, "model.band", cause)?;
+    let (band, known) = ([low.max(-limit), high.min(limit)], sought.orders.is_some());
+    let span = samples.start - samples.step..=samples.start + samples.len() as f64 * samples.step;
+    let through = sought.through.iter().copied().filter(|[time, _]| span.contains(time)).collect();
+    Ok(Field { samples, band, orders, known, through, taken: Vec::new() })
+}
+
+/// The orders to hide with a tone, so that its own harmonics are not found as another.
+fn all_orders(candidate: &Candidate) -> Vec<u32> {
+    let highest = multiples::sounding_orders(candidate).into_iter().max().unwrap_or(1);
+    (1..=if highest > HIGHEST_ORDER / 4 { 4 * HIGHEST_ORDER.max(highest) } else { 2 * highest }).collect()
+}
+
+/// The factor that brings `path` through the field's points, if there is one: 1, a whole number or one over it.
+fn factor_through(field: &Field, path: &Path) -> Option<f64> {
+    let Some([time, hertz]) = field.through.first() else { return Some(1.0) };
+    let factor = multiples::nearest_multiple(hertz / path.at(*time).hertz);
+    let is_near = |[time, hertz]: &[f64; 2]| (factor * path.at(*time).hertz - hertz).abs() <= path.pin_radius(*hertz);
+    ((factor == 1.0 || !field.known) && factor > 0.0 && field.through.iter().all(is_near)).then_some(factor)
+}
+
+/// The ladder's best tone that the user could mean, and the field that it was found in. A tone that
+/// misses the user's points, or whose true fundamental is outside the band, is taken away for another try.
+fn first_allowed<'a>(field: &Field<'a>, sought: &Sought) -> Option<(ladder::Choice, Field<'a>, Vec<Rival>)> {
+    let mut trial = Field { through: Vec::new(), ..field.clone() };
+    let first = ladder::choose(&trial, sought.windows)?;
+    let (mut choice, mut passed_over) = (first.clone(), Vec::new());
+    for _ in 0..TUNING.most_tries {
+        let is_in_band = multiples::common_factor(field, &choice.candidate).is_none() || !field.through.is_empty();
+        if factor_through(field, &choice.candidate.path).is_some() && is_in_band {
+            let as_rival = |other: &Candidate| Rival {
+                odds: 0.0,
+                ..Rival::new(other, other.evidence / choice.candidate.evidence)
+            };
+            let rivals = passed_over.iter().map(as_rival).collect();
+            return Some((choice, Field { through: field.through.clone(), ..trial }, rivals));
+        }
+        trial = trial.without(&choice.candidate.path, all_orders(&choice.candidate));
+        let least = TUNING.clear_evidence.max(if field.through.is_empty() {
+            TUNING.clear_share * first.candidate.evidence
+        } else {
+            0.0
+        });
+        let Some(next) = ladder::choose(&trial, sought.windows)
+            .filter(|next| next.candidate.is_tone() && next.candidate.evidence > least)
+        else {
+            break;
+        };
+        passed_over.push(std::mem::replace(&mut choice, next).candidate);
+    }
+    Some((first, field.clone(), Vec::new()))
+}
+
+/// The best tone that is left when `chosen` is taken away. It is weighed against `rough`, which was learned the same way.
+fn second_tone(field: &Field, lines: Lines, chosen: &Candidate, rough: &Candidate) -> Option<Rival> {
+    let rest = Field { through: Vec::new(), ..field.without(&chosen.path, all_orders(chosen)) };
+    let levels = rest.levels(rough.path.window, 0.0);
+    let other = ladder::learned(
+        &rest,
+        (lines == Lines::Hidden).then(|| levels.without_steady_lines()).flatten().unwrap_or(levels),
+    )?;
+    let share = other.evidence / rough.evidence;
+    (other.evidence > TUNING.clear_evidence && share > TUNING.listed_share).then(|| Rival::new(&other, share))
+}
+
+/// The orders of the final model. Those far above any that sounded would only cost time.
+fn final_orders(field: &Field, sounding: &[u32]) -> Vec<u32> {
+    if field.known {
+        return field.orders.clone();
+    }
+    let highest = (2 * sounding.iter().copied().max().unwrap_or(1) + 1).min(HIGHEST_ORDER);
+    let mut orders: Vec<u32> = (1..=highest).chain(sounding.iter().copied()).collect();
+    orders.sort_unstable();
+    orders.dedup();
+    orders
+}
+
+/// A band narrower than a semitone speaks of a steady source, such as the mains. A faint line that is
+/// heard there only for a while is some other sound passing through.
+fn is_passing(field: &Field, candidate: &Candidate) -> bool {
+    let is_narrow = field.band[0] > 0.0 && field.band[1] < (1.0 + TUNING.same_line) * field.band[0];
+    is_narrow && candidate.path.duty() < TUNING.passing_duty && candidate.support() < TUNING.plain_support
+}
+
+fn learned(field: &Field, sought: &Sought, is_alone: bool) -> Option<Found> {
+    let (ladder::Choice { candidate: rough, lines, windows, rivals: others }, mut field, mut rivals) =
+        first_allowed(field, sought)?;
+    let is_tone = rough.is_tone() && !is_passing(&field, &rough);
+    let is_pinned = !field.through.is_empty();
+    let missed = (is_tone && !is_pinned).then(|| multiples::missed_order(&field, &rough)).flatten();
+    let factor =
+        missed.map_or(factor_through(&field, &rough.path).unwrap_or(1.0), |missed| f64::from(missed.divisor).recip());
+    let common_factor = multiples::common_factor(&field, &rough).filter(|_| factor == 1.0 && !is_pinned);
+    let whole = field.clone();
+    let sounding: Vec<u32> =
+        multiples::sounding_orders(&rough).into_iter().map(|order| (f64::from(order) / factor).ceil() as u32).collect();
+    field.orders = final_orders(&field, &sounding);
+    let (chosen, parted) = polish::polished(&field, lines, &rough.path.scaled(factor), sounding[sounding.len() / 2])?;
+    let second = (is_tone && is_alone).then(|| second_tone(&whole, lines, &chosen, &rough)).flatten();
+
+    let multiples = [2, 3].into_iter().filter(|_| !field.known).filter_map(|factor| Rival::multiple(&chosen, factor));
+    // The coherent sum has shown what no frame could.
+    let settled = |rival: Rival| if missed.is_some() { Rival { odds: 0.0, ..rival } } else { rival };
+    rivals.extend(multiples.filter(|rival| field.holds(&rival.path)).map(settled).chain(parted));
+    for rival in second.into_iter().chain(others).filter(|_| is_alone) {
+        let is_new = |path: &Path| rival.path.agreement(path, 1.0) < TUNING.same_tone;
+        if is_new(&chosen.path) && rivals.iter().all(|known| is_new(&known.path)) {
+            rivals.push(rival);
+        }
+    }
+    rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
+    let mut orders = sought.orders.clone().unwrap_or_else(|| multiples::sounding_orders(&chosen));
+    if let Some(missed) = missed.filter(|missed| orders.iter().all(|order| order.is_multiple_of(missed.divisor))) {
+        orders.push(missed.order);
+        orders.sort_unstable();
+    }
+    let Candidate { mut path, model, .. } = chosen;
+    if !is_tone {
+        // The final model was fitted to this very path, so only the ladder can say whether it is a tone.
+        let probability = (1.0 + (TUNING.least_evidence - rough.evidence).max(0.0).exp()).recip();
+        path.points.iter_mut().for_each(|point| point.presence *= 0.99 * probability);
+    }
+    rivals::cast_doubt(&mut path, &rivals);
+    Some(Found { path, orders, model, windows, is_tone, common_factor, rivals })
+}
+
+fn held(field: &Field, sought: &Sought) -> Option<Found> {
+    let model = sought.model.as_ref()?;
+    let field = Field { orders: model.orders.clone(), ..field.clone() };
+    let Candidate { path, evidence, model, .. } = polish::held(&field, model)?;
+    let (orders, is_tone) = (sought.orders.clone()?, evidence / model.temper > TUNING.clear_evidence);
+    is_tone.then_some(Found {
+        path,
+        orders,
+        windows: [model.window(); 2],
+        model,
+        is_tone,
+        common_factor: None,
+        rivals: Vec::new(),
+    })
+}
+
+/// The best candidate for each tone, one after another. `None` if the samples are too few to hold a cycle or two of the band.
+pub fn search(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>> {
+    let mut all: Vec<Found> = Vec::new();
+    for sought in tones {
+        let mut field = field(samples, sought)?;
+        field.taken = all.iter().map(|found| (found.path.clone(), found.orders.clone())).collect();
+        let Some(mut found) = held(&field, sought).or_else(|| learned(&field, sought, tones.len() == 1)) else {
+            return Ok(None);
+        };
+        found.path.hold_ends();
+        for other in all.iter_mut().filter(|other| other.orders == found.orders) {
+            crossing::untangle(&mut other.path, &mut found.path);
+        }
+        all.push(found);
+    }
+    Ok(Some(all))
+}

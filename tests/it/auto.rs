@@ -6,18 +6,10 @@ use chirpfit::{Config, Fit, Recording, Status};
 
 use crate::common::*;
 
-fn clock(count: usize, rate: f64) -> Vec<f64> {
-    (0..count).map(|k| k as f64 / rate).collect()
-}
-
 /// A unit tone in noise of standard deviation 0.3.
 fn tone(times: &[f64], frequency: impl Fn(f64) -> f64) -> Vec<f64> {
     let mut noise = noise(1);
     phases(times, frequency).iter().map(|phase| phase.sin() + 0.3 * noise()).collect()
-}
-
-fn fitted(recording: chirpfit::Result<Recording>, config: &str) -> Fit {
-    chirpfit::fit(&recording.unwrap(), &config.parse::<Config>().unwrap()).unwrap()
 }
 
 fn errors(fit: &Fit, tone: usize, truth: impl Fn(f64) -> f64) -> Vec<f64> {

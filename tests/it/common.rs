@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+use chirpfit::{Config, Fit, Recording};
 use serde_json::Value;
 
 pub fn project(path: &str) -> String {
@@ -187,4 +188,12 @@ pub fn has(program: &str, argument: &str) -> bool {
         skip(&format!("{program} does not run"));
     }
     runs
+}
+
+pub fn clock(count: usize, rate: f64) -> Vec<f64> {
+    (0..count).map(|k| k as f64 / rate).collect()
+}
+
+pub fn fitted(recording: chirpfit::Result<Recording>, config: &str) -> Fit {
+    chirpfit::fit(&recording.unwrap(), &config.parse::<Config>().unwrap()).unwrap()
 }

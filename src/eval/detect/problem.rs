@@ -40,6 +40,14 @@ impl Problem {
     pub fn new(task: &Task) -> Result<Self> {
         let known = if let Prior::Liu { gamma, noise } = *task.prior { [Some(gamma), Some(noise)] } else { [None; 2] };
         let (mut series, given_noise) = (task.series().gridded().into_owned(), task.detect.noise.or(known[1]));
+        if given_noise.is_none() {
+            series.mark_missing();
+            // Silence before and after holds neither noise nor tone, and no tone has to last through it.
+            let is_seen = |k: &usize| series.weights[*k] > 0.0;
+            if let Some((first, last)) = (0..series.len()).find(is_seen).zip((0..series.len()).rfind(is_seen)) {
+                series = series.within([first, last].map(|k| series.clock.time(k)));
+            }
+        }
         let (count, step, duration) = (series.len(), series.clock.step(), series.duration());
         let unit = series.condition(&Preparation { scale: true, detrend: !series.complex, ..Preparation::default() });
         // Unless told, the frequency wanders over about three Fourier bins in the whole record.
@@ -54,9 +62,16 @@ impl Problem {
             "model.band",
             format_args!("lies outside {} to {} Hz, which the samples hold", whole[0], whole[1]),
         )?;
-        let seen = series.weights.iter().filter(|weight| **weight > 0.0).count() as f64 / count as f64;
+        let seen = (series.weights.iter().filter(|weight| **weight > 0.0).count() as f64).max(1.0) / count as f64;
         if given_noise.is_none() {
-            series.whiten(&Floor::of(&series), 0.5 * (low + high), |_| true);
+            let floor = Floor::of(&series);
+            series.weigh_bursts(&floor);
+            series.values = (0..count).map(|k| series.weighted(k)).collect();
+            // A steady line outside the band is background. Inside it, it may be what is looked for.
+            let (complex, skirt) = (series.complex, floor.skirt());
+            series.whiten(&floor, 0.5 * (low + high), |hertz| {
+                complex || (low - skirt..high + skirt).contains(&hertz.abs())
+            });
         }
 
         let margin = (3.0 * gamma * duration.sqrt() * duration).max(128.0);

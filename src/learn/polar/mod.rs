@@ -1,83 +1,43 @@
 //! Fits the polar model, by name or as `auto` chooses it, and tracks with it.
 
+mod agility;
+mod findings;
+mod gaussian_sum;
 mod paths;
+mod prepared;
+mod reading;
 mod rows;
-mod scene;
-mod search;
+mod segments;
 mod solver;
 mod state;
 #[cfg(test)]
 mod tests;
-mod tracking;
+pub mod tracking;
+mod tuning;
 
 use std::collections::BTreeMap;
 
-pub use tracking::track;
-
-use crate::config::settings::{Kind, Settings, ToneSettings};
-use crate::data::statistics::{argmax, extent};
+use super::start::sought;
+use super::{MOST_SAMPLES, Problem};
+use crate::config::settings::{Kind, Settings};
 use crate::dsp::prepare::Preparation;
 use crate::dsp::thin::{self, Thinner};
-use crate::error::require;
+use crate::fitted::alternative::Alternative;
+use crate::fitted::model::Outcome;
 use crate::fitted::structure::Structure;
-use crate::fitted::surveyed::Surveyed;
-use crate::learn::MOST_SAMPLES;
-use crate::learn::{Outcome, Problem};
+use crate::fitted::surveyed::{HIGHEST_ORDER, Surveyed, top};
 use crate::model::Tone;
 use crate::model::parameter::{self, Parameter};
 use crate::model::polar::{Form, Polar};
 use crate::optimise::minimise::not_finite;
 use crate::optimise::objective::Engine;
-use crate::search::survey::{self, Ridges, Sought};
-use crate::{Recording, Result};
-use scene::{Plan, ROWS_A_WINDOW, Scene, first_model, reach};
+use crate::search::{Found, Sought};
+use crate::{Error, Recording, Result};
+use prepared::{Plan, Prepared, first_model, reach, tones};
 use solver::Solver;
 use state::State;
-
-/// `auto` fits the samples themselves up to this many rows for each tone, and baseband beyond.
-const MOST_DIRECT: f64 = 3500.0;
-/// Rows in a cycle of the top harmonic, where the samples are averaged in blocks.
-const ROWS_A_CYCLE: f64 = 7.0;
-/// In nats.
-const CLEARLY_BETTER: f64 = 60.0;
-/// The most rows that are learned from.
-const MOST_LEARNED: f64 = 10_000.0;
-
-impl Surveyed {
-    fn first_parameters(&self, preparation: &Preparation) -> Result<Vec<Parameter>> {
-        let filled = |parameter: Parameter| {
-            let value = self.first_fit.get(&parameter.name).copied().unwrap_or(f64::NAN);
-            let parameter = Parameter { value, fixed: true, ..parameter };
-            require(
-                parameter.check().is_ok(),
-                format_args!("model.first_fit.{}", parameter.name),
-                "is missing or out of range",
-            )
-            .map(|()| parameter)
-        };
-        first_model(&self.sought(), preparation).blank_parameters().into_iter().map(filled).collect()
-    }
-
-    fn sought(&self) -> Vec<Sought> {
-        self.model
-            .tones
-            .iter()
-            .zip(&self.bands)
-            .map(|(tone, band)| Sought { orders: tone.orders.clone(), band: *band })
-            .collect()
-    }
-
-    /// The highest frequency that can matter, if that is known.
-    pub fn top(&self) -> Option<f64> {
-        top(self.sought().into_iter().map(|tone| (tone.band, highest(&tone.orders))))
-    }
-
-    /// The time between the rows that the model is fitted to, for samples `step` apart.
-    pub fn row_step(&self, preparation: &Preparation, step: f64) -> f64 {
-        if preparation.baseband { self.windows[0] / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
-            .max(step)
-    }
-}
+use tracking::Searched;
+use tuning::POLAR;
 
 /// Refuses parameters that no form in question has.
 pub fn check_givens(tones: &[Tone], settings: &Settings) -> Result<()> {
@@ -88,25 +48,9 @@ pub fn check_givens(tones: &[Tone], settings: &Settings) -> Result<()> {
     parameter::apply(&mut by_name.into_values().collect::<Vec<_>>(), &settings.parameters)
 }
 
-/// The highest frequency that the bands allow, if each tone has one.
-fn top(tones: impl Iterator<Item = (Option<[f64; 2]>, u32)>) -> Option<f64> {
-    tones
-        .map(|(band, order)| band.map(|[low, high]| high.max(-low) * f64::from(order)))
-        .try_fold(0.0, |top: f64, own| Some(top.max(own?)))
-}
-
-/// What the survey settles before anything is learned.
-struct Choice {
-    scene: Scene,
-    preparation: Preparation,
-    surveyed: Surveyed,
-    starts: Vec<Ridges>,
-}
-
 /// The tones and the preparation that `settings` ask for, and the highest frequency that can matter.
-fn asked(settings: &Settings) -> (Vec<ToneSettings>, Preparation, Option<f64>) {
-    let (mut tones, is_auto) = (settings.model.each_tone(), settings.model.kind == Kind::Auto);
-    tones.iter_mut().filter(|_| !is_auto).for_each(|tone| tone.orders = tone.orders.take().or(Some(vec![1])));
+fn asked(settings: &Settings) -> (Vec<Sought>, Preparation, Option<f64>) {
+    let is_auto = settings.model.kind == Kind::Auto;
     let everything = Preparation {
         detrend: true,
         scale: true,
@@ -115,14 +59,10 @@ fn asked(settings: &Settings) -> (Vec<ToneSettings>, Preparation, Option<f64>) {
         baseband: true,
         ..Preparation::default()
     };
-    let preparation = settings.prepare.over(if is_auto { everything } else { Preparation::default() });
-    let top = top(tones.iter().map(|tone| (tone.band, highest(tone.orders.as_deref().unwrap_or_default()))));
-    (tones, preparation, top)
-}
-
-/// Without orders, the highest that is looked for.
-fn highest(orders: &[u32]) -> u32 {
-    orders.iter().copied().max().unwrap_or(crate::search::harmonics::CANDIDATES)
+    let (tones, usual) = (sought(&settings.model, is_auto), if is_auto { everything } else { Preparation::default() });
+    let highest = |tone: &Sought| tone.orders.iter().flatten().copied().max().unwrap_or(HIGHEST_ORDER);
+    let top = top(tones.iter().map(|tone| (tone.band, highest(tone))));
+    (tones, settings.prepare.over(usual), top)
 }
 
 /// A long recording without the frequencies that cannot matter, so that more of it can be learned from.
@@ -132,50 +72,42 @@ pub fn thinned(recording: &Recording, settings: &Settings) -> Option<Recording> 
     Thinner::new(&recording.clock, factor, MOST_SAMPLES)?.whole(recording)
 }
 
-fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> {
+/// What the search settles before anything is learned.
+struct Choice {
+    prepared: Prepared,
+    found: Vec<Found>,
+    preparation: Preparation,
+    surveyed: Surveyed,
+}
+
+/// The rate at which `auto` fits the samples themselves; `None` if they are too many, or the tone is in pieces.
+fn direct_rate(prepared: &Prepared, found: &[Found]) -> Option<f64> {
+    let [low, high] = reach(found);
+    let rate = POLAR.rows_a_cycle * (high.max(-low) + 2.0 / found[0].path.window);
+    let rows =
+        rate.min(prepared.series.clock.step().recip()) * segments::unbroken(found, prepared.series.span()).duration();
+    // So few cycles would make too few rows of baseband, whatever happens in them.
+    let is_brief =
+        rows * found[0].path.quantile(0.5).abs() < POLAR.brief_cycles * rate.min(prepared.series.clock.step().recip());
+    let is_whole = found.len() > 1 || is_brief || segments::is_continuous(&found[0].path);
+    (rows <= POLAR.most_direct * (found.len() as f64).powi(2) && is_whole).then_some(rate)
+}
+
+/// If there is no tone, the warnings instead.
+fn choose(recording: &Recording, settings: &Settings) -> Result<Result<Choice, Vec<String>>> {
     recording.check_gaps()?;
     let (chosen, is_auto) = (&settings.model, settings.model.kind == Kind::Auto);
-    let (tones, mut preparation, widest) = asked(settings);
-    let mut scene = Scene::new(recording, &preparation, widest);
-    if scene.series.power() == 0.0 {
-        return Ok(None);
-    }
-    let sought = scene.survey().sought(&tones)?;
-    let needed = top(sought.iter().map(|tone| (tone.band, highest(&tone.orders))));
-    if tones.iter().any(|tone| tone.orders.is_none()) && needed.is_some() {
-        scene = Scene::new(recording, &preparation, needed);
-    }
-    let survey = scene.survey();
-    let all =
-        chosen.windows.map_or_else(|| survey.all_ridges(&sought), |[_, longest]| vec![survey.ridges(&sought, longest)]);
-    for ridges in &all {
-        let (ridge, harmonics) = (&ridges[0], sought[0].orders.len());
-        tracing::debug!(
-            window = ridge.window,
-            contrast = ridge.contrast(harmonics),
-            evidence = ridge.evidence(harmonics, 15.0),
-            energy = ridge.evidence(harmonics, f64::INFINITY),
-            "ridge"
-        );
-    }
-    if is_auto && !all.iter().any(|ridges| survey.is_tone(ridges, &sought)) {
-        return Ok(None);
-    }
-    let mut index = survey.best(&all, &sought);
+    let (sought, mut preparation, top) = asked(settings);
+    let prepared = Prepared::new(recording, &preparation, top);
+    let Some(found) = prepared.search(&sought, is_auto && !chosen.assume_tone)? else {
+        return Ok(Err(prepared.had_constant.then(|| findings::ONLY_DC.into()).into_iter().collect()));
+    };
+    Tone::check(&tones(&found))?;
     if is_auto && settings.prepare.baseband.is_none() {
-        let [low, high] = reach(&all[index], &sought);
-        let rate = preparation.rate.unwrap_or(ROWS_A_CYCLE * (high.max(-low) + 2.0 / all[index][0].window));
-        let rows = (rate * scene.series.duration()).min(scene.series.len() as f64);
-        preparation.baseband = rows > MOST_DIRECT * (sought.len() as f64).powi(2) && preparation.rate.is_none();
-        preparation.rate = (!preparation.baseband).then_some(rate);
+        preparation.rate = preparation.rate.or_else(|| direct_rate(&prepared, &found));
+        preparation.baseband = preparation.rate.is_none();
     }
-    let is_backed = preparation.baseband && !scene.series.complex;
-    let longest = all[if is_backed { survey::slowest(&all, &sought, index) } else { index }][0].window;
-    if preparation.baseband {
-        index = survey::finest(&all, &sought, index, scene.series.complex, &scene.floor);
-    }
-    let windows = chosen.windows.unwrap_or([all[index][0].window, longest]);
-    let first = first_model(&sought, &preparation);
+    let first = first_model(tones(&found), &preparation);
     let model = Polar {
         smoothness: chosen.smoothness.unwrap_or(first.smoothness),
         form: chosen.form.unwrap_or(first.form),
@@ -185,109 +117,107 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Option<Choice>> 
     let surveyed = Surveyed {
         model,
         bands: sought.iter().map(|tone| tone.band).collect(),
-        windows,
+        windows: chosen.windows.unwrap_or(found[0].windows),
+        search: found.iter().map(|found| found.model.clone()).collect(),
+        orders_found: sought[0].orders.is_none(),
+        assume_tone: chosen.assume_tone,
+        through: chosen.through.clone(),
         first_fit: BTreeMap::new(),
         nll_per_row: None,
     };
-    let starts = tracking::starts(&scene, &preparation, &sought, survey.backed_ridges(&sought, windows));
-    Ok(Some(Choice { scene, preparation, surveyed, starts }))
+    Ok(Ok(Choice { prepared, found, preparation, surveyed }))
 }
 
-/// The choice for the stretch where the tone is clearest, if the whole has too many rows to learn from.
-fn bounded(recording: &Recording, choice: Choice) -> Choice {
-    let Choice { preparation, surveyed, starts, .. } = &choice;
-    let (ridge, length) = (&starts[0][0], MOST_LEARNED * surveyed.row_step(preparation, recording.clock.step()));
-    let frames = ridge.times.partition_point(|time| *time < ridge.times[0] + length);
-    if 10 * frames >= 8 * ridge.times.len() || frames < 2 {
-        return choice;
-    }
-    let mut sums = vec![0.0];
-    ridge.strengths.iter().for_each(|strength| sums.push(sums[sums.len() - 1] + strength.ln_1p()));
-    let from = ridge.times[argmax(sums.windows(frames + 1).map(|sums| sums[frames] - sums[0]))];
-    let [first, end] = [from, from + length].map(|time| recording.clock.before(time, recording.len()));
-    let part = recording.part(first..end);
-    if part.check().is_err() {
-        return choice;
-    }
-    let (scene, sought) = (tracking::scene(&part, surveyed, preparation), surveyed.sought());
-    let starts =
-        tracking::starts(&scene, preparation, &sought, scene.survey().backed_ridges(&sought, surveyed.windows));
-    Choice { scene, starts, ..choice }
-}
-
-fn first_fit<'a>(
-    choice: &'a Choice,
-    sought: &'a [Sought],
-    settings: &'a Settings,
-    learns: bool,
-) -> Result<(Solver<'a>, State)> {
-    let plan = Plan {
-        preparation: &choice.preparation,
-        tones: sought,
-        windows: choice.surveyed.windows,
-        givens: &settings.parameters,
-        known: &[],
-        learns,
+/// The rows to learn from, a first fit to them, and whether they are all the rows.
+fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Result<(Solver<'a>, State, bool)> {
+    let Choice { prepared, found, preparation, surveyed } = choice;
+    let mut segments = prepared.segments(found, preparation);
+    let row = if preparation.baseband {
+        prepared.hop(found)
+    } else {
+        surveyed.row_step(preparation, prepared.series.clock.step())
     };
-    let learned = choice.scene.first(&plan, &choice.starts)?.1;
+    let most = row * if preparation.baseband { POLAR.most_learned } else { POLAR.most_learned_samples };
+    let is_whole = segments.iter().map(segments::Segment::duration).sum::<f64>() < 1.25 * most;
+    if !is_whole && preparation.baseband {
+        segments = segments::sample(&segments, most);
+    } else if !is_whole {
+        segments[0].span = segments::clearest(&found[0].path, most);
+    }
+    let plan = Plan { preparation, found, segments: &segments, givens: &settings.parameters, known: &[], learns };
+    let learned = prepared.first(&plan)?.1;
     // Again with those parameters, as `track` will, so that the rows are the ones that it will see.
-    let (mut solver, mut state) =
-        choice.scene.first(&Plan { known: &learned.parameters, learns: false, ..plan }, &choice.starts)?;
+    let (mut solver, mut state) = prepared.first(&Plan { known: &learned.parameters, learns: false, ..plan })?;
     (solver.learns, state.parameters, state.evaluations) = (learns, learned.parameters, learned.evaluations);
-    Ok((solver, state))
+    Ok((solver, state, is_whole))
 }
 
 /// The likelihood about the path that the starting values give.
 pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Result<Problem> {
     let choice = choose(recording, settings)?
-        .ok_or_else(|| crate::Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
-    let (choice, sought) = (&choice, choice.surveyed.sought());
-    let (solver, first) = first_fit(choice, &sought, settings, false)?;
+        .map_err(|_| Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
+    let (solver, first, _) = first_fit(&choice, settings, false)?;
     let mut state = solver.explore(&first, choice.surveyed.model.clone(), &first.parameters)?;
     let objective = state.objective(&solver.rows, engine)?;
     Ok(Problem { structure: Structure::Polar(choice.surveyed.clone()), parameters: state.parameters, objective })
 }
 
-/// `None` if there is no tone.
-pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> {
-    let Some(choice) = choose(recording, settings)? else { return Ok(None) };
-    let choice = bounded(recording, choice);
-    let (sought, iterations) = (choice.surveyed.sought(), settings.optimizer.max_iterations);
-    let (solver, first) = first_fit(&choice, &sought, settings, iterations > 0)?;
-    tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
+/// The better form, unless the settings name one.
+fn best_form(solver: &Solver, first: &State, model: &Polar, form: Option<Form>) -> Result<State> {
     let explore = |form: Form| {
-        let state = solver.explore(&first, Polar { form, ..choice.surveyed.model.clone() }, &first.parameters)?;
+        let state = solver.explore(first, Polar { form, ..model.clone() }, &first.parameters)?;
         tracing::debug!(?form, nll = state.nll, evaluations = state.evaluations, "tried");
-        Ok::<_, crate::Error>(state)
+        Ok::<_, Error>(state)
     };
-    let mut state = explore(settings.model.form.unwrap_or(Form::Shared))?;
+    let mut state = solver.best_time_scale(explore(form.unwrap_or(Form::Shared))?)?;
     // The first fit is of the separate form. If the shared one is far ahead of it and leaves only
     // white noise, the choice is made.
     let is_settled =
-        state.nll < first.nll - CLEARLY_BETTER && crate::learn::checks::is_white(&state.innovations(&solver.rows)?);
-    if settings.model.form.is_none() && !is_settled {
-        let separate = explore(Form::Separate)?;
-        // Each further parameter has to earn a nat.
-        if separate.nll + (separate.parameters.len() - state.parameters.len()) as f64 <= state.nll {
+        state.nll < first.nll - POLAR.clearly_better && super::checks::is_white(&state.innovations(&solver.rows)?);
+    if form.is_none() && !is_settled {
+        let separate = solver.best_time_scale(explore(Form::Separate)?)?;
+        // Each further parameter has to earn a nat. With one harmonic, a phase that wanders is only a
+        // flutter by another name, and the track should show it.
+        let handicap =
+            if model.harmonics().len() == 1 { POLAR.lone_phase_cost * solver.rows.len() as f64 } else { 0.0 };
+        if separate.nll + handicap + (separate.parameters.len() - state.parameters.len()) as f64 <= state.nll {
             state = State { evaluations: separate.evaluations + state.evaluations - first.evaluations, ..separate };
         }
     }
-    if !state.nll.is_finite() {
-        return Err(not_finite());
-    }
-    if iterations > 0 {
-        state = solver.quickest(state)?;
-    }
+    if state.nll.is_finite() { Ok(state) } else { Err(not_finite()) }
+}
+
+/// All that a fit learns before it tracks.
+#[derive(Default)]
+pub struct Lesson {
+    /// `None` if there is no tone.
+    pub outcome: Option<Outcome>,
+    pub searched: Option<Searched>,
+    pub alternatives: Vec<Alternative>,
+    pub warnings: Vec<String>,
+}
+
+pub fn learn(recording: &Recording, settings: &Settings) -> Result<Lesson> {
+    let choice = match choose(recording, settings)? {
+        Ok(choice) => choice,
+        Err(warnings) => return Ok(Lesson { warnings, ..Lesson::default() }),
+    };
+    let iterations = settings.optimizer.max_iterations;
+    let (solver, first, is_whole) = first_fit(&choice, settings, iterations > 0)?;
+    tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
+    let mut state = best_form(&solver, &first, &choice.surveyed.model, settings.model.form)?;
     if settings.model.smoothness.is_none() {
         state = solver.smoothest(state)?;
     }
     let (state, optimum) = state.finish(&solver.rows, iterations)?;
-    tracing::debug!(range = ?extent(state.frequencies(0)), "learned");
-    let structure = Structure::Polar(Surveyed {
-        nll_per_row: Some(state.nll / solver.rows.len() as f64),
-        model: state.model,
-        first_fit: first.parameters.into_iter().map(|p| (p.name, p.value)).collect(),
-        ..choice.surveyed.clone()
-    });
-    Ok(Some(Outcome { structure, preparation: choice.preparation.clone(), optimum }))
+    let (nll_per_row, Choice { prepared, found, preparation, surveyed }) =
+        (Some(state.nll / solver.rows.len() as f64), choice);
+    let first_fit = first.parameters.into_iter().map(|p| (p.name, p.value)).collect();
+    let structure = Structure::Polar(Surveyed { nll_per_row, model: state.model.clone(), first_fit, ..surveyed });
+    Ok(Lesson {
+        outcome: Some(Outcome { structure, preparation, optimum }),
+        alternatives: findings::alternatives(&found[0]),
+        warnings: findings::warnings(&found[0], prepared.series.complex),
+        searched: Some(Searched { prepared, found, learned: is_whole.then_some(state) }),
+    })
 }

@@ -1,14 +1,14 @@
-//! Paths to start the smoother from: along a ridge, or from a fit of another form.
+//! Paths to start the smoother from: along the search's guides, or from a fit of another form.
 
 use std::f64::consts::PI;
 
 use ndarray::{Array2, s};
 
 use super::rows::{Rows, wrapped};
+use super::segments::Segment;
 use super::state::State;
 use crate::data::statistics::{argmax, extent, quantile};
 use crate::dsp::Complex;
-use crate::dsp::baseband::Guide;
 use crate::model::polar::{Form, Polar};
 
 /// The separate form's path along the guides: each harmonic is demodulated, averaged over `width`
@@ -16,12 +16,13 @@ use crate::model::polar::{Form, Polar};
 ///
 /// A guide's error grows with the order, and can make a high harmonic's angle slip. So if the angles come
 /// out otherwise along the phase of each tone's lowest harmonic, that path follows as a second.
-pub fn along(model: &Polar, rows: &Rows, guides: &[Guide], width: f64) -> Vec<Array2<f64>> {
+pub fn along(model: &Polar, rows: &Rows, segments: &[Segment], width: f64) -> Vec<Array2<f64>> {
     let harmonics = model.harmonics();
+    let guides = |k: usize| &segments[rows.segments.partition_point(|rows| rows.end <= k)].guides;
     let unwrapped = |lead: &dyn Fn(usize, usize) -> f64| {
         let mut path = Array2::zeros((rows.len(), model.dimension()));
         for (index, harmonic) in harmonics.iter().enumerate() {
-            let guided = |k: usize| guides[harmonic.tone].phase(rows.times[k]) - rows.guides[(k, harmonic.tone)];
+            let guided = |k: usize| guides(k)[harmonic.tone].phase(rows.times[k]) - rows.guides[(k, harmonic.tone)];
             let carrier: Vec<f64> = (0..rows.len()).map(|k| guided(k) + lead(k, harmonic.tone)).collect();
             let mut angle = 0.0;
             for (k, envelope) in rows.envelope(index, harmonic.order, &carrier, width).into_iter().enumerate() {
@@ -35,7 +36,7 @@ pub fn along(model: &Polar, rows: &Rows, guides: &[Guide], width: f64) -> Vec<Ar
         path
     };
     let plain = unwrapped(&|_, _| 0.0);
-    if harmonics.len() == guides.len() {
+    if harmonics.len() == model.tones.len() {
         return vec![plain];
     }
     let lead = |tone: usize| {
@@ -50,7 +51,7 @@ pub fn along(model: &Polar, rows: &Rows, guides: &[Guide], width: f64) -> Vec<Ar
         };
         Some((0..rows.len()).map(step).scan(0.0, add).collect::<Vec<_>>())
     };
-    let leads: Vec<_> = (0..guides.len()).map(lead).collect();
+    let leads: Vec<_> = (0..model.tones.len()).map(lead).collect();
     let led = unwrapped(&|k, tone| leads[tone].as_ref().map_or(0.0, |lead| lead[k]));
     let slips = |offset: usize| {
         let [least, most] = extent((0..rows.len()).map(|k| led[(k, offset)] - plain[(k, offset)]));
@@ -122,7 +123,7 @@ pub fn fades(state: &State, rows: &Rows, apart: f64, most: usize) -> Vec<usize> 
 /// of the lowest harmonic, with a change of sign if that is odd. Shared form, first tone.
 pub fn slipped(state: &State, from: usize, half_turns: i32) -> Option<Array2<f64>> {
     let (places, orders, mut path) = (&state.model.places()[0], &state.model.tones[0].orders, state.path.clone());
-    let common = crate::search::ridge::common_divisor(orders);
+    let common = (1..=orders[0]).rfind(|factor| orders.iter().all(|order| order.is_multiple_of(*factor))).unwrap_or(1);
     let flips = half_turns % 2 != 0;
     if state.model.form != Form::Shared || (flips && orders.iter().any(|order| (order / common).is_multiple_of(2))) {
         return None;

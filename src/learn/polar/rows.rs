@@ -1,16 +1,18 @@
 //! The rows that the polar model is fitted to: samples, or each harmonic's baseband.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use ndarray::{Array2, Axis, s};
 
-use crate::data::statistics::{extent, interpolate, mean, median};
+use super::segments::Segment;
+use crate::data::statistics::{extent, mean, median};
 use crate::dsp::Complex;
-use crate::dsp::baseband::{Guide, centres, demodulate};
+use crate::dsp::baseband::{Band, Guide, centres, demodulate, weigh};
 use crate::dsp::series::Series;
-use crate::filter::polar::{Layout, Setting};
-use crate::model::Tone;
+use crate::filter::polar::{Layout, STEP_COLUMNS, Setting};
 use crate::model::polar::Polar;
+use crate::search::Found;
 
 /// The most rows that are added in one gap, or at one end.
 const MOST_FILLED: usize = 20_000;
@@ -25,7 +27,9 @@ pub struct Rows {
     /// The usual time between rows.
     pub step: f64,
     pub even: bool,
-    /// What multiplies the frequency's process noise before each row.
+    /// The rows of each segment. Samples have only one.
+    pub segments: Vec<Range<usize>>,
+    /// A start for the logarithm of what multiplies the frequency's process noise before each row.
     pub agility: Vec<f64>,
     /// The phase that each tone's φ is measured from, `[row, tone]`.
     pub guides: Array2<f64>,
@@ -53,7 +57,8 @@ impl Rows {
             times: series.times(),
             step,
             even: series.clock.is_even(),
-            agility: vec![1.0; series.len()],
+            segments: std::iter::once(0..series.len()).collect(),
+            agility: vec![0.0; series.len()],
             guides: Array2::zeros((series.len(), tones)),
             values: Array2::from_shape_fn(shape, |(k, _)| series.values[k]),
             weights: Array2::from_shape_fn(shape, |(k, _)| series.weights[k]),
@@ -61,34 +66,61 @@ impl Rows {
         }
     }
 
-    /// Each harmonic's baseband along its tone's guide, with rows about `hop` seconds apart.
-    pub fn guided(series: &Series, tones: &[Tone], guides: &[Guide], hop: f64) -> Self {
-        let locks = tones.len() == 1 && (!series.complex || tones[0].orders.len() > 1);
-        let centres = centres(
-            [0, series.len() - 1].map(|k| series.clock.time(k)),
-            hop,
-            locks.then_some((&guides[0], tones[0].orders.len().min(2) as f64)),
-        );
-        let (phases, bands): (Vec<_>, Vec<_>) =
-            tones.iter().zip(guides).map(|(tone, guide)| demodulate(series, guide, &tone.orders, &centres)).unzip();
-        let bands: Vec<_> = bands.into_iter().flatten().collect();
-        let unit = |values: &[Complex]| {
-            Some(mean(values.iter().map(Complex::norm_sqr)).sqrt()).filter(|unit| *unit > 0.0).unwrap_or(1.0)
+    /// Each harmonic's baseband along its tone's guide in each segment, with rows about `hop` seconds apart.
+    pub fn guided(series: &Series, found: &[Found], segments: &[Segment], hop: f64) -> Self {
+        let locks = found.len() == 1 && (!series.complex || found[0].orders.len() > 1);
+        let (mut times, mut starts, mut agility, mut phases) =
+            (Vec::new(), Vec::new(), Vec::new(), vec![Vec::new(); found.len()]);
+        let mut bands: Vec<Vec<Band>> = found.iter().map(|found| vec![Band::default(); found.orders.len()]).collect();
+        let (mut spans, mut steps) = (Vec::new(), Vec::new());
+        for Segment { span, guides } in segments {
+            let centres = centres(*span, hop, locks.then_some(&guides[0]));
+            for (tone, (guide, found)) in guides.iter().zip(found).enumerate() {
+                let (own, more) = demodulate(series, guide, &found.orders, &centres);
+                phases[tone].extend(own);
+                for (band, more) in bands[tone].iter_mut().zip(more) {
+                    band.values.extend(more.values);
+                    band.weights.extend(more.weights);
+                }
+            }
+            let own: Vec<f64> = centres.iter().map(|[time, _]| *time).collect();
+            spans.push(times.len()..times.len() + own.len());
+            steps.extend(centres.iter().map(|[_, half]| *half));
+            starts.extend((0..own.len()).map(|k| k == 0));
+            agility.extend(leaps(guides, &own, found[0].path.window));
+            times.extend(own);
+        }
+        for (bands, Found { path, .. }) in bands.iter_mut().zip(found) {
+            weigh(bands, &starts);
+            // Several tones share one segment, so each one's pauses are left out of its own bands.
+            for k in
+                (0..times.len()).filter(|k| found.len() > 1 && path.duty() > 0.05 && path.at(times[*k]).presence < 0.05)
+            {
+                bands.iter_mut().for_each(|band| band.weights[k] = 0.0);
+            }
+        }
+        let bands: Vec<Band> = bands.into_iter().flatten().collect();
+        let unit = |band: &Band| {
+            Some(mean(band.values.iter().map(Complex::norm_sqr)).sqrt()).filter(|unit| *unit > 0.0).unwrap_or(1.0)
         };
-        let (units, shape): (Vec<f64>, _) =
-            (bands.iter().map(|band| unit(&band.values)).collect(), (centres.len(), bands.len()));
-        let times: Vec<f64> = centres.iter().map(|[time, _]| *time).collect();
+        let (units, shape): (Vec<f64>, _) = (bands.iter().map(unit).collect(), (times.len(), bands.len()));
         Self {
             layout: Layout::Bands,
-            step: median(times.windows(2).map(|pair| pair[1] - pair[0])),
+            step: median(steps),
             even: false,
-            agility: vec![1.0; times.len()],
-            guides: Array2::from_shape_fn((times.len(), tones.len()), |(k, tone)| phases[tone][k]),
+            segments: spans,
+            agility,
+            guides: Array2::from_shape_fn((times.len(), found.len()), |(k, tone)| phases[tone][k]),
             values: Array2::from_shape_fn(shape, |(k, band)| bands[band].values[k] / units[band]),
             weights: Array2::from_shape_fn(shape, |(k, band)| bands[band].weights[k] * units[band].powi(2)),
             times,
             units,
         }
+    }
+
+    /// The rows of the segment that row `k` is in.
+    pub fn segment(&self, k: usize) -> Range<usize> {
+        self.segments[self.segments.partition_point(|rows| rows.end <= k)].clone()
     }
 
     pub fn len(&self) -> usize {
@@ -103,20 +135,22 @@ impl Rows {
         Setting { model: model.clone(), layout: self.layout, even: self.even }
     }
 
-    /// The programs' samples, linearised about `path`.
-    pub fn samples(&self, path: &Array2<f64>) -> Array2<f64> {
+    /// The programs' samples, linearised about `path`, with the logarithms of the `agility`.
+    pub fn samples(&self, path: &Array2<f64>, agility: &[f64]) -> Array2<f64> {
         let (tones, channels) = (self.guides.ncols(), self.values.ncols());
-        let mut samples = Array2::zeros((self.len(), 2 + tones + 3 * channels + path.ncols()));
-        samples.slice_mut(s![.., 2 + tones + 3 * channels..]).assign(path);
+        let mut samples = Array2::zeros((self.len(), STEP_COLUMNS + tones + 3 * channels + path.ncols()));
+        samples.slice_mut(s![.., STEP_COLUMNS + tones + 3 * channels..]).assign(path);
         for (k, mut row) in samples.rows_mut().into_iter().enumerate() {
-            // The first row is reached by a step like the second's.
-            let later = k.max(1);
-            (row[0], row[1]) = (self.times[later] - self.times[later - 1], self.agility[k]);
-            for tone in 0..tones {
-                row[2 + tone] = self.guides[(later, tone)] - self.guides[(later - 1, tone)];
+            let starts = self.layout == Layout::Bands && self.segment(k).start == k;
+            // The first sample is reached by a step like the second's.
+            let later = if starts { k } else { k.max(1) };
+            row[0] = if starts { self.step } else { self.times[later] - self.times[later - 1] };
+            (row[1], row[2]) = (agility[k].exp(), f64::from(starts));
+            for tone in (0..tones).filter(|_| !starts) {
+                row[STEP_COLUMNS + tone] = self.guides[(later, tone)] - self.guides[(later - 1, tone)];
             }
             for channel in 0..channels {
-                let (first, value) = (2 + tones + 3 * channel, self.values[(k, channel)]);
+                let (first, value) = (STEP_COLUMNS + tones + 3 * channel, self.values[(k, channel)]);
                 (row[first], row[first + 1], row[first + 2]) = (self.weights[(k, channel)], value.re, value.im);
             }
         }
@@ -149,62 +183,66 @@ impl Rows {
         envelope
     }
 
-    /// The sum over the rows within `width` seconds, centred on each.
+    /// The sum over its segment's rows within `width` seconds, centred on each row.
     pub fn boxed(&self, values: &[Complex], width: f64) -> Vec<Complex> {
         let mut sums = vec![Complex::ZERO];
         values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
-        let at = |time: f64| sums[self.times.partition_point(|known| *known < time)];
-        self.times.iter().map(|time| at(time + 0.5001 * width) - at(time - 0.5001 * width)).collect()
-    }
-
-    /// Lets the frequency move more freely where a guide moves far faster than it usually does, as
-    /// between two notes. `window` is the time in which a guide is seen to move.
-    pub fn loosen(&mut self, guides: &[Guide], window: f64) {
-        for guide in guides {
-            let change =
-                |time: &f64| (guide.frequency(time + 0.5 * window) - guide.frequency(time - 0.5 * window)).abs();
-            let usual = 8.0 * median(self.times.iter().map(change)).max(0.05 / window);
-            self.agility
-                .iter_mut()
-                .zip(&self.times)
-                .for_each(|(agility, time)| *agility = agility.max((change(time) / usual).powi(2)));
+        let mut boxed = Vec::with_capacity(self.len());
+        for rows in &self.segments {
+            let (mut from, mut to) = (rows.start, rows.start);
+            for time in &self.times[rows.clone()] {
+                from += self.times[from..rows.end].iter().take_while(|known| **known < time - 0.5001 * width).count();
+                to += self.times[to..rows.end].iter().take_while(|known| **known < time + 0.5001 * width).count();
+                boxed.push(sums[to] - sums[from]);
+            }
         }
+        boxed
     }
 
-    /// Gives no weight to a tone's bands where `presence` at `times` says that it is silent.
-    pub fn silence(&mut self, channels: std::ops::Range<usize>, times: &[f64], presence: &[f64]) {
-        let silent: Vec<usize> =
-            (0..self.len()).filter(|k| interpolate(times, presence, self.times[*k]) < 0.05).collect();
-        if self.len() - silent.len() >= 16 {
-            silent.into_iter().for_each(|k| self.weights.slice_mut(s![k, channels.clone()]).fill(0.0));
-        }
-    }
-
-    /// The rows and a path with missing rows added, so that they cover `span`.
-    pub fn covering(&self, [from, to]: [f64; 2], model: &Polar, path: &Array2<f64>) -> (Self, Array2<f64>) {
+    /// The rows with missing ones added before and after, so that they cover `span`, and the old row nearest to each new one.
+    pub fn covering(&self, [from, to]: [f64; 2]) -> (Self, Vec<usize>) {
         let last = self.len() - 1;
         let count = |beyond: f64| ((beyond / self.step).ceil().max(0.0) as usize).min(MOST_FILLED);
         let (before, after) = (count(self.times[0] - from), count(to - self.times[last]));
         let nearest: Vec<usize> =
             (0..before + self.len() + after).map(|k| k.saturating_sub(before).min(last)).collect();
-        let (mut rows, mut path) = (self.clone(), path.select(Axis(0), &nearest));
-        (rows.guides, rows.values) = (self.guides.select(Axis(0), &nearest), self.values.select(Axis(0), &nearest));
-        (rows.weights, rows.agility) =
-            (self.weights.select(Axis(0), &nearest), nearest.iter().map(|k| self.agility[*k]).collect());
-        rows.times = nearest.iter().map(|k| self.times[*k]).collect();
-        for k in (0..before).chain(before + self.len()..nearest.len()) {
-            let (inner, shift) =
-                (before + nearest[k].clamp(1, last), (k as f64 - (before + nearest[k]) as f64) * self.step);
-            let ratio = shift / (rows.times[inner] - rows.times[inner - 1]);
-            for (tone, places) in model.places().iter().enumerate() {
-                rows.guides[(k, tone)] += ratio * (rows.guides[(inner, tone)] - rows.guides[(inner - 1, tone)]);
-                path[(k, places.phase)] += ratio * (path[(inner, places.phase)] - path[(inner - 1, places.phase)]);
+        let moved = |k: usize| {
+            if k == 0 {
+                0
+            } else if k > last {
+                nearest.len()
+            } else {
+                before + k
             }
-            rows.times[k] += shift;
+        };
+        let mut rows = Self {
+            times: nearest.iter().map(|k| self.times[*k]).collect(),
+            segments: self.segments.iter().map(|rows| moved(rows.start)..moved(rows.end)).collect(),
+            agility: nearest.iter().map(|k| self.agility[*k]).collect(),
+            guides: self.guides.select(Axis(0), &nearest),
+            values: self.values.select(Axis(0), &nearest),
+            weights: self.weights.select(Axis(0), &nearest),
+            units: self.units.clone(),
+            ..*self
+        };
+        for k in (0..before).chain(before + self.len()..nearest.len()) {
+            rows.times[k] += (k as f64 - (before + nearest[k]) as f64) * self.step;
             rows.weights.row_mut(k).fill(0.0);
         }
-        (rows, path)
+        (rows, nearest)
     }
+}
+
+/// A start for the logarithm of the agility: it is raised where a guide moves far faster than it
+/// usually does. `window` is the time in which a guide is seen to move.
+fn leaps(guides: &[Guide], times: &[f64], window: f64) -> Vec<f64> {
+    let change = |time: &f64| {
+        let of_guide =
+            |guide: &Guide| (guide.frequency(time + 0.5 * window) - guide.frequency(time - 0.5 * window)).abs();
+        guides.iter().map(of_guide).fold(0.0, f64::max)
+    };
+    let usual = 8.0 * median(times.iter().map(change)).max(0.05 / window);
+    times.iter().map(|time| 2.0 * (change(time) / usual).ln().max(0.0)).collect()
 }
 
 /// The same angle, between −π and π.

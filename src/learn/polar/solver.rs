@@ -1,16 +1,17 @@
-//! From ridges to the best polar fit of one set of rows: the starts, the search, and the choice of
+//! From the search's guides to the best polar fit of one set of rows: the starts, the search, and the choice of
 //! form and smoothness by likelihood.
 
 use rayon::prelude::*;
 
+use super::agility::Agility;
+use super::gaussian_sum::search;
 use super::paths::{along, converted, fades, loudness, slipped};
 use super::rows::Rows;
-use super::search::search;
+use super::segments::Segment;
 use super::state::{State, best};
 use crate::Result;
 use crate::data::statistics::{argmax, extent, mean, median};
 use crate::dsp::Complex;
-use crate::dsp::baseband::Guide;
 use crate::filter::polar::Layout;
 use crate::learn::start::Outline;
 use crate::model::matern::Smoothness;
@@ -106,7 +107,10 @@ impl Solver<'_> {
     }
 
     fn learn(&self, state: State, rounds: usize) -> Result<State> {
-        if self.learns { state.learn(&self.rows, rounds, STEPS) } else { Ok(state) }
+        if !self.learns {
+            return state.adapt(&self.rows, 3 * rounds);
+        }
+        state.adapt(&self.rows, 2)?.learn(&self.rows, rounds, STEPS)?.adapt(&self.rows, 2)
     }
 
     /// The root mean square of each harmonic along a separate path.
@@ -118,17 +122,17 @@ impl Solver<'_> {
             .collect()
     }
 
-    /// The best fit of the separate `model` from each set of guides, with its window. The frequency's
+    /// The best fit of the separate `model` from the segments' guides, with envelopes of these `widths` in windows. The frequency's
     /// prior and the noise are carried over from `known`.
-    pub fn first(&self, model: &Polar, starts: &[(Vec<Guide>, f64)], known: &[Parameter]) -> Result<State> {
+    pub fn first(&self, model: &Polar, segments: &[Segment], widths: &[f64], known: &[Parameter]) -> Result<State> {
         let from = |path: ndarray::Array2<f64>| {
             let mut parameters = self.parameters(model, &Self::amplitudes(model, &path))?;
             carry(&mut parameters, known, |name| {
                 !self.is_direct() || ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
             });
-            State::new(model.clone(), parameters, path).smooth(&self.rows, 8)
+            State::new(model.clone(), parameters, path, Agility::new(self.rows.agility.clone())).smooth(&self.rows, 8)
         };
-        let paths = starts.par_iter().flat_map(|(guides, window)| along(model, &self.rows, guides, *window));
+        let paths = widths.par_iter().flat_map(|width| along(model, &self.rows, segments, width * self.window));
         self.learn(best(paths.map(from).collect::<Result<Vec<_>>>()?), 2)
     }
 
@@ -194,6 +198,8 @@ impl Solver<'_> {
             least < 0.25 * most
         };
         first.model.tones.len() == 1
+            && self.rows.segments.len() == 1
+            && self.rows.len() >= crate::Recording::SHORTEST
             && self.rows.len() <= MOST_SEARCHED[usize::from(!self.is_direct())]
             && first.model.harmonics().iter().any(dips)
     }
@@ -206,7 +212,8 @@ impl Solver<'_> {
         carry(&mut parameters, known, |_| true);
         let path = converted(first, &model, None);
         let mut state =
-            State { evaluations: first.evaluations, ..State::new(model, parameters, path) }.smooth(&self.rows, 10)?;
+            State { evaluations: first.evaluations, ..State::new(model, parameters, path, first.agility.clone()) }
+                .smooth(&self.rows, 10)?;
         // With one harmonic, the shared form's search serves for both.
         if !self.may_have_slipped(first)
             || (self.learns && form == Form::Separate && state.model.harmonics().len() == 1)
@@ -230,7 +237,7 @@ impl Solver<'_> {
             let (found, kept) = rayon::join(|| self.learn(self.searched(calm, first)?, 2), || self.learn(state, 1));
             state = best([found?, kept?]);
         } else {
-            state = self.searched(state, first)?;
+            state = self.learn(self.searched(state, first)?, 2)?;
         }
         // A better path gives the search better places to start from.
         for _ in 0..if form == Form::Shared { 2 } else { 0 } {
@@ -244,39 +251,35 @@ impl Solver<'_> {
         Ok(state)
     }
 
-    /// The better of `state` and the path that learning from `known` finds, under `state`'s parameters.
-    /// Learning searches under other priors on its way, and so may get through a fade that `state` did not.
-    pub fn relearned(&mut self, first: &State, state: State, known: &[Parameter]) -> Result<State> {
-        if !self.may_have_slipped(first) {
+    /// A quick, small wobble on a slow drift gives the likelihood a second peak at a short ℓ, and a steady
+    /// tone one at an endless ℓ. Moves to the best of them.
+    pub fn best_time_scale(&self, mut state: State) -> Result<State> {
+        if !self.learns || !state.nll.is_finite() {
             return Ok(state);
         }
-        self.learns = true;
-        let found = self.explore(first, Polar { smoothness: first.model.smoothness, ..state.model.clone() }, known)?;
-        let other = State { path: converted(&found, &state.model, None), ..state.clone() }.smooth(&self.rows, 12)?;
-        Ok(best([state, other]))
-    }
-
-    /// A quick, small wobble on a slow drift gives the likelihood a second peak, at a shorter ℓ.
-    /// Moves there if it is the higher.
-    pub fn quickest(&self, mut state: State) -> Result<State> {
-        let objective = state.objective(&self.rows, Engine::Compiled)?;
-        let scaled = |[ell, sigma]: [f64; 2]| -> Vec<Parameter> {
-            let scale = |parameter: &Parameter| {
-                let factor = match parameter.name.split('_').next() {
-                    Some("ell") if !parameter.fixed => ell,
-                    Some("sigma") if !parameter.fixed => sigma,
-                    _ => return parameter.clone(),
+        let mut even = State { agility: Agility::new(self.rows.agility.clone()), ..state.clone() };
+        let objective = even.objective(&self.rows, Engine::Compiled)?;
+        let shortened = |[rows, share]: [f64; 2]| -> Vec<Parameter> {
+            let shorten = |parameter: &Parameter| {
+                let value = match parameter.name.split('_').next() {
+                    _ if parameter.fixed => parameter.value,
+                    Some("ell") => (rows * self.rows.step).min(30.0 * self.rows.duration()),
+                    Some("sigma") => share * mean(self.outlines.iter().map(|outline| outline.spread)),
+                    Some("kappa") => 0.01 * parameter.value,
+                    _ => parameter.value,
                 };
-                Parameter { value: (factor * parameter.value).max(parameter.min.unwrap_or(0.0)), ..parameter.clone() }
+                let value = value.clamp(parameter.min.unwrap_or(f64::MIN), parameter.max.unwrap_or(f64::MAX));
+                Parameter { value, ..parameter.clone() }
             };
-            state.parameters.iter().map(scale).collect()
+            state.parameters.iter().map(shorten).collect()
         };
-        let tried = [[0.25, 0.7], [0.1, 0.6], [0.04, 0.5], [0.015, 0.5]].map(scaled);
+        let tried = [[3.0, 1.0], [3.0, 0.4], [8.0, 1.0], [20.0, 1.0], [60.0, 1.0], [f64::INFINITY, 1.0]].map(shortened);
         let values =
             tried.iter().map(|tried| objective.value(&parameter::values(tried))).collect::<Result<Vec<_>>>()?;
         let index = argmax(values.iter().map(|value| if value.is_finite() { -value } else { f64::MIN }));
-        if values[index] < state.nll {
-            let quick = State { parameters: tried[index].clone(), ..state.clone() }.smooth(&self.rows, 8)?;
+        tracing::debug!(?values, nll = state.nll, "tried quicker");
+        if values[index] < state.nll + 0.05 * self.rows.len() as f64 {
+            let quick = State { parameters: tried[index].clone(), ..even }.smooth(&self.rows, 8)?;
             state = best([state, self.learn(quick, 3)?]);
         }
         Ok(state)

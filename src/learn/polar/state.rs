@@ -3,7 +3,9 @@
 
 use ndarray::{Array2, s};
 
+use super::agility::Agility;
 use super::rows::Rows;
+use super::tuning::POLAR;
 use crate::Result;
 use crate::filter::belief::Belief;
 use crate::filter::polar::{About, Linearised, Misfit, Smoother};
@@ -25,14 +27,19 @@ pub struct State {
     pub path: Array2<f64>,
     /// Of the frequency, `[row, tone]`.
     pub variances: Array2<f64>,
+    pub agility: Agility,
+    /// What the last smoothing says of the agility, `[row, 2]`: its freedom and its energy.
+    pub demand: Array2<f64>,
     /// The Laplace approximation about the path; infinite before it is smoothed, or if that failed.
     pub nll: f64,
     pub evaluations: usize,
 }
 
 impl State {
-    pub fn new(model: Polar, parameters: Vec<Parameter>, path: Array2<f64>) -> Self {
+    pub fn new(model: Polar, parameters: Vec<Parameter>, path: Array2<f64>, agility: Agility) -> Self {
         Self {
+            agility,
+            demand: Array2::zeros((path.nrows(), 2)),
             variances: Array2::zeros((path.nrows(), model.tones.len())),
             model,
             parameters,
@@ -61,22 +68,27 @@ impl State {
                 self.path.slice_mut(s![.., places.rest.clone()]).mapv_inplace(|part| part / length);
                 self.path.column_mut(places.amplitudes.start).mapv_inplace(|amplitude| amplitude * length);
             }
-            anchor[places.phase] = 2.0 * self.path[(0, places.phase)] - self.path[(1, places.phase)];
+            anchor[places.phase] =
+                2.0 * self.path[(0, places.phase)] - self.path[(1.min(rows.len() - 1), places.phase)];
             places.rest.for_each(|k| anchor[k] = self.path[(0, k)]);
         }
         [vec![rows.step, 1.0], anchor].concat()
     }
 
+    pub fn samples(&self, rows: &Rows) -> Array2<f64> {
+        rows.samples(&self.path, &self.agility.logs)
+    }
+
     /// The filter's loss and records about the path.
     pub fn filter(&self, rows: &Rows, parameters: &[f64]) -> Result<(f64, Array2<f64>)> {
         let scan = cached(&Linearised(rows.setting(&self.model), About::Path), Scan::compile)?;
-        Ok(scan.run(parameters, rows.samples(&self.path).view())?)
+        Ok(scan.run(parameters, self.samples(rows).view())?)
     }
 
     /// Half the weighted squared residuals of `path`, and each channel's in units of the noise.
     pub fn misfit(&self, rows: &Rows, path: &Array2<f64>) -> Result<(f64, Array2<f64>)> {
         let scan = cached(&Misfit(rows.setting(&self.model)), Scan::compile)?;
-        Ok(scan.run(&[self.value("noise")], rows.samples(path).view())?)
+        Ok(scan.run(&[self.value("noise")], rows.samples(path, &self.agility.logs).view())?)
     }
 
     /// The first channel's standardised innovations.
@@ -110,7 +122,10 @@ impl State {
                 break;
             }
             let (target, target_dual) = (smoothed.slice(s![.., ..n]), smoothed.slice(s![.., n..2 * n]));
-            (self.variances, self.nll) = (smoothed.slice(s![.., 2 * n..]).to_owned(), loss);
+            let demand = smoothed.ncols() - 2;
+            (self.variances, self.demand) =
+                (smoothed.slice(s![.., 2 * n..demand]).to_owned(), smoothed.slice(s![.., demand..]).to_owned());
+            self.nll = loss + self.agility.cost;
             let Some(dual) = &mut dual else {
                 // A start is not a path of the prior, so there is no energy to compare with.
                 (self.path, dual) = (target.to_owned(), Some(target_dual.to_owned()));
@@ -139,12 +154,32 @@ impl State {
         Ok(self)
     }
 
+    /// Up to `rounds` of moving the agility and smoothing again.
+    pub fn adapt(mut self, rows: &Rows, rounds: usize) -> Result<Self> {
+        for round in 0..if self.nll.is_finite() { rounds } else { 0 } {
+            let [freedom, energy] = [0, 1].map(|column| self.demand.column(column).to_vec());
+            let agility = self.agility.improved(&freedom, &energy, POLAR.agility_spread);
+            // A start has not paid for its agility, so the first round cannot be compared with it.
+            let is_start = round == 0 && self.agility.cost == 0.0;
+            let next = Self { agility, ..self.clone() }.smooth(rows, 3)?;
+            let gain = self.nll - next.nll;
+            if !next.nll.is_finite() || (gain < 0.0 && !is_start) {
+                break;
+            }
+            self = next;
+            if !is_start && gain < 0.1 + 1e-3 * rows.len() as f64 {
+                break;
+            }
+        }
+        Ok(self)
+    }
+
     pub fn objective(&mut self, rows: &Rows, engine: Engine) -> Result<Objective> {
         let constants = self.constants(rows);
         Objective::of_program(
             &Linearised(rows.setting(&self.model), About::Path),
             engine,
-            rows.samples(&self.path),
+            self.samples(rows),
             constants,
         )
     }

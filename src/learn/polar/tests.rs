@@ -5,7 +5,9 @@ use std::f64::consts::TAU;
 use nalgebra::{DMatrix, DVector};
 use ndarray::Array2;
 
+use super::agility::Agility;
 use super::rows::Rows;
+use super::segments::Segment;
 use super::*;
 use crate::dsp::baseband::Guide;
 use crate::dsp::series::Series;
@@ -18,6 +20,15 @@ const DT: f64 = 0.01;
 fn series(count: usize) -> Series {
     let value = |k: f64| (TAU * 9.0 * DT * k).cos() + 0.5 * (TAU * 18.0 * DT * k).sin() + 0.2 * (k * k).sin();
     (&Recording::even((0..count).map(|k| value(k as f64)).collect(), DT.recip()).unwrap()).into()
+}
+
+/// Baseband rows of orders 1 and 2, in segments with these spans.
+fn bands(count: usize, spans: &[[f64; 2]]) -> Rows {
+    let (series, guides) = (series(count), vec![Guide::new(vec![0.0], vec![9.0])]);
+    let sought = Sought { orders: Some(vec![1, 2]), ..Sought::default() };
+    let found = crate::search::search(&crate::dsp::spectrogram::Samples::of(&series), &[sought]).unwrap().unwrap();
+    let segments: Vec<Segment> = spans.iter().map(|span| Segment { span: *span, guides: guides.clone() }).collect();
+    Rows::guided(&series, &found, &segments, 0.11)
 }
 
 fn model(form: Form, smoothness: usize, orders: &[u32]) -> Polar {
@@ -41,6 +52,7 @@ fn state(model: &Polar, rows: &Rows) -> State {
         model.clone(),
         model.parameters(&[start], 0.05),
         Array2::from_shape_fn((rows.len(), model.dimension()), entry),
+        Agility::new(vec![0.0; rows.len()]),
     )
 }
 
@@ -50,7 +62,7 @@ fn both_forms_agree_with_eager_evaluation_and_finite_differences() {
     {
         let model = model(form, smoothness, &[1, 2]);
         let rows = |count: usize| match guided {
-            true => Rows::guided(&series(11 * count), &model.tones, &[Guide::new(vec![0.0], vec![9.0])], 0.11),
+            true => bands(11 * count, &[[0.0, 0.2], [0.2, 0.11 * count as f64]]),
             false => Rows::direct(&series(count), 1),
         };
         let values = parameter::values(&state(&model, &rows(4)).parameters);
@@ -92,5 +104,49 @@ fn one_pass_is_the_dense_gaussian_posterior() {
         let cross = DVector::from_fn(count, |j, _| by_phase(j) * TAU * (once(time(j) - time(k)) + once(time(k))));
         let (mean, variance) = (cross.dot(&factor.solve(&y)), kernel(0.0) - cross.dot(&factor.solve(&cross)));
         assert_close(&[ours.path[(k, 0)], ours.variances[(k, 0)]], &[mean, variance], 1e-4);
+    }
+}
+
+#[test]
+fn segments_share_nothing_but_their_parameters() {
+    let (model, whole) = (model(Form::Separate, 1, &[1, 2]), bands(400, &[[0.0, 1.5], [2.0, 3.9]]));
+    let alone = |rows: &std::ops::Range<usize>| {
+        let part = |values: &Array2<f64>| values.slice(ndarray::s![rows.clone(), ..]).to_owned();
+        let own = Rows {
+            times: whole.times[rows.clone()].to_vec(),
+            segments: std::iter::once(0..rows.len()).collect(),
+            guides: part(&whole.guides),
+            weights: part(&whole.weights),
+            values: whole.values.slice(ndarray::s![rows.clone(), ..]).to_owned(),
+            ..whole.clone()
+        };
+        state(&model, &own).smooth(&own, 1).unwrap()
+    };
+    let (together, apart): (_, Vec<State>) =
+        (state(&model, &whole).smooth(&whole, 1).unwrap(), whole.segments.iter().map(alone).collect());
+    assert_close(&[together.nll], &[apart[0].nll + apart[1].nll], 1e-9);
+    assert_close(&together.frequencies(0), &[apart[0].frequencies(0), apart[1].frequencies(0)].concat(), 1e-9);
+}
+
+#[test]
+fn the_smoother_gives_the_gradient_by_each_rows_agility() {
+    for (model, rows) in [
+        (model(Form::Shared, 2, &[1]), Rows::direct(&series(60), 1)),
+        (model(Form::Separate, 1, &[1, 2]), bands(400, &[[0.0, 1.5], [2.0, 3.9]])),
+    ] {
+        let start = State {
+            agility: Agility::new((0..rows.len()).map(|k| (k as f64).sin()).collect()),
+            ..state(&model, &rows)
+        };
+        let demand = start.clone().smooth(&rows, 1).unwrap().demand;
+        for k in [3, 14, 20] {
+            let moved = |step: f64| {
+                let mut moved = start.clone();
+                moved.agility.logs[k] += step;
+                moved.smooth(&rows, 1).unwrap().nll
+            };
+            let (slope, ours) = ((moved(1e-4) - moved(-1e-4)) / 2e-4, 0.5 * (demand[(k, 0)] - demand[(k, 1)]));
+            assert!((slope - ours).abs() < 1e-6 + 1e-4 * slope.abs(), "row {k}: {ours} against {slope}");
+        }
     }
 }

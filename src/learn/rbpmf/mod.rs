@@ -6,7 +6,6 @@ use ndarray::Array2;
 
 use crate::config::settings::{AnyMethod, Settings};
 use crate::data::statistics::{extent, mean, median};
-use crate::dsp::floor::Floor;
 use crate::dsp::series::Series;
 use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
@@ -14,13 +13,11 @@ use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Posterior, Track};
 use crate::learn::start::{Outline, Outlines, outline};
 use crate::learn::{Outcome, Problem, Smoothed};
-use crate::model::Tone;
 use crate::model::parameter::{self};
 use crate::model::rbpmf::{Parts, Rbpmf, Start, Variant};
 use crate::optimise::objective::{Engine, Objective};
 use crate::scan::cached;
 use crate::scan::grid::{GridScan, Rows, eager};
-use crate::search::ridge::Ridge;
 use crate::{Error, Result};
 
 /// The most points of a grid that the config leaves open.
@@ -89,34 +86,6 @@ pub fn refined(Outcome { structure, optimum, .. }: &Outcome, series: &Series) ->
         objective,
     };
     (2 * finer.grid > 3 * model.grid).then(|| objective(&finer, series, Engine::Compiled).map(problem))
-}
-
-/// One coarse pass of the smoother near `ridge`, without learning: a start for other models.
-pub fn ridge(series: &Series, floor: &Floor, ridge: &Ridge, orders: &[u32]) -> Option<Ridge> {
-    let (outline, top) = (Outline::of(ridge, orders), f64::from(orders.iter().copied().max()?));
-    let (band, tones) = (band_around(&outline, series), [Tone { orders: orders.to_vec() }]);
-    let model = Rbpmf {
-        tones,
-        band,
-        grid: 64,
-        reach: None,
-        restart: 1e-9,
-        method: Variant::MergeFirst,
-        parts: Parts::default(),
-        smooth: true,
-    };
-    let series = series.gridded().into_owned().blocks(3.0 * top * band[1].max(-band[0]));
-    let (delta, noise) = (series.power() / orders.len() as f64, floor.at(outline.centre).max(1e-3 * series.power()));
-    let values = [outline.speed * outline.resolution, (0.3 * delta / ridge.window).sqrt(), delta, noise];
-    let track = (orders.len() <= 4).then(|| smooth(&model, &values, &series).ok())??.track;
-    let frequencies = track.tone(0).iter().map(|row| row.frequency_hz).collect();
-    track.is_finite().then_some(Ridge {
-        window: 0.7 * ridge.window,
-        times: track.times,
-        frequencies,
-        strengths: Vec::new(),
-        resolves: true,
-    })
 }
 
 /// The model that the settings describe, with `band` unless they give one.
@@ -200,6 +169,7 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
         amplitude: power.sqrt(),
         signal,
         presence: 1.0,
+        confidence: 1.0,
     }
 }
 

@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::*;
 use crate::Recording;
 use crate::filter::tests::{assert_close, check_gradient};
+use crate::model::Tone;
 use crate::model::rbpmf::NoiseModel;
 
 const DT: f64 = 0.02;

@@ -11,7 +11,7 @@ use super::rows::{Rows, wrapped};
 use super::state::State;
 use crate::Result;
 use crate::filter::belief::Belief;
-use crate::filter::polar::{About, Layout, Linearised};
+use crate::filter::polar::{About, Layout, Linearised, STEP_COLUMNS};
 use crate::model::parameter::values;
 use crate::model::polar::Harmonic;
 use crate::scan::algebra::{lower_pairs, packed_index};
@@ -113,7 +113,7 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
     // The path that this covariance comes from may itself be wrong.
     start[n..].iter_mut().for_each(|entry| *entry *= 4.0);
     start.iter_mut().zip(state.path.row(from)).for_each(|(mean, smoothed)| *mean = *smoothed);
-    let (scan, samples) = (cached(&Linearised(setting, About::Prediction), Scan::compile)?, rows.samples(&state.path));
+    let (scan, samples) = (cached(&Linearised(setting, About::Prediction), Scan::compile)?, state.samples(rows));
 
     for (sense, order) in [(1.0, (from + 1..rows.len()).collect::<Vec<_>>()), (-1.0, (0..from).rev().collect())] {
         // Backward in time, the odd derivatives of the frequency change sign.
@@ -130,7 +130,8 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
         for row in &order {
             let mut sample = samples.row(*row).to_vec();
             if sense < 0.0 {
-                sample[..3].copy_from_slice(&[samples[(row + 1, 0)], samples[(row + 1, 1)], -samples[(row + 1, 2)]]);
+                (0..=STEP_COLUMNS).for_each(|column| sample[column] = samples[(row + 1, column)]);
+                sample[STEP_COLUMNS] *= -1.0;
             }
             let (mut grown, leader) = (Vec::new(), sum[0].clone());
             sum.into_iter().for_each(|component| geometry.split(component, &mut grown));
@@ -139,8 +140,10 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
                 std::mem::swap(&mut component.belief, &mut next);
             }
             // Far from the guide, a baseband's rows would alias.
-            let (guide, reach) =
-                (samples[(*row, 2)] / (TAU * samples[(*row, 0)]) - mean, 0.25 / (geometry.top * samples[(*row, 0)]));
+            let (guide, reach) = (
+                samples[(*row, STEP_COLUMNS)] / (TAU * samples[(*row, 0)]) - mean,
+                0.25 / (geometry.top * samples[(*row, 0)]),
+            );
             let is_possible =
                 |offset: f64| offset > least && (rows.layout != Layout::Bands || (offset - guide).abs() < reach);
             grown.retain(|component| component.cost.is_finite() && is_possible(component.belief[0]));

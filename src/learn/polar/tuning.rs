@@ -1,0 +1,68 @@
+//! Every number of the polar fit that was set by hand, with its reason.
+
+pub struct Tuning {
+    // Segments and rows
+    /// A frame is refined if the tone is at least this likely to sound in it.
+    pub least_presence: f64,
+    /// A segment reaches this share of a window further into each pause.
+    pub padding: f64,
+    /// A guide is averaged over this share of a window, which takes out the grid's steps.
+    pub guide_smoothing: f64,
+    /// Baseband rows in a window of the search. A row's kernel is two rows long, and never under two cycles.
+    pub rows_a_window: f64,
+    /// The first path averages each band over this share of a window.
+    pub envelope_width: f64,
+    /// A segment with less than this share of the loud ones' amplitude is most likely another source.
+    pub faintest_segment: f64,
+    /// A tone whose frames are worth fewer nats than this is faint.
+    pub faint_support: f64,
+    /// If it is heard for this share of the time, its pauses are taken for fades.
+    pub fading_duty: f64,
+
+    // Samples instead of baseband
+    /// Samples are averaged down to this many in a cycle of the top harmonic.
+    pub rows_a_cycle: f64,
+    /// `auto` fits the samples themselves up to this many rows for one tone.
+    pub most_direct: f64,
+    /// Even a tone in pieces is, if it has fewer cycles than this.
+    pub brief_cycles: f64,
+
+    // Learning
+    /// The most baseband rows that are learned from.
+    pub most_learned: f64,
+    /// The same for samples, which cost less and say less.
+    pub most_learned_samples: f64,
+    /// The nats by which the shared form must lead for the other not to be tried.
+    pub clearly_better: f64,
+    /// The nats a row that a single harmonic's own phase must earn.
+    pub lone_phase_cost: f64,
+
+    // The smoothness along the record
+    /// The standard deviation of the logarithm of the agility.
+    pub agility_spread: f64,
+    /// It changes over about this many of the track's degrees of freedom.
+    pub agility_memory: f64,
+    /// The most that the logarithm may be, which keeps the covariances sound.
+    pub widest_agility: f64,
+}
+
+pub const POLAR: Tuning = Tuning {
+    least_presence: 0.2,
+    padding: 0.25,
+    guide_smoothing: 0.7,
+    rows_a_window: 8.0,
+    envelope_width: 0.7,
+    faintest_segment: 0.06,
+    faint_support: 8.0,
+    fading_duty: 0.7,
+    rows_a_cycle: 7.0,
+    most_direct: 3500.0,
+    brief_cycles: 150.0,
+    most_learned: 3000.0,
+    most_learned_samples: 10000.0,
+    clearly_better: 60.0,
+    lone_phase_cost: 0.15,
+    agility_spread: 2.0,
+    agility_memory: 3.0,
+    widest_agility: 16.0,
+};
