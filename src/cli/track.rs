@@ -85,8 +85,9 @@ fn follow(
         emit(tracker.take(piece)?)?;
     }
     let mut tracker = tracker.ok_or_else(|| Error::input(path, "has no samples"))?;
-    emit(tracker.rest()?)?;
-    Ok(tracker.warnings.unwrap_or_default())
+    let rest = tracker.rest()?;
+    let warnings = rest.warnings.clone();
+    emit(rest).map(|()| warnings)
 }
 
 fn track_file(model: &Model, path: &Path, config: &Config, [out, stem]: [&Path; 2]) -> Result<Outcome> {
@@ -169,7 +170,8 @@ pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Op
             header.take().map_or(Ok(()), print)?;
             written(csv::write_rows(&mut std::io::stdout().lock(), ",", track.rows()))
         };
-        return follow(&model, &recordings[0], &config, emit).map(drop);
+        follow(&model, &recordings[0], &config, emit)?.iter().for_each(|warning| tracing::warn!("{warning}"));
+        return Ok(());
     }
     let mut paths = Vec::new();
     for path in recordings {

@@ -47,14 +47,14 @@ fn reversed(samples: ArrayView2<f64>) -> Array2<f64> {
 }
 
 impl PointMass {
-    /// Calls `visit` with each sample's posterior, whose row 1 is the weights and whose next rows
-    /// are the phasors' means. It is the filter's alone unless `model.smooth`.
+    /// Calls `visit` with each sample's filtered points and its posterior. In both, row 1 is the weights
+    /// and the next rows are the phasors' means. The posterior is the filter's alone unless `model.smooth`.
     pub fn posteriors(
         &self,
         model: &Rbpmf,
         values: &[f64],
         samples: ArrayView2<f64>,
-        mut visit: impl FnMut(usize, &Rows),
+        mut visit: impl FnMut(usize, &Rows, &Rows),
     ) -> Result<()> {
         let runner = |program: &Self, sense: f64| {
             let (grid, constants) = constants(model, samples[(0, 0)], sense);
@@ -66,7 +66,7 @@ impl PointMass {
         if !model.smooth {
             for step in 0..samples.nrows() {
                 forward.advance(&mut points, samples, step, &mut frame);
-                visit(step, &points);
+                visit(step, &points, &points);
             }
             return Ok(());
         }
@@ -82,7 +82,7 @@ impl PointMass {
                 forward.advance(&mut points, samples, step, &mut frame);
                 map.run(&parameters, [&mut points, &mut tape[k + 1].mixed], &mut joined)?;
                 normalise(&mut joined);
-                visit(step, &joined);
+                visit(step, &points, &joined);
             }
         }
         Ok(())

@@ -11,6 +11,7 @@ use crate::data::Column;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::structure::Structure;
 use crate::model::parameter::Parameter;
+use crate::optimise::errors::SigmaPoint;
 use crate::optimise::minimise::Optimum;
 use crate::{Error, Recording, Result, files};
 
@@ -41,7 +42,7 @@ impl std::fmt::Display for Status {
 pub struct Learned {
     /// Its value, in `unit`.
     pub value: f64,
-    /// From the Hessian; `None` if it was fixed or is not determined.
+    /// From the Hessian, checked against the likelihood; `None` if it was fixed or is not determined.
     pub std_error: Option<f64>,
     /// Whether it was held at its value.
     pub fixed: bool,
@@ -71,6 +72,9 @@ pub(crate) struct Contents {
     /// `None` if there was no tone.
     pub model: Option<Structure>,
     pub parameters: BTreeMap<String, Learned>,
+    /// Points of the parameters' posterior, which the intervals are averaged over.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sigma_points: Vec<SigmaPoint>,
     pub preparation: Preparation,
     /// The time between the rows of a long track.
     pub row_step_s: f64,
@@ -121,6 +125,7 @@ impl Model {
             status: Status::NoTone,
             model: None,
             parameters: BTreeMap::new(),
+            sigma_points: Vec::new(),
             preparation: Preparation::default(),
             row_step_s: recording.clock.step(),
             source,
@@ -150,6 +155,7 @@ impl Model {
             model: Some(structure),
             parameters: optimum.parameters.iter().zip(&optimum.std_errors).map(learned).collect(),
             preparation,
+            sigma_points: optimum.sigma_points,
             nll: Some(optimum.nll),
             evaluations: optimum.evaluations,
             ..Self::empty(recording).0
@@ -181,6 +187,8 @@ impl Model {
             .preparation
             .check("preparation")
             .and_then(|()| crate::error::require_positive("row_step_s", model.0.row_step_s));
+        let sound =
+            sound.and(crate::error::require_within("the number of sigma_points", model.0.sigma_points.len(), 0..=16));
         sound.map_err(|error| error.in_file(path))?;
         if let Some(structure) = &model.0.model {
             structure.check().and_then(|()| model.ordered(structure)).map_err(|error| error.in_file(path))?;

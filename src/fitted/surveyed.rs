@@ -8,7 +8,8 @@ use super::frame_model::FrameModel;
 use crate::Result;
 use crate::dsp::prepare::Preparation;
 use crate::error::require;
-use crate::model::polar::Polar;
+use crate::model::matern::Smoothness;
+use crate::model::polar::{Form, Polar};
 use crate::model::{Tone, check_band};
 
 /// The highest order that is looked for, unless the orders are given.
@@ -37,11 +38,28 @@ pub struct Surveyed {
     /// Times and frequencies that the first tone passes near. They belong to one recording, and are not stored.
     #[serde(skip)]
     pub through: Vec<[f64; 2]>,
+    /// The standard deviation of the logarithm of what multiplies the frequency's driving noise along the record.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub agility_spread: Option<f64>,
+    /// Other smoothnesses and forms that fit nearly as well, which the intervals are averaged over.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rivals: Vec<RivalModel>,
     /// The parameters of the first fit, by name.
     pub first_fit: BTreeMap<String, f64>,
     /// What a row cost when the model was learned.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nll_per_row: Option<f64>,
+}
+
+/// A polar model of the same tones.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RivalModel {
+    pub smoothness: Smoothness,
+    pub form: Form,
+    pub agility_spread: f64,
+    pub parameters: BTreeMap<String, f64>,
+    /// Its share of the posterior.
+    pub weight: f64,
 }
 
 impl Surveyed {
@@ -54,6 +72,14 @@ impl Surveyed {
             "needs one entry for each tone",
         )?;
         self.search.iter().try_for_each(FrameModel::check)?;
+        let mut spreads = self.agility_spread.into_iter().chain(self.rivals.iter().map(|rival| rival.agility_spread));
+        require(
+            spreads.all(|spread| (0.01..=10.0).contains(&spread)),
+            "model.agility_spread",
+            "must be from 0.01 to 10",
+        )?;
+        let are_weights = self.rivals.len() <= 8 && self.rivals.iter().all(|rival| (0.0..=1.0).contains(&rival.weight));
+        require(are_weights, "model.rivals", "must be at most 8, with weights from 0 to 1")?;
         check_windows(self.windows)
     }
 

@@ -62,6 +62,19 @@ impl Estimate {
         Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence }
     }
 
+    /// The same, with the spread of a mixture in which each of `others` has its weight, and this has the rest.
+    pub(crate) fn widened(&self, others: impl Iterator<Item = (f64, Self)>) -> Self {
+        let own = self.sd_hz.powi(2);
+        let excess = |(weight, other): (f64, Self)| {
+            weight * (other.sd_hz.powi(2) + (other.frequency_hz - self.frequency_hz).powi(2) - own)
+        };
+        let added: f64 = others.map(excess).filter(|excess| excess.is_finite()).sum();
+        let stretch = if own > 0.0 { (1.0 + added / own).max(1.0).sqrt() } else { 1.0 };
+        let [lower_hz, upper_hz] =
+            [self.lower_hz, self.upper_hz].map(|end| self.frequency_hz + stretch * (end - self.frequency_hz));
+        Self { lower_hz, upper_hz, sd_hz: stretch * self.sd_hz, ..*self }
+    }
+
     /// The fields, in the order of [`Self::NAMES`].
     pub(crate) fn fields(&self) -> [f64; 8] {
         [
@@ -88,6 +101,7 @@ pub struct Track {
     pub(crate) posterior: Option<Posterior>,
     /// The paths of the candidates that were not chosen, for pictures.
     pub(crate) alternatives: Vec<Curve>,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// A picture of a posterior that need not be Gaussian.
@@ -102,7 +116,7 @@ pub(crate) struct Posterior {
 
 impl Track {
     pub(crate) fn new(times: Vec<f64>, tones: Vec<Vec<Estimate>>) -> Self {
-        Self { times, tones, posterior: None, alternatives: Vec::new() }
+        Self { times, tones, posterior: None, alternatives: Vec::new(), warnings: Vec::new() }
     }
 
     /// The time of each row, in seconds on the recording's clock.
@@ -120,6 +134,12 @@ impl Track {
         self.tones.get(index).map_or(&[], Vec::as_slice)
     }
 
+    /// What the checks found wrong with the model on this recording, each with what to try. Of a
+    /// [`crate::Tracker`]'s tracks only the last has any, and they are of the whole stream.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
     pub(crate) fn empty() -> Self {
         Self::new(Vec::new(), Vec::new())
     }
@@ -128,6 +148,7 @@ impl Track {
         if self.times.is_empty() {
             *self = later;
         } else {
+            self.warnings.extend(later.warnings);
             self.times.extend(later.times);
             self.tones.iter_mut().zip(later.tones).for_each(|(tone, later)| tone.extend(later));
         }

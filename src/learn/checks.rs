@@ -1,49 +1,108 @@
 //! Checks a filter's standardised innovations, which are white and N(0, 1) if the model fits.
 
-use crate::data::statistics::mean;
+/// The lags at which correlation is looked for.
+const LAGS: usize = 20;
+/// Fewer innovations say nothing.
+const FEWEST: f64 = 30.0;
 
-fn worst_correlation(innovations: &[f64], lags: usize) -> f64 {
-    let product = |lag: usize| innovations.iter().zip(innovations.iter().skip(lag)).map(|(a, b)| a * b).sum::<f64>();
-    (1..=lags).map(|lag| (product(lag) / product(0)).abs()).fold(0.0, f64::max)
+/// Sums over one channel's innovations, which add up over the stretches of a long record.
+#[derive(Clone, Debug, Default)]
+struct Sums {
+    count: f64,
+    /// Of the products at each lag, from 0.
+    products: [f64; LAGS + 1],
+    outliers: f64,
 }
 
-/// Whether neighbours are correlated no more than chance explains.
-pub fn is_white(innovations: &[f64]) -> bool {
-    worst_correlation(innovations, 4) < 3.0 / (innovations.len() as f64).sqrt()
-}
-
-/// What is wrong, in plain words. Missing samples have the innovation 0.
-pub fn innovations(innovations: &[f64]) -> Vec<String> {
-    let seen = || innovations.iter().filter(|innovation| **innovation != 0.0);
-    let (count, variance) = (seen().count() as f64, mean(seen().map(|innovation| innovation * innovation)));
-    let mut warnings = Vec::new();
-    if count < 30.0 {
-        return warnings;
+impl Sums {
+    /// Missing samples have the innovation 0.
+    fn of(innovations: &[f64]) -> Self {
+        let product =
+            |lag: usize| innovations.iter().zip(innovations.iter().skip(lag)).map(|(a, b)| a * b).sum::<f64>();
+        let (count, products) =
+            (innovations.iter().filter(|innovation| **innovation != 0.0).count() as f64, std::array::from_fn(product));
+        let outliers =
+            innovations.iter().filter(|innovation| innovation.powi(2) * count > 16.0 * products[0]).count() as f64;
+        Self { count, products, outliers }
     }
-    if variance.ln().abs() > 0.5 + 6.0 / count.sqrt() {
+
+    fn worst_correlation(&self, lags: usize) -> f64 {
+        self.products[1..=lags].iter().map(|product| (product / self.products[0]).abs()).fold(0.0, f64::max)
+    }
+
+    fn wrong_size(&self) -> Option<String> {
+        let variance = self.products[0] / self.count;
         let (size, effect) = if variance > 1.0 { ("larger", "narrow") } else { ("smaller", "wide") };
-        warnings.push(format!(
-            "the prediction errors are {:.1} times {size} than the model expects, so the intervals may be too {effect}; \
-             if the noise is fixed or bounded, let it be learned",
-            variance.max(variance.recip()).sqrt()
-        ));
+        (variance.ln().abs() > 0.7 + 6.0 / self.count.sqrt()).then(|| {
+            format!(
+                "are {:.1} times {size} than the model expects, so the intervals may be too {effect}; if a parameter \
+                 is fixed or bounded, let it be learned, and if the model is from another recording, fit this one",
+                variance.max(variance.recip()).sqrt()
+            )
+        })
     }
-    let worst = worst_correlation(innovations, 20);
-    if worst > 0.3 + 3.0 / count.sqrt() {
-        warnings.push(format!(
-            "the prediction errors are correlated (up to {worst:.2}): the noise is not white, or a harmonic or another tone \
-             is missing from the model, so the intervals may be wrong"
-        ));
+
+    fn correlated(&self) -> Option<String> {
+        let worst = self.worst_correlation(LAGS);
+        (worst > 0.3 + 3.0 / self.count.sqrt()).then(|| {
+            format!(
+                "are correlated (up to {worst:.2}), so the intervals may be wrong; name any missing harmonic with \
+                 --orders or another tone with model.tones, or set prepare.whiten=true for coloured noise"
+            )
+        })
     }
-    let outliers = seen().filter(|innovation| innovation.powi(2) > 16.0 * variance).count() as f64;
-    if outliers > 3.0 + 0.003 * count {
-        warnings.push(format!(
-            "{:.1} % of the prediction errors are far too large for Gaussian noise: there are clicks, bursts or sudden changes, \
-             and the track is less sure near them than its interval says",
-            100.0 * outliers / count
-        ));
+
+    fn heavy_tailed(&self) -> Option<String> {
+        (self.outliers > 3.0 + 0.003 * self.count).then(|| {
+            format!(
+                "are far too large {:.1} % of the time, and the track is less sure there than its interval says; for \
+                 clicks or bursts set prepare.bursts=true, or leave them out with --start and --stop",
+                100.0 * self.outliers / self.count
+            )
+        })
     }
-    warnings
+}
+
+/// What the innovations of each channel say of a model.
+#[derive(Clone, Debug, Default)]
+pub struct Checks(Vec<(String, Sums)>);
+
+impl Checks {
+    /// `name` tells the channel apart from others, as in " of order 2".
+    pub fn add(&mut self, name: &str, innovations: &[f64]) {
+        self.merge(Self(vec![(name.into(), Sums::of(innovations))]));
+    }
+
+    /// For a model with one channel.
+    pub fn of(innovations: &[f64]) -> Self {
+        Self(vec![(String::new(), Sums::of(innovations))])
+    }
+
+    /// Takes in another stretch of the same record.
+    pub fn merge(&mut self, other: Self) {
+        for (name, more) in other.0 {
+            let Some((_, sums)) = self.0.iter_mut().find(|(own, _)| *own == name) else {
+                self.0.push((name, more));
+                continue;
+            };
+            (sums.count, sums.outliers) = (sums.count + more.count, sums.outliers + more.outliers);
+            sums.products.iter_mut().zip(more.products).for_each(|(sum, more)| *sum += more);
+        }
+    }
+
+    /// Whether neighbours are correlated no more than chance explains.
+    pub fn is_white(&self) -> bool {
+        self.0.iter().all(|(_, sums)| sums.count == 0.0 || sums.worst_correlation(4) < 3.0 / sums.count.sqrt())
+    }
+
+    /// What is wrong and what to try, in plain words. Each fault is told once, of the first channel that has it.
+    pub fn warnings(&self) -> Vec<String> {
+        let first = |check: fn(&Sums) -> Option<String>| {
+            let mut telling = self.0.iter().filter(|(_, sums)| sums.count >= FEWEST);
+            telling.find_map(|(name, sums)| Some(format!("the prediction errors{name} {}", check(sums)?)))
+        };
+        [Sums::wrong_size, Sums::correlated, Sums::heavy_tailed].into_iter().filter_map(first).collect()
+    }
 }
 
 #[cfg(test)]
@@ -52,12 +111,17 @@ mod tests {
     use crate::eval::random::Random;
 
     #[test]
-    fn each_fault_has_its_warning_and_white_noise_none() {
+    fn each_fault_has_its_warning_in_any_channel_or_stretch_and_white_noise_none() {
         let mut random = Random::new(1, 0);
         let white: Vec<f64> = (0..2000).map(|_| random.normal()).collect();
-        let warned = |change: &dyn Fn(usize) -> f64| innovations(&(1..2000).map(change).collect::<Vec<_>>()).join(" ");
+        let warned = |change: &dyn Fn(usize) -> f64| {
+            let mut checks = Checks::of(&white);
+            checks.add(" of order 3", &white[..50]);
+            checks.add(" of order 3", &(1..2000).map(change).collect::<Vec<_>>());
+            checks.warnings().join(" ")
+        };
         assert_eq!(warned(&|k| white[k]), "");
-        assert!(warned(&|k| 2.0 * white[k]).contains("2.0 times larger"));
+        assert!(warned(&|k| 2.0 * white[k]).contains("of order 3 are 2.0 times larger"));
         assert!(warned(&|k| 0.7 * (white[k] + white[k - 1])).contains("correlated"));
         assert!(warned(&|k| if k % 100 == 0 { 7.0 } else { white[k] }).contains("clicks"));
     }

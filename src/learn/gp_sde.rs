@@ -8,6 +8,7 @@ use crate::filter::gaussian::Filter;
 use crate::filter::rule::Method;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Track};
+use crate::learn::checks::Checks;
 use crate::learn::start::{Outline, Outlines, outline};
 use crate::learn::{Problem, Smoothed};
 use crate::model::gp_sde::{GpSde, ToneStart};
@@ -95,9 +96,5 @@ pub fn smooth(model: &GpSde, method: Method, values: &[f64], series: &Series) ->
         };
         rows.rows().into_iter().map(estimate).collect()
     };
-    Ok(Smoothed {
-        track: Track::new(series.times(), (0..count).map(tone).collect()),
-        innovations,
-        warnings: Vec::new(),
-    })
+    Ok(Smoothed { track: Track::new(series.times(), (0..count).map(tone).collect()), checks: Checks::of(&innovations) })
 }

@@ -1,6 +1,6 @@
 //! For each kind of model: from a start to its parameters, its posterior and its evidence.
 
-mod checks;
+pub mod checks;
 pub mod gp_sde;
 pub mod polar;
 pub mod rbpmf;
@@ -46,17 +46,10 @@ pub(crate) struct Problem {
     objective: Objective,
 }
 
-/// A track, with the filter's standardised innovations and what else was noticed.
+/// A track, with what the filter's innovations say of the model.
 pub(crate) struct Smoothed {
     pub track: Track,
-    innovations: Vec<f64>,
-    warnings: Vec<String>,
-}
-
-impl Smoothed {
-    pub fn all_warnings(&self) -> Vec<String> {
-        [self.warnings.clone(), checks::innovations(&self.innovations)].concat()
-    }
+    pub checks: checks::Checks,
 }
 
 pub fn unsuited(recording: &Recording) -> Error {

@@ -7,6 +7,7 @@ use argmin::solver::quasinewton::LBFGS;
 use nalgebra::{DMatrix, DVector};
 
 use crate::model::parameter::{self, Parameter};
+use crate::optimise::errors::{SigmaPoint, sigma_steps};
 use crate::optimise::line_search::StrongWolfe;
 use crate::optimise::objective::Transform;
 use crate::{Error, Result};
@@ -18,6 +19,14 @@ const RIDGE: f64 = 1e-2;
 /// A parameter whose standard error in the optimiser's units passes this is not determined: for a
 /// positive one, it is not known within a factor of e.
 const UNDETERMINED: f64 = 1.0;
+
+/// A check of the errors that finds a point better by this many nats starts the descent again.
+const WORTH_GOING_ON: f64 = 0.1;
+/// An error below this, in the optimiser's units, is checked at so many times its size too.
+const SMALL_ERROR: f64 = 0.1;
+const FAR_STEP: f64 = 6.0;
+/// The L-BFGS steps at one point of a profile likelihood.
+const PROFILE_STEPS: u64 = 12;
 
 /// From the values of all parameters to the negative log-likelihood and its gradient.
 pub(crate) type Function<'a> = &'a dyn Fn(&[f64]) -> Result<(f64, Vec<f64>)>;
@@ -43,8 +52,9 @@ pub(crate) struct Descent<'a> {
 pub(crate) struct Optimum {
     pub parameters: Vec<Parameter>,
     pub nll: f64,
-    /// From the Hessian; `None` for a parameter that is fixed or not determined.
+    /// From the Hessian, checked against the likelihood; `None` for a parameter that is fixed or not determined.
     pub std_errors: Vec<Option<f64>>,
+    pub sigma_points: Vec<SigmaPoint>,
     pub converged: bool,
     pub evaluations: usize,
 }
@@ -157,6 +167,7 @@ impl<'a> Descent<'a> {
 
     /// Descends to the minimum, within `iterations` steps in all, and takes the Hessian there.
     pub fn finish(&self, mut iterations: u64, tolerance: f64) -> Result<Optimum> {
+        let learns = iterations > 0;
         loop {
             iterations -= self.descend(iterations, tolerance)?;
             let point = self.best();
@@ -177,16 +188,107 @@ impl<'a> Descent<'a> {
                 }
             }
             self.seen.borrow_mut().1 = point.clone();
-            let mut std_errors = vec![None; self.parameters.len()];
-            for (column, (k, transform)) in self.free.iter().enumerate() {
-                let sd = covariance.as_ref().map(|covariance| covariance[(column, column)].sqrt());
-                let limit = if transform.is_linear() { 0.7 / RIDGE.sqrt() } else { UNDETERMINED };
-                std_errors[*k] = sd.filter(|sd| *sd < limit).map(|sd| sd * transform.natural(point.x[column]).1);
+            let (mut covariance, mut rippled) = (covariance, Vec::new());
+            if let Some(covariance) = covariance.as_mut().filter(|_| converged && iterations > 0) {
+                rippled = self.check_errors(&point, covariance)?;
+                if point.value - self.nll() > WORTH_GOING_ON {
+                    iterations -= 1;
+                    continue;
+                }
+                self.seen.borrow_mut().1 = point.clone();
             }
-            let evaluations = self.evaluations();
-            tracing::debug!(nll = point.value, evaluations, converged, "minimised");
-            return Ok(Optimum { parameters: self.parameters(), nll: point.value, std_errors, converged, evaluations });
+            let optimum = self.optimum(&point, covariance, &rippled, converged);
+            // Values that were given rather than learned are taken as they are.
+            return Ok(if learns { optimum } else { Optimum { sigma_points: Vec::new(), ..optimum } });
         }
+    }
+
+    /// Whether a standard error of `sd` in the optimiser's units says anything of a free parameter.
+    fn is_determined(&self, column: usize, sd: f64) -> bool {
+        sd < if self.free[column].1.is_linear() { 0.7 / RIDGE.sqrt() } else { UNDETERMINED }
+    }
+
+    /// The least negative log-likelihood that a short descent from `x` finds while one free parameter is held.
+    fn profile(&self, x: &[f64], column: usize) -> Result<f64> {
+        let held = |(k, (parameter, value)): (usize, (&Parameter, f64))| Parameter {
+            value,
+            fixed: parameter.fixed || k == self.free[column].0,
+            ..parameter.clone()
+        };
+        let parameters: Vec<Parameter> = self.parameters.iter().zip(self.values(x)).enumerate().map(held).collect();
+        let Ok(others) = Descent::new(self.function, &parameters) else { return Ok(f64::INFINITY) };
+        others.descend(PROFILE_STEPS, 0.01)?;
+        self.seen.borrow_mut().2 += others.evaluations();
+        let found = others.parameters();
+        Ok(self.at(&self.free.iter().map(|(k, transform)| transform.free(found[*k].value)).collect::<Vec<_>>())?.value)
+    }
+
+    /// A Hessian can measure a ripple. So each error is checked by a step of twice its size to either
+    /// side, which should cost two nats. Where it does not, the error is read from the profile likelihood.
+    /// Returns the parameters whose optimum is only a ripple on a much flatter profile, so that no error describes them.
+    fn check_errors(&self, point: &Point, covariance: &mut DMatrix<f64>) -> Result<Vec<usize>> {
+        let mut rippled = Vec::new();
+        for column in 0..point.x.len() {
+            let sd = covariance[(column, column)].sqrt();
+            // The others follow as the Hessian says, but for those that it knows nothing of.
+            let follows = |k: usize, _| {
+                if self.is_determined(k, covariance[(k, k)].sqrt()) { covariance[(k, column)] / sd } else { 0.0 }
+            };
+            let direction = DVector::from_fn(point.x.len(), follows);
+            let stepped = |sds: f64| DVector::from(point.x.clone()) + &direction * sds;
+            let mut reach = 0.0;
+            for side in [-1.0, 1.0].into_iter().filter(|_| self.is_determined(column, sd)) {
+                let is_flat = |sds: f64| {
+                    let probe = self.at(stepped(sds * side).as_slice())?;
+                    let (rise, slope) =
+                        (probe.value - point.value, side * direction.dot(&DVector::from(probe.gradient)));
+                    // On a parabola the rise is half the square of the step, and the slope is the step itself.
+                    Ok::<_, Error>((rise < 0.25 * sds * sds || slope < 0.3 * sds, rise))
+                };
+                let (mut sds, (mut is_suspect, mut rise)) = (2.0, is_flat(2.0)?);
+                // A ripple can be several of its own errors wide, so a small error is also tried further out.
+                let is_far = !is_suspect && sd < SMALL_ERROR && is_flat(FAR_STEP)?.0;
+                if is_far {
+                    (sds, is_suspect) = (FAR_STEP, true);
+                }
+                if is_suspect {
+                    loop {
+                        rise = self.profile(stepped(sds * side).as_slice(), column)? - point.value;
+                        tracing::debug!(column, sds, side, rise, "profiled");
+                        if !(-WORTH_GOING_ON..1.0).contains(&rise) || sds * sd > 2.0 * UNDETERMINED {
+                            break;
+                        }
+                        sds *= 2.0;
+                    }
+                }
+                if rise < -WORTH_GOING_ON {
+                    return Ok(rippled);
+                }
+                rippled.extend((is_far && rise < 0.125 * sds * sds).then_some(column));
+                reach += sds / (2.0 * rise.max(0.01)).sqrt();
+            }
+            let factor = (0.5 * reach).max(1.0);
+            covariance.row_mut(column).scale_mut(factor);
+            covariance.column_mut(column).scale_mut(factor);
+        }
+        Ok(rippled)
+    }
+
+    fn optimum(&self, point: &Point, covariance: Option<DMatrix<f64>>, rippled: &[usize], converged: bool) -> Optimum {
+        let (parameters, mut std_errors) = (self.parameters(), vec![None; self.parameters.len()]);
+        for (column, (k, transform)) in self.free.iter().enumerate() {
+            let sd = covariance.as_ref().map(|covariance| covariance[(column, column)].sqrt());
+            std_errors[*k] = sd
+                .filter(|sd| self.is_determined(column, *sd) && !rippled.contains(&column))
+                .map(|sd| sd * transform.natural(point.x[column]).1);
+        }
+        let at_step = |step: DVector<f64>| {
+            SigmaPoint::between(&parameters, &self.values((DVector::from(point.x.clone()) + step).as_slice()))
+        };
+        let sigma_points = covariance.iter().filter(|_| converged).flat_map(sigma_steps).map(at_step).collect();
+        let evaluations = self.evaluations();
+        tracing::debug!(nll = point.value, evaluations, converged, "minimised");
+        Optimum { parameters, nll: point.value, std_errors, sigma_points, converged, evaluations }
     }
 }
 
@@ -276,5 +378,25 @@ mod tests {
         let optimum = minimise(&[Parameter::new("v", "", Domain::Positive, 1e-8)], 200, nll);
         assert!((optimum.parameters[0].value - 1.0).abs() < 1e-3, "{optimum:?}");
         assert!((optimum.std_errors[0].unwrap() - 2.0 * (2.0f64 / 400.0).sqrt()).abs() < 1e-3);
+    }
+
+    #[test]
+    fn a_ripple_is_not_taken_for_a_small_error_and_a_better_one_is_gone_on_to() {
+        // A bowl whose standard error is 0.5, with a narrow dent at `dent`.
+        let dented = |dent: f64, depth: f64| {
+            move |x: &[f64]| {
+                let (gap, width) = (x[0] - dent, 0.1f64);
+                let hollow = depth * (-0.5 * (gap / width).powi(2)).exp();
+                (2.0 * x[0] * x[0] - hollow, vec![4.0 * x[0] + hollow * gap / width.powi(2)])
+            }
+        };
+        for depth in [0.5, 4.0] {
+            let error = minimise(&[real(0.01)], 100, dented(0.0, depth)).std_errors[0];
+            let hessians = (4.0 + 100.0 * depth).sqrt().recip();
+            assert!(error.is_none_or(|error| error > 2.0 * hessians), "{error:?} against {hessians}");
+        }
+        let moved = minimise(&[real(0.7)], 100, dented(0.7, 0.6));
+        assert!(moved.converged && moved.parameters[0].value.abs() < 0.01, "{moved:?}");
+        assert!((moved.std_errors[0].unwrap() - 0.5).abs() < 0.01);
     }
 }

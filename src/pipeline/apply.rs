@@ -1,5 +1,7 @@
 //! Applies a learned model to a recording.
 
+use rayon::prelude::*;
+
 use crate::config::settings::{ModelSettings, Output, Settings, ToneSettings};
 use crate::data::statistics::median;
 use crate::dsp::series::Series;
@@ -10,8 +12,9 @@ use crate::learn::MOST_SAMPLES;
 use crate::learn::polar::tracking::{self, Searched};
 use crate::learn::{Smoothed, gp_sde, rbpmf, start, unsuited};
 use crate::model::parameter::{self, Parameter, tone_name};
+use crate::optimise::errors::SigmaPoint;
 use crate::pipeline::tracker::Tracker;
-use crate::{Engine, Error, Recording, Result};
+use crate::{Engine, Error, Estimate, Recording, Result};
 
 /// Moves the start of a GP-SDE model to where a later stretch of the recording begins.
 fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series) -> Result<()> {
@@ -65,16 +68,11 @@ impl Model {
     /// # Errors
     /// If the model has no tone, or the recording is too short or does not suit it.
     pub fn track(&self, recording: &Recording) -> Result<Track> {
-        Ok(self.track_at(recording, &Output::default(), None)?.0)
+        self.track_at(recording, &Output::default(), None)
     }
 
-    /// The track at the times that `output` asks for, and the checks' warnings. A fit has `searched` the recording already.
-    pub(crate) fn track_at(
-        &self,
-        recording: &Recording,
-        output: &Output,
-        searched: Option<Searched>,
-    ) -> Result<(Track, Vec<String>)> {
+    /// The track at the times that `output` asks for. A fit has `searched` the recording already.
+    pub(crate) fn track_at(&self, recording: &Recording, output: &Output, searched: Option<Searched>) -> Result<Track> {
         recording.check()?;
         let (mut tracker, mut track) = (Tracker::new(self, output, &recording.clock, false)?, Track::empty());
         tracker.searched = searched;
@@ -82,7 +80,7 @@ impl Model {
             track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
         }
         track.append(tracker.rest()?);
-        Ok((track, tracker.warnings.unwrap_or_default()))
+        Ok(track)
     }
 
     /// What a plot shows: the recording or, where only a stretch of it is kept, that as it was prepared.
@@ -154,7 +152,17 @@ impl Model {
             let searched = searched
                 .map_or_else(|| tracking::search(surveyed, preparation, recording), |searched| Ok(Some(searched)))?;
             searched
-                .map(|searched| tracking::track(surveyed, preparation, parameters, searched, recording, times))
+                .map(|searched| {
+                    tracking::track(
+                        surveyed,
+                        preparation,
+                        parameters,
+                        searched,
+                        self.0.sigma_points.as_slice(),
+                        recording,
+                        times,
+                    )
+                })
                 .transpose()?
         } else {
             let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
@@ -170,6 +178,21 @@ impl Model {
             let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
             let mut smoothed =
                 smooth_series(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
+            let weight = (self.0.sigma_points.len() as f64).recip();
+            let at_point = |point: &SigmaPoint| {
+                smooth_series(structure, &parameter::values(&point.moved(&parameters)), &series).ok()
+            };
+            let others: Vec<Smoothed> = self.0.sigma_points.par_iter().filter_map(at_point).collect();
+            for (tone, rows) in smoothed.track.tones.iter_mut().enumerate() {
+                for (k, row) in rows.iter_mut().enumerate() {
+                    // A point whose filter has lost the tone here is far less likely than the Hessian thought.
+                    let is_near = |other: &Estimate| {
+                        (other.frequency_hz - row.frequency_hz).abs().max(other.sd_hz) < 3.0 * row.sd_hz
+                    };
+                    let near = others.iter().map(|other| other.track.tones[tone][k]).filter(is_near);
+                    *row = row.widened(near.map(|other| (weight, other)));
+                }
+            }
             smoothed.track.select(&rows);
             smoothed.track.times = times.to_vec();
             smoothed

@@ -36,13 +36,12 @@ pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
     };
     let mut model = Model::new(recording, outcome);
     model.0.row_step_s = model.suitable_row_step(&part)?;
-    let (track, checked) =
-        model.track_at(recording, &settings.output, searched.filter(|_| part.len() == whole.len()))?;
+    let track = model.track_at(recording, &settings.output, searched.filter(|_| part.len() == whole.len()))?;
     if let Some(Structure::Polar(surveyed)) = &mut model.0.model {
         surveyed.through.clear();
     }
     warnings.extend(advice::offset(&part, &model.0.preparation));
     warnings.extend(advice::on_track(&track, &settings.model, &alternatives));
-    (model.0.warnings, model.0.alternatives) = ([warnings, checked].concat(), Some(alternatives));
+    (model.0.warnings, model.0.alternatives) = ([warnings, track.warnings.clone()].concat(), Some(alternatives));
     Ok(Fit { model, track })
 }

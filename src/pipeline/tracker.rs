@@ -11,6 +11,7 @@ use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Track};
 use crate::learn::MOST_SAMPLES;
 use crate::learn::Smoothed;
+use crate::learn::checks::Checks;
 use crate::learn::polar::tracking::Searched;
 use crate::{Error, Recording, Result};
 
@@ -63,8 +64,10 @@ pub struct Tracker {
     tail: Option<Track>,
     /// What a fit found in the whole recording, to use if that is tracked at once.
     pub(crate) searched: Option<Searched>,
-    /// What the checks found in the first stretch that had a tone.
-    pub(crate) warnings: Option<Vec<String>>,
+    /// Of all the stretches so far.
+    checks: Checks,
+    /// What else the first stretch that had any warned of.
+    warnings: Vec<String>,
 }
 
 impl Model {
@@ -129,7 +132,8 @@ impl Tracker {
             given: clock[0],
             tail: None,
             searched: None,
-            warnings: None,
+            checks: Checks::default(),
+            warnings: Vec::new(),
         })
     }
 
@@ -199,7 +203,7 @@ impl Tracker {
         let held = self.thinner.take().and_then(Thinner::finish);
         let mut track = held.map_or(Ok(Track::empty()), |piece| self.work_on(piece))?;
         track.append(self.last_stretch()?);
-        Ok(track)
+        Ok(Track { warnings: [self.warnings.clone(), self.checks.warnings()].concat(), ..track })
     }
 
     fn last_stretch(&mut self) -> Result<Track> {
@@ -220,8 +224,18 @@ impl Tracker {
             false => self.output.times(self.clock[0], step, [f64::MIN, end])?,
         };
         let smoothed = self.model.smooth(buffer, &times, false, self.searched.take())?;
-        self.warnings = smoothed.as_ref().map(|smoothed| smoothed.all_warnings());
-        Ok(smoothed.map_or_else(Track::empty, |smoothed| smoothed.track))
+        Ok(self.noted(smoothed))
+    }
+
+    /// A stretch's track, whose checks and warnings are kept for the end.
+    fn noted(&mut self, smoothed: Option<Smoothed>) -> Track {
+        let Some(Smoothed { mut track, checks }) = smoothed else { return Track::empty() };
+        self.checks.merge(checks);
+        let warnings = std::mem::take(&mut track.warnings);
+        if self.warnings.is_empty() {
+            self.warnings = warnings;
+        }
+        track
     }
 
     /// A whole number of samples.
@@ -259,12 +273,7 @@ impl Tracker {
 
     /// A stretch's rows before `until`, faded in over the last one's tail.
     fn fade_in(&mut self, smoothed: Option<Smoothed>, until: f64) -> Track {
-        self.warnings = self.warnings.take().or_else(|| smoothed.as_ref().map(|smoothed| smoothed.all_warnings()));
-        let mut track = smoothed.map_or_else(Track::empty, |smoothed| Track {
-            posterior: None,
-            alternatives: Vec::new(),
-            ..smoothed.track
-        });
+        let mut track = Track { posterior: None, alternatives: Vec::new(), ..self.noted(smoothed) };
         for (new, old) in track.tones.iter_mut().zip(self.tail.iter().flat_map(|tail| &tail.tones)) {
             let share = |row: usize| (row + 1) as f64 / (old.len() + 1) as f64;
             new.iter_mut()

@@ -104,9 +104,10 @@ fn coherence(runs: &[Vec<Complex>]) -> (f64, f64) {
             evidences.push(-(count / CORRELATION - 1.0) * (1.0 - share).ln() * 0.8 - TUNING.block_cost);
             (power, rows) = (power + steady, rows + count);
         }
-        // Another line may keep step for a while. So the best block counts only as the second best does.
+        // Another line may keep step for a while. So no block counts for more than the middle one.
         evidences.sort_by(|a, b| b.total_cmp(a));
-        (evidences.iter().skip(1).sum::<f64>() + evidences.get(1).unwrap_or(&0.0), power / rows.max(1.0))
+        let middle = evidences.get(evidences.len() / 2).filter(|_| evidences.len() > 1).map_or(0.0, |middle| *middle);
+        (evidences.iter().sum::<f64>().min(middle * evidences.len() as f64), power / rows.max(1.0))
     };
     let tried = [8, 32, 128, runs.iter().map(Vec::len).max().unwrap_or(0) / 2 + 1].map(over);
     tried[argmax(tried.iter().map(|(evidence, _)| *evidence))]

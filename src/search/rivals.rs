@@ -45,7 +45,9 @@ pub fn cast_doubt(path: &mut Path, rivals: &[Rival]) {
             {
                 odds += rival.odds;
                 if rival.odds > 0.025 {
-                    point.interval = [point.interval[0].min(other.hertz), point.interval[1].max(other.hertz)];
+                    let reach = 2.0 * other.sd + 0.25 * rival.path.cell;
+                    point.interval =
+                        [point.interval[0].min(other.hertz - reach), point.interval[1].max(other.hertz + reach)];
                 }
             }
         }

@@ -21,7 +21,6 @@ fn is_harmonic(field: &Field, plain: &Candidate, moving: &Candidate) -> bool {
         mean(moving.path.sounding().map(|(_, point)| is_near(point.hertz, nearest_multiple(point.hertz / line), line)));
     let of_the_path =
         mean(moving.path.sounding().map(|(time, point)| is_near(point.hertz, usual, plain.path.at(time).hertz)));
-    tracing::debug!(line, usual, of_the_line, of_the_path, "multiple of a line");
     of_the_line > TUNING.same_tone
         || (of_the_path > TUNING.same_tone
             && moves_along(field, &moving.path.scaled(line / middle / usual), plain.path.cell))
@@ -47,7 +46,7 @@ pub fn yields(field: &Field, plain: &Candidate, moving: &Candidate) -> bool {
     let is_clear = moving.is_tone()
         && moving.evidence > TUNING.clear_evidence
         && moving.merit() > TUNING.clear_share * plain.merit();
-    if !is_clear || is_harmonic(field, plain, moving) {
+    if !is_clear || moving.path.times.len() < TUNING.fewest_frames || is_harmonic(field, plain, moving) {
         return false;
     }
     let is_elsewhere =

@@ -253,7 +253,7 @@ pub const TUNING: Tuning = Tuning {
     same_tone: 0.65,
     same_tone_back: 0.5,
     lost_share: 0.05,
-    clear_share: 0.03,
+    clear_share: 0.08,
     fewest_frames: 48,
     coexisting_height: 0.7,
     harmonic_tolerance: 0.5,

@@ -21,7 +21,7 @@ fn assert_follows(fit: &Fit, truth: impl Fn(f64) -> f64, tolerance: f64) {
     let errors = errors(fit, 0, truth);
     let covered = errors.iter().zip(fit.track.tone(0)).filter(|(error, row)| error.abs() < 1.96 * row.sd_hz).count();
     assert!(
-        rms(&errors) < tolerance && 2 * covered > errors.len(),
+        rms(&errors) < tolerance && 5 * covered > 4 * errors.len(),
         "RMSE {}, {covered} of {} covered",
         rms(&errors),
         errors.len()
@@ -212,7 +212,7 @@ fn the_posterior_is_given_between_samples_and_beyond_the_end() {
         let rows = fit.track.tone(0);
         assert_eq!(fit.track.times(), [1.0012, 3.3333, 5.05, 9.0]);
         assert!(errors(&fit, 0, wavy)[..2].iter().all(|error| error.abs() < 0.4), "{kind}");
-        assert!(rows[1].sd_hz < rows[2].sd_hz && 2.0 * rows[2].sd_hz < rows[3].sd_hz, "{kind}");
+        assert!(rows[1].sd_hz < rows[2].sd_hz && 2.0 * rows[2].sd_hz < rows[3].sd_hz, "{kind}: {rows:?}");
     }
 }
 

@@ -184,7 +184,10 @@ fn a_second_tone_lowers_the_confidence_and_its_flags_choose_it() {
     );
     let fit = folder.json("fit two.wav --orders 1 --out .");
     let at = |column: &str| folder.table("track.csv").at(column, &[3.0])[0];
-    assert!(at("confidence") < 0.9 && at("lower_hz") < tones[0](3.0) + 5.0 && at("upper_hz") > tones[1](3.0) - 5.0);
+    assert!(
+        at("confidence") < 0.9 && at("lower_hz") < tones[0](3.0) + 5.0 && at("upper_hz") > tones[1](3.0) - 5.0,
+        "{fit}"
+    );
     assert!(fit["stderr"].as_str().unwrap().contains("unsure"));
     let other = tones[usize::from(at("frequency_hz") < 400.0)];
     let flags = fit["alternatives"][0]["flags"].as_str().unwrap();

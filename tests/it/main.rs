@@ -16,3 +16,5 @@ mod reference;
 mod released;
 mod report;
 mod sweep;
+
+mod errors;

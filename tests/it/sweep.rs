@@ -79,7 +79,9 @@ fn the_whole_grid_is_checked_before_any_run() {
         folder.refuses("sweep e.toml", &["e.toml", word]);
     }
     assert!(!folder.path("out").exists());
-    for experiment in std::fs::read_dir(project("experiments")).unwrap().flatten() {
+    for experiment in
+        std::fs::read_dir(project("experiments")).unwrap().flatten().filter(|entry| entry.path().is_file())
+    {
         assert!(
             folder.json(&format!("sweep {} --dry-run --set trials=1", experiment.path().display()))["runs"][0]["finished"]
                 == false

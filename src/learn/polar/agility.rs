@@ -12,6 +12,10 @@ use crate::learn::polar::tuning::POLAR;
 #[derive(Clone, Debug)]
 pub struct Agility {
     pub logs: Vec<f64>,
+    /// Their standard deviation before the data.
+    pub spread: f64,
+    /// What the data would have that be.
+    pub wanted_spread: f64,
     /// Their posterior standard deviations.
     pub sds: Vec<f64>,
     /// What they add to the negative log-likelihood: their prior's energy, and Occam's factor.
@@ -33,13 +37,13 @@ fn solve(diagonal: &[f64], beside: f64, mut right: Vec<f64>) -> (Vec<f64>, Vec<f
 }
 
 impl Agility {
-    pub fn new(logs: Vec<f64>) -> Self {
-        Self { sds: vec![0.0; logs.len()], logs, cost: 0.0 }
+    pub fn new(logs: Vec<f64>, spread: f64) -> Self {
+        Self { sds: vec![0.0; logs.len()], logs, spread, wanted_spread: spread, cost: 0.0 }
     }
 
-    /// The step from here that the smoother's `freedom` and `energy` call for, where u has the standard deviation `spread`.
-    pub fn improved(&self, freedom: &[f64], energy: &[f64], spread: f64) -> Self {
-        let count = self.logs.len();
+    /// The step from here that the smoother's `freedom` and `energy` call for.
+    pub fn improved(&self, freedom: &[f64], energy: &[f64]) -> Self {
+        let (count, spread) = (self.logs.len(), self.spread);
         // The scale can be told only from several independent wiggles, however many rows those take.
         let memory = (POLAR.agility_memory / mean(freedom.iter().copied()).max(1e-9)).min(0.25 * count as f64).max(1.0);
         let kept = (-memory.recip()).exp();
@@ -67,7 +71,12 @@ impl Agility {
             variances[k] =
                 pivots[k].recip() + (precision * kept / pivots[k]).powi(2) * variances.get(k + 1).unwrap_or(&0.0);
         }
-        let cost = 0.5 * ((0..count).map(|k| logs[k] * pull(&logs, k)).sum::<f64>() + occam);
-        Self { logs, sds: variances.into_iter().map(f64::sqrt).collect(), cost }
+        let prior_energy: f64 = (0..count).map(|k| logs[k] * pull(&logs, k)).sum();
+        // The same fixed point, one level up: the spread is right when the prior's energy is what the data determine.
+        let determined: f64 = (0..count).map(|k| variances[k] * 0.5 * freedom[k].max(0.0)).sum();
+        let [least, most] = POLAR.agility_spreads;
+        let wanted_spread = (spread * ((prior_energy + 1.0) / (determined + 1.0)).sqrt()).clamp(least, most);
+        let cost = 0.5 * (prior_energy + occam);
+        Self { logs, sds: variances.into_iter().map(f64::sqrt).collect(), spread, wanted_spread, cost }
     }
 }

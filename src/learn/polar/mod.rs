@@ -1,6 +1,7 @@
 //! Fits the polar model, by name or as `auto` chooses it, and tracks with it.
 
 mod agility;
+mod averaging;
 mod findings;
 mod gaussian_sum;
 mod paths;
@@ -124,6 +125,8 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Result<Choice, V
         through: chosen.through.clone(),
         first_fit: BTreeMap::new(),
         nll_per_row: None,
+        agility_spread: None,
+        rivals: Vec::new(),
     };
     Ok(Ok(Choice { prepared, found, preparation, surveyed }))
 }
@@ -131,7 +134,7 @@ fn choose(recording: &Recording, settings: &Settings) -> Result<Result<Choice, V
 /// The rows to learn from, a first fit to them, and whether they are all the rows.
 fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Result<(Solver<'a>, State, bool)> {
     let Choice { prepared, found, preparation, surveyed } = choice;
-    let mut segments = prepared.segments(found, preparation);
+    let mut segments = prepared.segments(found, preparation)?;
     let row = if preparation.baseband {
         prepared.hop(found)
     } else {
@@ -157,25 +160,32 @@ pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Re
     let choice = choose(recording, settings)?
         .map_err(|_| Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
     let (solver, first, _) = first_fit(&choice, settings, false)?;
-    let mut state = solver.explore(&first, choice.surveyed.model.clone(), &first.parameters)?;
+    let mut state = solver.explore(&first, choice.surveyed.model.clone(), &first.parameters, first.agility.spread)?;
     let objective = state.objective(&solver.rows, engine)?;
     Ok(Problem { structure: Structure::Polar(choice.surveyed.clone()), parameters: state.parameters, objective })
 }
 
-/// The better form, unless the settings name one.
-fn best_form(solver: &Solver, first: &State, model: &Polar, form: Option<Form>) -> Result<State> {
+/// The better form, unless the settings name one. Both join `seen`.
+fn best_form(
+    solver: &Solver,
+    first: &State,
+    model: &Polar,
+    form: Option<Form>,
+    seen: &mut Vec<State>,
+) -> Result<State> {
     let explore = |form: Form| {
-        let state = solver.explore(first, Polar { form, ..model.clone() }, &first.parameters)?;
+        let state = solver.explore(first, Polar { form, ..model.clone() }, &first.parameters, first.agility.spread)?;
         tracing::debug!(?form, nll = state.nll, evaluations = state.evaluations, "tried");
         Ok::<_, Error>(state)
     };
     let mut state = solver.best_time_scale(explore(form.unwrap_or(Form::Shared))?)?;
+    seen.push(state.clone());
     // The first fit is of the separate form. If the shared one is far ahead of it and leaves only
     // white noise, the choice is made.
-    let is_settled =
-        state.nll < first.nll - POLAR.clearly_better && super::checks::is_white(&state.innovations(&solver.rows)?);
+    let is_settled = state.nll < first.nll - POLAR.clearly_better && state.checks(&solver.rows)?.is_white();
     if form.is_none() && !is_settled {
         let separate = solver.best_time_scale(explore(Form::Separate)?)?;
+        seen.push(separate.clone());
         // Each further parameter has to earn a nat. With one harmonic, a phase that wanders is only a
         // flutter by another name, and the track should show it.
         let handicap =
@@ -205,15 +215,25 @@ pub fn learn(recording: &Recording, settings: &Settings) -> Result<Lesson> {
     let iterations = settings.optimizer.max_iterations;
     let (solver, first, is_whole) = first_fit(&choice, settings, iterations > 0)?;
     tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
-    let mut state = best_form(&solver, &first, &choice.surveyed.model, settings.model.form)?;
+    let mut seen = Vec::new();
+    let mut state = best_form(&solver, &first, &choice.surveyed.model, settings.model.form, &mut seen)?;
     if settings.model.smoothness.is_none() {
-        state = solver.smoothest(state)?;
+        state = solver.smoothest(state, &mut seen)?;
     }
+    let state = solver.evenest(state)?;
+    let rivals = averaging::close_rivals(&state, &seen, solver.rows.len());
     let (state, optimum) = state.finish(&solver.rows, iterations)?;
     let (nll_per_row, Choice { prepared, found, preparation, surveyed }) =
         (Some(state.nll / solver.rows.len() as f64), choice);
     let first_fit = first.parameters.into_iter().map(|p| (p.name, p.value)).collect();
-    let structure = Structure::Polar(Surveyed { nll_per_row, model: state.model.clone(), first_fit, ..surveyed });
+    let structure = Structure::Polar(Surveyed {
+        nll_per_row,
+        model: state.model.clone(),
+        agility_spread: Some(state.agility.spread),
+        rivals,
+        first_fit,
+        ..surveyed
+    });
     Ok(Lesson {
         outcome: Some(Outcome { structure, preparation, optimum }),
         alternatives: findings::alternatives(&found[0]),

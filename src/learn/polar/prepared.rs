@@ -5,9 +5,9 @@ use super::segments::{self, Segment};
 use super::solver::Solver;
 use super::state::State;
 use super::tuning::POLAR;
-use crate::data::statistics::{extent, mean};
+use crate::data::statistics::{extent, mean, median};
 use crate::dsp::Complex;
-use crate::dsp::baseband::{centres, demodulate};
+use crate::dsp::baseband::{Guide, centres, demodulate};
 use crate::dsp::floor::Floor;
 use crate::dsp::prepare::Preparation;
 use crate::dsp::series::Series;
@@ -89,9 +89,31 @@ impl Prepared {
         Ok(search(&Samples::of(&self.series), sought)?.filter(|found| found[0].is_tone || !needs_tone))
     }
 
-    pub fn segments(&self, found: &[Found], preparation: &Preparation) -> Vec<Segment> {
-        let record = self.series.span();
-        if preparation.baseband { segments::cut(found, &self.series) } else { vec![segments::unbroken(found, record)] }
+    /// The stretches to refine.
+    ///
+    /// The search's path is only as fine as its grid. Beside a strong tone, what that leaves of the other
+    /// harmonics and the mirror image outweighs the noise. So there a first smoothing gives better guides.
+    pub fn segments(&self, found: &[Found], preparation: &Preparation) -> Result<Vec<Segment>> {
+        if !preparation.baseband {
+            return Ok(vec![segments::unbroken(found, self.series.span())]);
+        }
+        let mut segments = segments::cut(found, &self.series);
+        if found.len() > 1 || median(found[0].path.sounding().map(|(_, point)| point.support)) < POLAR.strong_support {
+            return Ok(segments);
+        }
+        let plan = Plan { preparation, found, segments: &segments, givens: &Givens::new(), known: &[], learns: false };
+        let (Solver { rows, .. }, state) = self.first(&plan)?;
+        let (frequencies, cell) = (state.frequencies(0), found[0].path.cell);
+        for (segment, own) in
+            segments.iter_mut().zip(&rows.segments).filter(|(_, own)| own.len() > 3 && state.nll.is_finite())
+        {
+            let better = |k: usize| {
+                let old = segment.guides[0].frequency(rows.times[k]);
+                frequencies[k].clamp(old - cell, old + cell)
+            };
+            segment.guides[0] = Guide::new(rows.times[own.clone()].to_vec(), own.clone().map(better).collect());
+        }
+        Ok(segments)
     }
 
     /// The time between baseband rows, before it is rounded to whole cycles.

@@ -11,11 +11,12 @@ use super::segments::Segment;
 use super::state::State;
 use super::tuning::POLAR;
 use crate::Result;
-use crate::data::statistics::{interpolate, quantile};
+use crate::data::statistics::{interpolate, mean, median, quantile};
 use crate::dsp::Complex;
 use crate::filter::polar::Layout;
 use crate::fitted::track::{Estimate, SURE, Z_95};
 use crate::model::link::Link;
+use crate::model::parameter::tone_name;
 use crate::model::polar::Harmonic;
 use crate::search::path::{Path, Point};
 
@@ -43,6 +44,28 @@ pub fn covering(rows: &Rows, state: &State, span: [f64; 2]) -> Result<(Rows, Sta
     Ok((wider, state))
 }
 
+/// Where a time lies between a row and the one before.
+struct Place {
+    row: usize,
+    share: f64,
+    /// The time between the two.
+    step: f64,
+    /// What multiplies a curvature, over the step, to give the gap from the straight line.
+    sag: f64,
+}
+
+impl Place {
+    /// On the straight line through both rows.
+    fn along(&self, value: impl Fn(usize) -> f64) -> f64 {
+        value(self.row - 1) + self.share * (value(self.row) - value(self.row - 1))
+    }
+
+    /// The same, but held beyond them.
+    fn within(&self, value: impl Fn(usize) -> f64) -> f64 {
+        Self { share: self.share.clamp(0.0, 1.0), ..*self }.along(value)
+    }
+}
+
 /// One tone of a smoothed state.
 pub struct Reader<'a> {
     state: &'a State,
@@ -51,19 +74,40 @@ pub struct Reader<'a> {
     frequencies: Vec<f64>,
     /// With their channels.
     harmonics: Vec<(usize, Harmonic)>,
+    /// For each row, how far the harmonics' own frequencies typically stray from the fundamental's multiples, in hertz.
+    drifts: Vec<f64>,
     /// For each segment, the probability that it is of the same source as the loud ones.
     belongs: Vec<f64>,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(state: &'a State, rows: &'a Rows, tone: usize) -> Self {
-        let harmonics =
+        let harmonics: Vec<_> =
             state.model.harmonics().into_iter().enumerate().filter(|(_, harmonic)| harmonic.tone == tone).collect();
+        let diffusion =
+            |(_, harmonic): &(usize, Harmonic)| state.value(&tone_name(&format!("kappa_{}", harmonic.order), tone));
+        let jitter = median(harmonics.iter().map(diffusion))
+            / (POLAR.jitter_diffusion * state.value(&tone_name("mean", tone)).abs());
+        let share = POLAR.common_drift + POLAR.jitter_drift * (jitter * jitter).min(1.0);
+        let drift = |k: usize| {
+            let own = rows.segment(k);
+            let (from, to) = (k.saturating_sub(1).max(own.start), (k + 1).min(own.end - 1));
+            let of_harmonic = |(_, harmonic): &(usize, Harmonic)| {
+                let turn = harmonic.offset.map_or(0.0, |offset| state.path[(to, offset)] - state.path[(from, offset)]);
+                (turn / (TAU * harmonic.order * (rows.times[to] - rows.times[from]))).abs()
+            };
+            share * median(harmonics.iter().map(of_harmonic)).max(0.0)
+        };
+        let drifts: Vec<f64> = (0..rows.len()).map(drift).collect();
+        let around = |k: usize| {
+            mean(drifts[k.saturating_sub(3).max(rows.segment(k).start)..rows.segment(k).end.min(k + 4)].iter().copied())
+        };
+        let drifts = (0..rows.len()).map(around).collect();
         let mut reader =
-            Self { state, rows, tone, frequencies: state.frequencies(tone), harmonics, belongs: Vec::new() };
+            Self { state, rows, tone, frequencies: state.frequencies(tone), harmonics, drifts, belongs: Vec::new() };
         // In the pauses of a loud source, the search hears whatever else there is: an echo, a hum, a neighbour.
         let peak = |own: &Range<usize>| {
-            quantile(own.clone().filter(|_| own.len() > 2).map(|k| reader.smoothed(own, rows.times[k]).amplitude), 0.9)
+            quantile(own.clone().filter(|_| own.len() > 2).map(|k| reader.sound(own, rows.times[k])[1]), 0.9)
         };
         let peaks: Vec<f64> = rows.segments.iter().map(peak).collect();
         let loud = quantile(
@@ -77,48 +121,69 @@ impl<'a> Reader<'a> {
         reader
     }
 
-    /// The frequency's second derivative at row `k` of a segment's `own`, if the model has one.
+    /// The frequency's second derivative at row `k` of a segment's `own`.
     fn curvature(&self, own: &Range<usize>, k: usize) -> f64 {
-        if self.state.model.smoothness.dimension() < 3 || own.len() < 3 {
-            return 0.0;
-        }
         let (k, times) = (k.clamp(own.start + 1, own.end - 2), &self.rows.times);
         let slope = |k: usize| (self.frequencies[k + 1] - self.frequencies[k]) / (times[k + 1] - times[k]);
         2.0 * (slope(k) - slope(k - 1)) / (times[k + 1] - times[k - 1])
     }
 
-    /// At a `time` in the segment whose rows are `own`. Between rows the variance is linear, and the phase
-    /// follows the frequency. The frequency gets back its curvature, with what a row's kernel took of it.
-    fn smoothed(&self, own: &Range<usize>, time: f64) -> Estimate {
-        let (Self { state, rows, tone, frequencies, .. }, is_bands) = (self, self.rows.layout == Layout::Bands);
-        let k = (own.start + rows.times[own.clone()].partition_point(|known| *known <= time))
-            .clamp(own.start + 1, own.end - 1);
-        let step = rows.times[k] - rows.times[k - 1];
-        let share = ((time - rows.times[k - 1]) / step).clamp(-1.0, 2.0);
-        let mix = |value: &dyn Fn(usize) -> f64| value(k - 1) + share * (value(k) - value(k - 1));
-        let within = |value: &dyn Fn(usize) -> f64| value(k - 1) + share.clamp(0.0, 1.0) * (value(k) - value(k - 1));
-        let state_at = |column: usize| within(&|k| state.path[(k, column)]);
-        let sag = step * (0.5 * share * (share - 1.0) - if is_bands { BLUR } else { 0.0 });
-        let turned = mix(&|k| rows.guides[(k, *tone)]) + TAU * (frequencies[k] - frequencies[k - 1]) * sag;
+    fn place(&self, own: &Range<usize>, time: f64) -> Place {
+        let times = &self.rows.times;
+        let row =
+            (own.start + times[own.clone()].partition_point(|known| *known <= time)).clamp(own.start + 1, own.end - 1);
+        let step = times[row] - times[row - 1];
+        let share = ((time - times[row - 1]) / step).clamp(-1.0, 2.0);
+        let blur = if self.rows.layout == Layout::Bands { BLUR } else { 0.0 };
+        Place { row, share, step, sag: step * (0.5 * share * (share - 1.0) - blur) }
+    }
+
+    /// At a `time` in the segment whose rows are `own`. A frequency that is smooth enough to have a curvature
+    /// gets back what a straight line between rows, and their kernels, took of it. Near a tone without
+    /// noise what is left of that is the whole error, so it is in the variance.
+    pub fn frequency(&self, own: &Range<usize>, time: f64) -> Estimate {
+        let (place, is_smooth) = (self.place(own, time), self.state.model.smoothness.dimension() > 2);
+        let taken = place.step * place.sag * place.within(|k| self.curvature(own, k));
+        let hertz = place.along(|k| self.frequencies[k]) + if is_smooth { taken } else { 0.0 };
+        let left = taken * if is_smooth { POLAR.blur_error } else { 1.0 };
+        Estimate::gaussian(
+            Link::Identity,
+            hertz,
+            place.within(|k| self.state.variances[(k, self.tone)])
+                + left * left
+                + place.within(|k| self.drifts[k]).powi(2),
+        )
+    }
+
+    /// The tone's value and its amplitude. Between rows the phase follows the frequency.
+    fn sound(&self, own: &Range<usize>, time: f64) -> [f64; 2] {
+        let (Self { state, rows, tone, frequencies, .. }, place) = (self, self.place(own, time));
+        let state_at = |column: usize| place.within(|k| state.path[(k, column)]);
+        let turned = place.along(|k| rows.guides[(k, *tone)])
+            + TAU * (frequencies[place.row] - frequencies[place.row - 1]) * place.sag;
         let (mut signal, mut power) = (0.0, 0.0);
         for (channel, harmonic) in &self.harmonics {
             let shape = harmonic.shape.map_or(Complex::ONE, |p| Complex::new(state_at(p), state_at(p + 1)));
-            let size = state_at(harmonic.amplitude) * rows.units[if is_bands { *channel } else { 0 }];
-            let phase = harmonic.order * (mix(&|k| state.path[(k, harmonic.phase)]) + turned);
+            let size =
+                state_at(harmonic.amplitude) * rows.units[if rows.layout == Layout::Bands { *channel } else { 0 }];
+            let phase = harmonic.order * (place.along(|k| state.path[(k, harmonic.phase)]) + turned);
             let value = shape * Complex::from_polar(size, phase + harmonic.offset.map_or(0.0, state_at));
             (signal, power) = (signal + value.re, power + value.norm_sqr());
         }
-        let hertz = mix(&|k| frequencies[k]) + step * sag * within(&|k| self.curvature(own, k));
-        let estimate = Estimate::gaussian(Link::Identity, hertz, within(&|k| state.variances[(k, *tone)]));
-        Estimate { signal, amplitude: power.sqrt(), ..estimate }
+        [signal, power.sqrt()]
     }
 
-    /// At `time`, if a segment with enough rows reaches there. The first and the last reach beyond the `record`.
-    pub fn at(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<Estimate> {
+    /// The number and the rows of the segment at `time`, if it has enough. The first and the last reach beyond the `record`.
+    pub fn rows_at(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<(usize, &Range<usize>)> {
         let inside = time.clamp(record[0], record[1]);
         let index = segments.partition_point(|segment| segment.span[1] < inside);
-        let own = self.rows.segments.get(index).filter(|own| own.len() > 2 && segments[index].span[0] <= inside)?;
-        Some(Estimate { presence: self.belongs[index], ..self.smoothed(own, time) })
+        Some((index, self.rows.segments.get(index).filter(|own| own.len() > 2 && segments[index].span[0] <= inside)?))
+    }
+
+    pub fn at(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<Estimate> {
+        let (index, own) = self.rows_at(segments, record, time)?;
+        let [signal, amplitude] = self.sound(own, time);
+        Some(Estimate { signal, amplitude, presence: self.belongs[index], ..self.frequency(own, time) })
     }
 }
 

@@ -9,6 +9,7 @@ use super::paths::{along, converted, fades, loudness, slipped};
 use super::rows::Rows;
 use super::segments::Segment;
 use super::state::{State, best};
+use super::tuning::POLAR;
 use crate::Result;
 use crate::data::statistics::{argmax, extent, mean, median};
 use crate::dsp::Complex;
@@ -108,9 +109,9 @@ impl Solver<'_> {
 
     fn learn(&self, state: State, rounds: usize) -> Result<State> {
         if !self.learns {
-            return state.adapt(&self.rows, 3 * rounds);
+            return state.adapt(&self.rows, 6 * rounds, false);
         }
-        state.adapt(&self.rows, 2)?.learn(&self.rows, rounds, STEPS)?.adapt(&self.rows, 2)
+        state.adapt(&self.rows, 2, true)?.learn(&self.rows, rounds, STEPS)?.adapt(&self.rows, 3, true)
     }
 
     /// The root mean square of each harmonic along a separate path.
@@ -130,7 +131,8 @@ impl Solver<'_> {
             carry(&mut parameters, known, |name| {
                 !self.is_direct() || ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
             });
-            State::new(model.clone(), parameters, path, Agility::new(self.rows.agility.clone())).smooth(&self.rows, 8)
+            State::new(model.clone(), parameters, path, Agility::new(self.rows.agility.clone(), POLAR.agility_spread))
+                .smooth(&self.rows, 8)
         };
         let paths = widths.par_iter().flat_map(|width| along(model, &self.rows, segments, width * self.window));
         self.learn(best(paths.map(from).collect::<Result<Vec<_>>>()?), 2)
@@ -204,16 +206,27 @@ impl Solver<'_> {
             && first.model.harmonics().iter().any(dips)
     }
 
-    /// The best fit of `model` that can be reached from `first`, with the parameters in `known`.
-    pub fn explore(&self, first: &State, model: Polar, known: &[Parameter]) -> Result<State> {
+    /// The best fit of `model` that can be reached from `first`, with the parameters in `known` and this `spread` of the agility.
+    pub fn explore(&self, first: &State, model: Polar, known: &[Parameter], spread: f64) -> Result<State> {
         let form = model.form;
         let mut parameters = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
         let mut calm = parameters.clone();
         carry(&mut parameters, known, |_| true);
         let path = converted(first, &model, None);
-        let mut state =
-            State { evaluations: first.evaluations, ..State::new(model, parameters, path, first.agility.clone()) }
-                .smooth(&self.rows, 10)?;
+        let mut state = State {
+            evaluations: first.evaluations,
+            ..State::new(
+                model,
+                parameters,
+                path,
+                Agility { spread, wanted_spread: spread, cost: 0.0, ..first.agility.clone() },
+            )
+        };
+        state = if self.learns || self.is_direct() {
+            state.smooth(&self.rows, 10)?
+        } else {
+            state.adapt(&self.rows, 12, false)?
+        };
         // With one harmonic, the shared form's search serves for both.
         if !self.may_have_slipped(first)
             || (self.learns && form == Form::Separate && state.model.harmonics().len() == 1)
@@ -257,7 +270,8 @@ impl Solver<'_> {
         if !self.learns || !state.nll.is_finite() {
             return Ok(state);
         }
-        let mut even = State { agility: Agility::new(self.rows.agility.clone()), ..state.clone() };
+        let mut even =
+            State { agility: Agility::new(self.rows.agility.clone(), POLAR.agility_spread), ..state.clone() };
         let objective = even.objective(&self.rows, Engine::Compiled)?;
         let shortened = |[rows, share]: [f64; 2]| -> Vec<Parameter> {
             let shorten = |parameter: &Parameter| {
@@ -285,8 +299,20 @@ impl Solver<'_> {
         Ok(state)
     }
 
-    /// Tries the neighbouring smoothness for as long as the likelihood rises.
-    pub fn smoothest(&self, mut state: State) -> Result<State> {
+    /// The better of `state` and the same model with one smoothness all along. Only without the agility
+    /// are σ and ℓ alone in setting the scale, so that their errors mean what they say.
+    pub fn evenest(&self, state: State) -> Result<State> {
+        if !self.learns || state.agility.spread > POLAR.agility_spread {
+            return Ok(state);
+        }
+        let agility = Agility::new(vec![0.0; self.rows.len()], POLAR.even_spread);
+        let even = State { agility, ..state.clone() }.smooth(&self.rows, 6)?.learn(&self.rows, 2, STEPS)?;
+        // The spread is a parameter too, and has to earn its nat.
+        Ok(if even.nll < state.nll + 1.0 { even } else { state })
+    }
+
+    /// Tries the neighbouring smoothness for as long as the likelihood rises. All that are tried join `seen`.
+    pub fn smoothest(&self, mut state: State, seen: &mut Vec<State>) -> Result<State> {
         let mut tried = vec![state.model.smoothness];
         loop {
             let is_next = |smoothness: &Smoothness| {
@@ -305,6 +331,7 @@ impl Solver<'_> {
                 Ok(other)
             };
             let others: Vec<State> = next.par_iter().map(with).collect::<Result<_>>()?;
+            seen.extend(others.iter().cloned());
             // Where the tone is faint, a rougher path gains a little by following the noise.
             let handicap = |other: &State| {
                 1.5 * (state.model.smoothness.dimension() as f64 - other.model.smoothness.dimension() as f64).max(0.0)

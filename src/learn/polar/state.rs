@@ -5,13 +5,12 @@ use ndarray::{Array2, s};
 
 use super::agility::Agility;
 use super::rows::Rows;
-use super::tuning::POLAR;
 use crate::Result;
 use crate::filter::belief::Belief;
-use crate::filter::polar::{About, Linearised, Misfit, Smoother};
-use crate::learn::checks::is_white;
+use crate::filter::polar::{About, Layout, Linearised, Misfit, Smoother};
+use crate::learn::checks::Checks;
 use crate::model::parameter::{Parameter, values};
-use crate::model::polar::{Form, Polar};
+use crate::model::polar::{Form, Harmonic, Polar};
 use crate::optimise::minimise::{Descent, Optimum};
 use crate::optimise::objective::{Engine, Objective};
 use crate::scan::{Scan, cached};
@@ -91,18 +90,32 @@ impl State {
         Ok(scan.run(&[self.value("noise")], rows.samples(path, &self.agility.logs).view())?)
     }
 
-    /// The first channel's standardised innovations.
-    pub fn innovations(&mut self, rows: &Rows) -> Result<Vec<f64>> {
-        let parameters = [values(&self.parameters), self.constants(rows)].concat();
-        let (records, first) = (self.filter(rows, &parameters)?.1, Belief::width(self.model.dimension()));
-        Ok(records.rows().into_iter().map(|record| record[first].sqrt() * record[first + 1]).collect())
+    /// What the innovations of every channel say of the model.
+    pub fn checks(&mut self, rows: &Rows) -> Result<Checks> {
+        let (parameters, n) = ([values(&self.parameters), self.constants(rows)].concat(), self.model.dimension());
+        let (records, harmonics, mut checks) =
+            (self.filter(rows, &parameters)?.1, self.model.harmonics(), Checks::default());
+        let parts = if rows.layout == Layout::Real { 1 } else { 2 };
+        for reading in 0..parts * rows.values.ncols() {
+            let (first, Harmonic { order, tone, .. }) =
+                (Belief::width(n) + reading * (2 * n + 2), harmonics[reading / parts]);
+            let innovations: Vec<f64> =
+                records.rows().into_iter().map(|record| record[first].sqrt() * record[first + 1]).collect();
+            let name = match (rows.values.ncols(), self.model.tones.len()) {
+                (1, _) => String::new(),
+                (_, 1) => format!(" of order {order}"),
+                _ => format!(" of order {order} of tone {}", tone + 1),
+            };
+            checks.add(&name, &innovations);
+        }
+        Ok(checks)
     }
 
     /// Whether what the path leaves of the rows is white, or next to nothing.
     pub fn leaves_no_colour(&mut self, rows: &Rows) -> Result<bool> {
         let left = self.misfit(rows, &self.path)?.1.sum() * self.value("noise");
         let energy: f64 = rows.values.iter().zip(&rows.weights).map(|(value, weight)| weight * value.norm_sqr()).sum();
-        Ok(self.nll.is_finite() && (left < 2e-5 * energy || is_white(&self.innovations(rows)?)))
+        Ok(self.nll.is_finite() && (left < 2e-5 * energy || self.checks(rows)?.is_white()))
     }
 
     /// Gauss-Newton on the path: up to `passes` of filtering and smoothing, each linearised about
@@ -154,24 +167,29 @@ impl State {
         Ok(self)
     }
 
-    /// Up to `rounds` of moving the agility and smoothing again.
-    pub fn adapt(mut self, rows: &Rows, rounds: usize) -> Result<Self> {
-        for round in 0..if self.nll.is_finite() { rounds } else { 0 } {
+    /// Up to `rounds` of moving the agility, and then a smoothing. If it `learns`, the spread moves too.
+    ///
+    /// The path is frozen meanwhile. Under an agility that is still far too low, it would slip for good.
+    pub fn adapt(mut self, rows: &Rows, rounds: usize, learns: bool) -> Result<Self> {
+        let frozen = |state: Self| Ok::<_, crate::Error>(Self { path: state.path.clone(), ..state.smooth(rows, 1)? });
+        // The smoother moves a shape's length into the amplitude, and the frozen path must agree.
+        self.constants(rows);
+        self = frozen(self)?;
+        for _ in 0..if self.nll.is_finite() { rounds } else { 0 } {
             let [freedom, energy] = [0, 1].map(|column| self.demand.column(column).to_vec());
-            let agility = self.agility.improved(&freedom, &energy, POLAR.agility_spread);
+            let spread = if learns { self.agility.wanted_spread } else { self.agility.spread };
+            let agility = Agility { spread, ..self.agility.clone() }.improved(&freedom, &energy);
             // A start has not paid for its agility, so the first round cannot be compared with it.
-            let is_start = round == 0 && self.agility.cost == 0.0;
-            let next = Self { agility, ..self.clone() }.smooth(rows, 3)?;
-            let gain = self.nll - next.nll;
-            if !next.nll.is_finite() || (gain < 0.0 && !is_start) {
-                break;
+            let (is_start, next) = (self.agility.cost == 0.0, frozen(Self { agility, ..self.clone() })?);
+            let gain = if is_start && next.nll.is_finite() { f64::MAX } else { self.nll - next.nll };
+            if gain > 0.0 {
+                self = next;
             }
-            self = next;
-            if !is_start && gain < 0.1 + 1e-3 * rows.len() as f64 {
+            if gain < 0.1 + 1e-3 * rows.len() as f64 {
                 break;
             }
         }
-        Ok(self)
+        self.smooth(rows, 6)
     }
 
     pub fn objective(&mut self, rows: &Rows, engine: Engine) -> Result<Objective> {

@@ -52,7 +52,7 @@ fn state(model: &Polar, rows: &Rows) -> State {
         model.clone(),
         model.parameters(&[start], 0.05),
         Array2::from_shape_fn((rows.len(), model.dimension()), entry),
-        Agility::new(vec![0.0; rows.len()]),
+        Agility::new(vec![0.0; rows.len()], 1.0),
     )
 }
 
@@ -135,7 +135,7 @@ fn the_smoother_gives_the_gradient_by_each_rows_agility() {
         (model(Form::Separate, 1, &[1, 2]), bands(400, &[[0.0, 1.5], [2.0, 3.9]])),
     ] {
         let start = State {
-            agility: Agility::new((0..rows.len()).map(|k| (k as f64).sin()).collect()),
+            agility: Agility::new((0..rows.len()).map(|k| (k as f64).sin()).collect(), 1.0),
             ..state(&model, &rows)
         };
         let demand = start.clone().smooth(&rows, 1).unwrap().demand;

@@ -1,15 +1,20 @@
 //! Tracks a recording with a learned polar model: the same search and the same smoother, with the parameters held.
 
+use rayon::prelude::*;
+
+use super::averaging;
 use super::prepared::{Plan, Prepared, first_model};
 use super::reading::{Frames, Reader, covering};
+use super::rows::Rows;
 use super::state::{State, best};
+use super::tuning::POLAR;
 use crate::dsp::prepare::Preparation;
-use crate::error::require;
 use crate::fitted::surveyed::Surveyed;
 use crate::fitted::track::{Curve, Estimate, Track};
 use crate::learn::start::Outline;
 use crate::learn::{Smoothed, unsuited};
 use crate::model::parameter::{Givens, Parameter, tone_name};
+use crate::optimise::errors::SigmaPoint;
 use crate::search::rivals::Rival;
 use crate::search::{Found, Sought};
 use crate::{Recording, Result};
@@ -47,26 +52,19 @@ pub fn search(surveyed: &Surveyed, preparation: &Preparation, recording: &Record
     Ok(found.map(|found| Searched { prepared, found, learned: None }))
 }
 
-fn first_parameters(surveyed: &Surveyed, preparation: &Preparation) -> Result<Vec<Parameter>> {
-    let filled = |parameter: Parameter| {
-        let value = surveyed.first_fit.get(&parameter.name).copied().unwrap_or(f64::NAN);
-        let parameter = Parameter { value, fixed: true, ..parameter };
-        let key = format_args!("model.first_fit.{}", parameter.name);
-        require(parameter.check().is_ok(), key, "is missing or out of range").map(|()| parameter)
-    };
-    first_model(surveyed.model.tones.clone(), preparation).blank_parameters().into_iter().map(filled).collect()
-}
-
-/// A tone that is far from where the model was learned gets the prior moved to it.
-fn recentre(found: &[Found], known: &mut [Parameter], first_known: &mut [Parameter]) {
+/// A tone that is far from where the model was learned gets the prior moved to it. Returns whether any did.
+fn recentre(found: &[Found], known: &mut [Parameter], first_known: &mut [Parameter]) -> bool {
+    let mut was_moved = false;
     for (tone, found) in found.iter().enumerate() {
         let value = |name: &str| known.iter().find(|p| p.name == tone_name(name, tone)).map_or(0.0, |p| p.value);
         let outline = Outline::of(&found.path);
         if (outline.centre - value("mean")).abs() > 3.0 * value("sigma") + 0.5 * outline.resolution {
             let means = known.iter_mut().chain(&mut *first_known).filter(|p| p.name == tone_name("mean", tone));
             means.for_each(|mean| mean.value = outline.centre);
+            was_moved = true;
         }
     }
+    was_moved
 }
 
 fn curve(Rival { path, .. }: &Rival) -> Curve {
@@ -79,12 +77,17 @@ pub fn track(
     preparation: &Preparation,
     mut known: Vec<Parameter>,
     Searched { prepared, found, learned }: Searched,
+    sigma_points: &[SigmaPoint],
     recording: &Recording,
     times: &[f64],
 ) -> Result<Smoothed> {
-    let mut first_known = first_parameters(surveyed, preparation)?;
-    recentre(&found, &mut known, &mut first_known);
-    let (segments, record) = (prepared.segments(&found, preparation), prepared.series.span());
+    let mut first_known = averaging::held(
+        &first_model(surveyed.model.tones.clone(), preparation),
+        &surveyed.first_fit,
+        "model.first_fit",
+    )?;
+    let was_moved = recentre(&found, &mut known, &mut first_known);
+    let (segments, record) = (prepared.segments(&found, preparation)?, prepared.series.span());
     let plan = Plan {
         preparation,
         found: &found,
@@ -94,18 +97,27 @@ pub fn track(
         learns: false,
     };
     let (solver, first) = prepared.first(&plan)?;
-    let mut state = solver.explore(&first, surveyed.model.clone(), &known)?;
+    let mut state = solver.explore(
+        &first,
+        surveyed.model.clone(),
+        &known,
+        surveyed.agility_spread.unwrap_or(POLAR.agility_spread),
+    )?;
     // Learning searches under other priors on its way, and so may have got through a fade that this did not.
-    if let Some(learned) = learned.filter(|learned| {
-        !preparation.baseband && learned.path.dim() == state.path.dim() && learned.nll < state.nll - 3.0
-    }) {
+    let margin = 3.0 + if preparation.baseband { 0.1 * solver.rows.len() as f64 } else { 0.0 };
+    if let Some(learned) =
+        learned.filter(|learned| learned.path.dim() == state.path.dim() && learned.nll < state.nll - margin)
+    {
         state = best([state, learned]);
     }
     tracing::debug!(nll = state.nll, rows = solver.rows.len(), segments = segments.len(), "tracked");
     if !state.nll.is_finite() {
         return Err(unsuited(recording));
     }
-    let innovations = state.innovations(&solver.rows)?;
+    let checks = state.checks(&solver.rows)?;
+    // A prior that was moved to a new tone would have to be moved in every rival too.
+    let rivals = if was_moved { &[][..] } else { &surveyed.rivals };
+    let others = averaging::others(&solver.rows, [&state, &first], rivals, sigma_points)?;
     let reached = |end: usize, segment: usize, time: Option<&f64>| {
         let own = segments[segment].span[end];
         time.copied().filter(|_| own == record[end]).unwrap_or(own)
@@ -115,17 +127,25 @@ pub fn track(
     if !state.nll.is_finite() {
         return Err(unsuited(recording));
     }
+    let covered = |(weight, other): (f64, State)| Ok((weight, covering(&solver.rows, &other, span)?));
+    let mut others: Vec<(f64, (Rows, State))> = others.into_par_iter().map(covered).collect::<Result<_>>()?;
+    others.retain(|(_, (_, other))| other.nll.is_finite());
     let of_tone = |(tone, found): (usize, &Found)| {
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = surveyed.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
         let (reader, frames) = (Reader::new(&state, &rows, tone), Frames::new(&found.path, band));
+        let others: Vec<(f64, Reader)> =
+            others.iter().map(|(weight, (rows, other))| (*weight, Reader::new(other, rows, tone))).collect();
         let row = |time: &f64| {
-            let row = frames.row(*time, reader.at(&segments, record, *time));
+            let others = others.iter().filter_map(|(weight, other)| {
+                Some((*weight, other.frequency(other.rows_at(&segments, record, *time)?.1, *time)))
+            });
+            let row = frames.row(*time, reader.at(&segments, record, *time).map(|row| row.widened(others)));
             Estimate { signal: row.signal * prepared.unit, amplitude: row.amplitude * prepared.unit, ..row }
         };
         times.iter().map(row).collect()
     };
     let track = Track::new(times.to_vec(), found.iter().enumerate().map(of_tone).collect());
     let alternatives = found[0].rivals.iter().map(curve).collect();
-    Ok(Smoothed { track: Track { alternatives, ..track }, innovations, warnings: Vec::new() })
+    Ok(Smoothed { track: Track { alternatives, ..track }, checks })
 }

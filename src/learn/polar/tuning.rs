@@ -16,6 +16,8 @@ pub struct Tuning {
     pub faintest_segment: f64,
     /// A tone whose frames are worth fewer nats than this is faint.
     pub faint_support: f64,
+    /// From this many it is strong, and is demodulated twice.
+    pub strong_support: f64,
     /// If it is heard for this share of the time, its pauses are taken for fades.
     pub fading_duty: f64,
 
@@ -38,12 +40,28 @@ pub struct Tuning {
     pub lone_phase_cost: f64,
 
     // The smoothness along the record
-    /// The standard deviation of the logarithm of the agility.
+    /// The standard deviation of the logarithm of the agility, before it is learned.
     pub agility_spread: f64,
+    /// The least and the most that it is learned to be.
+    pub agility_spreads: [f64; 2],
+    /// The spread of a model whose smoothness does not vary.
+    pub even_spread: f64,
     /// It changes over about this many of the track's degrees of freedom.
     pub agility_memory: f64,
     /// The most that the logarithm may be, which keeps the covariances sound.
     pub widest_agility: f64,
+    /// A rival's weight falls by e for each nat that it is behind, and more slowly by this much a row: no Matérn is the truth.
+    pub rival_softness: f64,
+    /// A rival with less weight is dropped.
+    pub least_rival: f64,
+    /// The share of what a row's kernel takes from the frequency that stays uncertain after it is put back.
+    pub blur_error: f64,
+    /// Harmonics that drift apart, as in a resonance, also drift together by this share of that, which no model can see.
+    pub common_drift: f64,
+    /// The share is this much more for a source that jitters, whose every cycle has a frequency of its own.
+    pub jitter_drift: f64,
+    /// A source jitters if its harmonics' phases diffuse by this many squared radians in a cycle.
+    pub jitter_diffusion: f64,
 }
 
 pub const POLAR: Tuning = Tuning {
@@ -54,6 +72,7 @@ pub const POLAR: Tuning = Tuning {
     envelope_width: 0.7,
     faintest_segment: 0.06,
     faint_support: 8.0,
+    strong_support: 8.0,
     fading_duty: 0.7,
     rows_a_cycle: 7.0,
     most_direct: 3500.0,
@@ -63,6 +82,14 @@ pub const POLAR: Tuning = Tuning {
     clearly_better: 60.0,
     lone_phase_cost: 0.15,
     agility_spread: 2.0,
+    agility_spreads: [0.5, 4.0],
+    even_spread: 0.02,
     agility_memory: 3.0,
     widest_agility: 16.0,
+    rival_softness: 0.04,
+    least_rival: 0.02,
+    blur_error: 0.05,
+    common_drift: 0.35,
+    jitter_drift: 2.5,
+    jitter_diffusion: 0.025,
 };

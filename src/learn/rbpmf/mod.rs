@@ -11,11 +11,13 @@ use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Posterior, Track};
+use crate::learn::checks::Checks;
 use crate::learn::start::{Outline, Outlines, outline};
 use crate::learn::{Outcome, Problem, Smoothed};
 use crate::model::parameter::{self};
-use crate::model::rbpmf::{Parts, Rbpmf, Start, Variant};
+use crate::model::rbpmf::{NoiseModel, Parts, Rbpmf, Start, Variant};
 use crate::optimise::objective::{Engine, Objective};
+use crate::scan::algebra::packed_index;
 use crate::scan::cached;
 use crate::scan::grid::{GridScan, Rows, eager};
 use crate::{Error, Result};
@@ -173,6 +175,22 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
     }
 }
 
+/// The standardised innovation of the sample `y`, from the points that have just been updated by it.
+///
+/// With noise R and the signal's filtered mean m and variance P, it is (y − m)/√(R − P) at each point.
+fn innovation(filtered: &Rows, harmonics: usize, y: f64, noise: f64) -> f64 {
+    let real_parts = || (0..2 * harmonics).step_by(2);
+    let (mut miss, mut square) = (0.0, 0.0);
+    for (g, weight) in filtered.row(1).iter().enumerate().filter(|(_, weight)| **weight > 1e-6) {
+        let mean: f64 = real_parts().map(|i| filtered.row(2 + i)[g]).sum();
+        let pairs = real_parts().flat_map(|i| real_parts().map(move |j| packed_index(i, j)));
+        let variance: f64 = pairs.map(|at| filtered.row(2 + 2 * harmonics + at)[g]).sum();
+        let own = (y - mean) / (noise - variance).max(1e-12 * noise).sqrt();
+        (miss, square) = (miss + weight * own, square + weight * own * own);
+    }
+    square.sqrt().copysign(miss)
+}
+
 pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed> {
     let needs_input = "the model was learned with an input: name its column with --set data.input_column=NAME";
     require(series.drive.is_some() || !model.parts.input, "data.input_column", needs_input)?;
@@ -182,7 +200,14 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
     let (columns, duration) = (count.min(PICTURE_COLUMNS), series.duration());
     let mut density = Array2::zeros((columns, model.grid));
     let (mut rows, mut edge, times) = (Vec::with_capacity(count), 0.0, series.times());
-    program.posteriors(model, values, samples.view(), |step, posterior| {
+    let (mut innovations, noise) = (Vec::with_capacity(count), values[3] * if series.complex { 0.5 } else { 1.0 });
+    program.posteriors(model, values, samples.view(), |step, filtered, posterior| {
+        let (weight, harmonics) = (series.weights[step], program.orders.len());
+        innovations.push(if weight > 0.0 {
+            innovation(filtered, harmonics, series.values[step].re, noise / weight)
+        } else {
+            0.0
+        });
         let carried = gain * samples[(step, 2)] / cell;
         let origin = model.band[0] + cell * (carried - carried.round_ties_even());
         rows.push(summarise(posterior, program.orders.len(), origin, cell));
@@ -203,13 +228,16 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
             100.0 * edge
         ));
     }
-    let residual = |k: usize| {
-        (series.values[k].re - rows[k].signal)
-            * (series.weights[k] * if series.complex { 2.0 } else { 1.0 } / values[3]).sqrt()
-    };
-    let innovations = (0..count).map(residual).collect();
     let posterior = Posterior { span: [times[0], times[count - 1]], band: model.band, density };
-    Ok(Smoothed { track: Track { posterior: Some(posterior), ..Track::new(times, vec![rows]) }, innovations, warnings })
+    if model.parts.noise_model == NoiseModel::StudentT {
+        // Outliers are expected, and the variational update has no innovation of known size. Their signs can still be tested.
+        innovations
+            .iter_mut()
+            .filter(|innovation| **innovation != 0.0)
+            .for_each(|innovation| *innovation = innovation.signum());
+    }
+    let track = Track { posterior: Some(posterior), warnings, ..Track::new(times, vec![rows]) };
+    Ok(Smoothed { track, checks: Checks::of(&innovations) })
 }
 
 #[cfg(test)]

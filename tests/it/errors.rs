@@ -1,0 +1,67 @@
+//! Intervals, standard errors and the checks' warnings mean what they say.
+
+use chirpfit::{Config, Recording};
+
+use crate::common::*;
+
+#[test]
+fn intervals_cover_the_benchmark_with_a_random_amplitude_and_in_more_noise() {
+    for (options, worst) in [("scenario.amplitude=random", 0.2), ("scenario.noise=1.0", 0.25)] {
+        let (folder, mut coverage, mut error) = (Folder::new(), 0.0, 0.0);
+        for seed in 1..=8 {
+            folder.json(&format!("simulate chirp --seed {seed} --set {options} --out c.csv"));
+            folder.json("fit c.csv --orders 1 --out .");
+            let (track, truth) = (folder.table("track.csv"), folder.table("c.csv"));
+            (coverage, error) = (coverage + track.coverage(&truth) / 8.0, error + rms(&track.errors(&truth)) / 8.0);
+        }
+        assert!((0.9..0.998).contains(&coverage) && error < worst, "{options}: {coverage} covered, RMSE {error}");
+    }
+}
+
+#[test]
+fn the_interval_is_narrow_where_the_frequency_rests_and_holds_where_it_turns() {
+    let (frequency, mut noise) = (|t: f64| 300.0 + 40.0 * (12.0 * (t - 4.0)).tanh(), noise(1));
+    let samples = phases(&clock(32_000, 4000.0), frequency).iter().map(|phase| phase.sin() + 0.3 * noise()).collect();
+    let track = fitted(Recording::even(samples, 4000.0), "").track;
+    let rows =
+        |from: f64, to: f64| track.times().iter().zip(track.tone(0)).filter(move |(t, _)| (from..to).contains(*t));
+    let sd = |from: f64, to: f64| rms(&rows(from, to).map(|(_, row)| row.sd_hz).collect::<Vec<_>>());
+    let misses: Vec<f64> = rows(3.7, 4.3).map(|(t, row)| (row.frequency_hz - frequency(*t)) / row.sd_hz).collect();
+    assert!(
+        5.0 * sd(1.0, 3.0) < sd(3.9, 4.1) && rms(&misses) < 1.6,
+        "{} {} {}",
+        sd(1.0, 3.0),
+        sd(3.9, 4.1),
+        rms(&misses)
+    );
+}
+
+#[test]
+fn the_point_mass_filter_is_not_warned_of_its_own_data() {
+    let folder = Folder::new();
+    for options in ["", "--set scenario.b=0.5 --set scenario.noise=0.002", "--set scenario.noise=0.2"] {
+        let fit = folder.json(&format!("fit @configs/wandering_tone.toml --set scenario.samples=1500 {options}"));
+        assert!(!fit["warnings"].to_string().contains("prediction errors"), "{options}: {}", fit["warnings"]);
+    }
+}
+
+#[test]
+fn a_track_keeps_the_warnings_of_its_last_stretch_too() {
+    let (times, mut noise) = (clock(300_000, 100.0), noise(2));
+    let mut samples: Vec<f64> =
+        phases(&times, |t| 10.0 + (0.2 * t).sin()).iter().map(|phase| phase.sin() + 0.2 * noise()).collect();
+    let config: Config = "model.kind = 'gp-sde'".parse().unwrap();
+    let model = chirpfit::fit(&Recording::even(samples[..6000].to_vec(), 100.0).unwrap(), &config).unwrap().model;
+    assert!(model.track(&Recording::even(samples.clone(), 100.0).unwrap()).unwrap().warnings().is_empty());
+    samples[250_000..].iter_mut().step_by(20).for_each(|y| *y += 3.0);
+    let track = model.track(&Recording::even(samples, 100.0).unwrap()).unwrap();
+    assert!(track.warnings().iter().any(|warning| warning.contains("prepare.bursts")), "{:?}", track.warnings());
+}
+
+#[test]
+fn a_ripple_in_gw150914s_likelihood_is_not_given_as_an_error() {
+    let Some(_) = shared("data/gw150914/fig1-observed-H.txt") else { return };
+    let sigma = &Folder::new().json("fit @configs/gw150914.toml")["parameters"]["sigma"];
+    // Held at 80 or at 150, σ fits within a nat of the best.
+    assert!(sigma["undetermined"] == true || number(&sigma["std_error"]) > 15.0, "{sigma}");
+}
