@@ -69,9 +69,16 @@ impl Estimate {
             weight * (other.sd_hz.powi(2) + (other.frequency_hz - self.frequency_hz).powi(2) - own)
         };
         let added: f64 = others.map(excess).filter(|excess| excess.is_finite()).sum();
-        let stretch = if own > 0.0 { (1.0 + added / own).max(1.0).sqrt() } else { 1.0 };
+        if own <= 0.0 || added <= 0.0 {
+            return *self;
+        }
+        let stretch = (1.0 + added / own).sqrt();
         let [lower_hz, upper_hz] =
             [self.lower_hz, self.upper_hz].map(|end| self.frequency_hz + stretch * (end - self.frequency_hz));
+        // An interval that a positive link has skewed stays positive.
+        let is_skewed =
+            self.lower_hz >= 0.0 && self.frequency_hz - self.lower_hz < 0.99 * (self.upper_hz - self.frequency_hz);
+        let lower_hz = if is_skewed { lower_hz.max(self.lower_hz / stretch) } else { lower_hz };
         Self { lower_hz, upper_hz, sd_hz: stretch * self.sd_hz, ..*self }
     }
 

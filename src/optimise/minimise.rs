@@ -25,6 +25,8 @@ const WORTH_GOING_ON: f64 = 0.1;
 /// An error below this, in the optimiser's units, is checked at so many times its size too.
 const SMALL_ERROR: f64 = 0.1;
 const FAR_STEP: f64 = 6.0;
+/// A likelihood without a maximum always has a better point, so the errors are checked only this often.
+const MOST_CHECKS: usize = 4;
 /// The L-BFGS steps at one point of a profile likelihood.
 const PROFILE_STEPS: u64 = 12;
 
@@ -167,7 +169,7 @@ impl<'a> Descent<'a> {
 
     /// Descends to the minimum, within `iterations` steps in all, and takes the Hessian there.
     pub fn finish(&self, mut iterations: u64, tolerance: f64) -> Result<Optimum> {
-        let learns = iterations > 0;
+        let (learns, mut checks_left) = (iterations > 0, MOST_CHECKS);
         loop {
             iterations -= self.descend(iterations, tolerance)?;
             let point = self.best();
@@ -189,7 +191,8 @@ impl<'a> Descent<'a> {
             }
             self.seen.borrow_mut().1 = point.clone();
             let (mut covariance, mut rippled) = (covariance, Vec::new());
-            if let Some(covariance) = covariance.as_mut().filter(|_| converged && iterations > 0) {
+            if let Some(covariance) = covariance.as_mut().filter(|_| converged && iterations > 0 && checks_left > 0) {
+                checks_left -= 1;
                 rippled = self.check_errors(&point, covariance)?;
                 if point.value - self.nll() > WORTH_GOING_ON {
                     iterations -= 1;

@@ -129,7 +129,7 @@ impl<'a> Learner<'a> {
         );
         let views =
             levels.iter().map(|levels| View::new(levels, &grid, &model.orders, field.samples.complex)).collect();
-        Some(Self { field, grid, views, model, steps_left: None })
+        (grid.len() > 1).then_some(Self { field, grid, views, model, steps_left: None })
     }
 
     /// Raises each frame's likelihood to the power `temper`.
@@ -147,7 +147,9 @@ impl<'a> Learner<'a> {
             passed += **share;
             is_needed
         };
-        self.steps_left = Some(self.model.moves.steps.iter().take_while(is_needed).count());
+        // Steps of a point or so are always needed, and must be cheap, or the path could not follow at all.
+        self.steps_left = Some(self.model.moves.steps.iter().take_while(is_needed).count().max(3));
+        self.model.moves.steps = normalised(self.model.moves.steps.map(f64::sqrt));
         self.forbid_jumps();
         self
     }

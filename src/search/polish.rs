@@ -71,10 +71,21 @@ pub fn polished(field: &Field, lines: Lines, guide: &Path, order: u32) -> Option
     let multiples = [1.0, 2.0, 0.5, 3.0, 1.0 / 3.0].map(|factor| stitched.scaled(factor));
     let kept = |path: &Path| if field.holds(path) { free.path.agreement(path, 1.0) } else { 0.0 };
     let stitched = &multiples[argmax(multiples.iter().map(kept))];
-    let unbroken = Learner::new(field, &levels, free.model.clone())?
-        .along(stitched)
-        .unbroken(free.support())
-        .learn(TUNING.final_passes);
+    let unbroken = |support: f64| {
+        Some(
+            Learner::new(field, &levels, free.model.clone())?
+                .along(stitched)
+                .unbroken(support)
+                .learn(TUNING.final_passes),
+        )
+    };
+    // No probability is quite 0, so over a long stretch a slightly louder line may still be worth a jump.
+    let unbroken = match unbroken(free.support())? {
+        broken if (2..=TUNING.few_pieces).contains(&pieces(&broken.path)) && broken.path.duty() > 0.98 => {
+            unbroken(TUNING.firmer * free.support())?
+        }
+        whole => whole,
+    };
     let parts = |(time, point): &(f64, &Point)| {
         let other = unbroken.path.at(*time);
         !other.sounds() || (other.hertz - point.hertz).abs() > Path::radius(free.path.cell, point.hertz)
@@ -86,7 +97,8 @@ pub fn polished(field: &Field, lines: Lines, guide: &Path, order: u32) -> Option
     tracing::debug!(share, "unbroken");
     // Either may be wrong only where they part, and is the more likely to be the closer the choice was.
     let is_unbroken = pieces(&unbroken.path) <= 1 + pieces(&free.path) / TUNING.unbroken_pieces
-        && stitched.agreement(&unbroken.path, 1.0) > TUNING.unbroken_agreement;
+        && ([stitched, &free.path].iter().any(|path| path.agreement(&unbroken.path, 1.0) > TUNING.unbroken_agreement)
+            || !field.through.is_empty());
     let odds = if is_unbroken { (share / TUNING.unbroken_share).max(0.0).powi(4) } else { 0.0 };
     Some(if odds > 1.0 {
         let rival = Rival { odds: odds.recip(), ..Rival::new(&free, 1.0 + (own - others) / free.evidence) };

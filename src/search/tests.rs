@@ -208,7 +208,7 @@ fn a_rival_casts_doubt_only_where_it_sounds_elsewhere() {
     let rival = Rival { path: path(|k| [50.0, 0.0, 70.0, 70.0][k / 20]), orders: vec![1], share: 0.9, odds: 0.25 };
     rivals::cast_doubt(&mut chosen, &[rival]);
     let seen = [10, 30, 50].map(|k| (chosen.points[k].confidence, chosen.points[k].interval[1]));
-    assert_eq!(seen, [(1.0, 51.0), (1.0, 51.0), (0.8, 70.0)]);
+    assert_eq!(seen, [(1.0, 51.0), (1.0, 51.0), (0.8, 70.25)]);
 }
 
 #[test]

@@ -172,6 +172,10 @@ pub struct Tuning {
     pub unbroken_duty: f64,
     /// The nats that a frame is then worth, so that a forbidden jump costs some twenty frames.
     pub unbroken_support: f64,
+    /// If it is still in up to this many pieces without a pause, it is tried once more.
+    pub few_pieces: usize,
+    /// Its frames then count for this many times less.
+    pub firmer: f64,
     /// It keeps the smallest sizes of step that make up this share of all.
     pub unbroken_steps: f64,
     /// It must have this many times fewer pieces than the free path.
@@ -274,6 +278,8 @@ pub const TUNING: Tuning = Tuning {
     final_temper: 1.25,
     unbroken_duty: 0.8,
     unbroken_support: 2.0,
+    few_pieces: 8,
+    firmer: 3.0,
     unbroken_steps: 0.85,
     unbroken_pieces: 3,
     unbroken_agreement: 0.4,
