@@ -102,7 +102,7 @@ pub struct Tuning {
     pub ladder_passes: usize,
     /// The first of them counts each frame by this much more.
     pub first_boost: f64,
-    /// Below this many nats there is no tone. Noise reaches it less than once in a hundred.
+    /// Below this many nats there is no tone. Noise seldom reaches it, and a faint whistle does.
     pub least_evidence: f64,
     /// A faint line in a narrow band is a tone only if it is heard for this share of the time.
     pub passing_duty: f64,
