@@ -88,7 +88,12 @@ pub fn spectrogram(recording: &Recording, scale: Scale, order: f64, window: f64)
             let (below, share) = (middle.floor() as i64, middle - middle.floor());
             let between = bin(below) + (bin(below + 1) - bin(below)) * share;
             *shade = 10.0
-                * (edges[0].ceil() as i64..edges[1].ceil() as i64).map(bin).fold(between, f64::max).max(1e-300).log10();
+                * (edges[0].ceil() as i64..edges[1].ceil() as i64)
+                    .take(size)
+                    .map(bin)
+                    .fold(between, f64::max)
+                    .max(1e-300)
+                    .log10();
         }
     }
     let top = quantile(decibels.iter().copied(), 0.999);
