@@ -77,7 +77,7 @@ impl Frames for Pass<'_, '_> {
         let Some([_, pinned]) = self.field.through.iter().find(|[time, _]| main.levels.frame(*time) == frame) else {
             return 1.0;
         };
-        let radius = (TUNING.same_line * pinned.abs()).max(self.cell);
+        let radius = Path::near_pin(self.cell, *pinned);
         for (ratio, hertz) in into.iter_mut().zip(&self.grid.hertz) {
             *ratio = if (hertz - pinned).abs() <= radius { *ratio } else { f64::MIN_POSITIVE };
         }

@@ -3,8 +3,10 @@
 //! [`levels`] turns frames into power over the background, [`evidence`] turns that into a likelihood for
 //! each frequency, and [`chain`] smooths it over time. A [`candidate`] learns both from the recording.
 //! The [`ladder`] does so for each window, [`multiples`] settles which multiple is the fundamental, and
-//! [`polish`] learns the final model. Every number that was set by hand is in [`tuning`].
+//! [`polish`] learns the final model. A chirp that is too [`brief`] for frames is matched apart.
+//! Every number that was set by hand is in [`tuning`].
 
+mod brief;
 mod candidate;
 mod chain;
 mod crossing;
@@ -57,6 +59,10 @@ pub struct Found {
     pub windows: [f64; 2],
     /// Whether it is more than the background alone would give.
     pub is_tone: bool,
+    /// The logarithm of its Bayes factor against the background.
+    pub evidence: f64,
+    /// Whether it was matched as a whole, so that its path is finer than a smoother could make it.
+    pub is_matched: bool,
     /// A factor that all its orders share, although the band or the user did not allow the multiple.
     pub common_factor: Option<u32>,
     pub rivals: Vec<Rival>,
@@ -195,23 +201,59 @@ fn learned(field: &Field, sought: &Sought, is_alone: bool) -> Option<Found> {
         path.points.iter_mut().for_each(|point| point.presence *= 0.99 * probability);
     }
     rivals::cast_doubt(&mut path, &rivals);
-    Some(Found { path, orders, model, windows, is_tone, common_factor, rivals })
+    Some(Found {
+        path,
+        orders,
+        model,
+        windows,
+        is_tone,
+        evidence: rough.evidence,
+        is_matched: false,
+        common_factor,
+        rivals,
+    })
 }
 
 fn held(field: &Field, sought: &Sought) -> Option<Found> {
     let model = sought.model.as_ref()?;
     let field = Field { orders: model.orders.clone(), ..field.clone() };
     let Candidate { path, evidence, model, .. } = polish::held(&field, model)?;
-    let (orders, is_tone) = (sought.orders.clone()?, evidence / model.temper > TUNING.clear_evidence);
+    let (orders, evidence) = (sought.orders.clone()?, evidence / model.temper);
+    let is_tone = evidence > TUNING.clear_evidence;
     is_tone.then_some(Found {
         path,
         orders,
         windows: [model.window(); 2],
         model,
         is_tone,
+        evidence,
+        is_matched: false,
         common_factor: None,
         rivals: Vec::new(),
     })
+}
+
+/// A lone, brief chirp in place of what the frames `found`, if they are unsure and it has more evidence.
+fn or_brief(field: &Field, found: Found) -> Found {
+    let is_plain = !field.samples.complex && field.through.is_empty() && (!field.known || field.orders == [1]);
+    let may_be = is_plain && field.samples.len() <= TUNING.brief_samples && found.evidence < TUNING.sure_evidence;
+    let Some((path, evidence)) = may_be.then(|| brief::chirp(field)).flatten() else { return found };
+    // A steady line gives way to a clear chirp, and so does a path whose frames hold too few cycles to be trusted.
+    let gives_way = found.path.is_steady() || found.path.cycles() < TUNING.ample_cycles;
+    let needed = if !found.is_tone {
+        0.0
+    } else if gives_way {
+        found.evidence.min(TUNING.clear_evidence)
+    } else {
+        found.evidence
+    };
+    if evidence < needed.max(TUNING.least_evidence) {
+        return found;
+    }
+    let share = found.evidence / evidence;
+    let rival = Rival { path: found.path.clone(), orders: found.orders.clone(), share, odds: 0.0 };
+    let rivals = (found.is_tone && share > TUNING.listed_window).then_some(rival).into_iter().collect();
+    Found { path, orders: vec![1], is_tone: true, evidence, is_matched: true, common_factor: None, rivals, ..found }
 }
 
 /// The best candidate for each tone, one after another. `None` if the samples are too few to hold a cycle or two of the band.
@@ -224,6 +266,9 @@ pub fn search(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>>
             return Ok(None);
         };
         found.path.hold_ends();
+        if tones.len() == 1 {
+            found = or_brief(&field, found);
+        }
         for other in all.iter_mut().filter(|other| other.orders == found.orders) {
             crossing::untangle(&mut other.path, &mut found.path);
         }

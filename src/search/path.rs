@@ -92,7 +92,12 @@ impl Path {
 
     /// How near to a point of the user's the path must pass.
     pub fn pin_radius(&self, hertz: f64) -> f64 {
-        (TUNING.same_line * hertz.abs()).max(self.cell)
+        Self::near_pin(self.cell, hertz)
+    }
+
+    /// The same for a path that is yet to be found.
+    pub fn near_pin(cell: f64, hertz: f64) -> f64 {
+        (TUNING.same_line * hertz.abs()).max(cell)
     }
 
     /// The frames in which the tone sounds, each with its time; all frames, if it sounds in none.

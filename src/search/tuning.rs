@@ -185,6 +185,18 @@ pub struct Tuning {
     /// It is chosen if, where the two part, it has this share of the free path's evidence.
     pub unbroken_share: f64,
 
+    // A lone chirp of a few cycles
+    /// It is looked for in up to this many samples.
+    pub brief_samples: usize,
+    /// The loudest tile must have this much more power than the noise, which few of noise alone have.
+    pub brief_tile: f64,
+    /// The most nats that the best sweep counts for.
+    pub brief_surest: f64,
+    /// The share of the event's energy that it must explain.
+    pub brief_share: f64,
+    /// The least ratio of its highest frequency to its lowest.
+    pub brief_sweep: f64,
+
     // Rivals
     /// How many tones are taken away to find one that the user could mean.
     pub most_tries: usize,
@@ -284,6 +296,11 @@ pub const TUNING: Tuning = Tuning {
     unbroken_pieces: 3,
     unbroken_agreement: 0.4,
     unbroken_share: 0.3,
+    brief_samples: 1 << 15,
+    brief_tile: 14.0,
+    brief_surest: 50.0,
+    brief_share: 0.55,
+    brief_sweep: 1.4,
     most_tries: 3,
     rival_power: 8.0,
     least_odds: 0.01,

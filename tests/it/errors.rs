@@ -65,3 +65,24 @@ fn a_ripple_in_gw150914s_likelihood_is_not_given_as_an_error() {
     // Held at 80 or at 150, σ fits within a nat of the best.
     assert!(sigma["undetermined"] == true || number(&sigma["std_error"]) > 15.0, "{sigma}");
 }
+
+#[test]
+fn a_merger_of_a_few_cycles_is_followed_and_a_click_is_not_taken_for_one() {
+    let times = clock(1024, 2048.0);
+    let frequency = |t: f64| 60.0 * ((0.41 - t).max(1e-3) / 0.04).powf(-0.375);
+    let (phases, mut errors) = (phases(&times, frequency), Vec::new());
+    for seed in 0..4 {
+        let mut noise = noise(seed);
+        let size = |t: f64| if t < 0.409 { 2.2 * (frequency(t) / 150.0).powf(1.5).min(1.0) } else { 0.0 };
+        let samples = times.iter().zip(&phases).map(|(t, phase)| size(*t) * phase.sin() + noise()).collect();
+        let track = fitted(Recording::even(samples, 2048.0), "model.band = [30, 500]").track;
+        let merger = track.times().iter().zip(track.tone(0)).filter(|(t, _)| (0.39..0.406).contains(*t));
+        errors.extend(merger.map(|(t, row)| row.frequency_hz / frequency(*t) - 1.0));
+        assert!(track.tone(0)[820].presence > 0.9 && track.tone(0)[300].presence < 0.1);
+
+        let click = (0..4096).map(|k| noise() * if (2000..2040).contains(&k) { 6.0 } else { 1.0 }).collect();
+        let track = fitted(Recording::even(click, 2048.0), "").track;
+        assert!(track.tone(0).iter().all(|row| row.presence < 0.5 || row.confidence < 0.95), "{seed}");
+    }
+    assert!(rms(&errors) < 0.1, "{}", rms(&errors));
+}

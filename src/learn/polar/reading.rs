@@ -96,7 +96,18 @@ impl<'a> Reader<'a> {
                 let turn = harmonic.offset.map_or(0.0, |offset| state.path[(to, offset)] - state.path[(from, offset)]);
                 (turn / (TAU * harmonic.order * (rows.times[to] - rows.times[from]))).abs()
             };
-            share * median(harmonics.iter().map(of_harmonic)).max(0.0)
+            // Behind a resonance a swell turns the phases too, and all of them the same way.
+            let swell = |(_, harmonic): &(usize, Harmonic)| {
+                let [before, after] = [from, to].map(|k| state.path[(k, harmonic.amplitude)].abs());
+                let change = 2.0 * (after - before).abs() / (after + before);
+                harmonic.offset.map_or(0.0, |_| change / (TAU * harmonic.order * (rows.times[to] - rows.times[from])))
+            };
+            let swelling = if rows.segments.len() > 1 {
+                POLAR.swell_drift * median(harmonics.iter().map(swell)).max(0.0)
+            } else {
+                0.0
+            };
+            (share * median(harmonics.iter().map(of_harmonic)).max(0.0)).hypot(swelling)
         };
         let drifts: Vec<f64> = (0..rows.len()).map(drift).collect();
         let around = |k: usize| {
@@ -200,6 +211,19 @@ impl<'a> Frames<'a> {
     pub fn new(path: &'a Path, band: [f64; 2]) -> Self {
         let column = |field: fn(&Point) -> f64| path.points.iter().map(field).collect();
         Self { path, presence: column(|point| point.presence), confidence: column(|point| point.confidence), band }
+    }
+
+    /// The path's own frequency at `time`, with the smoother's sound.
+    pub fn matched(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
+        let later = self.path.times.partition_point(|known| *known <= time).clamp(1, self.path.times.len() - 1);
+        let (times, points) = (&self.path.times[later - 1..=later], &self.path.points[later - 1..=later]);
+        let along = |field: fn(&Point) -> f64| interpolate(times, &[field(&points[0]), field(&points[1])], time);
+        let (signal, amplitude) = smoothed.map_or((0.0, 0.0), |row| (row.signal, row.amplitude));
+        Estimate {
+            signal,
+            amplitude,
+            ..Estimate::gaussian(Link::Identity, along(|point| point.hertz), along(|point| point.sd).powi(2))
+        }
     }
 
     /// The row at `time`: the smoother's estimate if there is one that can be true, with the search's doubts.

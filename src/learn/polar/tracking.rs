@@ -140,7 +140,9 @@ pub fn track(
             let others = others.iter().filter_map(|(weight, other)| {
                 Some((*weight, other.frequency(other.rows_at(&segments, record, *time)?.1, *time)))
             });
-            let row = frames.row(*time, reader.at(&segments, record, *time).map(|row| row.widened(others)));
+            let smoothed = reader.at(&segments, record, *time).map(|row| row.widened(others));
+            let row =
+                frames.row(*time, if found.is_matched { Some(frames.matched(*time, smoothed)) } else { smoothed });
             Estimate { signal: row.signal * prepared.unit, amplitude: row.amplitude * prepared.unit, ..row }
         };
         times.iter().map(row).collect()

@@ -58,6 +58,8 @@ pub struct Tuning {
     pub blur_error: f64,
     /// Harmonics that drift apart, as in a resonance, also drift together by this share of that, which no model can see.
     pub common_drift: f64,
+    /// The radians by which a tone that comes and goes may turn while its amplitude changes by a factor of e.
+    pub swell_drift: f64,
     /// The share is this much more for a source that jitters, whose every cycle has a frequency of its own.
     pub jitter_drift: f64,
     /// A source jitters if its harmonics' phases diffuse by this many squared radians in a cycle.
@@ -90,6 +92,7 @@ pub const POLAR: Tuning = Tuning {
     least_rival: 0.02,
     blur_error: 0.05,
     common_drift: 0.35,
+    swell_drift: 0.08,
     jitter_drift: 2.5,
     jitter_diffusion: 0.025,
 };
