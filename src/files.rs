@@ -1,8 +1,9 @@
 //! Reading small files whole, and writing files so that they appear complete or not at all.
 
+use std::collections::HashMap;
 use std::fs;
 use std::io::{BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use crate::{Error, Result};
 
@@ -52,4 +53,36 @@ pub(crate) fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
     let mut draft = Draft::new(path)?;
     draft.writer.write_all(bytes.as_ref()).map_err(|error| Error::output(path, error))?;
     draft.finish()
+}
+
+/// Refuses a job that would write one of `outputs` over one of its `inputs`, under any name or link.
+pub(crate) fn spare(inputs: &[PathBuf], outputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<()> {
+    // Opening a pipe to compare it would wait for its other end.
+    let outputs: Vec<PathBuf> =
+        outputs.into_iter().map(|output| plain(output.as_ref())).filter(|output| output.is_file()).collect();
+    let size = |path: &Path| fs::metadata(path).ok().filter(fs::Metadata::is_file).map(|about| about.len());
+    let mut by_size: HashMap<Option<u64>, Vec<&PathBuf>> = HashMap::new();
+    outputs.iter().for_each(|output| by_size.entry(size(output)).or_default().push(output));
+    for input in inputs {
+        let mut alike = by_size.get(&size(input)).into_iter().flatten();
+        if let Some(output) = alike.find(|output| same_file::is_same_file(input, output).unwrap_or(false)) {
+            let cause =
+                format_args!("would be replaced by the result {}; choose another folder with --out", output.display());
+            return Err(Error::input(input, cause));
+        }
+    }
+    Ok(())
+}
+
+/// The path without its detours through folders that are yet to be made, as in `new/../file`.
+fn plain(path: &Path) -> PathBuf {
+    let mut plain = PathBuf::new();
+    for part in path.components() {
+        if part == Component::ParentDir && plain.file_name().is_some() && !plain.exists() {
+            plain.pop();
+        } else {
+            plain.push(part);
+        }
+    }
+    plain
 }

@@ -61,7 +61,7 @@ Examples:
     Track {
         /// A model.json from `fit`
         model: PathBuf,
-        /// Files or folders; `-` follows raw samples on standard input
+        /// Files or folders; `-` follows WAV or raw samples on standard input
         #[arg(required = true)]
         recordings: Vec<PathBuf>,
         /// Where to write
@@ -132,7 +132,7 @@ Examples:
         /// Which draw
         #[arg(long, value_name = "N", default_value_t = 0)]
         seed: u64,
-        /// The CSV file to write
+        /// The file to write: CSV, or WAV with the truth beside it
         #[arg(long, value_name = "FILE")]
         out: PathBuf,
         #[command(flatten)]

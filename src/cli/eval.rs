@@ -12,9 +12,12 @@ use crate::data::statistics::rounded;
 use crate::eval::score::Score;
 use crate::eval::{Answer, Meaning};
 use crate::fitted::track::Z_95;
-use crate::report::csv;
 use crate::report::curves::{self, Curves};
+use crate::report::{csv, extras};
 use crate::{Result, files};
+
+/// The files of a method that gives a curve.
+const CURVES: [&str; 3] = ["plot.png", "track.csv", "bound.csv"];
 
 /// The answer as one object.
 fn object(answer: &Answer, extra: Value) -> Value {
@@ -70,6 +73,8 @@ fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>)
 
 pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
     let (config, out) = (options.config(input)?, folder(out, input));
+    let inputs = config.inputs();
+    files::spare(&inputs, CURVES.iter().chain(&["result.json"]).map(|name| out.join(name)))?;
     let (draw, began) = (config.draw()?, Instant::now());
     let answer = config.evaluate(&draw)?;
     let (seconds, method) = (began.elapsed().as_secs_f64(), config.sections.eval.method.clone().unwrap_or_default());
@@ -80,6 +85,8 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
     if !answer.times.is_empty() {
         save_curves(&out, &answer, &method, config.sections.score.truth(&draw)?)?;
     }
+    let written = [CURVES[0], CURVES[1 + usize::from(answer.meaning == Meaning::Bound)]];
+    extras::settle(&out, "", &CURVES, if answer.times.is_empty() { &[] } else { &written }, &inputs)?;
     files::write(&out.join("result.json"), format!("{object:#}\n"))?;
     print(if json { object.to_string() } else { lines(&object) })
 }

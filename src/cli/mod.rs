@@ -1,8 +1,10 @@
 //! The command line.
 
 mod arguments;
+mod channels;
 mod eval;
 mod fit;
+mod folders;
 mod simulate;
 mod sweep;
 mod terminal;
@@ -39,6 +41,12 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
 pub fn main() -> ExitCode {
     let arguments = Arguments::parse();
     terminal::start_logging(arguments.verbose, arguments.quiet);
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !crate::data::guard::is_reading() {
+            report(panic)
+        }
+    }));
     let result = run(arguments);
     terminal::clear_progress();
     match result {

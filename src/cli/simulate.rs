@@ -6,9 +6,10 @@ use serde_json::json;
 
 use super::arguments::Options;
 use super::terminal::print;
+use crate::data::source;
 use crate::eval::scenario::{self, Draw};
-use crate::report::csv;
-use crate::{Config, Result};
+use crate::report::{csv, wav};
+use crate::{Config, Error, Result};
 
 pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool) -> Result<()> {
     let config = Config::default().with(options.overrides()?)?;
@@ -25,11 +26,43 @@ pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool
     let microphones =
         microphones.iter().zip(1..).map(|(recording, number)| (format!("microphone_{number}"), &recording.samples));
     let (names, columns): (Vec<_>, Vec<_>) = columns.chain(microphones).unzip();
-    csv::save(out, &names.join(","), ",", (0..times.len()).map(|k| columns.iter().map(move |column| column[k])))?;
+    let save = |path: &Path, chosen: &dyn Fn(&str) -> bool| {
+        let chosen: Vec<usize> = (0..names.len()).filter(|column| chosen(&names[*column])).collect();
+        let header: Vec<&str> = chosen.iter().map(|column| names[*column].as_str()).collect();
+        let columns = &columns;
+        csv::save(
+            path,
+            &header.join(","),
+            ",",
+            (0..times.len()).map(|k| chosen.iter().map(move |column| columns[*column][k])),
+        )
+    };
+    let truth_path = (source::extension(out) == "wav" && !truth.is_empty()).then(|| out.with_extension("truth.csv"));
+    if source::extension(out) == "wav" {
+        if !recording.clock.is_even() || recording.quadrature.is_some() {
+            return Err(Error::input(
+                out,
+                "WAV cannot hold this scenario's complex or uneven samples; write a .csv file",
+            ));
+        }
+        let is_truth = |name: &str| ["time_s", "frequency_hz"].contains(&name);
+        let channels =
+            names.iter().zip(&columns).filter(|(name, _)| !is_truth(name)).map(|(_, column)| column.to_vec());
+        wav::save(out, recording.clock.step().recip(), channels.collect())?;
+        truth_path.iter().try_for_each(|path| save(path, &is_truth))?;
+    } else if source::is_binary(out) {
+        return Err(Error::input(
+            out,
+            "has the extension of a format that `simulate` does not write; use .csv or .wav",
+        ));
+    } else {
+        save(out, &|_| true)?;
+    }
     if json {
         return print(
-            json!({ "scenario": name, "seed": seed, "samples": times.len(), "columns": names, "out": out.display().to_string() }),
+            json!({ "scenario": name, "seed": seed, "samples": times.len(), "columns": names, "out": out.display().to_string(), "truth": truth_path }),
         );
     }
-    print(format_args!("wrote {} rows of {} to {}", times.len(), names.join(", "), out.display()))
+    let beside = truth_path.map_or(String::new(), |path| format!(" and {}", path.display()));
+    print(format_args!("wrote {} rows of {} to {}{beside}", times.len(), names.join(", "), out.display()))
 }

@@ -57,6 +57,10 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
         &arguments.experiment,
         arguments.set.iter().map(|text| assignment(text)).collect::<Result<_>>()?,
     )?;
+    let inputs: Vec<PathBuf> =
+        experiment.cells.iter().flat_map(|cell| cell.config.inputs()).chain([arguments.experiment]).collect();
+    let names = ["results.csv", "times.csv", "summary.md", "error.png", "roc.png", "detection.png"];
+    crate::files::spare(&inputs, names.map(|name| out.join(name)))?;
     let store = Store::of(&out);
     let stored: Vec<Option<Outcome>> = experiment.runs.iter().map(|run| store.get(&run.key)).collect::<Result<_>>()?;
     if arguments.dry_run {
@@ -78,6 +82,7 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
             "the store holds runs by {other}. They are kept, but computed again, because {this} may give other results"
         );
     }
+    new.iter().for_each(|run| store.clear_failure(&run.key));
     let lost = if arguments.slurm {
         slurm::run(&experiment, &new, &store, &out)?
     } else {
@@ -86,7 +91,7 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
     lost.iter().for_each(|task| tracing::warn!("{task}"));
 
     let gathered = |(run, outcome): (&Run, Option<Outcome>)| {
-        let outcome = outcome.map_or_else(|| store.get(&run.key), |outcome| Ok(Some(outcome)))?;
+        let outcome = outcome.map_or_else(|| store.latest(&run.key), |outcome| Ok(Some(outcome)))?;
         Ok(outcome
             .unwrap_or_else(|| Outcome::without_result("lost", "its task was lost; it runs on the next call".into())))
     };
@@ -103,7 +108,9 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
     } else {
         print(format_args!("{tables}\n{total} runs in {} s; results are in {}", rounded(seconds, 2), out.display()))?;
     }
-    if lost.is_empty() {
+    if let Some(note) = outcomes.iter().find(|outcome| outcome.is_passing).and_then(|outcome| outcome.note.as_ref()) {
+        Err(Error::Failed(format!("some runs could not get at their files: {note}")))
+    } else if lost.is_empty() {
         Ok(())
     } else {
         Err(Error::Failed(format!("{} tasks were lost; run the same command again to finish them", lost.len())))

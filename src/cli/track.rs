@@ -1,6 +1,5 @@
 //! `track`: files, folders and standard input.
 
-use std::collections::HashSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -10,11 +9,12 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::arguments::Options;
+use super::folders::{Listing, distinct_stems};
 use super::terminal::{print, written};
 use crate::data::source;
 use crate::data::statistics::rounded;
 use crate::error::require;
-use crate::files::Draft;
+use crate::files::{self, Draft};
 use crate::pipeline::tracker::Tracker;
 use crate::report::{csv, exports};
 use crate::{Config, Error, Model, Result, Track};
@@ -36,38 +36,6 @@ struct Outcome {
     is_bad_input: bool,
 }
 
-/// The recordings in a folder and its subfolders, in order of name.
-fn walk(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
-    let entries = std::fs::read_dir(folder).map_err(|error| Error::input(folder, error))?;
-    let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
-    paths.sort();
-    for path in paths {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let is_ours =
-            ["track.csv", ".f0.txt", ".tone.wav", ".residual.wav"].iter().any(|ending| name.ends_with(ending));
-        if path.is_dir() && !path.is_symlink() && !name.starts_with('.') && depth < 32 {
-            walk(&path, depth + 1, found)?;
-        } else if path.is_file() && source::is_recording(&path) && !name.starts_with('.') && !is_ours {
-            found.push(path);
-        }
-    }
-    Ok(())
-}
-
-/// Each recording's stem, with a number added where two would be the same in any letter case.
-fn distinct_stems(paths: &[PathBuf]) -> Vec<String> {
-    let stems: Vec<String> =
-        paths.iter().map(|path| path.file_stem().unwrap_or_default().to_string_lossy().into()).collect();
-    let (own, mut used): (HashSet<String>, _) =
-        (stems.iter().map(|stem| stem.to_lowercase()).collect(), HashSet::new());
-    let distinct = |stem: &String| {
-        let numbered =
-            (2..).map(|number| format!("{stem}-{number}")).filter(|name| !own.contains(&name.to_lowercase()));
-        std::iter::once(stem.clone()).chain(numbered).find(|name| used.insert(name.to_lowercase())).unwrap_or_default()
-    };
-    stems.iter().map(distinct).collect()
-}
-
 /// Hands each part of a recording's track to `emit`, and returns the checks' warnings.
 fn follow(
     model: &Model,
@@ -76,7 +44,7 @@ fn follow(
     mut emit: impl FnMut(Track) -> Result<()>,
 ) -> Result<Vec<String>> {
     let mut tracker = None;
-    for piece in source::open(path, &config.sections.data)? {
+    for piece in source::open(path, &config.sections.data, usize::MAX)? {
         let piece = piece?;
         let tracker = match &mut tracker {
             Some(tracker) => tracker,
@@ -90,13 +58,19 @@ fn follow(
     emit(rest).map(|()| warnings)
 }
 
-fn track_file(model: &Model, path: &Path, config: &Config, [out, stem]: [&Path; 2]) -> Result<Outcome> {
+fn track_file(
+    model: &Model,
+    path: &Path,
+    config: &Config,
+    inputs: &[PathBuf],
+    [out, stem]: [&Path; 2],
+) -> Result<Outcome> {
     let (began, prefix) = (Instant::now(), format!("{}.", stem.display()));
     let target = out.join(format!("{prefix}track.csv"));
     let (mut draft, failed) = (Draft::new(&target)?, |error| Error::output(&target, error));
     writeln!(draft.writer, "{}", csv::track_header(model.structure()?.tones().len())).map_err(failed)?;
     let (mut rows, mut present, mut sum, mut whole) = (0, 0.0, 0.0, Track::empty());
-    let warnings = follow(model, path, config, |track| {
+    let mut warnings = follow(model, path, config, |track| {
         csv::write_rows(&mut draft.writer, ",", track.rows()).map_err(failed)?;
         rows += track.times.len();
         track
@@ -110,7 +84,11 @@ fn track_file(model: &Model, path: &Path, config: &Config, [out, stem]: [&Path; 
         Ok(())
     })?;
     draft.finish()?;
-    exports::save(out, &prefix, &config.sections.output.exports, model, &whole, || {
+    if rows == 0 {
+        let has_tone = |other: &crate::Recording| model.track(other).is_ok_and(|track| !track.times.is_empty());
+        warnings.extend(super::channels::hint(path, &config.sections.data, has_tone));
+    }
+    exports::save(out, &prefix, &config.sections.output.exports, inputs, model, &whole, || {
         crate::data::read::read(path, &config.sections.data)
     })?;
     Ok(Outcome {
@@ -173,21 +151,21 @@ pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Op
         follow(&model, &recordings[0], &config, emit)?.iter().for_each(|warning| tracing::warn!("{warning}"));
         return Ok(());
     }
-    let mut paths = Vec::new();
-    for path in recordings {
-        let before = paths.len();
-        if path.is_dir() {
-            walk(path, 0, &mut paths)?;
-        }
-        // A folder without recordings is reported like any other bad file.
-        paths.extend((paths.len() == before).then(|| path.clone()));
-    }
+    let Listing { recordings: paths, skipped } = Listing::of(recordings)?;
+    let stems = distinct_stems(&paths);
+    let inputs: Vec<PathBuf> =
+        paths.iter().flat_map(|path| source::files_of(path)).chain([model_path.into()]).collect();
+    let endings = || config.sections.output.exports.iter().map(|export| export.file_name()).chain(["track.csv"]);
+    files::spare(
+        &inputs,
+        stems.iter().flat_map(|stem| endings().map(move |ending| out.join(format!("{stem}.{ending}")))),
+    )?;
     let (done, total) = (AtomicU64::new(0), paths.len() as u64);
     let run = |(path, stem): (&PathBuf, String)| {
         let result = if path.is_dir() {
             Err(Error::input(path, "is a folder without recordings"))
         } else {
-            track_file(&model, path, &config, [out, stem.as_ref()])
+            track_file(&model, path, &config, &inputs, [out, stem.as_ref()])
         };
         let outcome = result.unwrap_or_else(|error| {
             tracing::error!("{error}");
@@ -202,8 +180,12 @@ pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Op
         tracing::trace!(target: crate::PROGRESS, done = done.fetch_add(1, Ordering::Relaxed) + 1, total, "recordings");
         Outcome { recording: path.display().to_string(), ..outcome }
     };
-    let outcomes: Vec<Outcome> = paths.par_iter().zip(distinct_stems(&paths)).map(run).collect();
-    print(if json { serde_json::json!({ "recordings": outcomes }).to_string() } else { table(&outcomes) })?;
+    let outcomes: Vec<Outcome> = paths.par_iter().zip(stems).map(run).collect();
+    print(if json {
+        serde_json::json!({ "recordings": outcomes, "skipped": skipped.iter().map(|path| path.display().to_string()).collect::<Vec<_>>() }).to_string()
+    } else {
+        table(&outcomes)
+    })?;
     let failed: Vec<&Outcome> = outcomes.iter().filter(|outcome| outcome.error.is_some()).collect();
     let cause = format!("{} of {total} could not be tracked", failed.len());
     match failed.iter().map(|outcome| outcome.is_bad_input).min() {

@@ -163,6 +163,15 @@ impl Config {
         Self::new(self.file, self.table)
     }
 
+    /// The files that a job with this config reads.
+    pub(crate) fn inputs(&self) -> Vec<PathBuf> {
+        let Sections { data, eval, score, .. } = &self.sections;
+        let published = data.url.as_deref().and_then(|url| Path::new(url).file_name());
+        let copies = data.folders.iter().filter_map(|folder| Some(folder.join(published?)));
+        let recording = data.path.iter().flat_map(|path| crate::data::source::files_of(path));
+        recording.chain(copies).chain([&self.file, &eval.model, &score.truth].into_iter().flatten().cloned()).collect()
+    }
+
     /// Names the config's file in an error about one of its settings.
     pub(crate) fn blame(&self, error: Error) -> Error {
         match &self.file {

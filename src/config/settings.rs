@@ -162,6 +162,20 @@ pub enum Export {
     Residual,
 }
 
+impl Export {
+    pub fn file_name(self) -> &'static str {
+        match self {
+            Self::F0 => "f0.txt",
+            Self::Tone => "tone.wav",
+            Self::Residual => "residual.wav",
+        }
+    }
+
+    pub fn file_names() -> Vec<&'static str> {
+        <Self as clap::ValueEnum>::value_variants().iter().map(|export| export.file_name()).collect()
+    }
+}
+
 /// The times of the track's rows, and what else to write.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -2,6 +2,7 @@
 
 pub mod fetch;
 mod format;
+pub mod guard;
 pub mod options;
 pub mod read;
 pub mod recording;

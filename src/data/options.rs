@@ -23,13 +23,13 @@ pub struct Data {
     pub sha256: Option<String>,
     /// Where to look for the URL's file before downloading it.
     pub folders: Vec<PathBuf>,
-    /// Seconds allowed for a download.
+    /// Seconds that a download may stall.
     pub timeout: Option<f64>,
     /// The scenario that stands in if the URL's file cannot be had.
     pub fallback: Option<String>,
     /// In place of the file's extension.
     pub format: Option<String>,
-    /// Within an HDF5 file.
+    /// The array, the channel or the sheet, in a file that has several.
     pub dataset: Option<String>,
     pub rate: Option<f64>,
     pub channel: Option<usize>,
@@ -41,6 +41,9 @@ pub struct Data {
     pub input_column: Option<Column>,
     pub time_unit: Option<TimeUnit>,
     pub decimal: Option<Decimal>,
+    /// Takes a table's times for those of its samples, even where they look like the arrivals of packets.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub exact_times: bool,
 }
 
 impl Data {

@@ -4,10 +4,11 @@ use std::path::Path;
 
 use super::options::{Data, MAX_SAMPLES};
 use super::recording::Recording;
+use super::source;
 use crate::{Error, Result};
 
 impl Recording {
-    /// Reads a file, whose extension gives its format. [`crate::Config::recording`] takes options.
+    /// Reads a file, whose first bytes or extension give its format. [`crate::Config::recording`] takes options.
     ///
     /// # Errors
     /// If the file cannot be read, holds no samples, or does not give its sample rate.
@@ -17,15 +18,12 @@ impl Recording {
 }
 
 pub fn read(path: &Path, data: &Data) -> Result<Recording> {
-    let mut pieces = crate::data::source::open(path, data)?;
+    let mut pieces = source::open(path, data, MAX_SAMPLES)?;
     let mut whole = pieces.next().ok_or_else(|| Error::input(path, "has no samples between --start and --stop"))??;
     for piece in pieces {
         whole.append(piece?);
         if whole.len() > MAX_SAMPLES {
-            let cause = format_args!(
-                "has more than {MAX_SAMPLES} samples; fit a part with --start and --stop, then `track` the whole"
-            );
-            return Err(Error::input(path, cause));
+            return Err(source::too_long(path, MAX_SAMPLES));
         }
     }
     Ok(whole)

@@ -1,10 +1,14 @@
 //! Opens a recording by its format, and hands it out in pieces.
 
-use std::io::Read;
-use std::path::Path;
+use std::io::{Cursor, Read};
+use std::path::{Path, PathBuf};
 
+use symphonia::core::io::ReadOnlySource;
+
+use crate::data::format::kind::Kind;
 use crate::data::format::raw::{self, Encoding};
-use crate::data::format::{MAX_CHANNELS, Stream, audio, hdf5, npy, wav};
+use crate::data::format::{self, MAX_CHANNELS, Stream, audio, hdf5, mat, npy, sigmf, take, uff, wav};
+use crate::data::guard::guarded;
 use crate::data::options::Data;
 use crate::data::recording::{Clock, Recording, check_rate};
 use crate::data::table::{self, Column};
@@ -13,57 +17,142 @@ use crate::{Error, Result, files};
 /// Consecutive parts of one recording.
 pub type Pieces = Box<dyn Iterator<Item = Result<Recording>> + Send>;
 
-const SOUND: [&str; 11] = ["wav", "wave", "rf64", "bwf", "flac", "aif", "aiff", "aifc", "mp3", "ogg", "oga"];
-const HDF5: [&str; 3] = ["hdf5", "h5", "hdf"];
-const TABLES: [&str; 4] = ["csv", "tsv", "txt", "dat"];
+/// How many bytes a file's format is told from.
+const HEAD: u64 = 512;
 
-fn extension(path: &Path) -> String {
+pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// Whether a file in a folder is taken for a recording. A SigMF pair counts once.
+/// The first bytes of a file. A pipe has none to spare.
+fn head(path: &Path) -> Result<Vec<u8>> {
+    if path.exists() && !path.is_file() && !path.is_dir() {
+        return Ok(Vec::new());
+    }
+    let head = take(&mut files::open(path)?, HEAD).map_err(|cause| Error::input(path, cause))?;
+    if head.is_empty() { Err(Error::input(path, "is empty")) } else { Ok(head) }
+}
+
+/// Whether the extension is that of a format other than a table of text.
+pub fn is_binary(path: &Path) -> bool {
+    Kind::named(&extension(path)).is_some_and(|kind| !matches!(kind, Kind::Table))
+}
+
+/// Whether a file in a folder is taken for a recording. Of a SigMF pair the description is.
 pub fn is_recording(path: &Path) -> bool {
-    let extension = extension(path);
-    [&SOUND[..], &HDF5, &TABLES, &["npy", "sigmf-meta"]].concat().contains(&extension.as_str())
-        || Encoding::named(&extension).is_some()
+    let by_contents = || head(path).ok().filter(|_| path.extension().is_none()).and_then(|head| Kind::signed(&head));
+    Kind::named(&extension(path)).or_else(by_contents).is_some_and(|kind| !matches!(kind, Kind::Other(_)))
+        && extension(path) != "sigmf-data"
 }
 
-pub fn open(path: &Path, data: &Data) -> Result<Pieces> {
-    let refuse = |cause: String| Error::input(path, cause);
-    let format = data.format.as_deref().map_or_else(|| extension(path), str::to_lowercase);
+/// Every file that is read for the recording at `path`.
+pub fn files_of(path: &Path) -> Vec<PathBuf> {
+    match Kind::named(&extension(path)) {
+        Some(Kind::Sigmf) => sigmf::pair(path).into(),
+        _ => vec![path.into()],
+    }
+}
+
+/// The format that the user gave.
+fn given(data: &Data) -> Result<Option<Kind>> {
+    let unknown = |name: &str| Error::setting("data.format", format_args!("`{name}` is not a known format"));
+    data.format.as_deref().map(|name| Kind::named(&name.to_lowercase()).ok_or_else(|| unknown(name))).transpose()
+}
+
+/// Raw samples, or sound that begins with its signature.
+fn standard_input(name: &Path, data: &Data) -> Result<Stream> {
+    let refuse = |cause: String| Error::input(name, cause);
+    let head = take(&mut std::io::stdin(), 12).map_err(refuse)?;
+    let (signed, is_wav) = (Kind::signed(&head), head.ends_with(b"WAVE") || head.starts_with(b"riff"));
+    let source = Cursor::new(head).chain(std::io::stdin());
+    match signed
+        .filter(|kind| matches!(kind, Kind::Sound | Kind::Npy))
+        .or(given(data)?)
+        .or(Encoding::named("f32").map(Kind::Raw))
+    {
+        Some(Kind::Sound) if is_wav => wav::follow(name, source).map_err(refuse),
+        Some(Kind::Sound) => audio::read(name, Box::new(ReadOnlySource::new(source)), None).map_err(refuse),
+        Some(Kind::Npy) => npy::open(name, source).map_err(refuse),
+        Some(Kind::Raw(format)) => Ok(raw::open(name, source, format, None)),
+        _ => Err(Error::setting(
+            "data.format",
+            "must be sound, or a raw format such as f32, s16 or cf32, for standard input",
+        )),
+    }
+}
+
+fn kind_of(path: &Path, data: &Data) -> Result<Kind> {
+    let head = head(path)?;
+    let named = Kind::named(&extension(path));
+    // Raw samples may begin with anything, and a SigMF description says where its samples begin.
+    let trusted = named.filter(|kind| matches!(kind, Kind::Raw(_) | Kind::Sigmf | Kind::Npz | Kind::Workbook));
+    let signed = Kind::signed(&head)
+        .filter(|kind| !matches!((kind, named), (Kind::Other(_) | Kind::Workbook, Some(Kind::Other(_)))));
+    Ok(given(data)?.or(trusted).or(signed).or(named).unwrap_or_else(|| Kind::guessed(&head)))
+}
+
+fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
     if path == Path::new("-") {
-        let unknown =
-            || Error::setting("data.format", "must be a raw format such as f32, s16 or cf32 for standard input");
-        let format = Encoding::named(if format.is_empty() { "f32" } else { &format }).ok_or_else(unknown)?;
         let name = Path::new("standard input");
-        return pieces(name, raw::open(name, std::io::stdin(), format, 1), data);
+        return pieces(name, standard_input(name, data)?, data, most);
     }
-    if files::open(path)?.read(&mut [0]).is_ok_and(|count| count == 0) && path.is_file() {
-        return Err(refuse("is empty".into()));
-    }
-    let stream = match format.as_str() {
-        sound if SOUND.contains(&sound) => match wav::open(path, files::open(path)?).map_err(refuse)? {
+    let whole = |recording: Result<Recording>| Ok::<Pieces, _>(Box::new(std::iter::once(data.cut(recording?))));
+    let stream = match kind_of(path, data)? {
+        Kind::Table => return whole(table::read(path, data)),
+        Kind::Gzip => return whole(table::read_gzip(path, data)),
+        #[cfg(feature = "spreadsheets")]
+        Kind::Workbook => return whole(table::read_workbook(path, data)),
+        Kind::Sound => match wav::open(path, files::open(path)?).transpose() {
             Some(stream) => stream,
-            None => audio::open(path, files::open(path)?).map_err(refuse)?,
+            None => audio::open(path, files::open(path)?),
         },
-        archive if HDF5.contains(&archive) => hdf5::open(path, data.dataset.as_deref()).map_err(refuse)?,
-        "npy" => npy::open(path, files::open(path)?).map_err(refuse)?,
-        "sigmf-meta" | "sigmf-data" => raw::open_sigmf(path)?,
-        "iq" | "raw" | "pcm" | "bin" => {
-            return Err(refuse("does not say how its samples are stored; give that with --set data.format=cf32 (or f32, s16, cs16, cu8, …)".into()));
+        Kind::Hdf5 => hdf5::open(path, data),
+        Kind::Mat => mat::open(path, files::open(path)?, data),
+        Kind::Npy => npy::open(path, files::open(path)?),
+        Kind::Uff => uff::open(path, &files::read(path, table::LIMIT_MB)?, data),
+        Kind::Sigmf => Ok(sigmf::open(path)?),
+        #[cfg(feature = "archives")]
+        Kind::Npz => format::archive::open_npz(path, files::open(path)?, data),
+        #[cfg(feature = "archives")]
+        Kind::SigmfArchive => format::archive::open_sigmf(path, files::open(path)?, data),
+        #[cfg(feature = "tdms")]
+        Kind::Tdms => format::tdms::open(path, files::open(path)?, data),
+        Kind::Raw(format) => {
+            let length = std::fs::metadata(path).ok().filter(|about| about.is_file()).map(|about| about.len());
+            Ok(raw::open(path, files::open(path)?, format, length))
         }
-        other => match Encoding::named(other) {
-            Some(format) => raw::open(path, files::open(path)?, format, 1),
-            None if data.format.is_some() && !TABLES.contains(&other) => {
-                return Err(Error::setting("data.format", format_args!("`{other}` is not a known format")));
-            }
-            None => return Ok(Box::new(std::iter::once(data.cut(table::read(path, data)?)))),
-        },
+        Kind::Other(advice) => Err(advice.into()),
+        #[allow(unreachable_patterns, reason = "it is reached where a feature is off")]
+        _ => Err("is of a format that this build leaves out; build it with the feature `formats`".into()),
     };
-    pieces(path, stream, data)
+    let named = |cause: String| {
+        let name = path.display().to_string();
+        Error::input(path, cause.replace("'FILE'", &format!("'{name}'")).replace(" FILE", &format!(" '{name}'")))
+    };
+    pieces(path, stream.map_err(named)?, data, most)
 }
 
-fn pieces(path: &Path, Stream { rate, channels, complex, blocks }: Stream, data: &Data) -> Result<Pieces> {
+/// Refuses a recording with over `most` samples between the start and the stop, if it can tell, without reading them.
+pub fn open(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
+    let (mut pieces, path) = (Some(guarded(path, || open_unguarded(path, data, most))??), path.to_owned());
+    Ok(Box::new(std::iter::from_fn(move || {
+        guarded(&path, || pieces.as_mut()?.next()).unwrap_or_else(|error| pieces.take().map(|_| Err(error)))
+    })))
+}
+
+pub fn too_long(path: &Path, most: usize) -> Error {
+    Error::input(
+        path,
+        format_args!("has more than {most} samples; fit a part with --start and --stop, then `track` the whole"),
+    )
+}
+
+fn pieces(
+    path: &Path,
+    Stream { rate, channels, complex, frames, blocks }: Stream,
+    data: &Data,
+    most: usize,
+) -> Result<Pieces> {
     if !(1..=MAX_CHANNELS).contains(&channels) {
         return Err(Error::input(path, format_args!("has {channels} channels; from 1 to {MAX_CHANNELS} can be read")));
     }
@@ -91,6 +180,9 @@ fn pieces(path: &Path, Stream { rate, channels, complex, blocks }: Stream, data:
     let (clock, name, width) =
         (Clock::Even { start: 0.0, step: rate.recip() }, path.display().to_string(), group * channels);
     let [first, end] = data.window().map(|time| clock.before(time, usize::MAX));
+    if frames.is_some_and(|frames| frames.min(end as u64).saturating_sub(first as u64) > most as u64) {
+        return Err(too_long(path, most));
+    }
     let (mut blocks, mut seen, mut finished) = (blocks, 0, false);
     Ok(Box::new(std::iter::from_fn(move || {
         while !finished && seen < end {

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use sha2::{Digest, Sha256};
 use toml::{Table, Value};
 
-use super::slurm;
+use super::slurm_options;
 use crate::config::section;
 use crate::config::{PATHS, anchor_all, assign, read_table};
 use crate::error::{require, require_within};
@@ -27,7 +27,7 @@ struct File {
     config: Table,
     axes: Table,
     plot: Plot,
-    slurm: slurm::Options,
+    slurm: slurm_options::Options,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -63,7 +63,7 @@ pub struct Experiment {
     /// Cell by cell, with the last axis changing fastest.
     pub runs: Vec<Run>,
     pub plot: Plot,
-    pub slurm: slurm::Options,
+    pub slurm: slurm_options::Options,
 }
 
 /// The values of nested tables, by their dotted keys.
@@ -135,12 +135,7 @@ fn identity(config: &Config, digests: &mut HashMap<PathBuf, String>) -> Result<S
             entries.push(format!("{key}={}", value.as_integer().map_or(value, |whole| Value::Float(whole as f64))));
             continue;
         };
-        let is_sigmf = path.extension().is_some_and(|extension| extension.to_string_lossy().starts_with("sigmf-"));
-        for path in if is_sigmf {
-            ["sigmf-meta", "sigmf-data"].map(|extension| path.with_extension(extension)).to_vec()
-        } else {
-            vec![path.into()]
-        } {
+        for path in crate::data::source::files_of(path) {
             if !digests.contains_key(&path) {
                 digests.insert(path.clone(), file_digest(&path)?);
             }

@@ -1,9 +1,11 @@
 //! Sweeps: a grid of configs and trials, run here or on Slurm, stored run by run, and summarised.
 
+mod cluster;
 mod figures;
 pub mod grid;
 pub mod run;
 pub mod slurm;
+mod slurm_options;
 pub mod store;
 pub mod summary;
 

@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use crate::config::Sections;
 use crate::eval::score::Score;
-use crate::{Config, Error, Result};
+use crate::{Config, Error, Result, files};
 
 /// What a run gave. Its file in the store holds these fields.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -21,6 +22,9 @@ pub struct Outcome {
     /// Why it failed, or cannot be trusted.
     pub note: Option<String>,
     pub seconds: f64,
+    /// Whether it failed because this machine could not get at its files, so that it should be tried again.
+    #[serde(skip)]
+    pub is_passing: bool,
 }
 
 impl Outcome {
@@ -41,7 +45,16 @@ pub fn seeds(config: &Config, trial: u64) -> [u64; 2] {
 }
 
 fn attempt(config: &Config) -> Result<Outcome> {
-    let (draw, scoring) = (config.draw()?, &config.sections.score);
+    let Sections { data, eval, score: scoring, .. } = &config.sections;
+    // The sweep has read these files once already, so a failure now is this machine's.
+    let opened = [&eval.model, &scoring.truth].into_iter().flatten().try_for_each(|path| files::open(path).map(drop));
+    let draw = match opened.and_then(|()| config.draw()) {
+        Err(error) if data.scenario.is_none() || !matches!(error, Error::Setting { .. }) => {
+            let note = format!("{error}; it runs again on the next call");
+            return Ok(Outcome { is_passing: true, ..Outcome::without_result("failed", note) });
+        }
+        other => other?,
+    };
     let began = Instant::now();
     if config.sections.eval.method.is_some() {
         let answer = config.evaluate(&draw)?;
@@ -54,6 +67,7 @@ fn attempt(config: &Config) -> Result<Outcome> {
             statistic,
             note: answer.trouble.clone(),
             seconds,
+            is_passing: false,
         });
     }
     let fit = crate::fit(&draw.recording, config)?;
@@ -71,6 +85,8 @@ fn attempt(config: &Config) -> Result<Outcome> {
 pub fn perform(config: &Config, trial: u64) -> Outcome {
     let (mut config, [data, method]) = (config.clone(), seeds(config, trial));
     (config.sections.data.seed, config.sections.eval.seed) = (Some(data), method);
+    // A simulation must not be stored as the recording that it stands in for.
+    config.sections.data.fallback = None;
     let result = catch_unwind(AssertUnwindSafe(|| attempt(&config)))
         .unwrap_or_else(|_| Err(Error::Failed("chirpfit has a bug: the run panicked".into())));
     result.unwrap_or_else(|error| {

@@ -5,44 +5,23 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use super::cluster::{self, Array};
 use super::grid::{Experiment, Run};
+use super::run::perform;
+use super::slurm_options::Options;
 use super::store::Store;
-use crate::error::require;
 use crate::{Config, Error, Result, files};
 
 /// Unless told otherwise, runs are spread over about this many tasks.
 const USUAL_TASKS: usize = 200;
 /// How many times in a row squeue may fail before the wait is given up.
 const PATIENCE: usize = 20;
-
-/// The `[slurm]` section.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Options {
-    partition: Option<String>,
-    account: Option<String>,
-    /// Of each task, as sbatch takes them.
-    time: Option<String>,
-    memory: Option<String>,
-    runs_per_task: Option<usize>,
-}
-
-impl Options {
-    pub fn check(&self) -> Result<()> {
-        require(self.runs_per_task != Some(0), "slurm.runs_per_task", "must be at least 1")
-    }
-
-    fn flags(&self) -> impl Iterator<Item = String> {
-        let flags =
-            [("partition", &self.partition), ("account", &self.account), ("time", &self.time), ("mem", &self.memory)];
-        flags.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value.as_ref()?)))
-    }
-}
+/// The file in which a submission lists its arrays, for a later call to find.
+const LEDGER: &str = "arrays.json";
 
 #[derive(Serialize, Deserialize)]
 struct Task {
@@ -52,9 +31,13 @@ struct Task {
     runs: Vec<(String, u64, String)>,
 }
 
+fn read<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
+    serde_json::from_slice(&files::read(path, 1024)?).map_err(|error| Error::input(path, error))
+}
+
 /// What one task of a job array does.
 pub fn work(path: &Path) -> Result<()> {
-    let task: Task = serde_json::from_slice(&files::read(path, 1024)?).map_err(|error| Error::input(path, error))?;
+    let task: Task = read(path)?;
     if task.program != crate::PROGRAM {
         return Err(Error::input(
             path,
@@ -64,123 +47,170 @@ pub fn work(path: &Path) -> Result<()> {
     let store = Store { folder: task.store };
     for (key, trial, config) in task.runs {
         if store.get(&key)?.is_none() {
-            store.put(&key, &super::run::perform(&config.parse::<Config>()?, trial))?;
+            store.put(&key, &perform(&config.parse::<Config>()?, trial))?;
         }
     }
     Ok(())
 }
 
-fn output(command: &mut Command) -> Result<String> {
-    let name = command.get_program().display().to_string();
-    let output =
-        command.output().map_err(|error| Error::setting("--slurm", format_args!("cannot run {name}: {error}")))?;
-    if !output.status.success() {
-        return Err(Error::Failed(format!("{name}: {}", String::from_utf8_lossy(&output.stderr).trim())));
+/// A folder of task files, and the arrays that were submitted for them.
+struct Submission {
+    folder: PathBuf,
+    arrays: Vec<Array>,
+}
+
+impl Submission {
+    /// Each task's name in Slurm, and the keys of its runs.
+    fn tasks(&self) -> impl Iterator<Item = (String, Vec<String>)> {
+        let task = move |array: &Array, index: usize| {
+            let task: Task = read(&self.folder.join(format!("{}.json", array.first + index))).ok()?;
+            Some((format!("{}_{index}", array.job), task.runs.into_iter().map(|(key, ..)| key).collect()))
+        };
+        self.arrays.iter().flat_map(move |array| (0..array.count).filter_map(move |index| task(array, index)))
     }
-    Ok(String::from_utf8_lossy(&output.stdout).trim().into())
 }
 
-fn max_array_size() -> Result<usize> {
-    let config = output(Command::new("scontrol").args(["show", "config"]))?;
-    let limit = |name: &str| {
-        config.lines().find_map(|line| line.strip_prefix(name)?.trim_start().strip_prefix('=')?.trim().parse().ok())
-    };
-    Some(limit("MaxArraySize").unwrap_or(1000))
-        .filter(|size| *size > 0)
-        .ok_or_else(|| Error::Failed("this cluster allows no job arrays".into()))
-}
-
-/// Returns when none of `jobs` is queued or running.
-fn wait(jobs: &[String], runs: &[&Run], store: &Store) -> Result<()> {
-    let (mut waiting, mut failures, mut pause) = (runs.to_vec(), 0, Duration::from_millis(300));
-    while !jobs.is_empty() {
-        std::thread::sleep(pause);
-        pause = pause.mul_f64(1.2).min(Duration::from_secs(15));
-        waiting.retain(|run| !matches!(store.get(&run.key), Ok(Some(_))));
-        tracing::trace!(target: crate::PROGRESS, done = (runs.len() - waiting.len()) as u64, total = runs.len() as u64, "runs on Slurm");
-        match output(Command::new("squeue").args(["--me", "--all", "--noheader", "--format=%F"])) {
-            Ok(queue) if queue.lines().all(|line| !jobs.iter().any(|job| job == line.trim())) => break,
-            Ok(_) => failures = 0,
-            Err(error) if failures == PATIENCE => return Err(error),
-            Err(_) => failures += 1,
+/// What earlier calls submitted and Slurm has not finished.
+fn still_queued(out: &Path) -> Result<Vec<Submission>> {
+    let mut submissions = Vec::new();
+    for folder in std::fs::read_dir(out.join("slurm")).into_iter().flatten().flatten().map(|entry| entry.path()) {
+        let arrays: Vec<Array> = read(&folder.join(LEDGER)).unwrap_or_default();
+        let arrays: Vec<Array> = cluster::live(arrays.iter())?.into_iter().cloned().collect();
+        if arrays.is_empty() {
+            // Slurm uses a job's number again in time.
+            let _ = std::fs::remove_file(folder.join(LEDGER));
+        } else {
+            submissions.push(Submission { folder, arrays });
         }
     }
-    Ok(())
+    Ok(submissions)
+}
+
+/// Keeps count of the runs that have not ended.
+struct Watch<'a> {
+    store: &'a Store,
+    waiting: Vec<&'a Run>,
+    total: usize,
+    pause: Duration,
+}
+
+impl Watch<'_> {
+    fn look_again(&mut self) {
+        std::thread::sleep(self.pause);
+        self.pause = self.pause.mul_f64(1.2).min(Duration::from_secs(15));
+        // Listing a folder makes a network file system forget that a file was not there.
+        let _ = std::fs::read_dir(&self.store.folder).map(Iterator::count);
+        self.waiting.retain(|run| !matches!(self.store.latest(&run.key), Ok(Some(_))));
+        tracing::trace!(target: crate::PROGRESS, done = (self.total - self.waiting.len()) as u64, total = self.total as u64, "runs on Slurm");
+    }
+
+    /// Whether any of the submissions' arrays is queued or running after a pause.
+    fn is_busy(&mut self, submissions: &[Submission]) -> Result<bool> {
+        let mut failures = 0;
+        loop {
+            self.look_again();
+            match cluster::live(submissions.iter().flat_map(|submission| &submission.arrays)) {
+                Err(_) if failures < PATIENCE => failures += 1,
+                live => return live.map(|live| !live.is_empty()),
+            }
+        }
+    }
 }
 
 fn quoted(path: &Path) -> String {
     format!("'{}'", path.display().to_string().replace('\'', r"'\''"))
 }
 
-/// Submits `runs` and waits. Returns a line for each task that ended without all of its runs.
+/// Writes the task files and the script into a new folder, and returns that and the number of tasks.
+fn prepare(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) -> Result<(PathBuf, usize)> {
+    let failed = |error| Error::output(out, error);
+    let name = format!("{}-{}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"), std::process::id());
+    let folder = std::path::absolute(out.join("slurm").join(name)).map_err(failed)?;
+    let tasks = runs.chunks(experiment.slurm.runs_per_task.unwrap_or(runs.len().div_ceil(USUAL_TASKS)));
+    let count = tasks.len();
+    for (index, runs) in tasks.enumerate() {
+        let runs =
+            runs.iter().map(|run| (run.key.clone(), run.trial, experiment.cells[run.cell].config.table.to_string()));
+        let store = std::path::absolute(&store.folder).map_err(failed)?;
+        let task = Task { program: crate::PROGRAM.into(), store, runs: runs.collect() };
+        files::write(&folder.join(format!("{index}.json")), serde_json::json!(task).to_string())?;
+    }
+    let (program, here) = (std::env::current_exe().map_err(failed)?, std::env::current_dir().map_err(failed)?);
+    let ([program, here, tasks], delay) =
+        ([&program, &here, &folder].map(|path| quoted(path)), experiment.slurm.disk_delay().as_secs());
+    let script = format!(
+        "#!/bin/sh\n\
+         task={tasks}/$((SLURM_ARRAY_TASK_ID + $1)).json\n\
+         waited=0\n\
+         while [ ! -e \"$task\" ] && [ $waited -lt {delay} ]; do sleep 1; waited=$((waited + 1)); ls {tasks} >/dev/null; done\n\
+         cd {here} && exec {program} sweep-task \"$task\"\n"
+    );
+    files::write(&folder.join("task.sh"), script).map(|()| (folder, count))
+}
+
+/// Submits the `tasks` of the last submission, in arrays as large as the cluster will take.
+fn submit_all(submissions: &mut [Submission], tasks: usize, options: &Options, watch: &mut Watch) -> Result<()> {
+    let (own, flags) = (submissions.len() - 1, options.flags());
+    let (mut first, mut size, mut may_make_room) = (0, cluster::largest_array()?.min(tasks), true);
+    while first < tasks {
+        match cluster::submit(&submissions[own].folder, &flags, first, size.min(tasks - first)) {
+            Ok(array) => {
+                (first, may_make_room) = (first + array.count, true);
+                submissions[own].arrays.push(array);
+                files::write(
+                    &submissions[own].folder.join(LEDGER),
+                    serde_json::json!(submissions[own].arrays).to_string(),
+                )?;
+            }
+            Err(refusal) if !cluster::is_over_limit(&refusal) => return Err(refusal),
+            // Our own jobs make room as they end. Without any, the array itself is too large.
+            Err(_) if may_make_room => may_make_room = watch.is_busy(submissions)?,
+            Err(_) if size.min(tasks - first) > 1 => size = size.min(tasks - first) / 2,
+            Err(refusal) => return Err(refusal),
+        }
+    }
+    Ok(())
+}
+
+/// Submits those of `runs` that are not queued already, and waits. Returns a line for each task that ended without all of its runs.
 pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) -> Result<Vec<String>> {
     if runs.is_empty() {
         return Ok(Vec::new());
     }
-    let (most, failed) = (max_array_size()?, |error| Error::output(out, error));
-    std::fs::create_dir_all(out.join("slurm")).map_err(failed)?;
-    let name = format!("{}-{}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"), std::process::id());
-    let (folder, store_folder) = (
-        std::path::absolute(out.join("slurm").join(name)).map_err(failed)?,
-        std::path::absolute(&store.folder).map_err(failed)?,
-    );
-    let tasks: Vec<&[&Run]> =
-        runs.chunks(experiment.slurm.runs_per_task.unwrap_or(runs.len().div_ceil(USUAL_TASKS))).collect();
-    for (index, runs) in tasks.iter().enumerate() {
-        let runs = runs
-            .iter()
-            .map(|run| (run.key.clone(), run.trial, experiment.cells[run.cell].config.table.to_string()))
-            .collect();
-        files::write(
-            &folder.join(format!("{index}.json")),
-            serde_json::json!(Task { program: crate::PROGRAM.into(), store: store_folder.clone(), runs }).to_string(),
-        )?;
+    let mut submissions = still_queued(out)?;
+    let queued: HashSet<String> = submissions.iter().flat_map(Submission::tasks).flat_map(|(_, keys)| keys).collect();
+    let (old, new): (Vec<&Run>, Vec<&Run>) = runs.iter().partition(|run| queued.contains(&run.key));
+    let mut watch = Watch { store, waiting: runs.to_vec(), total: runs.len(), pause: Duration::from_millis(300) };
+    if old.is_empty() {
+        submissions.clear();
+    } else {
+        tracing::info!("{} runs are in job arrays that an earlier call submitted; waiting for them", old.len());
     }
-    let (program, here) = (std::env::current_exe().map_err(failed)?, std::env::current_dir().map_err(failed)?);
-    let script = format!(
-        "#!/bin/sh\ncd {} && exec {} sweep-task {}/$((SLURM_ARRAY_TASK_ID + $1)).json\n",
-        quoted(&here),
-        quoted(&program),
-        quoted(&folder)
-    );
-    files::write(&folder.join("task.sh"), script)?;
-
-    let (mut jobs, mut in_queue) = (Vec::new(), 0);
-    for first in (0..tasks.len()).step_by(most) {
-        let mut sbatch = Command::new("sbatch");
-        sbatch
-            .current_dir(&folder)
-            .args(["--parsable", "--job-name=chirpfit", "--output=%A_%a.log"])
-            .args(experiment.slurm.flags());
-        sbatch.arg(format!("--array=0-{}", most.min(tasks.len() - first) - 1)).arg("task.sh").arg(first.to_string());
-        // A cluster may limit how many jobs a user has queued, so a refusal is tried again once ours have run.
-        let submitted = output(&mut sbatch).or_else(|error| {
-            if in_queue == jobs.len() {
-                return Err(error);
-            }
-            wait(&jobs[std::mem::replace(&mut in_queue, jobs.len())..], runs, store).and_then(|()| output(&mut sbatch))
-        })?;
-        jobs.push(submitted.split(';').next().unwrap_or_default().to_owned());
+    if !new.is_empty() {
+        let (folder, tasks) = prepare(experiment, &new, store, out)?;
+        submissions.push(Submission { folder, arrays: Vec::new() });
+        submit_all(&mut submissions, tasks, &experiment.slurm, &mut watch)?;
+        let jobs: Vec<&str> =
+            submissions[submissions.len() - 1].arrays.iter().map(|array| array.job.as_str()).collect();
+        tracing::info!("submitted {} runs as {tasks} tasks of the job arrays {}", new.len(), jobs.join(", "));
+        tracing::info!("nodes with another kind of CPU may give other last digits; slurm.constraint keeps to one kind");
     }
-    tracing::info!("submitted {} runs as {} tasks of the job arrays {}", runs.len(), tasks.len(), jobs.join(", "));
-    wait(&jobs, runs, store)?;
+    while watch.is_busy(&submissions)? {}
+    let ended = Instant::now();
+    watch.pause = Duration::from_millis(300);
+    while !watch.waiting.is_empty() && ended.elapsed() < experiment.slurm.disk_delay() {
+        watch.look_again();
+    }
 
     let mut lost = Vec::new();
-    let missing: HashSet<&str> =
-        runs.iter().filter(|run| !matches!(store.get(&run.key), Ok(Some(_)))).map(|run| run.key.as_str()).collect();
-    for (index, runs) in tasks.iter().enumerate() {
-        let (task, mut own) = (
-            format!("{}_{}", jobs[index / most], index % most),
-            runs.iter().filter(|run| missing.contains(run.key.as_str())),
-        );
-        if let Some(first) = own.next() {
-            let log = folder.join(format!("{task}.log"));
-            lost.push(format!(
-                "Slurm task {task} was lost with {} runs, from {}; see {}",
-                1 + own.count(),
-                experiment.describe(first),
-                log.display()
-            ));
+    for submission in &submissions {
+        for (task, keys) in submission.tasks() {
+            let own: Vec<&Run> = watch.waiting.extract_if(.., |run| keys.contains(&run.key)).collect();
+            let log = submission.folder.join(format!("{task}.log"));
+            lost.extend(own.first().map(|first| {
+                let (count, first) = (own.len(), experiment.describe(first));
+                format!("Slurm task {task} was lost with {count} runs, from {first}; see {}", log.display())
+            }));
         }
     }
     Ok(lost)

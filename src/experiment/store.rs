@@ -29,7 +29,26 @@ impl Store {
 
     /// `None` if the run has not ended, or its file was damaged, so that it is done again.
     pub fn get(&self, key: &str) -> Result<Option<Outcome>> {
-        let path = self.path(key);
+        Self::read(self.path(key))
+    }
+
+    /// Where a failure that says nothing of the run itself is left for the waiting sweep.
+    fn passing_path(&self, key: &str) -> PathBuf {
+        self.folder.join(format!("{key}.failed"))
+    }
+
+    /// The run's result or, without one, how its last try failed.
+    pub fn latest(&self, key: &str) -> Result<Option<Outcome>> {
+        let passing = || Ok(Self::read(self.passing_path(key))?.map(|outcome| Outcome { is_passing: true, ..outcome }));
+        self.get(key)?.map_or_else(passing, |outcome| Ok(Some(outcome)))
+    }
+
+    /// Forgets how the run's last try failed.
+    pub fn clear_failure(&self, key: &str) {
+        let _ = std::fs::remove_file(self.passing_path(key));
+    }
+
+    fn read(path: PathBuf) -> Result<Option<Outcome>> {
         let Some(entry) =
             std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok())
         else {
@@ -59,7 +78,7 @@ impl Store {
     pub fn put(&self, key: &str, outcome: &Outcome) -> Result<()> {
         let mut entry = json!(outcome);
         (entry["format_version"], entry["program"]) = (FORMAT_VERSION.into(), crate::PROGRAM.into());
-        files::write(&self.path(key), entry.to_string())
+        files::write(&if outcome.is_passing { self.passing_path(key) } else { self.path(key) }, entry.to_string())
     }
 
     /// Held while the tables are written, so that they all come from one sweep. Some network file

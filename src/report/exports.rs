@@ -1,11 +1,11 @@
 //! The track and the tone in other programs' formats.
 
 use std::borrow::Borrow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::csv;
+use super::{csv, extras, wav};
 use crate::config::settings::Export;
-use crate::files::Draft;
+
 use crate::{Error, Model, Recording, Result, Track};
 
 /// Time and frequency without a header, for mir_eval and Sonic Visualiser. An absent tone is 0 Hz.
@@ -18,30 +18,26 @@ fn save_f0(path: &Path, track: &Track) -> Result<()> {
     csv::save(path, "", "\t", rows)
 }
 
-/// 32-bit floats in the recording's unit, at the nearest whole rate. A missing sample is 0.
-fn save_wav(path: &Path, recording: &Recording, sample: impl Fn(usize) -> f64) -> Result<()> {
-    let rate = recording.clock.step().recip().round().clamp(1.0, 1e9) as u32;
-    let specification = hound::WavSpec {
-        channels: 1,
-        sample_rate: rate,
-        bits_per_sample: 32,
-        sample_format: hound::SampleFormat::Float,
-    };
-    let mut draft = Draft::new(path)?;
-    let write = |mut writer: hound::WavWriter<_>| {
-        (0..recording.len())
-            .map(sample)
-            .try_for_each(|value| writer.write_sample(if value.is_nan() { 0.0 } else { value as f32 }))?;
-        writer.finalize()
-    };
-    hound::WavWriter::new(&mut draft.writer, specification)
-        .and_then(write)
-        .map_err(|error| Error::output(path, error))?;
-    draft.finish()
+/// Writes the `wanted` files into `folder`, with `prefix` before their names. An earlier run's go, even if that fails.
+pub fn save<R: Borrow<Recording>>(
+    folder: &Path,
+    prefix: &str,
+    wanted: &[Export],
+    inputs: &[PathBuf],
+    model: &Model,
+    track: &Track,
+    recording: impl FnOnce() -> Result<R>,
+) -> Result<()> {
+    let result = write(folder, prefix, wanted, model, track, recording);
+    let written: Vec<&str> = wanted
+        .iter()
+        .filter(|export| result.is_ok() || **export == Export::F0)
+        .map(|export| export.file_name())
+        .collect();
+    extras::settle(folder, prefix, &Export::file_names(), &written, inputs).and(result)
 }
 
-/// Writes the `wanted` files into `folder`, with `prefix` before their names.
-pub fn save<R: Borrow<Recording>>(
+fn write<R: Borrow<Recording>>(
     folder: &Path,
     prefix: &str,
     wanted: &[Export],
@@ -49,9 +45,9 @@ pub fn save<R: Borrow<Recording>>(
     track: &Track,
     recording: impl FnOnce() -> Result<R>,
 ) -> Result<()> {
-    let path = |name: &str| folder.join(format!("{prefix}{name}"));
+    let path = |export: Export| folder.join(format!("{prefix}{}", export.file_name()));
     if wanted.contains(&Export::F0) {
-        save_f0(&path("f0.txt"), track)?;
+        save_f0(&path(Export::F0), track)?;
     }
     if wanted.iter().all(|export| *export == Export::F0) {
         return Ok(());
@@ -64,12 +60,13 @@ pub fn save<R: Borrow<Recording>>(
             "is complex or unevenly sampled, so it cannot be exported as WAV; use the signal column",
         ));
     }
-    let tone = model.tone_of(recording)?;
+    let (tone, rate) = (model.tone_of(recording)?, recording.clock.step().recip());
     if wanted.contains(&Export::Tone) {
-        save_wav(&path("tone.wav"), recording, |k| tone[k])?;
+        wav::save(&path(Export::Tone), rate, vec![tone.clone()])?;
     }
     if wanted.contains(&Export::Residual) {
-        save_wav(&path("residual.wav"), recording, |k| recording.samples[k] - tone[k])?;
+        let residual = recording.samples.iter().zip(tone).map(|(sample, tone)| sample - tone);
+        wav::save(&path(Export::Residual), rate, vec![residual.collect()])?;
     }
     Ok(())
 }

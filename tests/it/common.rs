@@ -52,7 +52,11 @@ impl Folder {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_chirpfit"));
         command.args(arguments.split_whitespace().map(|argument| argument.replace('@', &project(""))));
-        command.current_dir(self.0.path()).env("CHIRPFIT_CACHE", self.path("cache")).env("NO_PROXY", "127.0.0.1");
+        command
+            .current_dir(self.0.path())
+            .env("CHIRPFIT_CACHE", self.path("cache"))
+            .env("NO_PROXY", "127.0.0.1")
+            .env("TMPDIR", self.0.path());
         command
     }
 
@@ -179,6 +183,10 @@ pub fn wav(path: impl AsRef<Path>, rate: u32, samples: impl IntoIterator<Item = 
     let mut writer = hound::WavWriter::create(path, specification).unwrap();
     samples.into_iter().for_each(|sample| writer.write_sample(sample as f32).unwrap());
     writer.finalize().unwrap();
+}
+
+pub fn python() -> String {
+    std::env::var("PYTHON").unwrap_or("python3".into())
 }
 
 /// Whether `program` runs; if not, the test is skipped.

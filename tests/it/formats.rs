@@ -20,7 +20,7 @@ print(y.reshape(len(y), -1).T.tolist())
 
 #[test]
 fn every_undamaged_wav_decodes_as_scipy_or_libsndfile_does() {
-    let (Some(files), python) = (shared("data/wav"), std::env::var("PYTHON").unwrap_or("python3".into())) else {
+    let (Some(files), python) = (shared("data/wav"), python()) else {
         return;
     };
     if !has(&python, "-cimport scipy, soundfile") {

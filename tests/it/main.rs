@@ -2,19 +2,22 @@
 
 mod auto;
 mod choice;
+mod cluster;
 mod common;
 mod download;
+mod errors;
 mod eval;
 mod fit;
 mod formats;
 mod input;
 mod layout;
 mod long;
+mod mutations;
 mod rbpmf;
+mod readers;
 mod recordings;
 mod reference;
 mod released;
 mod report;
+mod safety;
 mod sweep;
-
-mod errors;

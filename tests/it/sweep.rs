@@ -101,16 +101,18 @@ fn slurm_gives_the_same_results_in_chunks_and_names_a_lost_task() {
     folder.json(&format!("{SMOKE} --out here"));
     folder.write(
         "cluster.sh",
-        std::fs::read_to_string(cluster).unwrap().replace("MpiDefault=none", "MpiDefault=none\nMaxArraySize=4"),
+        std::fs::read_to_string(cluster)
+            .unwrap()
+            .replace("MpiDefault=none", "MpiDefault=none\nSchedulerParameters=max_array_tasks=4"),
     );
     let sweep = format!(
-        "'{}' sweep '{}' --slurm --out there --set slurm.partition=main --set slurm.time=5:00",
+        "'{}' sweep '{}' --slurm --out there --set slurm.partition=main --set slurm.time=5 --set slurm.disk_delay=1",
         env!("CARGO_BIN_EXE_chirpfit"),
         project("experiments/smoke.toml")
     );
     // The partition is held until the first task has been cancelled.
     let script = format!(
-        "scontrol update PartitionName=main State=DOWN\n{sweep} 2> first.log &\n\
+        "scontrol update PartitionName=main State=DOWN\nSQUEUE_STATES=R {sweep} 2> first.log &\n\
          for _ in $(seq 300); do grep -q submitted first.log && break; sleep 0.2; done\n\
          squeue --noheader --format=%l > limits.txt\nscancel 1_0\nscontrol update PartitionName=main State=UP\n\
          wait $! && exit 9\n{sweep} 2> second.log\n"

@@ -1,11 +1,22 @@
 //! Binary formats, each read as a stream of interleaved channels.
 
+#[cfg(feature = "archives")]
+pub mod archive;
+pub mod arrays;
 pub mod audio;
+mod codec;
 pub mod hdf5;
+pub mod kind;
+pub mod mat;
+mod mp4;
 pub mod npy;
 pub mod raw;
+pub mod sigmf;
+#[cfg(feature = "tdms")]
+pub mod tdms;
 #[cfg(test)]
 mod tests;
+pub mod uff;
 pub mod wav;
 
 /// The most channels of a recording.
@@ -19,5 +30,27 @@ pub struct Stream {
     pub channels: usize,
     /// Whether each channel is a pair of I and Q.
     pub complex: bool,
+    /// How many samples each channel has, if that is known before they are read.
+    pub frames: Option<u64>,
     pub blocks: Blocks,
+}
+
+/// `frames` missing frames of `width` numbers, a few at a time.
+fn gap(frames: u64, width: usize) -> impl Iterator<Item = Result<Vec<f64>, String>> + Send {
+    const AT_ONCE: u64 = 4096;
+    (0..frames.div_ceil(AT_ONCE)).map(move |k| Ok(vec![f64::NAN; (frames - k * AT_ONCE).min(AT_ONCE) as usize * width]))
+}
+
+/// The whole number in `size` bytes from `at` on.
+fn field(bytes: &[u8], at: usize, size: usize, big_endian: bool) -> Option<u64> {
+    let (bytes, push) = (bytes.get(at..at + size)?.iter(), |number: u64, byte: &u8| number << 8 | u64::from(*byte));
+    Some(if big_endian { bytes.fold(0, push) } else { bytes.rev().fold(0, push) })
+}
+
+/// The next `count` bytes, or as many as there are.
+pub fn take(source: &mut impl std::io::Read, count: u64) -> Result<Vec<u8>, String> {
+    use std::io::Read;
+    let mut bytes = Vec::new();
+    source.take(count).read_to_end(&mut bytes).map_err(|error| format!("cannot be read: {error}"))?;
+    Ok(bytes)
 }

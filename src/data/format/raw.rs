@@ -1,16 +1,19 @@
-//! Samples without a header: raw IQ files, SigMF, standard input, and the bodies of other formats.
+//! Samples without a header: raw IQ files, standard input, and the bodies of other formats.
 
 use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use super::{Blocks, Stream};
-use crate::{Error, Result, files};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Number {
     Float,
+    /// Whole numbers as they are, with and without a sign.
+    Integer,
+    Count,
+    /// Whole numbers that are scaled to lie from −1 to 1.
     Signed,
-    /// About the middle of its range.
+    /// The same, about the middle of its range.
     Unsigned,
     /// The two logarithmic codes of G.711.
     MuLaw,
@@ -22,6 +25,13 @@ pub struct Encoding {
     pub number: Number,
     pub bytes: usize,
     pub big_endian: bool,
+}
+
+/// The 80-bit float of x86 processors, in the first ten of `bytes`.
+fn long_double(bytes: &[u8]) -> f64 {
+    let [mantissa, top] = [(0, 8), (8, 2)].map(|(at, size)| super::field(bytes, at, size, false).unwrap_or(0));
+    let (sign, exponent) = (if top & 0x8000 > 0 { -1.0 } else { 1.0 }, (top & 0x7fff) as i32);
+    if exponent == 0x7fff { f64::NAN } else { sign * (mantissa as f64 / 2f64.powi(63)) * 2f64.powi(exponent - 16_383) }
 }
 
 impl Encoding {
@@ -45,11 +55,23 @@ impl Encoding {
         ["le", "be"].contains(&order).then_some((encoding, name.starts_with('c')))
     }
 
-    /// Whole numbers are scaled to lie from −1 to 1.
-    fn decode(self, bytes: &[u8]) -> f64 {
+    /// Whether numbers of this size can be decoded.
+    pub fn is_known(self) -> bool {
+        if self.number == Number::Float {
+            matches!((self.bytes, self.big_endian), (2 | 4 | 8, _) | (16, false))
+        } else {
+            (1..=8).contains(&self.bytes)
+        }
+    }
+
+    pub fn decode(self, bytes: &[u8]) -> f64 {
         let push = |bits: u64, byte: &u8| bits >> 8 | u64::from(*byte) << 56;
         let top = if self.big_endian { bytes.iter().rev().fold(0, push) } else { bytes.iter().fold(0, push) };
         match self.number {
+            Number::Integer => (top as i64 >> (64 - 8 * self.bytes)) as f64,
+            Number::Count => (top >> (64 - 8 * self.bytes)) as f64,
+            Number::Float if self.bytes == 2 => half::f16::from_bits((top >> 48) as u16).into(),
+            Number::Float if self.bytes == 16 => long_double(bytes),
             Number::Float if self.bytes == 4 => f32::from_bits((top >> 32) as u32).into(),
             Number::Float => f64::from_bits(top),
             Number::MuLaw => {
@@ -102,39 +124,14 @@ impl Encoding {
     }
 }
 
+/// One channel. `length` is the source's in bytes, if that is known.
 pub fn open(
     name: &Path,
     source: impl Read + Send + 'static,
     (encoding, complex): (Encoding, bool),
-    channels: usize,
+    length: Option<u64>,
 ) -> Stream {
-    Stream {
-        rate: None,
-        channels,
-        complex,
-        blocks: encoding.blocks(name, source, channels * (1 + usize::from(complex)), None),
-    }
-}
-
-/// Either file of a SigMF pair.
-pub fn open_sigmf(path: &Path) -> Result<Stream> {
-    let [meta, data] = ["sigmf-meta", "sigmf-data"].map(|extension| {
-        let is_given = path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
-        if is_given { path.to_owned() } else { path.with_extension(extension) }
-    });
-    let json: serde_json::Value =
-        serde_json::from_slice(&files::read(&meta, 64)?).map_err(|error| Error::input(&meta, error))?;
-    let global = &json["global"];
-    let format = global["core:datatype"].as_str().and_then(Encoding::named);
-    let format =
-        format.ok_or_else(|| Error::input(&meta, "global.core:datatype is missing or not a SigMF data type"))?;
-    let captures = json["captures"].as_array().map_or(&[][..], Vec::as_slice);
-    if captures.iter().any(|capture| capture["core:header_bytes"].as_u64().unwrap_or(0) > 0) {
-        return Err(Error::input(&meta, "has headers among its samples (core:header_bytes), which are not supported"));
-    }
-    if captures.len() > 1 {
-        tracing::warn!("{} has {} captures, which are read as one", meta.display(), captures.len());
-    }
-    let channels = global["core:num_channels"].as_u64().unwrap_or(1).min(1 << 16) as usize;
-    Ok(Stream { rate: global["core:sample_rate"].as_f64(), ..open(&data, files::open(&data)?, format, channels) })
+    let width = 1 + usize::from(complex);
+    let frames = length.map(|length| length / (width * encoding.bytes) as u64);
+    Stream { rate: None, channels: 1, complex, frames, blocks: encoding.blocks(name, source, width, None) }
 }

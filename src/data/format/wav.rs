@@ -1,11 +1,11 @@
-//! WAV of plain or G.711 samples, with the kinds that symphonia refuses: RF64, big-endian, odd bit depths, and a
-//! wrong RIFF length.
+//! WAV of plain or G.711 samples, with the kinds that symphonia refuses: RF64, W64, big-endian, odd
+//! bit depths, and headers that are wrong.
 
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use super::Stream;
 use super::raw::{Encoding, Number};
+use super::{Stream, field, take};
 
 const PCM: u64 = 1;
 const FLOAT: u64 = 3;
@@ -13,72 +13,189 @@ const A_LAW: u64 = 6;
 const MU_LAW: u64 = 7;
 const EXTENSIBLE: u64 = 0xfffe;
 const MAX_CHUNKS: usize = 1000;
+/// Programs that write to a pipe claim about this many bytes, or more.
+const ENDLESS: u64 = 0x7ff0_0000;
 
-fn field(bytes: &[u8], at: usize, size: usize, big_endian: bool) -> Option<u64> {
-    let (bytes, push) = (bytes.get(at..at + size)?.iter(), |number: u64, byte: &u8| number << 8 | u64::from(*byte));
-    Some(if big_endian { bytes.fold(0, push) } else { bytes.rev().fold(0, push) })
+/// How a file's chunks are framed.
+#[derive(Clone, Copy)]
+struct Framing {
+    big_endian: bool,
+    /// W64 has names of 16 bytes and lengths of 8, which count the chunk's own header.
+    is_w64: bool,
 }
 
-fn take(source: &mut impl Read, count: u64) -> Result<Vec<u8>, String> {
-    let mut bytes = Vec::new();
-    source.take(count).read_to_end(&mut bytes).map_err(|error| format!("cannot be read: {error}"))?;
-    Ok(bytes)
+impl Framing {
+    /// The next chunk's name and length.
+    fn chunk(self, source: &mut impl Read) -> Option<([u8; 4], u64)> {
+        let header = take(source, if self.is_w64 { 24 } else { 8 }).ok()?;
+        let size = if self.is_w64 {
+            field(&header, 16, 8, false)?.saturating_sub(24)
+        } else {
+            field(&header, 4, 4, self.big_endian)?
+        };
+        Some((*header.first_chunk()?, size))
+    }
+
+    fn padded(self, size: u64) -> u64 {
+        size.checked_next_multiple_of(if self.is_w64 { 8 } else { 2 }).unwrap_or(size)
+    }
 }
 
-/// `None` if this is not a WAV file, or its samples are compressed.
-pub fn open(name: &Path, mut source: impl Read + Seek + Send + 'static) -> Result<Option<Stream>, String> {
-    let head = take(&mut source, 12)?;
-    if !matches!(head.get(..4), Some(b"RIFF" | b"RIFX" | b"RF64" | b"BW64")) {
+/// All that comes before the samples.
+struct Header {
+    framing: Framing,
+    format: Vec<u8>,
+    /// The samples' length in bytes, unless the recorder left it unset.
+    size: Option<u64>,
+    /// A bat recorder's notes.
+    guano: Vec<u8>,
+}
+
+/// Reads up to the first sample. `None` if this is no WAV file.
+fn header(source: &mut impl Read) -> Result<Option<Header>, String> {
+    let head = take(source, 12)?;
+    if !matches!(head.get(..4), Some(b"RIFF" | b"RIFX" | b"RF64" | b"BW64" | b"riff")) {
         return Ok(None);
     }
-    let (big_endian, cut) = (head[3] == b'X', || "is cut off before its first sample".to_owned());
-    let (mut next, mut format, mut long_size) = (12, Vec::new(), None);
+    let framing = Framing { big_endian: head[3] == b'X', is_w64: head[0] == b'r' };
+    take(source, if framing.is_w64 { 28 } else { 0 })?;
+    let (mut header, mut long_size) = (Header { framing, format: Vec::new(), size: None, guano: Vec::new() }, None);
     for _ in 0..MAX_CHUNKS {
-        source.seek(SeekFrom::Start(next)).map_err(|error| error.to_string())?;
-        let chunk = take(&mut source, 8)?;
-        let size = field(&chunk, 4, 4, big_endian).ok_or_else(cut)?;
-        next += 8 + size + size % 2;
-        match &chunk[..4] {
-            b"ds64" => long_size = field(&take(&mut source, 16)?, 8, 8, false),
-            b"fmt " => format = take(&mut source, size.min(40))?,
-            b"data" => {
-                let get = |at, size| {
-                    field(&format, at, size, big_endian).ok_or("has no complete format chunk before its samples")
-                };
-                let (channels, rate, frame, bits) = (get(2, 2)?, get(4, 4)?, get(12, 2)?, get(14, 2)?);
-                let tag = if get(0, 2)? == EXTENSIBLE { get(24, 4)? } else { get(0, 2)? };
-                let bytes = frame.checked_div(channels).unwrap_or(0);
-                let number = match (tag, bytes) {
-                    (PCM, 1) => Some(Number::Unsigned),
-                    (PCM, 2..=8) => Some(Number::Signed),
-                    (FLOAT, 4 | 8) => Some(Number::Float),
-                    (A_LAW, 1) => Some(Number::ALaw),
-                    (MU_LAW, 1) => Some(Number::MuLaw),
-                    (PCM | FLOAT, _) => None,
-                    _ => return Ok(None),
-                };
-                let Some(number) = number.filter(|_| bytes * channels == frame && bits <= 8 * bytes) else {
-                    return Err(format!(
-                        "has an inconsistent header: {channels} channels of {bits} bits in frames of {frame} bytes"
-                    ));
-                };
-                // A recorder that was interrupted, or wrote to a pipe, leaves the length unset.
-                let promised = if size == 0xffff_ffff { long_size } else { Some(size) }.filter(|size| *size > 0);
-                let blocks = Encoding { number, bytes: bytes as usize, big_endian }.blocks(
-                    name,
-                    source,
-                    channels as usize,
-                    promised,
-                );
-                return Ok(Some(Stream {
-                    rate: Some(rate as f64),
-                    channels: channels as usize,
-                    complex: false,
-                    blocks,
-                }));
-            }
+        let (name, size) = framing.chunk(source).ok_or("is cut off before its first sample")?;
+        if name == *b"data" {
+            header.size = if size == 0xffff_ffff { long_size } else { Some(size) }.filter(|size| *size > 0);
+            return Ok(Some(header));
+        }
+        let mut chunk = source.take(framing.padded(size));
+        let start = take(&mut chunk, size.min(1 << 16))?;
+        std::io::copy(&mut chunk, &mut std::io::sink()).map_err(|error| format!("cannot be read: {error}"))?;
+        match &name {
+            b"ds64" => long_size = field(&start, 8, 8, false),
+            b"fmt " => header.format = start,
+            b"guan" => header.guano = start,
             _ => {}
         }
     }
     Err(format!("has no samples in its first {MAX_CHUNKS} chunks"))
+}
+
+/// The rate at which a time-expanded recording was made, from its GUANO notes.
+fn true_rate(name: &Path, guano: &[u8], played: f64) -> f64 {
+    let text = String::from_utf8_lossy(guano);
+    let number = |key: &str| {
+        let value = |line: &str| {
+            line.split_once(':').filter(|(own, _)| own.trim() == key)?.1.trim_matches([' ', '\0']).parse().ok()
+        };
+        text.lines().find_map(value).filter(|value: &f64| *value > 0.0)
+    };
+    let Some(factor) = number("TE").filter(|factor| *factor > 1.0) else { return played };
+    // Some programs have put the true rate into the header already, and say so.
+    let rate = number("Samplerate").unwrap_or(factor * played);
+    tracing::info!("{} is time-expanded by {factor}: it was recorded at {rate} Hz, and is read so", name.display());
+    rate
+}
+
+impl Header {
+    /// `None` if the samples are compressed.
+    fn stream(&self, name: &Path, source: impl Read + Send + 'static) -> Result<Option<Stream>, String> {
+        let big_endian = self.framing.big_endian;
+        let get = |at, size| {
+            field(&self.format, at, size, big_endian).ok_or("has no complete format chunk before its samples")
+        };
+        let (channels, rate, frame, bits) = (get(2, 2)?, get(4, 4)?, get(12, 2)?, get(14, 2)?);
+        let tag = if get(0, 2)? == EXTENSIBLE { get(24, 4)? } else { get(0, 2)? };
+        if ![PCM, FLOAT, A_LAW, MU_LAW].contains(&tag) {
+            return Ok(None);
+        }
+        let inconsistent =
+            format!("has an inconsistent header: {channels} channels of {bits} bits in frames of {frame} bytes");
+        let (needed, room) = (bits.div_ceil(8), frame.checked_div(channels).ok_or(&inconsistent)?);
+        let mut source = BufReader::new(source);
+        // A frame may have room to spare, as when 24 bits are kept in 32. Otherwise the spare bytes must be empty.
+        let is_padded = |first: &[u8]| {
+            let spare = if big_endian { needed..room } else { 0..room - needed };
+            let is_empty = |sample: &[u8]| spare.clone().all(|k| sample[k as usize] == 0);
+            (needed == 3 && room == 4) || first.chunks_exact(room as usize).take(1024).all(is_empty)
+        };
+        let is_right =
+            room * channels == frame && (room == needed || (room > needed && source.fill_buf().is_ok_and(is_padded)));
+        let bytes = if is_right { room } else { needed };
+        let number = match (tag, bytes) {
+            (PCM, 1) => Number::Unsigned,
+            (PCM, 2..=8) => Number::Signed,
+            (FLOAT, 4 | 8) => Number::Float,
+            (A_LAW, 1) => Number::ALaw,
+            (MU_LAW, 1) => Number::MuLaw,
+            _ => return Err(inconsistent),
+        };
+        if !is_right {
+            tracing::warn!("{} {inconsistent}; the bits are believed", name.display());
+        }
+        let encoding = Encoding { number, bytes: bytes as usize, big_endian };
+        Ok(Some(Stream {
+            rate: Some(true_rate(name, &self.guano, rate as f64)),
+            channels: channels as usize,
+            complex: false,
+            frames: self.size.map(|size| size / (bytes * channels)),
+            blocks: encoding.blocks(name, source, channels as usize, self.size),
+        }))
+    }
+
+    /// Looks at what follows the samples, which begin at `start`: more chunks, or more samples than the header admits.
+    fn look_behind(&mut self, name: &Path, source: &mut (impl Read + Seek), start: u64) -> std::io::Result<()> {
+        let length = source.seek(SeekFrom::End(0))?;
+        let Some(size) = self.size.filter(|size| *size < length - start) else { return Ok(()) };
+        let mut next = start + self.framing.padded(size);
+        let is_name = |name: &[u8]| name.iter().all(|byte| byte.is_ascii_alphanumeric() || b" _-".contains(byte));
+        let mut is_chunk_at = |place: u64| {
+            let chunk = source.seek(SeekFrom::Start(place)).ok().and_then(|_| self.framing.chunk(source));
+            chunk.is_some_and(|(name, size)| is_name(&name) && (size < length - place || size < 1 << 16))
+        };
+        // Some writers forget the byte that pads an odd length.
+        if !is_chunk_at(next) && !is_chunk_at(start + size) {
+            source.seek(SeekFrom::Start(start + size))?;
+            let rest = take(source, 4096).unwrap_or_default();
+            let is_tag = [&b"TAG"[..], b"ID3", b"APETAG"].iter().any(|tag| rest.starts_with(tag));
+            if rest.len() > 32 && !is_tag && rest.iter().any(|byte| *byte != 0) {
+                let (name, all) = (name.display(), length - start);
+                tracing::warn!("{name}: its header gives {size} bytes of samples, but there are {all}; all are read");
+                self.size = None;
+            }
+            return Ok(());
+        }
+        for _ in 0..MAX_CHUNKS {
+            source.seek(SeekFrom::Start(next.min(length)))?;
+            let Some((name, size)) = self.framing.chunk(source) else { break };
+            if name == *b"guan" {
+                self.guano = take(source, size.min(1 << 16)).unwrap_or_default();
+            }
+            next = source.stream_position()?.max(next.saturating_add(8).saturating_add(self.framing.padded(size)));
+        }
+        Ok(())
+    }
+}
+
+/// `None` if this is not a WAV file, or its samples are compressed.
+pub fn open(name: &Path, mut source: impl Read + Seek + Send + 'static) -> Result<Option<Stream>, String> {
+    let Some(mut header) = header(&mut source)? else { return Ok(None) };
+    let mut look = || {
+        let start = source.stream_position()?;
+        let present = source.seek(SeekFrom::End(0))? - start;
+        header.look_behind(name, &mut source, start)?;
+        source.seek(SeekFrom::Start(start)).map(|_| present)
+    };
+    let present = look().map_err(|error| format!("cannot be read: {error}"))?;
+    let with_true_length = |stream: Stream| {
+        // A length that the file cannot hold is a placeholder, or the file was cut.
+        let frames = stream.frames.filter(|_| header.size.is_some_and(|size| size <= present));
+        Stream { frames, ..stream }
+    };
+    Ok(header.stream(name, source)?.map(with_true_length))
+}
+
+/// A WAV file that arrives through a pipe.
+pub fn follow(name: &Path, mut source: impl Read + Send + 'static) -> Result<Stream, String> {
+    let mut header = header(&mut source)?.ok_or("is not a WAV file")?;
+    header.size = header.size.filter(|size| *size < ENDLESS);
+    header.stream(name, source)?.ok_or("is a compressed WAV file, which can only be read from a disk".into())
 }

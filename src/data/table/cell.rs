@@ -15,8 +15,31 @@ pub enum Decimal {
     Comma,
 }
 
+/// What instruments and programs write for a value that is too large.
+pub fn is_out_of_range(cell: &str) -> bool {
+    let cell = cell.trim_start_matches(['-', '+', '−']);
+    ["∞", "inf", "infinity", "1.#inf", "ol", "over", "ovf", "overflow", "overload"]
+        .iter()
+        .any(|word| cell.eq_ignore_ascii_case(word))
+}
+
 pub fn is_missing(cell: &str) -> bool {
     ["", "nan", "-nan", "na", "n/a", "#n/a", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word))
+        || is_out_of_range(cell)
+}
+
+/// `10:15:00:123` with a point before the milliseconds. Two digits there could count a film's frames, and are left.
+pub fn with_decimal_point(cell: &str) -> Cow<'_, str> {
+    match cell.rsplit_once(':') {
+        Some((clock, part))
+            if clock.matches(':').count() == 2
+                && [3, 6, 9].contains(&part.len())
+                && part.bytes().all(|byte| byte.is_ascii_digit()) =>
+        {
+            format!("{clock}.{part}").into()
+        }
+        _ => cell.into(),
+    }
 }
 
 /// A finite number. With both marks, as in 1,234.5, the other one groups thousands.
@@ -52,10 +75,12 @@ pub enum Moment {
 
 /// `day_first` settles dates such as 03/04/2024.
 pub fn moment(cell: &str, day_first: bool) -> Option<Moment> {
-    if !cell.starts_with(|c: char| c.is_ascii_digit()) || !cell.contains([':', '-', '/']) {
+    if !cell.starts_with(|c: char| c.is_ascii_digit())
+        || !(cell.contains([':', '-', '/']) || cell.matches('.').count() == 2)
+    {
         return None;
     }
-    let cell = cell.replace(',', ".").to_ascii_uppercase();
+    let cell = with_decimal_point(cell).replace(", ", " ").replace(',', ".").to_ascii_uppercase();
     let cell = cell.trim_end_matches(" UTC");
     let dated = |moment: DateTime| Moment::Dated(moment.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)));
     if let Ok(instant) = cell.parse::<Timestamp>() {
@@ -66,13 +91,19 @@ pub fn moment(cell: &str, day_first: bool) -> Option<Moment> {
     }
     let (date, clock) = match cell.split_once(' ') {
         Some((date, clock)) if !date.contains(':') => (Some(date), clock.trim()),
+        None if !cell.contains(':') => (Some(cell), "0:00"),
         _ => (None, cell),
     };
     let formats = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%H:%M", "%I:%M %p", "%M:%S%.f"];
     let time = formats.iter().find_map(|format| Time::strptime(format, clock).ok())?;
     let Some(date) = date else { return Some(Moment::OfDay(time.duration_since(Time::midnight()))) };
     let formats = if day_first { ["%d/%m/%Y", "%d-%m-%Y"] } else { ["%m/%d/%Y", "%m-%d-%Y"] };
-    let mut formats = formats.into_iter().chain(["%d.%m.%Y", "%Y/%m/%d", "%Y-%m-%d", "%d-%b-%Y"]);
+    let year_first = if date.bytes().take(4).all(|byte| byte.is_ascii_digit()) {
+        &["%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d"][..]
+    } else {
+        &[]
+    };
+    let mut formats = formats.iter().chain(&["%d.%m.%Y", "%d-%b-%Y"]).chain(year_first);
     let date = formats.find_map(|format| jiff::civil::Date::strptime(format, date).ok())?;
     Some(dated(date.to_datetime(time)))
 }

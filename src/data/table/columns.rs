@@ -22,7 +22,8 @@ pub struct Columns {
     pub time: Option<usize>,
     /// A column of dates beside a column of clock times.
     pub date: Option<usize>,
-    pub unit: TimeUnit,
+    /// The times' unit, if the user or the header gives it.
+    pub unit: Option<TimeUnit>,
     /// The signal, its imaginary part and the input.
     pub values: [Option<usize>; 3],
 }
@@ -35,14 +36,33 @@ fn words(name: &str) -> Vec<String> {
         .collect()
 }
 
+/// The words of a name such as `timestampMs`.
+fn camel_words(name: &str) -> Vec<String> {
+    let before = [' '].into_iter().chain(name.chars());
+    let parted =
+        |(before, c): (char, char)| (before.is_lowercase() && c.is_uppercase()).then_some(' ').into_iter().chain([c]);
+    words(&before.zip(name.chars()).flat_map(parted).collect::<String>())
+}
+
+/// The unit in the name of a column of times.
+fn unit_in(name: &str) -> Option<TimeUnit> {
+    let (words, camel) = (words(name), camel_words(name));
+    let joined = words.iter().filter_map(|word| word.strip_prefix("time").map(|rest| rest.trim_start_matches("stamp")));
+    // A lone letter after a small one, as in "mS" or "timeD", is no unit of its own.
+    let camel = camel.iter().map(String::as_str).filter(|word| word.len() > 1);
+    words.iter().map(String::as_str).chain(joined).chain(camel).find_map(TimeUnit::named)
+}
+
 fn is_time(name: &str) -> bool {
-    let words = words(name);
+    let words = [words(name), camel_words(name)].concat();
     let says_time = |word: &String| {
-        ["time", "zeit", "temps", "tiempo", "datetime", "elapsed"].iter().any(|stem| word.starts_with(stem))
+        ["time", "zeit", "temps", "tiempo", "datetime", "elapsed", "epoch", "unixtime"]
+            .iter()
+            .any(|stem| word.starts_with(stem))
     };
     let is_unit =
         |word: &String| word.chars().count() > 1 && TimeUnit::named(word).is_some_and(|unit| unit != TimeUnit::Min);
-    words.iter().any(says_time) || words.first().is_some_and(|word| word == "t" || is_unit(word))
+    words.iter().any(says_time) || words.first().is_some_and(|word| word == "t" || word == "ts" || is_unit(word))
 }
 
 impl Columns {
@@ -102,7 +122,9 @@ impl Columns {
         });
         if time.is_none() && others().count() > usize::from(signal.is_none()) {
             // Given a rate, an unnamed first column is time only if it increases.
-            time = others().next().filter(|column| data.rate.is_none() || leading(*column).is_sorted());
+            time = others()
+                .next()
+                .filter(|column| data.rate.or(layout.step).is_none() || leading(*column).iter().flatten().is_sorted());
         }
         let is_moment =
             |column: &usize| layout.filled.get(*column) == Some(&true) && leading(*column).iter().all(Option::is_none);
@@ -124,12 +146,8 @@ impl Columns {
             None if channels.is_empty() => return Err(Error::input(path, "has no column of samples beside its times")),
             None => channels[data.channel_of(path, channels.len())?],
         };
-        let unit = time.and_then(|time| {
-            let mut words = words(name(time));
-            words.extend(words.first().and_then(|word| word.strip_prefix("time")).map(String::from));
-            words.iter().find_map(|word| TimeUnit::named(word))
-        });
+        let unit = time.and_then(|time| unit_in(name(time)));
         let values = [Some(signal), imaginary.or(pair.map(|pair| pair.1)), input];
-        Ok(Self { time, date, unit: data.time_unit.or(unit).unwrap_or(TimeUnit::S), values })
+        Ok(Self { time, date, unit: data.time_unit.or(unit), values })
     }
 }

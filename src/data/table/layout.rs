@@ -1,32 +1,15 @@
-//! Finds how a table was saved: its encoding, delimiter, decimal mark, header and first row.
+//! Finds how a table was saved: its delimiter, decimal mark, header, and first and last rows.
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
+use super::TimeUnit;
 use super::cell::{Decimal, is_missing, is_value, number};
 
 /// How many lines the layout is judged from.
 const SAMPLE: usize = 400;
 const MAX_COLUMNS: usize = 4096;
-
-pub fn decode(bytes: &[u8]) -> Result<String, String> {
-    let zeros = |offset: usize| bytes.iter().skip(offset).step_by(2).take(64).filter(|byte| **byte == 0).count();
-    let most = bytes.len().min(128) / 3;
-    let encoding = match Encoding::for_bom(bytes) {
-        Some((encoding, _)) => encoding,
-        None if zeros(1) > most && zeros(0) == 0 => UTF_16LE,
-        None if zeros(0) > most && zeros(1) == 0 => UTF_16BE,
-        None if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        None => WINDOWS_1252,
-    };
-    let text = encoding.decode(bytes).0;
-    let text = text.trim_end_matches(['\0', '\x1a']);
-    if text.contains('\0') {
-        return Err("is not text, and its extension names no format that chirpfit reads; save a table as CSV".into());
-    }
-    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() })
-}
+/// The most lines of a summary below the data.
+const LONGEST_FOOTER: usize = 30;
 
 /// Whether the text after a `#` is such as `N/A` or `DIV/0!`, which is a cell and no comment.
 fn is_spreadsheet_error(text: &str) -> bool {
@@ -72,6 +55,10 @@ pub struct Layout<'a> {
     pub filled: Vec<bool>,
     /// Each row of data with its line number.
     pub rows: Vec<(usize, &'a str)>,
+    /// The seconds between rows, if a line above them gives that.
+    pub step: Option<f64>,
+    /// The first line of a summary below the rows.
+    pub footer: Option<usize>,
 }
 
 fn find_delimiter(lines: &[&str], decimal: Option<Decimal>) -> Result<Option<char>, String> {
@@ -135,6 +122,39 @@ fn names(line: &str, delimiter: Option<char>) -> Vec<String> {
     names
 }
 
+/// The seconds between samples that an instrument has written above them, beside their name or under it.
+fn step_above(cells: &[Vec<Cow<str>>], decimal: Decimal) -> Option<f64> {
+    const STEPS: [&str; 8] = [
+        "increment",
+        "xincrement",
+        "xinc",
+        "sampleinterval",
+        "samplinginterval",
+        "sampleperiod",
+        "samplingperiod",
+        "deltax",
+    ];
+    const RATES: [&str; 4] = ["samplerate", "samplingrate", "samplefrequency", "samplingfrequency"];
+    let at = |row: usize, column: usize| {
+        let key = cells[row][column].to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let value =
+            |row: usize, column: usize| number(cells.get(row)?.get(column)?, decimal).filter(|value| *value > 0.0);
+        let value = value(row, column + 1).or_else(|| value(row + 1, column))?;
+        let beside = cells[row].get(column + 2).map_or("", |unit| unit.trim());
+        let step = STEPS.iter().filter_map(|name| key.strip_prefix(name)).find_map(|unit| {
+            let unit =
+                if unit.is_empty() { TimeUnit::named(beside).or(Some(TimeUnit::S)) } else { TimeUnit::named(unit) };
+            Some(value * unit?.seconds())
+        });
+        let unit =
+            RATES.iter().find_map(|name| key.strip_prefix(name)).map(|unit| unit.to_owned() + &beside.to_lowercase());
+        step.or(unit.filter(|unit| ["", "hz", "sas", "sa/s"].contains(&unit.as_str())).map(|_| value.recip()))
+    };
+    (0..cells.len())
+        .flat_map(|row| (0..cells[row].len()).map(move |column| (row, column)))
+        .find_map(|(row, column)| at(row, column))
+}
+
 impl<'a> Layout<'a> {
     pub fn find(text: &'a str, decimal: Option<Decimal>) -> Result<Self, String> {
         let numbered = || text.lines().zip(1..).map(|(line, number)| (number, line));
@@ -155,7 +175,7 @@ impl<'a> Layout<'a> {
         let mut filled: Vec<bool> =
             (0..width).map(|column| 8 * late.iter().filter(|row| holds(row, column)).count() > late.len()).collect();
         let Some(lead) = filled.iter().position(|filled| *filled) else {
-            return Err(format!("holds no numbers: line {} is `{}`", rows[0].0, super::excerpt(rows[0].1)));
+            return Err(format!("holds no numbers: line {} is `{}`", rows[0].0, super::text::excerpt(rows[0].1)));
         };
         filled.truncate(filled.iter().rposition(|filled| *filled).unwrap_or(lead) + 1);
 
@@ -196,14 +216,16 @@ impl<'a> Layout<'a> {
         let mut found = match header {
             Some(header) => names(lines[header], delimiter),
             None => {
-                let above = numbered().take(rows[first].0 - 1).filter_map(|(_, line)| comment(line)).last();
+                let above = numbered()
+                    .take(rows[first].0 - 1)
+                    .filter_map(|(_, line)| comment(line))
+                    .filter(|line| !line.is_empty())
+                    .last();
                 above.map(|line| names(line, delimiter)).filter(|names| names.len() == filled.len()).unwrap_or_default()
             }
         };
         if let Some(above) = header.filter(|header| *header > 0 && is_header(&cells[header - 1]))
-            && found
-                .get(lead)
-                .is_some_and(|unit| super::TimeUnit::named(unit.trim_matches(['(', ')', '[', ']'])).is_some())
+            && found.get(lead).is_some_and(|unit| TimeUnit::named(unit.trim_matches(['(', ')', '[', ']'])).is_some())
         {
             found = names(lines[above - 1], delimiter)
                 .iter()
@@ -224,7 +246,29 @@ impl<'a> Layout<'a> {
                 (rows, first) = (all, 0);
             }
         }
-        rows.drain(..first);
-        Ok(Self { delimiter, decimal, names: found, filled, rows })
+        let above: Vec<&str> = rows.drain(..first).map(|(_, line)| line).collect();
+        // A logger that starts again writes its header again.
+        rows.retain(|(_, row)| {
+            is_blank(row)
+                || !above.iter().any(|line| line.trim().eq_ignore_ascii_case(row.trim().trim_start_matches('\u{feff}')))
+        });
+        let is_words = |row: &str| {
+            let cells = split(row, delimiter);
+            let is_word = |cell: &Cow<str>| !is_value(cell) && !is_missing(cell);
+            cells
+                .iter()
+                .take(lead + 1)
+                .zip(&filled)
+                .any(|(cell, filled)| is_word(cell) && (*filled || !holds(&cells, lead)))
+        };
+        let is_footer = |start: &usize| {
+            is_words(rows[*start].1)
+                && 2 * rows[*start..].iter().filter(|(_, row)| is_words(row) || is_blank(row)).count()
+                    >= rows.len() - start
+        };
+        let footer = (rows.len().saturating_sub(LONGEST_FOOTER).max(1)..rows.len()).find(is_footer);
+        let footer = footer.map(|start| rows.split_off(start)[0].0);
+        let step = step_above(&above.iter().map(|line| split(line, delimiter)).collect::<Vec<_>>(), decimal);
+        Ok(Self { delimiter, decimal, names: found, filled, rows, step, footer })
     }
 }

@@ -3,46 +3,65 @@
 mod cell;
 mod columns;
 mod layout;
+mod order;
+mod packets;
 #[cfg(test)]
 mod tests;
+mod text;
 mod time;
+#[cfg(feature = "spreadsheets")]
+mod workbook;
 
 use std::path::Path;
 
 pub use cell::Decimal;
 pub use columns::Column;
-pub use layout::decode;
+pub use text::decode;
 pub use time::TimeUnit;
 
+use crate::data::format::take;
 use crate::data::options::Data;
 use crate::data::recording::{Clock, Recording};
+use crate::data::statistics::{median, rounded};
 use crate::{Error, Result, files};
 use columns::Columns;
 use layout::{Layout, split};
+use packets::Packets;
 use time::Times;
 
-const LIMIT_MB: u64 = 1024;
+pub const LIMIT_MB: u64 = 1024;
 
-/// The start of a text, fit to quote in a message.
-fn excerpt(text: &str) -> String {
-    text.chars().take(40).map(|c| if c.is_control() { ' ' } else { c }).collect()
-}
+/// The signal, its imaginary part and the input.
+type Values = [Option<Vec<f64>>; 3];
 
 pub fn read(path: &Path, data: &Data) -> Result<Recording> {
     parse(path, &files::read(path, LIMIT_MB)?, data)
 }
 
-fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
-    let refuse = |cause: String| Error::input(path, cause);
-    let text = layout::decode(bytes).map_err(refuse)?;
-    let layout = Layout::find(&text, data.decimal).map_err(refuse)?;
-    if layout.rows.is_empty() {
-        return Err(refuse("has a header but no samples".into()));
+pub fn read_gzip(path: &Path, data: &Data) -> Result<Recording> {
+    let bytes = take(&mut flate2::read::MultiGzDecoder::new(files::open(path)?), (LIMIT_MB << 20) + 1);
+    let bytes = bytes.map_err(|cause| Error::input(path, cause))?;
+    if bytes.len() as u64 > LIMIT_MB << 20 {
+        return Err(Error::input(path, format_args!("unpacks to more than {LIMIT_MB} MB, the limit for a table")));
     }
-    let columns = Columns::choose(path, &layout, data)?;
-    let (mut times, mut values) = (Vec::new(), columns.values.map(|column| column.map(|_| Vec::new())));
-    let usual = layout.rows.iter().take(50).map(|(_, row)| split(row, layout.delimiter).len()).collect::<Vec<_>>();
-    let usual = crate::data::statistics::median(usual.into_iter().map(|width| width as f64)) as usize;
+    if decode(&bytes).is_err() {
+        return Err(Error::input(path, "holds no table; unpack it first, as with `gunzip --keep`"));
+    }
+    parse(path, &bytes, data)
+}
+
+#[cfg(feature = "spreadsheets")]
+pub fn read_workbook(path: &Path, data: &Data) -> Result<Recording> {
+    let text = workbook::text(path, files::open(path)?, data.dataset.as_deref(), (LIMIT_MB << 20) as usize);
+    parse(path, text.map_err(|cause| Error::input(path, cause))?.as_bytes(), data)
+}
+
+/// The chosen columns' numbers, and each row's time as it was written.
+fn cells(path: &Path, layout: &Layout, columns: &Columns) -> Result<(Values, Vec<String>)> {
+    let refuse = |cause: String| Error::input(path, cause);
+    let (mut times, mut values): (_, Values) = (Vec::new(), columns.values.map(|column| column.map(|_| Vec::new())));
+    let usual = median(layout.rows.iter().take(50).map(|(_, row)| split(row, layout.delimiter).len() as f64)) as usize;
+    let mut out_of_range: Vec<&usize> = Vec::new();
     for (line, row) in &layout.rows {
         let cells = split(row, layout.delimiter);
         if cells.iter().skip(usual.max(layout.filled.len()).max(layout.names.len())).any(|cell| cell::is_value(cell)) {
@@ -50,48 +69,136 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
         }
         let cell = |column: usize| cells.get(column).map_or("", |cell| cell.as_ref());
         for (column, values) in columns.values.into_iter().flatten().zip(values.iter_mut().flatten()) {
-            let value = cell::number(cell(column), layout.decimal)
-                .or_else(|| cell::is_missing(cell(column)).then_some(f64::NAN));
-            let fault =
-                || refuse(format!("line {line}, column {}: `{}` is not a number", column + 1, excerpt(cell(column))));
-            values.push(value.ok_or_else(fault)?);
+            let value = cell::number(cell(column), layout.decimal);
+            if value.is_none() && !cell::is_missing(cell(column)) {
+                let cell = text::excerpt(cell(column));
+                return Err(refuse(format!("line {line}, column {}: `{cell}` is not a number", column + 1)));
+            }
+            out_of_range.extend((value.is_none() && cell::is_out_of_range(cell(column))).then_some(line));
+            values.push(value.unwrap_or(f64::NAN));
         }
         times.extend(columns.time.map(|time| {
-            columns.date.map_or_else(|| cell(time).to_owned(), |date| format!("{} {}", cell(date), cell(time)))
+            let date = columns.date.filter(|_| !cell::is_missing(cell(time)));
+            date.map_or_else(|| cell(time).to_owned(), |date| format!("{} {}", cell(date), cell(time)))
         }));
     }
-    let clock = if times.is_empty() {
-        Clock::Even { start: 0.0, step: data.required_rate(path)?.recip() }
-    } else {
-        let fault = |row: usize, fault: &str| {
-            refuse(format!("line {}: `{}` {fault}", layout.rows[row].0, excerpt(&times[row])))
-        };
-        let mut parsed =
-            Times::parse(&times, layout.decimal, columns.unit).map_err(|row| fault(row, "is not a time"))?;
-        if parsed.seconds.is_sorted_by(|a, b| a > b) {
-            parsed.seconds.reverse();
-            values.iter_mut().flatten().for_each(|values| values.reverse());
+    if let Some(first) = out_of_range.first() {
+        let (name, count) = (path.display(), out_of_range.len());
+        tracing::warn!("{name}: values out of range count as missing: {count}, the first on line {first}");
+    }
+    Ok((values, times))
+}
+
+/// The clock that a table's own times give. `values` are put in step with it.
+fn own_clock(path: &Path, layout: &Layout, mut times: Times, values: &mut Values, data: &Data) -> Result<Clock> {
+    let name = path.display();
+    let mut rows: Vec<usize> = (0..times.seconds.len()).collect();
+    if let Some(mended) = order::mended(&times.seconds, values) {
+        let (repeated, moved) = (rows.len() - mended.len(), mended.windows(2).filter(|pair| pair[0] > pair[1]).count());
+        if moved + 1 < mended.len() {
+            tracing::warn!("{name}: rows were put in order of time ({moved} out of place, {repeated} repeated)");
         }
-        let start = parsed.seconds[0];
-        let own = parsed.clock();
-        match data.rate {
-            Some(rate) if !own.as_ref().is_ok_and(|(clock, _)| (clock.step() * rate - 1.0).abs() < 1e-9) => {
-                if own.is_ok_and(|(clock, _)| (clock.step() * rate - 1.0).abs() > 0.01) {
-                    tracing::warn!(
-                        "{}: --rate {rate} is used in place of the table's times, which disagree",
-                        path.display()
-                    );
-                }
-                Clock::Even { start, step: rate.recip() }
-            }
-            _ => {
-                let advice =
-                    "is not later than the time before it; sort the rows, or give --rate HZ to ignore the times";
-                let (clock, places) = own.map_err(|row| fault(row, advice))?;
-                places.iter().for_each(|places| values.iter_mut().flatten().for_each(|values| spread(values, places)));
-                clock
-            }
+        for column in values.iter_mut().flatten().chain([&mut times.seconds]) {
+            *column = mended.iter().map(|row| column[*row]).collect();
         }
+        rows = mended;
+    }
+    if let Some(clock) = times.rounded_clock() {
+        return Ok(clock);
+    }
+    let signal = values[0].as_deref().unwrap_or_default();
+    if let Some(packets) = Packets::find(&times.seconds).filter(|_| !data.exact_times) {
+        let advice =
+            "give --rate HZ if the samples are evenly spaced, or --set data.exact_times=true if the times are right";
+        let size = packets.usual_size();
+        match packets.are_arrivals(signal) {
+            Some(true) => {
+                tracing::warn!(
+                    "{name}: about {size} rows at a time share a time stamp; their samples are spaced evenly"
+                );
+                times = Times::exact(packets.spaced());
+            }
+            Some(false) => {}
+            None if packets.are_small() => {
+                return Err(Error::input(path, format_args!("has times that come in bursts of {size} rows; {advice}")));
+            }
+            None => tracing::warn!("{name} has times that come in bursts of {size} rows; {advice}"),
+        }
+    }
+    let (clock, places) = times.clock().map_err(|row| {
+        let (line, row) = layout.rows[rows[row]];
+        let advice = "is not later than the row before it; sort the rows, or give --rate HZ to ignore the times";
+        Error::input(path, format_args!("line {line}: `{}` {advice}", text::excerpt(row)))
+    })?;
+    places.iter().for_each(|places| values.iter_mut().flatten().for_each(|values| spread(values, places)));
+    Ok(clock)
+}
+
+/// The clock of a table that has a column of times, unless the user's rate overrides it.
+fn clock(
+    path: &Path,
+    layout: &Layout,
+    columns: &Columns,
+    cells: &[String],
+    values: &mut Values,
+    data: &Data,
+) -> Result<Clock> {
+    let mut times = Times::parse(cells, layout.decimal).map_err(|row| {
+        Error::input(path, format_args!("line {}: `{}` is not a time", layout.rows[row].0, text::excerpt(&cells[row])))
+    })?;
+    if let Some(step) = layout.step.filter(|_| times.counts_rows() && columns.unit.is_none() && data.rate.is_none()) {
+        tracing::info!(
+            "{}: the rows are numbered, and the header gives {} Hz",
+            path.display(),
+            rounded(step.recip(), 6)
+        );
+        return Ok(Clock::Even { start: 0.0, step });
+    }
+    let unit = match times.convert(columns.unit) {
+        Err(cause) if data.rate.is_none() => return Err(Error::input(path, cause)),
+        unit => unit.unwrap_or_default(),
+    };
+    let (first, last) = (times.seconds[0], times.seconds[cells.len() - 1]);
+    let Some(rate) = data.rate else {
+        let clock = own_clock(path, layout, times, values, data)?;
+        let (rate, evenly) = (rounded(clock.step().recip(), 6), if clock.is_even() { "" } else { "about " });
+        tracing::info!("{}: the times are {unit}, which gives {evenly}{rate} Hz", path.display());
+        return Ok(clock);
+    };
+    let mut mended = values.clone();
+    let quietly = tracing::subscriber::NoSubscriber::new();
+    let own = tracing::subscriber::with_default(quietly, || own_clock(path, layout, times.clone(), &mut mended, data));
+    let mismatch = own.as_ref().map_or(f64::NAN, |own| (own.step() * rate - 1.0).abs());
+    if mismatch < 1e-9 {
+        *values = mended;
+        return own;
+    } else if mismatch > 0.01 {
+        tracing::warn!("{}: --rate {rate} is used in place of the table's times, which disagree", path.display());
+    }
+    let is_reversed = first > last && times.seconds.is_sorted_by(|a, b| a >= b);
+    values.iter_mut().flatten().filter(|_| is_reversed).for_each(|values| values.reverse());
+    Ok(Clock::Even { start: if is_reversed { last } else { first }, step: rate.recip() })
+}
+
+fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
+    let refuse = |cause: String| Error::input(path, cause);
+    let text = text::with_whole_rows(decode(bytes).map_err(refuse)?);
+    let layout = Layout::find(&text, data.decimal).map_err(refuse)?;
+    if layout.rows.is_empty() {
+        return Err(refuse("has a header but no samples".into()));
+    }
+    if let Some(line) = layout.footer {
+        tracing::info!("{}: the lines from {line} on are taken for a summary, and passed over", path.display());
+    }
+    let columns = Columns::choose(path, &layout, data)?;
+    let (mut values, times) = cells(path, &layout, &columns)?;
+    let clock = match (times.is_empty(), layout.step.filter(|_| data.rate.is_none())) {
+        (true, Some(step)) => {
+            tracing::info!("{}: the header gives {} Hz", path.display(), rounded(step.recip(), 6));
+            Clock::Even { start: 0.0, step }
+        }
+        (true, None) => Clock::Even { start: 0.0, step: data.required_rate(path)?.recip() },
+        (false, _) => clock(path, &layout, &columns, &times, &mut values, data)?,
     };
     let [samples, quadrature, input] = values;
     Ok(Recording {

@@ -107,12 +107,96 @@ fn faults_name_their_line_and_ambiguity_its_option() {
     );
     assert!(message(table("time,y\n", |k, y| format!("{k} s,{y}"))).contains("`0 s` is not a time"));
     assert!(message(broken(2, "oops,oops")).contains("line 4"));
-    assert!(message(broken(20, "20,inf")).contains("line 22"));
+
     assert!(message(broken(20, "3,0.5")).contains("line 22"));
+    assert!(
+        message(table("t,y\n", |k, y| format!("{},{y}", 7_000_000_000_000 + 4_000_000 * k))).contains("data.time_unit")
+    );
     assert!(message(broken(20, "20,0,5")).contains("line 22 has 3 cells"));
     assert!(message(table("", |k, _| format!("{},{}", k % 7, k % 9))).contains("data.decimal"));
     assert!(message(table("", |_, y| y.to_string())).contains("--rate"));
     assert!(message(String::new()).contains("is empty") && message("words\nonly\n".into()).contains("no numbers"));
+}
+
+#[test]
+fn stamps_since_1970_show_their_unit_and_a_name_may_give_it() {
+    for (name, origin, step) in [
+        ("timestamp", 1.7e12, 4),
+        ("time", 1.7e15, 4000),
+        ("t", 1.7e18, 4_000_000),
+        ("timestampMs", 0.0, 4),
+        ("sensorTimeMicros", 0.0, 4000),
+        ("Time (mS)", 0.0, 4),
+    ] {
+        let recording =
+            with(table(&format!("{name},y\n"), |k, y| format!("{},{y}", origin as usize + step * k)), "").unwrap();
+        assert!(recording.clock.is_even() && (recording.clock.step() - 0.004).abs() < 1e-7, "{name}");
+    }
+}
+
+#[test]
+fn an_oscilloscope_numbers_its_rows_and_gives_the_step_above() {
+    assert_clean(table("X,CH1,Start,Increment,\nSequence,Volt,-6.0e-04,4.0e-03\n", |k, y| format!("{k},{y},")), "");
+    assert_clean(table("Model,X1\nSample Interval (ms),4\nPoint,Volt\n", |k, y| format!("{},{y}", k + 1)), "");
+    assert_clean(table("Sample Rate,250\nPoint,Volt\n", |k, y| format!("{k},{y}")), "");
+}
+
+#[test]
+fn odd_rows_of_a_log_give_the_clean_result() {
+    let row = |k: usize| format!("{:.3},{}", 0.004 * k as f64, value(k));
+    let with_row = |at: usize, odd: String| table("time,y\n", |k, _| if k == at { odd.clone() } else { row(k) });
+    assert_clean(with_row(20, format!("{}\n{}", row(20), row(20))), "");
+    assert_clean(with_row(20, [20, 18, 19, 20].map(row).join("\n")), "");
+    assert_clean(table("time,y\n", |k, _| row(if (20..22).contains(&k) { 41 - k } else { k })), "");
+    assert_clean(table("time,y\n", |k, _| row(59 - k)), "");
+    assert_clean(with_row(20, format!("time,y\n{}", row(20))), "");
+    assert_clean(with_row(59, row(59) + "\n\nSummary\nMean,0.01\nMax,1.0\nEnd of file"), "");
+    for at in [0, 20, 59] {
+        assert_clean(with_row(at, format!(",{}", value(at))), "");
+    }
+    assert_clean(
+        table("\"time\n(s)\",y,note\n", |k, _| row(k) + if k == 7 { ",\"two\n0.5,lines\"" } else { ",5\" disk" }),
+        "",
+    );
+    assert_clean(table("time,y\n", |k, y| format!("10:15:00:{:03},{y}", 4 * k)), "");
+    for word in ["∞", "-Inf", "1.#INF"] {
+        let samples = with(with_row(20, format!("0.080,{word}")), "").unwrap().samples;
+        assert!(samples[20].is_nan() && samples[21] == value(21));
+    }
+}
+
+#[test]
+fn dates_may_begin_with_the_day_or_the_month() {
+    for format in ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d/%m/%y", "%d/%m/%Y %H:%M"] {
+        let day = |k: usize| {
+            (jiff::civil::datetime(2024, 1, 5, 0, 0, 0, 0) + jiff::Span::new().days(k as i64)).strftime(format)
+        };
+        let clock = with(table("date,y\n", |k, y| format!("{},{y}", day(k))), "").unwrap().clock;
+        assert!(clock.is_even() && (clock.step() - 86_400.0).abs() < 1e-6, "{format}");
+    }
+}
+
+#[test]
+fn stamps_of_packets_are_spread_and_true_bursts_are_kept() {
+    let log = |time: &dyn Fn(usize) -> f64, sample: &dyn Fn(usize) -> f64, options: &str| {
+        with(
+            (0..800)
+                .filter(|k| !(400..408).contains(k))
+                .map(|k| format!("{:.6},{}\n", time(k), sample(k)))
+                .collect::<String>(),
+            options,
+        )
+    };
+    let (shared, close) = (|k: usize| 0.04 * (k / 8) as f64, |k: usize| 0.04 * (k / 8) as f64 + 1e-4 * (k % 8) as f64);
+    for recording in [log(&shared, &value, ""), log(&close, &value, "")].map(Result::unwrap) {
+        assert!(recording.clock.is_even() && (recording.clock.step() - 0.005).abs() < 1e-9);
+        assert!(recording.samples[403].is_nan() && recording.samples[799] == value(799));
+    }
+    let seconds: String = (30..2000).map(|k| format!("{:.3},{}\n", (k as f64 / 49.7).floor(), value(k))).collect();
+    assert!((with(seconds, "").unwrap().clock.step() * 49.7 - 1.0).abs() < 1e-3);
+    assert!(!log(&close, &|k| (900.0 * close(k)).sin(), "").unwrap().clock.is_even());
+    assert!(log(&close, &|k| value(k * k), "").unwrap_err().to_string().contains("--rate"));
+    assert!(!log(&close, &|k| value(k * k), "exact_times = true").unwrap().clock.is_even());
 }
 
 proptest! {

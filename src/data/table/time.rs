@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cell::{Decimal, Moment, moment, number, precision};
+use super::cell::{Decimal, Moment, is_missing, moment, number, precision, with_decimal_point};
 use crate::data::recording::Clock;
-use crate::data::statistics::{mean, median};
+use crate::data::statistics::{interpolate, mean, median};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -35,14 +35,17 @@ impl TimeUnit {
         })
     }
 
-    fn seconds(self) -> f64 {
+    pub fn seconds(self) -> f64 {
         [1e-9, 1e-6, 1e-3, 1.0, 60.0, 3600.0, 86_400.0][self as usize]
     }
 }
 
 /// Times in seconds, with how finely they were written.
+#[derive(Clone)]
 pub struct Times {
     pub seconds: Vec<f64>,
+    /// Whether they were dates or clock times, which have no unit to find.
+    are_moments: bool,
     /// The place of the finest digit, and the largest rounding step of any time.
     quantum: [f64; 2],
 }
@@ -52,6 +55,10 @@ fn elapsed(cells: &[String], day_first: bool) -> Result<Vec<f64>, usize> {
     let (mut origin, mut last, mut days) = (None, 0.0, 0.0);
     let mut seconds = Vec::with_capacity(cells.len());
     for (row, cell) in cells.iter().enumerate() {
+        if is_missing(cell) {
+            seconds.push(f64::NAN);
+            continue;
+        }
         let read = moment(cell, day_first).ok_or(row)?;
         let (Moment::Dated(since) | Moment::OfDay(since)) = read;
         let time = (since - *origin.get_or_insert(since)).as_secs_f64();
@@ -64,34 +71,80 @@ fn elapsed(cells: &[String], day_first: bool) -> Result<Vec<f64>, usize> {
     Ok(seconds)
 }
 
+/// Gives each time that is missing one in line with the others.
+fn filled(mut times: Vec<f64>) -> Result<Vec<f64>, usize> {
+    let Some(first_missing) = times.iter().position(|time| time.is_nan()) else { return Ok(times) };
+    let (rows, known): (Vec<f64>, Vec<f64>) =
+        (0..times.len()).filter(|row| !times[*row].is_nan()).map(|row| (row as f64, times[row])).unzip();
+    let last = rows.len().checked_sub(1).filter(|last| *last > 0).ok_or(first_missing)?;
+    let step = (known[last] - known[0]) / (rows[last] - rows[0]);
+    for (row, time) in times.iter_mut().enumerate().filter(|(_, time)| time.is_nan()) {
+        let row = row as f64;
+        *time = interpolate(&rows, &known, row) + step * (row - row.clamp(rows[0], rows[last]));
+    }
+    Ok(times)
+}
+
+/// Seconds since 1970 that a recording may have been made at: from 1998 to 2103.
+const EPOCH: std::ops::Range<f64> = 9e8..4.2e9;
+
 impl Times {
-    /// `Err` is the row of a cell that is not a time.
-    pub fn parse(cells: &[String], decimal: Decimal, unit: TimeUnit) -> Result<Self, usize> {
-        let (place, digits) =
-            cells.iter().map(|cell| precision(cell)).fold((300, 0), |a, b| (a.0.min(b.0), a.1.max(b.1)));
+    /// Times that were not rounded.
+    pub fn exact(seconds: Vec<f64>) -> Self {
+        Self { seconds, are_moments: false, quantum: [0.0; 2] }
+    }
+
+    /// Numbers are left in their own unit. `Err` is the row of a cell that is not a time.
+    pub fn parse(cells: &[String], decimal: Decimal) -> Result<Self, usize> {
+        let given = || cells.iter().filter(|cell| !is_missing(cell));
+        let (place, digits) = given()
+            .map(|cell| precision(&with_decimal_point(cell)))
+            .fold((300, 0), |a, b| (a.0.min(b.0), a.1.max(b.1)));
         let finest = 10f64.powi(place);
-        if number(&cells[0], decimal).is_none() {
-            // Of the two readings of 03/04/2024, the one that spans less time is meant.
-            let span = |times: &[f64]| times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>();
+        if given().next().is_some_and(|cell| number(cell, decimal).is_none()) {
+            // Of the two readings of 03/04/2024, the one without a leap is meant.
+            let leap = |times: &[f64]| times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, f64::max);
             let seconds = match (elapsed(cells, true), elapsed(cells, false)) {
-                (Ok(a), Ok(b)) => {
-                    if span(&a) <= span(&b) {
-                        a
-                    } else {
-                        b
-                    }
-                }
+                (Ok(day_first), Ok(month_first)) if leap(&month_first) < leap(&day_first) => month_first,
                 (Ok(times), _) | (_, Ok(times)) => times,
                 (Err(a), Err(b)) => return Err(a.max(b)),
             };
-            return Ok(Self { seconds, quantum: [finest; 2] });
+            let finest = if given().any(|cell| cell.contains(':')) { finest } else { 1.0 };
+            return Ok(Self { seconds: filled(seconds)?, are_moments: true, quantum: [finest; 2] });
         }
-        let values: Vec<f64> =
-            cells.iter().enumerate().map(|(row, cell)| number(cell, decimal).ok_or(row)).collect::<Result<_, _>>()?;
-        let largest = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+        let value =
+            |(row, cell): (usize, &String)| number(cell, decimal).or(is_missing(cell).then_some(f64::NAN)).ok_or(row);
+        let seconds = filled(cells.iter().enumerate().map(value).collect::<Result<_, _>>()?)?;
+        let largest = seconds.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let coarsest = finest.max(10f64.powf(largest.log10().floor() + f64::from(1 - digits)));
-        let seconds = values.into_iter().map(|value| value * unit.seconds()).collect();
-        Ok(Self { seconds, quantum: [finest, coarsest].map(|quantum| quantum * unit.seconds()) })
+        Ok(Self { seconds, are_moments: false, quantum: [finest, coarsest] })
+    }
+
+    pub fn counts_rows(&self) -> bool {
+        !self.are_moments && self.seconds.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
+    }
+
+    /// Turns the times into seconds, from the unit that is `known` or that their size shows, and says in words what they were.
+    pub fn convert(&mut self, known: Option<TimeUnit>) -> Result<String, String> {
+        if self.are_moments {
+            return Ok("dates or clock times".into());
+        }
+        let size = median(self.seconds.iter().map(|time| time.abs()));
+        let since_1970 = [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns]
+            .into_iter()
+            .find(|unit| EPOCH.contains(&(size * unit.seconds())));
+        let step = median(self.seconds.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
+        let unit = known.or(since_1970).or((size < EPOCH.end || step < 1.0).then_some(TimeUnit::S)).ok_or_else(|| {
+            format!("has times such as {size}, which are hardly seconds; give their unit with --set data.time_unit=ns (or us, ms, s)")
+        })?;
+        self.seconds.iter_mut().chain(&mut self.quantum).for_each(|time| *time *= unit.seconds());
+        let name =
+            ["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"][unit as usize];
+        Ok(match (known, since_1970) {
+            (Some(_), _) => format!("in {name}"),
+            (None, Some(_)) => format!("in {name} since 1970"),
+            (None, None) => format!("taken for {name} (data.time_unit)"),
+        })
     }
 
     /// The even clock on which row k is sample `places[k]`, if that explains the times.
@@ -113,20 +166,20 @@ impl Times {
         lines.into_iter().find(fits).map(|(start, step, _)| Clock::Even { start, step })
     }
 
+    /// The even clock that gives these times, if they were rounded.
+    pub fn rounded_clock(&self) -> Option<Clock> {
+        let steps = || self.seconds.windows(2).map(|pair| pair[1] - pair[0]);
+        let usual = median(steps());
+        // One odd step is a row that was lost or repeated, which rounding can imitate.
+        let is_one_off = steps().filter(|step| (step - usual).abs() > 0.5 * usual).count() == 1;
+        let rows: Vec<f64> = (0..self.seconds.len()).map(|row| row as f64).collect();
+        self.even(&rows, self.quantum[1]).filter(|_| !is_one_off && self.seconds.is_sorted())
+    }
+
     /// The clock, and each row's sample on it if rows were left out. `Err` is a row whose time
     /// does not increase.
     pub fn clock(self) -> Result<(Clock, Option<Vec<usize>>), usize> {
         let steps: Vec<f64> = self.seconds.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        let usual = median(steps.iter().copied());
-        let unusual = steps.iter().filter(|step| (*step - usual).abs() > 0.5 * usual).count();
-        // One odd step is a row that was lost or repeated, which rounding can imitate.
-        let rows: Vec<f64> = (0..self.seconds.len()).map(|row| row as f64).collect();
-        if unusual != 1
-            && steps.iter().all(|step| *step >= 0.0)
-            && let Some(clock) = self.even(&rows, self.quantum[1])
-        {
-            return Ok((clock, None));
-        }
         if let Some(row) = steps.iter().position(|step| *step <= 0.0) {
             return Err(row + 1);
         }

@@ -1,0 +1,205 @@
+//! Files of named arrays: chooses the one that is the recording, and finds its rate among the others.
+
+use std::path::Path;
+
+use super::{MAX_CHANNELS, Stream};
+use crate::data::options::{Data, MAX_SAMPLES};
+use crate::data::recording::Recording;
+
+/// The names of a sample rate and of the time between samples, the most telling first.
+const RATES: [&str; 9] = [
+    "sample_rate",
+    "samplerate",
+    "sampling_rate",
+    "samplingrate",
+    "sample_frequency",
+    "sampling_frequency",
+    "rate",
+    "fs",
+    "sr",
+];
+const STEPS: [&str; 4] = ["xspacing", "dt", "tinterval", "wf_increment"];
+const TIMES: [&str; 5] = ["t", "time", "times", "time_s", "timestamps"];
+
+/// An array that has not been read yet.
+pub struct Entry {
+    /// With the groups that it is in, parted by `/`.
+    pub name: String,
+    pub shape: Vec<u64>,
+}
+
+impl Entry {
+    pub fn count(&self) -> u64 {
+        self.shape.iter().fold(1, |count, length| count.saturating_mul(*length))
+    }
+
+    /// Its group, and its own name in lower case.
+    fn parts(&self) -> (&str, String) {
+        let (group, own) = self.name.rsplit_once('/').unwrap_or(("", &self.name));
+        (group, own.to_lowercase())
+    }
+}
+
+/// Interleaved channels.
+pub struct Array {
+    pub values: Vec<f64>,
+    pub channels: usize,
+    pub complex: bool,
+    pub rate: Option<f64>,
+}
+
+/// The number of channels, and whether they are interleaved in an array that is stored row by row.
+pub fn channels_of(shape: &[u64]) -> Result<(usize, bool), String> {
+    match shape.iter().copied().filter(|length| *length != 1).collect::<Vec<_>>()[..] {
+        [] | [_] => Ok((1, true)),
+        [rows, columns] => Ok((rows.min(columns).min(1 << 16) as usize, rows >= columns)),
+        _ => Err(format!("has the shape {shape:?}; one or two dimensions are needed")),
+    }
+}
+
+/// Interleaves `channels` that follow one another, each of `length` numbers in groups of `group`.
+pub fn interleaved(values: &[f64], channels: usize, length: usize, group: usize) -> Vec<f64> {
+    let at = |k: usize| k / group % channels * length + k / (group * channels) * group + k % group;
+    (0..values.len().min(length) * channels).map(|k| values.get(at(k)).copied().unwrap_or(f64::NAN)).collect()
+}
+
+impl Array {
+    /// From numbers that are stored row by row. The channels lie along the shorter side.
+    pub fn shaped(values: Vec<f64>, shape: &[u64], complex: bool) -> Result<Self, String> {
+        let (channels, is_interleaved) = channels_of(shape)?;
+        let length = values.len().checked_div(channels).ok_or("is empty")?;
+        let values =
+            if is_interleaved { values } else { interleaved(&values, channels, length, 1 + usize::from(complex)) };
+        Ok(Self { values, channels, complex, rate: None })
+    }
+
+    fn frames(&self) -> usize {
+        self.values.len() / (self.channels * (1 + usize::from(self.complex))).max(1)
+    }
+
+    fn stream(self) -> Stream {
+        let (frames, Self { values, channels, complex, rate }) = (Some(self.frames() as u64), self);
+        Stream { rate, channels, complex, frames, blocks: Box::new(std::iter::once(Ok(values))) }
+    }
+}
+
+/// The rate that one of the numbers gives, which `find` looks up by a name in lower case.
+pub fn rate_among(mut find: impl FnMut(&str) -> Option<f64>) -> Option<f64> {
+    STEPS.into_iter().find_map(&mut find).map(f64::recip).or_else(|| RATES.into_iter().find_map(find))
+}
+
+/// Whether a file's long arrays are the channels of one recording, as in TDMS, or may be anything.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Members {
+    Channels,
+    Unrelated,
+}
+
+/// The entries that make the recording.
+fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<Vec<usize>, String> {
+    let matching =
+        |holds: &dyn Fn(&Entry) -> bool| (0..entries.len()).filter(|k| holds(&entries[*k])).collect::<Vec<_>>();
+    let is_long = |entry: &Entry| entry.count() >= Recording::SHORTEST as u64;
+    let mut signals = matching(&|entry| is_long(entry) && !TIMES.contains(&entry.parts().1.as_str()));
+    if signals.is_empty() {
+        signals = matching(&is_long);
+    }
+    let tries = match wanted.map(|name| name.trim_start_matches('/')) {
+        Some(name) => vec![
+            matching(&|entry| entry.name == name),
+            matching(&|entry| entry.name.eq_ignore_ascii_case(&name.replace('.', "/"))),
+            matching(&|entry| entry.parts().1 == name.to_lowercase()),
+        ],
+        None if members == Members::Channels && !signals.is_empty() => return Ok(signals),
+        // GWOSC's files have masks of data quality beside the strain.
+        None => vec![
+            matching(&|entry| entry.name == "strain/Strain"),
+            signals.clone(),
+            matching(&|entry| is_long(entry) && entry.parts().1 == "signal"),
+        ],
+    };
+    tries.into_iter().find(|found| found.len() == 1).ok_or_else(|| {
+        let names: Vec<&str> = signals.iter().take(20).map(|k| entries[*k].name.as_str()).collect();
+        match names[..] {
+            [] => format!("holds no array of {} numbers or more", Recording::SHORTEST),
+            _ => format!("needs --set data.dataset=NAME with one of its data sets: [{}]", names.join(", ")),
+        }
+    })
+}
+
+/// The rate of evenly spaced `times`.
+fn rate_of_times(name: &str, times: &[f64]) -> Result<f64, String> {
+    let step = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
+    let is_even = times.iter().enumerate().all(|(k, time)| (time - times[0] - step * k as f64).abs() < 0.5 * step);
+    let uneven = || format!("has uneven times in `{name}`; save both as a table, or give --rate HZ to ignore them");
+    is_even.then_some(step.recip()).ok_or_else(uneven)
+}
+
+/// The recording among `entries`, which `load` reads by their places.
+pub fn stream(
+    path: &Path,
+    entries: &[Entry],
+    members: Members,
+    data: &Data,
+    mut load: impl FnMut(usize) -> Result<Array, String>,
+) -> Result<Stream, String> {
+    let mut places = chosen(entries, members, data.dataset.as_deref())?;
+    let entry = &entries[places[0]];
+    if let Some(other) = places.iter().find(|k| entries[**k].shape != entry.shape) {
+        let (file, other) = (path.display(), &entries[*other].name);
+        tracing::warn!(
+            "{file}: channels of another length, such as `{other}`, are left out; choose one with --set data.dataset=NAME"
+        );
+        places.retain(|k| entries[*k].shape == entry.shape);
+    }
+    let count = entry.count().saturating_mul(places.len() as u64);
+    if count > MAX_SAMPLES as u64 || places.len() > MAX_CHANNELS {
+        let advice = if places.len() > 1 { "; choose a channel with --set data.dataset=NAME" } else { "" };
+        return Err(format!(
+            "has {count} numbers in the shape {:?}, and the limit is {MAX_SAMPLES}{advice}",
+            entry.shape
+        ));
+    }
+    let mut array = load(places[0])?;
+    let length = array.values.len();
+    for place in &places[1..] {
+        let other = load(*place)?;
+        if (other.values.len(), other.complex, other.rate) != (length, array.complex, array.rate) {
+            return Err("has channels of different kinds or rates; choose one with --set data.dataset=NAME".into());
+        }
+        array.values.extend(other.values);
+    }
+    if places.len() > 1 {
+        array.values = interleaved(&array.values, places.len(), length, 1 + usize::from(array.complex));
+        array.channels = places.len();
+    }
+    if array.rate.is_none() && data.rate.is_none() {
+        let beside = |name: &str, count: u64| {
+            let is_it = |other: &Entry, group: &str| other.parts() == (group, name.into()) && other.count() == count;
+            [entry.parts().0, ""].into_iter().find_map(|group| entries.iter().position(|other| is_it(other, group)))
+        };
+        let mut source = beside("", 0);
+        array.rate = rate_among(|name| {
+            source = beside(name, 1);
+            load(source?).ok()?.values.first().copied()
+        });
+        if array.rate.is_none() {
+            source = TIMES.iter().find_map(|name| beside(name, array.frames() as u64)).filter(|k| *k != places[0]);
+            let times = source.map(|k| Ok::<_, String>((&entries[k].name, load(k)?.values))).transpose()?;
+            array.rate = times
+                .filter(|(_, times)| times.len() > 1)
+                .map(|(name, times)| rate_of_times(name, &times))
+                .transpose()?;
+        }
+        if let Some((source, rate)) = source.zip(array.rate) {
+            tracing::info!(
+                "{}: reading `{}` at {} Hz, as `{}` says",
+                path.display(),
+                entry.name,
+                rate as f32,
+                entries[source].name
+            );
+        }
+    }
+    Ok(array.stream())
+}

@@ -1,0 +1,87 @@
+//! Turns a sound track's packets into samples: Opus through ropus, and all else through symphonia.
+
+use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
+use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
+use symphonia::core::packet::Packet;
+
+use super::kind::TO_WAV;
+
+pub enum Codec {
+    Symphonia(Box<dyn AudioDecoder>),
+    #[cfg(feature = "opus")]
+    Opus {
+        decoder: Box<ropus::OpusMSDecoder>,
+        channels: usize,
+        lead_in: usize,
+    },
+}
+
+/// Interleaved samples.
+pub struct Sound {
+    pub samples: Vec<f64>,
+    pub channels: usize,
+    pub rate: u32,
+}
+
+#[cfg(feature = "opus")]
+const OPUS_RATE: u32 = 48_000;
+
+/// From the header that RFC 7845, §5.1, describes. MP4 keeps its numbers big-endian, under version 0.
+#[cfg(feature = "opus")]
+fn opus(header: &[u8]) -> Option<Codec> {
+    let header = header.strip_prefix(b"OpusHead").unwrap_or(header);
+    let (channels, lead_in) = (*header.get(1)?, super::field(header, 2, 2, header[0] == 0)? as usize);
+    let (streams, coupled, mapping) = match *header.get(10)? {
+        0 => (1, channels.checked_sub(1).filter(|coupled| *coupled < 2)?, &[0, 1][..]),
+        _ => (*header.get(11)?, *header.get(12)?, header.get(13..13 + usize::from(channels))?),
+    };
+    let decoder = ropus::OpusMSDecoder::new(OPUS_RATE as i32, channels.into(), streams.into(), coupled.into(), mapping);
+    Some(Codec::Opus { decoder: Box::new(decoder.ok()?), channels: channels.into(), lead_in })
+}
+
+#[cfg(not(feature = "opus"))]
+fn opus(_: &[u8]) -> Option<Codec> {
+    None
+}
+
+impl Codec {
+    pub fn new(parameters: &AudioCodecParameters) -> Result<Self, String> {
+        if parameters.codec == CODEC_ID_OPUS {
+            let header = parameters.extra_data.as_deref();
+            return header.and_then(opus).ok_or_else(|| format!("holds Opus that cannot be read; {TO_WAV}"));
+        }
+        let decoder = symphonia::default::get_codecs().make_audio_decoder(parameters, &Default::default());
+        decoder.map(Self::Symphonia).map_err(|fault| format!("holds sound that cannot be read ({fault}); {TO_WAV}"))
+    }
+
+    /// The frames at the start that are no part of the sound, if the codec itself says so.
+    pub fn lead_in(&self) -> Option<usize> {
+        match self {
+            Self::Symphonia(_) => None,
+            #[cfg(feature = "opus")]
+            Self::Opus { lead_in, .. } => Some(*lead_in),
+        }
+    }
+
+    pub fn decode(&mut self, packet: &Packet) -> Result<Sound, String> {
+        match self {
+            Self::Symphonia(decoder) => {
+                let (sound, mut samples) = (decoder.decode(packet).map_err(|fault| fault.to_string())?, Vec::new());
+                sound.copy_to_vec_interleaved(&mut samples);
+                Ok(Sound { samples, channels: sound.spec().channels().count(), rate: sound.spec().rate() })
+            }
+            #[cfg(feature = "opus")]
+            Self::Opus { decoder, channels, .. } => {
+                /// 120 ms
+                const LONGEST: usize = 5760;
+                let mut whole = vec![0; LONGEST * *channels];
+                let frames = decoder
+                    .decode24(Some(&packet.data), packet.data.len() as i32, &mut whole, LONGEST as i32, false)
+                    .map_err(|code| format!("Opus error {code}"))?;
+                whole.truncate((frames as usize).saturating_sub(packet.trim_end.get() as usize) * *channels);
+                let samples = whole.into_iter().map(|value| f64::from(value) / f64::from(1 << 23)).collect();
+                Ok(Sound { samples, channels: *channels, rate: OPUS_RATE })
+            }
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! SigMF: samples in one file, and their description in another.
+
+use std::fs::File;
+use std::io::{Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::raw::Encoding;
+use super::{Blocks, MAX_CHANNELS, Stream, gap};
+use crate::data::options::MAX_SAMPLES;
+use crate::{Error, Result, files};
+
+/// Of a description.
+pub const LIMIT_MB: u64 = 64;
+
+/// The description and the samples, given either.
+pub fn pair(path: &Path) -> [PathBuf; 2] {
+    let [meta, data] = ["sigmf-meta", "sigmf-data"].map(|extension| {
+        let is_given = path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+        if is_given { path.to_owned() } else { path.with_extension(extension) }
+    });
+    // Samples in a file of another format are named by the description.
+    let named = || {
+        let json: Value = serde_json::from_slice(&files::read(&meta, LIMIT_MB).ok()?).ok()?;
+        Some(meta.with_file_name(Path::new(json["global"]["core:dataset"].as_str()?).file_name()?))
+    };
+    let data = if data.exists() { data } else { named().unwrap_or(data) };
+    [meta, data]
+}
+
+pub fn open(path: &Path) -> Result<Stream> {
+    let [meta, data] = pair(path);
+    let description = files::read(&meta, LIMIT_MB)?;
+    files::open(&data)?;
+    stream(path, &description, &data, 0..u64::MAX).map_err(|cause| Error::input(&meta, cause))
+}
+
+/// Samples that were recorded without a break.
+struct Capture {
+    /// The frames that were lost before it.
+    lost: u64,
+    bytes: Range<u64>,
+}
+
+/// The captures within `bytes` of a file whose frames have `frame` bytes.
+fn captures(name: &Path, json: &Value, bytes: Range<u64>, frame: u64) -> Result<Vec<Capture>, String> {
+    let listed = json["captures"].as_array().map_or(&[][..], Vec::as_slice);
+    let whole = |object: &Value, key: &str| object[key].as_u64().unwrap_or(0);
+    let end = bytes.end.saturating_sub(whole(&json["global"], "core:trailing_bytes"));
+    let offset =
+        whole(&json["global"], "core:offset").min(listed.first().map_or(0, |first| whole(first, "core:sample_start")));
+    let (mut captures, mut headers, mut lead) = (vec![Capture { lost: 0, bytes: bytes.start..end }], 0u64, None);
+    for (index, capture) in listed.iter().enumerate() {
+        let start = whole(capture, "core:sample_start").saturating_sub(offset);
+        let place = start.saturating_mul(frame).saturating_add(headers).saturating_add(bytes.start).min(end);
+        let header = whole(capture, "core:header_bytes");
+        headers = headers.saturating_add(header);
+        // How far the receiver's count of samples is ahead of the file's.
+        let ahead = capture["core:global_index"].as_u64().map(|global| global.saturating_sub(start));
+        let lost = ahead.map_or(0, |ahead| ahead.saturating_sub(lead.unwrap_or(if index == 0 { ahead } else { 0 })));
+        lead = ahead.or(lead);
+        let last = captures.len() - 1;
+        if place < captures[last].bytes.start.min(end) {
+            return Err("has captures that are not in order of core:sample_start".into());
+        }
+        captures[last].bytes.end = place;
+        captures.push(Capture { lost, bytes: place.saturating_add(header)..end });
+    }
+    let lost = captures.iter().fold(0u64, |lost, capture| lost.saturating_add(capture.lost));
+    if lost > MAX_SAMPLES as u64 {
+        return Err(format!("declares gaps of {lost} samples, and the limit is {MAX_SAMPLES}"));
+    } else if lost > 0 {
+        tracing::warn!("{}: {lost} samples were lost between its captures; they count as missing", name.display());
+    }
+    let is_retuned = listed.windows(2).any(|pair| pair[0]["core:frequency"] != pair[1]["core:frequency"]);
+    if is_retuned || (listed.len() > 1 && lead.is_none() && headers == 0) {
+        tracing::warn!("{} has {} captures, which are read as one", name.display(), listed.len());
+    }
+    Ok(captures)
+}
+
+/// The samples in `bytes` of the file `body`, as `description` has them.
+pub fn stream(name: &Path, description: &[u8], body: &Path, bytes: Range<u64>) -> Result<Stream, String> {
+    let json: Value = serde_json::from_slice(description).map_err(|error| error.to_string())?;
+    let format = json["global"]["core:datatype"].as_str().and_then(Encoding::named);
+    let (encoding, complex) = format.ok_or("global.core:datatype is missing or not a SigMF data type")?;
+    let channels = json["global"]["core:num_channels"].as_u64().unwrap_or(1).min(MAX_CHANNELS as u64 + 1) as usize;
+    let (width, unreadable) =
+        (channels.max(1) * (1 + usize::from(complex)), |error| format!("cannot be read: {error}"));
+    let (length, frame) = (std::fs::metadata(body).map_err(unreadable)?.len(), (width * encoding.bytes) as u64);
+    let captures = captures(name, &json, bytes.start..bytes.end.min(length), frame)?;
+    let size = |capture: &Capture| capture.bytes.end.saturating_sub(capture.bytes.start);
+    let frames = Some(captures.iter().map(|capture| capture.lost + size(capture) / frame).sum());
+    let (name, body) = (name.to_owned(), body.to_owned());
+    let of_capture = move |capture: Capture| {
+        let file = File::open(&body)
+            .and_then(|mut file| file.seek(SeekFrom::Start(capture.bytes.start.min(length))).map(|_| file));
+        let blocks: Blocks = match file {
+            Ok(file) => encoding.blocks(&name, file, width, Some(size(&capture))),
+            Err(error) => Box::new(std::iter::once(Err(unreadable(error)))),
+        };
+        gap(capture.lost, width).chain(blocks)
+    };
+    let (rate, blocks) =
+        (json["global"]["core:sample_rate"].as_f64(), Box::new(captures.into_iter().flat_map(of_capture)));
+    Ok(Stream { rate, channels, complex, frames, blocks })
+}
