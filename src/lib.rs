@@ -31,6 +31,7 @@ mod fitted;
 mod learn;
 mod model;
 mod optimise;
+mod orders;
 mod pipeline;
 mod report;
 pub mod scan;
@@ -43,10 +44,13 @@ pub use config::Config;
 pub use data::recording::Recording;
 pub use error::{Error, Result};
 pub use fitted::alternative::Alternative;
-pub use fitted::model::{Fit, Learned, Model, Status};
+pub use fitted::model::{Fit, Learned, Model, Status, Validation};
 pub use fitted::track::{Estimate, Track};
 pub use learn::Likelihood;
 pub use optimise::objective::Engine;
+pub use orders::speed::Speed;
+pub use orders::tacho::{Tacho, tacho};
+pub use orders::{OrderAnalysis, orders};
 pub use pipeline::tracker::Tracker;
 
 /// The tracing target of progress events.
@@ -63,6 +67,17 @@ pub fn fit(recording: &Recording, config: &Config) -> Result<Fit> {
     let mut fit = pipeline::fit::fit(recording, &config.settings()).map_err(|error| config.blame(error))?;
     fit.model.0.source.input_column = config.sections.data.input_column.clone();
     Ok(fit)
+}
+
+/// Learns one model from several recordings, whose loss is the sum of theirs.
+///
+/// `references` is empty, or has the true speed in each recording. The fit then learns which orders belong
+/// to that shaft, and [`Model::validation`] says how well it does without it.
+///
+/// # Errors
+/// As for [`fit`], and if the recordings are not all of one kind or there are over 256.
+pub fn fit_many(recordings: &[Recording], references: &[Speed], config: &Config) -> Result<Model> {
+    pipeline::many::learn_from(recordings, references, &config.settings()).map_err(|error| config.blame(error))
 }
 
 /// The negative log-likelihood and its gradient at the starting values, timed `repeat` times.

@@ -7,6 +7,7 @@ use toml::Value;
 
 use crate::config::assignment;
 use crate::config::settings::Export;
+use crate::dsp::order::Order;
 use crate::{Config, Engine, Result};
 
 /// Learns how a signal's frequency wanders, and tracks it with honest error bars.
@@ -43,10 +44,12 @@ pub enum Command {
 Examples:
   chirpfit fit engine.wav --band 14:90 --orders 2,4,6
   chirpfit fit samples.txt --rate 1000 --set model.kind=rbpmf
+  chirpfit fit runs/ --channel 1,2,3 --tacho 4 --pulses 2
   chirpfit fit configs/gw150914.toml --set filter.method=ekf")]
     Fit {
-        /// A config (.toml) or a recording
-        input: PathBuf,
+        /// A config (.toml), recordings or folders. Several recordings give one model, and a NAME.track.csv each
+        #[arg(required = true)]
+        inputs: Vec<PathBuf>,
         /// Where to write [default: out/NAME]
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
@@ -67,6 +70,34 @@ Examples:
         /// Where to write
         #[arg(long, value_name = "DIR", default_value = "out")]
         out: PathBuf,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Turn a tachometer's pulses or sine into a speed; write track.csv and plot.png
+    #[command(after_help = "Example:\n  chirpfit tacho run.wav --channel 4 --pulses 2")]
+    Tacho {
+        /// A recording or a config (.toml)
+        input: PathBuf,
+        /// Where to write [default: out/NAME/tacho]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Follow the orders of a shaft; write orders.csv, spectrum.csv, map.png and report.html
+    #[command(after_help = "\
+Examples:
+  chirpfit orders run.wav --speed out/run/track.csv
+  chirpfit orders run.wav --tacho 4 --pulses 2 --orders 1,2,13.37 --export angle")]
+    Orders {
+        /// A recording or a config (.toml)
+        input: PathBuf,
+        /// A table of time_s, and frequency_hz or rpm, such as a track.csv
+        #[arg(long, value_name = "FILE")]
+        speed: Option<PathBuf>,
+        /// Where to write [default: out/NAME/orders]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
         #[command(flatten)]
         options: Options,
     },
@@ -146,21 +177,30 @@ pub struct Options {
     /// Set any key of the config; may be repeated
     #[arg(long, value_name = "SECTION.KEY=VALUE")]
     set: Vec<String>,
-    /// Where the fundamental lies, in Hz
+    /// Where the fundamental lies, in Hz, or such as 900:4500rpm
     #[arg(long, value_name = "LO:HI", value_parser = band, allow_hyphen_values = true)]
-    band: Option<[f64; 2]>,
-    /// The multiples of the fundamental that sound, such as 2,4,6
+    band: Option<String>,
+    /// The multiples of the fundamental that sound, such as 2,4,6 or 1,13.37
     #[arg(long, value_delimiter = ',', value_name = "LIST")]
-    orders: Option<Vec<u32>>,
+    orders: Option<Vec<Order>>,
     /// A time in seconds and a frequency in Hz that the track passes near; may be repeated
     #[arg(long, value_name = "T:HZ", value_parser = point, allow_hyphen_values = true)]
     through: Vec<[f64; 2]>,
     /// The sample rate, for a file that does not give it
     #[arg(long, value_name = "HZ", allow_negative_numbers = true)]
     rate: Option<f64>,
-    /// The channel, counted from 1
+    /// The channel, counted from 1; or several, such as 1,2,3 or all
+    #[arg(long, value_name = "N", value_parser = channels)]
+    channel: Option<Value>,
+    /// A tachometer to learn against: its channel, or its file
+    #[arg(long, value_name = "N|FILE")]
+    tacho: Option<String>,
+    /// The tachometer's pulses in a turn [default: 1]
     #[arg(long, value_name = "N")]
-    channel: Option<u32>,
+    pulses: Option<f64>,
+    /// A table of the true speed to learn against; {stem} stands for each recording's
+    #[arg(long, value_name = "FILE")]
+    reference: Option<String>,
     /// Use the samples from this time on, in seconds
     #[arg(long, value_name = "S", allow_negative_numbers = true)]
     start: Option<f64>,
@@ -183,18 +223,31 @@ fn point(text: &str) -> Result<[f64; 2], &'static str> {
     pair(text).ok_or("expected a time in seconds and a frequency in Hz, such as 2.5:440")
 }
 
-fn band(text: &str) -> Result<[f64; 2], &'static str> {
-    pair(text).ok_or("expected two frequencies in Hz, such as 14:90")
+fn band(text: &str) -> Result<String, &'static str> {
+    crate::config::band(text).map(|_| text.into())
+}
+
+fn channels(text: &str) -> Result<Value, &'static str> {
+    let numbers: Result<Vec<u32>, _> = text.split(',').map(|number| number.trim().parse()).collect();
+    match numbers.as_deref() {
+        Ok([number]) => Ok((*number).into()),
+        Ok(numbers) => Ok(numbers.to_vec().into()),
+        Err(_) if text.eq_ignore_ascii_case("all") => Ok("all".into()),
+        Err(_) => Err("expected a number, a list such as 1,2,3, or all"),
+    }
 }
 
 impl Options {
     pub fn overrides(&self) -> Result<Vec<(String, Value)>> {
         let shortcuts = [
-            ("model.band", self.band.map(|band| band.to_vec().into())),
-            ("model.orders", self.orders.clone().map(Value::from)),
+            ("model.band", self.band.clone().map(Value::from)),
+            ("model.orders", self.orders.as_ref().and_then(|orders| Value::try_from(orders).ok())),
             ("model.through", Value::try_from(&self.through).ok().filter(|_| !self.through.is_empty())),
             ("data.rate", self.rate.map(Value::from)),
-            ("data.channel", self.channel.map(Value::from)),
+            ("data.channel", self.channel.clone()),
+            ("data.tacho", self.tacho.clone().map(|tacho| tacho.parse::<u32>().map_or(tacho.into(), Value::from))),
+            ("data.pulses", self.pulses.map(Value::from)),
+            ("data.reference", self.reference.clone().map(Value::from)),
             ("data.start", self.start.map(Value::from)),
             ("data.stop", self.stop.map(Value::from)),
             ("output.rate", self.row_rate.map(Value::from)),

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use crate::Recording;
-use crate::data::options::Data;
-use crate::data::source;
+use crate::data::options::{Channels, Data};
+use crate::data::{quietly, source};
 use crate::learn::MOST_SAMPLES;
 
 /// More channels than this would take too long.
@@ -22,15 +22,13 @@ fn start_of(path: &Path, data: &Data) -> Option<Recording> {
 
 /// A warning that names the first other channel for which `has_tone` holds.
 pub fn hint(path: &Path, data: &Data, has_tone: impl Fn(&Recording) -> bool) -> Option<String> {
-    let (own, is_chosen_by_name) = (data.channel.unwrap_or(1), data.column.is_some() || !path.is_file());
-    let search = || {
-        let read = |channel: usize| Some((channel, start_of(path, &Data { channel: Some(channel), ..data.clone() })?));
-        (1..=MOST_TRIED)
-            .filter(|channel| *channel != own && !is_chosen_by_name)
-            .map_while(read)
-            .find(|(_, start)| has_tone(start))
+    let own =
+        data.channel.as_ref().map_or(Some(1), Channels::single).filter(|_| data.column.is_none() && path.is_file())?;
+    let read = |channel: usize| {
+        Some((channel, start_of(path, &Data { channel: Some(Channels::One(channel)), ..data.clone() })?))
     };
-    // The file's own warnings have been given once.
-    let (other, _) = tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), search)?;
+    let (other, _) = quietly(|| {
+        (1..=MOST_TRIED).filter(|channel| *channel != own).map_while(read).find(|(_, start)| has_tone(start))
+    })?;
     Some(format!("channel {own} has no tone, but channel {other} has one; choose it with --channel {other}"))
 }

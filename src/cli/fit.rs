@@ -6,13 +6,19 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::arguments::Options;
+use super::batch::Batch;
 use super::terminal::print;
+use crate::config::Sections;
+use crate::data::read::read;
 use crate::data::statistics::rounded;
+use crate::data::{quietly, source};
+use crate::error::require;
+use crate::fitted::structure::Structure;
 use crate::report::figure::Figure;
 use crate::report::summary::describe;
 use crate::report::{exports, html, plot, repeat};
 
-use crate::{Engine, Recording, Result, Status, files};
+use crate::{Config, Engine, Fit, Recording, Result, Status, files, pipeline};
 
 /// `out`, or a folder named after the input.
 pub fn folder(out: Option<PathBuf>, input: &Path) -> PathBuf {
@@ -20,7 +26,7 @@ pub fn folder(out: Option<PathBuf>, input: &Path) -> PathBuf {
 }
 
 /// This command line, quoted for a POSIX shell.
-fn command() -> String {
+pub fn command() -> String {
     let quoted = |word: std::ffi::OsString| {
         let word = word.to_string_lossy().into_owned();
         let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./:=,+".contains(c));
@@ -41,15 +47,59 @@ fn save_config(path: &Path, text: &str, inputs: &[PathBuf]) -> Result<()> {
     files::write(path, text)
 }
 
-pub fn fit(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
-    let (began, out) = (Instant::now(), folder(out, input));
-    let config = options.config(input)?;
-    let (inputs, data) = (config.inputs(), &config.sections.data);
-    let exported: Vec<&str> = config.sections.output.exports.iter().map(|export| export.file_name()).collect();
-    let names = ["model.json", "track.csv", "plot.png", "report.html"].iter().chain(&exported);
+/// The config in the first of `inputs`, or the default one, for the recordings in the rest.
+fn config(inputs: &[PathBuf], options: &Options) -> Result<Config> {
+    let config = options.config(&inputs[0])?;
+    let recordings = &inputs[usize::from(source::extension(&inputs[0]) == "toml")..];
+    let names: Vec<String> = recordings.iter().map(|path| path.display().to_string()).collect();
+    match &names[..] {
+        [] => Ok(config),
+        [name] => config.with([("data.path".to_owned(), name.clone().into())]),
+        _ => config.with([("data.paths".to_owned(), names.into())]),
+    }
+}
+
+/// The files that every fit writes, beside its tracks and exports.
+const FILES: [&str; 3] = ["model.json", "plot.png", "report.html"];
+
+fn save(out: &Path, config: &Config, recording: &Recording, fit: &Fit, inputs: &[PathBuf]) -> Result<()> {
+    fit.model.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    let [model, picture, report] = FILES.map(|name| out.join(name));
+    fit.model.save(model)?;
+    let shown = fit.model.shown(recording);
+    let learned = if let Some(Structure::Polar(surveyed)) = &fit.model.0.model { surveyed.bands[0] } else { None };
+    let figure = Figure::new(&shown, fit, config.settings().model.each_tone()[0].band.or(learned));
+    let (drawn, written) = rayon::join(
+        || plot::save(&picture, &figure, &shown, &fit.track),
+        || html::save(&report, &figure, fit, &command()),
+    );
+    drawn.and(written)?;
+    save_config(&out.join("config.toml"), &repeat::config(config, &fit.model)?, inputs)
+}
+
+/// `more` has the tracks of a fit to several recordings.
+fn tell(out: &Path, fit: &Fit, seconds: f64, more: Option<&Batch>, json: bool) -> Result<()> {
+    if json {
+        let mut object = json!(fit.model.0);
+        (object["seconds"], object["out"]) = (seconds.into(), out.display().to_string().into());
+        more.iter().for_each(|batch| batch.add_to(&mut object));
+        return print(object);
+    }
+    let tracks = more.map_or(String::new(), |batch| batch.table(&fit.model) + "\n\n");
+    print(format_args!(
+        "{}\n{tracks}fitted in {} s; results are in {}",
+        describe(fit),
+        rounded(seconds, 2),
+        out.display()
+    ))
+}
+
+fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
+    let (began, inputs, Sections { data, output, .. }) = (Instant::now(), config.inputs(), &config.sections);
+    let names = output.exports.iter().map(|export| export.file_name()).chain(FILES).chain(["track.csv"]);
     files::spare(&inputs, names.map(|name| out.join(name)))?;
     let recording = config.recording()?;
-    let mut fit = crate::fit(&recording, &config)?;
+    let mut fit = crate::fit(&recording, config)?;
     let seconds = began.elapsed().as_secs_f64();
     if let Some(path) = data.path.as_ref().filter(|_| fit.model.status() == Status::NoTone) {
         let hasty = config.clone().set("optimizer.max_iterations=0")?;
@@ -57,25 +107,42 @@ pub fn fit(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) ->
             |other: &Recording| crate::fit(other, &hasty).is_ok_and(|fit| fit.model.status() != Status::NoTone);
         fit.model.0.warnings.extend(super::channels::hint(path, data, has_tone));
     }
-    fit.model.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    let (saved, tracked) =
+        rayon::join(|| save(out, config, &recording, &fit, &inputs), || fit.track.save(out.join("track.csv")));
+    saved.and(tracked)?;
+    exports::save(out, "", &output.exports, &inputs, &fit.model, &fit.track, || Ok(&recording))?;
+    tell(out, &fit, seconds, None, json)
+}
 
-    fit.model.save(out.join("model.json"))?;
-    fit.track.save(out.join("track.csv"))?;
-    let shown = fit.model.shown(&recording);
-    let figure = Figure::new(&shown, &fit, config.settings().model.each_tone()[0].band);
-    let (drawn, written) = rayon::join(
-        || plot::save(&out.join("plot.png"), &figure, &shown, &fit.track),
-        || html::save(&out.join("report.html"), &figure, &fit, &command()),
-    );
-    drawn.and(written)?;
-    save_config(&out.join("config.toml"), &repeat::config(&config, &fit.model)?, &inputs)?;
-    exports::save(&out, "", &config.sections.output.exports, &inputs, &fit.model, &fit.track, || Ok(&recording))?;
-    if json {
-        let mut object = json!(fit.model.0);
-        (object["seconds"], object["out"]) = (seconds.into(), out.display().to_string().into());
-        return print(object);
+/// The pictures are of the first recording that could be used.
+fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Result<()> {
+    let (began, data) = (Instant::now(), &config.sections.data);
+    let mut batch = Batch::new(paths, config, &config.inputs(), out)?;
+    files::spare(&batch.inputs, FILES.map(|name| out.join(name)))?;
+    let (model, errors) = pipeline::files::learn(&batch.listing.recordings, data, &config.settings())
+        .map_err(|error| config.blame(error))?;
+    let first = errors.iter().position(Option::is_none).unwrap_or(0);
+    let track = batch.run(&model, config, errors, Some(first));
+    let recording = quietly(|| read(&batch.listing.recordings[first], data))?;
+    let fit = Fit { model, track };
+    save(out, config, &recording, &fit, &batch.inputs)?;
+    if batch.listing.recordings.len() == 1 && files::spare(&batch.inputs, [out.join("track.csv")]).is_ok() {
+        fit.track.save(out.join("track.csv"))?;
     }
-    print(format_args!("{}\nfitted in {} s; results are in {}", describe(&fit), rounded(seconds, 2), out.display()))
+    tell(out, &fit, began.elapsed().as_secs_f64(), Some(&batch), json)?;
+    batch.result()
+}
+
+pub fn fit(inputs: &[PathBuf], out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
+    let (config, out) = (config(inputs, options)?, folder(out, &inputs[0]));
+    let data = &config.sections.data;
+    let paths: Vec<PathBuf> = data.path.iter().chain(&data.paths).cloned().collect();
+    require(!data.has_reference() || !paths.is_empty(), "data.tacho", "and data.reference need recordings in files")?;
+    if data.has_reference() || !data.paths.is_empty() || paths.iter().any(|path| path.is_dir()) {
+        fit_many(&config, &paths, &out, json)
+    } else {
+        fit_one(&config, &out, json)
+    }
 }
 
 pub fn likelihood(input: &Path, engine: Engine, repeat: usize, options: &Options, json: bool) -> Result<()> {

@@ -1,10 +1,12 @@
 //! The command line.
 
 mod arguments;
+mod batch;
 mod channels;
 mod eval;
 mod fit;
 mod folders;
+mod orders;
 mod simulate;
 mod sweep;
 mod terminal;
@@ -19,7 +21,9 @@ use arguments::{Arguments, Command};
 
 fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
-        Command::Fit { input, out, options } => fit::fit(&input, out, &options, json),
+        Command::Fit { inputs, out, options } => fit::fit(&inputs, out, &options, json),
+        Command::Tacho { input, out, options } => orders::tacho(&input, out, &options, json),
+        Command::Orders { input, speed, out, options } => orders::orders(&input, speed, out, &options, json),
         Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),
         Command::Eval { input, out, options } => eval::eval(&input, out, &options, json),
         Command::Detect { input, options } => eval::detect(&input, &options, json),

@@ -13,7 +13,8 @@ use crate::{Config, Error, Result};
 
 pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool) -> Result<()> {
     let config = Config::default().with(options.overrides()?)?;
-    let Draw { recording, truth, microphones, .. } = scenario::simulate(name, &config.sections.scenario, seed)?;
+    let Draw { recording, truth, microphones, other_channels, .. } =
+        scenario::simulate(name, &config.sections.scenario, seed)?;
     let times: Vec<f64> = recording.times().collect();
     let columns = [
         ("time_s", Some(&times)),
@@ -25,7 +26,10 @@ pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool
     let columns = columns.into_iter().filter_map(|(name, values)| Some((name.to_owned(), values?)));
     let microphones =
         microphones.iter().zip(1..).map(|(recording, number)| (format!("microphone_{number}"), &recording.samples));
-    let (names, columns): (Vec<_>, Vec<_>) = columns.chain(microphones).unzip();
+    let others = other_channels.iter().zip(2..).map(|(samples, number)| (format!("channel_{number}"), samples));
+    let (truth_column, signals): (Vec<_>, Vec<_>) = columns.partition(|(name, _)| name == "frequency_hz");
+    let (names, columns): (Vec<_>, Vec<_>) =
+        signals.into_iter().chain(others).chain(truth_column).chain(microphones).unzip();
     let save = |path: &Path, chosen: &dyn Fn(&str) -> bool| {
         let chosen: Vec<usize> = (0..names.len()).filter(|column| chosen(&names[*column])).collect();
         let header: Vec<&str> = chosen.iter().map(|column| names[*column].as_str()).collect();

@@ -16,8 +16,15 @@ use crate::{Error, Result, files};
 /// The deepest key that an override may have.
 const MAX_DEPTH: usize = 8;
 /// The sections and keys whose values are paths.
-pub(crate) const PATHS: [(&str, &str); 4] =
-    [("data", "path"), ("data", "folders"), ("eval", "model"), ("score", "truth")];
+pub(crate) const PATHS: [(&str, &str); 7] = [
+    ("data", "path"),
+    ("data", "paths"),
+    ("data", "tacho"),
+    ("data", "reference"),
+    ("data", "folders"),
+    ("eval", "model"),
+    ("score", "truth"),
+];
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -70,6 +77,19 @@ pub(crate) fn assignment(text: &str) -> Result<(String, Value)> {
     Ok((key.into(), literal.unwrap_or_else(|| Value::String(value.into()))))
 }
 
+/// `14:90`, `14:90Hz` or `900:4500rpm` in hertz, and whether it was the last.
+pub(crate) fn band(text: &str) -> Result<([f64; 2], bool), &'static str> {
+    let text = text.to_lowercase();
+    let (is_rpm, numbers) = (text.ends_with("rpm"), text.replace("rpm", "").replace("hz", ""));
+    let ends = numbers
+        .split_once(':')
+        .and_then(|(low, high)| Some([low.trim().parse::<f64>().ok()?, high.trim().parse().ok()?]));
+    let ends = ends
+        .filter(|_| is_rpm || !text.contains("rpm"))
+        .ok_or("expected two frequencies in Hz, such as 14:90, or two speeds, such as 900:4500rpm")?;
+    Ok((ends.map(|end| if is_rpm { end / 60.0 } else { end }), is_rpm))
+}
+
 /// Sets a dotted key. A parameter keeps its bounds and whether it is fixed when given a number, and
 /// its value when given those. A new source of data replaces the old one.
 pub(crate) fn assign(table: &mut Table, key: &str, value: Value) -> Result<()> {
@@ -89,8 +109,8 @@ pub(crate) fn assign(table: &mut Table, key: &str, value: Value) -> Result<()> {
         }
         inner = entry.as_table_mut().ok_or_else(|| Error::setting(key, format_args!("{name} has no keys")))?;
     }
-    if let ["data", "path" | "scenario"] = names[..] {
-        inner.retain(|key, _| !["path", "scenario", "url", "sha256", "folders", "fallback"].contains(&key));
+    if let ["data", "path" | "paths" | "scenario"] = names[..] {
+        inner.retain(|key, _| !["path", "paths", "scenario", "url", "sha256", "folders", "fallback"].contains(&key));
     }
     inner.insert(last.into(), value);
     Ok(())
@@ -138,6 +158,13 @@ impl Config {
 
     pub(crate) fn new(file: Option<PathBuf>, table: Table) -> Result<Self> {
         let mut config = Self { file, table, sections: Sections::default() };
+        if let Some(text) = config.table.get("model").and_then(|model| model.get("band")?.as_str()) {
+            let (band, is_rpm) = band(text).map_err(|cause| config.blame(Error::setting("model.band", cause)))?;
+            assign(&mut config.table, "model.band", band.to_vec().into())?;
+            if is_rpm {
+                assign(&mut config.table, "output.rpm", true.into())?;
+            }
+        }
         config.sections = section("", &config.table).map_err(|error| config.blame(error))?;
         let Sections { data, eval, detect, .. } = &config.sections;
         data.check()
@@ -168,7 +195,7 @@ impl Config {
         let Sections { data, eval, score, .. } = &self.sections;
         let published = data.url.as_deref().and_then(|url| Path::new(url).file_name());
         let copies = data.folders.iter().filter_map(|folder| Some(folder.join(published?)));
-        let recording = data.path.iter().flat_map(|path| crate::data::source::files_of(path));
+        let recording = data.path.iter().flat_map(|path| data.files_of(path));
         recording.chain(copies).chain([&self.file, &eval.model, &score.truth].into_iter().flatten().cloned()).collect()
     }
 

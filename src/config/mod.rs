@@ -5,4 +5,4 @@ mod file;
 pub mod settings;
 
 pub use file::Config;
-pub(crate) use file::{PATHS, Sections, anchor_all, assign, assignment, read_table, section};
+pub(crate) use file::{PATHS, Sections, anchor_all, assign, assignment, band, read_table, section};

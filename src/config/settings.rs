@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::dsp::order::Order;
 use crate::dsp::prepare::Preparation;
 use crate::error::{require, require_positive, require_within};
 use crate::filter::rule::Method;
@@ -42,7 +43,7 @@ pub enum Kind {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct ToneSettings {
-    pub orders: Option<Vec<u32>>,
+    pub orders: Option<Vec<Order>>,
     /// In hertz, of the fundamental.
     pub band: Option<[f64; 2]>,
 }
@@ -51,7 +52,7 @@ pub struct ToneSettings {
 #[serde(default, deny_unknown_fields)]
 pub struct ModelSettings {
     pub kind: Kind,
-    pub orders: Option<Vec<u32>>,
+    pub orders: Option<Vec<Order>>,
     pub band: Option<[f64; 2]>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub tones: Vec<ToneSettings>,
@@ -86,7 +87,7 @@ impl ModelSettings {
 
     /// The tones of a named kind, which have the fundamental alone unless told otherwise.
     pub fn named_tones(&self) -> Vec<Tone> {
-        self.each_tone().into_iter().map(|tone| Tone { orders: tone.orders.unwrap_or(vec![1]) }).collect()
+        self.each_tone().into_iter().map(|tone| Tone { orders: tone.orders.unwrap_or(vec![Order::ONE]) }).collect()
     }
 }
 
@@ -160,6 +161,10 @@ pub enum Export {
     Tone,
     /// The recording without the tone, as WAV
     Residual,
+    /// A row for each stretch where the tone sounds, as a Raven selection table
+    Events,
+    /// The signal at equal steps of the fundamental's angle
+    Angle,
 }
 
 impl Export {
@@ -168,6 +173,8 @@ impl Export {
             Self::F0 => "f0.txt",
             Self::Tone => "tone.wav",
             Self::Residual => "residual.wav",
+            Self::Events => "events.txt",
+            Self::Angle => "angle.csv",
         }
     }
 
@@ -189,6 +196,9 @@ pub struct Output {
     pub lag: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub exports: Vec<Export>,
+    /// Whether summaries and plots give turns a minute.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub rpm: bool,
 }
 
 impl Output {

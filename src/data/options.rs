@@ -12,11 +12,48 @@ use crate::{Error, Result};
 /// The most samples that are held in memory at once.
 pub const MAX_SAMPLES: usize = 200_000_000;
 
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum All {
+    All,
+}
+
+/// Counted from 1.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a channel's number, a list of them, or \"all\"")]
+pub enum Channels {
+    One(usize),
+    Several(Vec<usize>),
+    All(All),
+}
+
+impl Channels {
+    pub fn single(&self) -> Option<usize> {
+        match self {
+            Self::One(channel) => Some(*channel),
+            Self::Several(channels) => channels.first().copied().filter(|_| channels.len() == 1),
+            Self::All(_) => None,
+        }
+    }
+}
+
+/// Where a tachometer's signal is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a channel's number or a file")]
+pub enum Tachometer {
+    Channel(usize),
+    /// On the recording's clock. `{stem}` stands for the recording's.
+    File(PathBuf),
+}
+
 /// Where a recording comes from, and how to read it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Data {
     pub path: Option<PathBuf>,
+    /// Several recordings, or folders of them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub paths: Vec<PathBuf>,
     pub scenario: Option<String>,
     pub seed: Option<u64>,
     pub url: Option<String>,
@@ -32,7 +69,15 @@ pub struct Data {
     /// The array, the channel or the sheet, in a file that has several.
     pub dataset: Option<String>,
     pub rate: Option<f64>,
-    pub channel: Option<usize>,
+    pub channel: Option<Channels>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tacho: Option<Tachometer>,
+    /// In a turn.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pulses: Option<f64>,
+    /// A table of the true speed. `{stem}` stands for the recording's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<PathBuf>,
     pub start: Option<f64>,
     pub stop: Option<f64>,
     pub column: Option<Column>,
@@ -49,7 +94,19 @@ pub struct Data {
 impl Data {
     pub fn check(&self) -> Result<()> {
         self.rate.map_or(Ok(()), |rate| check_rate("data.rate", rate))?;
-        require(self.channel != Some(0), "data.channel", "channels are counted from 1")?;
+        let named = match &self.channel {
+            Some(Channels::One(channel)) => std::slice::from_ref(channel),
+            Some(Channels::Several(channels)) => channels,
+            _ => &[1],
+        };
+        require(!named.is_empty() && !named.contains(&0), "data.channel", "channels are counted from 1")?;
+        require((1..named.len()).all(|k| !named[..k].contains(&named[k])), "data.channel", "lists a channel twice")?;
+        require(self.tacho != Some(Tachometer::Channel(0)), "data.tacho", "channels are counted from 1")?;
+        let is_apart = self.channel.is_none()
+            || matches!(self.channel, Some(Channels::All(_)))
+            || named.iter().all(|channel| self.tacho != Some(Tachometer::Channel(*channel)));
+        require(is_apart, "data.tacho", "is among data.channel too; the model must learn without it")?;
+        require(self.tacho.is_none() || self.reference.is_none(), "data.tacho", "cannot go with data.reference")?;
         let [start, stop] = self.window();
         require(start < stop, "data.start", "must be a number below data.stop")?;
         let timeout = self.timeout.unwrap_or(1.0);
@@ -60,18 +117,49 @@ impl Data {
         [self.start.unwrap_or(f64::NEG_INFINITY), self.stop.unwrap_or(f64::INFINITY)]
     }
 
-    /// The chosen one of `count` channels, counted from 0.
-    pub fn channel_of(&self, path: &Path, count: usize) -> Result<usize> {
-        match self.channel {
-            Some(channel) if channel > count => {
-                Err(Error::input(path, format_args!("has no channel {channel}: it has {count}")))
+    /// The chosen ones of `count` channels, counted from 0. A tachometer's is not among them unless it is named.
+    pub fn channels_of(&self, path: &Path, count: usize) -> Result<Vec<usize>> {
+        let sensors = (1..=count).filter(|channel| self.tacho != Some(Tachometer::Channel(*channel)));
+        let chosen: Vec<usize> = match &self.channel {
+            Some(Channels::One(channel)) => vec![*channel],
+            Some(Channels::Several(channels)) => channels.clone(),
+            Some(Channels::All(_)) => sensors.collect(),
+            None => {
+                let sensors: Vec<usize> = sensors.collect();
+                if let [first, _, ..] = sensors[..] {
+                    tracing::warn!(
+                        "{} has {count} channels; using channel {first} (choose with --channel)",
+                        path.display()
+                    );
+                }
+                sensors.into_iter().take(1).collect()
             }
-            None if count > 1 => {
-                tracing::warn!("{} has {count} channels; using channel 1 (choose with --channel)", path.display());
-                Ok(0)
-            }
-            channel => Ok(channel.unwrap_or(1) - 1),
-        }
+        };
+        let cause = match (chosen.iter().find(|channel| !(1..=count).contains(*channel)), chosen.len()) {
+            (Some(channel), _) => format!("has no channel {channel}: it has {count}"),
+            (_, 0) => "has no channel beside its tachometer".into(),
+            (_, 1..=Recording::MOST_SENSORS) => return Ok(chosen.into_iter().map(|channel| channel - 1).collect()),
+            _ => format!("has {count} channels; choose up to {} with --channel", Recording::MOST_SENSORS),
+        };
+        Err(Error::input(path, cause))
+    }
+
+    /// The file with the tachometer or the reference of the recording at `path`, if they are in one.
+    pub fn reference_file(&self, path: &Path) -> Option<PathBuf> {
+        let pattern =
+            if let Some(Tachometer::File(pattern)) = &self.tacho { pattern } else { self.reference.as_ref()? };
+        Some(
+            pattern.to_string_lossy().replace("{stem}", &path.file_stem().unwrap_or_default().to_string_lossy()).into(),
+        )
+    }
+
+    /// Every file that is read for the recording at `path`.
+    pub fn files_of(&self, path: &Path) -> Vec<PathBuf> {
+        super::format::sigmf::files_of(path).into_iter().chain(self.reference_file(path)).collect()
+    }
+
+    pub fn has_reference(&self) -> bool {
+        self.tacho.is_some() || self.reference.is_some()
     }
 
     /// The rate of a file that does not give its own.

@@ -49,7 +49,7 @@ impl Clock {
     }
 }
 
-/// One channel of real or complex samples. A NaN is a missing sample.
+/// Real or complex samples, of one sensor or of several on one clock. A NaN is a missing sample.
 #[derive(Clone, Debug)]
 pub struct Recording {
     pub(crate) name: String,
@@ -60,14 +60,29 @@ pub struct Recording {
     pub(crate) input: Option<Vec<f64>>,
     /// Set when this is a simulation that stands in for a real recording: why, and how to get that.
     pub(crate) stand_in: Option<String>,
+    /// Further sensors.
+    pub(crate) others: Vec<Self>,
+    /// The channels of its file that it and the others are, counted from 1.
+    pub(crate) numbers: Vec<usize>,
 }
 
 impl Recording {
     /// The fewest samples that can be fitted or tracked.
     pub(crate) const SHORTEST: usize = 16;
+    /// The most channels that are fitted together.
+    pub(crate) const MOST_SENSORS: usize = 16;
 
     pub(crate) fn new(name: impl Into<String>, clock: Clock, samples: Vec<f64>) -> Self {
-        Self { name: name.into(), clock, samples, quadrature: None, input: None, stand_in: None }
+        Self {
+            name: name.into(),
+            clock,
+            samples,
+            quadrature: None,
+            input: None,
+            stand_in: None,
+            others: Vec::new(),
+            numbers: Vec::new(),
+        }
     }
 
     /// Samples taken `rate` times a second, from time 0.
@@ -101,7 +116,32 @@ impl Recording {
         Ok(Self { quadrature: Some(quadrature), ..self })
     }
 
-    /// The samples, or their real parts.
+    /// Adds another sensor's recording of the same source. They share the frequency, and nothing else.
+    ///
+    /// # Errors
+    /// If it has other times, one is complex and the other real, or there would be over 16.
+    pub fn with_channel(mut self, mut other: Self) -> Result<Self> {
+        let is_alike = other.clock == self.clock
+            && other.len() == self.len()
+            && other.quadrature.is_some() == self.quadrature.is_some();
+        let more = std::mem::take(&mut other.others);
+        self.others.extend([other].into_iter().chain(more));
+        if !is_alike || self.others.len() >= Self::MOST_SENSORS {
+            let cause = format_args!(
+                "can have up to {} channels, with the same times and all real or all complex",
+                Self::MOST_SENSORS
+            );
+            return Err(Error::input(&self.name, cause));
+        }
+        Ok(self)
+    }
+
+    /// Each sensor's recording. The first still holds the others.
+    pub(crate) fn channels(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(&self.others)
+    }
+
+    /// The first channel's samples, or their real parts.
     pub fn samples(&self) -> &[f64] {
         &self.samples
     }
@@ -129,6 +169,8 @@ impl Recording {
             quadrature: self.quadrature.as_ref().map(cut),
             input: self.input.as_ref().map(cut),
             stand_in: self.stand_in.clone(),
+            others: self.others.iter().map(|other| other.part(range.clone())).collect(),
+            numbers: self.numbers.clone(),
         }
     }
 
@@ -138,6 +180,7 @@ impl Recording {
             times.extend(more);
         }
         self.samples.extend(next.samples);
+        self.others.iter_mut().zip(next.others).for_each(|(other, more)| other.append(more));
         for (values, more) in [(&mut self.quadrature, next.quadrature), (&mut self.input, next.input)] {
             values.iter_mut().zip(more).for_each(|(values, more)| values.extend(more));
         }
@@ -145,6 +188,7 @@ impl Recording {
 
     /// Refuses a recording that is too short to fit, or holds an infinity.
     pub(crate) fn check(&self) -> Result<()> {
+        self.others.iter().try_for_each(Self::check)?;
         for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
             if let Some(k) = values.iter().position(|value| value.abs() > 1e150) {
                 return Err(Error::input(

@@ -1,7 +1,7 @@
 //! Opens a recording by its format, and hands it out in pieces.
 
 use std::io::{Cursor, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use symphonia::core::io::ReadOnlySource;
 
@@ -43,14 +43,6 @@ pub fn is_recording(path: &Path) -> bool {
     let by_contents = || head(path).ok().filter(|_| path.extension().is_none()).and_then(|head| Kind::signed(&head));
     Kind::named(&extension(path)).or_else(by_contents).is_some_and(|kind| !matches!(kind, Kind::Other(_)))
         && extension(path) != "sigmf-data"
-}
-
-/// Every file that is read for the recording at `path`.
-pub fn files_of(path: &Path) -> Vec<PathBuf> {
-    match Kind::named(&extension(path)) {
-        Some(Kind::Sigmf) => sigmf::pair(path).into(),
-        _ => vec![path.into()],
-    }
 }
 
 /// The format that the user gave.
@@ -172,10 +164,9 @@ fn pieces(
             format_args!("has no named columns: choose among its channels, 1 to {channels}, by number"),
         )),
     };
-    let signal =
-        numbered(&data.column)?.map_or_else(|| data.channel_of(path, channels).map(|channel| group * channel), Ok)?;
-    let (imaginary, input) =
-        (if complex { Some(signal + 1) } else { numbered(&data.imag_column)? }, numbered(&data.input_column)?);
+    let chosen =
+        numbered(&data.column)?.map_or_else(|| data.channels_of(path, channels), |place| Ok(vec![place / group]))?;
+    let (imaginary, input) = (numbered(&data.imag_column)?, numbered(&data.input_column)?);
 
     let (clock, name, width) =
         (Clock::Even { start: 0.0, step: rate.recip() }, path.display().to_string(), group * channels);
@@ -201,8 +192,13 @@ fn pieces(
             let skipped = std::mem::replace(&mut seen, to);
             if from < to {
                 let column = |column: usize| (from..to).map(|k| block[(k - skipped) * width + column]).collect();
-                let piece = Recording::new(&name, clock.part(from..to), column(signal));
-                return Some(Ok(Recording { quadrature: imaginary.map(column), input: input.map(column), ..piece }));
+                let sensor = |channel: &usize| Recording {
+                    quadrature: if complex { Some(group * channel + 1) } else { imaginary }.map(column),
+                    ..Recording::new(&name, clock.part(from..to), column(group * channel))
+                };
+                let (others, numbers) =
+                    (chosen[1..].iter().map(sensor).collect(), chosen.iter().map(|channel| channel + 1).collect());
+                return Some(Ok(Recording { input: input.map(column), others, numbers, ..sensor(&chosen[0]) }));
             }
         }
         None

@@ -4,6 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use crate::data::statistics::{brackets, extent, interpolate, mean, median};
 use crate::dsp::Complex;
+use crate::dsp::order::Order;
 use crate::dsp::series::Series;
 
 /// The correlation of the noise in neighbouring rows, whose Hann kernels overlap by half.
@@ -47,6 +48,18 @@ impl Guide {
         self.phase_after(self.times.partition_point(|known| *known <= time).max(1) - 1, time)
     }
 
+    /// The time at which a guide of positive frequencies has this `phase`.
+    pub fn time_at(&self, phase: f64) -> f64 {
+        let k = self.phases.partition_point(|known| *known <= phase).clamp(1, self.times.len() - 1) - 1;
+        let slope = (self.frequencies[k + 1] - self.frequencies[k]) / (self.times[k + 1] - self.times[k]);
+        let (turns, first) = ((phase - self.phases[k]) / TAU, self.frequencies[k]);
+        self.times[k] + 2.0 * turns / (first + (first * first + 2.0 * slope * turns).max(0.0).sqrt())
+    }
+
+    pub fn knots(&self) -> &[f64] {
+        &self.times
+    }
+
     /// The phase at each of `times`, which increase.
     pub fn phases(&self, times: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
         brackets(&self.times, times).map(|(time, knots)| self.phase_after(knots.start, time))
@@ -61,12 +74,12 @@ impl Guide {
 }
 
 /// Row centres with their kernels' half-widths, about `hop` seconds apart. With `lock`, a hop is a
-/// whole number of the guide's cycles, which puts the kernel's zeros on the other
+/// whole number of so many of the guide's cycles, which puts the kernel's zeros on the other
 /// harmonics and on the mirror images.
-pub fn centres([first, last]: [f64; 2], hop: f64, lock: Option<&Guide>) -> Vec<[f64; 2]> {
+pub fn centres([first, last]: [f64; 2], hop: f64, lock: Option<(&Guide, f64)>) -> Vec<[f64; 2]> {
     let half_at = |time: f64| {
-        let Some(guide) = lock else { return hop };
-        let rate = guide.frequency(time).abs().max(0.02 / hop);
+        let Some((guide, cycles)) = lock else { return hop };
+        let rate = (guide.frequency(time).abs() / cycles).max(if hop > 0.0 { 0.02 / hop } else { 0.0 });
         (hop * rate).round().max(1.0) / rate
     };
     let next = |[time, half]: &[f64; 2]| {
@@ -87,7 +100,7 @@ pub struct Band {
 
 /// The guide's phase with its bend averaged over each row's kernel, and each order's band. A harmonic
 /// `a·cos(jφ + ψ)`, or `a·e^(i(jφ + ψ))`, becomes `a·e^(i(j(φ − guide) + ψ))`.
-pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
+pub fn demodulate(series: &Series, guide: &Guide, orders: &[Order], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
     let (step, ends, before) =
         (series.clock.step(), series.span(), |time: f64| series.clock.before(time, series.len()));
     let [first, end] = extent(centres.iter().flat_map(|[centre, half]| [centre - half, centre + half])).map(before);
@@ -103,7 +116,9 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[u32], centres: &[[f6
             let weight = kernel * series.weights[k];
             (total, squares, lead) =
                 (total + weight, squares + weight * kernel, lead + weight * (phase - reference - speed * offset));
-            sums.iter_mut().zip(orders).for_each(|(sum, order)| *sum += series.values[k] * weight * turn.powu(*order));
+            sums.iter_mut()
+                .zip(orders)
+                .for_each(|(sum, order)| *sum += series.values[k] * weight * order.turned(-phase, turn));
         }
         let is_whole = squares > 0.0 && centre - 0.9 * half >= ends[0] && centre + 0.9 * half <= ends[1];
         phases.push(reference + if is_whole { lead / total } else { 0.0 });

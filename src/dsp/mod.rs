@@ -1,9 +1,12 @@
 //! Floors, spectrograms, demodulation and resampling. Nothing here decides what the tone is.
 
 pub mod baseband;
+pub mod channels;
 pub mod floor;
 mod missing;
+pub mod order;
 pub mod prepare;
+pub mod resample;
 pub mod series;
 pub mod spectrogram;
 pub mod spectrum;

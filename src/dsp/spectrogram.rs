@@ -20,6 +20,8 @@ pub struct Samples {
     /// The first sample's time, and the time between samples.
     pub start: f64,
     pub step: f64,
+    /// Further sensors on the same clock.
+    pub others: Vec<Self>,
 }
 
 impl Samples {
@@ -37,6 +39,7 @@ impl Samples {
             complex: series.complex,
             start: series.clock.time(0),
             step: series.clock.step(),
+            others: Vec::new(),
         }
     }
 
@@ -152,7 +155,30 @@ impl Framing {
 
     /// Gives `visit` the natural logarithm of the power in the frame about each of `centres`, with the
     /// frame's number. Blank frames are left out. `glide` is as for [`taps`].
+    ///
+    /// The powers of several sensors are added, each over its own level in that frame, so that one that is drowned adds only a little noise.
     pub fn log_spectra(&self, samples: &Samples, centres: &[usize], glide: f64, mut visit: impl FnMut(usize, &[f32])) {
+        const AT_ONCE: usize = 128;
+        if samples.others.is_empty() {
+            return self.of_sensor(samples, centres, glide, &mut visit);
+        }
+        for (group, centres) in centres.chunks(AT_ONCE).enumerate() {
+            let mut sums = vec![Vec::new(); centres.len()];
+            for sensor in std::iter::once(samples).chain(&samples.others) {
+                self.of_sensor(sensor, centres, glide, &mut |frame, logs| {
+                    let level = logs.iter().sum::<f32>() / logs.len() as f32;
+                    sums[frame].resize(logs.len(), 0.0);
+                    sums[frame].iter_mut().zip(logs).for_each(|(sum, log)| *sum += (log - level).exp());
+                });
+            }
+            for (frame, sums) in sums.iter_mut().enumerate().filter(|(_, sums)| !sums.is_empty()) {
+                sums.iter_mut().for_each(|sum| *sum = rough_ln(*sum + 1e-30));
+                visit(group * AT_ONCE + frame, sums);
+            }
+        }
+    }
+
+    fn of_sensor(&self, samples: &Samples, centres: &[usize], glide: f64, visit: &mut dyn FnMut(usize, &[f32])) {
         let fft = FftPlanner::new().plan_fft_forward(self.size);
         let (taps, mut frame) = (taps(self.length, glide), Vec::new());
         let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];

@@ -73,6 +73,7 @@ fn thinned(recording: &Recording, factor: usize, range: Range<usize>) -> Recordi
     let clock = Clock::Even { start: recording.clock.time(range.start), step: recording.clock.step() * factor as f64 };
     Recording {
         quadrature: recording.quadrature.as_ref().map(thin),
+        others: recording.others.iter().map(|other| thinned(other, factor, range.clone())).collect(),
         ..Recording::new(&recording.name, clock, thin(&recording.samples))
     }
 }

@@ -15,6 +15,7 @@ mod search;
 use crate::Recording;
 use crate::config::evaluation::EvalOptions as Options;
 use crate::config::settings::Settings;
+use crate::dsp::order::Order;
 use crate::dsp::series::Series;
 use scenario::Prior;
 
@@ -39,13 +40,13 @@ impl Task<'_> {
         self.recording.clock.step()
     }
 
-    fn orders(&self) -> Vec<u32> {
+    fn orders(&self) -> Vec<Order> {
         self.settings.model.named_tones().swap_remove(0).orders
     }
 
     /// The band, or all that the highest order allows.
     fn band(&self) -> [f64; 2] {
-        let limit = 0.5 / (self.step() * f64::from(self.orders().into_iter().max().unwrap_or(1)));
+        let limit = 0.5 / (self.step() * f64::from(self.orders().into_iter().max().unwrap_or(Order::ONE)));
         let [low, high] = self.settings.model.each_tone()[0]
             .band
             .unwrap_or([if self.recording.quadrature.is_some() { -limit } else { 0.0 }, limit]);

@@ -135,7 +135,7 @@ fn identity(config: &Config, digests: &mut HashMap<PathBuf, String>) -> Result<S
             entries.push(format!("{key}={}", value.as_integer().map_or(value, |whole| Value::Float(whole as f64))));
             continue;
         };
-        for path in crate::data::source::files_of(path) {
+        for path in crate::data::options::Data::default().files_of(path) {
             if !digests.contains_key(&path) {
                 digests.insert(path.clone(), file_digest(&path)?);
             }
@@ -148,6 +148,11 @@ fn identity(config: &Config, digests: &mut HashMap<PathBuf, String>) -> Result<S
 
 /// Refuses a cell whose data cannot be had, or whose method or parameters do not fit them.
 fn check(config: &Config) -> Result<()> {
+    require(
+        !config.sections.data.has_reference(),
+        "data.reference",
+        "a sweep does not learn against one; to score, use score.truth",
+    )?;
     let draw = config.draw()?;
     require(draw.recording.stand_in.is_none(), "data.fallback", "a sweep does not run on a stand-in for its data")?;
     draw.recording.check().and_then(|()| config.sections.score.truth(&draw))?;

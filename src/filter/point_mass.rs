@@ -6,6 +6,7 @@
 use std::f64::consts::TAU;
 
 use super::student;
+use crate::dsp::order::Order;
 use crate::model::matern::mean_decay;
 use crate::model::parameter::Columns;
 use crate::model::rbpmf::{Parts, Rbpmf, Values, Variant};
@@ -20,7 +21,7 @@ const LEAST_WEIGHT: f64 = 1e-100;
 ///   one, its value, and its imaginary part
 #[derive(Clone, Debug)]
 pub struct PointMass {
-    pub orders: Vec<u32>,
+    pub orders: Vec<Order>,
     pub parts: Parts,
     pub merges_first: bool,
     pub even: bool,

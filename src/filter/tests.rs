@@ -23,7 +23,7 @@ const DT: f64 = 0.002;
 const VALUES: [f64; 9] = [0.8, 0.7, 0.5, 0.3, 2.0, 7.0, 5.0, 0.2, 0.1];
 
 fn filter(method: Method) -> Filter {
-    let tones = vec![Tone { orders: vec![1] }];
+    let tones = vec![Tone { orders: vec![1.into()] }];
     let model = GpSde { tones, smoothness: Smoothness::default(), link: Link::Softplus, damping: Damping::Shared };
     Filter { model, method, even: true, complex: false }
 }
@@ -83,7 +83,8 @@ fn so_does_every_smoothness_link_and_layout() {
         check_filter(&filter, &[0.8, 0.7, 0.5, 0.3, 0.5, 2.0, 1.5, 0.2, 0.1]);
     }
     let mut filter = Filter { complex: true, ..filter(Method::Marginal) };
-    filter.model.tones = vec![Tone { orders: vec![1, 3] }, Tone { orders: vec![2] }];
+    filter.model.tones =
+        vec![Tone { orders: vec![1.into(), 3.into()] }, Tone { orders: vec![crate::dsp::order::Order(2.4)] }];
     filter.model.damping = Damping::Each;
     check_filter(&filter, &[&[0.4], &VALUES[..8], &VALUES].concat());
 }

@@ -9,7 +9,7 @@ pub struct Alternative {
     /// The lowest and the highest frequency of its fundamental.
     pub range_hz: [f64; 2],
     /// The multiples of that which sound.
-    pub orders: Vec<u32>,
+    pub orders: Vec<f64>,
     /// Its evidence over the chosen tone's, where each is the logarithm of a Bayes factor against the background.
     pub evidence_ratio: f64,
     /// The probability that it is the right one where the two differ. It is 0 for one that was ruled out, such as a steady line.

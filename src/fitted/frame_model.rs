@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::dsp::order::Order;
 use crate::error::require;
 
 /// How many sizes of step the frequency has to choose from.
@@ -45,7 +46,7 @@ pub struct Landing {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FrameModel {
     /// The orders that are looked at, from the lowest. Some may have been learned to be silent.
-    pub orders: Vec<u32>,
+    pub orders: Vec<Order>,
     /// One for each window. The first sets the frames and the grid.
     pub profiles: Vec<Profile>,
     /// In cells of one over the window, at the highest order.
@@ -78,7 +79,7 @@ impl FrameModel {
         let Moves { steps, jump, switch } = &self.moves;
         let holds = (1..=32).contains(&self.orders.len())
             && self.orders.is_sorted_by(|a, b| a < b)
-            && self.orders.iter().all(|order| (1..=crate::model::MAX_ORDER).contains(order))
+            && self.orders.iter().all(|order| (0.01..=crate::model::MAX_ORDER.into()).contains(&order.0))
             && (1..=4).contains(&self.profiles.len())
             && self.profiles.iter().all(is_sound)
             && (1e-3..=2.0).contains(&self.temper)

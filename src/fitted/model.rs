@@ -62,6 +62,24 @@ pub(crate) struct Source {
     /// Set if a simulation stood in for the real recording.
     pub simulated: Option<String>,
     pub input_column: Option<Column>,
+    /// The channels that `track` reads, counted from 1, if there were several or a tachometer.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub channels: Vec<usize>,
+    /// All that were learned from, if that was not just one. The other fields are of the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub recordings: Vec<String>,
+}
+
+/// How a model that was learned against a reference tracks without it, on data that the fit left out.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Validation {
+    /// The root mean square error.
+    pub rmse_hz: f64,
+    /// The median error, as a share of the speed.
+    pub median_error: f64,
+    /// The share of the time in which the error is at most 1 %.
+    pub within_1_percent: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -85,6 +103,11 @@ pub(crate) struct Contents {
     /// `None` in a model of the first release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub alternatives: Option<Vec<Alternative>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub validation: Option<Validation>,
+    /// Whether summaries and plots give turns a minute.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub rpm: bool,
 }
 
 /// What was learned, before it is exported.
@@ -118,6 +141,8 @@ impl Model {
             span_s: recording.span(),
             simulated: recording.stand_in.clone(),
             input_column: None,
+            channels: if recording.others.is_empty() { Vec::new() } else { recording.numbers.clone() },
+            recordings: Vec::new(),
         };
         Self(Contents {
             format_version: FORMAT_VERSION,
@@ -133,10 +158,13 @@ impl Model {
             evaluations: 0,
             warnings: Vec::new(),
             alternatives: Some(Vec::new()),
+            validation: None,
+            rpm: false,
         })
     }
 
-    pub(crate) fn new(recording: &Recording, Outcome { structure, preparation, optimum }: Outcome) -> Self {
+    /// The same recording's model, with what was learned.
+    pub(crate) fn with(self, Outcome { structure, preparation, optimum }: Outcome) -> Self {
         let learned = |(parameter, std_error): (&Parameter, &Option<f64>)| {
             let Parameter { name, value, fixed, unit, .. } = parameter.clone();
             (
@@ -158,7 +186,7 @@ impl Model {
             sigma_points: optimum.sigma_points,
             nll: Some(optimum.nll),
             evaluations: optimum.evaluations,
-            ..Self::empty(recording).0
+            ..self.0
         })
     }
 
@@ -228,6 +256,11 @@ impl Model {
     /// The other tones that the fit could have chosen.
     pub fn alternatives(&self) -> &[Alternative] {
         self.0.alternatives.as_deref().unwrap_or_default()
+    }
+
+    /// How it tracks without the reference that it was learned against, if there was one.
+    pub fn validation(&self) -> Option<Validation> {
+        self.0.validation
     }
 
     /// The parameters in the order of the structure's program.

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::frame_model::FrameModel;
 use crate::Result;
+use crate::dsp::order::Order;
 use crate::dsp::prepare::Preparation;
 use crate::error::require;
 use crate::model::matern::Smoothness;
@@ -86,7 +87,12 @@ impl Surveyed {
     /// The highest frequency that can matter, if that is known.
     pub fn top(&self) -> Option<f64> {
         let highest = |tone: &Tone| {
-            tone.orders.iter().copied().chain(self.orders_found.then_some(HIGHEST_ORDER)).max().unwrap_or(1)
+            tone.orders
+                .iter()
+                .copied()
+                .chain(self.orders_found.then_some(HIGHEST_ORDER.into()))
+                .max()
+                .unwrap_or(Order::ONE)
         };
         top(self.bands.iter().copied().zip(self.model.tones.iter().map(highest)))
     }
@@ -107,7 +113,7 @@ pub fn check_windows([shortest, longest]: [f64; 2]) -> Result<()> {
 }
 
 /// The highest frequency that tones with these bands and highest orders can reach, if each has a band.
-pub fn top(tones: impl Iterator<Item = (Option<[f64; 2]>, u32)>) -> Option<f64> {
+pub fn top(tones: impl Iterator<Item = (Option<[f64; 2]>, Order)>) -> Option<f64> {
     tones
         .map(|(band, order)| band.map(|[low, high]| high.max(-low) * f64::from(order)))
         .try_fold(0.0, |top: f64, own| Some(top.max(own?)))

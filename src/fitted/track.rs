@@ -32,6 +32,8 @@ pub struct Estimate {
     /// The probability that this is the right line and the right multiple, if the tone sounds. Where it
     /// is under 0.95, the interval takes in the rival.
     pub confidence: f64,
+    /// The fundamental's phase in turns, counted from the start of the track.
+    pub cycles: f64,
 }
 
 impl Estimate {
@@ -42,7 +44,17 @@ impl Estimate {
         // The mean of a very skewed g(V) can lie outside its quantiles.
         let lower_hz = link.frequency(mean - Z_95 * sd).min(frequency_hz);
         let upper_hz = link.frequency(mean + Z_95 * sd).max(frequency_hz);
-        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude: 0.0, signal: 0.0, presence: 1.0, confidence: 1.0 }
+        Self {
+            frequency_hz,
+            lower_hz,
+            upper_hz,
+            sd_hz,
+            amplitude: 0.0,
+            signal: 0.0,
+            presence: 1.0,
+            confidence: 1.0,
+            cycles: 0.0,
+        }
     }
 
     /// `share` of the way from one estimate to another.
@@ -57,9 +69,9 @@ impl Estimate {
             return if other.presence < 0.5 { *own } else { doubtful };
         }
         let (from, to) = (from.fields(), to.fields());
-        let [frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence] =
+        let [frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence, cycles] =
             std::array::from_fn(|k| from[k] + share * (to[k] - from[k]));
-        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence }
+        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence, cycles }
     }
 
     /// The same, with the spread of a mixture in which each of `others` has its weight, and this has the rest.
@@ -83,7 +95,7 @@ impl Estimate {
     }
 
     /// The fields, in the order of [`Self::NAMES`].
-    pub(crate) fn fields(&self) -> [f64; 8] {
+    pub(crate) fn fields(&self) -> [f64; 9] {
         [
             self.frequency_hz,
             self.lower_hz,
@@ -93,11 +105,22 @@ impl Estimate {
             self.signal,
             self.presence,
             self.confidence,
+            self.cycles,
         ]
     }
 
-    pub(crate) const NAMES: [&str; 8] =
-        ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence", "confidence"];
+    pub(crate) const NAMES: [&str; 9] =
+        ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence", "confidence", "cycles"];
+}
+
+/// Counts the rows' cycles from 0. `turned` may know the turns on the way to a row from the phase. It is
+/// believed if the frequencies agree with it, and otherwise they are integrated.
+pub(crate) fn count_cycles(times: &[f64], rows: &mut [Estimate], turned: impl Fn(usize) -> Option<f64>) {
+    for row in 1..rows.len() {
+        let rough = 0.5 * (rows[row - 1].frequency_hz + rows[row].frequency_hz) * (times[row] - times[row - 1]);
+        rows[row].cycles = rows[row - 1].cycles
+            + turned(row).filter(|turns| (turns - rough).abs() <= 0.05 * rough.abs()).unwrap_or(rough);
+    }
 }
 
 /// The estimates of each fundamental at a list of times. It has no rows if no tone was found.
@@ -145,6 +168,12 @@ impl Track {
     /// [`crate::Tracker`]'s tracks only the last has any, and they are of the whole stream.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The row that is nearest to `time`.
+    pub(crate) fn nearest(&self, time: f64) -> usize {
+        let later = self.times.partition_point(|known| *known < time).min(self.times.len() - 1);
+        later - usize::from(later > 0 && time - self.times[later - 1] < self.times[later] - time)
     }
 
     pub(crate) fn empty() -> Self {

@@ -9,9 +9,11 @@ pub mod start;
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::config::settings::{Kind, Settings};
+use crate::data::statistics::extent;
 use crate::dsp::prepare::Preparation;
 use crate::dsp::series::Series;
 use crate::fitted::model::Outcome;
@@ -116,19 +118,55 @@ pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, re
     Ok(Likelihood { nll: result.0, gradient, seconds, compile_seconds })
 }
 
-/// Learns a GP-SDE model or an RBPMF.
-pub fn learn(recording: &Recording, settings: &Settings) -> Result<Option<Outcome>> {
-    let Some((series, preparation)) = prepared(recording, settings) else { return Ok(None) };
-    let minimise = |Problem { structure, parameters, objective }: Problem| {
+/// The loss of a GP-SDE model or an RBPMF on a prepared series.
+pub fn objective(structure: &Structure, series: &Series) -> Result<Objective> {
+    match structure {
+        Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, Engine::Compiled),
+        Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled),
+        Structure::Polar(_) => Err(needs_survey()),
+    }
+}
+
+pub fn needs_survey() -> Error {
+    Error::setting("model.kind", "the polar model works on a recording, not on a prepared series")
+}
+
+/// Learns a GP-SDE model or an RBPMF whose loss is the sum over `recordings`. The first gives the starts.
+pub fn learn(recordings: &[&Recording], settings: &Settings) -> Result<Option<Outcome>> {
+    let all: Vec<(Series, Preparation)> =
+        recordings.par_iter().filter_map(|recording| prepared(recording, settings)).collect();
+    let Some(((series, preparation), others)) = all.split_first() else { return Ok(None) };
+    let mut settings = settings.clone();
+    if settings.model.kind == Kind::Rbpmf && settings.model.each_tone()[0].band.is_none() && !others.is_empty() {
+        let bands: Vec<[f64; 2]> =
+            all.par_iter().map(|(series, _)| rbpmf::band_of(series, &settings)).collect::<Result<_>>()?;
+        settings.model.band = Some(extent(bands.into_iter().flatten()));
+    }
+    let minimise = |Problem { structure, parameters, objective: first }: Problem| {
+        let rest = others.iter().map(|(series, _)| objective(&structure, series));
+        let objectives: Vec<Objective> = std::iter::once(Ok(first)).chain(rest).collect::<Result<_>>()?;
         let learns = parameters.iter().any(|parameter| !parameter.fixed);
         let function = |values: &[f64]| {
-            if learns { objective.evaluate(values) } else { Ok((objective.value(values)?, Vec::new())) }
+            let term = |objective: &Objective| {
+                if learns { objective.evaluate(values) } else { Ok((objective.value(values)?, Vec::new())) }
+            };
+            let add = |sum: (f64, Vec<f64>), term: (f64, Vec<f64>)| {
+                (sum.0 + term.0, sum.1.iter().zip(term.1).map(|(a, b)| a + b).collect())
+            };
+            // They are added in their order, so that the sum does not depend on the threads.
+            Ok(objectives
+                .par_iter()
+                .map(term)
+                .collect::<Result<Vec<_>>>()?
+                .into_iter()
+                .reduce(add)
+                .expect("there is a recording"))
         };
         let optimum = Descent::new(&function, &parameters)?.finish(settings.optimizer.max_iterations, 1e-6)?;
         Ok::<_, Error>(Outcome { structure, preparation: preparation.clone(), optimum })
     };
-    let first = minimise(problem(&series, settings, Engine::Compiled)?)?;
-    let Some(finer) = rbpmf::refined(&first, &series).filter(|_| settings.model.grid.is_none()) else {
+    let first = minimise(problem(series, &settings, Engine::Compiled)?)?;
+    let Some(finer) = rbpmf::refined(&first, series).filter(|_| settings.model.grid.is_none()) else {
         return Ok(Some(first));
     };
     let mut second = minimise(finer?)?;

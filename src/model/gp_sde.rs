@@ -14,6 +14,7 @@ use super::link::Link;
 use super::matern::{Smoothness, mean_decay};
 use super::parameter::{Columns, Domain, Parameter};
 use super::rotation::Rotation;
+use crate::dsp::order::Order;
 use crate::scan::algebra::{Algebra, Matrix, beside, block_diagonal, identity, mask, matrix, scalar};
 
 /// Whether the harmonics of a tone share λ.
@@ -50,7 +51,7 @@ pub enum Coordinate {
     /// The first (`part` 0) or second coordinate of a phasor.
     Phasor {
         tone: usize,
-        order: u32,
+        order: Order,
         part: usize,
     },
     Process {
@@ -142,7 +143,7 @@ impl GpSde {
 
 /// One tone's parameters as tensors.
 struct ToneValues {
-    orders: Vec<u32>,
+    orders: Vec<Order>,
     /// One for each phasor coordinate, `[2J, 1]`.
     lambda: Matrix,
     b_squared: Matrix,
@@ -261,8 +262,13 @@ impl Dynamics {
         let angles = self.link.apply(self.process_values(points)) * (dt.clone() * TAU);
         let still = Rotation::by(matrix(&dt.device(), [points.dims()[0], self.smoothness.dimension()], |_, _| 0.0));
         Rotation::beside(self.tones.iter().enumerate().flat_map(|(index, tone)| {
-            let fundamental = Rotation::by(angles.column(index));
-            let phasors = tone.orders.iter().flat_map(move |order| vec![fundamental.repeated(*order); 2]);
+            let (angle, fundamental) = (angles.column(index), Rotation::by(angles.column(index)));
+            let phasors = tone.orders.iter().flat_map(move |order| {
+                let own = order
+                    .whole()
+                    .map_or_else(|| Rotation::by(angle.clone() * order.0), |whole| fundamental.repeated(whole));
+                vec![own; 2]
+            });
             phasors.chain([still.clone()])
         }))
     }

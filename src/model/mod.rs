@@ -11,6 +11,7 @@ pub mod rotation;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::dsp::order::Order;
 use crate::error::{require, require_within};
 
 /// The most harmonics of all tones together.
@@ -24,18 +25,23 @@ pub const MAX_TONES: usize = 4;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tone {
     /// The multiples of the fundamental that sound.
-    pub orders: Vec<u32>,
+    pub orders: Vec<Order>,
 }
 
 impl Tone {
+    pub fn check_orders(orders: &[Order]) -> Result<()> {
+        for (k, order) in orders.iter().enumerate() {
+            require_within("model.orders", order.0, 0.01..=MAX_ORDER.into())?;
+            require(!orders[..k].contains(order), "model.orders", format_args!("lists {order} twice"))?;
+        }
+        Ok(())
+    }
+
     pub fn check(tones: &[Self]) -> Result<()> {
         require_within("the number of model.tones", tones.len(), 1..=MAX_TONES)?;
         for Self { orders } in tones {
             require_within("the number of model.orders", orders.len(), 1..=MAX_HARMONICS)?;
-            for (k, order) in orders.iter().enumerate() {
-                require_within("model.orders", *order, 1..=MAX_ORDER)?;
-                require(!orders[..k].contains(order), "model.orders", format_args!("lists {order} twice"))?;
-            }
+            Self::check_orders(orders)?;
         }
         let harmonics = tones.iter().map(|tone| tone.orders.len()).sum();
         require_within("the number of model.orders of all tones", harmonics, 1..=MAX_HARMONICS)

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Tone;
 use super::matern::{Smoothness, mean_decay};
 use super::parameter::{Columns, Domain, Parameter};
+use crate::dsp::order::Order;
 use crate::scan::algebra::{Algebra, Matrix, beside, block_diagonal, identity, mask, matrix, scalar};
 
 /// The variance of a phase that is not known: its density at the peak is about that of a uniform one.
@@ -214,7 +215,7 @@ impl Dynamics {
         for ((values, Places { rest, .. }), Tone { orders }) in
             self.tones.iter().zip(self.model.places()).zip(&self.model.tones)
         {
-            let lowest = f64::from(orders.iter().copied().min().unwrap_or(1));
+            let lowest = f64::from(orders.iter().copied().min().unwrap_or(Order::ONE));
             blocks.extend([
                 self.model.smoothness.stationary(&values.variance),
                 scalar(&device, UNKNOWN_PHASE / lowest.powi(2)),

@@ -5,16 +5,17 @@ use rayon::prelude::*;
 use crate::config::settings::{ModelSettings, Output, Settings, ToneSettings};
 use crate::data::statistics::median;
 use crate::dsp::series::Series;
+use crate::error::require;
 use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
-use crate::fitted::track::Track;
+use crate::fitted::track::{Track, count_cycles};
 use crate::learn::MOST_SAMPLES;
 use crate::learn::polar::tracking::{self, Searched};
-use crate::learn::{Smoothed, gp_sde, rbpmf, start, unsuited};
+use crate::learn::{Smoothed, gp_sde, needs_survey, objective, rbpmf, start, unsuited};
 use crate::model::parameter::{self, Parameter, tone_name};
 use crate::optimise::errors::SigmaPoint;
 use crate::pipeline::tracker::Tracker;
-use crate::{Engine, Error, Estimate, Recording, Result};
+use crate::{Error, Estimate, Recording, Result};
 
 /// Moves the start of a GP-SDE model to where a later stretch of the recording begins.
 fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series) -> Result<()> {
@@ -33,10 +34,6 @@ fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series)
     Ok(())
 }
 
-fn needs_survey() -> Error {
-    Error::setting("model.kind", "the polar model works on a recording, not on a prepared series")
-}
-
 fn smooth_series(structure: &Structure, values: &[f64], series: &Series) -> Result<Smoothed> {
     match structure {
         Structure::GpSde { model, method } => gp_sde::smooth(model, *method, values, series),
@@ -50,11 +47,7 @@ impl Model {
     pub(crate) fn on_series(&self, series: &Series) -> Result<(f64, Track)> {
         let structure = self.structure()?;
         let values = parameter::values(&self.ordered(structure)?);
-        let objective = match structure {
-            Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, Engine::Compiled)?,
-            Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled)?,
-            Structure::Polar(_) => return Err(needs_survey()),
-        };
+        let objective = objective(structure, series)?;
         Ok((objective.value(&values)?, smooth_series(structure, &values, series)?.track))
     }
 
@@ -121,6 +114,7 @@ impl Model {
     /// The model with the band to search, and whether to smooth, as `settings` give them.
     pub(crate) fn adjusted(mut self, settings: &Settings) -> Result<Self> {
         let (band, smooth) = (settings.model.band, settings.filter.smooth);
+        self.0.rpm |= settings.output.rpm;
         match &mut self.0.model {
             Some(Structure::Rbpmf(model)) => {
                 (model.band, model.smooth) = (band.unwrap_or(model.band), smooth.unwrap_or(model.smooth))
@@ -148,6 +142,12 @@ impl Model {
     ) -> Result<Option<Smoothed>> {
         let (structure, preparation) = (self.structure()?, &self.0.preparation);
         let mut parameters = self.ordered(structure)?;
+        let takes_several = matches!(structure, Structure::Polar(_)) && preparation.baseband;
+        require(
+            recording.others.is_empty() || takes_several,
+            "data.channel",
+            "this model takes one channel; fit it to several to track several",
+        )?;
         let smoothed = if let Structure::Polar(surveyed) = structure {
             let searched = searched
                 .map_or_else(|| tracking::search(surveyed, preparation, recording), |searched| Ok(Some(searched)))?;
@@ -192,6 +192,9 @@ impl Model {
                     let near = others.iter().map(|other| other.track.tones[tone][k]).filter(is_near);
                     *row = row.widened(near.map(|other| (weight, other)));
                 }
+            }
+            for tone in &mut smoothed.track.tones {
+                count_cycles(&smoothed.track.times, tone, |_| None);
             }
             smoothed.track.select(&rows);
             smoothed.track.times = times.to_vec();

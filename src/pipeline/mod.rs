@@ -2,6 +2,9 @@
 
 mod advice;
 mod apply;
+pub mod files;
 pub mod fit;
+mod join;
+pub mod many;
 mod part;
 pub mod tracker;

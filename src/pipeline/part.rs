@@ -8,6 +8,7 @@ use crate::Recording;
 use crate::config::settings::ModelSettings;
 use crate::data::statistics::{argmax, extent, mean};
 use crate::dsp::Complex;
+use crate::dsp::order::Order;
 use crate::dsp::spectrum::{Frames, bin_frequency};
 
 /// At most about `length` samples: those around the seconds to `keep`, or else the clearest.
@@ -32,7 +33,7 @@ fn clearest<'a>(recording: &'a Recording, settings: &ModelSettings, length: usiz
         return Cow::Borrowed(recording);
     }
     let corners = |tone: crate::config::settings::ToneSettings| {
-        let orders = extent(tone.orders.unwrap_or(vec![1, 8]).into_iter().map(f64::from));
+        let orders = extent(tone.orders.unwrap_or(vec![Order::ONE, Order(8.0)]).into_iter().map(f64::from));
         tone.band.unwrap_or([f64::MIN, f64::MAX]).map(|edge| orders.map(|order| edge * order * recording.clock.step()))
     };
     let [low, high] = extent(settings.each_tone().into_iter().flat_map(corners).flatten());

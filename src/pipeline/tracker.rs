@@ -62,6 +62,8 @@ pub struct Tracker {
     given: f64,
     /// The last stretch's rows beyond that, which the next fades in over.
     tail: Option<Track>,
+    /// The last row that was given.
+    last: Option<Track>,
     /// What a fit found in the whole recording, to use if that is tracked at once.
     pub(crate) searched: Option<Searched>,
     /// Of all the stretches so far.
@@ -131,6 +133,7 @@ impl Tracker {
             buffer: None,
             given: clock[0],
             tail: None,
+            last: None,
             searched: None,
             checks: Checks::default(),
             warnings: Vec::new(),
@@ -274,6 +277,16 @@ impl Tracker {
     /// A stretch's rows before `until`, faded in over the last one's tail.
     fn fade_in(&mut self, smoothed: Option<Smoothed>, until: f64) -> Track {
         let mut track = Track { posterior: None, alternatives: Vec::new(), ..self.noted(smoothed) };
+        // Each stretch counts its cycles from 0. The tail begins at the same time, unless the last stretch had no tone.
+        let earlier = self.tail.as_ref().filter(|tail| !tail.times.is_empty()).or(self.last.as_ref());
+        for (tone, new) in track.tones.iter_mut().enumerate().filter(|(_, new)| !new.is_empty()) {
+            let reached = earlier.map_or(0.0, |old| {
+                old.tones[tone][0].cycles
+                    + 0.5 * (old.tones[tone][0].frequency_hz + new[0].frequency_hz) * (track.times[0] - old.times[0])
+            });
+            let offset = reached - new[0].cycles;
+            new.iter_mut().for_each(|row| row.cycles += offset);
+        }
         for (new, old) in track.tones.iter_mut().zip(self.tail.iter().flat_map(|tail| &tail.tones)) {
             let share = |row: usize| (row + 1) as f64 / (old.len() + 1) as f64;
             new.iter_mut()
@@ -282,6 +295,10 @@ impl Tracker {
                 .for_each(|(row, (new, old))| *new = Estimate::between(old, new, share(row)));
         }
         (self.tail, self.given) = (Some(track.split_off(until)), until);
+        if let Some(time) = track.times.last() {
+            self.last =
+                Some(Track::new(vec![*time], track.tones.iter().map(|tone| vec![tone[tone.len() - 1]]).collect()));
+        }
         track
     }
 }

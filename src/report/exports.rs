@@ -3,10 +3,11 @@
 use std::borrow::Borrow;
 use std::path::{Path, PathBuf};
 
-use super::{csv, extras, wav};
+use super::{csv, events, extras, orders, wav};
 use crate::config::settings::Export;
 
-use crate::{Error, Model, Recording, Result, Track};
+use crate::error::require;
+use crate::{Error, Model, Recording, Result, Speed, Track};
 
 /// Time and frequency without a header, for mir_eval and Sonic Visualiser. An absent tone is 0 Hz.
 fn save_f0(path: &Path, track: &Track) -> Result<()> {
@@ -31,7 +32,7 @@ pub fn save<R: Borrow<Recording>>(
     let result = write(folder, prefix, wanted, model, track, recording);
     let written: Vec<&str> = wanted
         .iter()
-        .filter(|export| result.is_ok() || **export == Export::F0)
+        .filter(|export| result.is_ok() || [Export::F0, Export::Events].contains(export))
         .map(|export| export.file_name())
         .collect();
     extras::settle(folder, prefix, &Export::file_names(), &written, inputs).and(result)
@@ -49,11 +50,26 @@ fn write<R: Borrow<Recording>>(
     if wanted.contains(&Export::F0) {
         save_f0(&path(Export::F0), track)?;
     }
-    if wanted.iter().all(|export| *export == Export::F0) {
+    if wanted.contains(&Export::Events) {
+        events::save(&path(Export::Events), track)?;
+    }
+    if wanted.iter().all(|export| [Export::F0, Export::Events].contains(export)) {
         return Ok(());
     }
     let recording = recording()?;
     let recording = recording.borrow();
+    if wanted.contains(&Export::Angle) {
+        recording.check_gaps()?;
+        orders::save_angle(&path(Export::Angle), recording, Speed::of(track).ok().as_ref())?;
+    }
+    if !wanted.contains(&Export::Tone) && !wanted.contains(&Export::Residual) {
+        return Ok(());
+    }
+    require(
+        recording.others.is_empty(),
+        "output.exports",
+        "the tone and the residual are of one channel; track it alone with --channel",
+    )?;
     if !recording.clock.is_even() || recording.quadrature.is_some() {
         return Err(Error::input(
             &recording.name,

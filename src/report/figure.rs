@@ -6,6 +6,7 @@ use super::canvas::padded;
 use super::shades::{self, Scale};
 use crate::data::recording::Recording;
 use crate::data::statistics::{extent, median, quantile};
+use crate::dsp::order::Order;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{SURE, Track};
 use crate::{Estimate, Fit};
@@ -14,6 +15,7 @@ use crate::{Estimate, Fit};
 const POINTS: usize = 4000;
 /// A band whose ends are this many times apart gets a logarithmic scale.
 const WIDE: f64 = 30.0;
+const FREQUENCY: [&str; 2] = ["frequency", "Hz"];
 
 /// Times with frequencies, in runs that are drawn without a break. None lies outside its panel.
 pub type Runs = Vec<Vec<(f64, f64)>>;
@@ -38,6 +40,8 @@ pub struct Line {
 
 pub struct Panel {
     pub scale: Scale,
+    /// What the upright axis measures, and its unit.
+    pub quantity: [&'static str; 2],
     /// The times that the shades cover.
     pub shaded: [f64; 2],
     /// Shades from 0 to 1, `[time, frequency]`.
@@ -47,6 +51,24 @@ pub struct Panel {
     pub lines: Vec<Line>,
     /// For each tone, the outline of its interval over each stretch where it sounds.
     pub intervals: Vec<Runs>,
+}
+
+impl Panel {
+    pub fn axis_label(&self) -> String {
+        let [name, unit] = self.quantity;
+        if unit.is_empty() { name.into() } else { format!("{name} ({unit})") }
+    }
+
+    fn in_rpm(mut self) -> Self {
+        let runs = self.lines.iter_mut().map(|line| &mut line.runs).chain(&mut self.intervals);
+        runs.flatten().flatten().for_each(|(_, hertz)| *hertz *= 60.0);
+        self.lines.iter_mut().for_each(|line| line.label = line.label.replace("frequency", "speed"));
+        Self {
+            scale: Scale { band: self.scale.band.map(|hertz| 60.0 * hertz), ..self.scale },
+            quantity: ["speed", "rpm"],
+            ..self
+        }
+    }
 }
 
 pub struct Figure {
@@ -124,13 +146,16 @@ fn sharpest_window(track: &Track, order: f64, duration: f64) -> f64 {
 fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<[f64; 2]>) -> Panel {
     let (span, nyquist, complex) = (recording.span(), 0.5 / recording.clock.step(), recording.quadrature.is_some());
     let tones = model.0.model.as_ref().map_or(&[][..], Structure::tones);
-    let of_order = |tone: usize, order: u32| {
+    let of_order = |tone: usize, order: Order| {
         rows(track, tone)
             .into_iter()
             .map(move |(time, row)| (time, sounds(row).then_some(f64::from(order) * row.frequency_hz)))
     };
     let orders = || tones.iter().enumerate().flat_map(|(tone, own)| own.orders.iter().map(move |order| (tone, *order)));
-    let heard = orders().chain([(0, 1)]).flat_map(|(tone, order)| of_order(tone, order)).filter_map(|(_, hertz)| hertz);
+    let heard = orders()
+        .chain([(0, Order::ONE)])
+        .flat_map(|(tone, order)| of_order(tone, order))
+        .filter_map(|(_, hertz)| hertz);
     let [least, most] = extent(heard.chain(band.into_iter().flatten()));
     let lowest = if complex { -nyquist } else { 0.0 };
     let [low, high] = band.map_or([lowest, nyquist], |_| padded([least, most], 0.05));
@@ -150,15 +175,17 @@ fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<
         label: "band".into(),
         runs: runs(span.map(|time| (time, Some(hertz))).into_iter(), scale),
     };
-    let order = |(tone, order): (usize, u32)| Line {
+    let order = |(tone, order): (usize, Order)| Line {
         role: Role::Order,
         tone,
         label: "orders".into(),
         runs: runs(of_order(tone, order), scale),
     };
-    let lines = band.into_iter().flatten().map(edge).chain(orders().filter(|(_, order)| *order > 1).map(order));
+    let lines =
+        band.into_iter().flatten().map(edge).chain(orders().filter(|(_, order)| *order != Order::ONE).map(order));
     Panel {
         scale,
+        quantity: FREQUENCY,
         shaded: span,
         shades: shades::spectrogram(recording, scale, 1.0, window),
         legend: "spectrogram".into(),
@@ -188,11 +215,13 @@ fn detail(recording: &Recording, Fit { model, track, .. }: &Fit) -> Option<Panel
         (shades::posterior(posterior, scale.band), "posterior density (logarithmic)".into())
     } else {
         let legend =
-            if order > 1.0 { format!("spectrogram of order {order}, divided down") } else { "spectrogram".into() };
+            if order != 1.0 { format!("spectrogram of order {order}, divided by that") } else { "spectrogram".into() };
         (shades::spectrogram(recording, scale, order, window), legend)
     };
     let intervals = (0..track.tone_count()).map(|tone| intervals(track, tone, scale.band)).collect();
-    Some(Panel { scale, shaded, shades, legend, lines: track_lines(track, scale), intervals })
+    let panel =
+        Panel { scale, quantity: FREQUENCY, shaded, shades, legend, lines: track_lines(track, scale), intervals };
+    Some(if model.0.rpm { panel.in_rpm() } else { panel })
 }
 
 impl Figure {

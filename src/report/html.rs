@@ -12,7 +12,24 @@ use super::figure::{Figure, Panel, Role, Runs};
 use super::summary::{alternative_rows, findings, parameter_rows};
 use crate::{Fit, Result, files};
 
-fn escaped(text: &str) -> String {
+pub const STYLE: &str = include_str!("style.css");
+
+/// plotly.js in a script element. Its sources go on with MathJax, which is not needed.
+pub fn library() -> String {
+    Plot::offline_js_sources().split_inclusive("</script>").next().unwrap_or_default().into()
+}
+
+pub fn tint(colour: RGBColor, alpha: f64) -> String {
+    format!("rgba({},{},{},{alpha})", colour.0, colour.1, colour.2)
+}
+
+/// A table's row, whose first cell is its heading.
+pub fn row(cells: &[String]) -> String {
+    let rest: String = cells[1..].iter().map(|cell| format!("<td>{}</td>", escaped(cell))).collect();
+    format!("<tr><th>{}</th>{rest}</tr>\n", escaped(&cells[0]))
+}
+
+pub fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
@@ -25,7 +42,7 @@ fn trace(runs: &Runs) -> Box<Scatter<Option<f64>, Option<f64>>> {
 }
 
 /// As JSON, which holds no text from the user's files.
-fn plot(span: [f64; 2], panel: &Panel) -> String {
+pub fn plot(span: [f64; 2], panel: &Panel) -> String {
     let (mut plot, (columns, rows), [first, last]) = (Plot::new(), panel.shades.dim(), panel.shaded);
     let times = (0..columns).map(|k| first + (last - first) * (k as f64 + 0.5) / columns as f64).collect();
     let frequencies = (0..rows).map(|k| panel.scale.at((k as f64 + 0.5) / rows as f64)).collect();
@@ -42,7 +59,7 @@ fn plot(span: [f64; 2], panel: &Panel) -> String {
             .show_scale(false)
             .hover_info(HoverInfo::Skip),
     );
-    let tint = |colour: RGBColor, alpha: f64| format!("rgba({},{},{},{alpha})", colour.0, colour.1, colour.2);
+    let hover = format!("%{{y:.7r}} {}", panel.quantity[1]);
     let mut labels = Vec::new();
     for (outlines, colour) in panel.intervals.iter().zip(COLOURS) {
         let filled = trace(outlines).fill(Fill::ToSelf).fill_color(tint(colour, 0.25)).hover_info(HoverInfo::Skip);
@@ -51,7 +68,7 @@ fn plot(span: [f64; 2], panel: &Panel) -> String {
         for (name, end) in [("lower end", 0), ("upper end", 1)] {
             let half = |outline: &Vec<(f64, f64)>| outline[end * outline.len() / 2..][..outline.len() / 2].to_vec();
             let ends = trace(&outlines.iter().map(half).collect()).line(Line::new().width(0.0)).show_legend(false);
-            plot.add_trace(ends.name(name).hover_template("%{y:.7r} Hz"));
+            plot.add_trace(ends.name(name).hover_template(&hover));
         }
     }
     for line in panel.lines.iter().filter(|line| !line.runs.is_empty()) {
@@ -59,13 +76,13 @@ fn plot(span: [f64; 2], panel: &Panel) -> String {
         let drawn = trace(&line.runs).name(&line.label).legend_group(&line.label).show_legend(is_new);
         let drawn = drawn.line(Line::new().width(f64::from(width)).color(tint(colour, 1.0)));
         let tells = [Role::Track, Role::Alternative].contains(&line.role);
-        plot.add_trace(if tells { drawn.hover_template("%{y:.7r} Hz") } else { drawn.hover_info(HoverInfo::Skip) });
+        plot.add_trace(if tells { drawn.hover_template(&hover) } else { drawn.hover_info(HoverInfo::Skip) });
         labels.push(&line.label);
     }
     let axis = |title: &str, range: [f64; 2]| Axis::new().title(title).range(range.to_vec()).zero_line(false);
     let frequency = match panel.scale.is_log {
-        true => axis("frequency (Hz)", panel.scale.band.map(f64::log10)).type_(AxisType::Log),
-        false => axis("frequency (Hz)", panel.scale.band),
+        true => axis(&panel.axis_label(), panel.scale.band.map(f64::log10)).type_(AxisType::Log),
+        false => axis(&panel.axis_label(), panel.scale.band),
     };
     let layout = Layout::new().x_axis(axis("time (s)", span)).y_axis(frequency).legend(Legend::new().x(0.01).y(0.99));
     plot.set_layout(layout.hover_mode(HoverMode::XUnified).margin(Margin::new().top(24).right(12)));
@@ -74,13 +91,6 @@ fn plot(span: [f64; 2], panel: &Panel) -> String {
 
 /// `command` repeats the run.
 pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()> {
-    let row = |cells: &[String]| {
-        format!(
-            "<tr><th>{}</th>{}</tr>\n",
-            escaped(&cells[0]),
-            cells[1..].iter().map(|cell| format!("<td>{}</td>", escaped(cell))).collect::<String>()
-        )
-    };
     let checks = fit
         .model
         .0
@@ -96,9 +106,6 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
         "<li>No model was fitted.</li>"
     };
     let alternatives: String = alternative_rows(&fit.model).iter().map(|cells| row(cells)).collect();
-    // plotly's sources are plotly.js and then MathJax, which is not needed.
-    let sources = Plot::offline_js_sources();
-    let library = sources.find("</script>").map_or(&sources[..], |end| &sources[..end + "</script>".len()]);
     let page = format!(
         include_str!("report.html"),
         title = escaped(&figure.title),
@@ -113,7 +120,8 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
         checks = if checks.is_empty() { passed } else { &checks },
         command = escaped(command),
         program = crate::PROGRAM,
-        library = library,
+        library = library(),
+        style = STYLE,
         overview = plot(figure.span, &figure.overview),
         detail = figure.detail.as_ref().map_or("null".into(), |detail| plot(figure.span, detail)),
     );

@@ -133,8 +133,9 @@ fn draw_panel<'a, 'b: 'a, Y: Ranged<ValueType = f64>>(mut chart: Chart<'a, 'b, Y
     legend(&mut chart)
 }
 
-fn frequency_panel(area: &Area, span: [f64; 2], panel: &Panel, time_label: &str) -> Drawn {
-    let ([low, high], labels) = (panel.scale.band, [time_label, "frequency (Hz)"]);
+pub fn panel(area: &Area, span: [f64; 2], panel: &Panel, time_label: &str) -> Drawn {
+    let label = panel.axis_label();
+    let ([low, high], labels) = (panel.scale.band, [time_label, &label]);
     if panel.scale.is_log {
         let ticks = |hertz: &f64| crate::data::statistics::rounded(*hertz, 1);
         draw_panel(chart(area, span, (low..high).log_scale(), &ticks, labels)?, panel)
@@ -148,10 +149,10 @@ pub fn save(path: &Path, figure: &Figure, recording: &Recording, track: &Track) 
         let (upper, rest) = area.margin(8, 0, 0, 0).titled(&figure.title, (FONT, 22))?.split_vertically(170);
         samples_panel(&upper, figure, recording, track)?;
         let Some(detail) = &figure.detail else {
-            return frequency_panel(&rest, figure.span, &figure.overview, "time (s)");
+            return panel(&rest, figure.span, &figure.overview, "time (s)");
         };
         let (middle, lower) = rest.split_vertically(320);
-        frequency_panel(&middle, figure.span, &figure.overview, "")?;
-        frequency_panel(&lower, figure.span, detail, "time (s)")
+        panel(&middle, figure.span, &figure.overview, "")?;
+        panel(&lower, figure.span, detail, "time (s)")
     })
 }

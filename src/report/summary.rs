@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::data::statistics::{extent, median, rounded};
 use crate::fitted::track::SURE;
-use crate::{Alternative, Fit, Learned, Model};
+use crate::{Alternative, Fit, Learned, Model, Validation};
 
 /// An alternative that is more probable than this is named.
 const CLOSE: f64 = 0.025;
@@ -21,16 +21,27 @@ pub fn parameter_rows(model: &Model) -> Vec<[String; 4]> {
     order.filter_map(|parameter| row(parameter.name)).collect()
 }
 
-fn hertz_range([low, high]: [f64; 2]) -> String {
+/// What a hertz is in the unit that the model speaks, and that unit.
+pub fn unit(model: &Model) -> (f64, &'static str) {
+    if model.0.rpm { (60.0, "rpm") } else { (1.0, "Hz") }
+}
+
+fn listed(orders: &[f64]) -> String {
+    format!("[{}]", orders.iter().map(f64::to_string).collect::<Vec<_>>().join(", "))
+}
+
+fn range(model: &Model, hertz: [f64; 2]) -> String {
+    let (factor, unit) = unit(model);
+    let [low, high] = hertz.map(|end| factor * end);
     let digits = ((high.abs() / (high - low)).log10().clamp(0.0, 6.0) as usize) + 3;
-    format!("{} to {} Hz", rounded(low, digits), rounded(high, digits))
+    format!("{} to {} {unit}", rounded(low, digits), rounded(high, digits))
 }
 
 /// The range, the orders, the evidence and the flags of each alternative.
 pub fn alternative_rows(model: &Model) -> Vec<[String; 4]> {
     let row = |other: &Alternative| {
         let worth = format!("{:.0} % of the chosen tone's evidence", 100.0 * other.evidence_ratio);
-        [hertz_range(other.range_hz), format!("orders {:?}", other.orders), worth, other.flags.clone()]
+        [range(model, other.range_hz), format!("orders {}", listed(&other.orders)), worth, other.flags.clone()]
     };
     model.alternatives().iter().map(row).collect()
 }
@@ -40,6 +51,12 @@ pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
     let source = &model.0.source;
     let name = if source.simulated.is_some() { format!("SIMULATED {}", source.name) } else { source.name.clone() };
     let mut lines = vec![("data", format!("{name}: {} samples at {} Hz", source.samples, rounded(source.rate_hz, 5)))];
+    if source.recordings.len() > 1 {
+        lines[0].1 += &format!(", and {} more", source.recordings.len() - 1);
+    }
+    if source.channels.len() > 1 {
+        lines[0].1 += &format!("; channels {:?}", source.channels);
+    }
     let (Some(structure), Some(nll)) = (&model.0.model, model.nll()) else {
         lines.push((
             "status",
@@ -58,21 +75,30 @@ pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
     for tone in &track.tones {
         let present: Vec<_> = tone.iter().filter(|row| row.presence >= 0.5).collect();
         if !present.is_empty() {
-            let range = hertz_range(extent(present.iter().map(|row| row.frequency_hz)));
-            let width = rounded(0.5 * median(present.iter().map(|row| row.upper_hz - row.lower_hz)), 2);
+            let (range, (factor, unit)) =
+                (range(model, extent(present.iter().map(|row| row.frequency_hz))), unit(model));
+            let width = rounded(0.5 * factor * median(present.iter().map(|row| row.upper_hz - row.lower_hz)), 2);
             let share = 100.0 * present.len() as f64 / tone.len() as f64;
             let unsure =
                 100.0 * present.iter().filter(|row| row.confidence < SURE).count() as f64 / present.len() as f64;
             let doubt = if unsure < 0.5 { String::new() } else { format!(", and unsure for {unsure:.0} % of that") };
             lines.push((
                 "track",
-                format!("{range}, typically ± {width} Hz (95 %), present {share:.0} % of the time{doubt}"),
+                format!("{range}, typically ± {width} {unit} (95 %), present {share:.0} % of the time{doubt}"),
             ));
         }
     }
+    if let Some(Validation { rmse_hz, median_error, within_1_percent }) = model.validation() {
+        let ((factor, unit), typical) = (unit(model), rounded(100.0 * median_error, 2));
+        let (rmse, share) = (rounded(factor * rmse_hz, 2), 100.0 * within_1_percent);
+        let text = format!(
+            "within 1 % of the reference for {share:.1} % of the time; median error {typical} %, RMSE {rmse} {unit}"
+        );
+        lines.push(("unaided", text + " (on the fifth that was left out)"));
+    }
     for other in model.alternatives().iter().filter(|other| other.probability > CLOSE || other.evidence_ratio > 1.0) {
-        let (range, Alternative { orders, flags, .. }) = (hertz_range(other.range_hz), other);
-        lines.push(("or else", format!("{range} with orders {orders:?}; choose it with {flags}")));
+        let (range, Alternative { orders, flags, .. }) = (range(model, other.range_hz), other);
+        lines.push(("or else", format!("{range} with orders {}; choose it with {flags}", listed(orders))));
     }
     lines
 }

@@ -1,30 +1,18 @@
 //! Writes WAV files, which can hold only a whole number of hertz.
 
-use std::f64::consts::PI;
 use std::path::Path;
 
+use crate::dsp::resample::resampled;
 use crate::files::Draft;
 use crate::{Error, Result};
 
 /// The most that a slow recording is stretched to reach a whole rate.
 const MOST_STRETCH: f64 = 100.0;
-/// The samples on each side that one between them is made from.
-const REACH: f64 = 32.0;
 
 /// The rate to write at: a small multiple that is whole, which keeps every sample, or else the next whole number.
 fn whole_rate(rate: f64) -> f64 {
     let is_whole = |rate: &f64| (rate - rate.round()).abs() < 1e-7 * rate;
     (1..=10).map(|factor| f64::from(factor) * rate).find(is_whole).map_or(rate.ceil(), f64::round)
-}
-
-/// The band-limited signal at `place`, counted in samples.
-fn between(samples: &[f64], place: f64) -> f64 {
-    let weighed = |k: usize| {
-        let angle = PI * (place - k as f64);
-        let sinc = if angle == 0.0 { 1.0 } else { angle.sin() / angle };
-        samples[k] * sinc * (0.5 + 0.5 * (angle / REACH).cos())
-    };
-    ((place - REACH).ceil() as usize..samples.len().min((place + REACH) as usize + 1)).map(weighed).sum()
 }
 
 /// 32-bit floats in the recording's unit. A missing sample is 0.
@@ -43,10 +31,7 @@ pub fn save(path: &Path, rate: f64, mut channels: Vec<Vec<f64>>) -> Result<()> {
             path.display(),
             rate as f32
         );
-        for samples in &mut channels {
-            let count = (samples.len() as f64 * whole / rate).round() as usize;
-            *samples = (0..count).map(|k| between(samples, k as f64 * rate / whole)).collect();
-        }
+        channels.iter_mut().for_each(|samples| *samples = resampled(samples, rate / whole));
     }
     let specification = hound::WavSpec {
         channels: channels.len() as u16,

@@ -7,6 +7,7 @@ use super::grid::Grid;
 use super::levels::Levels;
 use super::path::{Path, Point};
 use super::tuning::TUNING;
+use crate::dsp::order::Order;
 use crate::fitted::frame_model::FrameModel;
 
 /// A point of the posterior below this is not worth counting.
@@ -46,7 +47,7 @@ impl Candidate {
         crate::data::statistics::mean(self.path.sounding().map(|(_, point)| point.support))
     }
 
-    pub fn strongest_order(&self) -> u32 {
+    pub fn strongest_order(&self) -> Order {
         self.model.orders[crate::data::statistics::argmax(self.by_order.iter().copied())]
     }
 }

@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use super::grid::Grid;
 use super::levels::{HIDDEN, LEVEL_COUNT, Levels, OUT_OF_REACH, ratio};
 use super::tuning::TUNING;
+use crate::dsp::order::Order;
 use crate::fitted::frame_model::{Profile, STRENGTHS};
 
 /// The power of each strength, over the floor's.
@@ -121,8 +122,8 @@ pub struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    pub fn new(levels: &'a Levels, grid: &Grid, orders: &[u32], complex: bool) -> Self {
-        let reach = |(rank, order): (usize, &u32)| {
+    pub fn new(levels: &'a Levels, grid: &Grid, orders: &[Order], complex: bool) -> Self {
+        let reach = |(rank, order): (usize, &Order)| {
             let bin = |hertz: &f64| {
                 let line = hertz * f64::from(*order);
                 // With too few cycles in a window, a line merges with its mirror image and its harmonics.

@@ -3,6 +3,7 @@
 use super::levels::Levels;
 use super::path::Path;
 use super::tuning::TUNING;
+use crate::dsp::order::Order;
 use crate::dsp::spectrogram::Samples;
 
 /// Whether steady lines may be the tone, or belong to the background.
@@ -18,13 +19,13 @@ pub struct Field<'a> {
     /// Of the fundamental, in hertz.
     pub band: [f64; 2],
     /// From the lowest.
-    pub orders: Vec<u32>,
+    pub orders: Vec<Order>,
     /// Whether the orders are known to sound. Otherwise they are only those that may.
     pub known: bool,
     /// Times and frequencies that the tone passes near.
     pub through: Vec<[f64; 2]>,
     /// Other tones with their orders, whose lines are hidden.
-    pub taken: Vec<(Path, Vec<u32>)>,
+    pub taken: Vec<(Path, Vec<Order>)>,
 }
 
 impl Field<'_> {
@@ -64,7 +65,7 @@ impl Field<'_> {
         levels
     }
 
-    pub fn without(&self, path: &Path, orders: Vec<u32>) -> Self {
+    pub fn without(&self, path: &Path, orders: Vec<Order>) -> Self {
         let mut field = self.clone();
         field.taken.push((path.clone(), orders));
         field

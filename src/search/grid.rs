@@ -1,6 +1,7 @@
 //! The frequencies that the fundamental may take.
 
 use super::tuning::TUNING;
+use crate::dsp::order::Order;
 use crate::fitted::frame_model::Landing;
 
 pub struct Grid {
@@ -14,7 +15,7 @@ pub struct Grid {
 impl Grid {
     /// From `low` to `high` hertz, in `step`s of a cell at the highest of `orders` below `top` hertz. Where
     /// that would take too many points, the top comes down.
-    pub fn new([low, high]: [f64; 2], orders: &[u32], window: f64, mut top: f64, step: f64) -> Self {
+    pub fn new([low, high]: [f64; 2], orders: &[Order], window: f64, mut top: f64, step: f64) -> Self {
         let (lowest, highest) = (f64::from(orders[0]), f64::from(orders[orders.len() - 1]));
         let fewest = (high - low) * window * lowest / (TUNING.coarsest_step * step);
         loop {

@@ -26,7 +26,7 @@ impl Rung {
 }
 
 /// The windows that are worth trying, in seconds, from the longest.
-fn windows(field: &Field) -> Vec<f64> {
+pub fn windows(field: &Field) -> Vec<f64> {
     let samples = field.samples;
     let span = (field.band[1] - field.band[0]) * f64::from(field.orders[field.orders.len() - 1]);
     let is_useful = |length: &usize| {

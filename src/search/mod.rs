@@ -13,6 +13,7 @@ mod crossing;
 mod evidence;
 mod field;
 mod grid;
+pub mod guided;
 mod ladder;
 mod levels;
 mod multiples;
@@ -26,6 +27,7 @@ pub mod tuning;
 mod usual;
 
 use crate::Result;
+use crate::dsp::order::Order;
 use crate::dsp::spectrogram::Samples;
 use crate::error::require;
 use crate::fitted::frame_model::FrameModel;
@@ -39,7 +41,7 @@ use tuning::TUNING;
 /// What is known of a tone before the search.
 #[derive(Clone, Debug, Default)]
 pub struct Sought {
-    pub orders: Option<Vec<u32>>,
+    pub orders: Option<Vec<Order>>,
     pub band: Option<[f64; 2]>,
     /// Times and frequencies that it passes near.
     pub through: Vec<[f64; 2]>,
@@ -47,13 +49,15 @@ pub struct Sought {
     pub windows: Option<[f64; 2]>,
     /// A model that was learned before. The search is made anew only if that finds nothing.
     pub model: Option<FrameModel>,
+    /// Where the tone is, if a tachometer says so.
+    pub reference: Option<guided::Reference>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Found {
     pub path: Path,
     /// The orders that sound.
-    pub orders: Vec<u32>,
+    pub orders: Vec<Order>,
     pub model: FrameModel,
     /// The shortest and the longest window that the choice rested on.
     pub windows: [f64; 2],
@@ -68,9 +72,13 @@ pub struct Found {
     pub rivals: Vec<Rival>,
 }
 
+fn up_to(highest: u32) -> Vec<Order> {
+    (1..=highest).map(Order::from).collect()
+}
+
 /// Refuses a band that the sample rate cannot hold.
 fn field<'a>(samples: &'a Samples, sought: &Sought) -> Result<Field<'a>> {
-    let mut orders = sought.orders.clone().unwrap_or_else(|| (1..=HIGHEST_ORDER).collect());
+    let mut orders = sought.orders.clone().unwrap_or_else(|| up_to(HIGHEST_ORDER));
     orders.sort_unstable();
     let limit = samples.nyquist() / f64::from(orders[0]);
     let [low, high] = sought.band.unwrap_or([if samples.complex { -limit } else { 0.0 }, limit]);
@@ -86,9 +94,11 @@ fn field<'a>(samples: &'a Samples, sought: &Sought) -> Result<Field<'a>> {
 }
 
 /// The orders to hide with a tone, so that its own harmonics are not found as another.
-fn all_orders(candidate: &Candidate) -> Vec<u32> {
-    let highest = multiples::sounding_orders(candidate).into_iter().max().unwrap_or(1);
-    (1..=if highest > HIGHEST_ORDER / 4 { 4 * HIGHEST_ORDER.max(highest) } else { 2 * highest }).collect()
+fn all_orders(candidate: &Candidate) -> Vec<Order> {
+    let sounding = multiples::sounding_orders(candidate);
+    let highest = sounding.iter().max().map_or(1, |order| order.0.ceil() as u32);
+    let whole = up_to(if highest > HIGHEST_ORDER / 4 { 4 * HIGHEST_ORDER.max(highest) } else { 2 * highest });
+    whole.into_iter().chain(sounding.into_iter().filter(|order| order.whole().is_none())).collect()
 }
 
 /// The factor that brings `path` through the field's points, if there is one: 1, a whole number or one over it.
@@ -144,12 +154,12 @@ fn second_tone(field: &Field, lines: Lines, chosen: &Candidate, rough: &Candidat
 }
 
 /// The orders of the final model. Those far above any that sounded would only cost time.
-fn final_orders(field: &Field, sounding: &[u32]) -> Vec<u32> {
+fn final_orders(field: &Field, sounding: &[Order]) -> Vec<Order> {
     if field.known {
         return field.orders.clone();
     }
-    let highest = (2 * sounding.iter().copied().max().unwrap_or(1) + 1).min(HIGHEST_ORDER);
-    let mut orders: Vec<u32> = (1..=highest).chain(sounding.iter().copied()).collect();
+    let highest = (2 * sounding.iter().max().map_or(1, |order| order.0 as u32) + 1).min(HIGHEST_ORDER);
+    let mut orders = [&up_to(highest), sounding].concat();
     orders.sort_unstable();
     orders.dedup();
     orders
@@ -172,8 +182,8 @@ fn learned(field: &Field, sought: &Sought, is_alone: bool) -> Option<Found> {
         missed.map_or(factor_through(&field, &rough.path).unwrap_or(1.0), |missed| f64::from(missed.divisor).recip());
     let common_factor = multiples::common_factor(&field, &rough).filter(|_| factor == 1.0 && !is_pinned);
     let whole = field.clone();
-    let sounding: Vec<u32> =
-        multiples::sounding_orders(&rough).into_iter().map(|order| (f64::from(order) / factor).ceil() as u32).collect();
+    let sounding: Vec<Order> =
+        multiples::sounding_orders(&rough).into_iter().map(|order| Order((order.0 / factor).ceil())).collect();
     field.orders = final_orders(&field, &sounding);
     let (chosen, parted) = polish::polished(&field, lines, &rough.path.scaled(factor), sounding[sounding.len() / 2])?;
     let second = (is_tone && is_alone).then(|| second_tone(&whole, lines, &chosen, &rough)).flatten();
@@ -191,7 +201,7 @@ fn learned(field: &Field, sought: &Sought, is_alone: bool) -> Option<Found> {
     rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
     let mut orders = sought.orders.clone().unwrap_or_else(|| multiples::sounding_orders(&chosen));
     if let Some(missed) = missed.filter(|missed| orders.iter().all(|order| order.is_multiple_of(missed.divisor))) {
-        orders.push(missed.order);
+        orders.push(missed.order.into());
         orders.sort_unstable();
     }
     let Candidate { mut path, model, .. } = chosen;
@@ -235,7 +245,10 @@ fn held(field: &Field, sought: &Sought) -> Option<Found> {
 
 /// A lone, brief chirp in place of what the frames `found`, if they are unsure and it has more evidence.
 fn or_brief(field: &Field, found: Found) -> Found {
-    let is_plain = !field.samples.complex && field.through.is_empty() && (!field.known || field.orders == [1]);
+    let is_plain = !field.samples.complex
+        && field.samples.others.is_empty()
+        && field.through.is_empty()
+        && (!field.known || field.orders == [Order::ONE]);
     let may_be = is_plain && field.samples.len() <= TUNING.brief_samples && found.evidence < TUNING.sure_evidence;
     let Some((path, evidence)) = may_be.then(|| brief::chirp(field)).flatten() else { return found };
     // A steady line gives way to a clear chirp, and so does a path whose frames hold too few cycles to be trusted.
@@ -253,7 +266,16 @@ fn or_brief(field: &Field, found: Found) -> Found {
     let share = found.evidence / evidence;
     let rival = Rival { path: found.path.clone(), orders: found.orders.clone(), share, odds: 0.0 };
     let rivals = (found.is_tone && share > TUNING.listed_window).then_some(rival).into_iter().collect();
-    Found { path, orders: vec![1], is_tone: true, evidence, is_matched: true, common_factor: None, rivals, ..found }
+    Found {
+        path,
+        orders: vec![Order::ONE],
+        is_tone: true,
+        evidence,
+        is_matched: true,
+        common_factor: None,
+        rivals,
+        ..found
+    }
 }
 
 /// The best candidate for each tone, one after another. `None` if the samples are too few to hold a cycle or two of the band.
@@ -262,6 +284,9 @@ pub fn search(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>>
     for sought in tones {
         let mut field = field(samples, sought)?;
         field.taken = all.iter().map(|found| (found.path.clone(), found.orders.clone())).collect();
+        if let Some(reference) = &sought.reference {
+            return Ok(guided::learned(&field, reference, sought.windows).map(|found| vec![found]));
+        }
         let Some(mut found) = held(&field, sought).or_else(|| learned(&field, sought, tones.len() == 1)) else {
             return Ok(None);
         };

@@ -6,6 +6,7 @@ use super::path::Path;
 use super::tuning::TUNING;
 use crate::data::statistics::argmax;
 use crate::dsp::Complex;
+use crate::dsp::order::Order;
 use crate::dsp::spectrogram::Samples;
 
 /// The whole number, or one over a whole number, that is nearest to `ratio`.
@@ -14,12 +15,12 @@ pub fn nearest_multiple(ratio: f64) -> f64 {
 }
 
 /// The strongest few of the orders that pay for themselves, from the lowest.
-pub fn sounding_orders(candidate: &Candidate) -> Vec<u32> {
-    let mut parts: Vec<(u32, f64)> =
+pub fn sounding_orders(candidate: &Candidate) -> Vec<Order> {
+    let mut parts: Vec<(Order, f64)> =
         candidate.model.orders.iter().copied().zip(candidate.by_order.iter().copied()).collect();
     parts.sort_by(|a, b| b.1.total_cmp(&a.1));
     let least = (TUNING.order_cost + TUNING.faint_share * parts[0].1).min(parts[0].1);
-    let mut orders: Vec<u32> =
+    let mut orders: Vec<Order> =
         parts.iter().take(TUNING.most_orders).filter(|(_, part)| *part >= least).map(|(order, _)| *order).collect();
     orders.sort_unstable();
     orders
@@ -37,7 +38,7 @@ pub fn common_factor(field: &Field, candidate: &Candidate) -> Option<u32> {
     let is_common = |factor: &u32| {
         candidate.strongest_order().is_multiple_of(*factor) && share_beside(candidate, *factor) < TUNING.silent_share
     };
-    (2..=candidate.strongest_order()).rev().find(is_common).filter(|_| !field.known)
+    (2..=candidate.strongest_order().whole()?).rev().find(is_common).filter(|_| !field.known)
 }
 
 /// The most that the path can be multiplied by without losing a line or leaving the band.
@@ -126,7 +127,7 @@ pub struct Missed {
 /// line that moves with the tone adds up.
 pub fn missed_order(field: &Field, candidate: &Candidate) -> Option<Missed> {
     let samples = field.samples;
-    let ([low, high], strongest) = (candidate.path.range(), candidate.strongest_order());
+    let ([low, high], strongest) = (candidate.path.range(), candidate.strongest_order().whole()?);
     let fits = |divisor: &u32| field.holds(&candidate.path.scaled(f64::from(*divisor).recip()));
     let divisors: Vec<u32> = DIVISORS.into_iter().filter(fits).collect();
     if field.known || divisors.is_empty() || low * high <= 0.0 {

@@ -10,6 +10,7 @@ use super::rivals::Rival;
 use super::steady;
 use super::tuning::TUNING;
 use crate::data::statistics::{argmax, quantile};
+use crate::dsp::order::Order;
 use crate::fitted::frame_model::FrameModel;
 use crate::fitted::surveyed::HIGHEST_ORDER;
 
@@ -21,7 +22,7 @@ fn without_lines(levels: &[Levels]) -> Option<Vec<Levels>> {
 
 /// The windows that look at a tone together. The first is the guide's own, unless the guide was
 /// divided and is now too low for it. A longer one sees more of a faint tone that glides only gently.
-fn windows(field: &Field, guide: &Path, order: u32) -> Vec<f64> {
+fn windows(field: &Field, guide: &Path, order: Order) -> Vec<f64> {
     let duration = field.samples.len() as f64 * field.samples.step;
     let cycles =
         if field.samples.complex { f64::MAX } else { guide.quantile(0.5) * f64::from(field.orders[0]) * guide.window };
@@ -31,7 +32,7 @@ fn windows(field: &Field, guide: &Path, order: u32) -> Vec<f64> {
 }
 
 /// The steepest glide that frames of `window` seconds should follow; 0 if none would smear a typical `order`.
-fn steepest_glide(field: &Field, guide: &Path, window: f64, order: u32) -> f64 {
+pub fn steepest_glide(field: &Field, guide: &Path, window: f64, order: Order) -> f64 {
     // The change in half of the guide's window, in hertz and as a share.
     let (mut changes, scale) = (Vec::new(), 2.0 * window / guide.window);
     for frames in guide.segments(0.5) {
@@ -47,7 +48,7 @@ fn steepest_glide(field: &Field, guide: &Path, window: f64, order: u32) -> f64 {
 ///
 /// A jump to a louder line always pays in the end, since the background knows of no second tone. So
 /// the unbroken path is kept if it too has a line under it where the two part.
-pub fn polished(field: &Field, lines: Lines, guide: &Path, order: u32) -> Option<(Candidate, Option<Rival>)> {
+pub fn polished(field: &Field, lines: Lines, guide: &Path, order: Order) -> Option<(Candidate, Option<Rival>)> {
     let mut levels: Vec<Levels> = windows(field, guide, order)
         .into_par_iter()
         .map(|window| field.levels(window, steepest_glide(field, guide, window, order)))
@@ -57,7 +58,8 @@ pub fn polished(field: &Field, lines: Lines, guide: &Path, order: u32) -> Option
     }
     // A rich tone would have as many orders at twice its frequency, unless all frequencies reach equally high.
     let highest = field.orders[field.orders.len() - 1];
-    let top = (!field.known && highest >= HIGHEST_ORDER).then(|| f64::from(highest) * guide.quantile(0.25).abs());
+    let top =
+        (!field.known && highest >= HIGHEST_ORDER.into()).then(|| f64::from(highest) * guide.quantile(0.25).abs());
     let free = Learner::first(field, &levels, TUNING.fine_step, top.filter(|top| *top > 0.0))?
         .tempered(TUNING.final_temper)
         .along(guide)

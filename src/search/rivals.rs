@@ -4,11 +4,12 @@ use super::candidate::Candidate;
 use super::multiples;
 use super::path::Path;
 use super::tuning::TUNING;
+use crate::dsp::order::Order;
 
 #[derive(Clone, Debug)]
 pub struct Rival {
     pub path: Path,
-    pub orders: Vec<u32>,
+    pub orders: Vec<Order>,
     /// Its evidence as a share of the chosen tone's.
     pub share: f64,
     /// Its odds against the chosen tone.
@@ -27,7 +28,7 @@ impl Rival {
     pub fn multiple(chosen: &Candidate, factor: u32) -> Option<Self> {
         let lost = multiples::share_beside(chosen, factor);
         let orders = multiples::sounding_orders(chosen).into_iter().filter(|order| order.is_multiple_of(factor));
-        let orders: Vec<u32> = orders.map(|order| order / factor).collect();
+        let orders: Vec<Order> = orders.map(|order| Order(order.0 / f64::from(factor))).collect();
         let odds = (TUNING.silent_share / lost).min(1.0).powi(3);
         let rival = Self { path: chosen.path.scaled(f64::from(factor)), orders, share: 1.0 - lost, odds };
         (!rival.orders.is_empty() && lost < TUNING.listed_multiple).then_some(rival)

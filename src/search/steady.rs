@@ -60,7 +60,7 @@ pub fn yields(field: &Field, plain: &Candidate, moving: &Candidate) -> bool {
         return false;
     }
     let levels = field.levels(moving.path.window, 0.0);
-    let goes_on = |order: &u32| {
+    let goes_on = |order: &crate::dsp::order::Order| {
         // The mean logarithm, counted from that of noise.
         let height = |times: &[f64]| {
             f64::from(EULER) + mean(times.iter().map(|time| levels.contrast(*time, f64::from(*order) * rest).ln()))

@@ -83,8 +83,9 @@ fn a_layer_that_glides_with_a_tone_gathers_its_high_harmonics() {
 #[test]
 fn the_likelihood_ratio_of_noise_averages_a_little_under_one() {
     let noise = samples(5, 1.0, |_| 0.0);
-    let (levels, grid) = (anywhere(&noise).levels(0.064, 0.0), Grid::new([120.0, 350.0], &[1], 0.064, 500.0, 1.0));
-    let (mut view, mut ratios) = (View::new(&levels, &grid, &[1], false), vec![0.0; grid.len()]);
+    let (levels, grid) =
+        (anywhere(&noise).levels(0.064, 0.0), Grid::new([120.0, 350.0], &[Order::ONE], 0.064, 500.0, 1.0));
+    let (mut view, mut ratios) = (View::new(&levels, &grid, &[Order::ONE], false), vec![0.0; grid.len()]);
     let faint = crate::fitted::frame_model::Profile {
         strengths: vec![[0.0, 1.0, 0.0, 0.0, 0.0, 0.0]],
         ..first_profile(&levels, 1, true)
@@ -162,7 +163,7 @@ fn a_candidate_learns_which_orders_sound() {
     let tone = samples(7, 0.5, |t| [2.0, 3.0, 5.0].iter().map(|order| (order * rising(t)).sin()).sum());
     let field = anywhere(&tone);
     let candidate = ladder::learned(&field, field.levels(0.256, 0.0)).unwrap();
-    assert_eq!(multiples::sounding_orders(&candidate), [2, 3, 5]);
+    assert_eq!(multiples::sounding_orders(&candidate), [2, 3, 5].map(Order::from));
     assert!((candidate.path.at(4.0).hertz - 52.0).abs() < 0.5 && candidate.path.duty() > 0.99);
 }
 
@@ -205,7 +206,8 @@ fn a_path_is_cut_at_pauses_and_jumps_but_not_in_a_sweep() {
 fn a_rival_casts_doubt_only_where_it_sounds_elsewhere() {
     let mut chosen = path(|_| 50.0);
     chosen.points.iter_mut().for_each(|point| point.interval = [49.0, 51.0]);
-    let rival = Rival { path: path(|k| [50.0, 0.0, 70.0, 70.0][k / 20]), orders: vec![1], share: 0.9, odds: 0.25 };
+    let rival =
+        Rival { path: path(|k| [50.0, 0.0, 70.0, 70.0][k / 20]), orders: vec![Order::ONE], share: 0.9, odds: 0.25 };
     rivals::cast_doubt(&mut chosen, &[rival]);
     let seen = [10, 30, 50].map(|k| (chosen.points[k].confidence, chosen.points[k].interval[1]));
     assert_eq!(seen, [(1.0, 51.0), (1.0, 51.0), (0.8, 70.25)]);

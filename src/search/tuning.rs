@@ -197,6 +197,10 @@ pub struct Tuning {
     /// The least ratio of its highest frequency to its lowest.
     pub brief_sweep: f64,
 
+    // Against a reference
+    /// The error, as a share of the speed, at which a frame counts as half found.
+    pub reference_tolerance: f64,
+
     // Rivals
     /// How many tones are taken away to find one that the user could mean.
     pub most_tries: usize,
@@ -301,6 +305,7 @@ pub const TUNING: Tuning = Tuning {
     brief_surest: 50.0,
     brief_share: 0.55,
     brief_sweep: 1.4,
+    reference_tolerance: 0.005,
     most_tries: 3,
     rival_power: 8.0,
     least_odds: 0.01,

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::common::project;
 
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 16] = [
     "scan",
     "data",
     "dsp",
@@ -15,6 +15,7 @@ const LAYERS: [&str; 15] = [
     "config",
     "search",
     "learn",
+    "orders",
     "pipeline",
     "eval",
     "report",

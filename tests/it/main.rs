@@ -12,6 +12,7 @@ mod formats;
 mod input;
 mod layout;
 mod long;
+mod machines;
 mod mutations;
 mod rbpmf;
 mod readers;

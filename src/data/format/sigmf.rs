@@ -30,6 +30,12 @@ pub fn pair(path: &Path) -> [PathBuf; 2] {
     [meta, data]
 }
 
+/// The pair, if `path` is one of a pair, and else itself.
+pub fn files_of(path: &Path) -> Vec<PathBuf> {
+    let is_paired = path.extension().is_some_and(|own| own.to_string_lossy().to_lowercase().starts_with("sigmf-"));
+    if is_paired { pair(path).into() } else { vec![path.into()] }
+}
+
 pub fn open(path: &Path) -> Result<Stream> {
     let [meta, data] = pair(path);
     let description = files::read(&meta, LIMIT_MB)?;

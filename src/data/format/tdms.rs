@@ -1,6 +1,7 @@
 //! National Instruments' TDMS, through tedium.
 
 use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use tedium::{ChannelPath, PropertyPath, PropertyValue, TdmsError, TdmsFile};
@@ -9,6 +10,25 @@ use super::Stream;
 use super::arrays::{self, Array, Entry, Members, rate_among};
 use crate::data::options::Data;
 
+/// A file that cannot be sought far beyond its end. tedium would go on there for as long as a damaged length says.
+#[derive(Debug)]
+struct Bounded {
+    file: File,
+    length: u64,
+}
+
+impl Read for Bounded {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.file.read(buffer)
+    }
+}
+
+impl Seek for Bounded {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        Some(self.file.seek(to)?).filter(|place| *place <= 2 * self.length).ok_or(io::ErrorKind::UnexpectedEof.into())
+    }
+}
+
 fn unreadable(error: TdmsError) -> String {
     format!(
         "is not a TDMS file that can be read ({error}). If it holds DAQmx's raw data, convert it with \
@@ -16,7 +36,7 @@ fn unreadable(error: TdmsError) -> String {
     )
 }
 
-fn property(file: &TdmsFile<File>, object: &PropertyPath, name: &str) -> Option<f64> {
+fn property(file: &TdmsFile<Bounded>, object: &PropertyPath, name: &str) -> Option<f64> {
     match *file.read_all_properties(object)?.find(|(own, _)| own.eq_ignore_ascii_case(name))?.1 {
         PropertyValue::DoubleFloat(value) => Some(value),
         PropertyValue::SingleFloat(value) => Some(value.into()),
@@ -27,7 +47,7 @@ fn property(file: &TdmsFile<File>, object: &PropertyPath, name: &str) -> Option<
 }
 
 /// The first `count` numbers of a channel, whatever their type.
-fn numbers(file: &mut TdmsFile<File>, channel: &ChannelPath, count: usize) -> Result<Vec<f64>, TdmsError> {
+fn numbers(file: &mut TdmsFile<Bounded>, channel: &ChannelPath, count: usize) -> Result<Vec<f64>, TdmsError> {
     let mut values = vec![f64::NAN; count];
     let mut result = file.read_channel(channel, &mut values);
     macro_rules! or_as {
@@ -45,7 +65,7 @@ fn numbers(file: &mut TdmsFile<File>, channel: &ChannelPath, count: usize) -> Re
 
 pub fn open(path: &Path, source: File, data: &Data) -> Result<Stream, String> {
     let length = source.metadata().map_or(0, |metadata| metadata.len());
-    let mut file = TdmsFile::new(source).map_err(unreadable)?;
+    let mut file = TdmsFile::new(Bounded { file: source, length }).map_err(unreadable)?;
     let groups: Vec<PropertyPath> = file.list_groups().map(PropertyPath::group).collect();
     let mut channels: Vec<ChannelPath> = groups.iter().flat_map(|group| file.list_channels_in_group(group)).collect();
     // Time stamps and text are no recording.

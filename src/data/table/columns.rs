@@ -24,8 +24,10 @@ pub struct Columns {
     pub date: Option<usize>,
     /// The times' unit, if the user or the header gives it.
     pub unit: Option<TimeUnit>,
-    /// The signal, its imaginary part and the input.
-    pub values: [Option<usize>; 3],
+    /// The signal, its imaginary part, the input, and then any further sensors.
+    pub values: Vec<Option<usize>>,
+    /// The sensors' channels, counted from 1.
+    pub numbers: Vec<usize>,
 }
 
 fn words(name: &str) -> Vec<String> {
@@ -141,13 +143,23 @@ impl Columns {
             .find_map(|[re, im]| called(&[re]).zip(called(&[im])))
             .filter(|_| signal.is_none() && data.channel.is_none());
         let named = begins(&["signal"]).filter(|column| data.channel.is_none() && channels.contains(column));
-        let signal = match signal.or(pair.map(|pair| pair.0)).or(named) {
-            Some(column) => column,
+        let (signals, numbers) = match signal.or(pair.map(|pair| pair.0)).or(named) {
+            Some(column) => (vec![column], channels.iter().position(|own| *own == column).into_iter().collect()),
             None if channels.is_empty() => return Err(Error::input(path, "has no column of samples beside its times")),
-            None => channels[data.channel_of(path, channels.len())?],
+            None => {
+                data.channels_of(path, channels.len())?.into_iter().map(|channel| (channels[channel], channel)).unzip()
+            }
         };
+        let numbers: Vec<usize> = numbers;
         let unit = time.and_then(|time| unit_in(name(time)));
-        let values = [Some(signal), imaginary.or(pair.map(|pair| pair.1)), input];
-        Ok(Self { time, date, unit: data.time_unit.or(unit), values })
+        let first = [Some(signals[0]), imaginary.or(pair.map(|pair| pair.1)), input];
+        let values = first.into_iter().chain(signals[1..].iter().copied().map(Some)).collect();
+        Ok(Self {
+            time,
+            date,
+            unit: data.time_unit.or(unit),
+            values,
+            numbers: numbers.into_iter().map(|channel| channel + 1).collect(),
+        })
     }
 }

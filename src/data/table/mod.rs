@@ -31,8 +31,8 @@ use time::Times;
 
 pub const LIMIT_MB: u64 = 1024;
 
-/// The signal, its imaginary part and the input.
-type Values = [Option<Vec<f64>>; 3];
+/// The numbers in [`Columns::values`].
+type Values = Vec<Option<Vec<f64>>>;
 
 pub fn read(path: &Path, data: &Data) -> Result<Recording> {
     parse(path, &files::read(path, LIMIT_MB)?, data)
@@ -59,7 +59,8 @@ pub fn read_workbook(path: &Path, data: &Data) -> Result<Recording> {
 /// The chosen columns' numbers, and each row's time as it was written.
 fn cells(path: &Path, layout: &Layout, columns: &Columns) -> Result<(Values, Vec<String>)> {
     let refuse = |cause: String| Error::input(path, cause);
-    let (mut times, mut values): (_, Values) = (Vec::new(), columns.values.map(|column| column.map(|_| Vec::new())));
+    let (mut times, mut values): (_, Values) =
+        (Vec::new(), columns.values.iter().map(|column| column.map(|_| Vec::new())).collect());
     let usual = median(layout.rows.iter().take(50).map(|(_, row)| split(row, layout.delimiter).len() as f64)) as usize;
     let mut out_of_range: Vec<&usize> = Vec::new();
     for (line, row) in &layout.rows {
@@ -68,7 +69,7 @@ fn cells(path: &Path, layout: &Layout, columns: &Columns) -> Result<(Values, Vec
             return Err(refuse(format!("line {line} has {} cells, where the other rows have {usual}", cells.len())));
         }
         let cell = |column: usize| cells.get(column).map_or("", |cell| cell.as_ref());
-        for (column, values) in columns.values.into_iter().flatten().zip(values.iter_mut().flatten()) {
+        for (column, values) in columns.values.iter().copied().flatten().zip(values.iter_mut().flatten()) {
             let value = cell::number(cell(column), layout.decimal);
             if value.is_none() && !cell::is_missing(cell(column)) {
                 let cell = text::excerpt(cell(column));
@@ -166,8 +167,7 @@ fn clock(
         return Ok(clock);
     };
     let mut mended = values.clone();
-    let quietly = tracing::subscriber::NoSubscriber::new();
-    let own = tracing::subscriber::with_default(quietly, || own_clock(path, layout, times.clone(), &mut mended, data));
+    let own = crate::data::quietly(|| own_clock(path, layout, times.clone(), &mut mended, data));
     let mismatch = own.as_ref().map_or(f64::NAN, |own| (own.step() * rate - 1.0).abs());
     if mismatch < 1e-9 {
         *values = mended;
@@ -200,12 +200,11 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
         (true, None) => Clock::Even { start: 0.0, step: data.required_rate(path)?.recip() },
         (false, _) => clock(path, &layout, &columns, &times, &mut values, data)?,
     };
-    let [samples, quadrature, input] = values;
-    Ok(Recording {
-        quadrature,
-        input,
-        ..Recording::new(path.display().to_string(), clock, samples.unwrap_or_default())
-    })
+    let mut values = values.into_iter();
+    let [samples, quadrature, input] = std::array::from_fn(|_| values.next().flatten());
+    let sensor = |samples: Vec<f64>| Recording::new(path.display().to_string(), clock.clone(), samples);
+    let first = Recording { quadrature, input, numbers: columns.numbers, ..sensor(samples.unwrap_or_default()) };
+    values.flatten().try_fold(first, |all, samples| all.with_channel(sensor(samples)))
 }
 
 /// Moves each value to its place, with missing samples between.

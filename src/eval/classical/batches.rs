@@ -47,7 +47,7 @@ struct Batch<'a> {
 impl Batch<'_> {
     /// The length of an FFT with four bins in a cell of the top harmonic.
     fn size(&self) -> usize {
-        (4 * self.window.values.len() * self.window.orders.iter().copied().max().unwrap_or(1) as usize)
+        (4 * self.window.values.len() * self.window.orders.iter().max().map_or(1, |order| order.0.ceil() as usize))
             .next_power_of_two()
     }
 
@@ -100,9 +100,8 @@ impl Batch<'_> {
         );
         let points = (((high / low).ln() * high * 8.0 * self.size() as f64) as usize).clamp(2, 1 << 20);
         let frequency = |k: usize| low * (high / low).powf(k as f64 / (points - 1) as f64);
-        let sum = |f: f64| {
-            self.window.orders.iter().map(|order| 0.99f64.powi(*order as i32) * power(f * f64::from(*order))).sum()
-        };
+        let sum =
+            |f: f64| self.window.orders.iter().map(|order| 0.99f64.powf(order.0) * power(f * f64::from(*order))).sum();
         frequency(argmax((0..points).map(frequency).map(sum)))
     }
 
@@ -173,7 +172,7 @@ pub fn run(task: &Task, rule: Rule) -> Result<Answer> {
     let overlaps = matches!(rule, Rule::LeastSquares { .. });
     let (firsts, times, length) = windows(task, 300, |length| if overlaps { length / 20 } else { length })?;
     require(
-        length > 2 * orders.len() && length * orders.iter().copied().max().unwrap_or(1) as usize <= 1 << 20,
+        length > 2 * orders.len() && length * orders.iter().max().map_or(1, |order| order.0.ceil() as usize) <= 1 << 20,
         "eval.window",
         "is too short or too long for these orders",
     )?;

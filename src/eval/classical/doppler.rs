@@ -58,7 +58,7 @@ pub fn snr(task: &Task, draw: &Draw) -> Result<Answer> {
         let hamming = |k: usize| 0.54 - 0.46 * (TAU * k as f64 / (length - 1) as f64).cos();
         let reference = draw.truth[first + length / 2] * task.step();
         for (k, bin) in transform.of((0..length).map(|k| series.values[first + k] * hamming(k))).iter().enumerate() {
-            let is_near = |order: &u32| {
+            let is_near = |order: &crate::dsp::order::Order| {
                 (bin_frequency(k, 4 * length).abs() - reference * f64::from(*order)).abs() * length as f64 <= 1.0
             };
             energies[usize::from(orders.iter().any(is_near))] += bin.norm_sqr();

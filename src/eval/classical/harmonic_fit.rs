@@ -3,13 +3,14 @@
 use std::f64::consts::TAU;
 
 use crate::dsp::Complex;
+use crate::dsp::order::Order;
 use crate::eval::kalman::{Matrix, Vector};
 
 /// A window of samples. Frequencies are in cycles a sample, about its middle.
 pub struct Window<'a> {
     pub values: &'a [Complex],
     pub complex: bool,
-    pub orders: &'a [u32],
+    pub orders: &'a [Order],
 }
 
 impl Window<'_> {
@@ -19,8 +20,9 @@ impl Window<'_> {
         let mut design = Matrix::zeros(count * (1 + usize::from(self.complex)), 2 * self.orders.len());
         for k in 0..count {
             let time = k as f64 - 0.5 * (count - 1) as f64;
-            let turn = Complex::cis(TAU * time * (frequency + 0.5 * rate * time));
-            for (j, z) in self.orders.iter().map(|order| turn.powu(*order)).enumerate() {
+            let angle = TAU * time * (frequency + 0.5 * rate * time);
+            let turn = Complex::cis(angle);
+            for (j, z) in self.orders.iter().map(|order| order.turned(angle, turn)).enumerate() {
                 (design[(k, 2 * j)], design[(k, 2 * j + 1)]) = (z.re, -z.im);
                 if self.complex {
                     (design[(count + k, 2 * j)], design[(count + k, 2 * j + 1)]) = (z.im, z.re);

@@ -9,6 +9,7 @@ use super::path::Path;
 use super::problem::Problem;
 use crate::Result;
 use crate::data::statistics::{argmax, mean};
+use crate::dsp::order::Order;
 use crate::eval::random::Random;
 use crate::eval::{Answer, log_sum_exp};
 use crate::filter::point_mass::{PointMass, constants};
@@ -90,7 +91,7 @@ pub fn sequential(problem: &Problem) -> Result<Found> {
     let parts = ((high - low) / (cell * 0.8 * MAX_GRID as f64)).ceil().max(1.0) as usize;
     let (width, program) = (
         (high - low) / parts as f64,
-        PointMass { orders: vec![1], parts: Parts::default(), merges_first: true, even: true, complex: true },
+        PointMass { orders: vec![Order::ONE], parts: Parts::default(), merges_first: true, even: true, complex: true },
     );
     let margin =
         (2.0 * problem.gamma * (count as f64).sqrt()).min(0.1 * width) * f64::from(high - low < 1.0 || parts > 1);
@@ -104,7 +105,7 @@ pub fn sequential(problem: &Problem) -> Result<Found> {
         let band = [low + width * part as f64 - margin, low + width * (part + 1) as f64 + margin];
         let grid = (((band[1] - band[0]) / cell) as usize).clamp(32, MAX_GRID);
         let model = Rbpmf {
-            tones: [Tone { orders: vec![1] }],
+            tones: [Tone { orders: vec![Order::ONE] }],
             band,
             grid,
             reach: None,

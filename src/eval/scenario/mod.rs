@@ -2,6 +2,7 @@
 
 mod chirp;
 mod doppler;
+mod gearbox;
 mod gp_sde;
 mod inspiral;
 mod liu;
@@ -48,6 +49,8 @@ pub enum Prior {
 pub struct Draw {
     pub recording: Recording,
     pub microphones: Vec<Recording>,
+    /// What further sensors record beside it, which `simulate` writes too.
+    pub other_channels: Vec<Vec<f64>>,
     pub prior: Prior,
     /// The fundamental at each sample, in hertz; empty if it is not known or there is no tone.
     pub truth: Vec<f64>,
@@ -62,6 +65,7 @@ impl Draw {
         Self {
             recording,
             microphones: Vec::new(),
+            other_channels: Vec::new(),
             prior: Prior::None,
             truth,
             phase: Vec::new(),
@@ -88,7 +92,7 @@ fn draw<S: Scenario>(options: &toml::Table, random: &mut Random) -> Result<Draw>
 
 type Drawer = fn(&toml::Table, &mut Random) -> Result<Draw>;
 
-const SCENARIOS: [(&str, Drawer); 9] = [
+const SCENARIOS: [(&str, Drawer); 10] = [
     ("chirp", draw::<chirp::Chirp>),
     ("gp-sde", draw::<GpSdeDraws>),
     ("inspiral", draw::<inspiral::Inspiral>),
@@ -96,6 +100,7 @@ const SCENARIOS: [(&str, Drawer); 9] = [
     ("outliers", draw::<outliers::Outliers>),
     ("doppler", draw::<doppler::PassBy>),
     ("wheel", draw::<wheel::Wheel>),
+    ("gearbox", draw::<gearbox::Gearbox>),
     ("tsakonas", draw::<Tsakonas>),
     ("liu", draw::<liu::Liu>),
 ];

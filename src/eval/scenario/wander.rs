@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::{Draw, Prior, Scenario, check_size};
 use crate::data::recording::Clock;
 use crate::dsp::Complex;
+use crate::dsp::order::Order;
 use crate::error::require_within;
 use crate::eval::random::Random;
 use crate::{Recording, Result};
@@ -19,7 +20,7 @@ pub struct Wander {
     rate: f64,
     /// At the start, in hertz.
     frequency: f64,
-    orders: Vec<u32>,
+    orders: Vec<Order>,
     amplitude: f64,
     /// Hz²/s
     q: f64,
@@ -42,7 +43,7 @@ impl Default for Wander {
             samples: 4000,
             rate: 100.0,
             frequency: 8.0,
-            orders: vec![1],
+            orders: vec![Order::ONE],
             amplitude: 1.0,
             q: 0.05,
             b: 0.05,

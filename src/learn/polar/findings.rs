@@ -30,7 +30,7 @@ pub fn alternatives(chosen: &Found) -> Vec<Alternative> {
             .map(|(value, step)| rounded(value, digits(value, step)));
         Alternative {
             range_hz: rival.path.range(),
-            orders: rival.orders.clone(),
+            orders: rival.orders.iter().map(|order| order.0).collect(),
             evidence_ratio: rival.share,
             probability: rival.odds / total,
             flags: format!("--through={time}:{hertz}"),

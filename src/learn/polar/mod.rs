@@ -21,6 +21,7 @@ use std::collections::BTreeMap;
 use super::start::sought;
 use super::{MOST_SAMPLES, Problem};
 use crate::config::settings::{Kind, Settings};
+use crate::dsp::baseband::Guide;
 use crate::dsp::prepare::Preparation;
 use crate::dsp::thin::{self, Thinner};
 use crate::fitted::alternative::Alternative;
@@ -32,6 +33,7 @@ use crate::model::parameter::{self, Parameter};
 use crate::model::polar::{Form, Polar};
 use crate::optimise::minimise::not_finite;
 use crate::optimise::objective::Engine;
+use crate::search::guided::Reference;
 use crate::search::{Found, Sought};
 use crate::{Error, Recording, Result};
 use prepared::{Plan, Prepared, first_model, reach, tones};
@@ -61,7 +63,7 @@ fn asked(settings: &Settings) -> (Vec<Sought>, Preparation, Option<f64>) {
         ..Preparation::default()
     };
     let (tones, usual) = (sought(&settings.model, is_auto), if is_auto { everything } else { Preparation::default() });
-    let highest = |tone: &Sought| tone.orders.iter().flatten().copied().max().unwrap_or(HIGHEST_ORDER);
+    let highest = |tone: &Sought| tone.orders.iter().flatten().copied().max().unwrap_or(HIGHEST_ORDER.into());
     let top = top(tones.iter().map(|tone| (tone.band, highest(tone))));
     (tones, settings.prepare.over(usual), top)
 }
@@ -71,6 +73,15 @@ pub fn thinned(recording: &Recording, settings: &Settings) -> Option<Recording> 
     let (_, preparation, top) = asked(settings);
     let factor = thin::factor(top.filter(|_| preparation.thins())?, recording.clock.step());
     Thinner::new(&recording.clock, factor, MOST_SAMPLES)?.whole(recording)
+}
+
+/// What is known of a recording that is several laid end to end.
+#[derive(Default)]
+pub struct Course {
+    /// Where each lies.
+    pub spans: Vec<[f64; 2]>,
+    /// The true frequency, if a tachometer gave it.
+    pub reference: Option<Guide>,
 }
 
 /// What the search settles before anything is learned.
@@ -95,16 +106,20 @@ fn direct_rate(prepared: &Prepared, found: &[Found]) -> Option<f64> {
 }
 
 /// If there is no tone, the warnings instead.
-fn choose(recording: &Recording, settings: &Settings) -> Result<Result<Choice, Vec<String>>> {
+fn choose(recording: &Recording, settings: &Settings, course: &Course) -> Result<Result<Choice, Vec<String>>> {
     recording.check_gaps()?;
     let (chosen, is_auto) = (&settings.model, settings.model.kind == Kind::Auto);
-    let (sought, mut preparation, top) = asked(settings);
-    let prepared = Prepared::new(recording, &preparation, top);
+    let (mut sought, mut preparation, top) = asked(settings);
+    let is_baseband_open = settings.prepare.baseband.is_none() && recording.others.is_empty();
+    preparation.baseband |= !recording.others.is_empty();
+    sought[0].reference = course.reference.clone().map(|guide| Reference { guide, spans: course.spans.clone() });
+    let mut prepared = Prepared::new(recording, &preparation, top);
+    prepared.spans.clone_from(&course.spans);
     let Some(found) = prepared.search(&sought, is_auto && !chosen.assume_tone)? else {
         return Ok(Err(prepared.had_constant.then(|| findings::ONLY_DC.into()).into_iter().collect()));
     };
     Tone::check(&tones(&found))?;
-    if is_auto && settings.prepare.baseband.is_none() {
+    if is_auto && is_baseband_open {
         preparation.rate = preparation.rate.or_else(|| direct_rate(&prepared, &found));
         preparation.baseband = preparation.rate.is_none();
     }
@@ -157,7 +172,7 @@ fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Re
 
 /// The likelihood about the path that the starting values give.
 pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Result<Problem> {
-    let choice = choose(recording, settings)?
+    let choice = choose(recording, settings, &Course::default())?
         .map_err(|_| Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
     let (solver, first, _) = first_fit(&choice, settings, false)?;
     let mut state = solver.explore(&first, choice.surveyed.model.clone(), &first.parameters, first.agility.spread)?;
@@ -207,8 +222,8 @@ pub struct Lesson {
     pub warnings: Vec<String>,
 }
 
-pub fn learn(recording: &Recording, settings: &Settings) -> Result<Lesson> {
-    let choice = match choose(recording, settings)? {
+pub fn learn(recording: &Recording, settings: &Settings, course: &Course) -> Result<Lesson> {
+    let choice = match choose(recording, settings, course)? {
         Ok(choice) => choice,
         Err(warnings) => return Ok(Lesson { warnings, ..Lesson::default() }),
     };

@@ -123,9 +123,11 @@ pub fn fades(state: &State, rows: &Rows, apart: f64, most: usize) -> Vec<usize> 
 /// of the lowest harmonic, with a change of sign if that is odd. Shared form, first tone.
 pub fn slipped(state: &State, from: usize, half_turns: i32) -> Option<Array2<f64>> {
     let (places, orders, mut path) = (&state.model.places()[0], &state.model.tones[0].orders, state.path.clone());
-    let common = (1..=orders[0]).rfind(|factor| orders.iter().all(|order| order.is_multiple_of(*factor))).unwrap_or(1);
+    let common =
+        (1..=orders[0].whole()?).rfind(|factor| orders.iter().all(|order| order.is_multiple_of(*factor))).unwrap_or(1);
+    let whole: Vec<u32> = orders.iter().map(|order| order.whole()).collect::<Option<_>>()?;
     let flips = half_turns % 2 != 0;
-    if state.model.form != Form::Shared || (flips && orders.iter().any(|order| (order / common).is_multiple_of(2))) {
+    if state.model.form != Form::Shared || (flips && whole.iter().any(|order| (order / common).is_multiple_of(2))) {
         return None;
     }
     path.slice_mut(s![from.., places.phase])

@@ -27,6 +27,10 @@ pub struct Prepared {
     /// Whether a constant was taken out of complex samples.
     pub had_constant: bool,
     floor: Floor,
+    /// Further sensors.
+    others: Vec<Series>,
+    /// Where the recordings lie, if this is several laid end to end.
+    pub spans: Vec<[f64; 2]>,
 }
 
 /// What a fit or a track is to do with a prepared recording.
@@ -78,15 +82,21 @@ impl Prepared {
         if preparation.bursts {
             series.weigh_bursts(&floor);
         }
-        Self { series, unit, had_constant, floor }
+        let others = recording.others.iter().map(|other| Self::new(other, preparation, top).series).collect();
+        Self { series, unit, had_constant, floor, others, spans: Vec::new() }
+    }
+
+    /// The sensors that are not dead.
+    fn sensors(&self) -> Vec<&Series> {
+        std::iter::once(&self.series).chain(&self.others).filter(|series| series.power() > 0.0).collect()
     }
 
     /// `None` if nothing changes, or if `needs_tone` and there is only background.
     pub fn search(&self, sought: &[Sought], needs_tone: bool) -> Result<Option<Vec<Found>>> {
-        if self.series.power() == 0.0 {
-            return Ok(None);
-        }
-        Ok(search(&Samples::of(&self.series), sought)?.filter(|found| found[0].is_tone || !needs_tone))
+        let mut sensors = self.sensors().into_iter().map(Samples::of);
+        let Some(first) = sensors.next() else { return Ok(None) };
+        Ok(search(&Samples { others: sensors.collect(), ..first }, sought)?
+            .filter(|found| found[0].is_tone || !needs_tone))
     }
 
     /// The stretches to refine.
@@ -98,6 +108,9 @@ impl Prepared {
             return Ok(vec![segments::unbroken(found, self.series.span())]);
         }
         let mut segments = segments::cut(found, &self.series);
+        if let Some(inside) = Some(segments::within(&segments, &self.spans)).filter(|inside| !inside.is_empty()) {
+            segments = inside;
+        }
         if found.len() > 1 || median(found[0].path.sounding().map(|(_, point)| point.support)) < POLAR.strong_support {
             return Ok(segments);
         }
@@ -183,7 +196,7 @@ impl Prepared {
             solver.first(&model, segments, widths, known).map(|state| (solver, state))
         };
         let (mut solver, state) = if preparation.baseband {
-            fit((Rows::guided(&self.series, found, segments, self.hop(found)), 1.0), &[POLAR.envelope_width])?
+            fit((Rows::guided(&self.sensors(), found, segments, self.hop(found)), 1.0), &[POLAR.envelope_width])?
         } else {
             // Beside a strong tone the floor may be the tone's own leakage, and a filter spoils the
             // ends. So the samples are tried as they are first.

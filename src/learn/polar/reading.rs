@@ -166,18 +166,29 @@ impl<'a> Reader<'a> {
         )
     }
 
-    /// The tone's value and its amplitude. Between rows the phase follows the frequency.
+    /// The fundamental's, in radians. Between rows it follows the frequency.
+    fn phase(&self, place: &Place) -> f64 {
+        let (Self { state, rows, tone, frequencies, .. }, column) = (self, self.harmonics[0].1.phase);
+        place.along(|k| rows.guides[(k, *tone)] + state.path[(k, column)])
+            + TAU * (frequencies[place.row] - frequencies[place.row - 1]) * place.sag
+    }
+
+    /// The number of the segment at `time`, and the turns there from some origin of that segment's.
+    pub fn turns(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<(usize, f64)> {
+        self.rows_at(segments, record, time).map(|(index, own)| (index, self.phase(&self.place(own, time)) / TAU))
+    }
+
+    /// The tone's value and its amplitude.
     fn sound(&self, own: &Range<usize>, time: f64) -> [f64; 2] {
-        let (Self { state, rows, tone, frequencies, .. }, place) = (self, self.place(own, time));
+        let (Self { state, rows, .. }, place) = (self, self.place(own, time));
         let state_at = |column: usize| place.within(|k| state.path[(k, column)]);
-        let turned = place.along(|k| rows.guides[(k, *tone)])
-            + TAU * (frequencies[place.row] - frequencies[place.row - 1]) * place.sag;
+        let fundamental = self.phase(&place);
         let (mut signal, mut power) = (0.0, 0.0);
         for (channel, harmonic) in &self.harmonics {
             let shape = harmonic.shape.map_or(Complex::ONE, |p| Complex::new(state_at(p), state_at(p + 1)));
             let size =
                 state_at(harmonic.amplitude) * rows.units[if rows.layout == Layout::Bands { *channel } else { 0 }];
-            let phase = harmonic.order * (place.along(|k| state.path[(k, harmonic.phase)]) + turned);
+            let phase = harmonic.order * fundamental;
             let value = shape * Complex::from_polar(size, phase + harmonic.offset.map_or(0.0, state_at));
             (signal, power) = (signal + value.re, power + value.norm_sqr());
         }

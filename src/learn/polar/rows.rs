@@ -4,11 +4,15 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use ndarray::{Array2, Axis, s};
+use rayon::prelude::*;
 
 use super::segments::Segment;
+use super::tuning::POLAR;
 use crate::data::statistics::{extent, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::baseband::{Band, Guide, centres, demodulate, weigh};
+use crate::dsp::channels::combined;
+use crate::dsp::order::Order;
 use crate::dsp::series::Series;
 use crate::filter::polar::{Layout, STEP_COLUMNS, Setting};
 use crate::model::polar::Polar;
@@ -67,18 +71,32 @@ impl Rows {
     }
 
     /// Each harmonic's baseband along its tone's guide in each segment, with rows about `hop` seconds apart.
-    pub fn guided(series: &Series, found: &[Found], segments: &[Segment], hop: f64) -> Self {
-        let locks = found.len() == 1 && (!series.complex || found[0].orders.len() > 1);
+    /// The `sensors` have one clock, and their bands are combined.
+    pub fn guided(sensors: &[&Series], found: &[Found], segments: &[Segment], hop: f64) -> Self {
+        let locks = found.len() == 1 && (!sensors[0].complex || found[0].orders.len() > 1);
+        // Orders that are less than one apart take several cycles to part.
+        let cycles = (Order::spacing(&found[0].orders).recip() - 1e-9).ceil().min(POLAR.most_locked);
         let (mut times, mut starts, mut agility, mut phases) =
-            (Vec::new(), Vec::new(), Vec::new(), vec![Vec::new(); found.len()]);
-        let mut bands: Vec<Vec<Band>> = found.iter().map(|found| vec![Band::default(); found.orders.len()]).collect();
+            (Vec::new(), Vec::new(), Vec::new(), vec![Vec::<f64>::new(); found.len()]);
+        // By tone, sensor and order.
+        let mut bands: Vec<Vec<Vec<Band>>> =
+            found.iter().map(|found| vec![vec![Band::default(); found.orders.len()]; sensors.len()]).collect();
         let (mut spans, mut steps) = (Vec::new(), Vec::new());
-        for Segment { span, guides } in segments {
-            let centres = centres(*span, hop, locks.then_some(&guides[0]));
-            for (tone, (guide, found)) in guides.iter().zip(found).enumerate() {
-                let (own, more) = demodulate(series, guide, &found.orders, &centres);
-                phases[tone].extend(own);
-                for (band, more) in bands[tone].iter_mut().zip(more) {
+        let of_segment = |Segment { span, guides }: &Segment| {
+            let centres = centres(*span, hop, locks.then_some((&guides[0], cycles)));
+            let of_tone = |(guide, found): (&Guide, &Found)| {
+                sensors.par_iter().map(|series| demodulate(series, guide, &found.orders, &centres)).collect::<Vec<_>>()
+            };
+            (guides.iter().zip(found).map(of_tone).collect::<Vec<_>>(), centres)
+        };
+        for ((tones, centres), Segment { guides, .. }) in
+            segments.par_iter().map(of_segment).collect::<Vec<_>>().into_iter().zip(segments)
+        {
+            for (tone, demodulated) in tones.into_iter().enumerate() {
+                phases[tone].extend(&demodulated[0].0);
+                for (band, more) in
+                    bands[tone].iter_mut().flatten().zip(demodulated.into_iter().flat_map(|(_, more)| more))
+                {
                     band.values.extend(more.values);
                     band.weights.extend(more.weights);
                 }
@@ -90,8 +108,13 @@ impl Rows {
             agility.extend(leaps(guides, &own, found[0].path.window));
             times.extend(own);
         }
+        let of_tone = |mut sensors: Vec<Vec<Band>>| {
+            sensors.iter_mut().for_each(|bands| weigh(bands, &starts));
+            let of_order = |order: usize| combined(sensors.iter().map(|bands| bands[order].clone()).collect(), &spans);
+            (0..sensors[0].len()).into_par_iter().map(of_order).collect::<Vec<Band>>()
+        };
+        let mut bands: Vec<Vec<Band>> = bands.into_iter().map(of_tone).collect();
         for (bands, Found { path, .. }) in bands.iter_mut().zip(found) {
-            weigh(bands, &starts);
             // Several tones share one segment, so each one's pauses are left out of its own bands.
             for k in
                 (0..times.len()).filter(|k| found.len() > 1 && path.duty() > 0.05 && path.at(times[*k]).presence < 0.05)

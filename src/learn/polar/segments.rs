@@ -4,6 +4,7 @@ use super::tuning::POLAR;
 use crate::data::statistics::{argmax, extent, median};
 use crate::dsp::Complex;
 use crate::dsp::baseband::Guide;
+use crate::dsp::order::Order;
 use crate::dsp::series::Series;
 use crate::search::Found;
 use crate::search::path::Path;
@@ -40,16 +41,17 @@ pub fn unbroken(found: &[Found], record: [f64; 2]) -> Segment {
 
 /// When one segment gives way to the next, more closely than frames can say: the time before which the
 /// first guide gathers most power, and after which the second does.
-fn jump_time(series: &Series, [first, second]: [&Segment; 2], orders: &[u32], window: f64) -> f64 {
+fn jump_time(series: &Series, [first, second]: [&Segment; 2], orders: &[Order], window: f64) -> f64 {
     let (rough, reach) = (first.span[1], (0.6 * window).min(0.8 * first.duration()).min(0.8 * second.duration()));
     let [from, to] = [rough - reach, rough + reach].map(|time| series.clock.before(time, series.len()));
     let gathered = |guide: &Guide, samples: &mut dyn Iterator<Item = usize>| -> Vec<f64> {
         let (mut sums, mut total) = (vec![Complex::ZERO; orders.len()], f64::MIN_POSITIVE);
         let add = |k: usize| {
-            let turn = Complex::cis(-guide.phase(series.clock.time(k)));
+            let angle = -guide.phase(series.clock.time(k));
+            let turn = Complex::cis(angle);
             sums.iter_mut()
                 .zip(orders)
-                .for_each(|(sum, order)| *sum += series.values[k] * series.weights[k] * turn.powu(*order));
+                .for_each(|(sum, order)| *sum += series.values[k] * series.weights[k] * order.turned(angle, turn));
             total += series.weights[k];
             sums.iter().map(Complex::norm_sqr).sum::<f64>() / total
         };
@@ -93,6 +95,15 @@ pub fn cut(found: &[Found], series: &Series) -> Vec<Segment> {
         }
     }
     segments
+}
+
+/// The parts of the segments that lie within one of `spans`.
+pub fn within(segments: &[Segment], spans: &[[f64; 2]]) -> Vec<Segment> {
+    let parts = segments.iter().flat_map(|segment| {
+        let shared = spans.iter().map(|[from, to]| [segment.span[0].max(*from), segment.span[1].min(*to)]);
+        shared.filter(|[from, to]| from < to).map(|span| Segment { span, guides: segment.guides.clone() })
+    });
+    parts.collect()
 }
 
 /// Whether the tone only fades, and never jumps or rests for long.

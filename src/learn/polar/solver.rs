@@ -13,6 +13,7 @@ use super::tuning::POLAR;
 use crate::Result;
 use crate::data::statistics::{argmax, extent, mean, median};
 use crate::dsp::Complex;
+use crate::dsp::order::Order;
 use crate::filter::polar::Layout;
 use crate::learn::start::Outline;
 use crate::model::matern::Smoothness;
@@ -65,12 +66,9 @@ impl Solver<'_> {
         let power =
             mean(self.rows.values.iter().zip(&self.rows.weights).map(|(value, weight)| weight * value.norm_sqr()));
         // A frequency that changes within a cycle or two cannot be told from a changing amplitude.
-        let slowest = extent(
-            self.outlines
-                .iter()
-                .zip(&model.tones)
-                .map(|(outline, tone)| outline.centre * f64::from(tone.orders.iter().copied().min().unwrap_or(1))),
-        )[0];
+        let slowest = extent(self.outlines.iter().zip(&model.tones).map(|(outline, tone)| {
+            outline.centre * f64::from(tone.orders.iter().copied().min().unwrap_or(Order::ONE))
+        }))[0];
         let shortest =
             (2.0 * self.rows.step).max(if self.positive { (2.5 / slowest).min(0.1 * duration) } else { 0.0 });
         let widest = 10.0 * extent(self.outlines.iter().map(|outline| outline.spread.max(outline.resolution)))[1];

@@ -25,14 +25,18 @@ fn series(count: usize) -> Series {
 /// Baseband rows of orders 1 and 2, in segments with these spans.
 fn bands(count: usize, spans: &[[f64; 2]]) -> Rows {
     let (series, guides) = (series(count), vec![Guide::new(vec![0.0], vec![9.0])]);
-    let sought = Sought { orders: Some(vec![1, 2]), ..Sought::default() };
+    let sought = Sought { orders: Some(vec![1.into(), 2.into()]), ..Sought::default() };
     let found = crate::search::search(&crate::dsp::spectrogram::Samples::of(&series), &[sought]).unwrap().unwrap();
     let segments: Vec<Segment> = spans.iter().map(|span| Segment { span: *span, guides: guides.clone() }).collect();
-    Rows::guided(&series, &found, &segments, 0.11)
+    Rows::guided(&[&series], &found, &segments, 0.11)
 }
 
 fn model(form: Form, smoothness: usize, orders: &[u32]) -> Polar {
-    Polar { tones: vec![Tone { orders: orders.to_vec() }], smoothness: Smoothness::ALL[smoothness], form }
+    Polar {
+        tones: vec![Tone { orders: orders.iter().map(|order| (*order).into()).collect() }],
+        smoothness: Smoothness::ALL[smoothness],
+        form,
+    }
 }
 
 fn state(model: &Polar, rows: &Rows) -> State {

@@ -10,7 +10,7 @@ use super::state::{State, best};
 use super::tuning::POLAR;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::surveyed::Surveyed;
-use crate::fitted::track::{Curve, Estimate, Track};
+use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
 use crate::learn::start::Outline;
 use crate::learn::{Smoothed, unsuited};
 use crate::model::parameter::{Givens, Parameter, tone_name};
@@ -44,6 +44,7 @@ pub fn search(surveyed: &Surveyed, preparation: &Preparation, recording: &Record
         // Another recording may be a little quicker or fainter.
         windows: Some([0.5 * surveyed.windows[0], (2.0 * surveyed.windows[1]).min(0.5 * prepared.series.duration())]),
         model: surveyed.search.get(tone).cloned(),
+        reference: None,
     };
     let sought: Vec<Sought> = (0..surveyed.model.tones.len()).map(sought).collect();
     let found = prepared
@@ -145,7 +146,14 @@ pub fn track(
                 frames.row(*time, if found.is_matched { Some(frames.matched(*time, smoothed)) } else { smoothed });
             Estimate { signal: row.signal * prepared.unit, amplitude: row.amplitude * prepared.unit, ..row }
         };
-        times.iter().map(row).collect()
+        let mut rows: Vec<Estimate> = times.iter().map(row).collect();
+        let phases: Vec<_> =
+            times.iter().map(|time| reader.turns(&segments, record, *time).filter(|_| !found.is_matched)).collect();
+        let turned = |row: usize| {
+            phases[row - 1].zip(phases[row]).filter(|(from, to)| from.0 == to.0).map(|(from, to)| to.1 - from.1)
+        };
+        count_cycles(times, &mut rows, turned);
+        rows
     };
     let track = Track::new(times.to_vec(), found.iter().enumerate().map(of_tone).collect());
     let alternatives = found[0].rivals.iter().map(curve).collect();

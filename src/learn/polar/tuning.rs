@@ -10,6 +10,8 @@ pub struct Tuning {
     pub guide_smoothing: f64,
     /// Baseband rows in a window of the search. A row's kernel is two rows long, and never under two cycles.
     pub rows_a_window: f64,
+    /// The most cycles that a row is made a multiple of, to part orders that are close.
+    pub most_locked: f64,
     /// The first path averages each band over this share of a window.
     pub envelope_width: f64,
     /// A segment with less than this share of the loud ones' amplitude is most likely another source.
@@ -71,6 +73,7 @@ pub const POLAR: Tuning = Tuning {
     padding: 0.25,
     guide_smoothing: 0.7,
     rows_a_window: 8.0,
+    most_locked: 4.0,
     envelope_width: 0.7,
     faintest_segment: 0.06,
     faint_support: 8.0,

@@ -78,6 +78,11 @@ fn band_around(outline: &Outline, series: &Series) -> [f64; 2] {
     [(low - margin).max(if series.complex { f64::MIN } else { 0.5 * low }), high + margin]
 }
 
+/// The band that a series wants, if none is given.
+pub fn band_of(series: &Series, settings: &Settings) -> Result<[f64; 2]> {
+    Ok(band_around(&outline(series, &settings.model)?.tones[0], series))
+}
+
 /// The same problem from its optimum on a finer grid, if that is called for.
 pub fn refined(Outcome { structure, optimum, .. }: &Outcome, series: &Series) -> Option<Result<Problem>> {
     let Structure::Rbpmf(model) = structure else { return None };
@@ -172,6 +177,7 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
         signal,
         presence: 1.0,
         confidence: 1.0,
+        cycles: 0.0,
     }
 }
 

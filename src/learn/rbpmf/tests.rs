@@ -13,7 +13,7 @@ const DT: f64 = 0.02;
 const VALUES: [f64; 8] = [4.0, 0.3, 0.5, 0.1, 0.4, 5.0, 13.0, 3.0];
 
 fn model(method: Variant, orders: &[u32]) -> Rbpmf {
-    let tones = [Tone { orders: orders.to_vec() }];
+    let tones = [Tone { orders: orders.iter().map(|order| (*order).into()).collect() }];
     Rbpmf {
         tones,
         band: [2.0, 8.0],

@@ -1,0 +1,202 @@
+//! Tracks many files with one model, for `track` and for a `fit` to several.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use rayon::prelude::*;
+use serde::Serialize;
+use serde_json::json;
+
+use super::folders::{Listing, distinct_stems};
+use crate::data::source;
+use crate::data::statistics::rounded;
+use crate::files::{self, Draft};
+use crate::pipeline::tracker::Tracker;
+use crate::report::{csv, exports, summary};
+use crate::{Config, Error, Model, Result, Track};
+
+/// One line of the summary.
+#[derive(Default, Serialize)]
+struct Outcome {
+    recording: String,
+    /// `tracked`, `no-tone` or `failed`
+    status: &'static str,
+    track: Option<String>,
+    rows: usize,
+    /// The mean frequency of the first tone where it is present.
+    mean_hz: Option<f64>,
+    seconds: f64,
+    warnings: Vec<String>,
+    error: Option<String>,
+    #[serde(skip)]
+    is_bad_input: bool,
+}
+
+/// Hands each part of a recording's track to `emit`, and returns the checks' warnings.
+pub fn follow(
+    model: &Model,
+    path: &Path,
+    config: &Config,
+    mut emit: impl FnMut(Track) -> Result<()>,
+) -> Result<Vec<String>> {
+    let mut tracker = None;
+    for piece in source::open(path, &config.sections.data, usize::MAX)? {
+        let piece = piece?;
+        let tracker = match &mut tracker {
+            Some(tracker) => tracker,
+            none => none.insert(Tracker::new(model, &config.sections.output, &piece.clock, path == Path::new("-"))?),
+        };
+        emit(tracker.take(piece)?)?;
+    }
+    let mut tracker = tracker.ok_or_else(|| Error::input(path, "has no samples"))?;
+    let rest = tracker.rest()?;
+    let warnings = rest.warnings.clone();
+    emit(rest).map(|()| warnings)
+}
+
+pub struct Batch {
+    pub listing: Listing,
+    /// Every file that is read.
+    pub inputs: Vec<PathBuf>,
+    out: PathBuf,
+    stems: Vec<String>,
+    outcomes: Vec<Outcome>,
+}
+
+impl Batch {
+    /// Refuses if a result in `out` would replace a recording, or one of the `other_inputs`.
+    pub fn new(paths: &[PathBuf], config: &Config, other_inputs: &[PathBuf], out: &Path) -> Result<Self> {
+        let data = &config.sections.data;
+        let mut listing = Listing::of(paths)?;
+        // A folder may hold the references beside their recordings.
+        let references: Vec<PathBuf> =
+            listing.recordings.iter().filter_map(|path| data.reference_file(path)?.canonicalize().ok()).collect();
+        if listing.recordings.len() > 1 {
+            listing.recordings.retain(|path| {
+                path.canonicalize().is_err() || path.canonicalize().is_ok_and(|path| !references.contains(&path))
+            });
+        }
+        if listing.recordings.is_empty() {
+            return Err(Error::setting("data.reference", "names the recordings themselves"));
+        }
+        let stems = distinct_stems(&listing.recordings);
+        let inputs: Vec<PathBuf> =
+            listing.recordings.iter().flat_map(|path| data.files_of(path)).chain(other_inputs.to_vec()).collect();
+        let endings = || config.sections.output.exports.iter().map(|export| export.file_name()).chain(["track.csv"]);
+        files::spare(
+            &inputs,
+            stems.iter().flat_map(|stem| endings().map(move |ending| out.join(format!("{stem}.{ending}")))),
+        )?;
+        Ok(Self { listing, inputs, out: out.into(), stems, outcomes: Vec::new() })
+    }
+
+    /// Writes one recording's files. Its whole track is returned only if it is to be `kept`.
+    fn track_file(&self, model: &Model, config: &Config, index: usize, kept: bool) -> Result<(Outcome, Track)> {
+        let (began, path, prefix) =
+            (Instant::now(), &self.listing.recordings[index], format!("{}.", self.stems[index]));
+        if path.is_dir() {
+            return Err(Error::input(path, "is a folder without recordings"));
+        }
+        let (target, wanted) = (self.out.join(format!("{prefix}track.csv")), &config.sections.output.exports);
+        let (mut draft, failed) = (Draft::new(&target)?, |error| Error::output(&target, error));
+        writeln!(
+            draft.writer,
+            "{}",
+            csv::track_header(model.structure().map_or(1, |structure| structure.tones().len()))
+        )
+        .map_err(failed)?;
+        let (mut rows, mut present, mut sum, mut whole) = (0, 0.0, 0.0, Track::empty());
+        let emit = |track: Track| {
+            csv::write_rows(&mut draft.writer, ",", track.rows()).map_err(failed)?;
+            rows += track.times.len();
+            track
+                .tone(0)
+                .iter()
+                .filter(|row| row.presence >= 0.5)
+                .for_each(|row| (present, sum) = (present + 1.0, sum + row.frequency_hz));
+            if kept || !wanted.is_empty() {
+                whole.append(track);
+            }
+            Ok(())
+        };
+        let mut warnings = if model.structure().is_ok() { follow(model, path, config, emit)? } else { Vec::new() };
+        draft.finish()?;
+        if rows == 0 && model.structure().is_ok() {
+            let has_tone = |other: &crate::Recording| model.track(other).is_ok_and(|track| !track.times.is_empty());
+            warnings.extend(super::channels::hint(path, &config.sections.data, has_tone));
+        }
+        exports::save(&self.out, &prefix, wanted, &self.inputs, model, &whole, || {
+            crate::data::read::read(path, &config.sections.data)
+        })?;
+        let outcome = Outcome {
+            status: if rows > 0 { "tracked" } else { "no-tone" },
+            track: Some(target.display().to_string()),
+            rows,
+            mean_hz: (present > 0.0).then(|| sum / present),
+            seconds: began.elapsed().as_secs_f64(),
+            warnings,
+            ..Outcome::default()
+        };
+        Ok((outcome, if kept { whole } else { Track::empty() }))
+    }
+
+    /// Tracks each recording but for those that have `errors` already. Returns the track of the one that is `kept`.
+    pub fn run(
+        &mut self,
+        model: &Model,
+        config: &Config,
+        mut errors: Vec<Option<Error>>,
+        kept: Option<usize>,
+    ) -> Track {
+        let (done, total) = (AtomicU64::new(0), self.stems.len() as u64);
+        errors.resize_with(self.stems.len(), || None);
+        let run = |(index, error): (usize, Option<Error>)| {
+            let result = error.map_or_else(|| self.track_file(model, config, index, kept == Some(index)), Err);
+            let (outcome, track) = result.unwrap_or_else(|error| {
+                tracing::error!("{error}");
+                let (is_bad_input, error) = (error.is_bad_input(), Some(error.to_string()));
+                (Outcome { status: "failed", is_bad_input, error, ..Outcome::default() }, Track::empty())
+            });
+            let recording = self.listing.recordings[index].display().to_string();
+            outcome.warnings.iter().for_each(|warning| tracing::warn!("{recording}: {warning}"));
+            tracing::trace!(target: crate::PROGRESS, done = done.fetch_add(1, Ordering::Relaxed) + 1, total, "recordings");
+            (Outcome { recording, ..outcome }, track)
+        };
+        let mut tracks: Vec<Track>;
+        (self.outcomes, tracks) = errors.into_par_iter().enumerate().map(run).unzip();
+        kept.map_or_else(Track::empty, |index| tracks.swap_remove(index))
+    }
+
+    pub fn add_to(&self, object: &mut serde_json::Value) {
+        let skipped: Vec<String> = self.listing.skipped.iter().map(|path| path.display().to_string()).collect();
+        (object["recordings"], object["skipped"]) = (json!(self.outcomes), json!(skipped));
+    }
+
+    pub fn table(&self, model: &Model) -> String {
+        let width = self.outcomes.iter().map(|outcome| outcome.recording.chars().count()).fold(9, usize::max);
+        let line = |[name, status, rows, mean, track]: [&str; 5]| {
+            format!("{name:<width$}  {status:<8}{rows:>9}{mean:>12}  {track}").trim_end().to_owned()
+        };
+        let (factor, unit) = summary::unit(model);
+        let row = |outcome: &Outcome| {
+            let (rows, mean) =
+                (outcome.rows.to_string(), outcome.mean_hz.map_or(String::new(), |mean| rounded(factor * mean, 5)));
+            line([&outcome.recording, outcome.status, &rows, &mean, outcome.track.as_deref().unwrap_or_default()])
+        };
+        let heading = line(["recording", "status", "rows", &format!("mean {unit}"), "track"]);
+        std::iter::once(heading).chain(self.outcomes.iter().map(row)).collect::<Vec<_>>().join("\n")
+    }
+
+    /// An error if any recording failed.
+    pub fn result(&self) -> Result<()> {
+        let failed: Vec<&Outcome> = self.outcomes.iter().filter(|outcome| outcome.error.is_some()).collect();
+        let cause = format!("{} of {} could not be tracked", failed.len(), self.outcomes.len());
+        match failed.iter().map(|outcome| outcome.is_bad_input).min() {
+            None => Ok(()),
+            Some(true) => Err(Error::input("recordings", cause)),
+            Some(false) => Err(Error::Failed(format!("recordings: {cause}"))),
+        }
+    }
+}
