@@ -12,7 +12,7 @@ pub(crate) fn open(path: &Path) -> Result<fs::File> {
     if path.is_dir() {
         return Err(Error::input(path, "is a folder, not a file"));
     }
-    fs::File::open(path).map_err(|error| Error::input(path, format_args!("cannot be read: {error}")))
+    fs::File::open(path).map_err(|error| Error::input_from(path, "cannot be read: ", error))
 }
 
 /// The bytes of a file of at most `limit_mb` megabytes.
@@ -22,7 +22,7 @@ pub(crate) fn read(path: &Path, limit_mb: u64) -> Result<Vec<u8>> {
     if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
         return Err(too_large());
     }
-    file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::input(path, error))?;
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::input_from(path, "cannot be read: ", error))?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
@@ -43,7 +43,7 @@ impl<'a> Draft<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        let file = self.writer.into_inner().map_err(|error| Error::output(self.path, error.error()))?;
+        let file = self.writer.into_inner().map_err(|error| Error::output(self.path, error.into_error()))?;
         file.persist(self.path).map(drop).map_err(|error| Error::output(self.path, error.error))
     }
 }

@@ -16,20 +16,27 @@
 //!
 //! [`fit`] gives a [`Model`] and a [`Track`]. A model can be saved, and applied to other recordings
 //! with [`Model::track`]. [`scan`] is the engine underneath, which compiles and differentiates any
-//! recursion that is written on [`burn`] tensors.
+//! recursion that is written on [`burn`] tensors. [`Loss`], [`optimiser`] and [`blocks`] are for building on
+//! the likelihoods, and a [`Monitor`] watches and cancels long work. docs/rust.md lists the Cargo features.
 
+// Much of the crate is there for the command line to use.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+#[cfg(feature = "cli")]
 mod cli;
 mod config;
 mod data;
 mod dsp;
 mod error;
 mod eval;
+#[cfg(feature = "cli")]
 mod experiment;
 mod files;
 mod filter;
 mod fitted;
 mod learn;
 mod model;
+mod monitor;
 mod optimise;
 mod orders;
 mod pipeline;
@@ -38,20 +45,42 @@ pub mod scan;
 mod search;
 
 pub use burn;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::main as run_command_line;
+pub use cli::{main as run_command_line, main_as as run_command_line_as};
 pub use config::Config;
 pub use data::recording::Recording;
 pub use error::{Error, Result};
+pub use eval::calls::{Detection, Simulation, detect, simulate};
+pub use filter::rule::Method;
 pub use fitted::alternative::Alternative;
 pub use fitted::model::{Fit, Learned, Model, Status, Validation};
+pub use fitted::structure::Kind;
 pub use fitted::track::{Estimate, Track};
 pub use learn::Likelihood;
+pub use learn::loss::Loss;
+pub use model::matern::Smoothness;
+pub use model::polar::Form;
+pub use monitor::Monitor;
 pub use optimise::objective::Engine;
 pub use orders::speed::Speed;
 pub use orders::tacho::{Tacho, tacho};
 pub use orders::{OrderAnalysis, orders};
 pub use pipeline::tracker::Tracker;
+
+/// The L-BFGS driver that learns every model here, for a function of your own.
+pub mod optimiser {
+    pub use crate::model::parameter::{Domain, Parameter};
+    pub use crate::optimise::minimise::{Optimum, minimise};
+}
+
+/// What the filters are built from, for a [`scan::Program`] of your own. [`Smoothness`] discretises a Matérn process.
+///
+/// Multiply by a constant's reciprocal instead of dividing by it: burn-autodiff rounds that divisor to `f32`.
+pub mod blocks {
+    pub use crate::filter::belief::{Belief, Innovation};
+    pub use crate::scan::algebra::{Algebra, Matrix, above, beside, block_diagonal, identity, matrix, row, scalar};
+}
 
 /// The tracing target of progress events.
 const PROGRESS: &str = "chirpfit::progress";
@@ -76,8 +105,13 @@ pub fn fit(recording: &Recording, config: &Config) -> Result<Fit> {
 ///
 /// # Errors
 /// As for [`fit`], and if the recordings are not all of one kind or there are over 256.
-pub fn fit_many(recordings: &[Recording], references: &[Speed], config: &Config) -> Result<Model> {
-    pipeline::many::learn_from(recordings, references, &config.settings()).map_err(|error| config.blame(error))
+pub fn fit_many(
+    recordings: &[impl std::borrow::Borrow<Recording>],
+    references: &[Speed],
+    config: &Config,
+) -> Result<Model> {
+    let recordings: Vec<&Recording> = recordings.iter().map(|recording| recording.borrow()).collect();
+    pipeline::many::learn_from(&recordings, references, &config.settings()).map_err(|error| config.blame(error))
 }
 
 /// The negative log-likelihood and its gradient at the starting values, timed `repeat` times.
@@ -85,5 +119,10 @@ pub fn fit_many(recordings: &[Recording], references: &[Speed], config: &Config)
 /// # Errors
 /// As for [`fit`], and if the likelihood is not finite there.
 pub fn likelihood(recording: &Recording, config: &Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
-    learn::likelihood(recording, &config.settings(), engine, repeat).map_err(|error| config.blame(error))
+    learn::likelihood(recording, config, engine, repeat).map_err(|error| config.blame(error))
 }
+
+/// The examples on the manual's page run with the tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

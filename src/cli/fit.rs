@@ -15,7 +15,6 @@ use crate::data::{quietly, source};
 use crate::error::require;
 use crate::fitted::structure::Structure;
 use crate::report::figure::Figure;
-use crate::report::summary::describe;
 use crate::report::{exports, html, plot, repeat};
 
 use crate::{Config, Engine, Fit, Recording, Result, Status, files, pipeline};
@@ -32,7 +31,11 @@ pub fn command() -> String {
         let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./:=,+".contains(c));
         if is_plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
     };
-    ["chirpfit".into()].into_iter().chain(std::env::args_os().skip(1).map(quoted)).collect::<Vec<String>>().join(" ")
+    ["chirpfit".into()]
+        .into_iter()
+        .chain(super::invocation().iter().skip(1).cloned().map(quoted))
+        .collect::<Vec<String>>()
+        .join(" ")
 }
 
 /// A config.toml that the user wrote, or that is being run, is never replaced.
@@ -88,7 +91,7 @@ fn tell(out: &Path, fit: &Fit, seconds: f64, more: Option<&Batch>, json: bool) -
     let tracks = more.map_or(String::new(), |batch| batch.table(&fit.model) + "\n\n");
     print(format_args!(
         "{}\n{tracks}fitted in {} s; results are in {}",
-        describe(fit),
+        fit.model.describe(&fit.track),
         rounded(seconds, 2),
         out.display()
     ))

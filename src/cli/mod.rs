@@ -12,7 +12,10 @@ mod sweep;
 mod terminal;
 mod track;
 
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
 use clap::{CommandFactory, Parser};
 
@@ -41,23 +44,45 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     }
 }
 
-/// Runs the `chirpfit` command. It is public for the binary alone.
-pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+/// The command's own path and its arguments, where another program runs it.
+static HOSTED: OnceLock<Vec<OsString>> = OnceLock::new();
+
+fn invocation() -> Vec<OsString> {
+    HOSTED.get().cloned().unwrap_or_else(|| std::env::args_os().collect())
+}
+
+/// The file to run for another `chirpfit` command.
+fn program() -> std::io::Result<PathBuf> {
+    HOSTED.get().and_then(|words| words.first()).map_or_else(std::env::current_exe, |path| Ok(path.into()))
+}
+
+fn exit_status() -> u8 {
+    let arguments = Arguments::parse_from(invocation());
     terminal::start_logging(arguments.verbose, arguments.quiet);
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !crate::data::guard::is_reading() {
-            report(panic)
+            report(panic);
         }
     }));
     let result = run(arguments);
     terminal::clear_progress();
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
+    result.map_or_else(
+        |error| {
             tracing::error!("{error}");
-            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
-        }
-    }
+            if error.is_bad_input() { 2 } else { 1 }
+        },
+        |()| 0,
+    )
+}
+
+/// Runs the `chirpfit` command. It is public for the binary alone.
+pub fn main() -> ExitCode {
+    exit_status().into()
+}
+
+/// The same with these words, of which the first is the command's path. It is public for the Python package alone.
+pub fn main_as(words: Vec<OsString>) -> u8 {
+    let _ = HOSTED.set(words);
+    exit_status()
 }

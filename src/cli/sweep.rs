@@ -84,7 +84,8 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
     }
     new.iter().for_each(|run| store.clear_failure(&run.key));
     let lost = if arguments.slurm {
-        slurm::run(&experiment, &new, &store, &out)?
+        let program = super::program().map_err(|error| Error::output(&out, error))?;
+        slurm::run(&experiment, &new, &store, [&out, &program])?
     } else {
         run_here(&experiment, &new, &store, arguments.jobs.map_or(0, usize::from)).map(|()| Vec::new())?
     };

@@ -7,11 +7,11 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::evaluation::{DetectOptions, EvalOptions, Scoring};
-use crate::config::settings::{FilterSettings, ModelSettings, Optimizer, Output, Prepare, Settings};
+use crate::config::settings::{FilterSettings, Kind, ModelSettings, Optimizer, Output, Prepare, Settings};
 use crate::data::options::Data;
 use crate::error::require;
 use crate::model::parameter::Givens;
-use crate::{Error, Result, files};
+use crate::{Error, Recording, Result, files};
 
 /// The deepest key that an override may have.
 const MAX_DEPTH: usize = 8;
@@ -94,6 +94,12 @@ pub(crate) fn band(text: &str) -> Result<([f64; 2], bool), &'static str> {
 /// its value when given those. A new source of data replaces the old one.
 pub(crate) fn assign(table: &mut Table, key: &str, value: Value) -> Result<()> {
     let mut names: Vec<&str> = key.split('.').collect();
+    // The name of a parameter of an order that is not whole has a point of its own.
+    if let ["parameters", name, digits, ..] = names[..]
+        && digits.starts_with(|c: char| c.is_ascii_digit())
+    {
+        names.splice(1..3, [&key["parameters.".len()..][..name.len() + 1 + digits.len()]]);
+    }
     require(names.len() <= MAX_DEPTH && !names.contains(&""), key, "is not a key of the form section.key")?;
     if let ["parameters", name] = names[..]
         && !value.is_table()
@@ -181,6 +187,27 @@ impl Config {
     /// As for [`Self::load`].
     pub fn set(self, assignment_text: &str) -> Result<Self> {
         self.with([assignment(assignment_text)?])
+    }
+
+    /// Overrides several keys, and only then checks that they go together.
+    ///
+    /// # Errors
+    /// As for [`Self::load`].
+    pub fn set_all(self, assignments: &[impl AsRef<str>]) -> Result<Self> {
+        self.with(assignments.iter().map(|text| assignment(text.as_ref())).collect::<Result<Vec<_>>>()?)
+    }
+
+    /// The kind of model that it asks for.
+    pub fn kind(&self) -> Kind {
+        self.sections.model.kind
+    }
+
+    /// The part of a recording from `data.start` up to `data.stop`. [`Self::recording`] is cut already.
+    ///
+    /// # Errors
+    /// If it has no samples there.
+    pub fn cut(&self, recording: Recording) -> Result<Recording> {
+        self.sections.data.cut(recording)
     }
 
     pub(crate) fn with(mut self, overrides: impl IntoIterator<Item = (String, Value)>) -> Result<Self> {

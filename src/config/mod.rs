@@ -3,6 +3,7 @@
 pub mod evaluation;
 mod file;
 pub mod settings;
+mod typed;
 
 pub use file::Config;
 pub(crate) use file::{PATHS, Sections, anchor_all, assign, assignment, band, read_table, section};

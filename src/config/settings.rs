@@ -7,6 +7,7 @@ use crate::dsp::order::Order;
 use crate::dsp::prepare::Preparation;
 use crate::error::{require, require_positive, require_within};
 use crate::filter::rule::Method;
+pub use crate::fitted::structure::Kind;
 use crate::fitted::surveyed::check_windows;
 use crate::model::gp_sde::Damping;
 use crate::model::link::Link;
@@ -27,16 +28,6 @@ pub struct Settings {
     pub prepare: Prepare,
     pub optimizer: Optimizer,
     pub output: Output,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Kind {
-    #[default]
-    Auto,
-    GpSde,
-    Polar,
-    Rbpmf,
 }
 
 /// What is known of one fundamental.
@@ -152,7 +143,8 @@ impl Default for Optimizer {
 }
 
 /// A file for other programs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub enum Export {
     /// Time and frequency in two columns, for mir_eval and Sonic Visualiser
@@ -179,7 +171,7 @@ impl Export {
     }
 
     pub fn file_names() -> Vec<&'static str> {
-        <Self as clap::ValueEnum>::value_variants().iter().map(|export| export.file_name()).collect()
+        [Self::F0, Self::Tone, Self::Residual, Self::Events, Self::Angle].map(Self::file_name).into()
     }
 }
 

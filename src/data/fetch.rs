@@ -1,20 +1,18 @@
 //! Finds a published file: in local folders, in the user's cache, or by a verified download.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, mpsc};
+
 use std::time::Duration;
 
 use sha2::{Digest, Sha256};
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
+#[cfg(feature = "download")]
+use super::download::download;
 use crate::data::options::Data;
 use crate::error::require;
 use crate::{Error, Result, files};
 
 const LIMIT_MB: u64 = 1024;
-/// The seconds to wait before each further try.
-const PAUSES: [f64; 2] = [0.3, 1.5];
 
 pub fn sha256(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
@@ -28,58 +26,9 @@ fn cache_folders() -> Vec<PathBuf> {
     own.into_iter().chain([std::env::temp_dir().join(format!("chirpfit-cache-{user}"))]).collect()
 }
 
-/// The system's certificates, or those that SSL_CERT_FILE and SSL_CERT_DIR name. Without any, Mozilla's.
-fn roots() -> RootCerts {
-    let found = rustls_native_certs::load_native_certs();
-    found.errors.iter().for_each(|error| tracing::warn!("some certificates cannot be used: {error}"));
-    let own: Vec<Certificate> = found.certs.iter().map(|der| Certificate::from_der(der).to_owned()).collect();
-    if own.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&own) }
-}
-
-/// One try, which may take any time as long as it never stalls for `patience`.
-fn download_once(url: &str, patience: Duration) -> Result<Vec<u8>, ureq::Error> {
-    #[allow(
-        deprecated,
-        reason = "ring lacks post-quantum key exchange; the files are public, and checked by their SHA-256"
-    )]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let agent = ureq::Agent::config_builder()
-        .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).root_certs(roots()).build())
-        .timeout_resolve(Some(patience))
-        .timeout_connect(Some(patience))
-        .timeout_recv_response(Some(patience))
-        .build()
-        .new_agent();
-    let mut body = agent.get(url).call()?.into_body().into_with_config().limit(LIMIT_MB << 20).reader();
-    // ureq can limit only the whole body's time, so another thread reads it and this one watches.
-    let (sender, receiver) = mpsc::sync_channel(4);
-    std::thread::spawn(move || {
-        let mut buffer = vec![0; 1 << 16];
-        while sender.send(body.read(&mut buffer).map(|count| buffer[..count].to_vec())).is_ok() {}
-    });
-    let mut bytes = Vec::new();
-    loop {
-        match receiver.recv_timeout(patience).map_err(|_| ureq::Error::Timeout(ureq::Timeout::RecvBody))?? {
-            more if more.is_empty() => return Ok(bytes),
-            more => bytes.extend(more),
-        }
-    }
-}
-
-fn download(url: &str, patience: Duration) -> Result<Vec<u8>, ureq::Error> {
-    for pause in PAUSES {
-        match download_once(url, patience) {
-            Err(
-                error @ (ureq::Error::StatusCode(408 | 429 | 500..)
-                | ureq::Error::Io(_)
-                | ureq::Error::Timeout(_)
-                | ureq::Error::Protocol(_)),
-            ) => tracing::debug!("trying again: {error}"),
-            other => return other,
-        }
-        std::thread::sleep(Duration::from_secs_f64(pause));
-    }
-    download_once(url, patience)
+#[cfg(not(feature = "download"))]
+fn download(_: &str, _: Duration, _: u64) -> std::io::Result<Vec<u8>> {
+    Err(std::io::Error::other("this build lacks the feature `download`"))
 }
 
 /// A local copy of the file at `url` whose SHA-256 is the config's.
@@ -103,8 +52,8 @@ pub fn fetch(url: &str, data: &Data) -> Result<PathBuf> {
     }
 
     tracing::info!("downloading {url}");
-    let bytes = download(url, Duration::from_secs_f64(data.timeout.unwrap_or(20.0)));
-    let bytes = bytes.map_err(|error| Error::input(url, format_args!("cannot be downloaded ({error})")))?;
+    let bytes = download(url, Duration::from_secs_f64(data.timeout.unwrap_or(20.0)), LIMIT_MB << 20);
+    let bytes = bytes.map_err(|error| Error::input_from(url, "cannot be downloaded: ", error))?;
     if sha256(&bytes) != digest {
         return Err(Error::input(url, "the download's SHA-256 is not data.sha256"));
     }

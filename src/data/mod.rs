@@ -1,5 +1,7 @@
 //! Recordings and their readers.
 
+#[cfg(feature = "download")]
+mod download;
 pub mod fetch;
 mod format;
 pub mod guard;

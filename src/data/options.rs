@@ -128,7 +128,7 @@ impl Data {
                 let sensors: Vec<usize> = sensors.collect();
                 if let [first, _, ..] = sensors[..] {
                     tracing::warn!(
-                        "{} has {count} channels; using channel {first} (choose with --channel)",
+                        "{} has {count} channels; using channel {first} (choose with data.channel)",
                         path.display()
                     );
                 }
@@ -139,7 +139,7 @@ impl Data {
             (Some(channel), _) => format!("has no channel {channel}: it has {count}"),
             (_, 0) => "has no channel beside its tachometer".into(),
             (_, 1..=Recording::MOST_SENSORS) => return Ok(chosen.into_iter().map(|channel| channel - 1).collect()),
-            _ => format!("has {count} channels; choose up to {} with --channel", Recording::MOST_SENSORS),
+            _ => format!("has {count} channels; choose up to {} with data.channel", Recording::MOST_SENSORS),
         };
         Err(Error::input(path, cause))
     }
@@ -164,7 +164,7 @@ impl Data {
 
     /// The rate of a file that does not give its own.
     pub fn required_rate(&self, path: &Path) -> Result<f64> {
-        self.rate.ok_or_else(|| Error::input(path, "does not give its sample rate; give it with --rate HZ (data.rate)"))
+        self.rate.ok_or_else(|| Error::input(path, "does not give its sample rate; give it with data.rate"))
     }
 
     /// The part of a recording from `start` up to `stop`.
@@ -172,7 +172,7 @@ impl Data {
         let [first, end] = self.window().map(|time| recording.clock.before(time, recording.len()));
         if first == end && recording.len() > 0 {
             let [from, to] = recording.span();
-            let cause = format_args!("has no samples between --start and --stop: it runs from {from} to {to} s");
+            let cause = format_args!("has no samples between data.start and data.stop: it runs from {from} to {to} s");
             return Err(Error::input(&recording.name, cause));
         }
         Ok(if end - first == recording.len() { recording } else { recording.part(first..end) })

@@ -19,8 +19,10 @@ impl Recording {
 
 pub fn read(path: &Path, data: &Data) -> Result<Recording> {
     let mut pieces = source::open(path, data, MAX_SAMPLES)?;
-    let mut whole = pieces.next().ok_or_else(|| Error::input(path, "has no samples between --start and --stop"))??;
+    let mut whole =
+        pieces.next().ok_or_else(|| Error::input(path, "has no samples between data.start and data.stop"))??;
     for piece in pieces {
+        crate::monitor::checkpoint();
         whole.append(piece?);
         if whole.len() > MAX_SAMPLES {
             return Err(source::too_long(path, MAX_SAMPLES));

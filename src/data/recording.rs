@@ -105,6 +105,30 @@ impl Recording {
         Ok(Self::new("the recording", Clock::Uneven(times), samples))
     }
 
+    /// As [`Self::at_times`], but times that are even to within rounding become an even clock, which is quicker to work on.
+    ///
+    /// # Errors
+    /// As for [`Self::at_times`].
+    pub fn timed(times: Vec<f64>, samples: Vec<f64>) -> Result<Self> {
+        let (start, last) = (times.first().copied().unwrap_or(0.0), times.last().copied().unwrap_or(0.0));
+        let step = (last - start) / (times.len().max(2) - 1) as f64;
+        let is_even = step > 0.0
+            && times.iter().enumerate().all(|(k, time)| (time - start - step * k as f64).abs() < 1e-4 * step);
+        let recording = Self::at_times(times, samples)?;
+        Ok(if is_even { Self { clock: Clock::Even { start, step }, ..recording } } else { recording })
+    }
+
+    /// Adds a known input that drives the frequency, for the RBPMF.
+    ///
+    /// # Errors
+    /// If there is not one value for each sample.
+    pub fn with_input(self, input: Vec<f64>) -> Result<Self> {
+        if input.len() != self.samples.len() {
+            return Err(Error::input(&self.name, "needs one input for each sample"));
+        }
+        Ok(Self { input: Some(input), ..self })
+    }
+
     /// Makes the samples complex, with these imaginary parts.
     ///
     /// # Errors
@@ -144,6 +168,11 @@ impl Recording {
     /// The first channel's samples, or their real parts.
     pub fn samples(&self) -> &[f64] {
         &self.samples
+    }
+
+    /// Their imaginary parts, if they are complex.
+    pub fn quadrature(&self) -> Option<&[f64]> {
+        self.quadrature.as_deref()
     }
 
     /// The time of each sample, in seconds.

@@ -135,7 +135,7 @@ pub fn open(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
 pub fn too_long(path: &Path, most: usize) -> Error {
     Error::input(
         path,
-        format_args!("has more than {most} samples; fit a part with --start and --stop, then `track` the whole"),
+        format_args!("has more than {most} samples; fit a part with data.start and data.stop, then `track` the whole"),
     )
 }
 
@@ -151,7 +151,7 @@ fn pieces(
     if let (Some(own), Some(given)) = (rate, data.rate)
         && (own / given - 1.0).abs() > 1e-9
     {
-        tracing::warn!("{}: --rate {given} is used in place of the file's own {own} Hz", path.display());
+        tracing::warn!("{}: data.rate = {given} is used in place of the file's own {own} Hz", path.display());
     }
     let rate = data.rate.or(rate).map_or_else(|| data.required_rate(path), Ok)?;
     check_rate("the sample rate", rate).map_err(|error| error.in_file(path))?;
@@ -184,7 +184,7 @@ fn pieces(
                     let cause =
                         last.and_then(Result::err).or((seen == 0).then(|| "is cut off before its first sample".into()));
                     let early = (seen <= first)
-                        .then(|| format!("has no samples from --start on: it ends at {} s", clock.time(seen)));
+                        .then(|| format!("has no samples from data.start on: it ends at {} s", clock.time(seen)));
                     return cause.or(early).map(|cause| Err(Error::input(&name, cause)));
                 }
             };

@@ -27,9 +27,12 @@ impl Recording {
     /// Refuses gaps so long that a spectrogram could not span them at the samples' own rate.
     pub(crate) fn check_gaps(&self) -> crate::Result<()> {
         match &self.clock {
-            Clock::Uneven(times) if grid_step(times, self.clock.step()) > self.clock.step() => Err(
-                crate::Error::input(&self.name, "is nearly all gaps; choose one stretch of it with --start and --stop"),
-            ),
+            Clock::Uneven(times) if grid_step(times, self.clock.step()) > self.clock.step() => {
+                Err(crate::Error::input(
+                    &self.name,
+                    "is nearly all gaps; choose one stretch of it with data.start and data.stop",
+                ))
+            }
             _ => Ok(()),
         }
     }

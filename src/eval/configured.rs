@@ -62,7 +62,7 @@ impl Config {
                 (Err(error @ (Error::Input { .. } | Error::Output { .. })), Some(name)) => {
                     let note = format!(
                         "SIMULATED DATA: this is the scenario `{name}`, not the real recording. {error}. \
-                         To use the real one, download it from that address and pass --set data.path=FILE"
+                         To use the real one, download it from that address and pass data.path=FILE"
                     );
                     tracing::warn!("{note}");
                     Ok(Draw::new(Recording { stand_in: Some(note), ..self.simulated(name)?.recording }, Vec::new()))

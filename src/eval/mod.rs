@@ -1,6 +1,7 @@
 //! All that is not differentiated: particle filters, MCMC, classical methods, bounds and scenarios.
 
 mod bounds;
+pub mod calls;
 mod classical;
 mod configured;
 pub mod detect;

@@ -94,7 +94,7 @@ pub fn perform(config: &Config, trial: u64) -> Outcome {
         let name = |file: &str| std::path::Path::new(file).file_name().unwrap_or_default().display().to_string();
         Outcome::without_result(
             "failed",
-            if let Error::Input { file, cause } = &error {
+            if let Error::Input { file, cause, .. } = &error {
                 format!("{}: {cause}", name(file))
             } else {
                 error.to_string()

@@ -122,7 +122,12 @@ fn quoted(path: &Path) -> String {
 }
 
 /// Writes the task files and the script into a new folder, and returns that and the number of tasks.
-fn prepare(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) -> Result<(PathBuf, usize)> {
+fn prepare(
+    experiment: &Experiment,
+    runs: &[&Run],
+    store: &Store,
+    [out, program]: [&Path; 2],
+) -> Result<(PathBuf, usize)> {
     let failed = |error| Error::output(out, error);
     let name = format!("{}-{}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"), std::process::id());
     let folder = std::path::absolute(out.join("slurm").join(name)).map_err(failed)?;
@@ -135,9 +140,9 @@ fn prepare(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) ->
         let task = Task { program: crate::PROGRAM.into(), store, runs: runs.collect() };
         files::write(&folder.join(format!("{index}.json")), serde_json::json!(task).to_string())?;
     }
-    let (program, here) = (std::env::current_exe().map_err(failed)?, std::env::current_dir().map_err(failed)?);
+    let here = std::env::current_dir().map_err(failed)?;
     let ([program, here, tasks], delay) =
-        ([&program, &here, &folder].map(|path| quoted(path)), experiment.slurm.disk_delay().as_secs());
+        ([program, &here, &folder].map(quoted), experiment.slurm.disk_delay().as_secs());
     let script = format!(
         "#!/bin/sh\n\
          task={tasks}/$((SLURM_ARRAY_TASK_ID + $1)).json\n\
@@ -172,8 +177,9 @@ fn submit_all(submissions: &mut [Submission], tasks: usize, options: &Options, w
     Ok(())
 }
 
-/// Submits those of `runs` that are not queued already, and waits. Returns a line for each task that ended without all of its runs.
-pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) -> Result<Vec<String>> {
+/// Submits those of `runs` that are not queued already for `program` to do, and waits.
+/// Returns a line for each task that ended without all of its runs.
+pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, [out, program]: [&Path; 2]) -> Result<Vec<String>> {
     if runs.is_empty() {
         return Ok(Vec::new());
     }
@@ -187,7 +193,7 @@ pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, out: &Path) ->
         tracing::info!("{} runs are in job arrays that an earlier call submitted; waiting for them", old.len());
     }
     if !new.is_empty() {
-        let (folder, tasks) = prepare(experiment, &new, store, out)?;
+        let (folder, tasks) = prepare(experiment, &new, store, [out, program])?;
         submissions.push(Submission { folder, arrays: Vec::new() });
         submit_all(&mut submissions, tasks, &experiment.slurm, &mut watch)?;
         let jobs: Vec<&str> =

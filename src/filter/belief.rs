@@ -7,11 +7,14 @@ use crate::scan::algebra::{Algebra, Matrix, beside, triangle};
 /// N(mean, covariance), with the mean as a row `[1, n]`.
 #[derive(Clone)]
 pub struct Belief {
+    /// `[1, n]`
     pub mean: Matrix,
+    /// `[n, n]`
     pub covariance: Matrix,
 }
 
 /// What a measurement update found.
+#[non_exhaustive]
 pub struct Innovation {
     /// The negative log predictive density, less the constant ½ ln(1/weight).
     pub loss: Matrix,
@@ -34,6 +37,7 @@ impl Belief {
         beside([self.mean.clone(), self.covariance.packed()])
     }
 
+    /// The belief in `n` dimensions that [`Self::packed`] gave `row` for.
     pub fn unpack(row: &Matrix, n: usize) -> Self {
         Self { mean: row.columns(0..n), covariance: row.columns(n..Self::width(n)).unpacked(n) }
     }

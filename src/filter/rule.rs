@@ -10,21 +10,29 @@ use crate::scan::algebra::{Algebra, Matrix, matrix};
 /// The most points of a Gauss-Hermite rule: two harmonics under Matérn 3/2.
 const MAX_POINTS: u128 = 729;
 
+/// The Gaussian filters of the GP-SDE model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Method {
+    /// Quadrature over the frequency alone; given that, the step is linear.
     #[default]
     Marginal,
+    /// The extended Kalman filter.
     Ekf,
+    /// Two sigma points for each dimension.
     Cubature,
+    /// Three points in each dimension, in every combination.
     GaussHermite,
+    /// The extended filter, integrating the moments' equations between samples.
     CdEkf,
+    /// Gauss-Hermite, integrating them likewise.
     CdGaussHermite,
 }
 
 impl Method {
     /// Refuses a rule with too many points in `n` dimensions.
-    pub fn check(self, n: usize) -> Result<()> {
+    pub(crate) fn check(self, n: usize) -> Result<()> {
         let points = if matches!(self, Self::GaussHermite | Self::CdGaussHermite) { 3u128.pow(n as u32) } else { 0 };
         let cause = format_args!(
             "Gauss-Hermite would need 3^{n} = {points} points for this model, and the limit is {MAX_POINTS}; \

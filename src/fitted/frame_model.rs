@@ -58,6 +58,9 @@ pub struct FrameModel {
     pub temper: f64,
     /// `None` for anywhere.
     pub landing: Option<Landing>,
+    /// Whether steady lines are background, if a reference showed that. Otherwise each recording decides.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hides_lines: Option<bool>,
 }
 
 impl FrameModel {

@@ -9,7 +9,7 @@ use super::alternative::Alternative;
 use super::track::Track;
 use crate::data::Column;
 use crate::dsp::prepare::Preparation;
-use crate::fitted::structure::Structure;
+use crate::fitted::structure::{Kind, Structure};
 use crate::model::parameter::Parameter;
 use crate::optimise::errors::SigmaPoint;
 use crate::optimise::minimise::Optimum;
@@ -131,6 +131,14 @@ pub struct Fit {
 #[derive(Clone, Debug)]
 pub struct Model(pub(crate) Contents);
 
+impl std::str::FromStr for Model {
+    type Err = Error;
+
+    fn from_str(json: &str) -> Result<Self> {
+        Self::parse(Path::new("the model"), json.as_bytes())
+    }
+}
+
 impl Model {
     /// The model of a recording without a tone.
     pub(crate) fn empty(recording: &Recording) -> Self {
@@ -195,10 +203,12 @@ impl Model {
     /// # Errors
     /// If the file is not a sound model, or is from a newer release.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let bytes = files::read(path, 16)?;
-        let json: serde_json::Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
-            .map_err(|error| Error::input(path, format_args!("is not a model.json: {error}")))?;
+        Self::parse(path.as_ref(), &files::read(path.as_ref(), 16)?)
+    }
+
+    fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let json: serde_json::Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes))
+            .map_err(|error| Error::input_from(path, "is not a model.json: ", error))?;
         match json["format_version"].as_u64() {
             Some(FORMAT_VERSION) => {}
             Some(version) if version > FORMAT_VERSION => {
@@ -209,7 +219,7 @@ impl Model {
             }
             _ => return Err(Error::input(path, "is not a model.json: it has no valid format_version")),
         }
-        let model = Self(serde_path_to_error::deserialize(json).map_err(|error| Error::input(path, error))?);
+        let model = Self(serde_path_to_error::deserialize(json).map_err(|error| Error::input_from(path, "", error))?);
         let sound = model
             .0
             .preparation
@@ -229,8 +239,27 @@ impl Model {
     /// # Errors
     /// If the file cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let json = serde_json::to_string_pretty(&self.0).map_err(|error| Error::output(&path, error))?;
-        files::write(path.as_ref(), json + "\n")
+        files::write(path.as_ref(), self.to_json() + "\n")
+    }
+
+    /// The text of its model.json, which [`str::parse`] reads back.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(&self.0).expect("a model's keys are strings")
+    }
+
+    /// The kind that it is, which for `auto` is the polar; `None` if there was no tone.
+    pub fn kind(&self) -> Option<Kind> {
+        Some(match self.0.model.as_ref()? {
+            Structure::GpSde { .. } => Kind::GpSde,
+            Structure::Polar(_) => Kind::Polar,
+            Structure::Rbpmf(_) => Kind::Rbpmf,
+        })
+    }
+
+    /// The multiples that sound of one fundamental, counted from 0; none if there is no such tone.
+    pub fn orders(&self, tone: usize) -> Vec<f64> {
+        let tone = self.0.model.as_ref().and_then(|structure| structure.tones().get(tone));
+        tone.iter().flat_map(|tone| &tone.orders).map(|order| order.0).collect()
     }
 
     /// How the fit ended.

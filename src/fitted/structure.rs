@@ -10,6 +10,22 @@ use crate::model::gp_sde::GpSde;
 use crate::model::parameter::Parameter;
 use crate::model::rbpmf::{NoiseModel, Rbpmf};
 
+/// The kinds of model, which docs/models.md describes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Kind {
+    /// The polar model, with every choice made from the recording.
+    #[default]
+    Auto,
+    /// Phasors that turn at a Matérn process's frequency (Zhao et al., 2023).
+    GpSde,
+    /// A phase with its amplitudes, smoothed about a path that a search finds.
+    Polar,
+    /// A point-mass filter over the frequency (Lindfors).
+    Rbpmf,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum Structure {

@@ -47,7 +47,7 @@ impl Sums {
         (worst > 0.3 + 3.0 / self.count.sqrt()).then(|| {
             format!(
                 "are correlated (up to {worst:.2}), so the intervals may be wrong; name any missing harmonic with \
-                 --orders or another tone with model.tones, or set prepare.whiten=true for coloured noise"
+                 model.orders or another tone with model.tones, or set prepare.whiten=true for coloured noise"
             )
         })
     }
@@ -56,7 +56,7 @@ impl Sums {
         (self.outliers > 3.0 + 0.003 * self.count).then(|| {
             format!(
                 "are far too large {:.1} % of the time, and the track is less sure there than its interval says; for \
-                 clicks or bursts set prepare.bursts=true, or leave them out with --start and --stop",
+                 clicks or bursts set prepare.bursts=true, or leave them out with data.start and data.stop",
                 100.0 * self.outliers / self.count
             )
         })

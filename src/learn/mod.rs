@@ -2,6 +2,7 @@
 
 pub mod checks;
 pub mod gp_sde;
+pub mod loss;
 pub mod polar;
 pub mod rbpmf;
 pub mod start;
@@ -89,17 +90,10 @@ pub fn check(settings: &Settings) -> Result<()> {
     }
 }
 
-pub fn likelihood(recording: &Recording, settings: &Settings, engine: Engine, repeat: usize) -> Result<Likelihood> {
-    recording.check()?;
-    settings.prepare.over(Preparation::default()).check_kept(recording)?;
+pub fn likelihood(recording: &Recording, config: &crate::Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
     let began = Instant::now();
-    let Problem { parameters, objective, .. } = match settings.model.kind {
-        Kind::Auto | Kind::Polar => polar::problem(recording, settings, engine)?,
-        Kind::GpSde | Kind::Rbpmf => {
-            let constant = || Error::input(&recording.name, "never changes, so it has no likelihood");
-            problem(&prepared(recording, settings).ok_or_else(constant)?.0, settings, engine)?
-        }
-    };
+    let objective = loss::Loss::with_engine(recording, config, engine)?;
+    let parameters = objective.parameters().to_vec();
     let values = parameter::values(&parameters);
     if engine == Engine::Compiled {
         objective.evaluate(&values)?;

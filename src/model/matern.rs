@@ -72,8 +72,10 @@ fn incomplete_gamma(x: &Matrix, exp_minus_x: &Matrix, count: usize) -> Matrix {
 }
 
 impl Smoothness {
+    /// ν = ½, 3/2, 5/2 and 7/2. [`TryFrom<f64>`] gives each by its value.
     pub const ALL: [Self; 4] = [Self(1), Self(2), Self(3), Self(4)];
 
+    /// ν + ½: the process and its derivatives.
     pub fn dimension(self) -> usize {
         self.0
     }
@@ -137,7 +139,7 @@ impl Smoothness {
     }
 
     /// The transition, the process noise and the stationary covariance, as plain numbers.
-    pub fn plain(self, ell: f64, sigma: f64, dt: f64) -> [DMatrix<f64>; 3] {
+    pub(crate) fn plain(self, ell: f64, sigma: f64, dt: f64) -> [DMatrix<f64>; 3] {
         let [ell, variance] = [ell, sigma * sigma].map(|value| crate::scan::tensor(ndarray::array![[value]]));
         let (transition, noise) = self.step(&(self.rate(&ell) * dt), &variance);
         [transition, noise, self.stationary(&variance)]
@@ -145,7 +147,7 @@ impl Smoothness {
     }
 
     /// The SDE's drift and diffusion matrices `[d, d]`, per second.
-    pub fn continuous(self, rate: &Matrix, variance: &Matrix) -> (Matrix, Matrix) {
+    pub(crate) fn continuous(self, rate: &Matrix, variance: &Matrix) -> (Matrix, Matrix) {
         let d = self.0;
         let last = DMatrix::from_fn(d, d, |i, j| if i + 1 == d && j + 1 == d { self.intensity() } else { 0.0 });
         (self.combine(rate, &[self.companion()]), self.combine(&rate.times(variance), &[last]))

@@ -11,24 +11,36 @@ use crate::{Error, Result};
 
 /// The values that a parameter can take.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Domain {
+    /// Above zero. It is learned by its logarithm.
     Positive,
     /// Positive when learned, but it may be fixed at zero.
     NonNegative,
     /// Any number; the optimiser steps in units of `scale`.
     Real {
+        /// A change that matters, in the parameter's unit.
         scale: f64,
     },
 }
 
+/// One number of a model.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Parameter {
+    /// As a config spells it.
     pub name: String,
+    /// "signal" is the unit of the prepared samples.
     pub unit: &'static str,
+    /// The values that it can take at all.
     pub domain: Domain,
+    /// Its start, or what was learned.
     pub value: f64,
+    /// Whether it is held at its value.
     pub fixed: bool,
+    /// The least that it may be learned to be.
     pub min: Option<f64>,
+    /// The most.
     pub max: Option<f64>,
 }
 
@@ -38,16 +50,16 @@ impl Parameter {
         Self { name: name.into(), unit, domain, value, fixed: false, min: None, max: None }
     }
 
-    pub fn fixed(self, fixed: bool) -> Self {
+    pub(crate) fn fixed(self, fixed: bool) -> Self {
         Self { fixed, ..self }
     }
 
     /// The name for the `tone`-th fundamental, counted from 0: `ell`, `ell_tone2`, and so on.
-    pub fn of_tone(self, tone: usize) -> Self {
+    pub(crate) fn of_tone(self, tone: usize) -> Self {
         Self { name: tone_name(&self.name, tone), ..self }
     }
 
-    pub fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let (key, value) = (format!("parameters.{}", self.name), self.value);
         match self.domain {
             Domain::Real { .. } => require(value.is_finite(), &key, "must be a finite number"),

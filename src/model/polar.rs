@@ -18,8 +18,10 @@ use crate::scan::algebra::{Algebra, Matrix, beside, block_diagonal, identity, ma
 /// The variance of a phase that is not known: its density at the peak is about that of a uniform one.
 const UNKNOWN_PHASE: f64 = 6.0;
 
+/// How the polar model's harmonics hang together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Form {
     /// `a(t) Σ Re((pⱼ + iqⱼ) e^(ijφ))`: one amplitude, and a static shape of unit length.
     Shared,

@@ -47,18 +47,47 @@ pub(crate) struct Descent<'a> {
     free: Vec<(usize, Transform)>,
     /// The latest point, the best one, and how many there have been.
     seen: RefCell<(Point, Point, usize)>,
+    /// What went wrong inside a line search, which argmin would swallow.
+    failure: RefCell<Option<Error>>,
 }
 
 /// Where a minimisation ended.
 #[derive(Clone, Debug)]
-pub(crate) struct Optimum {
+#[non_exhaustive]
+pub struct Optimum {
+    /// With their values there.
     pub parameters: Vec<Parameter>,
+    /// The function's value there.
     pub nll: f64,
     /// From the Hessian, checked against the likelihood; `None` for a parameter that is fixed or not determined.
     pub std_errors: Vec<Option<f64>>,
-    pub sigma_points: Vec<SigmaPoint>,
+    pub(crate) sigma_points: Vec<SigmaPoint>,
+    /// Whether a Newton step promises next to nothing. The optimum may lie on a bound.
     pub converged: bool,
+    /// How often the function was called.
     pub evaluations: usize,
+}
+
+/// Minimises a negative log-likelihood by at most `iterations` steps of L-BFGS, from the values in
+/// `parameters` and within their ranges, and gives standard errors.
+///
+/// `function` takes the value of every parameter, and gives its own value and its derivative by each.
+/// A value that is not finite makes the search step back.
+///
+/// # Errors
+/// Those of `function`, and if a start is out of its range or the function is not finite there.
+pub fn minimise(
+    function: impl Fn(&[f64]) -> Result<(f64, Vec<f64>)>,
+    parameters: &[Parameter],
+    iterations: u64,
+) -> Result<Optimum> {
+    parameters.iter().try_for_each(Parameter::check)?;
+    let checked = |values: &[f64]| {
+        let result = function(values)?;
+        crate::error::require(result.1.len() == values.len(), "the gradient", "needs one entry for each parameter")
+            .map(|()| result)
+    };
+    Descent::new(&checked, parameters)?.finish(iterations, 1e-6)
 }
 
 impl<'a> Descent<'a> {
@@ -68,8 +97,13 @@ impl<'a> Descent<'a> {
             parameters.iter().enumerate().filter(|(_, p)| !p.fixed).map(|(k, p)| (k, Transform::of(p))).collect();
         let x: Vec<f64> = free.iter().map(|(k, transform)| transform.free(parameters[*k].value)).collect();
         let nowhere = Point { x: vec![f64::NAN], value: f64::INFINITY, gradient: Vec::new() };
-        let descent =
-            Self { function, parameters: parameters.to_vec(), free, seen: RefCell::new((nowhere.clone(), nowhere, 0)) };
+        let descent = Self {
+            function,
+            parameters: parameters.to_vec(),
+            free,
+            seen: RefCell::new((nowhere.clone(), nowhere, 0)),
+            failure: RefCell::new(None),
+        };
         descent.at(&x)?;
         if descent.nll().is_finite() { Ok(descent) } else { Err(not_finite()) }
     }
@@ -90,6 +124,7 @@ impl<'a> Descent<'a> {
             return Ok(best.clone());
         }
         if latest.x != x {
+            crate::monitor::checkpoint();
             let (value, natural) = (self.function)(&self.values(x))?;
             let gradient: Vec<f64> = self.free.iter().zip(x).map(|((k, t), x)| natural[*k] * t.natural(*x).1).collect();
             let finite = value.is_finite() && gradient.iter().all(|g| g.is_finite());
@@ -97,10 +132,20 @@ impl<'a> Descent<'a> {
             *count += 1;
             if latest.value < best.value {
                 *best = latest.clone();
-                tracing::trace!(target: crate::PROGRESS, "learning: negative log-likelihood {value:.3} after {count} evaluations");
+                crate::monitor::progress(format_args!(
+                    "learning: negative log-likelihood {value:.3} after {count} evaluations"
+                ));
             }
         }
         Ok(latest.clone())
+    }
+
+    /// The same for argmin.
+    fn asked(&self, x: &[f64]) -> Result<Point, argmin::core::Error> {
+        self.at(x).map_err(|error| {
+            self.failure.replace(Some(error));
+            argmin::core::Error::msg("the function failed")
+        })
     }
 
     fn best(&self) -> Point {
@@ -132,7 +177,9 @@ impl<'a> Descent<'a> {
             let solver = solver.with_tolerance_cost(tolerance).map_err(failed)?;
             let executor =
                 Executor::new(self, solver).configure(|state| state.param(before.x).max_iters(iterations - taken));
-            let state = executor.run().map_err(failed)?.state;
+            let ended = executor.run();
+            self.failure.take().map_or(Ok(()), Err)?;
+            let state = ended.map_err(failed)?.state;
             taken += state.iter.max(1);
             if state.param.is_some() || before.value - self.nll() <= tolerance {
                 break;
@@ -315,7 +362,7 @@ impl CostFunction for &Descent<'_> {
     type Output = f64;
 
     fn cost(&self, x: &Vec<f64>) -> Result<f64, argmin::core::Error> {
-        Ok(self.at(x)?.value)
+        Ok(self.asked(x)?.value)
     }
 }
 
@@ -324,7 +371,7 @@ impl Gradient for &Descent<'_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, x: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
-        Ok(self.at(x)?.gradient)
+        Ok(self.asked(x)?.gradient)
     }
 }
 

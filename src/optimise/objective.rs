@@ -8,7 +8,8 @@ use crate::model::parameter::{Domain, Parameter};
 use crate::scan::{self, Program, Scan, ScanError, cached};
 
 /// How a likelihood is computed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Engine {
     /// Machine code generated from the tensor program
@@ -56,6 +57,12 @@ impl Objective {
 
     pub fn value(&self, values: &[f64]) -> Result<f64> {
         Ok(scan::array((self.loss)(self.row(values), self.samples.clone())?)[(0, 0)])
+    }
+
+    /// The loss of a row of the model's parameters, in the graph that the row belongs to.
+    pub fn tensor(&self, values: Tensor<2>) -> Result<Tensor<2>> {
+        let constants = scan::algebra::row(&values.device(), &self.constants);
+        Ok((self.loss)(Tensor::cat(vec![values, constants], 1), self.samples.clone())?)
     }
 
     /// The value, and the gradient by burn's `backward`.

@@ -17,6 +17,9 @@ const SNAP: f64 = 0.004;
 /// The share by which a speed that was not measured by pulses may be off.
 const DRIFT: f64 = 0.004;
 
+/// The least share of the best line's coherence that an order has.
+const LEAST_STEADY: f64 = 0.4;
+
 /// The power over its floor, which is 1 for noise in half of the bins.
 fn contrast(power: &[f32]) -> Vec<f32> {
     let width = FLOOR_CELLS * PADDING;
@@ -116,7 +119,10 @@ pub fn strongest(stretches: &[&Stretch], blocks: &[Vec<&Block>], turns: usize, m
             (1e4 * order).round() / 1e4
         })
     };
-    let mut orders: Vec<Order> = lines.iter().map(snapped).collect();
+    // What keeps its phase far worse than the best line is another source's, unless it is on a whole order.
+    let steadiest = lines.iter().fold(0.0, |most, (_, coherence)| coherence.max(most));
+    let is_own = |line: &&(f64, f64)| line.1 > LEAST_STEADY * steadiest || snapped(line).whole().is_some();
+    let mut orders: Vec<Order> = lines.iter().filter(is_own).map(snapped).collect();
     orders.sort();
     orders.dedup();
     orders

@@ -87,6 +87,16 @@ impl Speed {
         Self::new(times, hertz).map_err(|error| Error::input(path, error))
     }
 
+    /// The times, in seconds.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The turns a second at each time; NaN where they are not known.
+    pub fn hertz(&self) -> &[f64] {
+        &self.hertz
+    }
+
     fn known(&self) -> Vec<Range<usize>> {
         let longest = HOLE * median(self.times.windows(2).map(|pair| pair[1] - pair[0]));
         let rows: Vec<usize> = (0..self.times.len()).collect();

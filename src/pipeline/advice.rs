@@ -40,13 +40,13 @@ pub fn on_track(track: &Track, settings: &ModelSettings, alternatives: &[Alterna
         let other = if alternatives.is_empty() { "" } else { "see the alternatives, and " };
         warnings.push(format!(
             "the track is unsure for {:.0} % of the time that the tone sounds: it may be on another line or multiple there; \
-             {other}say what you know with --band, --orders or --through",
+             {other}say what you know with model.band, model.orders or model.through",
             100.0 * doubtful
         ));
     } else if track.alternatives.is_empty() && alternatives.iter().any(|other| other.probability > 1.0 - DOUBTFUL) {
         warnings.push(
             "the choice of tone was unsure, and a track as long as this does not show that in its confidence; \
-             see the alternatives, and say what you know with --band, --orders or --through"
+             see the alternatives, and say what you know with model.band, model.orders or model.through"
                 .into(),
         );
     }

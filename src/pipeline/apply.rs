@@ -64,6 +64,20 @@ impl Model {
         self.track_at(recording, &Output::default(), None)
     }
 
+    /// The same with the band, the points to pass through and the `[output]` of `config`.
+    /// A model without a tone gives a track without rows.
+    ///
+    /// # Errors
+    /// If the recording is too short, or it or the settings do not suit the model.
+    pub fn track_with(&self, recording: &Recording, config: &crate::Config) -> Result<Track> {
+        let settings = config.settings();
+        if self.0.model.is_none() {
+            return Ok(Track::empty());
+        }
+        recording.check().and_then(|()| settings.model.check_through(recording))?;
+        self.clone().adjusted(&settings)?.track_at(recording, &settings.output, None)
+    }
+
     /// The track at the times that `output` asks for. A fit has `searched` the recording already.
     pub(crate) fn track_at(&self, recording: &Recording, output: &Output, searched: Option<Searched>) -> Result<Track> {
         recording.check()?;

@@ -21,7 +21,7 @@ pub const MOST_RECORDINGS: usize = MOST_SAMPLES / LEAST_SHARE;
 /// The most orders that are learned against a reference. The smoother's time grows as their cube.
 const MOST_ORDERS: usize = 8;
 /// The band reaches this factor beyond the speeds that were seen.
-const BAND_MARGIN: f64 = 1.5;
+const BAND_MARGIN: f64 = 2.2;
 
 /// As much of one recording as a fit to many can hold.
 pub struct Excerpt {
@@ -161,28 +161,29 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
     }
     // The alternatives' times are those of the pieces laid end to end, and would choose nothing.
     if alternatives.iter().any(|other| other.probability > 0.1) {
-        warnings.push("the choice of tone was unsure; fit one recording to see the alternatives, and say what you know with --band or --orders".into());
+        warnings.push("the choice of tone was unsure; fit one recording to see the alternatives, and say what you know with model.band or model.orders".into());
     }
     if let Some(Validation { within_1_percent, .. }) =
         model.0.validation.filter(|validation| validation.within_1_percent < 0.9)
     {
         let share = 100.0 * (1.0 - within_1_percent);
-        warnings.push(format!("without the reference the track is over 1 % off for {share:.0} % of the time; try more channels, or other --orders"));
+        warnings.push(format!("without the reference the track is over 1 % off for {share:.0} % of the time; try more channels, or other model.orders"));
     }
     model.0.warnings = warnings;
     Ok(model)
 }
 
 /// The same from whole recordings, with a reference for each or for none.
-pub fn learn_from(recordings: &[Recording], references: &[Speed], settings: &Settings) -> Result<Model> {
+pub fn learn_from(recordings: &[&Recording], references: &[Speed], settings: &Settings) -> Result<Model> {
     crate::error::require_within("the number of recordings", recordings.len(), 1..=MOST_RECORDINGS)?;
     require(
         references.is_empty() || references.len() == recordings.len(),
         "references",
         "must be one for each recording, or none",
     )?;
-    let excerpt =
-        |(index, recording)| Excerpt::new(recording, references.get(index).cloned(), recordings.len(), settings);
+    let excerpt = |(index, recording): (usize, &&Recording)| {
+        Excerpt::new(recording, references.get(index).cloned(), recordings.len(), settings)
+    };
     let excerpts: Vec<Excerpt> = recordings.par_iter().enumerate().map(excerpt).collect::<Result<_>>()?;
     excerpts.iter().try_for_each(|excerpt| excerpt.check_like(&excerpts[0]))?;
     learn(&excerpts, settings)

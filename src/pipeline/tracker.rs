@@ -87,6 +87,11 @@ impl Model {
         )
     }
 
+    /// A lag that suits this model at `rate`, in seconds: 48 of its rows.
+    pub fn usual_lag(&self, rate: f64) -> f64 {
+        (48.0 * self.0.row_step_s.max(rate.recip())).min(0.1 * self.longest_stretch(rate.recip()).unwrap_or(f64::MAX))
+    }
+
     /// Drops the frequencies that cannot matter, so that a stretch can be as long as a slow tone needs.
     fn thinner(&self, clock: &Clock, output: &Output) -> Option<Thinner> {
         let Some(Structure::Polar(surveyed)) = &self.0.model else { return None };
@@ -113,7 +118,7 @@ impl Tracker {
         let step = clock[1] * thinner.as_ref().map_or(1, Thinner::factor) as f64;
         let (longest, row) = (model.longest_stretch(step)?, model.0.row_step_s.max(clock[1]));
         let stride = if is_live {
-            let lag = output.lag.unwrap_or((48.0 * row).min(0.1 * longest));
+            let lag = output.lag.unwrap_or(model.usual_lag(clock[1].recip()));
             let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
             require((4.0 * clock[1]..=0.2 * longest).contains(&lag), "output.lag", cause)?;
             Stride { history: (3.0 * lag).max(200.0 * row).min(0.6 * longest), advance: 0.5 * lag, lag, abreast: 1 }
@@ -188,6 +193,7 @@ impl Tracker {
                 + self.stride.lag
                 + self.stride.advance * abreast as f64 * if self.is_live { 1.0 } else { 1.3 }
         {
+            crate::monitor::progress(format_args!("tracking from {:.1} s", self.given));
             let ends = (1..=abreast).map(|k| self.given + k as f64 * self.stride.advance);
             track.append(self.advance(&ends.map(|until| [until, until + self.stride.lag]).collect::<Vec<_>>())?);
         }

@@ -29,7 +29,7 @@ pub fn save_png(path: &Path, (width, height): (u32, u32), draw: impl FnOnce(&Are
     FONTS.call_once(|| drop(plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())));
     let (mut pixels, mut bytes) = (vec![255; (3 * width * height) as usize], Vec::new());
     let drawn = draw(&BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area());
-    drawn.map_err(|error| Error::output(path, error))?;
+    drawn.map_err(|error| Error::output(path, error.to_string()))?;
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(png::Compression::Fast);

@@ -62,6 +62,17 @@ impl Track {
         self.times.iter().enumerate().map(move |(row, time)| std::iter::once(*time).chain(fields(row)))
     }
 
+    /// The columns of track.csv, each with its name.
+    pub fn columns(&self) -> Vec<(String, Vec<f64>)> {
+        let column = |(tone, field): (usize, usize)| {
+            (tone_name(Estimate::NAMES[field], tone), self.tone(tone).iter().map(|row| row.fields()[field]).collect())
+        };
+        [("time_s".into(), self.times.clone())]
+            .into_iter()
+            .chain(columns(self.tones.len().max(1)).map(column))
+            .collect()
+    }
+
     /// Writes the track as `chirpfit fit` writes track.csv, atomically.
     ///
     /// # Errors

@@ -68,7 +68,7 @@ fn write<R: Borrow<Recording>>(
     require(
         recording.others.is_empty(),
         "output.exports",
-        "the tone and the residual are of one channel; track it alone with --channel",
+        "the tone and the residual are of one channel; track it alone with data.channel",
     )?;
     if !recording.clock.is_even() || recording.quadrature.is_some() {
         return Err(Error::input(

@@ -109,7 +109,10 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
     let page = format!(
         include_str!("report.html"),
         title = escaped(&figure.title),
-        findings = findings(fit).into_iter().map(|(label, line)| row(&[label.into(), line])).collect::<String>(),
+        findings = findings(&fit.model, &fit.track)
+            .into_iter()
+            .map(|(label, line)| row(&[label.into(), line]))
+            .collect::<String>(),
         legend = figure.detail.as_ref().map_or("spectrogram", |detail| &detail.legend),
         alternatives = if alternatives.is_empty() {
             "<tr><td>The search kept no other candidate.</td></tr>"

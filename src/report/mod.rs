@@ -1,16 +1,28 @@
 //! Results as people and other programs read them.
 
+#[cfg(feature = "cli")]
 pub mod canvas;
 pub mod csv;
+#[cfg(feature = "cli")]
 pub mod curves;
+#[cfg(feature = "cli")]
 mod events;
+#[cfg(feature = "cli")]
 pub mod exports;
+#[cfg(feature = "cli")]
 pub mod extras;
+#[cfg(feature = "cli")]
 pub mod figure;
+#[cfg(feature = "cli")]
 pub mod html;
+#[cfg(feature = "cli")]
 pub mod orders;
+#[cfg(feature = "cli")]
 pub mod plot;
+#[cfg(feature = "cli")]
 pub mod repeat;
+#[cfg(feature = "cli")]
 mod shades;
 pub mod summary;
+#[cfg(feature = "cli")]
 pub mod wav;

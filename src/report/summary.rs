@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::data::statistics::{extent, median, rounded};
 use crate::fitted::track::SURE;
-use crate::{Alternative, Fit, Learned, Model, Validation};
+use crate::{Alternative, Learned, Model, Track, Validation};
 
 /// An alternative that is more probable than this is named.
 const CLOSE: f64 = 0.025;
@@ -47,7 +47,7 @@ pub fn alternative_rows(model: &Model) -> Vec<[String; 4]> {
 }
 
 /// What was found, as labelled lines.
-pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
+pub fn findings(model: &Model, track: &Track) -> Vec<(&'static str, String)> {
     let source = &model.0.source;
     let name = if source.simulated.is_some() { format!("SIMULATED {}", source.name) } else { source.name.clone() };
     let mut lines = vec![("data", format!("{name}: {} samples at {} Hz", source.samples, rounded(source.rate_hz, 5)))];
@@ -103,19 +103,22 @@ pub fn findings(Fit { model, track, .. }: &Fit) -> Vec<(&'static str, String)> {
     lines
 }
 
-pub fn describe(fit: &Fit) -> String {
-    let mut text = String::new();
-    for (label, line) in findings(fit) {
-        let _ = writeln!(text, "{label:<9}{line}");
-    }
-    let rows = parameter_rows(&fit.model);
-    if !rows.is_empty() {
-        text.push('\n');
-        for [name, value, error, unit] in
-            [["parameter", "value", "std error", "unit"].map(String::from)].into_iter().chain(rows)
-        {
-            let _ = writeln!(text, "  {name:<14}{value:>12}  {error:<14}{unit}");
+impl Model {
+    /// What `chirpfit fit` prints of this model and a track that it gave.
+    pub fn describe(&self, track: &Track) -> String {
+        let mut text = String::new();
+        for (label, line) in findings(self, track) {
+            let _ = writeln!(text, "{label:<9}{line}");
         }
+        let rows = parameter_rows(self);
+        if !rows.is_empty() {
+            text.push('\n');
+            for [name, value, error, unit] in
+                [["parameter", "value", "std error", "unit"].map(String::from)].into_iter().chain(rows)
+            {
+                let _ = writeln!(text, "  {name:<14}{value:>12}  {error:<14}{unit}");
+            }
+        }
+        text
     }
-    text
 }

@@ -7,18 +7,22 @@ use std::ops::Range;
 
 use burn::tensor::{DType, Device, Int, Tensor, TensorData};
 
-pub(crate) type Matrix = Tensor<2>;
+/// A tensor of `f64` in two dimensions.
+pub type Matrix = Tensor<2>;
 
-pub(crate) fn matrix(device: &Device, shape: [usize; 2], entry: impl Fn(usize, usize) -> f64) -> Matrix {
+/// A constant with `entry(row, column)` in each place.
+pub fn matrix(device: &Device, shape: [usize; 2], entry: impl Fn(usize, usize) -> f64) -> Matrix {
     let values: Vec<f64> = (0..shape[0] * shape[1]).map(|k| entry(k / shape[1], k % shape[1])).collect();
     Tensor::from_data(TensorData::new(values, shape), (device, DType::F64))
 }
 
-pub(crate) fn scalar(device: &Device, value: f64) -> Matrix {
+/// A constant `[1, 1]`.
+pub fn scalar(device: &Device, value: f64) -> Matrix {
     matrix(device, [1, 1], |_, _| value)
 }
 
-pub(crate) fn row(device: &Device, values: &[f64]) -> Matrix {
+/// A constant `[1, n]`.
+pub fn row(device: &Device, values: &[f64]) -> Matrix {
     matrix(device, [1, values.len()], |_, j| values[j])
 }
 
@@ -27,21 +31,23 @@ pub(crate) fn mask(device: &Device, shape: [usize; 2], holds: impl Fn(usize, usi
     matrix(device, shape, |i, j| f64::from(holds(i, j)))
 }
 
-pub(crate) fn identity(device: &Device, size: usize) -> Matrix {
+/// The identity matrix.
+pub fn identity(device: &Device, size: usize) -> Matrix {
     mask(device, [size, size], |i, j| i == j)
 }
 
 /// The parts side by side.
-pub(crate) fn beside(parts: impl IntoIterator<Item = Matrix>) -> Matrix {
+pub fn beside(parts: impl IntoIterator<Item = Matrix>) -> Matrix {
     Tensor::cat(parts.into_iter().collect(), 1)
 }
 
 /// The parts one above the other.
-pub(crate) fn above(parts: impl IntoIterator<Item = Matrix>) -> Matrix {
+pub fn above(parts: impl IntoIterator<Item = Matrix>) -> Matrix {
     Tensor::cat(parts.into_iter().collect(), 0)
 }
 
-pub(crate) fn block_diagonal(blocks: impl IntoIterator<Item = Matrix>) -> Matrix {
+/// Square blocks along the diagonal, with zeros elsewhere.
+pub fn block_diagonal(blocks: impl IntoIterator<Item = Matrix>) -> Matrix {
     let blocks: Vec<Matrix> = blocks.into_iter().collect();
     let size = blocks.iter().map(|block| block.dims()[0]).sum();
     let (mut whole, mut start) = (matrix(&blocks[0].device(), [size, size], |_, _| 0.0), 0);
@@ -69,18 +75,24 @@ pub(crate) fn lower_pairs(size: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 /// Methods that borrow their operands, so that equations need no `clone`.
-pub(crate) trait Algebra {
+pub trait Algebra {
+    /// One column.
     fn column(&self, index: usize) -> Matrix;
+    /// A range of columns.
     fn columns(&self, range: Range<usize>) -> Matrix;
     /// The listed columns, in that order, repeats allowed.
     fn pick(&self, indices: impl IntoIterator<Item = usize>) -> Matrix;
+    /// One row.
     fn line(&self, index: usize) -> Matrix;
+    /// One entry, `[1, 1]`.
     fn entry(&self, i: usize, j: usize) -> Matrix;
+    /// The transpose.
     fn transposed(&self) -> Matrix;
     /// The matrix product.
     fn by(&self, other: &Matrix) -> Matrix;
     /// The product entry by entry, with broadcasting.
     fn times(&self, other: &Matrix) -> Matrix;
+    /// Each entry squared.
     fn squared(&self) -> Matrix;
     /// `self · inner · selfᵀ`
     fn sandwich(&self, inner: &Matrix) -> Matrix;

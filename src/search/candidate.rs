@@ -115,7 +115,11 @@ impl<'a> Learner<'a> {
     pub fn first(field: &'a Field, levels: &'a [Levels], grid_step: f64, top_hz: Option<f64>) -> Option<Self> {
         let (orders, moves) = (field.orders.clone(), first_moves());
         let profiles = levels.iter().map(|levels| first_profile(levels, orders.len(), field.known)).collect();
-        Self::new(field, levels, FrameModel { orders, profiles, grid_step, top_hz, moves, temper: 1.0, landing: None })
+        Self::new(
+            field,
+            levels,
+            FrameModel { orders, profiles, grid_step, top_hz, moves, temper: 1.0, landing: None, hides_lines: None },
+        )
     }
 
     /// `None` if no window resolves any of the band.
@@ -202,6 +206,7 @@ impl<'a> Learner<'a> {
 
     /// The posterior under the model as it is, which then takes one step of learning.
     pub fn pass(&mut self) -> Candidate {
+        crate::monitor::progress(format_args!("searching with frames of {:.3} s", self.model.window()));
         self.adopt_profiles();
         let (main, tallies) = (self.views[0].levels, self.tallies());
         let cell = (main.window * f64::from(self.model.orders[0])).recip();

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::candidate::{Candidate, Learner};
 use super::field::Field;
+use super::levels::Levels;
 use super::path::{Path, Point};
 use super::tuning::TUNING;
 use super::{Found, ladder, polish};
@@ -35,22 +36,22 @@ impl Reference {
     }
 }
 
-/// The model of one window, and the share of the time in which it finds the reference unaided.
-fn trial(field: &Field, truth: &Path) -> Option<(Candidate, f64)> {
-    let order = field.orders[field.orders.len() / 2];
-    let levels = [field.levels(truth.window, polish::steepest_glide(field, truth, truth.window, order))];
+/// The model of one window's frames, and the share of the time in which it finds the reference unaided.
+fn trial(field: &Field, truth: &Path, levels: Levels, hides_lines: bool) -> Option<(Candidate, f64)> {
+    let levels = [levels];
     let mut learner =
         Learner::first(field, &levels, TUNING.fine_step, None)?.tempered(TUNING.final_temper).along(truth);
     // A pass learns the moves. What it learns of the orders may be of another tone, and is replaced.
     let support = learner.pass().support();
     // A shaft cannot jump.
-    let candidate = learner.along(truth).unbroken(support).pass();
+    let mut candidate = learner.along(truth).unbroken(support).pass();
+    candidate.model.hides_lines = Some(hides_lines);
     let is_found = |(time, point): (f64, &Point)| {
         let found = candidate.path.at(time);
         f64::from(found.sounds()) / (1.0 + ((found.hertz / point.hertz - 1.0) / TUNING.reference_tolerance).powi(2))
     };
     let share = mean(truth.sounding().map(is_found));
-    tracing::debug!(window = truth.window, share, evidence = candidate.evidence, "along the reference");
+    tracing::debug!(window = truth.window, hides_lines, share, evidence = candidate.evidence, "along the reference");
     Some((candidate, share))
 }
 
@@ -62,9 +63,21 @@ pub fn learned(field: &Field, reference: &Reference, given: Option<[f64; 2]>) ->
     if let Some([shortest, _]) = given {
         windows = vec![shortest];
     }
-    let trials: Vec<(Candidate, f64)> =
-        windows.par_iter().filter_map(|window| trial(field, &reference.path(field, *window))).collect();
-    let (Candidate { model, evidence, path: found, .. }, _) = trials.into_iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let of_window = |window: &f64| {
+        let truth = reference.path(field, *window);
+        let levels =
+            field.levels(*window, polish::steepest_glide(field, &truth, *window, field.orders[field.orders.len() / 2]));
+        let hidden = levels.without_steady_lines().and_then(|hidden| trial(field, &truth, hidden, true));
+        trial(field, &truth, levels, false).into_iter().chain(hidden).collect::<Vec<_>>()
+    };
+    let mut trials: Vec<(Candidate, f64)> = windows.par_iter().flat_map(of_window).collect();
+    // Of those that do about equally well, the one with most evidence has most to spare for a harder recording.
+    // Hiding lines must earn its place, since it would hide a shaft that runs steadily.
+    let best = extent(trials.iter().map(|(_, share)| *share))[1];
+    trials.retain(|(_, share)| *share >= best - TUNING.reference_margin);
+    let worth =
+        |(candidate, _): &(Candidate, f64)| (candidate.model.hides_lines == Some(false), candidate.evidence as i64);
+    let (Candidate { model, evidence, path: found, .. }, _) = trials.into_iter().max_by_key(worth)?;
     let mut path = reference.path(field, model.window());
     path.points.iter_mut().zip(&path.times).for_each(|(point, time)| point.support = found.at(*time).support);
     let (orders, windows) = (field.orders.clone(), extent([model.window()]));

@@ -116,6 +116,11 @@ pub fn held(field: &Field, model: &FrameModel) -> Option<Candidate> {
     let levels: Vec<Levels> =
         model.profiles.par_iter().map(|profile| field.levels(profile.window, profile.glide)).collect();
     let pass = |levels: &[Levels]| Some(Learner::new(field, levels, model.clone())?.pass());
+    match model.hides_lines {
+        Some(true) => return pass(&without_lines(&levels).unwrap_or(levels)),
+        Some(false) => return pass(&levels),
+        None => {}
+    }
     let (plain, moving) = rayon::join(|| pass(&levels), || pass(&without_lines(&levels)?));
     let plain = plain?;
     Some(moving.filter(|moving| steady::yields(field, &plain, moving)).unwrap_or(plain))

@@ -200,6 +200,8 @@ pub struct Tuning {
     // Against a reference
     /// The error, as a share of the speed, at which a frame counts as half found.
     pub reference_tolerance: f64,
+    /// Models that find the reference for shares of the time this close are as good as each other.
+    pub reference_margin: f64,
 
     // Rivals
     /// How many tones are taken away to find one that the user could mean.
@@ -306,6 +308,7 @@ pub const TUNING: Tuning = Tuning {
     brief_share: 0.55,
     brief_sweep: 1.4,
     reference_tolerance: 0.005,
+    reference_margin: 0.03,
     most_tries: 3,
     rival_power: 8.0,
     least_odds: 0.01,

@@ -44,7 +44,7 @@ pub fn open_sigmf(path: &Path, file: File, data: &Data) -> Result<Stream, String
     }
     let [(stem, description)] = &descriptions[..] else {
         let names: Vec<&str> = bodies.iter().take(20).map(|(stem, ..)| stem.as_str()).collect();
-        return Err(format!("needs --set data.dataset=NAME with one of its recordings: [{}]", names.join(", ")));
+        return Err(format!("needs data.dataset=NAME with one of its recordings: [{}]", names.join(", ")));
     };
     let (_, start, size) = bodies.iter().find(|(own, ..)| own == stem).ok_or("has a description but no samples")?;
     sigmf::stream(path, description, path, *start..start.saturating_add(*size))

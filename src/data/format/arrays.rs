@@ -122,7 +122,7 @@ fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<V
         let names: Vec<&str> = signals.iter().take(20).map(|k| entries[*k].name.as_str()).collect();
         match names[..] {
             [] => format!("holds no array of {} numbers or more", Recording::SHORTEST),
-            _ => format!("needs --set data.dataset=NAME with one of its data sets: [{}]", names.join(", ")),
+            _ => format!("needs data.dataset=NAME with one of its data sets: [{}]", names.join(", ")),
         }
     })
 }
@@ -131,7 +131,7 @@ fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<V
 fn rate_of_times(name: &str, times: &[f64]) -> Result<f64, String> {
     let step = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
     let is_even = times.iter().enumerate().all(|(k, time)| (time - times[0] - step * k as f64).abs() < 0.5 * step);
-    let uneven = || format!("has uneven times in `{name}`; save both as a table, or give --rate HZ to ignore them");
+    let uneven = || format!("has uneven times in `{name}`; save both as a table, or give data.rate to ignore them");
     is_even.then_some(step.recip()).ok_or_else(uneven)
 }
 
@@ -148,13 +148,13 @@ pub fn stream(
     if let Some(other) = places.iter().find(|k| entries[**k].shape != entry.shape) {
         let (file, other) = (path.display(), &entries[*other].name);
         tracing::warn!(
-            "{file}: channels of another length, such as `{other}`, are left out; choose one with --set data.dataset=NAME"
+            "{file}: channels of another length, such as `{other}`, are left out; choose one with data.dataset=NAME"
         );
         places.retain(|k| entries[*k].shape == entry.shape);
     }
     let count = entry.count().saturating_mul(places.len() as u64);
     if count > MAX_SAMPLES as u64 || places.len() > MAX_CHANNELS {
-        let advice = if places.len() > 1 { "; choose a channel with --set data.dataset=NAME" } else { "" };
+        let advice = if places.len() > 1 { "; choose a channel with data.dataset=NAME" } else { "" };
         return Err(format!(
             "has {count} numbers in the shape {:?}, and the limit is {MAX_SAMPLES}{advice}",
             entry.shape
@@ -165,7 +165,7 @@ pub fn stream(
     for place in &places[1..] {
         let other = load(*place)?;
         if (other.values.len(), other.complex, other.rate) != (length, array.complex, array.rate) {
-            return Err("has channels of different kinds or rates; choose one with --set data.dataset=NAME".into());
+            return Err("has channels of different kinds or rates; choose one with data.dataset=NAME".into());
         }
         array.values.extend(other.values);
     }

@@ -123,7 +123,7 @@ impl Reader {
         let (time, jump) = (self.frames as f64 / rate, lost / rate);
         if jump > LONGEST_GAP || lost > 1e8 {
             return Err(format!(
-                "has time stamps that jump by {jump:.0} s at {time:.3} s; read up to there with --stop"
+                "has time stamps that jump by {jump:.0} s at {time:.3} s; read up to there with data.stop"
             ));
         }
         self.damaged(format_args!("{jump:.3} s are lost at {time:.3} s"));

@@ -44,9 +44,8 @@ const OTHER_SOUND: Kind = Kind::Other(
 );
 const PACKED: Kind =
     Kind::Other("is packed in a way that chirpfit does not read; unpack it first, as with `7z x FILE`");
-const UNDESCRIBED: Kind = Kind::Other(
-    "does not say how its samples are stored; give that with --set data.format=cf32 (or f32, s16, cs16, cu8, …)",
-);
+const UNDESCRIBED: Kind =
+    Kind::Other("does not say how its samples are stored; give that with data.format=cf32 (or f32, s16, cs16, cu8, …)");
 
 impl Kind {
     /// By an extension in lower case.

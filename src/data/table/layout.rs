@@ -93,7 +93,7 @@ fn find_delimiter(lines: &[&str], decimal: Option<Decimal>) -> Result<Option<cha
         None if rows.iter().any(|row| row.starts_with("-0,")) => Ok(None),
         None => Err(format!(
             "`{}` may be one number with a decimal comma or two columns; \
-             say which with --set data.decimal=, or --set data.decimal=.",
+             say which with data.decimal=, or with data.decimal=.",
             rows[0]
         )),
     }

@@ -109,8 +109,7 @@ fn own_clock(path: &Path, layout: &Layout, mut times: Times, values: &mut Values
     }
     let signal = values[0].as_deref().unwrap_or_default();
     if let Some(packets) = Packets::find(&times.seconds).filter(|_| !data.exact_times) {
-        let advice =
-            "give --rate HZ if the samples are evenly spaced, or --set data.exact_times=true if the times are right";
+        let advice = "give data.rate if the samples are evenly spaced, or data.exact_times=true if the times are right";
         let size = packets.usual_size();
         match packets.are_arrivals(signal) {
             Some(true) => {
@@ -128,7 +127,7 @@ fn own_clock(path: &Path, layout: &Layout, mut times: Times, values: &mut Values
     }
     let (clock, places) = times.clock().map_err(|row| {
         let (line, row) = layout.rows[rows[row]];
-        let advice = "is not later than the row before it; sort the rows, or give --rate HZ to ignore the times";
+        let advice = "is not later than the row before it; sort the rows, or give data.rate to ignore the times";
         Error::input(path, format_args!("line {line}: `{}` {advice}", text::excerpt(row)))
     })?;
     places.iter().for_each(|places| values.iter_mut().flatten().for_each(|values| spread(values, places)));
@@ -173,7 +172,7 @@ fn clock(
         *values = mended;
         return own;
     } else if mismatch > 0.01 {
-        tracing::warn!("{}: --rate {rate} is used in place of the table's times, which disagree", path.display());
+        tracing::warn!("{}: data.rate = {rate} is used in place of the table's times, which disagree", path.display());
     }
     let is_reversed = first > last && times.seconds.is_sorted_by(|a, b| a >= b);
     values.iter_mut().flatten().filter(|_| is_reversed).for_each(|values| values.reverse());

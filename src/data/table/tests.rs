@@ -114,7 +114,7 @@ fn faults_name_their_line_and_ambiguity_its_option() {
     );
     assert!(message(broken(20, "20,0,5")).contains("line 22 has 3 cells"));
     assert!(message(table("", |k, _| format!("{},{}", k % 7, k % 9))).contains("data.decimal"));
-    assert!(message(table("", |_, y| y.to_string())).contains("--rate"));
+    assert!(message(table("", |_, y| y.to_string())).contains("data.rate"));
     assert!(message(String::new()).contains("is empty") && message("words\nonly\n".into()).contains("no numbers"));
 }
 
@@ -195,7 +195,7 @@ fn stamps_of_packets_are_spread_and_true_bursts_are_kept() {
     let seconds: String = (30..2000).map(|k| format!("{:.3},{}\n", (k as f64 / 49.7).floor(), value(k))).collect();
     assert!((with(seconds, "").unwrap().clock.step() * 49.7 - 1.0).abs() < 1e-3);
     assert!(!log(&close, &|k| (900.0 * close(k)).sin(), "").unwrap().clock.is_even());
-    assert!(log(&close, &|k| value(k * k), "").unwrap_err().to_string().contains("--rate"));
+    assert!(log(&close, &|k| value(k * k), "").unwrap_err().to_string().contains("data.rate"));
     assert!(!log(&close, &|k| value(k * k), "exact_times = true").unwrap().clock.is_even());
 }
 

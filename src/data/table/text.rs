@@ -19,7 +19,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     let text = text.trim_end_matches(['\0', '\x1a']);
     if text.contains('\0') {
         return Err("is not text, nor of a format that chirpfit reads; save a table as CSV, convert sound with \
-             `ffmpeg -i FILE sound.wav`, or describe raw samples with --set data.format=s16"
+             `ffmpeg -i FILE sound.wav`, or describe raw samples with data.format=s16"
             .into());
     }
     Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() })

@@ -135,7 +135,7 @@ impl Times {
             .find(|unit| EPOCH.contains(&(size * unit.seconds())));
         let step = median(self.seconds.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
         let unit = known.or(since_1970).or((size < EPOCH.end || step < 1.0).then_some(TimeUnit::S)).ok_or_else(|| {
-            format!("has times such as {size}, which are hardly seconds; give their unit with --set data.time_unit=ns (or us, ms, s)")
+            format!("has times such as {size}, which are hardly seconds; give their unit with data.time_unit=ns (or us, ms, s)")
         })?;
         self.seconds.iter_mut().chain(&mut self.quantum).for_each(|time| *time *= unit.seconds());
         let name =

@@ -58,7 +58,7 @@ pub fn text(path: &Path, file: File, wanted: Option<&str>, limit: usize) -> Resu
         if numbers >= Recording::SHORTEST {
             if names.len() > 1 && wanted.is_none() {
                 tracing::warn!(
-                    "{} has {} sheets; using `{name}` (choose with --set data.dataset=NAME)",
+                    "{} has {} sheets; using `{name}` (choose with data.dataset=NAME)",
                     path.display(),
                     names.len()
                 );

@@ -87,7 +87,7 @@ impl Problem {
             size <= MOST_SAMPLES,
             "model.band",
             format_args!(
-                "holds {size} frequencies, and the limit is {MOST_SAMPLES}; narrow it, or use --start and --stop"
+                "holds {size} frequencies, and the limit is {MOST_SAMPLES}; narrow it, or use data.start and data.stop"
             ),
         )?;
         let (middle, mut transform) = (first as i64 + size as i64 / 2, Transform::new(count));

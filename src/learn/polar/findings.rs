@@ -47,14 +47,14 @@ pub fn warnings(chosen: &Found, complex: bool) -> Vec<String> {
     if let Some(factor) = chosen.common_factor {
         warnings.push(format!(
             "only multiples of order {factor} sound, so the tone may be {factor} times as high, outside the band; \
-             if these orders are right, give them with --orders"
+             if these orders are right, give them with model.orders"
         ));
     }
     if complex
         && mean(chosen.path.sounding().map(|(_, point)| f64::from(point.hertz.abs() < 0.2 * chosen.path.cell))) > 0.95
     {
         warnings.push(
-            "the track stays at 0 Hz (DC), which may be a receiver's own spike; give a --band that leaves it out"
+            "the track stays at 0 Hz (DC), which may be a receiver's own spike; give a model.band that leaves it out"
                 .into(),
         );
     }

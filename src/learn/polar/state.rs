@@ -128,6 +128,7 @@ impl State {
         let parameters = [values(&self.parameters), self.constants(rows)].concat();
         let mut dual = None::<Array2<f64>>;
         for _ in 0..passes {
+            crate::monitor::checkpoint();
             let (loss, records) = self.filter(rows, &parameters)?;
             let smoothed = smoother.run(&parameters, records.view())?.1;
             if !loss.is_finite() || !smoothed.sum().is_finite() {

@@ -198,7 +198,7 @@ fn innovation(filtered: &Rows, harmonics: usize, y: f64, noise: f64) -> f64 {
 }
 
 pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed> {
-    let needs_input = "the model was learned with an input: name its column with --set data.input_column=NAME";
+    let needs_input = "the model was learned with an input: name its column with data.input_column=NAME";
     require(series.drive.is_some() || !model.parts.input, "data.input_column", needs_input)?;
     let ((program, samples), cell, count) = (program(model, series), model.cell(), series.len());
     let gain =

@@ -90,6 +90,7 @@ impl Runner {
         let (count, length) = (samples.nrows(), (samples.nrows() / 9).isqrt().max(1));
         let (mut points, mut frame, mut loss, mut checkpoints) = (self.first.clone(), self.frame(), 0.0, Vec::new());
         for step in 0..count {
+            crate::monitor::checkpoint();
             if step % length == 0 {
                 checkpoints.push((step..count.min(step + length), points.clone()));
             }

@@ -1,0 +1,37 @@
+"""Learns how a signal's frequency wanders, and tracks it with honest error bars.
+
+>>> import chirpfit
+>>> signal = chirpfit.simulate("chirp", seed=3)
+>>> fit = chirpfit.fit(signal.samples, rate=signal.rate)
+>>> fit.status
+'converged'
+"""
+
+from importlib.metadata import version
+
+from ._fit import Fit, fit
+from ._likelihood import Likelihood
+from ._machines import Orders, orders, tacho
+from ._messages import ChirpfitWarning
+from ._model import Model, Parameter, Tracker
+from ._signals import Detection, Simulation, detect, simulate
+from ._track import Track
+
+__version__ = version("chirpfit")
+__all__ = [
+    "ChirpfitWarning",
+    "Detection",
+    "Fit",
+    "Likelihood",
+    "Model",
+    "Orders",
+    "Parameter",
+    "Simulation",
+    "Track",
+    "Tracker",
+    "detect",
+    "fit",
+    "orders",
+    "simulate",
+    "tacho",
+]

@@ -1,0 +1,64 @@
+"""Simulated signals, and the detector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._inputs import Array, Request, Samples, Settings
+from ._messages import warn
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A signal with its truth."""
+
+    time_s: Array
+    #: Real or complex, with a column for each channel if there are several.
+    samples: NDArray[Any]
+    rate: float
+    #: The fundamental at each sample; empty if there is no tone.
+    frequency_hz: Array
+
+
+def simulate(scenario: str = "chirp", seed: int = 0, *, settings: Settings | None = None, **options: Any) -> Simulation:
+    """One draw of a scenario, such as "chirp", "wander" or "gearbox", with its options as keywords."""
+    if seed < 0:
+        raise ValueError(f"seed: cannot be negative, and is {seed}")
+    request = Request.of(settings).plus({f"scenario.{name}": value for name, value in options.items()})
+    recording, truth, others = _native.simulate(scenario, seed, request.native())
+    times, real, imaginary = recording.arrays()
+    first = real if imaginary is None else real + 1j * imaginary
+    rate = float(f"{(len(times) - 1) / (times[-1] - times[0]):.12g}")
+    return Simulation(times, np.column_stack([first, *others]) if others else first, rate, truth)
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The probability that a tone is there, the evidence for it in nats, and its mean frequency if it is."""
+
+    probability: float
+    log_bayes_factor: float
+    frequency_hz: float
+
+
+def detect(
+    samples: Samples,
+    rate: float | None = None,
+    *,
+    times: ArrayLike | None = None,
+    band: Sequence[float] | None = None,
+    channel: int | None = None,
+    settings: Settings | None = None,
+) -> Detection:
+    """Says whether a faint wandering tone is there. `settings={"detect.gamma": ...}` says how fast it may wander."""
+    request = Request.of(settings, rate=rate, band=band, channel=channel).following(samples)
+    probability, evidence, hertz, warning = _native.detect(request.recording(samples, times), request.native())
+    if warning:
+        warn(warning)
+    return Detection(probability, evidence, hertz)
