@@ -107,18 +107,26 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[Order], centres: &[[
     let turning: Vec<(f64, Complex)> =
         guide.phases((first..end).map(|k| series.clock.time(k))).map(|phase| (phase, Complex::cis(-phase))).collect();
     let (mut bands, mut phases) = (vec![Band::default(); orders.len()], Vec::new());
+    let follows: Vec<bool> = (0..orders.len()).map(|k| k > 0 && orders[k].0 == orders[k - 1].0 + 1.0).collect();
     for [centre, half] in centres {
         let (mut sums, mut total, mut squares, mut lead) = (vec![Complex::ZERO; orders.len()], 0.0, 0.0, 0.0);
         let (reference, speed) = (guide.phase(*centre), TAU * guide.frequency(*centre));
-        for k in before(centre - half)..before(centre + half) {
+        let samples = before(centre - half)..before(centre + half);
+        // On an even clock the kernel's cosine comes from a phasor that turns by equal steps.
+        let (mut arc, tick) = (Complex::ZERO, Complex::cis(PI * step / half));
+        for k in samples.clone() {
             let (offset, (phase, turn)) = (series.clock.time(k) - centre, turning[k - first]);
-            let kernel = 0.5 + 0.5 * (PI * offset / half).cos();
+            arc =
+                if k > samples.start && series.clock.is_even() { arc * tick } else { Complex::cis(PI * offset / half) };
+            let kernel = 0.5 + 0.5 * arc.re;
             let weight = kernel * series.weights[k];
             (total, squares, lead) =
                 (total + weight, squares + weight * kernel, lead + weight * (phase - reference - speed * offset));
-            sums.iter_mut()
-                .zip(orders)
-                .for_each(|(sum, order)| *sum += series.values[k] * weight * order.turned(-phase, turn));
+            let (value, mut lowered) = (series.values[k] * weight, Complex::ZERO);
+            for ((sum, order), follows) in sums.iter_mut().zip(orders).zip(&follows) {
+                lowered = if *follows { lowered * turn } else { value * order.turned(-phase, turn) };
+                *sum += lowered;
+            }
         }
         let is_whole = squares > 0.0 && centre - 0.9 * half >= ends[0] && centre + 0.9 * half <= ends[1];
         phases.push(reference + if is_whole { lead / total } else { 0.0 });

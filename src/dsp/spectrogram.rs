@@ -1,5 +1,6 @@
 //! Logarithmic spectra of overlapping frames, in single precision since only their outline matters.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use rustfft::FftPlanner;
@@ -7,6 +8,7 @@ use rustfft::num_complex::Complex32;
 
 use super::series::Series;
 use super::spectrum::hann;
+use super::vectorised;
 
 /// A frame is blank if its window holds less than this share of samples that were seen.
 const LEAST_SEEN: f32 = 0.2;
@@ -52,63 +54,101 @@ impl Samples {
     }
 
     /// Adds the tapered frame about sample `centre`, times `turn`, to `into`. Returns whether it holds enough samples.
+    #[inline(always)]
     fn add_frame(
         &self,
         centre: usize,
-        taps: &[Tap],
+        taps: &Taps,
         turn: Complex32,
-        frame: &mut Vec<(f32, Complex32)>,
+        frame: &mut Frame,
         into: &mut [Complex32],
     ) -> bool {
-        let (mut seen, mut total, mut sum) = (0.0, 0.0, Complex32::ZERO);
-        frame.clear();
-        for Tap { offset, shares, taper } in taps {
-            let k = centre.wrapping_add_signed(*offset);
-            let (gain, value) = match (shares, self.values.get(k.wrapping_sub(1)..k.wrapping_add(3))) {
-                (Some(shares), Some(near)) => {
-                    (self.gains[k].min(self.gains[k + 1]), near.iter().zip(shares).map(|(y, share)| y * share).sum())
+        let (count, Frame { values, gains }) = (taps.tapers.len(), frame);
+        let first = centre.wrapping_add_signed(taps.offsets[0]);
+        match self.values.get(first..first.wrapping_add(count)) {
+            Some(inside) if taps.shares.is_empty() => {
+                values.copy_from_slice(inside);
+                gains.copy_from_slice(&self.gains[first..][..count]);
+            }
+            _ => {
+                for (tap, ((value, gain), offset)) in
+                    values.iter_mut().zip(gains.iter_mut()).zip(&taps.offsets).enumerate()
+                {
+                    (*gain, *value) = self.read(centre.wrapping_add_signed(*offset), taps.shares.get(tap));
                 }
-                _ => self.values.get(k).map_or((0.0, Complex32::ZERO), |value| (self.gains[k], *value)),
-            };
-            seen += if gain > 0.0 { *taper } else { 0.0 };
-            (total, sum) = (total + taper * gain, sum + value * (taper * gain));
-            frame.push((taper * gain, value));
+            }
         }
-        if seen < LEAST_SEEN * 0.5 * taps.len() as f32 || total == 0.0 {
+        let seen = weighted_sum(&taps.tapers, gains, |gain| f32::from(*gain > 0.0));
+        gains.iter_mut().zip(&taps.tapers).for_each(|(gain, taper)| *gain *= taper);
+        let total = weighted_sum(gains, gains, |_| 1.0);
+        if seen < LEAST_SEEN * 0.5 * count as f32 || total == 0.0 {
             return false;
         }
         // An offset would leak over the lowest bins. In a complex series it may be the tone.
-        let offset = if self.complex { Complex32::ZERO } else { sum / total };
-        into.iter_mut().zip(frame).for_each(|(out, (weight, value))| *out += (*value - offset) * turn * *weight);
+        let offset = if self.complex { 0.0 } else { weighted_sum(gains, values, |value| value.re) / total };
+        for ((out, value), gain) in into.iter_mut().zip(values.iter()).zip(gains.iter()) {
+            *out += (value - offset) * turn * gain;
+        }
         true
+    }
+
+    /// The gain and the value at sample `k` or, with the `shares` of the four around it, between that and the next.
+    #[inline(always)]
+    fn read(&self, k: usize, shares: Option<&[f32; 4]>) -> (f32, Complex32) {
+        match (shares, self.values.get(k.wrapping_sub(1)..k.wrapping_add(3))) {
+            (Some(&[a, b, c, d]), Some(near)) => {
+                let [this, next] = [self.gains[k], self.gains[k + 1]];
+                (if this < next { this } else { next }, (near[0] * a + near[2] * c) + (near[1] * b + near[3] * d))
+            }
+            _ => self.values.get(k).map_or((0.0, Complex32::ZERO), |value| (self.gains[k], *value)),
+        }
     }
 }
 
-/// Where one point of a frame is read.
-struct Tap {
+/// In an order that can use SIMD lanes.
+#[inline(always)]
+fn weighted_sum<T>(weights: &[f32], values: &[T], term: impl Fn(&T) -> f32) -> f32 {
+    let ((weights, more_weights), (values, more), mut sums) =
+        (weights.as_chunks::<8>(), values.as_chunks::<8>(), [0.0; 8]);
+    for (weights, values) in weights.iter().zip(values) {
+        sums = std::array::from_fn(|lane| sums[lane] + weights[lane] * term(&values[lane]));
+    }
+    sums.into_iter().chain(more_weights.iter().zip(more).map(|(weight, value)| weight * term(value))).sum()
+}
+
+/// The work space for one frame.
+struct Frame {
+    values: Vec<Complex32>,
+    gains: Vec<f32>,
+}
+
+/// Where each point of a frame is read.
+struct Taps {
     /// From the frame's centre, in samples.
-    offset: isize,
-    /// If it lies between that sample and the next, the shares of the four around it.
-    shares: Option<[f32; 4]>,
-    taper: f32,
+    offsets: Vec<isize>,
+    /// If the points lie between samples, the shares of the four around each.
+    shares: Vec<[f32; 4]>,
+    tapers: Vec<f32>,
 }
 
 /// A Hann window on a warped clock. A tone whose frequency rises by the share `glide` over the window is
 /// steady on that clock, and so are all its harmonics (the fan-chirp transform; Weruaga and Képesi, 2007).
-fn taps(length: usize, glide: f64) -> Vec<Tap> {
-    let tap = |(k, taper): (usize, f64)| {
-        let even = k as f64 - (length / 2) as f64;
-        let place = 2.0 * even / (1.0 + (1.0 + 2.0 * glide * even / length as f64).sqrt());
-        let x = (place - place.floor()) as f32;
-        let cubic = [
+fn taps(length: usize, glide: f64) -> Taps {
+    let evens = (0..length).map(|k| k as f64 - (length / 2) as f64);
+    let places = evens.map(|even| 2.0 * even / (1.0 + (1.0 + 2.0 * glide * even / length as f64).sqrt()));
+    let cubic = |x: f32| {
+        [
             -x * (x - 1.0) * (x - 2.0) / 6.0,
             (x * x - 1.0) * (x - 2.0) / 2.0,
             -(x + 1.0) * x * (x - 2.0) / 2.0,
             (x * x - 1.0) * x / 6.0,
-        ];
-        Tap { offset: place.floor() as isize, shares: (glide != 0.0).then_some(cubic), taper: taper as f32 }
+        ]
     };
-    hann(length).into_iter().enumerate().map(tap).collect()
+    Taps {
+        offsets: places.clone().map(|place| place.floor() as isize).collect(),
+        shares: places.filter(|_| glide != 0.0).map(|place| cubic((place - place.floor()) as f32)).collect(),
+        tapers: hann(length).into_iter().map(|taper| taper as f32).collect(),
+    }
 }
 
 /// How a series is cut into Hann-windowed frames, and which of their frequencies are kept.
@@ -179,57 +219,92 @@ impl Framing {
     }
 
     fn of_sensor(&self, samples: &Samples, centres: &[usize], glide: f64, visit: &mut dyn FnMut(usize, &[f32])) {
-        let fft = FftPlanner::new().plan_fft_forward(self.size);
-        let (taps, mut frame) = (taps(self.length, glide), Vec::new());
+        thread_local!(static PLANNER: RefCell<FftPlanner<f32>> = RefCell::new(FftPlanner::new()));
+        let (fft, taps) =
+            (PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(self.size)), taps(self.length, glide));
+        let mut frame = Frame { values: vec![Complex32::ZERO; self.length], gains: vec![0.0; self.length] };
         let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
-        let (mut bins, mut power) = (vec![Complex32::ZERO; self.size], vec![0.0; self.bin_count()]);
+        // One more bin repeats the first, so that every real frequency's mirror image lies in order.
+        let (mut bins, mut power) = (vec![Complex32::ZERO; self.size + 1], vec![0.0; self.bin_count()]);
         // Two real frames share one transform, as its real and its imaginary part.
         let together = if samples.complex { 1 } else { 2 };
         for (group, centres) in centres.chunks(together).enumerate() {
-            bins.fill(Complex32::ZERO);
-            let mut is_seen = [false; 2];
-            for (part, (centre, turn)) in centres.iter().zip([Complex32::ONE, Complex32::I]).enumerate() {
-                is_seen[part] = samples.add_frame(*centre, &taps, turn, &mut frame, &mut bins);
-            }
-            fft.process_with_scratch(&mut bins, &mut scratch);
-            let at = |bin: i64| bins[if bin < 0 { bin + self.size as i64 } else { bin } as usize];
-            for (part, sign) in [1.0, -1.0].into_iter().enumerate().filter(|(part, _)| is_seen[*part]) {
-                let mirror = if samples.complex { 0.0 } else { sign };
-                for (power, bin) in power.iter_mut().zip(self.bins.clone()) {
-                    *power = (at(bin) + at(-bin).conj() * mirror).norm_sqr();
-                }
-                power.iter_mut().for_each(|power| *power = rough_ln(*power + 1e-30));
-                visit(group * together + part, &power);
-            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    bins.fill(Complex32::ZERO);
+                    let mut is_seen = [false; 2];
+                    for (part, (centre, turn)) in centres.iter().zip([Complex32::ONE, Complex32::I]).enumerate() {
+                        is_seen[part] = samples.add_frame(*centre, &taps, turn, &mut frame, &mut bins);
+                    }
+                    fft.process_with_scratch(&mut bins[..self.size], &mut scratch);
+                    bins[self.size] = bins[0];
+                    for part in (0..2).filter(|part| is_seen[*part]) {
+                        self.log_power(&bins, (!samples.complex).then_some([1.0, -1.0][part]), &mut power);
+                        visit(group * together + part, &power);
+                    }
+                },
+            );
         }
+    }
+
+    /// Of the bins that are kept. A real frame is told from its partner by the sign of its `mirror` image.
+    #[inline(always)]
+    fn log_power(&self, bins: &[Complex32], mirror: Option<f32>, logs: &mut [f32]) {
+        if let Some(sign) = mirror {
+            let first = self.bins.start as usize;
+            for ((log, bin), image) in logs.iter_mut().zip(&bins[first..]).zip(bins[..=self.size - first].iter().rev())
+            {
+                *log = (bin + image.conj() * sign).norm_sqr();
+            }
+        } else {
+            let at = |bin: i64| bins[if bin < 0 { bin + self.size as i64 } else { bin } as usize];
+            logs.iter_mut().zip(self.bins.clone()).for_each(|(log, bin)| *log = at(bin).norm_sqr());
+        }
+        logs.iter_mut().for_each(|log| *log = rough_ln(*log + 1e-30));
     }
 }
 
 /// The mean of the `values` from `before` places before each to `after` places after it.
+#[inline(always)]
 pub fn running_mean(values: &[f32], [before, after]: [usize; 2], sums: &mut Vec<f32>, means: &mut [f32]) {
+    let (count, level, mut total) = (values.len(), values[0], 0.0);
+    // The sums are held beyond both ends, so that one plain loop serves every place.
     sums.clear();
-    sums.push(0.0);
-    sums.extend(values.iter().scan(0.0, |sum, value| {
-        *sum += value - values[0];
-        Some(*sum)
-    }));
-    for (k, mean) in means.iter_mut().enumerate() {
-        let (from, to) = (k.saturating_sub(before), values.len().min(k + after + 1));
-        *mean = values[0] + (sums[to] - sums[from]) / (to - from) as i32 as f32;
+    sums.resize(before + 1 + count, 0.0);
+    for (sum, value) in sums[before + 1..].iter_mut().zip(values) {
+        total += value - level;
+        *sum = total;
+    }
+    sums.resize(before + 1 + count + after, total);
+    for (k, ((mean, from), to)) in means.iter_mut().zip(&sums[..]).zip(&sums[before + after + 1..]).enumerate() {
+        let terms = (k as i32 + after as i32 + 1).min(count as i32) - (k as i32 - before as i32).max(0);
+        *mean = level + (to - from) / terms as f32;
     }
 }
 
 /// Raises each of `logs` to its neighbours, less `slope` for each place between them.
+#[inline(always)]
 pub fn spread_peaks(logs: &mut [f32], slope: f32) {
-    let raise = |last: f32, log: &mut f32| {
-        *log = if *log > last - slope { *log } else { last - slope };
-        *log
+    // On a tilted scale this is a running maximum, whose steps need not wait for a subtraction.
+    let raise = |highest: f32, (log, place): (&mut f32, i32)| {
+        let tilt = slope * place as f32;
+        let highest = higher(highest, *log + tilt);
+        *log = highest - tilt;
+        highest
     };
-    logs.iter_mut().fold(f32::MIN, raise);
-    logs.iter_mut().rev().fold(f32::MIN, raise);
+    logs.iter_mut().zip(0..).fold(f32::MIN, raise);
+    logs.iter_mut().rev().zip(0..).fold(f32::MIN, raise);
+}
+
+/// One instruction, where `max` takes three to care for NaN.
+#[inline(always)]
+pub fn higher(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
 }
 
 /// The natural logarithm to within 0.006, from the exponent's bits and a parabola. Unlike `ln` it runs on SIMD lanes.
+#[inline(always)]
 fn rough_ln(x: f32) -> f32 {
     let (exponent, fraction) = ((x.to_bits() >> 23) as i32 - 127, (x.to_bits() & 0x7f_ffff) as f32 / 8_388_608.0);
     std::f32::consts::LN_2 * (exponent as f32 + fraction * (1.3466 - 0.3466 * fraction))

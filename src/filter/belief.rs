@@ -24,6 +24,8 @@ pub struct Innovation {
     pub precision: Matrix,
     /// The covariance of the state with the measurement, `[1, n]`.
     pub cross: Matrix,
+    /// What the loss takes the logarithm of: 2π times the weight times that variance, or 1 for a missing sample.
+    pub(crate) volume: Matrix,
 }
 
 impl Belief {
@@ -57,12 +59,14 @@ impl Belief {
         let gain = cross.times(&precision);
         self.mean = self.mean.clone() + gain.times(residual);
         self.covariance = (self.covariance.clone() - gain.transposed().times(&cross)).symmetric();
+        let volume = (spread.clone() * TAU).mask_fill(weight.clone().lower_equal_elem(0.0), 1.0);
         let loss = ((spread.clone() * TAU).log() + residual.squared().times(&precision)) * 0.5;
         Innovation {
             loss: loss.mask_fill(weight.clone().lower_equal_elem(0.0), 0.0),
             standardised: residual.times(&weight.clone().sqrt()) / spread.sqrt(),
             precision,
             cross,
+            volume,
         }
     }
 

@@ -54,17 +54,17 @@ impl Filter {
         matches!(self.method, Method::CdEkf | Method::CdGaussHermite)
     }
 
-    fn predict(&self, c: &Coefficients, belief: &Belief, dt: &Matrix) -> Prediction {
-        let (model, dt) = (&c.dynamics, if self.even { &c.dt } else { dt });
+    fn predict(&self, given: &Coefficients, belief: &Belief, dt: &Matrix) -> Prediction {
+        let (model, dt) = (&given.dynamics, if self.even { &given.dt } else { dt });
         if self.is_continuous() {
-            return runge_kutta(model, &c.linear, belief, c.rule.as_ref(), dt);
+            return runge_kutta(model, &given.linear, belief, given.rule.as_ref(), dt);
         }
-        let turned = match &c.rule {
+        let turned = match &given.rule {
             None => predict::linearised(model, belief, dt),
             Some(rule) if self.method == Method::Marginal => predict::marginal(model, belief, rule, dt),
             Some(rule) => predict::sigma_points(model, belief, rule, dt),
         };
-        turned.then(&if self.even { c.linear.clone() } else { model.discrete(dt) })
+        turned.then(&if self.even { given.linear.clone() } else { model.discrete(dt) })
     }
 
     /// The phasor coordinates that the sample's columns measure. A real sample is the sum of the
@@ -73,9 +73,9 @@ impl Filter {
         if self.complex { &[0, 1] } else { &[1] }
     }
 
-    /// Filters and smooths. Returns the loss, the innovations, and the [`Smoother`]'s outputs.
-    pub fn smooth(&self, parameters: &[f64], samples: ArrayView2<f64>) -> Result<(f64, Vec<f64>, Array2<f64>)> {
-        let (loss, mut rows) = cached(self, Scan::compile)?.run(parameters, samples)?;
+    /// Filters and smooths.
+    pub fn smooth(&self, parameters: &[f64], samples: ArrayView2<f64>) -> Result<Passes> {
+        let mut rows = cached(self, Scan::compile)?.run(parameters, samples)?.1;
         let width = Belief::width(self.model.dimension());
         let innovations = rows.column(width).to_vec();
         let last: Vec<f64> = rows.slice(s![-1, ..width]).to_vec();
@@ -83,8 +83,15 @@ impl Filter {
         rows.slice_mut(s![..-1, width]).assign(&samples.slice(s![1.., 0]));
         rows.slice_mut(s![-1, width]).fill(0.0);
         let smoother = cached(&Smoother(self.clone()), Scan::compile)?;
-        Ok((loss, innovations, smoother.run(&[parameters, &last].concat(), rows.view())?.1))
+        Ok(Passes { innovations, rows: smoother.run(&[parameters, &last].concat(), rows.view())?.1 })
     }
+}
+
+/// What filtering and smoothing give.
+pub struct Passes {
+    pub innovations: Vec<f64>,
+    /// The [`Smoother`]'s outputs.
+    pub rows: Array2<f64>,
 }
 
 impl Program for Filter {
@@ -99,19 +106,20 @@ impl Program for Filter {
     }
 
     fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
-        let c = self.coefficients(&mut Columns::new(parameters));
-        let first = Belief { mean: c.dynamics.first_mean.clone(), covariance: c.dynamics.first_covariance.clone() };
-        (c, first.packed())
+        let given = self.coefficients(&mut Columns::new(parameters));
+        let first =
+            Belief { mean: given.dynamics.first_mean.clone(), covariance: given.dynamics.first_covariance.clone() };
+        (given, first.packed())
     }
 
-    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+    fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let mut sample = Columns::new(sample);
         let (dt, weight) = (sample.one(), sample.one());
-        let mut belief = self.predict(c, &Belief::unpack(&state, self.model.dimension()), &dt).belief;
-        let noise = c.dynamics.noise.clone() / self.measured_parts().len() as f64;
+        let mut belief = self.predict(given, &Belief::unpack(&state, self.model.dimension()), &dt).belief;
+        let noise = given.dynamics.noise.clone() / self.measured_parts().len() as f64;
         let (mut loss, mut innovation) = (dt.zeros_like(), dt.zeros_like());
         for part in self.measured_parts() {
-            let h = c.summing[*part].clone().sum_dim(1);
+            let h = given.summing[*part].clone().sum_dim(1);
             let residual = sample.one() - belief.mean.by(&h);
             let update = belief.update(&h.transposed(), &residual, &noise, &weight);
             (loss, innovation) = (loss + update.loss, update.standardised);
@@ -149,20 +157,20 @@ impl Program for Smoother {
         (self.0.coefficients(&mut parameters), parameters.take(Belief::width(self.0.model.dimension())))
     }
 
-    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+    fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let n = self.0.model.dimension();
         let (filtered, dt) = (Belief::unpack(&sample, n), sample.column(Belief::width(n)));
-        let prediction = self.0.predict(c, &filtered, &dt);
+        let prediction = self.0.predict(given, &filtered, &dt);
         let smoothed = filtered.smoothed(&prediction.belief, &prediction.cross, &Belief::unpack(&state, n)).packed();
         let state = smoothed.mask_where(dt.expand([1, Belief::width(n)]).lower_equal_elem(0.0), state);
 
         let Belief { mean, covariance } = Belief::unpack(&state, n);
-        let process = &c.dynamics.process;
-        let power = mean.squared().by(&(c.summing[0].clone() + c.summing[1].clone()));
+        let process = &given.dynamics.process;
+        let power = mean.squared().by(&(given.summing[0].clone() + given.summing[1].clone()));
         let output = beside([
-            mean.pick(process.iter().copied()) + c.dynamics.mean.clone(),
+            mean.pick(process.iter().copied()) + given.dynamics.mean.clone(),
             beside(process.iter().map(|v| covariance.entry(*v, *v))),
-            mean.by(&c.summing[self.0.measured_parts()[0]]),
+            mean.by(&given.summing[self.0.measured_parts()[0]]),
             (power + f64::MIN_POSITIVE).sqrt(),
         ]);
         Step::new(state, scalar(&mean.device(), 0.0), output)

@@ -8,6 +8,7 @@ mod point_mass_smoother;
 pub mod polar;
 mod predict;
 pub mod rule;
+pub mod sparsity;
 mod student;
 #[cfg(test)]
 pub mod tests;

@@ -85,28 +85,28 @@ impl PointMass {
         2 * self.orders.len()
     }
 
-    fn dt(&self, c: &Coefficients, sample: &Matrix) -> Matrix {
-        if self.even { c.dt.clone() } else { sample.column(0) }
+    fn dt(&self, given: &Coefficients, sample: &Matrix) -> Matrix {
+        if self.even { given.dt.clone() } else { sample.column(0) }
     }
 
     /// How far the input has carried the grid, as whole cells and the rest in hertz. The points
     /// move with the input exactly, and are renumbered when they have moved a cell.
-    fn carried(&self, c: &Coefficients, drive: Matrix) -> [Matrix; 2] {
-        let Some(gain) = &c.values.gain else { return [drive.zeros_like(), drive.zeros_like()] };
+    fn carried(&self, given: &Coefficients, drive: Matrix) -> [Matrix; 2] {
+        let Some(gain) = &given.values.gain else { return [drive.zeros_like(), drive.zeros_like()] };
         let hertz = drive.times(gain);
-        let cells = (hertz.clone() / c.cell.clone()).round();
-        [cells.clone(), hertz - cells.times(&c.cell)]
+        let cells = (hertz.clone() / given.cell.clone()).round();
+        [cells.clone(), hertz - cells.times(&given.cell)]
     }
 
     /// Turns the phasors by each point's frequency, damps them and adds their diffusion.
-    fn predict(&self, c: &Coefficients, phasors: Phasors, sample: &Matrix, drive: Matrix) -> Phasors {
-        let (n, dt, [_, offset]) = (self.size(), self.dt(c, sample), self.carried(c, drive));
+    fn predict(&self, given: &Coefficients, phasors: Phasors, sample: &Matrix, drive: Matrix) -> Phasors {
+        let (n, dt, [_, offset]) = (self.size(), self.dt(given, sample), self.carried(given, drive));
         let orders = matrix(&dt.device(), [1, n], |_, k| TAU * f64::from(self.orders[k / 2]));
-        let angles = (c.frequency.clone() + offset) * orders.times(&dt.times(&c.sense));
+        let angles = (given.frequency.clone() + offset) * orders.times(&dt.times(&given.sense));
         let signs = matrix(&dt.device(), [1, n], |_, k| if k % 2 == 0 { -1.0 } else { 1.0 });
         let (mut cos, mut sin, mut gained) =
-            (angles.clone().cos(), angles.sin() * signs, c.values.b.squared().times(&dt));
-        if let Some(lambda) = &c.values.lambda {
+            (angles.clone().cos(), angles.sin() * signs, given.values.b.squared().times(&dt));
+        if let Some(lambda) = &given.values.lambda {
             let decay = (-lambda.times(&dt)).exp();
             (cos, sin, gained) =
                 (cos.times(&decay), sin.times(&decay), gained * mean_decay(&(lambda.times(&dt) * 2.0)));
@@ -123,32 +123,32 @@ impl PointMass {
     }
 
     /// The weight and the Gaussian that match the diffused moments, with the restart mixed in.
-    pub fn merged(&self, c: &Coefficients, mixed: &Matrix) -> (Matrix, Phasors) {
+    pub fn merged(&self, given: &Coefficients, mixed: &Matrix) -> (Matrix, Phasors) {
         let n = self.size();
-        let weight = mixed.column(0).times(&c.kept) + c.floor.clone();
+        let weight = mixed.column(0).times(&given.kept) + given.floor.clone();
         let inverse = weight.clone().recip();
-        let moments = Phasors::split(&(mixed.columns(1..mixed.dims()[1]) * inverse.times(&c.kept)), n);
-        let restart = isotropic(&inverse.times(&c.floor.times(&c.values.delta)), n);
+        let moments = Phasors::split(&(mixed.columns(1..mixed.dims()[1]) * inverse.times(&given.kept)), n);
+        let restart = isotropic(&inverse.times(&given.floor.times(&given.values.delta)), n);
         let covariance = moments.covariance - outer(&moments.mean, &moments.mean) + restart;
         (weight, Phasors { mean: moments.mean, covariance })
     }
 
     /// The Kalman update by the sum of the phasors' coordinates `part`. Returns the density as a
     /// scale and an exponent.
-    fn update(&self, c: &Coefficients, phasors: &mut Phasors, sample: &Matrix, part: usize) -> [Matrix; 2] {
+    fn update(&self, given: &Coefficients, phasors: &mut Phasors, sample: &Matrix, part: usize) -> [Matrix; 2] {
         let (measured, mut weight) = ((part..self.size()).step_by(2), sample.column(1));
         let cross =
             measured.clone().map(|k| phasors.with(k)).reduce(|sum, column| sum + column).expect("there is an order");
         let variance = cross.pick(measured.clone()).sum_dim(1);
         let residual = sample.column(4 + part) - phasors.mean.pick(measured).sum_dim(1);
-        let noise = c.values.noise.clone() * if self.complex { 0.5 } else { 1.0 };
+        let noise = given.values.noise.clone() * if self.complex { 0.5 } else { 1.0 };
         let is_missing = weight.clone().expand(residual.dims()).lower_equal_elem(0.0);
         let mut exponent = residual.zeros_like();
-        if let Some(nu) = &c.values.nu {
+        if let Some(nu) = &given.values.nu {
             let relative = weight.clone() / noise.clone();
-            let u = student::precision(nu, &residual.squared().times(&relative), &variance.times(&relative));
-            exponent = (student::correction(nu, &u) + u.clone().log() * 0.5).mask_fill(is_missing.clone(), 0.0);
-            weight = weight * u;
+            let trust = student::precision(nu, &residual.squared().times(&relative), &variance.times(&relative));
+            exponent = (student::correction(nu, &trust) + trust.clone().log() * 0.5).mask_fill(is_missing.clone(), 0.0);
+            weight = weight * trust;
         }
         let inverse = (variance.times(&weight) + noise).recip();
         let precision = inverse.times(&weight);
@@ -187,26 +187,26 @@ impl GridProgram for PointMass {
         (Coefficients { values, frequency, dt, cell, kept, floor, sense }, Weighted { scale, exponent, state })
     }
 
-    fn before(&self, c: &Coefficients, weight: Matrix, state: Matrix, sample: Matrix) -> Spreading {
+    fn before(&self, given: &Coefficients, weight: Matrix, state: Matrix, sample: Matrix) -> Spreading {
         let mut phasors = Phasors::split(&state, self.size());
         if self.merges_first {
-            phasors = self.predict(c, phasors, &sample, sample.column(3));
+            phasors = self.predict(given, phasors, &sample, sample.column(3));
         }
         let first = phasors.mean.times(&weight);
         let second = phasors.covariance.times(&weight) + outer(&first, &phasors.mean);
-        let [now, last] = [2, 3].map(|column| self.carried(c, sample.column(column))[0].clone());
-        let variance = c.values.q.clone() / c.cell.squared() * self.dt(c, &sample);
+        let [now, last] = [2, 3].map(|column| self.carried(given, sample.column(column))[0].clone());
+        let variance = given.values.q.clone() / given.cell.squared() * self.dt(given, &sample);
         Spreading { variance, shift: now - last, columns: beside([weight, first, second]) }
     }
 
-    fn after(&self, c: &Coefficients, mixed: Matrix, sample: Matrix) -> Weighted {
-        let (mut scale, mut phasors) = self.merged(c, &mixed);
+    fn after(&self, given: &Coefficients, mixed: Matrix, sample: Matrix) -> Weighted {
+        let (mut scale, mut phasors) = self.merged(given, &mixed);
         if !self.merges_first {
-            phasors = self.predict(c, phasors, &sample, sample.column(2));
+            phasors = self.predict(given, phasors, &sample, sample.column(2));
         }
         let mut exponent = scale.zeros_like();
         for part in 0..1 + usize::from(self.complex) {
-            let [factor, term] = self.update(c, &mut phasors, &sample, part);
+            let [factor, term] = self.update(given, &mut phasors, &sample, part);
             (scale, exponent) = (scale * factor, exponent + term);
         }
         Weighted { scale, exponent, state: beside([phasors.mean, phasors.covariance]) }

@@ -1,8 +1,9 @@
 //! The polar model's linearised Kalman filter and its smoother, as programs.
 
 use super::belief::Belief;
+use super::sparsity::{Reach, Sparsity};
 use crate::model::parameter::Columns;
-use crate::model::polar::{Dynamics, Form, Polar, Transition, measure};
+use crate::model::polar::{Dynamics, Form, Polar, Transition, angle_slopes, measure};
 use crate::scan::algebra::{Algebra, Matrix, beside, identity, mask, scalar};
 use crate::scan::{Direction, Program, Step};
 
@@ -31,6 +32,9 @@ pub struct Setting {
 
 /// The columns that a sample, and the end of a record, give to the step that reaches it.
 pub const STEP_COLUMNS: usize = 3;
+
+/// The readings whose losses share one logarithm. With more, their product could overflow.
+const SHARED_LOGARITHM: usize = 6;
 
 pub struct Coefficients {
     /// The covariance of what starts anew with a segment.
@@ -90,43 +94,54 @@ impl Setting {
     }
 
     /// The step that `columns` describe, with its agility in `wander`. At a segment's start it forgets the past.
-    fn transition(&self, c: &Coefficients, columns: &Matrix) -> Transition {
+    fn transition(&self, given: &Coefficients, columns: &Matrix) -> Transition {
         let [dt, agility, starts] = [0, 1, 2].map(|column| columns.column(column));
         let Transition { matrix, drift, wander, noise } =
-            if self.even { c.even.clone() } else { c.dynamics.transition(&dt, &c.sense) };
+            if self.even { given.even.clone() } else { given.dynamics.transition(&dt, &given.sense) };
         let kept = -self.renewed(&dt).times(&starts) + 1.0;
         let both = kept.transposed().times(&kept);
         Transition {
             matrix: matrix.times(&kept.transposed()),
             drift,
             wander: wander.times(&both).times(&agility),
-            noise: noise.times(&both) + c.fresh.times(&starts),
+            noise: noise.times(&both) + given.fresh.times(&starts),
         }
     }
 
     fn readings(&self, sample: &Matrix, point: &Matrix) -> Vec<Reading> {
-        let mut parts = measure(&self.model, point);
-        if self.layout != Layout::Bands {
-            parts = parts.map(|(values, slopes)| (values.sum_dim(1), slopes.sum_dim(1)));
-        }
+        let column = |offset: usize| {
+            sample
+                .pick((0..self.channels()).map(|channel| STEP_COLUMNS + self.model.tones.len() + 3 * channel + offset))
+        };
+        let ([weights, re, im], angles) = ([0, 1, 2].map(column), point.by(&angle_slopes(&self.model, point)));
+        let (cos, sin) = (angles.clone().cos(), angles.sin());
+        let (seen, parts) = if self.layout == Layout::Bands {
+            // The noise is the same in every direction, so the row may be turned back instead of the model forward.
+            let unturned = [true, false].map(|is_one| mask(&point.device(), cos.dims(), |_, _| is_one));
+            ([re.times(&cos) + im.times(&sin), im.times(&cos) - re.times(&sin)], measure(&self.model, point, unturned))
+        } else {
+            let parts = measure(&self.model, point, [cos, sin]);
+            ([re, im], parts.map(|(values, slopes)| (values.sum_dim(1), slopes.sum_dim(1))))
+        };
         let reading = |index: usize| {
             let (channel, part) = (index / self.parts(), index % self.parts());
-            let (first, (values, slopes)) = (STEP_COLUMNS + self.model.tones.len() + 3 * channel, &parts[part]);
-            let residual = sample.column(first + 1 + part) - values.column(channel);
-            Reading { weight: sample.column(first), residual, slope: slopes.column(channel).transposed() }
+            let (values, slopes) = &parts[part];
+            let residual = seen[part].column(channel) - values.column(channel);
+            Reading { weight: weights.column(channel), residual, slope: slopes.column(channel).transposed() }
         };
         (0..self.channels() * self.parts()).map(reading).collect()
     }
 
     /// The variance of one reading at unit weight.
-    fn noise(&self, c: &Coefficients) -> Matrix {
-        c.dynamics.noise.clone() * (self.parts() as f64).recip()
+    fn noise(&self, given: &Coefficients) -> Matrix {
+        given.dynamics.noise.clone() * (self.parts() as f64).recip()
     }
 
-    /// The width of [`Linearised`]'s output.
-    pub fn record_width(&self) -> usize {
-        let n = self.model.dimension();
-        Belief::width(n) + self.channels() * self.parts() * (2 * n + 2) + STEP_COLUMNS
+    pub fn sparsity(&self) -> Sparsity {
+        match self.layout {
+            Layout::Bands => Sparsity::of_bands(&self.model),
+            _ => Sparsity::of_sum(&self.model, self.parts()),
+        }
     }
 }
 
@@ -135,14 +150,21 @@ impl Setting {
 pub enum About {
     /// The point in the sample, such as the last pass's smoothed mean.
     Path,
-    /// Its own prediction: the extended Kalman filter. It records nothing.
+    /// Its own prediction: the extended Kalman filter. It records nothing, and its state has the zeros too.
     Prediction,
 }
 
-/// The filter. Its output is the packed filtered belief and then, for each reading, its precision,
+/// The filter. Its output, without what [`Sparsity`] knows to be zero, is the filtered belief
+/// and then, for each reading, its precision,
 /// its innovation, its slope and its covariance with the state; last, the sample's step columns.
 #[derive(Clone, Debug)]
 pub struct Linearised(pub Setting, pub About);
+
+impl Linearised {
+    fn packed(&self, belief: &Belief) -> Matrix {
+        if self.1 == About::Path { self.0.sparsity().packed(belief) } else { belief.packed() }
+    }
+}
 
 impl Program for Linearised {
     type Coefficients = Coefficients;
@@ -156,16 +178,18 @@ impl Program for Linearised {
     }
 
     fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
-        let (c, anchor) = self.0.coefficients(parameters);
-        let first = Belief { covariance: c.dynamics.prior(&anchor), mean: anchor };
-        (c, first.packed())
+        let (given, anchor) = self.0.coefficients(parameters);
+        let first = Belief { covariance: given.dynamics.prior(&anchor), mean: anchor };
+        (given, self.packed(&first))
     }
 
-    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+    fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let Self(setting, about) = self;
         let (n, places, device) = (setting.model.dimension(), setting.model.places(), state.device());
-        let Transition { matrix, drift, wander, noise } = setting.transition(c, &sample);
-        let mut belief = Belief::unpack(&state, n).moved(&matrix, &(wander + noise));
+        let Transition { matrix, drift, wander, noise } = setting.transition(given, &sample);
+        let sparsity = setting.sparsity();
+        let state = if *about == About::Path { state } else { state.pick(sparsity.kept()) };
+        let mut belief = sparsity.unpack(&state).moved(&matrix, &(wander + noise));
         let guides = sample.columns(STEP_COLUMNS..STEP_COLUMNS + places.len()).by(&mask(
             &device,
             [places.len(), n],
@@ -179,14 +203,23 @@ impl Program for Linearised {
         belief.mean =
             belief.mean + (drift - guides).times(&(-renewed.clone() + 1.0)) + path.times(&phases).times(&renewed);
         let point = if *about == About::Path { path } else { belief.mean.clone() };
-        let (mut loss, mut record, noise) = (scalar(&device, 0.0), Vec::new(), setting.noise(c));
-        for Reading { weight, residual, slope } in setting.readings(&sample, &point) {
+        let (mut loss, mut volumes, mut record, noise) =
+            (scalar(&device, 0.0), Vec::new(), Vec::new(), setting.noise(given));
+        for (Reading { weight, residual, slope }, reach) in
+            setting.readings(&sample, &point).into_iter().zip(&sparsity.readings)
+        {
             let residual = residual - (belief.mean.clone() - point.clone()).by(&slope.transposed());
             let update = belief.update(&slope, &residual, &noise, &weight);
-            loss = loss + update.loss;
-            record.extend([update.precision, residual, slope, update.cross]);
+            loss = loss + residual.squared().times(&update.precision);
+            volumes.push(update.volume);
+            let (slope, cross) = (slope.pick(reach.measured.clone()), update.cross.pick(reach.informed.clone()));
+            record.extend([update.precision, residual, slope, cross]);
         }
-        let state = belief.packed();
+        // Only bands are sure to have a scale near 1.
+        for shared in volumes.chunks(if setting.layout == Layout::Bands { SHARED_LOGARITHM } else { 1 }) {
+            loss = loss + shared[1..].iter().fold(shared[0].clone(), |product, volume| product * volume.clone()).log();
+        }
+        let (state, loss) = (self.packed(&belief), loss * 0.5);
         let output = if *about == About::Path {
             beside([state.clone(), beside(record), sample.columns(0..STEP_COLUMNS)])
         } else {
@@ -213,7 +246,7 @@ impl Program for Smoother {
     }
 
     fn sample_width(&self) -> usize {
-        self.0.record_width()
+        self.0.sparsity().columns().pop().unwrap_or(0) + STEP_COLUMNS
     }
 
     fn direction(&self) -> Direction {
@@ -221,41 +254,41 @@ impl Program for Smoother {
     }
 
     fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
-        let (c, anchor) = self.0.coefficients(parameters);
-        (c, mask(&anchor.device(), [1, Belief::width(anchor.dims()[1])], |_, _| false))
+        let (given, anchor) = self.0.coefficients(parameters);
+        (given, mask(&anchor.device(), [1, self.0.sparsity().kept().len()], |_, _| false))
     }
 
     /// The state is the gradient and the curvature of the later rows' log-likelihood.
-    fn step(&self, c: &Coefficients, state: Matrix, sample: Matrix) -> Step {
-        let (n, device) = (self.0.model.dimension(), state.device());
-        let Belief { mean: mut gradient, covariance: mut curvature } = Belief::unpack(&state, n);
+    fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
+        let (n, device, sparsity) = (self.0.model.dimension(), state.device(), self.0.sparsity());
+        let Belief { mean: mut gradient, covariance: mut curvature } = sparsity.unpack(&state);
         let mut record = Columns::new(sample);
-        let filtered = Belief::unpack(&record.take(Belief::width(n)), n);
+        let filtered = sparsity.unpack(&record.take(sparsity.kept().len()));
         let mean = filtered.mean + gradient.by(&filtered.covariance);
         let variance = |v: usize| filtered.covariance.entry(v, v) - filtered.covariance.line(v).sandwich(&curvature);
         let variances = beside(self.0.model.places().iter().map(|places| variance(places.process)));
 
-        let readings: Vec<_> = (0..self.0.channels() * self.0.parts())
-            .map(|_| [record.one(), record.one(), record.take(n), record.take(n)])
-            .collect();
-        // Only phases, amplitudes and shapes are measured.
-        let measured = mask(&device, [1, n], |_, k| {
-            self.0.model.places().iter().any(|places| (places.phase..places.rest.end).contains(&k))
-        });
+        let reading = |reach: &Reach| {
+            let (precision, residual) = (record.one(), record.one());
+            let [slope, cross] =
+                [&reach.measured, &reach.informed].map(|places| sparsity.scattered(&record.take(places.len()), places));
+            [precision, residual, slope, cross]
+        };
+        let readings: Vec<_> = sparsity.readings.iter().map(reading).collect();
         let mut dual = mask(&device, [1, n], |_, _| false);
         for [precision, residual, slope, cross] in readings.into_iter().rev() {
-            let (slope, gain) = (slope.times(&measured), cross.times(&precision));
+            let gain = cross.times(&precision);
             let pull = slope.times(&(residual.times(&precision) - gain.by(&gradient.transposed())));
             let shared = gain.by(&curvature);
             let half = slope.times(&(shared.by(&gain.transposed()) + precision)) * 0.5 - shared;
             curvature = (curvature + half.transposed().times(&slope) + slope.transposed().times(&half)).symmetric();
             (gradient, dual) = (gradient + pull.clone(), dual + pull);
         }
-        let Transition { matrix, wander, .. } = self.0.transition(c, &record.take(STEP_COLUMNS));
+        let Transition { matrix, wander, .. } = self.0.transition(given, &record.take(STEP_COLUMNS));
         let (back, freedom) = (matrix.transposed(), wander.times(&curvature).sum_dim(0).sum_dim(1));
         let energy = gradient.sandwich(&wander);
         let earlier = Belief { mean: gradient, covariance: curvature }.moved(&back, &(identity(&device, n) * 0.0));
-        Step::new(earlier.packed(), scalar(&device, 0.0), beside([mean, dual, variances, freedom, energy]))
+        Step::new(sparsity.packed(&earlier), scalar(&device, 0.0), beside([mean, dual, variances, freedom, energy]))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The variational update for Student's t noise (Lindfors, §4.3).
+//! The variational update for Student's t noise (Lindfors, §4.2.3).
 //!
 //! The noise is N(0, σ²/u) with u ~ Gamma(ν/2, ν/2). The posteriors of u and of the state are
 //! improved in turn, and the evidence lower bound stands in for the log-likelihood.

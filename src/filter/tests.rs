@@ -106,7 +106,8 @@ fn with_a_known_frequency_every_filter_and_smoother_is_the_dense_gaussian() {
     let v = Link::Softplus.inverse(frequency / 8.0);
     for method in METHODS {
         let values = [lambda, b, delta, 1.0, 1e-6, v, v, 0.0, noise, DT];
-        let (loss, _, rows) = filter(method).smooth(&values, samples.view()).unwrap();
+        let loss = Scan::compile(&filter(method)).unwrap().run(&values, samples.view()).unwrap().0;
+        let rows = filter(method).smooth(&values, samples.view()).unwrap().rows;
         let tolerance = if matches!(method, Method::CdEkf | Method::CdGaussHermite) { 1e-5 } else { 1e-9 };
         assert_close(&[loss], &[nll], tolerance);
         assert_close(&rows.column(2).to_vec(), signal.as_slice(), tolerance);
@@ -126,7 +127,7 @@ fn a_function_of_the_smoothed_track_has_a_gradient() {
     let gradient = parameters.grad(&smoothed.outputs.columns(0..2).squared().sum().backward()).unwrap();
 
     let numerical = finite_differences(&VALUES, |values| {
-        let rows = filter.smooth(&[values, &[DT]].concat(), samples(count, 3).view()).unwrap().2;
+        let rows = filter.smooth(&[values, &[DT]].concat(), samples(count, 3).view()).unwrap().rows;
         rows.rows().into_iter().map(|row| row[0].powi(2) + row[1].powi(2)).sum()
     });
     assert_close(&scan::array(gradient).row(0).to_vec()[..9], &numerical, 1e-5);

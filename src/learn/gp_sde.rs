@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use crate::config::settings::{AnyMethod, Settings};
 use crate::dsp::series::Series;
-use crate::filter::gaussian::Filter;
+use crate::filter::gaussian::{Filter, Passes};
 use crate::filter::rule::Method;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Track};
@@ -87,7 +87,7 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
 
 pub fn smooth(model: &GpSde, method: Method, values: &[f64], series: &Series) -> Result<Smoothed> {
     let (filter, samples) = program(model, method, series);
-    let (_, innovations, rows) = filter.smooth(&[values, &[series.clock.step()]].concat(), samples.view())?;
+    let Passes { innovations, rows } = filter.smooth(&[values, &[series.clock.step()]].concat(), samples.view())?;
     let count = model.tones.len();
     let tone = |tone: usize| {
         let estimate = |row: ndarray::ArrayView1<f64>| {

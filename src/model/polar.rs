@@ -276,20 +276,27 @@ impl Dynamics {
     }
 }
 
+/// A constant `[n, H]`, with an entry for each state and harmonic.
+fn table(model: &Polar, like: &Matrix, entry: &dyn Fn(&Harmonic, usize) -> f64) -> Matrix {
+    let harmonics = model.harmonics();
+    matrix(&like.device(), [model.dimension(), harmonics.len()], |k, h| entry(&harmonics[h], k))
+}
+
+/// What each state adds to each harmonic's angle, `[n, H]`.
+pub fn angle_slopes(model: &Polar, like: &Matrix) -> Matrix {
+    table(model, like, &|h, k| if k == h.phase { h.order } else { f64::from(h.offset == Some(k)) })
+}
+
 /// Each harmonic's value at the state `point`, as real and imaginary parts `[1, H]`, each with its
-/// derivatives `[n, H]`.
-pub fn measure(model: &Polar, point: &Matrix) -> [(Matrix, Matrix); 2] {
-    let (harmonics, device) = (model.harmonics(), point.device());
-    let table = |entry: &dyn Fn(&Harmonic, usize) -> f64| {
-        matrix(&device, [model.dimension(), harmonics.len()], |k, h| entry(&harmonics[h], k))
-    };
-    let of_angle = table(&|h, k| if k == h.phase { h.order } else { f64::from(h.offset == Some(k)) });
+/// derivatives `[n, H]`. The `cos` and `sin` of its angle are given, in the frame that it is seen from.
+pub fn measure(model: &Polar, point: &Matrix, [cos, sin]: [Matrix; 2]) -> [(Matrix, Matrix); 2] {
+    let (harmonics, device, of_angle) = (model.harmonics(), point.device(), angle_slopes(model, point));
+    let table = |entry: &dyn Fn(&Harmonic, usize) -> f64| table(model, point, entry);
     let of_amplitude = table(&|h, k| f64::from(h.amplitude == k));
     let [of_p, of_q] = [0, 1].map(|part| table(&|h, k| f64::from(h.shape.is_some_and(|p| p + part == k))));
-    let (angle, a) = (point.by(&of_angle), point.by(&of_amplitude));
+    let a = point.by(&of_amplitude);
     let (p, q) =
         (point.by(&of_p) + mask(&device, [1, harmonics.len()], |_, h| harmonics[h].shape.is_none()), point.by(&of_q));
-    let (cos, sin) = (angle.clone().cos(), angle.sin());
     let (re, im) = (p.times(&cos) - q.times(&sin), p.times(&sin) + q.times(&cos));
     let part = |own: &Matrix, turned: Matrix, by_p: &Matrix, by_q: Matrix| {
         let slopes = of_angle.times(&a.times(&turned))

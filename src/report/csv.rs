@@ -24,8 +24,19 @@ pub fn write_rows<R: IntoIterator<Item = f64>>(
     separator: &str,
     rows: impl IntoIterator<Item = R>,
 ) -> std::io::Result<()> {
-    rows.into_iter()
-        .try_for_each(|row| writeln!(out, "{}", row.into_iter().map(number).collect::<Vec<_>>().join(separator)))
+    let mut line = Vec::new();
+    for row in rows {
+        line.clear();
+        for (column, value) in row.into_iter().enumerate() {
+            line.extend_from_slice(if column > 0 { separator.as_bytes() } else { &[] });
+            if value.is_finite() {
+                serde_json::to_writer(&mut line, &value)?;
+            }
+        }
+        line.push(b'\n');
+        out.write_all(&line)?;
+    }
+    Ok(())
 }
 
 /// Writes a table atomically. An empty `header` is left out.

@@ -3,7 +3,7 @@
 //! Every constructor simplifies and hash-conses, so block structure built from constant masks
 //! leaves no trace, and a node's operands always come before it.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 /// A node of a [`Graph`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -75,7 +75,7 @@ impl Node {
 #[derive(Clone)]
 pub(super) struct Graph {
     nodes: Vec<Node>,
-    known: HashMap<Node, Id>,
+    known: FxHashMap<Node, Id>,
 }
 
 pub(super) const ZERO: Id = Id(0);
@@ -83,7 +83,7 @@ pub(super) const ONE: Id = Id(1);
 
 impl Graph {
     pub fn new() -> Self {
-        let mut graph = Self { nodes: Vec::new(), known: HashMap::new() };
+        let mut graph = Self { nodes: Vec::new(), known: FxHashMap::default() };
         graph.intern(Node::Constant(0f64.to_bits()));
         graph.intern(Node::Constant(1f64.to_bits()));
         graph

@@ -40,6 +40,10 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
     pub fn compile_over(listing: &Listing, span: Option<Span>, width: Option<Width>) -> Result<Self, ScanError> {
         assert!(width.is_none_or(|width| Width::available().contains(&width)), "the processor lacks these vectors");
         assert!(span.is_some() || width.is_none_or(|width| width.lanes() == 1), "vectors need a span");
+        if std::env::var_os(wide::BACKEND).is_some_and(|name| name != "cranelift" && name != "auto" && !name.is_empty())
+        {
+            return Err(failed(format_args!("{} must be auto or cranelift", wide::BACKEND)));
+        }
         let mut inputs: [usize; I] = listing.inputs[..].try_into().map_err(failed)?;
         let mut outputs: [usize; O] = listing.outputs[..].try_into().map_err(failed)?;
         if let Some(Span { points, stride }) = span {
@@ -72,6 +76,7 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
             module.define_function_bytes(id, 64, &code, &[]).map_err(failed)?;
             table
         } else {
+            tracing::debug!(instructions = listing.instructions.len(), "compiling with cranelift");
             let mut scratch = FunctionBuilderContext::new();
             let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
             let table = Emitter::emit(&mut builder, listing, fused, span);

@@ -1,6 +1,8 @@
 //! One candidate tone: a model of its frames, learned by expectation-maximisation, and its posterior.
 
-use super::chain::{Chain, Frames, ON, first_moves};
+use std::ops::Range;
+
+use super::chain::{Chain, Frames, ON, Posterior, first_moves};
 use super::evidence::{Tally, View, first_profile, normalised};
 use super::field::Field;
 use super::grid::Grid;
@@ -86,9 +88,9 @@ impl Frames for Pass<'_, '_> {
     }
 
     #[inline(always)]
-    fn visit(&mut self, frame: usize, posterior: &[[f32; 2]]) {
+    fn visit(&mut self, frame: usize, posterior: &Posterior) {
         let mut support = 0.0;
-        for (point, pair) in posterior.iter().enumerate().filter(|(_, pair)| pair[ON] > NEGLIGIBLE) {
+        for &(point, pair) in posterior.likely().filter(|(_, pair)| pair[ON] > NEGLIGIBLE) {
             self.time_spent[point] += f64::from(pair[ON]);
             for (view, tally) in self.views.iter().zip(&mut self.tallies) {
                 let ratio = view.count(view.levels.frame(self.times[frame]), point, f64::from(pair[ON]), tally);
@@ -206,6 +208,46 @@ impl<'a> Learner<'a> {
 
     /// The posterior under the model as it is, which then takes one step of learning.
     pub fn pass(&mut self) -> Candidate {
+        self.pass_over(std::iter::once(0..self.views[0].levels.times.len()))
+    }
+
+    /// One step of learning. A tone that is plain in a few blocks of a long recording is learned from those alone.
+    /// Once it is plain, it is no longer looked for far above where it was found.
+    pub fn rehearse(&mut self) {
+        let (count, [blocks, length]) = (self.views[0].levels.times.len(), TUNING.rehearsed);
+        let is_plain = |candidate: &Candidate| candidate.evidence > TUNING.sure_evidence;
+        let (before, first) = (self.model.clone(), |block: usize| block * (count - length) / (blocks - 1));
+        let sampled = (count > 2 * blocks * length)
+            .then(|| self.pass_over((0..blocks).map(|block| first(block)..first(block) + length)));
+        let candidate = sampled.filter(is_plain).unwrap_or_else(|| {
+            self.model = before;
+            self.pass()
+        });
+        if is_plain(&candidate) {
+            self.narrow(&candidate.path);
+        }
+    }
+
+    /// As [`Self::along`], for a tone that is known to be near `path`.
+    pub fn near(mut self, path: &Path) -> Self {
+        self.narrow(path);
+        self.along(path)
+    }
+
+    /// Drops the grid's points far above `path`. Without a band they are nearly all of it.
+    fn narrow(&mut self, path: &Path) {
+        let highest = TUNING.headroom * path.quantile(1.0);
+        let needed = self.grid.hertz.partition_point(|hertz| *hertz <= highest).max(TUNING.fewest_kept);
+        if !self.field.samples.complex && 2 * needed < self.grid.len() {
+            self.grid.hertz.truncate(needed);
+            self.views
+                .iter_mut()
+                .for_each(|view| *view = View::new(view.levels, &self.grid, &self.model.orders, false));
+        }
+    }
+
+    /// The path is silent outside the `blocks` of frames.
+    fn pass_over(&mut self, blocks: impl Iterator<Item = Range<usize>>) -> Candidate {
         crate::monitor::progress(format_args!("searching with frames of {:.3} s", self.model.window()));
         self.adopt_profiles();
         let (main, tallies) = (self.views[0].levels, self.tallies());
@@ -224,7 +266,7 @@ impl<'a> Learner<'a> {
         };
         let landing = self.grid.landing_shares(self.model.landing);
         let mut chain = Chain::new(&self.model.moves, &landing);
-        let evidence = chain.smooth(&mut pass, main.times.len());
+        let evidence = blocks.map(|block| chain.smooth(&mut pass, block)).sum();
         let (Pass { tallies, time_spent, points, .. }, model) = (pass, self.model.clone());
         self.improve_profiles(&tallies);
         (self.model.moves, self.model.landing) = (chain.counts.improved(), self.grid.landing(&time_spent));
@@ -240,7 +282,7 @@ impl<'a> Learner<'a> {
 
     /// The last of so many passes.
     pub fn learn(mut self, passes: usize) -> Candidate {
-        (1..passes).for_each(|_| drop(self.pass()));
+        (1..passes).for_each(|_| self.rehearse());
         self.pass()
     }
 }

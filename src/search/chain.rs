@@ -7,7 +7,9 @@
 use std::ops::Range;
 
 use super::evidence::normalised;
+use super::steps::{LANES, Lanes, Steps, dot, in_strips};
 use super::tuning::TUNING;
+use crate::dsp::vectorised;
 use crate::fitted::frame_model::{Moves, STEP_SIZES};
 
 /// Pairs hold the sounding state first, and the silent one second.
@@ -18,8 +20,6 @@ const LEAST: f32 = 1e-14;
 /// The most points of all frames that are held at once, and the frames that such stretches overlap by.
 const MOST_HELD: usize = 1 << 21;
 const OVERLAP: usize = 24;
-
-type Lanes = [f32; STEP_SIZES];
 
 pub fn first_moves() -> Moves {
     Moves { steps: normalised([1.0; STEP_SIZES]), jump: TUNING.first_jump, switch: [TUNING.first_switch; 2] }
@@ -48,104 +48,109 @@ impl MoveCounts {
     }
 }
 
-/// The steps' kernel. Each exponential takes one pass up the grid and one down, and has a SIMD lane of its own.
-struct Kernel {
-    decays: Lanes,
-    weights: Lanes,
-    /// One over the share of each point's steps that stay on the grid.
-    kept: Vec<f32>,
-    upward: Vec<[Lanes; 2]>,
+/// One frame's posterior.
+#[derive(Default)]
+pub struct Posterior {
+    /// The probability that the tone sounds, and that it is silent.
+    pub totals: [f32; 2],
+    strips: [Vec<(usize, [f32; 2])>; LANES],
 }
 
-impl Kernel {
-    fn new(shares: &[f64; STEP_SIZES], points: usize) -> Self {
-        let decays: Lanes =
-            std::array::from_fn(|k| (-1.0 / (TUNING.least_step * TUNING.step_ratio.powi(k as i32))).exp());
-        let weights = std::array::from_fn(|k| shares[k] as f32 * (1.0 - decays[k]) / (1.0 + decays[k]));
-        let mut kernel = Self { decays, weights, kept: Vec::new(), upward: vec![[[0.0; STEP_SIZES]; 2]; points] };
-        let mut ones = vec![[1.0; 2]; points];
-        kernel.apply(&mut ones, |_, _| {});
-        kernel.kept = ones.iter().map(|kept| kept[ON].recip()).collect();
-        kernel
+impl Posterior {
+    /// Each point that is not far less likely than the average one, from the lowest, with its own two probabilities.
+    pub fn likely(&self) -> impl Iterator<Item = &(usize, [f32; 2])> {
+        self.strips.iter().flatten()
     }
 
-    /// Spreads both states in place. `each` is given every point's sounding state, size by size.
+    /// Deep in a pause, a sounding tone could only be a peak of the noise. The silent one then says more of the frequency.
     #[inline(always)]
-    fn apply(&mut self, values: &mut [[f32; 2]], mut each: impl FnMut(usize, &Lanes)) {
-        let (decays, weights) = (self.decays, self.weights);
-        let mut run = [[0.0; STEP_SIZES]; 2];
-        for (value, upward) in values.iter().zip(&mut self.upward) {
-            for state in [ON, OFF] {
-                run[state] = std::array::from_fn(|k| run[state][k] * decays[k] + value[state]);
-            }
-            *upward = run;
-        }
-        run = [[0.0; STEP_SIZES]; 2];
-        for (point, (value, upward)) in values.iter_mut().zip(&self.upward).enumerate().rev() {
-            for state in [ON, OFF] {
-                let above: Lanes = std::array::from_fn(|k| run[state][k] * decays[k]);
-                let parts: Lanes = std::array::from_fn(|k| (above[k] + upward[state][k]) * weights[k]);
-                run[state] = above.map(|above| above + value[state]);
-                let half: [f32; 4] = std::array::from_fn(|k| parts[k] + parts[k + 4]);
-                value[state] = (half[0] + half[2]) + (half[1] + half[3]);
-                if state == ON {
-                    each(point, &parts);
+    pub fn weight(pair: [f32; 2]) -> f32 {
+        pair[ON] + TUNING.silent_weight * pair[OFF]
+    }
+
+    #[inline(always)]
+    fn set(&mut self, belief: [&[Lanes]; 2], later: &Both, points: usize) {
+        self.totals = [dot(belief[ON], &later[ON]), dot(belief[OFF], &later[OFF])];
+        let (least, rows) = (0.01 * Self::weight(self.totals) / points as f32, later[ON].len());
+        self.strips.iter_mut().for_each(Vec::clear);
+        for (row, (((on, off), later_on), later_off)) in
+            belief[ON].iter().zip(belief[OFF]).zip(&later[ON]).zip(&later[OFF]).enumerate()
+        {
+            let pair = |lane: usize| [on[lane] * later_on[lane], off[lane] * later_off[lane]];
+            let is_likely = |lane: usize| Self::weight(pair(lane)) >= least;
+            if (0..LANES).fold(false, |any, lane| any | is_likely(lane)) {
+                for lane in (0..LANES).filter(|lane| is_likely(*lane)) {
+                    self.strips[lane].push((lane * rows + row, pair(lane)));
                 }
             }
         }
     }
 }
 
-/// The sum of `term` over the points, in an order that can use SIMD lanes.
-#[inline(always)]
-fn sum_pairs(values: &[[f32; 2]]) -> [f32; 2] {
-    let (blocks, rest) = values.as_flattened().as_chunks::<16>();
-    let mut sums = [0.0; 16];
-    blocks.iter().for_each(|block| sums = std::array::from_fn(|k| sums[k] + block[k]));
-    [ON, OFF].map(|state| sums.iter().chain(rest).skip(state).step_by(2).sum())
-}
-
 /// What the chain is run on.
 pub trait Frames {
     /// The likelihood ratio of a tone at each point of `frame`. Returns that of silence.
     fn likelihoods(&mut self, frame: usize, into: &mut [f64]) -> f64;
-    /// Takes the posterior of each point of `frame`, sounding and silent.
-    fn visit(&mut self, frame: usize, posterior: &[[f32; 2]]);
+    fn visit(&mut self, frame: usize, posterior: &Posterior);
 }
 
-pub struct Chain<'a> {
-    kernel: Kernel,
-    landing: &'a [f32],
+/// A number for each point, in strips: for the sounding tone, and for the silent one.
+type Both = [Vec<Lanes>; 2];
+
+/// Sets each of `into` from its old value and those of `a` and `b` in the same place.
+#[inline(always)]
+fn update(into: &mut [Lanes], a: &[Lanes], b: &[Lanes], value: impl Fn(f32, f32, f32) -> f32) {
+    for ((into, a), b) in into.as_flattened_mut().iter_mut().zip(a.as_flattened()).zip(b.as_flattened()) {
+        *into = value(*into, *a, *b);
+    }
+}
+
+pub struct Chain {
+    points: usize,
+    steps: Steps,
+    /// 1 for the grid's points, and 0 for the padding of the last strips.
+    inside: Vec<Lanes>,
+    /// One over the share of each point's steps that stay on the grid.
+    kept: Vec<Lanes>,
+    landing: Vec<Lanes>,
+    work: Both,
     jump: [f32; 2],
     /// `[from, to]`
     switch: [[f32; 2]; 2],
     pub counts: MoveCounts,
 }
 
-impl<'a> Chain<'a> {
-    pub fn new(moves: &Moves, landing: &'a [f32]) -> Self {
-        let [stop, start] = moves.switch.map(|share| share as f32);
+impl Chain {
+    pub fn new(moves: &Moves, landing: &[f32]) -> Self {
+        let ([stop, start], inside) = (moves.switch.map(|share| share as f32), in_strips(&vec![1.0; landing.len()]));
+        let (steps, mut kept) = (Steps::new(&moves.steps, inside.len()), inside.clone());
+        steps.spread::<false>(&inside, &inside, &mut kept);
+        update(&mut kept, &inside, &inside, |staying, inside, _| if inside > 0.0 { staying.recip() } else { 0.0 });
         Self {
-            kernel: Kernel::new(&moves.steps, landing.len()),
-            landing,
+            points: landing.len(),
+            work: [inside.clone(), inside.clone()],
+            landing: in_strips(landing),
+            steps,
+            inside,
+            kept,
             jump: moves.jump.map(|share| share as f32),
             switch: [[1.0 - stop, stop], [start, 1.0 - start]],
             counts: MoveCounts::default(),
         }
     }
 
-    /// Smooths `count` frames, and returns the logarithm of the Bayes factor against silence throughout.
-    pub fn smooth(&mut self, frames: &mut impl Frames, count: usize) -> f64 {
-        let length = (MOST_HELD / self.landing.len()).max(8 * OVERLAP);
+    /// Smooths the frames of `range`, and returns the logarithm of the Bayes factor against silence throughout.
+    pub fn smooth(&mut self, frames: &mut impl Frames, range: Range<usize>) -> f64 {
+        let (length, mut held) = ((MOST_HELD / self.points).max(8 * OVERLAP), Vec::new());
         let stretch = |first: usize| {
-            let own = first..count.min(first + length);
-            let all = first.saturating_sub(OVERLAP)..count.min(own.end + OVERLAP);
-            pulp::Arch::new().dispatch(
+            let own = first..range.end.min(first + length);
+            let all = first.saturating_sub(OVERLAP).max(range.start)..range.end.min(own.end + OVERLAP);
+            vectorised(
                 #[inline(always)]
-                || self.smooth_stretch(frames, all, own),
+                || self.smooth_stretch(frames, all, own, &mut held),
             )
         };
-        (0..count).step_by(length).map(stretch).sum()
+        range.clone().step_by(length).map(stretch).sum()
     }
 
     #[inline(always)]
@@ -153,46 +158,52 @@ impl<'a> Chain<'a> {
         [ON, OFF].map(|to| on * self.switch[ON][to] + off * self.switch[OFF][to])
     }
 
+    /// Puts what is about to step in the state `to` into that state's work space.
+    #[inline(always)]
+    fn prepare_to_leave(&mut self, belief: [&[Lanes]; 2], to: usize) {
+        let [from_on, from_off] = [self.switch[ON][to], self.switch[OFF][to]];
+        update(&mut self.work[to], belief[ON], belief[OFF], |_, on, off| on * from_on + off * from_off);
+        update(&mut self.work[to], &self.kept, &self.kept, |share, kept, _| share * kept);
+    }
+
     /// Moves a filtered distribution, whose states add up to `totals`, on to the next frame.
     #[inline(always)]
-    fn predict(&mut self, belief: &mut [[f32; 2]], totals: [f32; 2]) {
-        for (belief, kept) in belief.iter_mut().zip(&self.kernel.kept) {
-            *belief = self.switched(*belief).map(|share| share * kept);
+    fn predict(&mut self, belief: &mut Both, totals: [f32; 2]) {
+        for to in [ON, OFF] {
+            self.prepare_to_leave([&belief[ON], &belief[OFF]], to);
         }
-        self.kernel.apply(belief, |_, _| {});
-        let (jump, arriving) = (self.jump, self.switched(totals));
-        for (belief, landing) in belief.iter_mut().zip(self.landing) {
-            *belief = [ON, OFF].map(|to| (1.0 - jump[to]) * belief[to] + jump[to] * arriving[to] * landing);
+        for to in [ON, OFF] {
+            self.steps.spread::<false>(&self.work[to], &self.work[to], &mut belief[to]);
+            let (stays, lands) = (1.0 - self.jump[to], self.jump[to] * self.switched(totals)[to]);
+            update(&mut belief[to], &self.landing, &self.inside, |share, landing, inside| {
+                stays * share * inside + lands * landing
+            });
         }
     }
 
     /// Takes `later`, the likelihood of the next frame and all after it, back to a frame whose filtered
     /// distribution is `belief`. Counts the moves between the two.
     #[inline(always)]
-    fn step_back(&mut self, later: &mut [[f32; 2]], belief: &[[f32; 2]], work: &mut [[f32; 2]]) {
-        work.iter_mut()
-            .zip(&*later)
-            .zip(self.landing)
-            .for_each(|((out, later), share)| *out = later.map(|x| x * share));
-        let (landed, jump, switch) = (sum_pairs(work), self.jump, self.switch);
-        for ((leaving, belief), kept) in work.iter_mut().zip(belief).zip(&self.kernel.kept) {
-            leaving[ON] = self.switched(*belief)[ON] * kept;
-        }
-        let mut steps = [0.0; STEP_SIZES];
-        self.kernel.apply(later, |point, parts| steps = std::array::from_fn(|k| steps[k] + work[point][ON] * parts[k]));
-        for (later, kept) in later.iter_mut().zip(&self.kernel.kept) {
-            *later = [ON, OFF].map(|to| (1.0 - jump[to]) * later[to] * kept + jump[to] * landed[to]);
-        }
+    fn step_back(&mut self, later: &mut Both, belief: [&[Lanes]; 2], totals: [f32; 2]) {
+        let (jump, switch) = (self.jump, self.switch);
+        let landed = [dot(&later[ON], &self.landing), dot(&later[OFF], &self.landing)];
+        self.prepare_to_leave(belief, ON);
+        let [leaving, spread] = &mut self.work;
+        let steps = self.steps.spread::<true>(&later[ON], leaving, spread);
+        std::mem::swap(&mut later[ON], spread);
+        self.steps.spread::<false>(&later[OFF], leaving, spread);
+        std::mem::swap(&mut later[OFF], spread);
         let mut switches = [[0.0; 2]; 2];
-        for from in [ON, OFF] {
-            work.iter_mut()
-                .zip(&*later)
-                .zip(belief)
-                .for_each(|((out, later), belief)| *out = later.map(|x| x * belief[from]));
-            let sums = sum_pairs(work);
-            switches[from] = [ON, OFF].map(|to| f64::from(sums[to] * switch[from][to]));
+        for to in [ON, OFF] {
+            let (stays, lands) = (1.0 - jump[to], jump[to] * landed[to]);
+            update(&mut later[to], &self.kept, &self.inside, |later, kept, inside| {
+                stays * later * kept + lands * inside
+            });
+            for from in [ON, OFF] {
+                switches[from][to] = f64::from(dot(belief[from], &later[to]) * switch[from][to]);
+            }
         }
-        let (total, arriving) = (switches.as_flattened().iter().sum::<f64>(), self.switched(sum_pairs(belief)));
+        let (total, arriving) = (switches.as_flattened().iter().sum::<f64>(), self.switched(totals));
         for to in [ON, OFF] {
             self.counts.jumps[to] += f64::from(jump[to] * arriving[to]) * f64::from(landed[to]) / total;
             [ON, OFF].into_iter().for_each(|from| self.counts.switches[from][to] += switches[from][to] / total);
@@ -200,59 +211,79 @@ impl<'a> Chain<'a> {
         let stepped = f64::from(1.0 - jump[ON]) / total;
         self.counts.steps.iter_mut().zip(steps).for_each(|(count, step)| *count += f64::from(step) * stepped);
         let scale = total.recip() as f32;
-        for later in later {
-            *later = switch.map(|row| scale * (row[ON] * later[ON] + row[OFF] * later[OFF]));
+        for from in [ON, OFF] {
+            let [to_on, to_off] = switch[from];
+            update(&mut self.work[from], &later[ON], &later[OFF], |_, on, off| scale * (to_on * on + to_off * off));
         }
+        std::mem::swap(later, &mut self.work);
     }
 
-    /// Runs over `all` frames, but reports only its `own`.
+    /// Runs over `all` frames, but reports only its `own`. Each frame's likelihoods and two beliefs are `held` in between.
     #[inline(always)]
-    fn smooth_stretch(&mut self, frames: &mut impl Frames, all: Range<usize>, own: Range<usize>) -> f64 {
-        let points = self.landing.len();
-        let (mut beliefs, mut likelihoods) =
-            (Vec::with_capacity(all.len() * points), Vec::with_capacity(all.len() * points));
-        let mut belief: Vec<[f32; 2]> = self.landing.iter().map(|share| [0.5 * share; 2]).collect();
-        let (mut ratios, mut silences, mut evidence, mut totals) = (vec![0.0; points], Vec::new(), 0.0, [0.5; 2]);
+    fn smooth_stretch(
+        &mut self,
+        frames: &mut impl Frames,
+        all: Range<usize>,
+        own: Range<usize>,
+        held: &mut Vec<Lanes>,
+    ) -> f64 {
+        let rows = self.inside.len();
+        let half: Vec<Lanes> = self.landing.iter().map(|shares| shares.map(|share| 0.5 * share)).collect();
+        let (mut belief, mut totals) = ([half.clone(), half], [0.5; 2]);
+        let (mut ratios, mut likelihoods) = (vec![0.0; rows * LANES], self.inside.clone());
+        let (mut notes, mut evidence) = (Vec::new(), 0.0);
+        held.clear();
+        held.reserve(3 * rows * all.len());
         for frame in all.clone() {
             if frame > all.start {
                 self.predict(&mut belief, totals);
             }
-            let silence = frames.likelihoods(frame, &mut ratios);
-            let best = ratios.iter().fold(silence, |best, ratio| if *ratio > best { *ratio } else { best });
-            let scale = best.recip();
-            likelihoods.extend(ratios.iter().map(|ratio| (ratio * scale) as f32 + LEAST));
-            let silence = (silence * scale) as f32 + LEAST;
-            for (belief, likelihood) in belief.iter_mut().zip(&likelihoods[likelihoods.len() - points..]) {
-                *belief = [belief[ON] * likelihood, belief[OFF] * silence];
+            let silence = frames.likelihoods(frame, &mut ratios[..self.points]);
+            let best = greatest(&ratios).max(silence);
+            let (scale, silence) = (best.recip(), (silence / best) as f32 + LEAST);
+            for (lane, strip) in ratios.chunks(rows).enumerate() {
+                likelihoods.iter_mut().zip(strip).for_each(|(row, ratio)| row[lane] = (ratio * scale) as f32 + LEAST);
             }
-            totals = sum_pairs(&belief);
-            let total = totals[ON] + totals[OFF];
-            belief
-                .as_flattened_mut()
-                .iter_mut()
-                .for_each(|share| *share = *share * total.recip() + LEAST * LEAST.sqrt());
-            totals = totals.map(|share| share / total);
-            beliefs.extend_from_slice(&belief);
-            silences.push(silence);
+            totals = [dot(&belief[ON], &likelihoods), dot(&belief[OFF], &self.inside) * silence];
+            let (total, least) = (totals[ON] + totals[OFF], LEAST * LEAST.sqrt());
+            let scale = total.recip();
+            update(&mut belief[ON], &likelihoods, &self.inside, |share, own, inside| {
+                share * own * scale + least * inside
+            });
+            update(&mut belief[OFF], &likelihoods, &self.inside, |share, _, inside| {
+                share * silence * scale + least * inside
+            });
+            totals = totals.map(|share| share * scale);
+            [&likelihoods, &belief[ON], &belief[OFF]].into_iter().for_each(|part| held.extend_from_slice(part));
+            notes.push((silence, totals));
             evidence += if own.contains(&frame) { f64::from(total).ln() + best.ln() } else { 0.0 };
         }
-        let (mut later, mut posterior) = (vec![[1.0; 2]; points], belief);
+        let (mut later, mut posterior) = ([self.inside.clone(), self.inside.clone()], Posterior::default());
         for frame in (own.start..all.end).rev() {
-            let row = frame - all.start;
-            let belief = &beliefs[row * points..][..points];
+            let index = frame - all.start;
+            let part = |part: usize| &held[(3 * index + part) * rows..][..rows];
+            let belief = [part(1), part(2)];
             if frame + 1 < all.end {
-                for (later, likelihood) in later.iter_mut().zip(&likelihoods[(row + 1) * points..]) {
-                    *later = [later[ON] * likelihood + LEAST * LEAST, later[OFF] * silences[row + 1] + LEAST * LEAST];
-                }
-                self.step_back(&mut later, belief, &mut posterior);
+                let (next, silence, least) = (part(3), notes[index + 1].0, LEAST * LEAST);
+                update(&mut later[ON], next, &self.inside, |later, own, inside| later * own + least * inside);
+                update(&mut later[OFF], next, &self.inside, |later, _, inside| later * silence + least * inside);
+                self.step_back(&mut later, belief, notes[index].1);
             }
             if own.contains(&frame) {
-                for ((posterior, belief), later) in posterior.iter_mut().zip(belief).zip(&later) {
-                    *posterior = [belief[ON] * later[ON], belief[OFF] * later[OFF]];
-                }
+                posterior.set(belief, &later, self.points);
                 frames.visit(frame, &posterior);
             }
         }
         evidence
     }
+}
+
+/// Of a whole number of rows, in an order that can use SIMD lanes.
+#[inline(always)]
+fn greatest(values: &[f64]) -> f64 {
+    let mut most = [0.0; LANES];
+    for row in values.as_chunks::<LANES>().0 {
+        most = std::array::from_fn(|lane| if row[lane] > most[lane] { row[lane] } else { most[lane] });
+    }
+    most.into_iter().fold(0.0, f64::max)
 }

@@ -148,6 +148,7 @@ impl<'a> View<'a> {
     }
 
     /// The likelihood ratio of each point in one frame.
+    #[inline(always)]
     pub fn likelihoods(&mut self, frame: usize, into: &mut [f64]) {
         if !self.levels.is_seen[frame] {
             return into.fill(TUNING.blank_frame);

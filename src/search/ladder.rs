@@ -49,10 +49,10 @@ pub fn learned(field: &Field, levels: Levels) -> Option<Candidate> {
     let learner = || Learner::first(field, &levels, TUNING.grid_step, None);
     // Before anything is learned a faint tone hardly shows, and nothing would be learned from it.
     let mut eager = learner()?.tempered(TUNING.first_boost);
-    eager.pass();
+    eager.rehearse();
     let first = eager.tempered(1.0).learn(TUNING.ladder_passes - 1);
     match multiples::spare_factor(field, &first) {
-        Some(factor) => Some(learner()?.along(&first.path.scaled(factor)).learn(2)),
+        Some(factor) => Some(learner()?.near(&first.path.scaled(factor)).learn(2)),
         None => Some(first),
     }
 }

@@ -4,7 +4,8 @@ use ndarray::{Array3, Axis, s};
 
 use super::tuning::TUNING;
 use super::usual::Usual;
-use crate::dsp::spectrogram::{Framing, Samples, running_mean, spread_peaks};
+use crate::dsp::spectrogram::{Framing, Samples, higher, running_mean, spread_peaks};
+use crate::dsp::vectorised;
 
 /// Levels are ln(power / floor), stored as steps from the lowest.
 pub const LEVEL_COUNT: usize = 96;
@@ -23,6 +24,52 @@ pub const HOPS: usize = 4;
 /// The ratio of power to floor that a level stands for.
 pub fn ratio(level: usize) -> f64 {
     f64::from(LOWEST_LEVEL + LEVEL_STEP * level as f32).exp()
+}
+
+/// Measures frames against their own floors. Distances are in bins.
+struct Gauge {
+    /// How far the noise usually stands above its running mean.
+    excess: Vec<f32>,
+    /// Of that running mean, to either side.
+    reach: usize,
+    /// From a line to where it should have fallen away.
+    flank: usize,
+    /// The first bin that can be a flank.
+    lowest: usize,
+    /// The nats by which the window's sidelobes fall in a bin.
+    slope: f32,
+    sums: Vec<f32>,
+    floor: Vec<f32>,
+    peaks: Vec<f32>,
+}
+
+impl Gauge {
+    #[inline(always)]
+    fn measure(&mut self, logs: &[f32], levels: &mut [u8]) {
+        let (Self { excess, reach, flank, lowest, slope, sums, floor, peaks }, count) = (self, logs.len());
+        running_mean(logs, [*reach; 2], sums, floor);
+        // The window's own leakage is no evidence, so nothing counts below a line's sidelobes.
+        peaks.copy_from_slice(logs);
+        spread_peaks(peaks, *slope);
+        let least = logs.iter().copied().fold(f32::MIN, higher) - TUNING.dynamic_range;
+        for ((floor, excess), peak) in floor.iter_mut().zip(&*excess).zip(&*peaks) {
+            *floor = higher(higher(*floor + EULER + excess, peak - TUNING.sidelobe_depth), least);
+        }
+        // A line falls away on both sides. A slope, an edge or a broad hump does not.
+        let raise = |floor: &mut f32, flank: f32| *floor = higher(*floor, flank - TUNING.flank_margin);
+        let (low, rest) = floor.split_at_mut((*lowest + *flank).min(count));
+        low.iter_mut().for_each(|floor| raise(floor, logs[*lowest]));
+        rest.iter_mut().zip(&logs[*lowest..]).for_each(|(floor, below)| raise(floor, *below));
+        let (rest, high) = floor.split_at_mut(count.saturating_sub(*flank));
+        high.iter_mut().for_each(|floor| raise(floor, logs[count - 1]));
+        rest.iter_mut().zip(&logs[(*flank).min(count)..]).for_each(|(floor, above)| raise(floor, *above));
+        for ((level, log), floor) in levels.iter_mut().zip(logs).zip(&*floor) {
+            let steps = higher((log - floor - LOWEST_LEVEL) / LEVEL_STEP, 0.0);
+            let steps = -higher(-steps, 1.0 - LEVEL_COUNT as f32);
+            // Adding 2²³ rounds it into the lowest bits. A cast would not use SIMD lanes.
+            *level = (steps + 8_388_608.0).to_bits() as u8;
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -63,29 +110,18 @@ impl Levels {
         let inner: Vec<usize> =
             centres.iter().map(|centre| *centre.max(&margin).min(&(samples.len() - 1 - margin))).collect();
         let mut is_seen = vec![false; centres.len()];
-        let (mut sums, mut floor, mut peaks) = (Vec::new(), vec![0.0; count], vec![0.0; count]);
-        let mut measure = |layer: usize, frame: usize, logs: &[f32]| {
-            running_mean(logs, [reach; 2], &mut sums, &mut floor);
-            // The window's own leakage is no evidence, so nothing counts below a line's sidelobes.
-            peaks.copy_from_slice(logs);
-            spread_peaks(&mut peaks, TUNING.sidelobe_slope / framing.bins_a_cell() as f32);
-            peaks.iter_mut().for_each(|peak| *peak -= TUNING.sidelobe_depth);
-            // A line falls away on both sides. A slope, an edge or a broad hump does not.
-            for (bin, peak) in peaks.iter_mut().enumerate() {
-                let flanks = logs[bin.saturating_sub(flank).max(lowest)].max(logs[(bin + flank).min(count - 1)]);
-                *peak = peak.max(flanks - TUNING.flank_margin);
-            }
-            let least = logs.iter().copied().fold(f32::MIN, f32::max) - TUNING.dynamic_range;
-            let row = levels.slice_mut(s![layer, frame, ..]).into_slice().expect("rows are contiguous");
-            for ((((level, log), floor), excess), peak) in row.iter_mut().zip(logs).zip(&floor).zip(&excess).zip(&peaks)
-            {
-                let floor = (floor + EULER + excess).max(*peak).max(least);
-                *level = ((log - floor - LOWEST_LEVEL) / LEVEL_STEP + 0.5).min(LEVEL_COUNT as f32 - 1.0) as u8;
-            }
-            is_seen[frame] |= layer == 0;
-        };
+        let [sums, floor, peaks] = [(); 3].map(|()| vec![0.0; count]);
+        let slope = TUNING.sidelobe_slope / framing.bins_a_cell() as f32;
+        let mut gauge = Gauge { excess, reach, flank, lowest, slope, sums, floor, peaks };
         for (layer, glide) in glides.iter().enumerate() {
-            framing.log_spectra(samples, &inner, *glide, |frame, logs| measure(layer, frame, logs));
+            framing.log_spectra(samples, &inner, *glide, |frame, logs| {
+                let row = levels.slice_mut(s![layer, frame, ..]).into_slice().expect("rows are contiguous");
+                vectorised(
+                    #[inline(always)]
+                    || gauge.measure(logs, row),
+                );
+                is_seen[frame] |= layer == 0;
+            });
         }
         let times = centres.iter().map(|centre| samples.start + samples.step * *centre as f64).collect();
         Self { framing, window, times, glides, levels, is_seen, narrow_lines }

@@ -21,6 +21,7 @@ pub mod path;
 mod polish;
 pub mod rivals;
 mod steady;
+mod steps;
 #[cfg(test)]
 mod tests;
 pub mod tuning;
@@ -109,9 +110,17 @@ fn factor_through(field: &Field, path: &Path) -> Option<f64> {
     ((factor == 1.0 || !field.known) && factor > 0.0 && field.through.iter().all(is_near)).then_some(factor)
 }
 
-/// The ladder's best tone that the user could mean, and the field that it was found in. A tone that
-/// misses the user's points, or whose true fundamental is outside the band, is taken away for another try.
-fn first_allowed<'a>(field: &Field<'a>, sought: &Sought) -> Option<(ladder::Choice, Field<'a>, Vec<Rival>)> {
+/// The ladder's best tone that the user could mean.
+struct Allowed<'a> {
+    choice: ladder::Choice,
+    /// Where it was found.
+    field: Field<'a>,
+    /// The better tones that were passed over.
+    rivals: Vec<Rival>,
+}
+
+/// A tone that misses the user's points, or whose true fundamental is outside the band, is taken away for another try.
+fn first_allowed<'a>(field: &Field<'a>, sought: &Sought) -> Option<Allowed<'a>> {
     let mut trial = Field { through: Vec::new(), ..field.clone() };
     let first = ladder::choose(&trial, sought.windows)?;
     let (mut choice, mut passed_over) = (first.clone(), Vec::new());
@@ -123,7 +132,7 @@ fn first_allowed<'a>(field: &Field<'a>, sought: &Sought) -> Option<(ladder::Choi
                 ..Rival::new(other, other.evidence / choice.candidate.evidence)
             };
             let rivals = passed_over.iter().map(as_rival).collect();
-            return Some((choice, Field { through: field.through.clone(), ..trial }, rivals));
+            return Some(Allowed { choice, field: Field { through: field.through.clone(), ..trial }, rivals });
         }
         trial = trial.without(&choice.candidate.path, all_orders(&choice.candidate));
         let least = TUNING.clear_evidence.max(if field.through.is_empty() {
@@ -138,7 +147,7 @@ fn first_allowed<'a>(field: &Field<'a>, sought: &Sought) -> Option<(ladder::Choi
         };
         passed_over.push(std::mem::replace(&mut choice, next).candidate);
     }
-    Some((first, field.clone(), Vec::new()))
+    Some(Allowed { choice: first, field: field.clone(), rivals: Vec::new() })
 }
 
 /// The best tone that is left when `chosen` is taken away. It is weighed against `rough`, which was learned the same way.
@@ -173,8 +182,8 @@ fn is_passing(field: &Field, candidate: &Candidate) -> bool {
 }
 
 fn learned(field: &Field, sought: &Sought, is_alone: bool) -> Option<Found> {
-    let (ladder::Choice { candidate: rough, lines, windows, rivals: others }, mut field, mut rivals) =
-        first_allowed(field, sought)?;
+    let Allowed { choice, mut field, mut rivals } = first_allowed(field, sought)?;
+    let ladder::Choice { candidate: rough, lines, windows, rivals: others } = choice;
     let is_tone = rough.is_tone() && !is_passing(&field, &rough);
     let is_pinned = !field.through.is_empty();
     let missed = (is_tone && !is_pinned).then(|| multiples::missed_order(&field, &rough)).flatten();

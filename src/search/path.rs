@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::chain::{OFF, ON};
+use super::chain::{ON, Posterior};
 use super::grid::Grid;
 use super::tuning::TUNING;
 use crate::data::statistics::{argmax, interpolate, mean, quantile};
@@ -26,20 +26,19 @@ pub struct Point {
 
 impl Point {
     /// From the posterior of each point of the grid. Frequencies within `radius` of the likeliest are on its line.
-    pub fn of(grid: &Grid, posterior: &[[f32; 2]], radius: impl Fn(f64) -> f64) -> Self {
-        // Deep in a pause, a sounding tone could only be a peak of the noise. The silent one then says more.
-        let weight = |pair: &[f32; 2]| f64::from(pair[ON] + TUNING.silent_weight * pair[OFF]);
-        let (presence, total) =
-            posterior.iter().fold((0.0, 0.0), |(on, all), pair| (on + f64::from(pair[ON]), all + weight(pair)));
-        let likely: Vec<(f64, f64)> = (grid.hertz.iter().zip(posterior))
-            .filter(|(_, pair)| weight(pair) * grid.len() as f64 >= 0.01 * total)
-            .map(|(hertz, pair)| (*hertz, weight(pair) / total))
+    pub fn of(grid: &Grid, posterior: &Posterior, radius: impl Fn(f64) -> f64) -> Self {
+        let (presence, scale) =
+            (f64::from(posterior.totals[ON]), f64::from(Posterior::weight(posterior.totals)).recip());
+        let likely: Vec<(f64, f64)> = posterior
+            .likely()
+            .map(|(point, pair)| (grid.hertz[*point], f64::from(Posterior::weight(*pair)) * scale))
             .collect();
         let Some((peak, _)) = likely.get(argmax(likely.iter().map(|(_, share)| *share))) else {
             return Self::default();
         };
         let reach = radius(*peak);
-        let near = || likely.iter().filter(|(hertz, _)| (hertz - peak).abs() <= reach);
+        let from = likely.partition_point(|(hertz, _)| peak - hertz > reach);
+        let near = || likely[from..].iter().take_while(|(hertz, _)| hertz - peak <= reach);
         let confidence: f64 = near().map(|(_, share)| share).sum();
         let hertz = near().map(|(hertz, share)| hertz * share).sum::<f64>() / confidence;
         let variance = near().map(|(own, share)| (own - hertz).powi(2) * share).sum::<f64>() / confidence;

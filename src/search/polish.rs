@@ -62,7 +62,7 @@ pub fn polished(field: &Field, lines: Lines, guide: &Path, order: Order) -> Opti
         (!field.known && highest >= HIGHEST_ORDER.into()).then(|| f64::from(highest) * guide.quantile(0.25).abs());
     let free = Learner::first(field, &levels, TUNING.fine_step, top.filter(|top| *top > 0.0))?
         .tempered(TUNING.final_temper)
-        .along(guide)
+        .near(guide)
         .learn(TUNING.final_passes);
     let (pieces, sounding) = (|path: &Path| path.segments(0.5).len(), free.path.duty());
     if sounding < TUNING.unbroken_duty {
@@ -76,7 +76,7 @@ pub fn polished(field: &Field, lines: Lines, guide: &Path, order: Order) -> Opti
     let unbroken = |support: f64| {
         Some(
             Learner::new(field, &levels, free.model.clone())?
-                .along(stitched)
+                .near(stitched)
                 .unbroken(support)
                 .learn(TUNING.final_passes),
         )

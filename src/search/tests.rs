@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::chain::{Chain, Frames, OFF, ON, first_moves};
+use super::chain::{Chain, Frames, OFF, ON, Posterior, first_moves};
 use super::evidence::{View, first_profile};
 use super::grid::Grid;
 use super::levels::{HIDDEN, ratio};
@@ -101,7 +101,9 @@ fn the_likelihood_ratio_of_noise_averages_a_little_under_one() {
 
 struct Table {
     ratios: DMatrix<f64>,
-    posterior: DMatrix<f64>,
+    sounding: DMatrix<f64>,
+    /// From the last frame.
+    silent: Vec<f64>,
 }
 
 impl Frames for Table {
@@ -110,22 +112,19 @@ impl Frames for Table {
         1.0
     }
 
-    fn visit(&mut self, frame: usize, posterior: &[[f32; 2]]) {
-        self.posterior
-            .row_mut(frame)
-            .iter_mut()
-            .zip(posterior.as_flattened())
-            .for_each(|(out, share)| *out = f64::from(*share));
+    fn visit(&mut self, frame: usize, posterior: &Posterior) {
+        posterior.likely().for_each(|(point, pair)| self.sounding[(frame, *point)] = f64::from(pair[ON]));
+        self.silent.push(f64::from(posterior.totals[OFF]));
     }
 }
 
 #[test]
 fn the_chain_is_the_dense_forward_backward_algorithm_and_its_learning_climbs() {
-    let (frames, points, mut random) = (30, 11, Random::new(6, 0));
+    let (frames, points, mut random) = (30, 19, Random::new(6, 0));
     let ratios = DMatrix::from_fn(frames, points, |frame, point| {
-        (random.normal() + 3.0 * f64::from(point == frame / 3) - 1.0).exp()
+        (random.normal() + 3.0 * f64::from(point == frame / 2) - 1.0).exp()
     });
-    let landing: Vec<f32> = (1..=points).map(|k| k as f32 / 66.0).collect();
+    let landing: Vec<f32> = (1..=points).map(|k| k as f32 / 190.0).collect();
     let moves = crate::fitted::frame_model::Moves { jump: [0.02, 0.2], switch: [0.1, 0.3], ..first_moves() };
     let step = |from: usize, to: usize| -> f64 {
         let decays = (0..8).map(|k| (-1.0 / f64::from(TUNING.least_step * TUNING.step_ratio.powi(k))).exp());
@@ -145,17 +144,23 @@ fn the_chain_is_the_dense_forward_backward_algorithm_and_its_learning_climbs() {
         vec![DVector::from_fn(2 * points, |k, _| 0.5 * f64::from(landing[k / 2])).component_mul(&seen(0))];
     (1..frames).for_each(|frame| forward.push((&transition * &forward[frame - 1]).component_mul(&seen(frame))));
 
-    let (mut table, mut chain) =
-        (Table { ratios: ratios.clone(), posterior: DMatrix::zeros(frames, 2 * points) }, Chain::new(&moves, &landing));
-    let (evidence, total) = (chain.smooth(&mut table, frames), forward[frames - 1].sum());
+    let (mut table, mut chain) = (
+        Table { ratios: ratios.clone(), sounding: DMatrix::zeros(frames, points), silent: Vec::new() },
+        Chain::new(&moves, &landing),
+    );
+    let (evidence, total) = (chain.smooth(&mut table, 0..frames), forward[frames - 1].sum());
     assert!((evidence - total.ln()).abs() < 1e-4, "{evidence} against {}", total.ln());
+    // A point that is far less likely than the average one is not reported.
+    let omitted = 0.01 / points as f64;
     let mut later = DVector::repeat(2 * points, 1.0);
     for frame in (0..frames).rev() {
-        assert!((forward[frame].component_mul(&later) / total - table.posterior.row(frame).transpose()).amax() < 1e-4);
+        let exact = DMatrix::from_column_slice(2, points, (forward[frame].component_mul(&later) / total).as_slice());
+        assert!((exact.row(ON) - table.sounding.row(frame)).amax() < 1e-5 + omitted);
+        assert!((exact.row(OFF).sum() - table.silent[frames - 1 - frame]).abs() < 1e-4);
         later = transition.tr_mul(&later.component_mul(&seen(frame)));
     }
-    assert!(table.posterior[(15, 2 * 5 + ON)] > 0.5);
-    assert!(Chain::new(&chain.counts.improved(), &landing).smooth(&mut table, frames) > evidence + 1.0);
+    assert!(table.sounding[(15, 7)] > 0.3);
+    assert!(Chain::new(&chain.counts.improved(), &landing).smooth(&mut table, 0..frames) > evidence + 1.0);
 }
 
 #[test]

@@ -100,6 +100,11 @@ pub struct Tuning {
     pub fewest_cells: f64,
     /// Passes of the chain for each window. A faint tone needs the third.
     pub ladder_passes: usize,
+    /// The blocks of frames, and the frames in each, that are enough to learn a plain tone from.
+    pub rehearsed: [usize; 2],
+    /// The factor above its highest frequency up to which a plain tone is still looked for, and the fewest points that this leaves.
+    pub headroom: f64,
+    pub fewest_kept: usize,
     /// The first of them counts each frame by this much more.
     pub first_boost: f64,
     /// Below this many nats there is no tone. Noise seldom reaches it, and a faint whistle does.
@@ -263,6 +268,9 @@ pub const TUNING: Tuning = Tuning {
     brief_record: 2048,
     fewest_cells: 1.0,
     ladder_passes: 3,
+    rehearsed: [12, 40],
+    headroom: 6.0,
+    fewest_kept: 256,
     first_boost: 1.5,
     least_evidence: 7.0,
     passing_duty: 0.25,

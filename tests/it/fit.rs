@@ -44,3 +44,16 @@ fn the_eager_engine_gives_the_compiled_value_and_gradient() {
         assert_near(number(&compiled["gradient"]["b"]), number(&eager["gradient"]["b"]), 1e-8);
     }
 }
+
+#[test]
+fn whole_fits_through_cranelift_agree_with_the_usual_ones() {
+    let folder = Folder::new();
+    folder.json("simulate gearbox --set scenario={samples=12000,fan=0,sensors=1,pulses=0} --out gears.wav");
+    for input in ["@configs/zhao_chirp.toml", "@configs/wandering_tone.toml", "gears.wav --band 20:36 --orders 18,36"] {
+        folder.json(&format!("fit {input} --out usual"));
+        let output = folder.command(&format!("fit {input} --out . -v")).env("CHIRPFIT_BACKEND", "cranelift").output();
+        assert!(String::from_utf8_lossy(&output.unwrap().stderr).contains("with cranelift"), "{input}");
+        let (usual, portable) = (folder.table("usual/track.csv"), folder.table("track.csv"));
+        assert!(rms(&portable.errors(&usual)) < 0.2 * rms(&usual.column("sd_hz")), "{input}");
+    }
+}

@@ -1,4 +1,4 @@
-//! Each module uses only those above it in docs/engine.md.
+//! Each module uses only those above it in docs/architecture.md.
 
 use std::path::Path;
 

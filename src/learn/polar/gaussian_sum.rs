@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use ndarray::{Array2, s};
+use ndarray::Array2;
 
 use super::rows::{Rows, wrapped};
 use super::state::State;
@@ -109,7 +109,8 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
     let (count, mean) = (state.parameters.len(), state.value("mean"));
     let least = if positive { -mean } else { f64::MIN };
     let mut parameters = [values(&state.parameters), state.constants(rows)].concat();
-    let mut start = state.filter(rows, &parameters)?.1.slice(s![from, ..Belief::width(n)]).to_vec();
+    let (mut start, records) = (vec![0.0; Belief::width(n)], state.filter(rows, &parameters)?.1);
+    setting.sparsity().kept().into_iter().zip(records.row(from)).for_each(|(place, value)| start[place] = *value);
     // The path that this covariance comes from may itself be wrong.
     start[n..].iter_mut().for_each(|entry| *entry *= 4.0);
     start.iter_mut().zip(state.path.row(from)).for_each(|(mean, smoothed)| *mean = *smoothed);

@@ -9,6 +9,7 @@ mod prepared;
 mod reading;
 mod rows;
 mod segments;
+mod smoothing;
 mod solver;
 mod state;
 #[cfg(test)]
@@ -51,8 +52,15 @@ pub fn check_givens(tones: &[Tone], settings: &Settings) -> Result<()> {
     parameter::apply(&mut by_name.into_values().collect::<Vec<_>>(), &settings.parameters)
 }
 
-/// The tones and the preparation that `settings` ask for, and the highest frequency that can matter.
-fn asked(settings: &Settings) -> (Vec<Sought>, Preparation, Option<f64>) {
+/// What the settings ask for.
+struct Asked {
+    tones: Vec<Sought>,
+    preparation: Preparation,
+    /// The highest frequency that can matter.
+    top: Option<f64>,
+}
+
+fn asked(settings: &Settings) -> Asked {
     let is_auto = settings.model.kind == Kind::Auto;
     let everything = Preparation {
         detrend: true,
@@ -65,12 +73,12 @@ fn asked(settings: &Settings) -> (Vec<Sought>, Preparation, Option<f64>) {
     let (tones, usual) = (sought(&settings.model, is_auto), if is_auto { everything } else { Preparation::default() });
     let highest = |tone: &Sought| tone.orders.iter().flatten().copied().max().unwrap_or(HIGHEST_ORDER.into());
     let top = top(tones.iter().map(|tone| (tone.band, highest(tone))));
-    (tones, settings.prepare.over(usual), top)
+    Asked { tones, preparation: settings.prepare.over(usual), top }
 }
 
 /// A long recording without the frequencies that cannot matter, so that more of it can be learned from.
 pub fn thinned(recording: &Recording, settings: &Settings) -> Option<Recording> {
-    let (_, preparation, top) = asked(settings);
+    let Asked { preparation, top, .. } = asked(settings);
     let factor = thin::factor(top.filter(|_| preparation.thins())?, recording.clock.step());
     Thinner::new(&recording.clock, factor, MOST_SAMPLES)?.whole(recording)
 }
@@ -88,6 +96,7 @@ pub struct Course {
 struct Choice {
     prepared: Prepared,
     found: Vec<Found>,
+    segments: Vec<segments::Segment>,
     preparation: Preparation,
     surveyed: Surveyed,
 }
@@ -109,7 +118,7 @@ fn direct_rate(prepared: &Prepared, found: &[Found]) -> Option<f64> {
 fn choose(recording: &Recording, settings: &Settings, course: &Course) -> Result<Result<Choice, Vec<String>>> {
     recording.check_gaps()?;
     let (chosen, is_auto) = (&settings.model, settings.model.kind == Kind::Auto);
-    let (mut sought, mut preparation, top) = asked(settings);
+    let Asked { tones: mut sought, mut preparation, top } = asked(settings);
     let is_baseband_open = settings.prepare.baseband.is_none() && recording.others.is_empty();
     preparation.baseband |= !recording.others.is_empty();
     sought[0].reference = course.reference.clone().map(|guide| Reference { guide, spans: course.spans.clone() });
@@ -143,13 +152,21 @@ fn choose(recording: &Recording, settings: &Settings, course: &Course) -> Result
         agility_spread: None,
         rivals: Vec::new(),
     };
-    Ok(Ok(Choice { prepared, found, preparation, surveyed }))
+    let segments = prepared.segments(&found, &preparation)?;
+    Ok(Ok(Choice { prepared, found, segments, preparation, surveyed }))
 }
 
-/// The rows to learn from, a first fit to them, and whether they are all the rows.
-fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Result<(Solver<'a>, State, bool)> {
-    let Choice { prepared, found, preparation, surveyed } = choice;
-    let mut segments = prepared.segments(found, preparation)?;
+/// The rows to learn from, and a first fit to them.
+struct FirstFit<'a> {
+    solver: Solver<'a>,
+    first: State,
+    /// Whether they are all the rows.
+    is_whole: bool,
+}
+
+fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Result<FirstFit<'a>> {
+    let Choice { prepared, found, segments, preparation, surveyed } = choice;
+    let mut segments = segments.clone();
     let row = if preparation.baseband {
         prepared.hop(found)
     } else {
@@ -167,14 +184,14 @@ fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Re
     // Again with those parameters, as `track` will, so that the rows are the ones that it will see.
     let (mut solver, mut state) = prepared.first(&Plan { known: &learned.parameters, learns: false, ..plan })?;
     (solver.learns, state.parameters, state.evaluations) = (learns, learned.parameters, learned.evaluations);
-    Ok((solver, state, is_whole))
+    Ok(FirstFit { solver, first: state, is_whole })
 }
 
 /// The likelihood about the path that the starting values give.
 pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Result<Problem> {
     let choice = choose(recording, settings, &Course::default())?
         .map_err(|_| Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
-    let (solver, first, _) = first_fit(&choice, settings, false)?;
+    let FirstFit { solver, first, .. } = first_fit(&choice, settings, false)?;
     let mut state = solver.explore(&first, choice.surveyed.model.clone(), &first.parameters, first.agility.spread)?;
     let objective = state.objective(&solver.rows, engine)?;
     Ok(Problem { structure: Structure::Polar(choice.surveyed.clone()), parameters: state.parameters, objective })
@@ -193,6 +210,8 @@ fn best_form(
         tracing::debug!(?form, nll = state.nll, evaluations = state.evaluations, "tried");
         Ok::<_, Error>(state)
     };
+    let is_hopeless = form.is_none() && solver.is_hopeless(first, Polar { form: Form::Shared, ..model.clone() })?;
+    let form = if is_hopeless { Some(Form::Separate) } else { form };
     let mut state = solver.best_time_scale(explore(form.unwrap_or(Form::Shared))?)?;
     seen.push(state.clone());
     // The first fit is of the separate form. If the shared one is far ahead of it and leaves only
@@ -228,7 +247,7 @@ pub fn learn(recording: &Recording, settings: &Settings, course: &Course) -> Res
         Err(warnings) => return Ok(Lesson { warnings, ..Lesson::default() }),
     };
     let iterations = settings.optimizer.max_iterations;
-    let (solver, first, is_whole) = first_fit(&choice, settings, iterations > 0)?;
+    let FirstFit { solver, first, is_whole } = first_fit(&choice, settings, iterations > 0)?;
     tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
     let mut seen = Vec::new();
     let mut state = best_form(&solver, &first, &choice.surveyed.model, settings.model.form, &mut seen)?;
@@ -238,7 +257,7 @@ pub fn learn(recording: &Recording, settings: &Settings, course: &Course) -> Res
     let state = solver.evenest(state)?;
     let rivals = averaging::close_rivals(&state, &seen, solver.rows.len());
     let (state, optimum) = state.finish(&solver.rows, iterations)?;
-    let (nll_per_row, Choice { prepared, found, preparation, surveyed }) =
+    let (nll_per_row, Choice { prepared, found, segments, preparation, surveyed }) =
         (Some(state.nll / solver.rows.len() as f64), choice);
     let first_fit = first.parameters.into_iter().map(|p| (p.name, p.value)).collect();
     let structure = Structure::Polar(Surveyed {
@@ -253,6 +272,6 @@ pub fn learn(recording: &Recording, settings: &Settings, course: &Course) -> Res
         outcome: Some(Outcome { structure, preparation, optimum }),
         alternatives: findings::alternatives(&found[0]),
         warnings: findings::warnings(&found[0], prepared.series.complex),
-        searched: Some(Searched { prepared, found, learned: is_whole.then_some(state) }),
+        searched: Some(Searched { prepared, found, segments, learned: is_whole.then_some(state) }),
     })
 }

@@ -109,16 +109,22 @@ impl<'a> Reader<'a> {
             };
             (share * median(harmonics.iter().map(of_harmonic)).max(0.0)).hypot(swelling)
         };
-        let drifts: Vec<f64> = (0..rows.len()).map(drift).collect();
+        let is_separate = harmonics[0].1.offset.is_some();
+        let drifts: Vec<f64> = (0..rows.len()).map(|k| if is_separate { drift(k) } else { 0.0 }).collect();
         let around = |k: usize| {
             mean(drifts[k.saturating_sub(3).max(rows.segment(k).start)..rows.segment(k).end.min(k + 4)].iter().copied())
         };
         let drifts = (0..rows.len()).map(around).collect();
-        let mut reader =
-            Self { state, rows, tone, frequencies: state.frequencies(tone), harmonics, drifts, belongs: Vec::new() };
+        let belongs = vec![1.0; rows.segments.len()];
+        Self { state, rows, tone, frequencies: state.frequencies(tone), harmonics, drifts, belongs }
+    }
+
+    /// Marks the segments that are far fainter than the loud ones as absent.
+    pub fn with_presence(mut self) -> Self {
+        let rows = self.rows;
         // In the pauses of a loud source, the search hears whatever else there is: an echo, a hum, a neighbour.
         let peak = |own: &Range<usize>| {
-            quantile(own.clone().filter(|_| own.len() > 2).map(|k| reader.sound(own, rows.times[k])[1]), 0.9)
+            quantile(own.clone().filter(|_| own.len() > 2).map(|k| self.sound(own, rows.times[k])[1]), 0.9)
         };
         let peaks: Vec<f64> = rows.segments.iter().map(peak).collect();
         let loud = quantile(
@@ -128,8 +134,8 @@ impl<'a> Reader<'a> {
         let belongs = |peak: &f64| {
             Some((1.0 + (POLAR.faintest_segment * loud / peak).powi(6)).recip()).filter(|share| !share.is_nan())
         };
-        reader.belongs = peaks.iter().map(|peak| belongs(peak).unwrap_or(1.0)).collect();
-        reader
+        self.belongs = peaks.iter().map(|peak| belongs(peak).unwrap_or(1.0)).collect();
+        self
     }
 
     /// The frequency's second derivative at row `k` of a segment's `own`.

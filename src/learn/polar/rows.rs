@@ -191,14 +191,16 @@ impl Rows {
             .map(|k| self.values[(k, channel)] * weights[k] * Complex::cis(-order * carrier[k]))
             .collect();
         let mut envelope = vec![Complex::ZERO; self.len()];
+        // The weights' sums and the rows' counts are both real, so they share one pass.
+        let weights: Vec<Complex> = weights.iter().map(|weight| weight + Complex::I).collect();
         for doublings in (0..if self.layout == Layout::Bands { 5 } else { 1 }).rev() {
             let half = 0.5 * width * 2f64.powi(doublings);
-            let [sums, totals, counts] = [&turned, &weights, &vec![Complex::ONE; self.len()]]
-                .map(|values| self.boxed(&self.boxed(values, half), half));
+            let boxes = self.boxes(half);
+            let [sums, totals] = [&turned, &weights].map(|values| summed(&summed(values, &boxes), &boxes));
             let least = 1e-9 * extent(totals.iter().map(|total| total.re))[1];
             for k in (0..self.len()).filter(|k| totals[*k].re > least) {
                 // A triangle over n rows sums to n², and gathers the information of 1.5 n.
-                let clarity = 1.5 * sums[k].norm_sqr() / (totals[k].re * counts[k].re.sqrt());
+                let clarity = 1.5 * sums[k].norm_sqr() / (totals[k].re * totals[k].im.sqrt());
                 let share = if envelope[k] == Complex::ZERO { 1.0 } else { 1.0 / (1.0 + (CLEAR / clarity).powi(4)) };
                 envelope[k] = envelope[k] * (1.0 - share) + sums[k] * (share * gain / totals[k].re);
             }
@@ -208,18 +210,21 @@ impl Rows {
 
     /// The sum over its segment's rows within `width` seconds, centred on each row.
     pub fn boxed(&self, values: &[Complex], width: f64) -> Vec<Complex> {
-        let mut sums = vec![Complex::ZERO];
-        values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
-        let mut boxed = Vec::with_capacity(self.len());
+        summed(values, &self.boxes(width))
+    }
+
+    /// Those rows, for each row.
+    fn boxes(&self, width: f64) -> Vec<Range<usize>> {
+        let mut boxes = Vec::with_capacity(self.len());
         for rows in &self.segments {
             let (mut from, mut to) = (rows.start, rows.start);
             for time in &self.times[rows.clone()] {
                 from += self.times[from..rows.end].iter().take_while(|known| **known < time - 0.5001 * width).count();
                 to += self.times[to..rows.end].iter().take_while(|known| **known < time + 0.5001 * width).count();
-                boxed.push(sums[to] - sums[from]);
+                boxes.push(from..to);
             }
         }
-        boxed
+        boxes
     }
 
     /// The rows with missing ones added before and after, so that they cover `span`, and the old row nearest to each new one.
@@ -254,6 +259,17 @@ impl Rows {
         }
         (rows, nearest)
     }
+}
+
+/// The sum of the `values` in each of `boxes`.
+fn summed(values: &[Complex], boxes: &[Range<usize>]) -> Vec<Complex> {
+    let mut sum = Complex::ZERO;
+    let mut add = |value: &Complex| {
+        sum += value;
+        sum
+    };
+    let sums: Vec<Complex> = std::iter::once(Complex::ZERO).chain(values.iter().map(&mut add)).collect();
+    boxes.iter().map(|rows| sums[rows.end] - sums[rows.start]).collect()
 }
 
 /// A start for the logarithm of the agility: it is raised where a guide moves far faster than it

@@ -138,7 +138,7 @@ impl Solver<'_> {
 
     /// Weighs down single rows, and short stretches, that `state` misses by far more than the noise.
     pub fn reweigh(&mut self, state: State) -> Result<State> {
-        let (misses, mut changed) = (state.misfit(&self.rows, &state.path)?.1, false);
+        let (misses, mut changed) = (state.misfit(&self.rows)?, false);
         let (usual_median, limit) = if self.rows.layout == Layout::Real { (0.455, 14.0) } else { (0.693, 8.0) };
         for (channel, misses) in misses.columns().into_iter().enumerate() {
             let usual = median(misses.iter().copied().filter(|miss| *miss > 0.0)) / usual_median;
@@ -204,27 +204,37 @@ impl Solver<'_> {
             && first.model.harmonics().iter().any(dips)
     }
 
+    /// Whether a shared `model` fits so much worse than `first` that no learning could save it, as with most voices.
+    pub fn is_hopeless(&self, first: &State, model: Polar) -> Result<bool> {
+        if self.is_direct() || model.harmonics().len() == 1 {
+            return Ok(false);
+        }
+        let state = self.started(first, model, &first.parameters, first.agility.spread)?.smooth(&self.rows, 4)?;
+        Ok(state.nll > first.nll + POLAR.hopeless * self.rows.len() as f64)
+    }
+
+    /// `first` as a state of `model`, not yet smoothed.
+    fn started(&self, first: &State, model: Polar, known: &[Parameter], spread: f64) -> Result<State> {
+        let mut parameters = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
+        carry(&mut parameters, known, |_| true);
+        let path = converted(first, &model, None);
+        let agility = Agility { spread, wanted_spread: spread, cost: 0.0, ..first.agility.clone() };
+        Ok(State { evaluations: first.evaluations, ..State::new(model, parameters, path, agility) })
+    }
+
     /// The best fit of `model` that can be reached from `first`, with the parameters in `known` and this `spread` of the agility.
     pub fn explore(&self, first: &State, model: Polar, known: &[Parameter], spread: f64) -> Result<State> {
         let form = model.form;
-        let mut parameters = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
-        let mut calm = parameters.clone();
-        carry(&mut parameters, known, |_| true);
-        let path = converted(first, &model, None);
-        let mut state = State {
-            evaluations: first.evaluations,
-            ..State::new(
-                model,
-                parameters,
-                path,
-                Agility { spread, wanted_spread: spread, cost: 0.0, ..first.agility.clone() },
-            )
-        };
+        let mut calm = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
+        let mut state = self.started(first, model, known, spread)?;
         state = if self.learns || self.is_direct() {
             state.smooth(&self.rows, 10)?
         } else {
             state.adapt(&self.rows, 12, false)?
         };
+        if !self.learns && !self.is_direct() && !self.may_have_slipped(first) {
+            return Ok(state);
+        }
         // With one harmonic, the shared form's search serves for both.
         if !self.may_have_slipped(first)
             || (self.learns && form == Form::Separate && state.model.harmonics().len() == 1)

@@ -5,18 +5,16 @@ use ndarray::{Array2, s};
 
 use super::agility::Agility;
 use super::rows::Rows;
+use super::smoothing::Smoothing;
 use crate::Result;
-use crate::filter::belief::Belief;
-use crate::filter::polar::{About, Layout, Linearised, Misfit, Smoother};
+
+use crate::filter::polar::{About, Layout, Linearised, Misfit};
 use crate::learn::checks::Checks;
 use crate::model::parameter::{Parameter, values};
 use crate::model::polar::{Form, Harmonic, Polar};
 use crate::optimise::minimise::{Descent, Optimum};
 use crate::optimise::objective::{Engine, Objective};
 use crate::scan::{Scan, cached};
-
-/// The smoother has settled when a full step promises less than this, in nats.
-const SETTLED: f64 = 0.02;
 
 #[derive(Clone, Debug)]
 pub struct State {
@@ -84,21 +82,21 @@ impl State {
         Ok(scan.run(parameters, self.samples(rows).view())?)
     }
 
-    /// Half the weighted squared residuals of `path`, and each channel's in units of the noise.
-    pub fn misfit(&self, rows: &Rows, path: &Array2<f64>) -> Result<(f64, Array2<f64>)> {
+    /// Each channel's weighted squared residuals, in units of the noise.
+    pub fn misfit(&self, rows: &Rows) -> Result<Array2<f64>> {
         let scan = cached(&Misfit(rows.setting(&self.model)), Scan::compile)?;
-        Ok(scan.run(&[self.value("noise")], rows.samples(path, &self.agility.logs).view())?)
+        Ok(scan.run(&[self.value("noise")], self.samples(rows).view())?.1)
     }
 
     /// What the innovations of every channel say of the model.
     pub fn checks(&mut self, rows: &Rows) -> Result<Checks> {
-        let (parameters, n) = ([values(&self.parameters), self.constants(rows)].concat(), self.model.dimension());
+        let parameters = [values(&self.parameters), self.constants(rows)].concat();
+        let columns = rows.setting(&self.model).sparsity().columns();
         let (records, harmonics, mut checks) =
             (self.filter(rows, &parameters)?.1, self.model.harmonics(), Checks::default());
         let parts = if rows.layout == Layout::Real { 1 } else { 2 };
-        for reading in 0..parts * rows.values.ncols() {
-            let (first, Harmonic { order, tone, .. }) =
-                (Belief::width(n) + reading * (2 * n + 2), harmonics[reading / parts]);
+        for (reading, &first) in columns[..columns.len() - 1].iter().enumerate() {
+            let Harmonic { order, tone, .. } = harmonics[reading / parts];
             let innovations: Vec<f64> =
                 records.rows().into_iter().map(|record| record[first].sqrt() * record[first + 1]).collect();
             let name = match (rows.values.ncols(), self.model.tones.len()) {
@@ -113,84 +111,45 @@ impl State {
 
     /// Whether what the path leaves of the rows is white, or next to nothing.
     pub fn leaves_no_colour(&mut self, rows: &Rows) -> Result<bool> {
-        let left = self.misfit(rows, &self.path)?.1.sum() * self.value("noise");
+        let left = self.misfit(rows)?.sum() * self.value("noise");
         let energy: f64 = rows.values.iter().zip(&rows.weights).map(|(value, weight)| weight * value.norm_sqr()).sum();
         Ok(self.nll.is_finite() && (left < 2e-5 * energy || self.checks(rows)?.is_white()))
     }
 
     /// Gauss-Newton on the path: up to `passes` of filtering and smoothing, each linearised about
     /// the last, with a backtracking line search on the posterior's energy.
-    ///
-    /// With K the prior's covariance, the smoother also gives the dual g = K⁻¹(x − prior mean), so
-    /// the prior's energy along a step needs no inverse.
     pub fn smooth(mut self, rows: &Rows, passes: usize) -> Result<Self> {
-        let (n, smoother) = (self.model.dimension(), cached(&Smoother(rows.setting(&self.model)), Scan::compile)?);
-        let parameters = [values(&self.parameters), self.constants(rows)].concat();
-        let mut dual = None::<Array2<f64>>;
-        for _ in 0..passes {
-            crate::monitor::checkpoint();
-            let (loss, records) = self.filter(rows, &parameters)?;
-            let smoothed = smoother.run(&parameters, records.view())?.1;
-            if !loss.is_finite() || !smoothed.sum().is_finite() {
-                self.nll = f64::INFINITY;
-                break;
-            }
-            let (target, target_dual) = (smoothed.slice(s![.., ..n]), smoothed.slice(s![.., n..2 * n]));
-            let demand = smoothed.ncols() - 2;
-            (self.variances, self.demand) =
-                (smoothed.slice(s![.., 2 * n..demand]).to_owned(), smoothed.slice(s![.., demand..]).to_owned());
-            self.nll = loss + self.agility.cost;
-            let Some(dual) = &mut dual else {
-                // A start is not a path of the prior, so there is no energy to compare with.
-                (self.path, dual) = (target.to_owned(), Some(target_dual.to_owned()));
-                continue;
-            };
-            let (step, dual_step) = (&target - &self.path, &target_dual - &*dual);
-            let (slope, bend) = ((&*dual * &step).sum(), (&dual_step * &step).sum());
-            let energy = |share: f64| {
-                self.misfit(rows, &(&self.path + &step * share))
-                    .map(|misfit| misfit.0 + share * (slope + 0.5 * share * bend))
-            };
-            let here = energy(0.0)?;
-            let promised = 0.5 * (here - energy(1e-4)?) / 1e-4;
-            let mut share = 1.0;
-            while promised > SETTLED && share > 0.01 && energy(share)? > here - 0.2 * share * promised {
-                share *= 0.4;
-            }
-            // The filter's loss is that at the end of the full step, had the model been linear.
-            self.nll += promised.max(0.0);
-            self.path.scaled_add(share, &step);
-            dual.scaled_add(share, &dual_step);
-            if promised < SETTLED || share <= 0.01 {
-                break;
-            }
+        let smoothing = Smoothing::new(&mut self, rows)?;
+        match smoothing.pass(&mut self)? {
+            Some(first) => smoothing.settle(self, first, passes - 1),
+            None => Ok(self),
         }
-        Ok(self)
     }
 
     /// Up to `rounds` of moving the agility, and then a smoothing. If it `learns`, the spread moves too.
     ///
     /// The path is frozen meanwhile. Under an agility that is still far too low, it would slip for good.
     pub fn adapt(mut self, rows: &Rows, rounds: usize, learns: bool) -> Result<Self> {
-        let frozen = |state: Self| Ok::<_, crate::Error>(Self { path: state.path.clone(), ..state.smooth(rows, 1)? });
-        // The smoother moves a shape's length into the amplitude, and the frozen path must agree.
-        self.constants(rows);
-        self = frozen(self)?;
-        for _ in 0..if self.nll.is_finite() { rounds } else { 0 } {
+        let mut smoothing = Smoothing::new(&mut self, rows)?;
+        let Some(mut target) = smoothing.pass(&mut self)? else { return Ok(self) };
+        for _ in 0..rounds {
             let [freedom, energy] = [0, 1].map(|column| self.demand.column(column).to_vec());
             let spread = if learns { self.agility.wanted_spread } else { self.agility.spread };
             let agility = Agility { spread, ..self.agility.clone() }.improved(&freedom, &energy);
+            smoothing.set_agility(&agility);
+            let mut next = Self { agility, ..self.clone() };
+            let Some(next_target) = smoothing.pass(&mut next)? else { break };
             // A start has not paid for its agility, so the first round cannot be compared with it.
-            let (is_start, next) = (self.agility.cost == 0.0, frozen(Self { agility, ..self.clone() })?);
-            let gain = if is_start && next.nll.is_finite() { f64::MAX } else { self.nll - next.nll };
+            let gain = if self.agility.cost == 0.0 { f64::MAX } else { self.nll - next.nll };
             if gain > 0.0 {
-                self = next;
+                (self, target) = (next, next_target);
             }
             if gain < 0.1 + 1e-3 * rows.len() as f64 {
                 break;
             }
         }
-        self.smooth(rows, 6)
+        smoothing.set_agility(&self.agility);
+        smoothing.settle(self, target, 5)
     }
 
     pub fn objective(&mut self, rows: &Rows, engine: Engine) -> Result<Objective> {

@@ -6,6 +6,7 @@ use super::averaging;
 use super::prepared::{Plan, Prepared, first_model};
 use super::reading::{Frames, Reader, covering};
 use super::rows::Rows;
+use super::segments::Segment;
 use super::state::{State, best};
 use super::tuning::POLAR;
 use crate::dsp::prepare::Preparation;
@@ -23,6 +24,8 @@ use crate::{Recording, Result};
 pub struct Searched {
     pub prepared: Prepared,
     pub found: Vec<Found>,
+    /// The stretches to refine.
+    pub(super) segments: Vec<Segment>,
     /// The path that learning ended on, if it was of all the rows.
     pub learned: Option<State>,
 }
@@ -50,7 +53,8 @@ pub fn search(surveyed: &Surveyed, preparation: &Preparation, recording: &Record
     let found = prepared
         .search(&sought, preparation.whiten && !surveyed.assume_tone)
         .map_err(|error| error.in_file(&recording.name))?;
-    Ok(found.map(|found| Searched { prepared, found, learned: None }))
+    let Some(found) = found else { return Ok(None) };
+    Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found, learned: None }))
 }
 
 /// A tone that is far from where the model was learned gets the prior moved to it. Returns whether any did.
@@ -77,7 +81,7 @@ pub fn track(
     surveyed: &Surveyed,
     preparation: &Preparation,
     mut known: Vec<Parameter>,
-    Searched { prepared, found, learned }: Searched,
+    Searched { prepared, found, segments, learned }: Searched,
     sigma_points: &[SigmaPoint],
     recording: &Recording,
     times: &[f64],
@@ -88,7 +92,7 @@ pub fn track(
         "model.first_fit",
     )?;
     let was_moved = recentre(&found, &mut known, &mut first_known);
-    let (segments, record) = (prepared.segments(&found, preparation)?, prepared.series.span());
+    let record = prepared.series.span();
     let plan = Plan {
         preparation,
         found: &found,
@@ -134,7 +138,7 @@ pub fn track(
     let of_tone = |(tone, found): (usize, &Found)| {
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = surveyed.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
-        let (reader, frames) = (Reader::new(&state, &rows, tone), Frames::new(&found.path, band));
+        let (reader, frames) = (Reader::new(&state, &rows, tone).with_presence(), Frames::new(&found.path, band));
         let others: Vec<(f64, Reader)> =
             others.iter().map(|(weight, (rows, other))| (*weight, Reader::new(other, rows, tone))).collect();
         let row = |time: &f64| {

@@ -38,6 +38,11 @@ pub struct Tuning {
     pub most_learned_samples: f64,
     /// The nats by which the shared form must lead for the other not to be tried.
     pub clearly_better: f64,
+    /// A shared form that starts out so many nats a row behind the separate one is not learned.
+    pub hopeless: f64,
+    /// The smoother has settled when a full step promises less than so many nats, and so many more for each baseband row.
+    pub settled: f64,
+    pub settled_a_row: f64,
     /// The nats a row that a single harmonic's own phase must earn.
     pub lone_phase_cost: f64,
 
@@ -85,6 +90,9 @@ pub const POLAR: Tuning = Tuning {
     most_learned: 3000.0,
     most_learned_samples: 10000.0,
     clearly_better: 60.0,
+    hopeless: 10.0,
+    settled: 0.02,
+    settled_a_row: 5e-4,
     lone_phase_cost: 0.15,
     agility_spread: 2.0,
     agility_spreads: [0.5, 4.0],

@@ -12,6 +12,9 @@ use super::emit::Span;
 use super::listing::{Listing, Place};
 use super::translate::{Machine, translate};
 
+/// The environment variable that chooses the code generator.
+pub(super) const BACKEND: &str = "CHIRPFIT_BACKEND";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Width {
     /// AVX2's instructions on one number.
@@ -22,7 +25,12 @@ pub(super) enum Width {
 
 impl Width {
     /// Those that this processor runs, the widest last. The code follows System V's calling convention.
+    ///
+    /// `CHIRPFIT_BACKEND=cranelift` leaves none, as on other processors.
     pub fn available() -> Vec<Self> {
+        if std::env::var_os(BACKEND).is_some_and(|name| name == "cranelift") {
+            return Vec::new();
+        }
         #[cfg(all(target_arch = "x86_64", unix))]
         let [avx2, avx512] = [pulp::x86::V3::is_available(), pulp::x86::V4::is_available()];
         #[cfg(not(all(target_arch = "x86_64", unix)))]

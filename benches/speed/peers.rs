@@ -1,0 +1,81 @@
+//! Against JAX and Praat, and on real recordings.
+
+use std::path::Path;
+
+use crate::measure::{PROJECT, best, python, report, run};
+
+pub fn jax() {
+    let baseline = |arguments: &[&str]| python("../shared/baselines/jax_filters.py", arguments);
+    let Some(fitted) = baseline(&["--fit", "gw-gauss-hermite"]) else {
+        return println!("SKIPPED jax: it needs the reference data and JAX");
+    };
+    let gw = |method: &str| format!("@/configs/gw150914.toml --set filter.method={method}");
+    let harmonics = "@/../shared/reference/three_harmonics.txt --orders 1,2,3 --set model.kind=gp-sde --set filter.method=cubature \
+                     --set parameters={lambda=0.3,b=0.1,delta=0.5,ell=1,sigma=5,m0=8,noise=0.1}";
+    let grid = |file: &str, orders: &str| {
+        format!(
+            "@/../shared/reference/wandering_{file}.txt --orders {orders} --band 1:16 --set model.kind=rbpmf --set model.grid=250 --set parameters={{q=0.02,b=0.2,delta=0.5,noise=0.06}}"
+        )
+    };
+    let cases = [
+        ("marginal", "gw-gauss-hermite", gw("marginal"), 60.0, None),
+        ("ekf", "gw-ekf", gw("ekf"), 30.0, None),
+        ("cubature", "harmonics-cubature", harmonics.into(), 8.0, None),
+        ("gauss-hermite", "gw-gauss-hermite", gw("gauss-hermite"), 4.0, None),
+        ("rbpmf", "rbpmf-tone", grid("tone", "1"), 40.0, Some(2000.0 * 250.0)),
+        ("rbpmf", "rbpmf-harmonics", grid("harmonics", "1,2,3"), 40.0, Some(1000.0 * 250.0)),
+    ];
+    for (name, case, arguments, target, point_samples) in cases {
+        let theirs = baseline(&[case]).and_then(|result| result["seconds"].as_f64()).expect("the baseline runs");
+        let ours = best(3, || run(&format!("likelihood {arguments} --repeat 15")).own());
+        report(
+            &format!("{name}, {:.2} ms, against {case}, {:.0} ms", 1e3 * ours, 1e3 * theirs),
+            theirs / ours,
+            "×",
+            Some(target),
+        );
+        point_samples
+            .into_iter()
+            .for_each(|count| report("  for one grid point and sample", 1e9 * ours / count, "ns", None));
+    }
+    let (ours, theirs) = (
+        best(3, || run("fit @/configs/gw150914.toml").seconds),
+        fitted["fit"]["seconds"].as_f64().expect("the baseline fits"),
+    );
+    report(&format!("the whole fit of GW150914, {ours:.2} s, against {theirs:.1} s"), theirs / ours, "×", Some(30.0));
+    report("  its memory", run("fit @/configs/gw150914.toml").megabytes, "MB", Some(-100.0));
+}
+
+pub fn praat() {
+    let corpus = std::fs::read(format!("{PROJECT}/../shared/corpus/corpus.json")).unwrap_or_default();
+    let cases: Vec<serde_json::Value> = serde_json::from_slice(&corpus).unwrap_or_default();
+    let theirs = |band: [&str; 2], files: &[&str]| python("benches/praat.py", &[&band, files].concat())?.as_f64();
+    let speaker = ["002", "014", "027", "041"].map(|number| format!("@/../shared/corpus/speech/fda_sb{number}.flac"));
+    let Some(on_speaker) = theirs(["60", "500"], &speaker.each_ref().map(String::as_str)) else {
+        return println!("SKIPPED praat: it needs the reference data, praat-parselmouth and soundfile");
+    };
+    let mut seconds = [0.0; 2];
+    for case in cases.iter().filter(|case| case["field"] == "speech" || case["field"] == "music") {
+        let file = format!("@/../shared/corpus/{}", case["file"].as_str().expect("a case names its file"));
+        let [low, high] = [0, 1].map(|end| case["band"][end].to_string());
+        seconds[0] += run(&format!("fit {file} --band {low}:{high}")).cpu_seconds;
+        seconds[1] += theirs([&low, &high], &[&file]).expect("Praat runs");
+    }
+    let against = |what: &str, [ours, theirs]: [f64; 2], most: f64| {
+        report(&format!("{what}, {ours:.2} CPU s, over Praat's {theirs:.3}"), ours / theirs, "×", Some(-most))
+    };
+    against("fit of speech and music", seconds, 12.0);
+    let track = format!("track out/fda_sb014/model.json {} --row-rate 200 --out tracks", speaker.join(" "));
+    against("track of a speaker", [best(3, || run(&track).cpu_seconds), on_speaker], 2.0);
+}
+
+pub fn engine() {
+    let file = "../shared/data/engine/accel_with_rpm.wav";
+    if !Path::new(PROJECT).join(file).exists() {
+        return println!("SKIPPED engine: it needs the reference data");
+    }
+    let [bare, band, both] = ["", "--band 14:90", "--band 14:90 --orders 2,4,6"]
+        .map(|flags| run(&format!("fit @/{file} {flags}")).cpu_seconds);
+    report(&format!("an engine with no flags, {bare:.1} CPU s, over a band's {band:.1}"), bare / band, "×", Some(-3.0));
+    report("  with its orders too", both, "s", None);
+}
