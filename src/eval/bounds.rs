@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::kalman::{self, Matrix, Vector, diagonal};
+use super::kalman::{self, Matrix, Motion, Reading, Vector, diagonal};
 use super::random::Random;
 use super::scenario::{Draw, GpSdeDraws, Prior, Tsakonas};
 use super::{Answer, Meaning, Task};
@@ -31,7 +31,7 @@ fn tsakonas(model: &Tsakonas) -> Result<Vec<f64>> {
             + diagonal(&[0.0, 0.0, 1.0, 1.0]);
         bound =
             (Matrix::identity(4, 4) + &bound * information / model.noise).lu().solve(&bound).ok_or_else(singular)?;
-        Ok(bound[(1, 1)].max(0.0).sqrt() / TAU)
+        Ok(bound[(model.scored(), model.scored())].max(0.0).sqrt() / TAU)
     };
     (1..=model.samples).map(|k| k as f64).map(step).collect()
 }
@@ -82,10 +82,10 @@ pub fn mean_square_error(task: &Task, draw: &Draw) -> Result<Answer> {
     let (steps, (first, prior), h) = (model.steps(), model.first(), Vector::from(vec![0.0, 1.0, 0.0, 0.0]));
     let motion = |_, x: &Vector| {
         let (next, jacobian) = steps.moved(x);
-        (next, jacobian, steps.noise.clone())
+        Motion { next, jacobian, noise: steps.noise.clone() }
     };
     let run = kalman::filter((first.clone(), prior.clone()), task.recording.len(), motion, |k, x| {
-        vec![(task.recording.samples[k] - x[1], h.clone(), model.noise)]
+        vec![Reading { residual: task.recording.samples[k] - x[1], gradient: h.clone(), noise: model.noise }]
     })
     .1;
     let most = |value: &dyn Fn(&kalman::Step) -> f64| extent(run.iter().map(value))[1];

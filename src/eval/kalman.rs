@@ -7,11 +7,19 @@ use nalgebra::{DMatrix, DVector};
 pub type Vector = DVector<f64>;
 pub type Matrix = DMatrix<f64>;
 
-/// A state's next value, that map's Jacobian, and the process noise.
-pub type Motion = (Vector, Matrix, Matrix);
+/// One step of the dynamics, linearised.
+pub struct Motion {
+    pub next: Vector,
+    pub jacobian: Matrix,
+    pub noise: Matrix,
+}
 
-/// One measured number: its residual at the predicted state, its gradient there, and its noise.
-pub type Reading = (f64, Vector, f64);
+/// One measured number, linearised at the predicted state.
+pub struct Reading {
+    pub residual: f64,
+    pub gradient: Vector,
+    pub noise: f64,
+}
 
 pub struct Step {
     jacobian: Matrix,
@@ -28,12 +36,14 @@ pub fn filter(
 ) -> (f64, Vec<Step>) {
     let (mut nll, mut steps) = (0.0, Vec::with_capacity(count));
     for k in 0..count {
-        let (next, jacobian, noise) = motion(k, &mean);
+        let Motion { next, jacobian, noise } = motion(k, &mean);
         covariance = &jacobian * covariance * jacobian.transpose() + noise;
         covariance.fill_upper_triangle_with_lower_triangle();
         let predicted = (next.clone(), covariance.clone());
         mean = next;
-        for (residual, gradient, noise) in readings(k, &predicted.0).into_iter().filter(|reading| !reading.0.is_nan()) {
+        for Reading { residual, gradient, noise } in
+            readings(k, &predicted.0).into_iter().filter(|reading| !reading.residual.is_nan())
+        {
             let (residual, cross) = (residual - gradient.dot(&(&mean - &predicted.0)), &covariance * &gradient);
             let spread = gradient.dot(&cross) + noise;
             nll += 0.5 * ((TAU * spread).ln() + residual * residual / spread);
@@ -68,9 +78,9 @@ pub fn diagonal(entries: &[f64]) -> Matrix {
 #[test]
 fn a_constant_is_smoothed_to_its_posterior_mean() {
     let ys = [1.0, 3.0, 2.0, 6.0];
-    let still = |_, x: &Vector| (x.clone(), diagonal(&[1.0]), diagonal(&[0.0]));
+    let still = |_, x: &Vector| Motion { next: x.clone(), jacobian: diagonal(&[1.0]), noise: diagonal(&[0.0]) };
     let (_, steps) = filter((Vector::zeros(1), diagonal(&[4.0])), 4, still, |k, x| {
-        vec![(ys[k] - x[0], Vector::from(vec![1.0]), 2.0)]
+        vec![Reading { residual: ys[k] - x[0], gradient: Vector::from(vec![1.0]), noise: 2.0 }]
     });
     assert!(
         smooth(&steps)

@@ -1,6 +1,6 @@
 //! Every method by name, with what it needs.
 
-use super::classical::{batches, doppler, kalman, phase};
+use super::classical::{batches, doppler, kalman, phase, prior_filters};
 use super::detect::{self, Method as Detector};
 use super::particle::{phasors, tsakonas};
 use super::scenario::{Draw, Prior};
@@ -42,7 +42,8 @@ const METHODS: &[(&str, Needs, Run)] = {
         ("auxiliary", Needs::Tsakonas, Estimator(|task| tsakonas::run(task, Proposal::Auxiliary))),
         ("optimal", Needs::Tsakonas, Estimator(|task| tsakonas::run(task, Proposal::Optimal))),
         ("rb-optimal", Needs::Tsakonas, Estimator(|task| tsakonas::run(task, Proposal::RaoBlackwellised))),
-        ("ekf", Needs::Tsakonas, Estimator(kalman::tsakonas)),
+        ("ekf", Needs::Model, Estimator(prior_filters::extended)),
+        ("ghf", Needs::PriorDraws, Estimator(prior_filters::gauss_hermite)),
         ("spectrogram-peak", Needs::Even, Estimator(phase::spectrogram_peak)),
         ("rbpf", Needs::Any, Estimator(|task| phasors::rbpf(task, false))),
         ("t-rbpf", Needs::Any, Estimator(|task| phasors::rbpf(task, true))),
@@ -76,7 +77,9 @@ const METHODS: &[(&str, Needs, Run)] = {
 impl Needs {
     fn is_met(self, Draw { recording, truth, prior, .. }: &Draw) -> bool {
         let is_real = recording.clock.is_even() && recording.quadrature.is_none();
+        let wants_rate = matches!(prior, Prior::Tsakonas(model) if !model.scores_frequency());
         match self {
+            _ if wants_rate => matches!(self, Self::Tsakonas | Self::Model),
             Self::Even => recording.clock.is_even(),
             Self::Real => is_real,
             Self::Any => true,

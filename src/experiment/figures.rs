@@ -126,6 +126,29 @@ fn against(experiment: &Experiment, axes: &[String], items: Labelled<f64>, label
     }
 }
 
+/// The share of the runs whose error is below each value, pooled over the axis `plot.x`. A failed run is never below any.
+fn quantiles(experiment: &Experiment, cells: &[&[Outcome]]) -> Curves {
+    let pooled = experiment.axes.iter().position(|axis| Some(axis) == experiment.plot.x.as_ref());
+    let items = experiment.cells.iter().zip(cells).map(|(cell, runs)| (cell.labels.clone(), *runs)).collect();
+    let line = |(labels, cells): &(Vec<String>, Vec<(String, &[Outcome])>)| {
+        let runs = || cells.iter().flat_map(|(_, runs)| *runs);
+        let (mut errors, count): (Vec<f64>, _) = (runs().filter_map(|run| run.score.rmse_hz).collect(), runs().count());
+        errors.sort_by(f64::total_cmp);
+        let points = errors.into_iter().zip(1..).map(|(error, rank)| (error, f64::from(rank) / count as f64));
+        (
+            legend(experiment.axes.iter().filter(|axis| Some(*axis) != experiment.plot.x.as_ref()), labels),
+            points.collect(),
+        )
+    };
+    Curves {
+        title: experiment.title.clone(),
+        labels: ["a run's RMSE (Hz)", "share of the runs"].map(String::from),
+        logarithmic: [true, false],
+        ticks: Vec::new(),
+        lines: grouped(items, pooled).iter().map(line).collect(),
+    }
+}
+
 /// Draws what the runs allow, and returns the files' names.
 pub fn save(
     out: &Path,
@@ -159,6 +182,9 @@ pub fn save(
             },
         ));
     } else if detections.is_none() {
+        if experiment.plot.quantiles {
+            plots.push(("quantiles.png", quantiles(experiment, cells)));
+        }
         let items = scored()
             .map(|(cell, runs)| (cell.labels.clone(), mean(runs.iter().filter_map(|run| run.score.rmse_hz))))
             .collect();

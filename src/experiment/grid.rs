@@ -37,6 +37,9 @@ pub struct Plot {
     pub x: Option<String>,
     /// The false-alarm rate at which detectors are compared.
     pub false_alarm: Option<f64>,
+    /// Whether to draw the distribution of the runs' errors too.
+    #[serde(default)]
+    pub quantiles: bool,
 }
 
 /// One value of an axis: its label, and the keys that it sets.

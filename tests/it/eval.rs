@@ -11,7 +11,7 @@ fn evaluate(folder: &Folder, base: &str, method: &str) -> serde_json::Value {
 fn classical_methods_recover_a_clean_chirp() {
     let (folder, base) = (
         Folder::new(),
-        "data.scenario = 'chirp'\nscenario.noise = 1e-4\nmodel.band = [2, 15]\neval.mu = 0.06\nscore = { start = 0.3, stop = 2.9 }",
+        "data.scenario = 'chirp'\nscenario.noise = 1e-4\nmodel.band = [2, 15]\nscore = { start = 0.3, stop = 2.9 }",
     );
     let methods = [
         ("hilbert", 0.25),
@@ -106,6 +106,33 @@ fn no_filter_beats_the_bound_and_50_optimal_particles_match_1000() {
 }
 
 #[test]
+fn the_chirp_rate_is_estimated_no_better_than_its_bound() {
+    let folder = Folder::new();
+    let base = "data.scenario = 'tsakonas'\nscenario = { model = 'chirp', quantity = 'chirp-rate' }";
+    let errors =
+        pooled(&folder, base, 200, "{ label = 'crlb', eval.method = 'crlb' }, { label = 'sir', eval.method = 'sir' }");
+    assert!(errors[0] < 1e-4 && (0.9..1.5).contains(&(errors[1] / errors[0])), "{errors:?}");
+    folder.json("sweep e.toml --set plot.quantiles=true --out .");
+    assert!(folder.path("quantiles.png").exists());
+}
+
+#[test]
+fn the_baselines_are_as_good_as_in_zhaos_tables() {
+    let folder = Folder::new();
+    for (orders, method, published) in [("[1]", "hilbert", 0.637), ("[1]", "anf", 0.211), ("[1, 2, 3]", "fhc", 0.076)] {
+        let harmonics = orders.split(',').count();
+        let error = |seed| {
+            let data = format!("data = {{ scenario = 'chirp', seed = {seed} }}\nscenario.harmonics = {harmonics}");
+            let base = format!("{data}\nmodel = {{ band = [2, 15], orders = {orders} }}\neval.cutoff = 18");
+            number(&evaluate(&folder, &base, method)["rmse_hz"])
+        };
+        let mut errors: Vec<f64> = (0..9).map(error).collect();
+        errors.sort_by(f64::total_cmp);
+        assert!(errors[4] < 1.25 * published, "{method}: {errors:?}");
+    }
+}
+
+#[test]
 fn the_exact_filter_lies_between_the_bounds_on_draws_from_the_gp_sde_prior() {
     let (folder, base) = (Folder::new(), "data.scenario = 'gp-sde'\nscenario = { samples = 150, m0 = 3, b = 0.5 }");
     let values = "lambda = 0.1, b = 0.5, delta = 0.1, ell = 1, sigma = 1, m0 = 3, noise = 0.1";
@@ -115,8 +142,10 @@ fn the_exact_filter_lies_between_the_bounds_on_draws_from_the_gp_sde_prior() {
     );
     folder.json("fit base.toml --out .");
     let methods = "{ label = 'bound', eval.method = 'crlb', eval.draws = 100 }, { label = 'pf', eval.method = 'model-pf', eval.model = 'model.json', eval.particles = 300 }";
-    let errors = pooled(&folder, base, 100, methods);
-    assert!(errors[1] > 0.95 * errors[0] && errors[1] < 3.0 * errors[0], "{errors:?}");
+    let gaussian = "{ label = 'ekf', eval.method = 'ekf' }, { label = 'ghf', eval.method = 'ghf' }";
+    let errors = pooled(&folder, base, 100, &format!("{methods}, {gaussian}"));
+    assert!(errors[1..].iter().all(|error| (0.95..3.0).contains(&(error / errors[0]))), "{errors:?}");
+    assert_near(errors[3], errors[1], 0.2);
     let upper = evaluate(&folder, base, "mse-bound");
     assert!(
         upper["contracts"] == false

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::chirp_grid::{Chirp, best_fits};
 use super::harmonic_fit::Window;
 use super::{analytic, windows};
 use crate::Result;
@@ -16,6 +17,8 @@ use crate::eval::{Answer, Task};
 
 /// Chirp rates on each side of zero.
 const RATES: i32 = 6;
+/// Windows with about this many samples in all share the work of one grid.
+const SHARED_SAMPLES: usize = 1 << 16;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rule {
@@ -132,38 +135,47 @@ impl Batch<'_> {
         frequency
     }
 
-    /// The exact fit on the grid; then, for a chirp, on the rates at the grid's best peaks, and
-    /// refined along each axis in turn.
-    fn least_squares(&self, chirps: bool) -> f64 {
-        let (weights, grid) = (self.window.unweighted(), self.grid());
-        let scores: Vec<f64> = grid.iter().map(|f| self.fit(*f, 0.0, &weights)).collect();
-        let mut best = (grid[argmax(scores.iter().copied())], 0.0);
-        let spacing = 8.0 / (self.size() * self.window.values.len()) as f64;
-        if chirps {
-            let mut peaks: Vec<usize> = (0..grid.len()).collect();
-            peaks.sort_by(|a, b| scores[*b].total_cmp(&scores[*a]));
-            let pairs: Vec<(f64, f64)> = peaks
-                .iter()
-                .take(5)
-                .flat_map(|k| (-RATES..=RATES).map(|step| (grid[*k], spacing * f64::from(step))))
-                .collect();
-            best = pairs[argmax(pairs.iter().map(|(f, rate)| self.fit(*f, *rate, &weights)))];
-            best.0 = self.refined(best.0, |f| self.fit(f, best.1, &weights));
-            best.1 = refine(best.1, spacing, |rate| self.fit(best.0, rate, &weights));
-        }
-        self.refined(best.0, |f| self.fit(f, best.1, &weights))
+    /// The step between the grid's chirp rates.
+    fn rate_spacing(&self) -> f64 {
+        8.0 / (self.size() * self.window.values.len()) as f64
     }
 
-    fn estimate(&self, rule: Rule) -> f64 {
+    /// Every frequency of the grid, with every chirp rate if the tone `chirps`.
+    fn chirp_grid(&self, chirps: bool) -> impl Iterator<Item = Chirp> {
+        let (most, spacing) = (if chirps { RATES } else { 0 }, self.rate_spacing());
+        let at = move |frequency| (-most..=most).map(move |step| Chirp { frequency, rate: spacing * f64::from(step) });
+        self.grid().into_iter().flat_map(at)
+    }
+
+    /// The exact fit near a point of that grid, refined along each axis in turn.
+    fn least_squares(&self, Chirp { mut frequency, mut rate }: Chirp, chirps: bool) -> f64 {
         let weights = self.window.unweighted();
-        match rule {
-            Rule::Periodogram => self.refined(self.peak(&weights), |f| self.fit(f, 0.0, &weights)),
-            Rule::Discrete => self.peak(&weights),
-            Rule::Subharmonic => self.subharmonic(),
-            Rule::Katkovnik { .. } => self.refined(self.best(|f| self.katkovnik(f)), |f| self.katkovnik(f)),
-            Rule::StudentEm => self.student_em(),
-            Rule::LeastSquares { chirps } => self.least_squares(chirps),
+        if chirps {
+            frequency = self.refined(frequency, |f| self.fit(f, rate, &weights));
+            rate = refine(rate, self.rate_spacing(), |rate| self.fit(frequency, rate, &weights));
         }
+        self.refined(frequency, |f| self.fit(f, rate, &weights))
+    }
+
+    /// The frequency in each of `windows`, which are like this one.
+    fn estimates(&self, windows: &[Window], rule: Rule) -> Vec<f64> {
+        let weights = self.window.unweighted();
+        let starts = match rule {
+            Rule::LeastSquares { chirps } => best_fits(windows, self.chirp_grid(chirps)),
+            _ => vec![Chirp::default(); windows.len()],
+        };
+        let estimate = |(window, start): (&Window, Chirp)| {
+            let own = Batch { window: *window, ..*self };
+            match rule {
+                Rule::Periodogram => own.refined(own.peak(&weights), |f| own.fit(f, 0.0, &weights)),
+                Rule::Discrete => own.peak(&weights),
+                Rule::Subharmonic => own.subharmonic(),
+                Rule::Katkovnik { .. } => own.refined(own.best(|f| own.katkovnik(f)), |f| own.katkovnik(f)),
+                Rule::StudentEm => own.student_em(),
+                Rule::LeastSquares { chirps } => own.least_squares(start, chirps),
+            }
+        };
+        windows.par_iter().zip(starts).map(estimate).collect()
     }
 }
 
@@ -182,18 +194,25 @@ pub fn run(task: &Task, rule: Rule) -> Result<Answer> {
         .noise
         .unwrap_or(if let Prior::Walk { noise, .. } = task.prior { *noise } else { roughness })
         .max(1e-12 * series.power() + 1e-300);
-    let estimate = |first: &usize, band: [f64; 2]| {
-        let values = &series.values[*first..first + length];
-        let values = if makes_complex { &analytic(values)[..] } else { values };
-        let window = Window { values, complex: series.complex || makes_complex, orders: &orders };
-        Batch { window, band: band.map(|edge| edge * step), nu: options.nu.unwrap_or(3.0), noise }.estimate(rule) / step
+    let estimates = |firsts: &[usize], band: [f64; 2]| -> Vec<f64> {
+        let own = firsts.iter().map(|first| &series.values[*first..first + length]);
+        let values: Vec<Vec<Complex>> =
+            own.map(|own| if makes_complex { analytic(own) } else { own.to_vec() }).collect();
+        let complex = series.complex || makes_complex;
+        let windows: Vec<Window> = values.iter().map(|values| Window { values, complex, orders: &orders }).collect();
+        let batch =
+            Batch { window: windows[0], band: band.map(|edge| edge * step), nu: options.nu.unwrap_or(3.0), noise };
+        batch.estimates(&windows, rule).into_iter().map(|frequency| frequency / step).collect()
     };
     let [low, high] = task.band();
     let values = match options.max_step {
-        None => firsts.par_iter().map(|first| estimate(first, [low, high])).collect(),
+        None => firsts
+            .par_chunks(SHARED_SAMPLES.div_ceil(length))
+            .flat_map(|firsts| estimates(firsts, [low, high]))
+            .collect(),
         Some(most) => {
-            let near_the_last = |band: &mut [f64; 2], first| {
-                let frequency = estimate(first, *band);
+            let near_the_last = |band: &mut [f64; 2], first: &usize| {
+                let frequency = estimates(&[*first], *band)[0];
                 *band = [frequency - most, frequency + most].map(|edge| edge.clamp(low, high));
                 Some(frequency)
             };

@@ -6,7 +6,7 @@ use super::kalman::coordinate;
 use super::windows;
 use crate::data::statistics::median;
 use crate::dsp::spectrum::{Transform, bin_frequency};
-use crate::eval::kalman::{self, Matrix, Vector, diagonal};
+use crate::eval::kalman::{self, Matrix, Motion, Reading, Vector, diagonal};
 use crate::eval::scenario::{Draw, Prior};
 use crate::eval::{Answer, Meaning, Task, methods};
 use crate::{Error, Result};
@@ -32,14 +32,18 @@ pub fn source_frequency(task: &Task) -> Result<Answer> {
     let motion = |k: usize, x: &Vector| {
         let dt = heard[k][0] - heard[k.saturating_sub(1)][0];
         let transition = Matrix::from_row_slice(2, 2, &[1.0, dt, 0.0, 1.0]);
-        (
-            &transition * x,
-            transition,
-            Matrix::from_row_slice(2, 2, &[dt.powi(3) / 3.0, dt * dt / 2.0, dt * dt / 2.0, dt]) * agility,
-        )
+        Motion {
+            next: &transition * x,
+            jacobian: transition,
+            noise: Matrix::from_row_slice(2, 2, &[dt.powi(3) / 3.0, dt * dt / 2.0, dt * dt / 2.0, dt]) * agility,
+        }
     };
     let reading = |k: usize, x: &Vector| {
-        vec![(heard[k][2] - heard[k][1] * x[0], Vector::from(vec![heard[k][1], 0.0]), heard[k][3])]
+        vec![Reading {
+            residual: heard[k][2] - heard[k][1] * x[0],
+            gradient: Vector::from(vec![heard[k][1], 0.0]),
+            noise: heard[k][3],
+        }]
     };
     let steps =
         kalman::filter((Vector::from(vec![level, 0.0]), diagonal(&[level * level; 2])), heard.len(), motion, reading).1;

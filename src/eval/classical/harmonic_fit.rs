@@ -7,6 +7,7 @@ use crate::dsp::order::Order;
 use crate::eval::kalman::{Matrix, Vector};
 
 /// A window of samples. Frequencies are in cycles a sample, about its middle.
+#[derive(Clone, Copy)]
 pub struct Window<'a> {
     pub values: &'a [Complex],
     pub complex: bool,

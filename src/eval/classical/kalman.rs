@@ -6,10 +6,11 @@ use super::batches::{self, Rule};
 use crate::config::settings::Kind;
 use crate::dsp::Complex;
 use crate::dsp::floor::Floor;
-use crate::eval::kalman::{self, Matrix, Vector, diagonal};
+use crate::eval::kalman::{self, Matrix, Motion, Reading, Vector, diagonal};
 use crate::eval::scenario::{Prior, Tsakonas};
 use crate::eval::search::minimise;
 use crate::eval::{Answer, Options, Task};
+use crate::model::link::Link;
 use crate::model::parameter::Given;
 use crate::{Error, Result, Status};
 
@@ -32,19 +33,32 @@ pub fn tsakonas(task: &Task) -> Result<Answer> {
         return Err(Error::setting("eval.method", "needs the tsakonas scenario"));
     };
     let samples = task.series().values;
-    let motion = |_, x: &Vector| (x * model.decay, Matrix::identity(4, 4) * model.decay, diagonal(&model.variances()));
+    let motion = |_, x: &Vector| Motion {
+        next: x * model.decay,
+        jacobian: Matrix::identity(4, 4) * model.decay,
+        noise: diagonal(&model.variances()),
+    };
     let readings = |k: usize, x: &Vector| {
         let time = (k + 1) as f64;
         let turn = Complex::cis(Tsakonas::phase(x.as_slice(), time));
         let value = Complex::new(x[2], x[3]) * turn;
         let slopes = [Complex::I * value * time * time, Complex::I * value * time, turn, Complex::I * turn];
         [|z: Complex| z.re, |z: Complex| z.im]
-            .map(|part| (part(samples[k] - value), Vector::from(slopes.map(part).to_vec()), model.noise))
-            .to_vec()
+            .map(|part| Reading {
+                residual: part(samples[k] - value),
+                gradient: Vector::from(slopes.map(part).to_vec()),
+                noise: model.noise,
+            })
+            .into()
     };
     let (nll, steps) = kalman::filter(model.first(), samples.len(), motion, readings);
-    Ok(coordinate(task.recording.times().collect(), steps.iter().map(|step| &step.filtered), 1, TAU.recip())
-        .with("nll", nll))
+    Ok(coordinate(
+        task.recording.times().collect(),
+        steps.iter().map(|step| &step.filtered),
+        model.scored(),
+        TAU.recip(),
+    )
+    .with("nll", nll))
 }
 
 /// La Scala's model: the GP-SDE model whose phasors neither decay nor diffuse.
@@ -63,6 +77,8 @@ pub fn la_scala(task: &Task) -> Result<Answer> {
 
 /// The Kalman pitch tracker (Shi et al., 2017): an extended filter and smoother on the frequency,
 /// one phase and the amplitudes, which take random walks whose variances maximise the likelihood.
+///
+/// The frequency is the softplus of its state. Otherwise a fade lets it cross to its mirror image below 0.
 pub fn pitch_tracker(task: &Task) -> Result<Answer> {
     let (series, orders, step) = (task.series(), task.orders(), task.step());
     let (n, power) = (2 + orders.len(), 2.0 * series.power() / orders.len() as f64);
@@ -73,11 +89,17 @@ pub fn pitch_tracker(task: &Task) -> Result<Answer> {
     let noise = task.options.noise.unwrap_or(Floor::of(&series).mean().max(1e-6 * power));
     let cell = 1.0 / (step * opening.len() as f64);
     let run = |logs: &Vec<f64>| {
-        let first = Vector::from_fn(n, |k, _| [frequency, logs[2], power.sqrt()][k.min(2)]);
+        let first = Vector::from_fn(n, |k, _| {
+            [Link::Softplus.inverse(frequency.max(0.1 * cell)), logs[2], power.sqrt()][k.min(2)]
+        });
         let spread = |variances: [f64; 3]| Matrix::from_diagonal(&Vector::from_fn(n, |k, _| variances[k.min(2)]));
-        let (mut transition, kicks) =
-            (Matrix::identity(n, n), spread([cell * cell * 1e-3 * logs[0].exp(), 0.0, power * 1e-5 * logs[1].exp()]));
-        transition[(1, 0)] = TAU * step;
+        let kicks = spread([cell * cell * 1e-3 * logs[0].exp(), 0.0, power * 1e-5 * logs[1].exp()]);
+        let motion = |_, x: &Vector| {
+            let (mut next, mut jacobian) = (x.clone(), Matrix::identity(n, n));
+            next[1] += TAU * step * Link::Softplus.frequency(x[0]);
+            jacobian[(1, 0)] = TAU * step / (1.0 + (-x[0]).exp());
+            Motion { next, jacobian, noise: kicks.clone() }
+        };
         let reading = |k: usize, x: &Vector| {
             let (mut value, mut gradient) = (0.0, Vector::zeros(n));
             for (j, order) in orders.iter().map(|order| f64::from(*order)).enumerate() {
@@ -85,17 +107,15 @@ pub fn pitch_tracker(task: &Task) -> Result<Answer> {
                 (value, gradient[1], gradient[2 + j]) =
                     (value + x[2 + j] * sin, gradient[1] + x[2 + j] * order * cos, sin);
             }
-            vec![(task.recording.samples[k] - value, gradient, noise)]
+            vec![Reading { residual: task.recording.samples[k] - value, gradient, noise }]
         };
-        kalman::filter(
-            (first, spread([0.01 * cell * cell, 0.1, 0.3 * power])),
-            series.len(),
-            |_, x| (&transition * x, transition.clone(), kicks.clone()),
-            reading,
-        )
+        kalman::filter((first, spread([0.01 * cell * cell, 0.1, 0.3 * power])), series.len(), motion, reading)
     };
     let starts: Vec<Vec<f64>> = (0..8).map(|eighth| vec![0.0, 0.0, TAU * f64::from(eighth) / 8.0]).collect();
     let start = &starts[crate::data::statistics::argmax(starts.iter().map(|start| -run(start).0))];
     let (nll, steps) = run(&minimise(start, 40, |logs| run(logs).0));
-    Ok(coordinate(series.times(), kalman::smooth(&steps).iter(), 0, 1.0).with("nll", nll))
+    let hertz =
+        |(mean, covariance): &(Vector, Matrix)| Link::Softplus.moments(mean[0], covariance[(0, 0)].max(0.0).sqrt());
+    let (values, sds) = kalman::smooth(&steps).iter().map(hertz).unzip();
+    Ok(Answer { sds, ..Answer::curve(series.times(), values) }.with("nll", nll))
 }

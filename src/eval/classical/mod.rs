@@ -1,10 +1,12 @@
 //! The classical estimators that the papers compare with.
 
 pub mod batches;
+mod chirp_grid;
 pub mod doppler;
 mod harmonic_fit;
 pub mod kalman;
 pub mod phase;
+pub mod prior_filters;
 
 use super::Task;
 use crate::Result;

@@ -10,13 +10,39 @@ use crate::dsp::spectrum::{Transform, bin_frequency};
 use crate::eval::kalman::{Matrix, Vector};
 use crate::eval::{Answer, Task};
 
-/// The samples after an eighth-order Butterworth low-pass, run both ways, if there is a cutoff or a band.
-fn low_passed(task: &Task) -> Vec<Complex> {
-    let mut series = task.series();
-    if let Some(cutoff) = task.options.cutoff.or(task.settings.model.band.map(|[low, high]| 1.2 * high.max(-low))) {
-        series.filter(|hertz| 1.0 / (1.0 + (hertz / cutoff).powi(16)));
+/// One pass of an eighth-order Butterworth low-pass, as four second-order sections, from rest at the first value.
+fn butterworth(values: &mut [Complex], cycles_a_sample: f64) {
+    let (warped, level) = ((PI * cycles_a_sample).tan(), values[0]);
+    for section in 0..4 {
+        let damping = 2.0 * warped * (PI * f64::from(2 * section + 1) / 16.0).sin();
+        let (square, mut memory) = (warped * warped, [Complex::ZERO; 2]);
+        let [gain, first, second] =
+            [square, 2.0 * (square - 1.0), 1.0 - damping + square].map(|term| term / (1.0 + damping + square));
+        for value in values.iter_mut() {
+            let input = (*value - level) * gain;
+            let output = input + memory[0];
+            memory = [input * 2.0 - output * first + memory[1], input - output * second];
+            *value = output + level;
+        }
     }
-    series.values
+}
+
+/// The samples after that low-pass, run both ways, if there is a cutoff or a band.
+///
+/// Each end is padded with a few samples turned about it, as in SciPy's `sosfiltfilt`, which the paper used.
+fn low_passed(task: &Task) -> Vec<Complex> {
+    let values = task.series().values;
+    let cutoff = task.options.cutoff.or(task.settings.model.band.map(|[low, high]| 1.2 * high.max(-low)));
+    let Some(cutoff) = cutoff.map(|hertz| hertz * task.step()).filter(|cutoff| *cutoff < 0.5) else { return values };
+    let (last, padding) = (values.len() - 1, 27.min(values.len() - 1));
+    let before = (1..=padding).rev().map(|k| values[0] * 2.0 - values[k]);
+    let after = (1..=padding).map(|k| values[last] * 2.0 - values[last - k]);
+    let mut padded: Vec<Complex> = before.chain(values.iter().copied()).chain(after).collect();
+    for _ in 0..2 {
+        butterworth(&mut padded, cutoff);
+        padded.reverse();
+    }
+    padded[padding..][..values.len()].to_vec()
 }
 
 fn complex(task: &Task, values: Vec<Complex>) -> Vec<Complex> {
@@ -120,6 +146,8 @@ pub fn polynomial(task: &Task) -> Result<Answer> {
 }
 
 /// Niedźwiecki and Meller's pilot filter on the analytic signal, with the gains μ, μ²/2 and μ³/8.
+///
+/// The last two correct a frequency in cycles, not radians, as behind Zhao et al.'s table.
 pub fn adaptive_notch(task: &Task) -> Result<Answer> {
     let (values, mu) = (complex(task, task.series().values), task.options.mu.unwrap_or(0.015));
     let (length, [low, high]) = (((4.0 / mu) as usize).min(values.len()).min(1 << 16), task.band());
@@ -135,9 +163,20 @@ pub fn adaptive_notch(task: &Task) -> Result<Answer> {
         let predicted = tone * Complex::cis(speed + rate);
         let lead = ((y - predicted) * predicted.conj()).im / (predicted.norm_sqr() + 1e-300);
         tone = predicted + (y - predicted) * mu;
-        speed += rate + 0.5 * mu * mu * lead;
-        rate += mu.powi(3) / 8.0 * lead;
+        speed += rate + TAU * 0.5 * mu * mu * lead;
+        rate += TAU * mu.powi(3) / 8.0 * lead;
         speed / (TAU * task.step())
     };
     Ok(Answer::curve(task.recording.times().collect(), values.iter().map(follow).collect()))
+}
+
+#[cfg(test)]
+#[test]
+fn the_low_pass_has_butterworths_gain() {
+    for frequency in [0.01, 0.05, 0.07] {
+        let mut values: Vec<Complex> = (0..3000).map(|k| Complex::cis(TAU * frequency * f64::from(k))).collect();
+        butterworth(&mut values, 0.05);
+        let ratio = (PI * frequency).tan() / (PI * 0.05).tan();
+        assert!((values[2999].norm_sqr() * (1.0 + ratio.powi(16)) - 1.0).abs() < 1e-6);
+    }
 }

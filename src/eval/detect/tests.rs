@@ -33,16 +33,47 @@ fn liu(options: &str, seed: u64) -> Draw {
     simulate("liu", &options.parse().unwrap(), seed).unwrap()
 }
 
+/// The variance of the amplitude's posterior given a path, for 200 samples of Liu's scenario: their σ²q.
+const AMPLITUDE_VARIANCE: f64 = 20.0 / (200.0 + 20.0 / 100.0);
+
+/// A steady tone's likelihood ratio at 8000 frequencies, with the amplitude integrated out: Liu's W_f.
+fn steady_ratios(draw: &Draw) -> Vec<f64> {
+    let values = Series::from(&draw.recording).values;
+    let ratio = |f: f64| {
+        let sum: Complex = values.iter().zip(0..).map(|(y, k)| y * Complex::cis(-TAU * f * f64::from(k))).sum();
+        (sum.norm_sqr() * AMPLITUDE_VARIANCE / 400.0).exp() * AMPLITUDE_VARIANCE / 100.0
+    };
+    (0..8000).map(|k| ratio(f64::from(k) / 8000.0)).collect()
+}
+
+/// Liu's (29a) and (29b) multiply W_f by the amplitude's density, which the proposal should have cancelled.
+#[test]
+fn the_printed_acceptance_ratios_miss_the_bayes_factor() {
+    let ratios = steady_ratios(&liu("gamma = 0\nsamples = 200\nsnr = 0.2", 1));
+    let log_odds = |amplitude_density: f64| {
+        let (mut random, mut tone, mut with_tone, steps) = (Random::new(1, 0), None::<f64>, 0.0, 4_000_000);
+        for _ in 0..steps {
+            let proposed = ratios[(random.uniform() * 8000.0) as usize] * amplitude_density;
+            tone = match tone {
+                None => (random.uniform() < proposed).then_some(proposed),
+                Some(ratio) => (random.uniform() >= ratio.recip()).then_some(ratio),
+            };
+            with_tone += f64::from(tone.is_some());
+        }
+        (with_tone / (f64::from(steps) - with_tone)).ln()
+    };
+    // The paper's chain takes the likeliest amplitude (its footnote 4), where the density is this.
+    let (exact, density) = (mean(ratios.iter().copied()).ln(), 2.0 / (TAU * AMPLITUDE_VARIANCE));
+    let [without, printed] = [1.0, density].map(log_odds);
+    assert!((without - exact).abs() < 0.1, "{without} against {exact}");
+    assert!(printed - exact > 1.0 && (printed - exact - density.ln()).abs() < 0.1, "{printed} against {exact}");
+}
+
 #[test]
 fn without_wander_the_bayes_factor_is_an_integral_over_the_periodogram() {
     for options in ["gamma = 0\nsamples = 200\nsnr = 0.3", "gamma = 0\nsamples = 200\npresent = false"] {
         let draw = liu(options, 1);
-        let values = Series::from(&draw.recording).values;
-        let ratio = |f: f64| {
-            let sum: Complex = values.iter().zip(0..).map(|(y, k)| y * Complex::cis(-TAU * f * f64::from(k))).sum();
-            (sum.norm_sqr() / (20.0 * (200.0 + 0.2))).exp() * 20.0 / (20.0 + 200.0 * 100.0)
-        };
-        let exact = mean((0..8000).map(|k| ratio(f64::from(k) / 8000.0))).ln();
+        let exact = mean(steady_ratios(&draw)).ln();
         for (method, tolerance) in [("direct", 0.05), ("mcmc", 0.1), ("sequential", 0.2)] {
             let ours = factor(&draw, &format!("method = '{method}'"));
             assert!((ours - exact).abs() < tolerance, "{method}: {ours} against {exact}");

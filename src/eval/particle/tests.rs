@@ -6,7 +6,7 @@ use super::phasors::{Frequency, Phasors};
 use super::tsakonas::{Filter, Proposal, mean_overlap};
 use super::*;
 use crate::dsp::series::Series;
-use crate::eval::kalman::{self, Matrix, Vector, diagonal};
+use crate::eval::kalman::{self, Matrix, Motion, Reading, Vector, diagonal};
 use crate::eval::scenario::{Prior, simulate};
 
 fn nll(answer: &Answer) -> f64 {
@@ -30,11 +30,15 @@ fn every_filter_converges_to_the_kalman_filter_on_a_linear_case() {
         simulate("tsakonas", &"frequency_variance = 0\namplitude_variance = 0.02\nsamples = 40".parse().unwrap(), 1)
             .unwrap();
     let (Prior::Tsakonas(model), samples) = (&draw.prior, Series::from(&draw.recording).values) else { unreachable!() };
-    let motion = |_, x: &Vector| (x * 0.999, Matrix::identity(2, 2) * 0.999, diagonal(&[0.02; 2]));
+    let motion = |_, x: &Vector| Motion {
+        next: x * 0.999,
+        jacobian: Matrix::identity(2, 2) * 0.999,
+        noise: diagonal(&[0.02; 2]),
+    };
     let readings = |k: usize, x: &Vector| {
         vec![
-            (samples[k].re - x[0], Vector::from(vec![1.0, 0.0]), 0.1),
-            (samples[k].im - x[1], Vector::from(vec![0.0, 1.0]), 0.1),
+            Reading { residual: samples[k].re - x[0], gradient: Vector::from(vec![1.0, 0.0]), noise: 0.1 },
+            Reading { residual: samples[k].im - x[1], gradient: Vector::from(vec![0.0, 1.0]), noise: 0.1 },
         ]
     };
     let exact = kalman::filter((Vector::from(vec![1.0; 2]), Matrix::zeros(2, 2)), 40, motion, readings).0;
@@ -69,9 +73,9 @@ fn with_a_known_frequency_the_rbpf_is_the_kalman_filter() {
     let series = Series::from(&simulate("wander", &"samples = 60\nq = 0".parse().unwrap(), 1).unwrap().recording);
     let (sin, cos) = (TAU * 0.08).sin_cos();
     let turn = Matrix::from_row_slice(2, 2, &[cos, -sin, sin, cos]);
-    let motion = |_, x: &Vector| (&turn * x, turn.clone(), diagonal(&[0.04 * 0.01; 2]));
+    let motion = |_, x: &Vector| Motion { next: &turn * x, jacobian: turn.clone(), noise: diagonal(&[0.04 * 0.01; 2]) };
     let exact = kalman::filter((Vector::zeros(2), diagonal(&[0.5; 2])), 60, motion, |k, x| {
-        vec![(series.values[k].re - x[0], Vector::from(vec![1.0, 0.0]), 0.01)]
+        vec![Reading { residual: series.values[k].re - x[0], gradient: Vector::from(vec![1.0, 0.0]), noise: 0.01 }]
     })
     .0;
     let frequency = Frequency::Walk { q: 0.0, band: [8.0, 8.0 + 1e-12], gain: 0.0, restart: 0.0, m0: None };

@@ -31,6 +31,14 @@ pub struct Particle {
     variance: f64,
 }
 
+struct Predicted {
+    state: [f64; 4],
+    /// Of its amplitude.
+    variance: f64,
+    /// The variance of the sample about it.
+    spread: f64,
+}
+
 pub struct Filter<'a> {
     pub model: &'a Tsakonas,
     pub samples: Vec<Complex>,
@@ -57,10 +65,13 @@ fn log_density(residual: Complex, variance: f64) -> f64 {
 }
 
 impl Filter<'_> {
-    /// The predicted state, and the variances of its amplitude and of the sample about it.
-    fn predicted(&self, particle: &Particle) -> ([f64; 4], f64, f64) {
-        let amplitude = self.model.decay.powi(2) * particle.variance + 2.0 * self.model.variances()[2];
-        (particle.state.map(|x| self.model.decay * x), amplitude, amplitude + 2.0 * self.model.noise)
+    fn predicted(&self, particle: &Particle) -> Predicted {
+        let variance = self.model.decay.powi(2) * particle.variance + 2.0 * self.model.variances()[2];
+        Predicted {
+            state: particle.state.map(|x| self.model.decay * x),
+            variance,
+            spread: variance + 2.0 * self.model.noise,
+        }
     }
 
     fn residual(&self, k: usize, state: &[f64; 4]) -> Complex {
@@ -96,7 +107,7 @@ impl Particles for Filter<'_> {
     }
 
     fn look_ahead(&self, k: usize, particle: &Particle) -> f64 {
-        let ((state, _, spread), time) = (self.predicted(particle), (k + 1) as f64);
+        let (Predicted { state, spread, .. }, time) = (self.predicted(particle), (k + 1) as f64);
         let amplitude = Complex::new(state[2], state[3]);
         let wander = (self.model.variances()[0] * time * time + self.model.variances()[1]) * time * time;
         match self.proposal {
@@ -111,7 +122,7 @@ impl Particles for Filter<'_> {
     }
 
     fn advance(&self, k: usize, particle: &mut Particle, guess: f64, random: &mut Random) -> f64 {
-        let (predicted, variance, spread) = self.predicted(particle);
+        let Predicted { state: predicted, variance, spread } = self.predicted(particle);
         if !matches!(self.proposal, Proposal::Optimal | Proposal::RaoBlackwellised) {
             particle.state = self.disturbed(predicted, 4, random);
             return log_density(self.residual(k, &particle.state), 2.0 * self.model.noise);
@@ -146,7 +157,7 @@ impl Particles for Filter<'_> {
     }
 
     fn frequency(&self, particle: &Particle) -> f64 {
-        particle.state[1] / TAU
+        particle.state[self.model.scored()] / TAU
     }
 }
 

@@ -1,5 +1,6 @@
 //! Simulated signals with their truths.
 
+mod calls;
 mod chirp;
 mod doppler;
 mod gearbox;
@@ -14,7 +15,7 @@ mod wheel;
 use serde::de::DeserializeOwned;
 
 pub use doppler::Geometry;
-pub use gp_sde::GpSdeDraws;
+pub use gp_sde::{GpSdeDraws, Steps};
 pub use tsakonas::Tsakonas;
 
 use super::random::Random;
@@ -92,7 +93,7 @@ fn draw<S: Scenario>(options: &toml::Table, random: &mut Random) -> Result<Draw>
 
 type Drawer = fn(&toml::Table, &mut Random) -> Result<Draw>;
 
-const SCENARIOS: [(&str, Drawer); 10] = [
+const SCENARIOS: [(&str, Drawer); 11] = [
     ("chirp", draw::<chirp::Chirp>),
     ("gp-sde", draw::<GpSdeDraws>),
     ("inspiral", draw::<inspiral::Inspiral>),
@@ -101,6 +102,7 @@ const SCENARIOS: [(&str, Drawer); 10] = [
     ("doppler", draw::<doppler::PassBy>),
     ("wheel", draw::<wheel::Wheel>),
     ("gearbox", draw::<gearbox::Gearbox>),
+    ("calls", draw::<calls::Calls>),
     ("tsakonas", draw::<Tsakonas>),
     ("liu", draw::<liu::Liu>),
 ];

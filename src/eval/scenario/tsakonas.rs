@@ -30,6 +30,14 @@ enum Knowledge {
     Vague,
 }
 
+/// What the truth and the estimates are of.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Quantity {
+    ChirpRate,
+    Frequency,
+}
+
 /// Variances are of one real coordinate, in radians and samples, as in the paper.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -37,6 +45,7 @@ pub struct Tsakonas {
     pub samples: usize,
     model: Shape,
     prior: Knowledge,
+    quantity: Quantity,
     pub decay: f64,
     rate_variance: f64,
     frequency_variance: f64,
@@ -50,6 +59,7 @@ impl Default for Tsakonas {
             samples: 100,
             model: Shape::Harmonic,
             prior: Knowledge::Exact,
+            quantity: Quantity::Frequency,
             decay: 0.999,
             rate_variance: 1e-10,
             frequency_variance: 1e-4,
@@ -60,6 +70,15 @@ impl Default for Tsakonas {
 }
 
 impl Tsakonas {
+    /// The place in the state of the quantity that is estimated.
+    pub fn scored(&self) -> usize {
+        self.quantity as usize
+    }
+
+    pub fn scores_frequency(&self) -> bool {
+        self.quantity == Quantity::Frequency
+    }
+
     /// The process noise of the state: r, ω and A's two parts.
     pub fn variances(&self) -> [f64; 4] {
         [
@@ -109,7 +128,7 @@ impl Scenario for Tsakonas {
                 .for_each(|(x, variance)| *x = self.decay * *x + variance.sqrt() * random.normal());
             let y = Complex::new(state[2], state[3]) * Complex::cis(Self::phase(&state, k as f64))
                 + random.complex(2.0 * self.noise);
-            (y.re, (y.im, state[1] / TAU))
+            (y.re, (y.im, state[self.scored()] / TAU))
         };
         let (samples, (quadrature, truth)) = (1..=self.samples).map(sample).unzip();
         let recording =

@@ -1,4 +1,4 @@
-//! A tone whose frequency takes a random walk (Lindfors, §4.4), with optional outliers, a jump and
+//! A tone whose frequency takes a random walk (Lindfors, §4.3), with optional outliers, a jump and
 //! an accelerometer.
 
 use std::f64::consts::TAU;
