@@ -13,6 +13,7 @@ mod input;
 mod layout;
 mod long;
 mod machines;
+mod manual;
 mod mutations;
 mod rbpmf;
 mod readers;

@@ -1,0 +1,94 @@
+//! The commands of the README and the how-tos run as they stand, and give what the text says.
+
+use crate::common::*;
+
+fn text(page: &str) -> String {
+    std::fs::read_to_string(project(page)).unwrap()
+}
+
+/// The lines of a page's shell blocks, without their comments.
+fn commands(page: &str) -> Vec<String> {
+    let (text, command) = (text(page), |line: &str| line.split(" #").next().unwrap().trim().to_owned());
+    text.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines()).map(command).collect()
+}
+
+/// Runs the page in a new folder. What builds or installs cannot run inside a test, so .ci/run must have it.
+fn followed(page: &str) -> Folder {
+    let (folder, commands) = (Folder::new(), commands(page));
+    assert!(!commands.is_empty());
+    for command in commands {
+        match command.strip_prefix("chirpfit ") {
+            Some(arguments) => {
+                let output = folder.run(arguments);
+                assert!(output.status.success(), "{command}: {}", String::from_utf8_lossy(&output.stderr));
+            }
+            None => assert!(text(".ci/run").contains(&command), "nothing runs `{command}`"),
+        }
+    }
+    folder
+}
+
+/// The median of a track's errors, as a share of the truth.
+fn error(folder: &Folder, track: &str, truth: &str) -> f64 {
+    let truth = folder.table(truth);
+    let sounding = truth.column("frequency_hz").into_iter().filter(|hertz| *hertz != 0.0);
+    let mut errors: Vec<f64> =
+        folder.table(track).errors(&truth).iter().zip(sounding).map(|(error, hertz)| (error / hertz).abs()).collect();
+    errors.sort_by(f64::total_cmp);
+    errors[errors.len() / 2]
+}
+
+#[test]
+fn the_readme_runs() {
+    assert!(error(&followed("README.md"), "out/chirp/track.csv", "chirp.csv") < 0.02);
+}
+
+#[test]
+fn a_first_fit_follows_the_chirp() {
+    assert!(error(&followed("docs/how-to/first-fit.md"), "out/chirp/track.csv", "chirp.truth.csv") < 0.02);
+}
+
+#[test]
+fn the_orders_decide_which_multiple_is_tracked() {
+    let folder = followed("docs/how-to/band-and-orders.md");
+    assert_near(error(&folder, "firing/track.csv", "engine.truth.csv"), 1.0, 0.02);
+    assert!(error(&folder, "shaft/track.csv", "engine.truth.csv") < 0.005);
+}
+
+#[test]
+fn a_wrong_track_is_mended() {
+    let folder = followed("docs/how-to/wrong-track.md");
+    assert!(error(&folder, "wrong/track.csv", "gears.truth.csv") > 0.02);
+    assert!(error(&folder, "right/track.csv", "gears.truth.csv") < 0.001);
+}
+
+#[test]
+fn a_machine_is_tracked_without_its_tachometer() {
+    let folder = followed("docs/how-to/machine-speed.md");
+    assert!(
+        error(&folder, "speed/field.track.csv", "field.truth.csv") < 0.001 && folder.path("orders/map.png").exists()
+    );
+}
+
+#[test]
+fn a_batch_of_calls_is_measured() {
+    let folder = followed("docs/how-to/animal-calls.md");
+    assert!(error(&folder, "tracks/pass2.track.csv", "night/pass2.truth.csv") < 0.002);
+    assert_eq!(folder.read("tracks/pass2.events.txt").lines().count(), 1 + 4);
+    assert!(folder.table("tracks/quiet.track.csv").column("time_s").is_empty());
+}
+
+#[test]
+fn every_link_and_picture_of_the_manual_exists() {
+    let pages = ["", "configs/", "docs/", "docs/how-to/"]
+        .into_iter()
+        .flat_map(|folder| std::fs::read_dir(project(folder)).unwrap());
+    for page in pages.map(|entry| entry.unwrap().path()).filter(|path| path.extension().is_some_and(|own| own == "md"))
+    {
+        let text = std::fs::read_to_string(&page).unwrap();
+        let targets = text.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
+        for target in targets.filter(|target| !target.is_empty() && !target.contains("://")) {
+            assert!(page.with_file_name(target).exists(), "{}: {target}", page.display());
+        }
+    }
+}
