@@ -98,14 +98,32 @@ pub struct Band {
     pub weights: Vec<f64>,
 }
 
+/// Each phase, with e^(−i·phase). The turn from one to the next hardly changes, so most need no sine or cosine.
+fn turning(phases: impl Iterator<Item = f64>) -> Vec<(f64, Complex)> {
+    let (mut last, mut advance, mut turn, mut tick) = (0.0, 0.0, Complex::ONE, Complex::ONE);
+    let next = |(k, phase): (usize, f64)| {
+        let bend = phase - last - advance;
+        (advance, last) = (phase - last, phase);
+        // Starting afresh now and then keeps rounding errors from adding up.
+        if k % 64 == 0 || bend.abs() > 2e-3 {
+            (turn, tick) = (Complex::cis(-phase), Complex::cis(-advance));
+        } else {
+            let square = bend * bend;
+            tick *= Complex::new(1.0 - square * (0.5 - square / 24.0), bend * (square / 6.0 - 1.0));
+            turn *= tick;
+        }
+        (phase, turn)
+    };
+    phases.enumerate().map(next).collect()
+}
+
 /// The guide's phase with its bend averaged over each row's kernel, and each order's band. A harmonic
 /// `a·cos(jφ + ψ)`, or `a·e^(i(jφ + ψ))`, becomes `a·e^(i(j(φ − guide) + ψ))`.
 pub fn demodulate(series: &Series, guide: &Guide, orders: &[Order], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
     let (step, ends, before) =
         (series.clock.step(), series.span(), |time: f64| series.clock.before(time, series.len()));
     let [first, end] = extent(centres.iter().flat_map(|[centre, half]| [centre - half, centre + half])).map(before);
-    let turning: Vec<(f64, Complex)> =
-        guide.phases((first..end).map(|k| series.clock.time(k))).map(|phase| (phase, Complex::cis(-phase))).collect();
+    let turning = turning(guide.phases((first..end).map(|k| series.clock.time(k))));
     let (mut bands, mut phases) = (vec![Band::default(); orders.len()], Vec::new());
     let follows: Vec<bool> = (0..orders.len()).map(|k| k > 0 && orders[k].0 == orders[k - 1].0 + 1.0).collect();
     for [centre, half] in centres {
@@ -190,6 +208,22 @@ pub fn weigh(bands: &mut [Band], starts: &[bool]) {
             let variance = if noise[k] > 0.0 { noise[k] * (1.0 + 2.0 * OVERLAP) / *weight } else { 0.1 * loudness[k] };
             *weight =
                 Some(variance.max(least).max(shadow(k)).recip()).filter(|weight| weight.is_finite()).unwrap_or(0.0);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn turning_agrees_with_the_sine_and_cosine() {
+        // A gentle sweep with a leap in it, and one that bends too fast for the series.
+        for bend in [9e-4, 0.1] {
+            let phase = |k: i32| 0.3 * f64::from(k) + bend * f64::from(k * k) + f64::from(k > 500);
+            for (phase, turn) in turning((0..1000).map(phase)) {
+                assert!((turn - Complex::cis(-phase)).norm() < 1e-9, "{phase}");
+            }
         }
     }
 }

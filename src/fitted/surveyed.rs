@@ -42,6 +42,9 @@ pub struct Surveyed {
     /// The standard deviation of the logarithm of what multiplies the frequency's driving noise along the record.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub agility_spread: Option<f64>,
+    /// How many times further apart than usual the baseband rows of a long recording are smoothed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coarseness: Option<f64>,
     /// Other smoothnesses and forms that fit nearly as well, which the intervals are averaged over.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rivals: Vec<RivalModel>,
@@ -79,6 +82,8 @@ impl Surveyed {
             "model.agility_spread",
             "must be from 0.01 to 10",
         )?;
+        let is_coarseness = self.coarseness.is_none_or(|coarseness| (1.0..=16.0).contains(&coarseness));
+        require(is_coarseness, "model.coarseness", "must be from 1 to 16")?;
         let are_weights = self.rivals.len() <= 8 && self.rivals.iter().all(|rival| (0.0..=1.0).contains(&rival.weight));
         require(are_weights, "model.rivals", "must be at most 8, with weights from 0 to 1")?;
         check_windows(self.windows)

@@ -107,7 +107,10 @@ pub fn strongest(stretches: &[&Stretch], blocks: &[Vec<&Block>], turns: usize, m
     // If even the steadiest line wanders, it is the speed that is a little off, and all orders with it.
     let drift = if lines.iter().any(|(_, coherence)| *coherence > 0.6) { 0.0 } else { DRIFT };
     let half = |order: f64| (2.0 * order).round() / 2.0;
-    let ratios = lines.iter().filter(|(order, _)| *order < 8.5).map(|(order, _)| order / order.round());
+    let steadiest = lines.iter().fold(0.0, |most, (_, coherence)| coherence.max(most));
+    let is_steady = |line: &&(f64, f64)| line.1 > LEAST_STEADY * steadiest;
+    let low = lines.iter().filter(is_steady).filter(|(order, _)| *order < 8.5);
+    let ratios = low.map(|(order, _)| order / order.round());
     let scale = Some(median(ratios.filter(|ratio| (ratio - 1.0).abs() < 1.5 * DRIFT)))
         .filter(|scale| (scale - 1.0).abs() > 1e-3)
         .unwrap_or(1.0);
@@ -120,8 +123,7 @@ pub fn strongest(stretches: &[&Stretch], blocks: &[Vec<&Block>], turns: usize, m
         })
     };
     // What keeps its phase far worse than the best line is another source's, unless it is on a whole order.
-    let steadiest = lines.iter().fold(0.0, |most, (_, coherence)| coherence.max(most));
-    let is_own = |line: &&(f64, f64)| line.1 > LEAST_STEADY * steadiest || snapped(line).whole().is_some();
+    let is_own = |line: &&(f64, f64)| is_steady(line) || snapped(line).whole().is_some();
     let mut orders: Vec<Order> = lines.iter().filter(is_own).map(snapped).collect();
     orders.sort();
     orders.dedup();

@@ -211,11 +211,12 @@ impl<'a> Learner<'a> {
         self.pass_over(std::iter::once(0..self.views[0].levels.times.len()))
     }
 
-    /// One step of learning. A tone that is plain in a few blocks of a long recording is learned from those alone.
-    /// Once it is plain, it is no longer looked for far above where it was found.
+    /// One step of learning. A tone that is plain in each frame of a few blocks of a long recording is learned from
+    /// those alone; a fainter one needs every frame. Once it is sure, it is not looked for far above where it was found.
     pub fn rehearse(&mut self) {
         let (count, [blocks, length]) = (self.views[0].levels.times.len(), TUNING.rehearsed);
-        let is_plain = |candidate: &Candidate| candidate.evidence > TUNING.sure_evidence;
+        let is_sure = |candidate: &Candidate| candidate.evidence > TUNING.sure_evidence;
+        let is_plain = |candidate: &Candidate| is_sure(candidate) && candidate.support() > TUNING.plain_support;
         let (before, first) = (self.model.clone(), |block: usize| block * (count - length) / (blocks - 1));
         let sampled = (count > 2 * blocks * length)
             .then(|| self.pass_over((0..blocks).map(|block| first(block)..first(block) + length)));
@@ -223,7 +224,7 @@ impl<'a> Learner<'a> {
             self.model = before;
             self.pass()
         });
-        if is_plain(&candidate) {
+        if is_sure(&candidate) {
             self.narrow(&candidate.path);
         }
     }

@@ -18,7 +18,7 @@ pub const OFF: usize = 1;
 /// No state is taken to be less likely than this beside the best, which keeps single precision from underflowing.
 const LEAST: f32 = 1e-14;
 /// The most points of all frames that are held at once, and the frames that such stretches overlap by.
-const MOST_HELD: usize = 1 << 21;
+const MOST_HELD: usize = 1 << 20;
 const OVERLAP: usize = 24;
 
 pub fn first_moves() -> Moves {

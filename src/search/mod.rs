@@ -261,7 +261,9 @@ fn or_brief(field: &Field, found: Found) -> Found {
     let may_be = is_plain && field.samples.len() <= TUNING.brief_samples && found.evidence < TUNING.sure_evidence;
     let Some((path, evidence)) = may_be.then(|| brief::chirp(field)).flatten() else { return found };
     // A steady line gives way to a clear chirp, and so does a path whose frames hold too few cycles to be trusted.
-    let gives_way = found.path.is_steady() || found.path.cycles() < TUNING.ample_cycles;
+    // But a short record cannot show that the chirp is alone, and not just the loudest part of that path.
+    let is_alone = field.samples.len() as f64 * field.samples.step > TUNING.brief_alone * path.window;
+    let gives_way = found.path.is_steady() || (is_alone && found.path.cycles() < TUNING.ample_cycles);
     let needed = if !found.is_tone {
         0.0
     } else if gives_way {

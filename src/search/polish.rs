@@ -101,7 +101,9 @@ pub fn polished(field: &Field, lines: Lines, guide: &Path, order: Order) -> Opti
     let is_unbroken = pieces(&unbroken.path) <= 1 + pieces(&free.path) / TUNING.unbroken_pieces
         && ([stitched, &free.path].iter().any(|path| path.agreement(&unbroken.path, 1.0) > TUNING.unbroken_agreement)
             || !field.through.is_empty());
-    let odds = if is_unbroken { (share / TUNING.unbroken_share).max(0.0).powi(4) } else { 0.0 };
+    // One that is itself in pieces cannot be chosen, but a line under it is still cause for doubt.
+    let odds = (share / TUNING.unbroken_share).max(0.0).powi(4);
+    let odds = if is_unbroken { odds } else { TUNING.broken_odds * odds.min(1.0) };
     Some(if odds > 1.0 {
         let rival = Rival { odds: odds.recip(), ..Rival::new(&free, 1.0 + (own - others) / free.evidence) };
         (Candidate { evidence: free.evidence - (own - others), ..unbroken }, Some(rival))

@@ -189,6 +189,8 @@ pub struct Tuning {
     pub unbroken_agreement: f64,
     /// It is chosen if, where the two part, it has this share of the free path's evidence.
     pub unbroken_share: f64,
+    /// The most odds that it has if it is in pieces too, or is another tone.
+    pub broken_odds: f64,
 
     // A lone chirp of a few cycles
     /// It is looked for in up to this many samples.
@@ -201,6 +203,8 @@ pub struct Tuning {
     pub brief_share: f64,
     /// The least ratio of its highest frequency to its lowest.
     pub brief_sweep: f64,
+    /// The pairs of its cycles that a record must span to show that nothing like it sounds elsewhere.
+    pub brief_alone: f64,
 
     // Against a reference
     /// The error, as a share of the speed, at which a frame counts as half found.
@@ -310,11 +314,13 @@ pub const TUNING: Tuning = Tuning {
     unbroken_pieces: 3,
     unbroken_agreement: 0.4,
     unbroken_share: 0.3,
+    broken_odds: 0.3,
     brief_samples: 1 << 15,
     brief_tile: 14.0,
     brief_surest: 50.0,
     brief_share: 0.55,
     brief_sweep: 1.4,
+    brief_alone: 30.0,
     reference_tolerance: 0.005,
     reference_margin: 0.03,
     most_tries: 3,

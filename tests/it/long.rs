@@ -132,3 +132,22 @@ fn the_exports_hold_the_track_the_tone_and_the_rest() {
     assert_near(tone, 0.5 / 2f64.sqrt(), 0.02);
     assert_near(residual, 0.1, 0.05);
 }
+
+#[test]
+fn a_calm_tone_loses_nothing_on_coarser_rows() {
+    let (times, mut noise, folder) = (clock(120_000, 2000.0), noise(5), Folder::new());
+    let frequency = |time: f64| 400.0 + 30.0 * (0.5 * time).cos();
+    let samples = phases(&times, frequency).into_iter().map(|phase| phase.sin() + 0.3 * noise());
+    wav(folder.path("calm.wav"), 2000, samples);
+    let mut model = folder.json("fit calm.wav --band 300:500 --orders 1 --out coarse");
+    assert!(number(&model["model"]["coarseness"]) >= 2.0);
+    model["model"]["coarseness"] = serde_json::Value::Null;
+    folder.write("fine.json", model.to_string());
+    folder.json("track fine.json calm.wav --out fine");
+    let [coarse, fine] = ["coarse/track.csv", "fine/calm.track.csv"].map(|name| {
+        let track = folder.table(name);
+        let rows = track.column("time_s").into_iter().zip(track.column("frequency_hz"));
+        rms(&rows.map(|(time, hertz)| hertz - frequency(time)).collect::<Vec<_>>())
+    });
+    assert!(coarse < 0.02 && coarse < 1.2 * fine, "{coarse} against {fine}");
+}

@@ -19,7 +19,7 @@ fn followed(page: &str) -> Folder {
     for command in commands {
         match command.strip_prefix("chirpfit ") {
             Some(arguments) => {
-                let output = folder.run(arguments);
+                let output = folder.run(&arguments.replace('\'', ""));
                 assert!(output.status.success(), "{command}: {}", String::from_utf8_lossy(&output.stderr));
             }
             None => assert!(text(".ci/run").contains(&command), "nothing runs `{command}`"),
@@ -45,7 +45,12 @@ fn the_readme_runs() {
 
 #[test]
 fn a_first_fit_follows_the_chirp() {
-    assert!(error(&followed("docs/how-to/first-fit.md"), "out/chirp/track.csv", "chirp.truth.csv") < 0.02);
+    let folder = followed("docs/how-to/first-fit.md");
+    assert!(error(&folder, "out/chirp/track.csv", "chirp.truth.csv") < 0.02);
+    // Its loudest part looks like a lone chirp, and must not be taken for the whole.
+    assert!(
+        folder.table("out/chirp/track.csv").at("presence", &[0.6, 1.2, 2.5]).iter().all(|presence| *presence > 0.9)
+    );
 }
 
 #[test]
@@ -65,9 +70,9 @@ fn a_wrong_track_is_mended() {
 #[test]
 fn a_machine_is_tracked_without_its_tachometer() {
     let folder = followed("docs/how-to/machine-speed.md");
-    assert!(
-        error(&folder, "speed/field.track.csv", "field.truth.csv") < 0.001 && folder.path("orders/map.png").exists()
-    );
+    assert!(error(&folder, "speed/field.track.csv", "field.truth.csv") < 0.001);
+    // The fan passes near a whole order, and must not pull the shaft's orders off theirs.
+    assert!(folder.read("orders/orders.csv").contains("order_18,order_36") && folder.path("orders/map.png").exists());
 }
 
 #[test]

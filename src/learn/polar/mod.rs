@@ -150,6 +150,7 @@ fn choose(recording: &Recording, settings: &Settings, course: &Course) -> Result
         first_fit: BTreeMap::new(),
         nll_per_row: None,
         agility_spread: None,
+        coarseness: None,
         rivals: Vec::new(),
     };
     let segments = prepared.segments(&found, &preparation)?;
@@ -257,11 +258,17 @@ pub fn learn(recording: &Recording, settings: &Settings, course: &Course) -> Res
     let state = solver.evenest(state)?;
     let rivals = averaging::close_rivals(&state, &seen, solver.rows.len());
     let (state, optimum) = state.finish(&solver.rows, iterations)?;
-    let (nll_per_row, Choice { prepared, found, segments, preparation, surveyed }) =
-        (Some(state.nll / solver.rows.len() as f64), choice);
+    let (nll_per_row, coarseness) = (Some(state.nll / solver.rows.len() as f64), state.coarseness(&solver.rows));
+    let Choice { mut prepared, found, mut segments, preparation, surveyed } = choice;
+    // The start and the end of a call need the fine rows, however calm it is in between.
+    let coarseness = coarseness.filter(|_| found[0].path.duty() > POLAR.steady_duty);
+    if prepared.coarsen(&found, coarseness) {
+        segments = prepared.segments(&found, &preparation)?;
+    }
     let first_fit = first.parameters.into_iter().map(|p| (p.name, p.value)).collect();
     let structure = Structure::Polar(Surveyed {
         nll_per_row,
+        coarseness,
         model: state.model.clone(),
         agility_spread: Some(state.agility.spread),
         rivals,

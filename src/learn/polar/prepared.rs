@@ -31,6 +31,8 @@ pub struct Prepared {
     others: Vec<Series>,
     /// Where the recordings lie, if this is several laid end to end.
     pub spans: Vec<[f64; 2]>,
+    /// What multiplies the usual time between baseband rows.
+    coarseness: f64,
 }
 
 /// What a fit or a track is to do with a prepared recording.
@@ -83,7 +85,7 @@ impl Prepared {
             series.weigh_bursts(&floor);
         }
         let others = recording.others.iter().map(|other| Self::new(other, preparation, top).series).collect();
-        Self { series, unit, had_constant, floor, others, spans: Vec::new() }
+        Self { series, unit, had_constant, floor, others, spans: Vec::new(), coarseness: 1.0 }
     }
 
     /// The sensors that are not dead.
@@ -138,7 +140,13 @@ impl Prepared {
         } else {
             (2.0 / (step.recip() - 2.0 * reach(found)[1]).abs()).min(0.5 * window)
         };
-        (window / POLAR.rows_a_window).max(mirror).min(self.series.duration() / 24.0).max(2.0 * step)
+        (self.coarseness * window / POLAR.rows_a_window).max(mirror).min(self.series.duration() / 24.0).max(2.0 * step)
+    }
+
+    /// Takes on a model's `coarseness`, if this is too long to be learned from whole. Returns whether it did.
+    pub fn coarsen(&mut self, found: &[Found], coarseness: Option<f64>) -> bool {
+        let is_long = self.series.duration() > 1.25 * POLAR.most_learned * self.hop(found);
+        coarseness.filter(|_| is_long).inspect(|coarseness| self.coarseness = *coarseness).is_some()
     }
 
     /// The share of the power that lies along the segment's guides.

@@ -6,8 +6,9 @@ use ndarray::{Array2, s};
 use super::agility::Agility;
 use super::rows::Rows;
 use super::smoothing::Smoothing;
+use super::tuning::POLAR;
 use crate::Result;
-
+use crate::data::statistics::{extent, quantile};
 use crate::filter::polar::{About, Layout, Linearised, Misfit};
 use crate::learn::checks::Checks;
 use crate::model::parameter::{Parameter, values};
@@ -107,6 +108,16 @@ impl State {
             checks.add(&name, &innovations);
         }
         Ok(checks)
+    }
+
+    /// How many times further apart the baseband rows could be and still show all that this tone does, if twice or more.
+    pub fn coarseness(&self, rows: &Rows) -> Option<f64> {
+        let is_rate = |parameter: &&Parameter| ["kappa", "lambda"].iter().any(|name| parameter.name.starts_with(name));
+        let wander = rows.step * extent(self.parameters.iter().filter(is_rate).map(|parameter| parameter.value))[1];
+        let freedom = quantile(self.demand.column(0).iter().copied(), 0.99);
+        tracing::debug!(freedom, wander, "a row holds");
+        let most = (POLAR.freedom_a_row / freedom).min(POLAR.wander_a_row / wander).floor();
+        (rows.layout == Layout::Bands && most >= 2.0).then(|| most.min(POLAR.most_coarseness))
     }
 
     /// Whether what the path leaves of the rows is white, or next to nothing.

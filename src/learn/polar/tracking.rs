@@ -39,7 +39,7 @@ impl std::fmt::Debug for Searched {
 /// `None` if the noise is measured and no tone stands out of it.
 pub fn search(surveyed: &Surveyed, preparation: &Preparation, recording: &Recording) -> Result<Option<Searched>> {
     recording.check_gaps()?;
-    let prepared = Prepared::new(recording, preparation, surveyed.top());
+    let mut prepared = Prepared::new(recording, preparation, surveyed.top());
     let sought = |tone: usize| Sought {
         orders: Some(surveyed.model.tones[tone].orders.clone()),
         band: surveyed.bands[tone],
@@ -54,6 +54,7 @@ pub fn search(surveyed: &Surveyed, preparation: &Preparation, recording: &Record
         .search(&sought, preparation.whiten && !surveyed.assume_tone)
         .map_err(|error| error.in_file(&recording.name))?;
     let Some(found) = found else { return Ok(None) };
+    prepared.coarsen(&found, surveyed.coarseness);
     Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found, learned: None }))
 }
 

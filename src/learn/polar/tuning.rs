@@ -10,6 +10,14 @@ pub struct Tuning {
     pub guide_smoothing: f64,
     /// Baseband rows in a window of the search. A row's kernel is two rows long, and never under two cycles.
     pub rows_a_window: f64,
+    /// A long record of a calm tone has rows up to this many times further apart.
+    pub most_coarseness: f64,
+    /// Such a row holds at most this many of the track's degrees of freedom, even where the tone is quickest.
+    pub freedom_a_row: f64,
+    /// Within it, a harmonic's phase, or the logarithm of its amplitude, wanders by at most this variance.
+    pub wander_a_row: f64,
+    /// The tone must sound for this share of the time.
+    pub steady_duty: f64,
     /// The most cycles that a row is made a multiple of, to part orders that are close.
     pub most_locked: f64,
     /// The first path averages each band over this share of a window.
@@ -78,6 +86,10 @@ pub const POLAR: Tuning = Tuning {
     padding: 0.25,
     guide_smoothing: 0.7,
     rows_a_window: 8.0,
+    most_coarseness: 4.0,
+    freedom_a_row: 0.3,
+    wander_a_row: 0.01,
+    steady_duty: 0.95,
     most_locked: 4.0,
     envelope_width: 0.7,
     faintest_segment: 0.06,
