@@ -17,8 +17,9 @@ const SNAP: f64 = 0.004;
 /// The share by which a speed that was not measured by pulses may be off.
 const DRIFT: f64 = 0.004;
 
-/// The least share of the best line's coherence that an order has.
-const LEAST_STEADY: f64 = 0.4;
+/// The least share of the best line's coherence that an order has, and the coherence that a line may have just by passing.
+const LEAST_STEADY: f64 = 0.5;
+const PASSING: f64 = 0.15;
 
 /// The power over its floor, which is 1 for noise in half of the bins.
 fn contrast(power: &[f32]) -> Vec<f32> {
@@ -108,11 +109,12 @@ pub fn strongest(stretches: &[&Stretch], blocks: &[Vec<&Block>], turns: usize, m
     let drift = if lines.iter().any(|(_, coherence)| *coherence > 0.6) { 0.0 } else { DRIFT };
     let half = |order: f64| (2.0 * order).round() / 2.0;
     let steadiest = lines.iter().fold(0.0, |most, (_, coherence)| coherence.max(most));
-    let is_steady = |line: &&(f64, f64)| line.1 > LEAST_STEADY * steadiest;
+    let is_steady = |line: &&(f64, f64)| line.1 > PASSING.max(LEAST_STEADY * steadiest);
     let low = lines.iter().filter(is_steady).filter(|(order, _)| *order < 8.5);
     let ratios = low.map(|(order, _)| order / order.round());
+    let whole = |scale: f64| lines.iter().filter(|(order, _)| (order / scale - order.round()).abs() < SNAP).count();
     let scale = Some(median(ratios.filter(|ratio| (ratio - 1.0).abs() < 1.5 * DRIFT)))
-        .filter(|scale| (scale - 1.0).abs() > 1e-3)
+        .filter(|scale| (scale - 1.0).abs() > 1e-3 && whole(*scale) >= whole(1.0))
         .unwrap_or(1.0);
     let snapped = |(order, _): &(f64, f64)| {
         let order = order / scale;

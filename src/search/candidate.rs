@@ -239,7 +239,8 @@ impl<'a> Learner<'a> {
     fn narrow(&mut self, path: &Path) {
         let highest = TUNING.headroom * path.quantile(1.0);
         let needed = self.grid.hertz.partition_point(|hertz| *hertz <= highest).max(TUNING.fewest_kept);
-        if !self.field.samples.complex && 2 * needed < self.grid.len() {
+        let is_slow = self.grid.len() * self.views[0].levels.times.len() > TUNING.quick_pass;
+        if !self.field.samples.complex && is_slow && 2 * needed < self.grid.len() {
             self.grid.hertz.truncate(needed);
             self.views
                 .iter_mut()

@@ -34,7 +34,7 @@ struct Gauge {
     reach: usize,
     /// From a line to where it should have fallen away.
     flank: usize,
-    /// The first bin that can be a flank.
+    /// The first bin that taking out a frame's mean has not emptied.
     lowest: usize,
     /// The nats by which the window's sidelobes fall in a bin.
     slope: f32,
@@ -47,9 +47,12 @@ impl Gauge {
     #[inline(always)]
     fn measure(&mut self, logs: &[f32], levels: &mut [u8]) {
         let (Self { excess, reach, flank, lowest, slope, sums, floor, peaks }, count) = (self, logs.len());
-        running_mean(logs, [*reach; 2], sums, floor);
-        // The window's own leakage is no evidence, so nothing counts below a line's sidelobes.
+        // The emptied bins would drag the floor down, and the noise beside them would pass for a tone.
         peaks.copy_from_slice(logs);
+        peaks[..*lowest].fill(logs[*lowest]);
+        running_mean(peaks, [*reach; 2], sums, floor);
+        // The window's own leakage is no evidence, so nothing counts below a line's sidelobes.
+        peaks[..*lowest].copy_from_slice(&logs[..*lowest]);
         spread_peaks(peaks, *slope);
         let least = logs.iter().copied().fold(f32::MIN, higher) - TUNING.dynamic_range;
         for ((floor, excess), peak) in floor.iter_mut().zip(&*excess).zip(&*peaks) {

@@ -105,6 +105,8 @@ pub struct Tuning {
     /// The factor above its highest frequency up to which a plain tone is still looked for, and the fewest points that this leaves.
     pub headroom: f64,
     pub fewest_kept: usize,
+    /// A pass over fewer points of all frames than this is quick anyway.
+    pub quick_pass: usize,
     /// The first of them counts each frame by this much more.
     pub first_boost: f64,
     /// Below this many nats there is no tone. Noise seldom reaches it, and a faint whistle does.
@@ -275,6 +277,7 @@ pub const TUNING: Tuning = Tuning {
     rehearsed: [12, 40],
     headroom: 6.0,
     fewest_kept: 256,
+    quick_pass: 1 << 18,
     first_boost: 1.5,
     least_evidence: 7.0,
     passing_duty: 0.25,

@@ -326,5 +326,5 @@ fn a_quiet_note_between_loud_ones_is_kept() {
 fn a_recording_that_is_nearly_all_gaps_is_refused() {
     let times: Vec<f64> = clock(600, 100.0).into_iter().map(|t| if t < 3.0 { t } else { t + 1e7 }).collect();
     let recording = Recording::at_times(times, tone(&clock(600, 100.0), wavy)).unwrap();
-    assert!(chirpfit::fit(&recording, &Config::default()).unwrap_err().to_string().contains("--start"));
+    assert!(chirpfit::fit(&recording, &Config::default()).unwrap_err().to_string().contains("data.start"));
 }

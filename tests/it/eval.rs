@@ -123,6 +123,7 @@ fn the_baselines_are_as_good_as_in_zhaos_tables() {
         let harmonics = orders.split(',').count();
         let error = |seed| {
             let data = format!("data = {{ scenario = 'chirp', seed = {seed} }}\nscenario.harmonics = {harmonics}");
+            let data = format!("{data}\nscenario.quadrature = {}", method == "anf");
             let base = format!("{data}\nmodel = {{ band = [2, 15], orders = {orders} }}\neval.cutoff = 18");
             number(&evaluate(&folder, &base, method)["rmse_hz"])
         };

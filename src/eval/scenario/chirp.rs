@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::{Draw, Scenario, check_size};
 use crate::data::recording::Clock;
+use crate::dsp::Complex;
 use crate::error::require_within;
 use crate::eval::random::Random;
 use crate::{Recording, Result};
@@ -28,11 +29,13 @@ pub struct Chirp {
     amplitude: Amplitude,
     harmonics: usize,
     noise: f64,
+    /// Adds the quadrature, without noise.
+    quadrature: bool,
 }
 
 impl Default for Chirp {
     fn default() -> Self {
-        Self { amplitude: Amplitude::Constant, harmonics: 1, noise: 0.1 }
+        Self { amplitude: Amplitude::Constant, harmonics: 1, noise: 0.1, quadrature: false }
     }
 }
 
@@ -44,15 +47,18 @@ impl Scenario for Chirp {
         require_within("scenario.harmonics", self.harmonics, 1..=crate::model::MAX_HARMONICS)?;
         let kept = (-clock.step()).exp();
         let mut paths: Vec<f64> = (0..self.harmonics).map(|_| random.normal()).collect();
+        let mut quadrature = Vec::new();
         let sample = |t: f64| {
             let bump = 500.0 * (-5.0 / t.sin()).exp();
             paths.iter_mut().for_each(|path| *path = kept * *path + (1.0 - kept * kept).sqrt() * random.normal());
             let amplitude = |j: usize| [1.0, (-0.3 * t).exp(), paths[0], paths[j]][self.amplitude as usize];
-            let signal: f64 =
-                (0..self.harmonics).map(|j| amplitude(j) * (TAU * (j + 1) as f64 * (bump + 8.0 * t)).sin()).sum();
-            (signal + self.noise.sqrt() * random.normal(), 8.0 + 5.0 * bump * t.cos() / t.sin().powi(2))
+            let harmonic = |j: usize| amplitude(j) * Complex::cis(TAU * (j + 1) as f64 * (bump + 8.0 * t));
+            let tone: Complex = (0..self.harmonics).map(harmonic).sum();
+            quadrature.push(-tone.re);
+            (tone.im + self.noise.sqrt() * random.normal(), 8.0 + 5.0 * bump * t.cos() / t.sin().powi(2))
         };
         let (samples, truth) = (0..count).map(|k| clock.time(k)).map(sample).unzip();
-        Ok(Draw::new(Recording::new("chirp", clock, samples), truth))
+        let recording = Recording::new("chirp", clock, samples);
+        Ok(Draw::new(Recording { quadrature: self.quadrature.then_some(quadrature), ..recording }, truth))
     }
 }
