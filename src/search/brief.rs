@@ -237,6 +237,9 @@ pub fn chirp(field: &Field) -> Option<(Path, f64)> {
     let path = Path { window: 2.0 / event.hertz, cell: 0.5 * event.hertz, times, points };
     let [low, high] = extent(path.sounding().map(|(_, point)| point.hertz));
     tracing::debug!(evidence, best, excess = event.excess, low, high, "brief chirp");
-    // A click has more than any one sweep can explain, and a steady burst is the frames' to follow.
-    (best > TUNING.brief_share * event.excess && high > TUNING.brief_sweep * low).then_some((path, evidence))
+    // A click has more energy than any one sweep can explain. If the sweep explains far more than the event
+    // has over the rest, the rest is no noise but more of the same tone.
+    let is_one_chirp = evidence > TUNING.brief_share * event.excess && best < TUNING.brief_most * event.excess;
+    // A steady burst is the frames' to follow.
+    (is_one_chirp && high > TUNING.brief_sweep * low).then_some((path, evidence))
 }

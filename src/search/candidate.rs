@@ -37,10 +37,12 @@ impl Candidate {
     }
 
     /// With few cycles in a window the floor is known only roughly, and its error adds up over many frames.
-    /// So there the tone must be plain in each frame, or move further than any edge of the floor is wide.
+    /// So there the tone must show in each frame, or move further than any edge of the floor is wide.
     pub fn is_tone(&self) -> bool {
         let [low, high] = [0.1, 0.9].map(|share| self.path.quantile(share));
-        let is_plain = self.support() > TUNING.plain_support || high - low > TUNING.main_lobe * self.path.cell;
+        let is_clear = self.evidence > TUNING.clear_evidence && self.support() > TUNING.clear_support;
+        let is_plain =
+            is_clear || self.support() > TUNING.plain_support || high - low > TUNING.main_lobe * self.path.cell;
         self.evidence > TUNING.least_evidence && (self.path.cycles() >= TUNING.ample_cycles || is_plain)
     }
 

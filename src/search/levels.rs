@@ -26,6 +26,20 @@ pub fn ratio(level: usize) -> f64 {
     f64::from(LOWEST_LEVEL + LEVEL_STEP * level as f32).exp()
 }
 
+/// What the bins that were emptied by taking out a frame's mean count for in its floor, given the `logs` above them.
+///
+/// Left as they are, they would drag the floor down, and the noise beside them would pass for a tone. But the
+/// running mean has only one side there, so lines lift it far more than elsewhere, and a dip makes up for that.
+#[inline(always)]
+fn emptied_level(logs: &[f32], reach: usize) -> f32 {
+    let level = |from: usize| {
+        let own = &logs[from.min(logs.len().saturating_sub(reach))..logs.len().min(from + reach)];
+        own.iter().sum::<f32>() / own.len() as f32
+    };
+    let (near, [slope, most]) = (level(0), TUNING.low_dip);
+    near - (slope * (near - level(3 * reach) - TUNING.low_lines)).clamp(0.0, most)
+}
+
 /// Measures frames against their own floors. Distances are in bins.
 struct Gauge {
     /// How far the noise usually stands above its running mean.
@@ -47,9 +61,8 @@ impl Gauge {
     #[inline(always)]
     fn measure(&mut self, logs: &[f32], levels: &mut [u8]) {
         let (Self { excess, reach, flank, lowest, slope, sums, floor, peaks }, count) = (self, logs.len());
-        // The emptied bins would drag the floor down, and the noise beside them would pass for a tone.
         peaks.copy_from_slice(logs);
-        peaks[..*lowest].fill(logs[*lowest]);
+        peaks[..*lowest].fill(emptied_level(&logs[*lowest..], *reach));
         running_mean(peaks, [*reach; 2], sums, floor);
         // The window's own leakage is no evidence, so nothing counts below a line's sidelobes.
         peaks[..*lowest].copy_from_slice(&logs[..*lowest]);

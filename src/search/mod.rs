@@ -28,6 +28,7 @@ pub mod tuning;
 mod usual;
 
 use crate::Result;
+use crate::data::statistics::mean;
 use crate::dsp::order::Order;
 use crate::dsp::spectrogram::Samples;
 use crate::error::require;
@@ -35,7 +36,7 @@ use crate::fitted::frame_model::FrameModel;
 use crate::fitted::surveyed::HIGHEST_ORDER;
 use candidate::Candidate;
 use field::{Field, Lines};
-use path::Path;
+use path::{Path, Point};
 use rivals::Rival;
 use tuning::TUNING;
 
@@ -260,10 +261,21 @@ fn or_brief(field: &Field, found: Found) -> Found {
         && (!field.known || field.orders == [Order::ONE]);
     let may_be = is_plain && field.samples.len() <= TUNING.brief_samples && found.evidence < TUNING.sure_evidence;
     let Some((path, evidence)) = may_be.then(|| brief::chirp(field)).flatten() else { return found };
-    // A steady line gives way to a clear chirp, and so does a path whose frames hold too few cycles to be trusted.
-    // But a short record cannot show that the chirp is alone, and not just the loudest part of that path.
-    let is_alone = field.samples.len() as f64 * field.samples.step > TUNING.brief_alone * path.window;
-    let gives_way = found.path.is_steady() || (is_alone && found.path.cycles() < TUNING.ample_cycles);
+    // A short record cannot show that the chirp is alone. If the frames follow it, it is only the loudest part of their tone.
+    let is_short = field.samples.len() as f64 * field.samples.step < TUNING.brief_alone * path.window;
+    let is_followed = |(time, point): (f64, &Point)| {
+        let own = found.path.at(time);
+        f64::from(own.sounds() && (own.hertz / point.hertz - 1.0).abs() < TUNING.brief_followed)
+    };
+    let followed = mean(path.sounding().map(is_followed));
+    let sureness = mean(found.path.sounding().map(|(_, point)| point.confidence));
+    tracing::debug!(is_short, followed, sureness, "beside the brief chirp");
+    if is_short && found.is_tone && followed > 0.5 {
+        return found;
+    }
+    // A steady line gives way to a clear chirp. So does a path that is in doubt, or whose frames hold too few cycles to be trusted.
+    let gives_way =
+        found.path.is_steady() || sureness < TUNING.brief_doubt || found.path.cycles() < TUNING.ample_cycles;
     let needed = if !found.is_tone {
         0.0
     } else if gives_way {

@@ -52,7 +52,8 @@ fn noise_is_level_with_its_floor_however_loud_it_gets() {
     let levels = anywhere(&gusts).levels(0.128, 0.0);
     let ratios = levels.levels.iter().filter(|level| **level < HIDDEN).map(|level| ratio(usize::from(*level)));
     // The median of exponential power is ln 2 of its mean.
-    assert!((median(ratios) / 2f64.ln() - 1.0).abs() < 0.15);
+    let level = median(ratios) / 2f64.ln();
+    assert!((level - 1.0).abs() < 0.15, "{level}");
     assert!(levels.without_steady_lines().is_none());
 }
 

@@ -24,6 +24,10 @@ pub struct Tuning {
     pub flank_cells: f64,
     /// The floor is no further than this below the higher flank. Noise seldom comes so high.
     pub flank_margin: f32,
+    /// The lowest bins hold lines if they stand more than this over those further up. Noise as red as pink seldom does.
+    pub low_lines: f32,
+    /// The emptied bins then count as lower by so many nats for each further one, up to a limit.
+    pub low_dip: [f32; 2],
     /// The share of a window that may hang over an end. A Hann window has next to no weight there.
     pub overhang: f64,
     /// A bin holds a line if it is this many times the floor, as noise is in three frames of ten.
@@ -123,6 +127,8 @@ pub struct Tuning {
     pub ample_cycles: f64,
     /// And it is a tone only if a frame is worth this many nats.
     pub plain_support: f64,
+    /// So many are enough for a tone whose evidence is clear.
+    pub clear_support: f64,
     /// A window is halved if that keeps this share of the evidence, since the shorter is quicker.
     pub halving_gain: f64,
     /// Two paths are of one tone if they agree in this share of the frames.
@@ -201,12 +207,17 @@ pub struct Tuning {
     pub brief_tile: f64,
     /// The most nats that the best sweep counts for.
     pub brief_surest: f64,
-    /// The share of the event's energy that it must explain.
+    /// The share of the event's energy that its evidence must reach, and the most of that energy that it may explain.
     pub brief_share: f64,
+    pub brief_most: f64,
     /// The least ratio of its highest frequency to its lowest.
     pub brief_sweep: f64,
     /// The pairs of its cycles that a record must span to show that nothing like it sounds elsewhere.
     pub brief_alone: f64,
+    /// The frames follow it where they are within this share of its frequency.
+    pub brief_followed: f64,
+    /// A path whose mean confidence is below this is in doubt.
+    pub brief_doubt: f64,
 
     // Against a reference
     /// The error, as a share of the speed, at which a frame counts as half found.
@@ -240,6 +251,8 @@ pub const TUNING: Tuning = Tuning {
     dynamic_range: 16.0,
     flank_cells: 2.0,
     flank_margin: 1.5,
+    low_lines: 1.5,
+    low_dip: [8.0, 12.0],
     overhang: 0.15,
     line_level: 1.2,
     steady_share: 0.75,
@@ -286,6 +299,7 @@ pub const TUNING: Tuning = Tuning {
     length_bonus: 0.65,
     ample_cycles: 5.0,
     plain_support: 5.0,
+    clear_support: 2.0,
     halving_gain: 0.95,
     same_tone: 0.65,
     same_tone_back: 0.5,
@@ -321,9 +335,12 @@ pub const TUNING: Tuning = Tuning {
     brief_samples: 1 << 15,
     brief_tile: 14.0,
     brief_surest: 50.0,
-    brief_share: 0.55,
+    brief_share: 0.45,
+    brief_most: 1.8,
     brief_sweep: 1.4,
     brief_alone: 30.0,
+    brief_followed: 0.25,
+    brief_doubt: 0.9,
     reference_tolerance: 0.005,
     reference_margin: 0.03,
     most_tries: 3,
