@@ -125,9 +125,8 @@ def fit(
     Raises:
         ValueError: If the samples or an argument cannot be used. Finding no tone is no error.
     """
-    is_many = (
-        isinstance(samples, list | tuple) and len(samples) > 0 and (is_path(samples[0]) or np.ndim(samples[0]) > 0)
-    )
+    first: Any = samples[0] if isinstance(samples, list | tuple) and samples else 0.0
+    is_many = is_path(first) or np.ndim(first) > 0
     recordings: list[Any] = list(samples) if is_many and isinstance(samples, list | tuple) else [samples]
     wanted = {"band": band, "orders": orders, "kind": kind, "through": through, "assume_tone": assume_tone}
     request = Request.of(settings, channel=channel, start=start, stop=stop, row_rate=row_rate, **wanted)
@@ -136,8 +135,8 @@ def fit(
         _each(own, count, name) if is_many else [own] for name, own in (("times", times), ("input", input))
     )
     read = [
-        request.plus(Request.of(None, rate=own_rate).values).recording(*own)
-        for own_rate, *own in zip(_each(rate, count, "rate"), recordings, clocks, inputs, strict=True)
+        request.plus(Request.of(None, rate=own_rate).values).recording(own, clock, drive)
+        for own_rate, own, clock, drive in zip(_each(rate, count, "rate"), recordings, clocks, inputs, strict=True)
     ]
     if count == 1 and reference is None:
         native, rows, summary = _native.fit(read[0], request.native())

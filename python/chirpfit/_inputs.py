@@ -57,7 +57,7 @@ def reals(values: Any, name: str) -> Array:
     array = numbers(values, name)
     if array.ndim != 1 or np.iscomplexobj(array):
         raise ValueError(f"{name}: must be real numbers in one dimension")
-    return np.require(array, requirements="CA")
+    return np.require(array, requirements=["C", "A"])
 
 
 def parts(channel: NDArray[Any]) -> tuple[Array, Array | None]:

@@ -239,7 +239,8 @@ pub fn chirp(field: &Field) -> Option<(Path, f64)> {
     tracing::debug!(evidence, best, excess = event.excess, low, high, "brief chirp");
     // A click has more energy than any one sweep can explain. If the sweep explains far more than the event
     // has over the rest, the rest is no noise but more of the same tone.
-    let is_one_chirp = evidence > TUNING.brief_share * event.excess && best < TUNING.brief_most * event.excess;
+    let [least, most] = TUNING.brief_shares.map(|share| share * event.excess);
+    let is_one_chirp = (best > least || evidence > TUNING.brief_loud_share * event.excess) && best < most;
     // A steady burst is the frames' to follow.
     (is_one_chirp && high > TUNING.brief_sweep * low).then_some((path, evidence))
 }

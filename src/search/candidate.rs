@@ -33,7 +33,10 @@ impl Candidate {
     /// do so. Each frame's evidence favours the long ones, where only a true line is left.
     pub fn merit(&self) -> f64 {
         let resolved = (self.path.cycles() / TUNING.ample_cycles).min(1.0).powi(2);
-        (self.evidence - TUNING.least_evidence) * resolved * self.path.window.powf(TUNING.length_bonus)
+        let lowest = super::multiples::sounding_orders(self).first().copied();
+        let rank = self.model.orders.iter().position(|order| Some(*order) == lowest).unwrap_or(0) + 1;
+        let plausible = resolved * (rank as f64).powf(-TUNING.missing_orders);
+        (self.evidence - TUNING.least_evidence) * plausible * self.path.window.powf(TUNING.length_bonus)
     }
 
     /// With few cycles in a window the floor is known only roughly, and its error adds up over many frames.

@@ -26,6 +26,8 @@ pub struct Field<'a> {
     pub through: Vec<[f64; 2]>,
     /// Other tones with their orders, whose lines are hidden.
     pub taken: Vec<(Path, Vec<Order>)>,
+    /// Whether the lowest frequencies get no benefit of the doubt.
+    pub is_wary: bool,
 }
 
 impl Field<'_> {
@@ -52,7 +54,7 @@ impl Field<'_> {
     /// The frames of a window of about so many seconds, for glides up to `steepest`, without the tones that are taken.
     pub fn levels(&self, window: f64, steepest: f64) -> Levels {
         let length = ((window / self.samples.step).round() as usize).clamp(8, self.samples.len().max(8));
-        let mut levels = Levels::new(self.samples, length, self.reach(), steepest);
+        let mut levels = Levels::new(self.samples, length, self.reach(), steepest, self.is_wary);
         for (path, orders) in &self.taken {
             for frame in 0..levels.times.len() {
                 // A long frame gathers all of the line that passes through it.

@@ -96,9 +96,11 @@ fn anchor(rungs: &[Rung], lines: Lines) -> Option<usize> {
 
 /// From the `anchor`, the shortest window that follows the same tone with clearly more evidence.
 fn descend(rungs: &[Rung], lines: Lines, anchor: usize) -> usize {
+    let hides = |rung: usize| lines == Lines::Hidden && rungs[rung].without_lines.is_some();
     let is_better = |rung: &usize| {
+        let gain = if hides(*rung) { TUNING.hiding_gain } else { TUNING.halving_gain };
         let [longer, shorter] = [rung - 1, *rung].map(|rung| rungs[rung].candidate(lines));
-        shorter.evidence > TUNING.halving_gain * longer.evidence
+        shorter.evidence > gain * longer.evidence
             && shorter.path.cycles() >= TUNING.ample_cycles
             && longer.path.agreement(&shorter.path, 1.0) > TUNING.same_tone
             && shorter.path.agreement(&longer.path, 1.0) > TUNING.same_tone_back

@@ -28,16 +28,16 @@ pub fn ratio(level: usize) -> f64 {
 
 /// What the bins that were emptied by taking out a frame's mean count for in its floor, given the `logs` above them.
 ///
-/// Left as they are, they would drag the floor down, and the noise beside them would pass for a tone. But the
-/// running mean has only one side there, so lines lift it far more than elsewhere, and a dip makes up for that.
+/// The running mean has only one side there, so a low tone lifts its own floor far more than elsewhere, and a dip
+/// makes up for that. But the dip also lets noise pass for a tone, so a search that `is_wary` has it only under lines.
 #[inline(always)]
-fn emptied_level(logs: &[f32], reach: usize) -> f32 {
+fn emptied_level(logs: &[f32], reach: usize, is_wary: bool) -> f32 {
     let level = |from: usize| {
         let own = &logs[from.min(logs.len().saturating_sub(reach))..logs.len().min(from + reach)];
         own.iter().sum::<f32>() / own.len() as f32
     };
     let (near, [slope, most]) = (level(0), TUNING.low_dip);
-    near - (slope * (near - level(3 * reach) - TUNING.low_lines)).clamp(0.0, most)
+    near - if is_wary { (slope * (near - level(3 * reach) - TUNING.low_lines)).clamp(0.0, most) } else { most }
 }
 
 /// Measures frames against their own floors. Distances are in bins.
@@ -50,6 +50,7 @@ struct Gauge {
     flank: usize,
     /// The first bin that taking out a frame's mean has not emptied.
     lowest: usize,
+    is_wary: bool,
     /// The nats by which the window's sidelobes fall in a bin.
     slope: f32,
     sums: Vec<f32>,
@@ -60,9 +61,9 @@ struct Gauge {
 impl Gauge {
     #[inline(always)]
     fn measure(&mut self, logs: &[f32], levels: &mut [u8]) {
-        let (Self { excess, reach, flank, lowest, slope, sums, floor, peaks }, count) = (self, logs.len());
+        let (Self { excess, reach, flank, lowest, is_wary, slope, sums, floor, peaks }, count) = (self, logs.len());
         peaks.copy_from_slice(logs);
-        peaks[..*lowest].fill(emptied_level(&logs[*lowest..], *reach));
+        peaks[..*lowest].fill(emptied_level(&logs[*lowest..], *reach, *is_wary));
         running_mean(peaks, [*reach; 2], sums, floor);
         // The window's own leakage is no evidence, so nothing counts below a line's sidelobes.
         peaks[..*lowest].copy_from_slice(&logs[..*lowest]);
@@ -106,7 +107,8 @@ pub struct Levels {
 
 impl Levels {
     /// With windows of `length` samples, over at least the hertz from `low` to `high`, and for glides up to `steepest`.
-    pub fn new(samples: &Samples, length: usize, [low, high]: [f64; 2], steepest: f64) -> Self {
+    /// See [`emptied_level`] for `is_wary`.
+    pub fn new(samples: &Samples, length: usize, [low, high]: [f64; 2], steepest: f64, is_wary: bool) -> Self {
         let window = length as f64 * samples.step;
         let margin = (TUNING.floor_cells + 2.0) / window;
         let framing = Framing::new(samples, length, PADDING, [low - margin, high + margin]);
@@ -128,7 +130,7 @@ impl Levels {
         let mut is_seen = vec![false; centres.len()];
         let [sums, floor, peaks] = [(); 3].map(|()| vec![0.0; count]);
         let slope = TUNING.sidelobe_slope / framing.bins_a_cell() as f32;
-        let mut gauge = Gauge { excess, reach, flank, lowest, slope, sums, floor, peaks };
+        let mut gauge = Gauge { excess, reach, flank, lowest, is_wary, slope, sums, floor, peaks };
         for (layer, glide) in glides.iter().enumerate() {
             framing.log_spectra(samples, &inner, *glide, |frame, logs| {
                 let row = levels.slice_mut(s![layer, frame, ..]).into_slice().expect("rows are contiguous");

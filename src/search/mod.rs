@@ -92,7 +92,7 @@ fn field<'a>(samples: &'a Samples, sought: &Sought) -> Result<Field<'a>> {
     let (band, known) = ([low.max(-limit), high.min(limit)], sought.orders.is_some());
     let span = samples.start - samples.step..=samples.start + samples.len() as f64 * samples.step;
     let through = sought.through.iter().copied().filter(|[time, _]| span.contains(time)).collect();
-    Ok(Field { samples, band, orders, known, through, taken: Vec::new() })
+    Ok(Field { samples, band, orders, known, through, taken: Vec::new(), is_wary: false })
 }
 
 /// The orders to hide with a tone, so that its own harmonics are not found as another.
@@ -151,14 +151,24 @@ fn first_allowed<'a>(field: &Field<'a>, sought: &Sought) -> Option<Allowed<'a>> 
     Some(Allowed { choice: first, field: field.clone(), rivals: Vec::new() })
 }
 
+/// The best tone in another `field`, with the window and the `lines` that gave `rough`.
+fn learned_again(field: &Field, lines: Lines, rough: &Candidate) -> Option<Candidate> {
+    let levels = field.levels(rough.path.window, 0.0);
+    ladder::learned(field, (lines == Lines::Hidden).then(|| levels.without_steady_lines()).flatten().unwrap_or(levels))
+}
+
+/// Whether a faint tone among the lowest bins is there only because their floor leans its way.
+fn is_favoured(field: &Field, lines: Lines, rough: &Candidate) -> bool {
+    let may_be =
+        !field.samples.complex && rough.evidence < TUNING.sure_evidence && rough.path.cycles() < TUNING.floor_cells;
+    let wary = || learned_again(&Field { is_wary: true, ..field.clone() }, lines, rough);
+    may_be && !wary().is_some_and(|candidate| candidate.is_tone())
+}
+
 /// The best tone that is left when `chosen` is taken away. It is weighed against `rough`, which was learned the same way.
 fn second_tone(field: &Field, lines: Lines, chosen: &Candidate, rough: &Candidate) -> Option<Rival> {
     let rest = Field { through: Vec::new(), ..field.without(&chosen.path, all_orders(chosen)) };
-    let levels = rest.levels(rough.path.window, 0.0);
-    let other = ladder::learned(
-        &rest,
-        (lines == Lines::Hidden).then(|| levels.without_steady_lines()).flatten().unwrap_or(levels),
-    )?;
+    let other = learned_again(&rest, lines, rough)?;
     let share = other.evidence / rough.evidence;
     (other.evidence > TUNING.clear_evidence && share > TUNING.listed_share).then(|| Rival::new(&other, share))
 }
@@ -185,7 +195,7 @@ fn is_passing(field: &Field, candidate: &Candidate) -> bool {
 fn learned(field: &Field, sought: &Sought, is_alone: bool) -> Option<Found> {
     let Allowed { choice, mut field, mut rivals } = first_allowed(field, sought)?;
     let ladder::Choice { candidate: rough, lines, windows, rivals: others } = choice;
-    let is_tone = rough.is_tone() && !is_passing(&field, &rough);
+    let is_tone = rough.is_tone() && !is_passing(&field, &rough) && !is_favoured(&field, lines, &rough);
     let is_pinned = !field.through.is_empty();
     let missed = (is_tone && !is_pinned).then(|| multiples::missed_order(&field, &rough)).flatten();
     let factor =

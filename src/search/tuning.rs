@@ -26,7 +26,7 @@ pub struct Tuning {
     pub flank_margin: f32,
     /// The lowest bins hold lines if they stand more than this over those further up. Noise as red as pink seldom does.
     pub low_lines: f32,
-    /// The emptied bins then count as lower by so many nats for each further one, up to a limit.
+    /// A wary search then takes the emptied bins as lower by so many nats for each further one, up to the dip that any other has.
     pub low_dip: [f32; 2],
     /// The share of a window that may hang over an end. A Hann window has next to no weight there.
     pub overhang: f64,
@@ -131,6 +131,10 @@ pub struct Tuning {
     pub clear_support: f64,
     /// A window is halved if that keeps this share of the evidence, since the shorter is quicker.
     pub halving_gain: f64,
+    /// The same beside a hidden line, more of which leaks into the rows of a shorter window.
+    pub hiding_gain: f64,
+    /// The merit falls by this power of the rank of the lowest order that sounds. A flutter's sidebands are high orders alone.
+    pub missing_orders: f64,
     /// Two paths are of one tone if they agree in this share of the frames.
     pub same_tone: f64,
     /// A shorter window may see more of the tone, so it need agree only in this share of its own.
@@ -207,9 +211,10 @@ pub struct Tuning {
     pub brief_tile: f64,
     /// The most nats that the best sweep counts for.
     pub brief_surest: f64,
-    /// The share of the event's energy that its evidence must reach, and the most of that energy that it may explain.
-    pub brief_share: f64,
-    pub brief_most: f64,
+    /// The least and the most of the event's energy that it may explain. The best of many sweeps explains some noise too.
+    pub brief_shares: [f64; 2],
+    /// No loud chirp is quite one of them, so it is also enough if its evidence reaches this share.
+    pub brief_loud_share: f64,
     /// The least ratio of its highest frequency to its lowest.
     pub brief_sweep: f64,
     /// The pairs of its cycles that a record must span to show that nothing like it sounds elsewhere.
@@ -301,6 +306,8 @@ pub const TUNING: Tuning = Tuning {
     plain_support: 5.0,
     clear_support: 2.0,
     halving_gain: 0.95,
+    hiding_gain: 1.2,
+    missing_orders: 0.15,
     same_tone: 0.65,
     same_tone_back: 0.5,
     lost_share: 0.05,
@@ -335,8 +342,8 @@ pub const TUNING: Tuning = Tuning {
     brief_samples: 1 << 15,
     brief_tile: 14.0,
     brief_surest: 50.0,
-    brief_share: 0.45,
-    brief_most: 1.8,
+    brief_shares: [0.85, 3.0],
+    brief_loud_share: 0.5,
     brief_sweep: 1.4,
     brief_alone: 30.0,
     brief_followed: 0.25,
