@@ -140,11 +140,17 @@ impl Batch<'_> {
         8.0 / (self.size() * self.window.values.len()) as f64
     }
 
-    /// Every frequency of the grid, with every chirp rate if the tone `chirps`.
+    /// Every frequency of the grid, with every chirp rate that keeps it in the band if the tone `chirps`.
     fn chirp_grid(&self, chirps: bool) -> impl Iterator<Item = Chirp> {
         let (most, spacing) = (if chirps { RATES } else { 0 }, self.rate_spacing());
         let at = move |frequency| (-most..=most).map(move |step| Chirp { frequency, rate: spacing * f64::from(step) });
-        self.grid().into_iter().flat_map(at)
+        let ([low, high], half) = (self.band, 0.5 * self.window.values.len() as f64);
+        // The nearest point to a chirp that just stays may be one step steeper.
+        let stays = move |chirp: &Chirp| {
+            chirp.rate == 0.0
+                || (chirp.rate.abs() - spacing) * half <= (chirp.frequency - low).min(high - chirp.frequency)
+        };
+        self.grid().into_iter().flat_map(at).filter(stays)
     }
 
     /// The exact fit near a point of that grid, refined along each axis in turn.
