@@ -66,7 +66,8 @@ def parts(channel: NDArray[Any]) -> tuple[Array, Array | None]:
 
 def seconds(times: Any) -> Array:
     """Dates count from the first."""
-    array = np.asarray(times.values if hasattr(times, "tz") else times)
+    has_zone = getattr(getattr(times, "dtype", None), "tz", None) is not None
+    array = np.asarray(times, dtype="datetime64[ns]" if has_zone else None)
     if array.dtype.kind in "mM":
         since = array - array[:1] if array.dtype.kind == "M" else array
         return reals(since / np.timedelta64(1, "s"), "times")
@@ -120,6 +121,8 @@ class Request:
                 raise ValueError(f"channel: counts from 1, and there are {len(channels)}")
             channels = channels[np.atleast_1d(chosen) - 1]
         clock = None if times is None else seconds(times)
+        if clock is not None and (len(clock) != channels.shape[1] or not np.all(np.diff(clock) > 0)):
+            raise ValueError("times: must be one for each sample, in increasing order")
         driven = None if input is None else reals(input, "input")
         whole = _native.Recording([parts(channel) for channel in channels], rate or 1.0, clock, driven)
         return whole.cut(settings) if {"data.start", "data.stop"} & self.values.keys() else whole
