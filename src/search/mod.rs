@@ -283,9 +283,10 @@ fn or_brief(field: &Field, found: Found) -> Found {
     if is_short && found.is_tone && followed > 0.5 {
         return found;
     }
-    // A steady line gives way to a clear chirp. So does a path that is in doubt, or whose frames hold too few cycles to be trusted.
-    let gives_way =
-        found.path.is_steady() || sureness < TUNING.brief_doubt || found.path.cycles() < TUNING.ample_cycles;
+    // A steady line gives way to a clear chirp, and so does a path that is in doubt. Frames that hold few cycles
+    // are not trusted either, unless the record is too short for longer ones.
+    let is_blurred = !is_short && found.path.cycles() < TUNING.ample_cycles;
+    let gives_way = found.path.is_steady() || sureness < TUNING.brief_doubt || is_blurred;
     let needed = if !found.is_tone {
         0.0
     } else if gives_way {

@@ -87,3 +87,13 @@ fn a_merger_of_a_few_cycles_is_followed_and_a_click_is_not_taken_for_one() {
     }
     assert!(rms(&errors) < 0.1, "{}", rms(&errors));
 }
+
+#[test]
+fn a_slow_stretch_of_a_clear_tone_is_not_taken_for_a_lone_chirp() {
+    let folder = Folder::new();
+    for (amplitude, seed) in [("damped", 1001), ("random", 1008)] {
+        folder.json(&format!("simulate chirp --seed {seed} --set scenario.amplitude={amplitude} --out c.csv"));
+        folder.json("fit c.csv --orders 1 --out .");
+        assert!(rms(&folder.table("track.csv").errors(&folder.table("c.csv"))) < 0.5, "{amplitude}");
+    }
+}
