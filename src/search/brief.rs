@@ -234,13 +234,15 @@ pub fn chirp(field: &Field) -> Option<(Path, f64)> {
         own => Point { presence: 0.0, confidence: 0.5, interval: field.band, ..point(&moments[own as usize]) },
     };
     let (times, points) = edges.map(|edge| (first_edge + edge as f64 * hop, at(edge))).unzip();
-    let path = Path { window: 2.0 / event.hertz, cell: 0.5 * event.hertz, times, points };
+    let mut path = Path { window: 2.0 / event.hertz, cell: 0.5 * event.hertz, times, points };
     let [low, high] = extent(path.sounding().map(|(_, point)| point.hertz));
     tracing::debug!(evidence, best, excess = event.excess, low, high, "brief chirp");
     // A click has more energy than any one sweep can explain. If the sweep explains far more than the event
     // has over the rest, the rest is no noise but more of the same tone.
-    let [least, most] = TUNING.brief_shares.map(|share| share * event.excess);
-    let is_one_chirp = (best > least || evidence > TUNING.brief_loud_share * event.excess) && best < most;
+    let [least, sure, most] = TUNING.brief_shares.map(|share| share * event.excess);
+    let is_sure = best > sure || evidence > TUNING.brief_loud_share * event.excess;
+    let is_one_chirp = (is_sure || best > least) && best < most;
+    path.points.iter_mut().filter(|_| !is_sure).for_each(|point| point.confidence = 0.5);
     // A steady burst is the frames' to follow.
     (is_one_chirp && high > TUNING.brief_sweep * low).then_some((path, evidence))
 }

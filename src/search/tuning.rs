@@ -211,9 +211,10 @@ pub struct Tuning {
     pub brief_tile: f64,
     /// The most nats that the best sweep counts for.
     pub brief_surest: f64,
-    /// The least and the most of the event's energy that it may explain. The best of many sweeps explains some noise too.
-    pub brief_shares: [f64; 2],
-    /// No loud chirp is quite one of them, so it is also enough if its evidence reaches this share.
+    /// The least share of the event's energy that it must explain, the share that rules out a click, and the most.
+    /// The best of many sweeps explains some noise too.
+    pub brief_shares: [f64; 3],
+    /// No loud chirp is quite one of them, so a click is also ruled out if its evidence reaches this share.
     pub brief_loud_share: f64,
     /// The least ratio of its highest frequency to its lowest.
     pub brief_sweep: f64,
@@ -342,9 +343,9 @@ pub const TUNING: Tuning = Tuning {
     brief_samples: 1 << 15,
     brief_tile: 14.0,
     brief_surest: 50.0,
-    brief_shares: [0.85, 3.0],
+    brief_shares: [0.7, 0.85, 3.0],
     brief_loud_share: 0.5,
-    brief_sweep: 1.4,
+    brief_sweep: 1.3,
     brief_alone: 30.0,
     brief_followed: 0.25,
     brief_doubt: 0.9,

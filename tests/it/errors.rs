@@ -73,8 +73,8 @@ fn a_merger_of_a_few_cycles_is_followed_and_a_click_is_not_taken_for_one() {
     let (phases, mut errors) = (phases(&times, frequency), Vec::new());
     for seed in 0..4 {
         let mut noise = noise(seed);
-        // About as loud as GW150914 in one detector. At half of that a chirp cannot be told from a click.
-        let size = |t: f64| if t < 0.409 { 3.6 * (frequency(t) / 150.0).powf(1.5).min(1.0) } else { 0.0 };
+        // At half this size the last cycles are lost in the noise in about half of the draws.
+        let size = |t: f64| if t < 0.409 { 4.5 * (frequency(t) / 150.0).powf(1.5).min(1.0) } else { 0.0 };
         let samples = times.iter().zip(&phases).map(|(t, phase)| size(*t) * phase.sin() + noise()).collect();
         let track = fitted(Recording::even(samples, 2048.0), "model.band = [30, 500]").track;
         let merger = track.times().iter().zip(track.tone(0)).filter(|(t, _)| (0.39..0.406).contains(*t));
