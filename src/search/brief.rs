@@ -240,8 +240,10 @@ pub fn chirp(field: &Field) -> Option<(Path, f64)> {
     // A click has more energy than any one sweep can explain. If the sweep explains far more than the event
     // has over the rest, the rest is no noise but more of the same tone.
     let [least, sure, most] = TUNING.brief_shares.map(|share| share * event.excess);
-    let is_sure = best > sure || evidence > TUNING.brief_loud_share * event.excess;
-    let is_one_chirp = (is_sure || best > least) && best < most;
+    let is_explained = best > sure || evidence > TUNING.brief_loud_share * event.excess;
+    let is_one_chirp = (is_explained || best > least) && best < most;
+    // A faint click may look like a chirp by chance.
+    let is_sure = is_explained && evidence > TUNING.clear_evidence;
     path.points.iter_mut().filter(|_| !is_sure).for_each(|point| point.confidence = 0.5);
     // A steady burst is the frames' to follow.
     (is_one_chirp && high > TUNING.brief_sweep * low).then_some((path, evidence))
