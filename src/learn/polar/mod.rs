@@ -174,7 +174,7 @@ fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Re
         surveyed.row_step(preparation, prepared.series.clock.step())
     };
     let most = row * if preparation.baseband { POLAR.most_learned } else { POLAR.most_learned_samples };
-    let is_whole = segments.iter().map(segments::Segment::duration).sum::<f64>() < 1.25 * most;
+    let is_whole = segments.iter().map(segments::Segment::duration).sum::<f64>() < POLAR.whole_margin * most;
     if !is_whole && preparation.baseband {
         segments = segments::sample(&segments, most);
     } else if !is_whole {

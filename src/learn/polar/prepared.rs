@@ -145,7 +145,7 @@ impl Prepared {
 
     /// Takes on a model's `coarseness`, if this is too long to be learned from whole. Returns whether it did.
     pub fn coarsen(&mut self, found: &[Found], coarseness: Option<f64>) -> bool {
-        let is_long = self.series.duration() > 1.25 * POLAR.most_learned * self.hop(found);
+        let is_long = self.series.duration() > POLAR.whole_margin * POLAR.most_learned * self.hop(found);
         coarseness.filter(|_| is_long).inspect(|coarseness| self.coarseness = *coarseness).is_some()
     }
 

@@ -44,6 +44,8 @@ pub struct Tuning {
     pub most_learned: f64,
     /// The same for samples, which cost less and say less.
     pub most_learned_samples: f64,
+    /// A record within this factor of either is learned from whole all the same.
+    pub whole_margin: f64,
     /// The nats by which the shared form must lead for the other not to be tried.
     pub clearly_better: f64,
     /// A shared form that starts out so many nats a row behind the separate one is not learned.
@@ -101,6 +103,7 @@ pub const POLAR: Tuning = Tuning {
     brief_cycles: 150.0,
     most_learned: 3000.0,
     most_learned_samples: 10000.0,
+    whole_margin: 1.25,
     clearly_better: 60.0,
     hopeless: 10.0,
     settled: 0.02,
