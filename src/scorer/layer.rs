@@ -1,0 +1,85 @@
+//! One convolution with its weights, and the file that holds a list of them.
+
+use super::sheet::{Offset, Sheet};
+
+/// The taps of a layer that looks at each place alone.
+pub const HERE: &[Offset] = &[[0, 0]];
+
+/// y[t, p] = bias + Σ over taps of x[t + dt, p + dp] · weights[tap].
+#[derive(Clone, Debug)]
+pub struct Layer {
+    pub taps: Vec<Offset>,
+    /// Of shape `[taps, inputs, outputs]`.
+    pub weights: Vec<f32>,
+    pub bias: Vec<f32>,
+}
+
+impl Layer {
+    pub fn zeros(taps: &[Offset], inputs: usize, outputs: usize) -> Self {
+        Self { taps: taps.to_vec(), weights: vec![0.0; taps.len() * inputs * outputs], bias: vec![0.0; outputs] }
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.bias.len()
+    }
+
+    /// Adds the layer's output at one frame to `out`.
+    pub fn add_to(&self, input: &Sheet, frame: usize, out: &mut [f32]) {
+        add_to_each(out, &self.bias);
+        input.convolve(frame, &self.taps, &self.weights, out);
+    }
+
+    pub fn linear(&self, input: &Sheet) -> Sheet {
+        self.then(input, |_| ())
+    }
+
+    /// The output, with its negative numbers set to zero.
+    pub fn rectified(&self, input: &Sheet) -> Sheet {
+        self.then(input, rectify)
+    }
+
+    fn then(&self, input: &Sheet, finish: impl Fn(&mut [f32])) -> Sheet {
+        let mut out = Sheet::zeros(input.frames, input.places, self.outputs());
+        for frame in 0..input.frames {
+            self.add_to(input, frame, out.frame_mut(frame));
+            finish(out.frame_mut(frame));
+        }
+        out
+    }
+}
+
+pub fn rectify(values: &mut [f32]) {
+    values.iter_mut().for_each(|value| *value = higher(*value, 0.0));
+}
+
+/// One instruction, where `max` takes three to care for NaN.
+#[inline(always)]
+pub fn higher(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+/// Adds `row` to each place of a frame.
+pub fn add_to_each(frame: &mut [f32], row: &[f32]) {
+    for place in frame.chunks_exact_mut(row.len()) {
+        for (sums, terms) in place.as_chunks_mut::<8>().0.iter_mut().zip(row.as_chunks::<8>().0) {
+            *sums = std::array::from_fn(|lane| sums[lane] + terms[lane]);
+        }
+    }
+}
+
+/// Three by three taps, so many frames and places apart. A spacing of zero leaves a single row or column.
+pub fn square(frames: isize, places: isize) -> Vec<Offset> {
+    let steps = |spacing: isize| if spacing == 0 { vec![0] } else { vec![-spacing, 0, spacing] };
+    steps(frames).into_iter().flat_map(|later| steps(places).into_iter().map(move |higher| [later, higher])).collect()
+}
+
+/// Fills `layers` from little-endian `f32`: each layer's weights, then its bias. `None` if the count is wrong.
+pub fn load<'a>(layers: impl IntoIterator<Item = &'a mut Layer>, bytes: &[u8]) -> Option<()> {
+    let mut numbers = bytes.as_chunks::<4>().0.iter().map(|bytes| f32::from_le_bytes(*bytes));
+    for layer in layers {
+        for value in layer.weights.iter_mut().chain(&mut layer.bias) {
+            *value = numbers.next()?;
+        }
+    }
+    numbers.next().is_none().then_some(())
+}

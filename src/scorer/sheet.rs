@@ -1,0 +1,163 @@
+//! Numbers for each place of each frame, and the convolution that makes one sheet from another.
+//!
+//! The layers are 8 to 48 numbers wide. A general matrix product spends most of its time packing such narrow
+//! operands, so this one reads them where they lie. `chirpfit-train speed` measures the difference.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// Empty places on both sides of a frame, so that a tap never needs to ask where the edge is.
+const MARGIN: usize = 3;
+
+/// Where a convolution reads, as `[frames, places]` from where it writes.
+pub type Offset = [isize; 2];
+
+/// An array of shape `[frames, places, width]`. The width is a multiple of eight.
+#[derive(Clone, Debug, Default)]
+pub struct Sheet {
+    pub frames: usize,
+    pub places: usize,
+    pub width: usize,
+    values: Vec<f32>,
+}
+
+impl Sheet {
+    pub fn zeros(frames: usize, places: usize, width: usize) -> Self {
+        Self { frames, places, width, values: vec![0.0; (frames * (places + MARGIN) + MARGIN) * width] }
+    }
+
+    fn start(&self, frame: usize, shift: isize) -> usize {
+        (frame * (self.places + MARGIN) + MARGIN).wrapping_add_signed(shift) * self.width
+    }
+
+    /// The frame's numbers, place after place.
+    pub fn frame(&self, frame: usize) -> &[f32] {
+        &self.values[self.start(frame, 0)..][..self.places * self.width]
+    }
+
+    pub fn frame_mut(&mut self, frame: usize) -> &mut [f32] {
+        let start = self.start(frame, 0);
+        &mut self.values[start..][..self.places * self.width]
+    }
+
+    /// What a tap sees from `frame`; `None` beyond the first or the last frame.
+    pub fn seen_from(&self, frame: usize, [later, higher]: Offset) -> Option<&[f32]> {
+        let frame = frame.checked_add_signed(later).filter(|frame| *frame < self.frames)?;
+        Some(&self.values[self.start(frame, higher)..][..self.places * self.width])
+    }
+
+    /// out[p, n] += Σ over taps and k of self[frame + dt, p + dp, k] · weights[tap, k, n].
+    pub fn convolve(&self, frame: usize, taps: &[Offset], weights: &[f32], out: &mut [f32]) {
+        let per_tap = weights.len() / taps.len();
+        let seen = taps.iter().zip(weights.chunks_exact(per_tap));
+        let terms: Vec<_> = seen.filter_map(|(tap, weights)| Some((self.seen_from(frame, *tap)?, weights))).collect();
+        Arch::new().dispatch(Products { terms: &terms, inputs: self.width, outputs: per_tap / self.width, out });
+    }
+}
+
+/// A sum of matrix products, each of `[rows, inputs]` by `[inputs, outputs]`, to be added to `out`.
+struct Products<'a> {
+    terms: &'a [(&'a [f32], &'a [f32])],
+    inputs: usize,
+    outputs: usize,
+    out: &'a mut [f32],
+}
+
+impl WithSimd for Products<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        match self.outputs {
+            8 => self.of_width::<S, 8>(simd),
+            16 => self.of_width::<S, 16>(simd),
+            24 => self.of_width::<S, 24>(simd),
+            48 => self.of_width::<S, 48>(simd),
+            176 => self.of_width::<S, 176>(simd),
+            width => unreachable!("no layer is {width} wide"),
+        }
+    }
+}
+
+/// The vector at the front of `values`, with zeros beyond their end.
+#[inline(always)]
+pub fn vector<S: Simd>(simd: S, values: &[f32]) -> S::f32s {
+    match S::as_simd_f32s(values).0.first() {
+        Some(whole) => *whole,
+        None => simd.partial_load_f32s(values),
+    }
+}
+
+impl Products<'_> {
+    /// A tile has as many sums as fit in the registers. The processors with the widest vectors also have twice as many.
+    #[inline(always)]
+    fn of_width<S: Simd, const OUTPUTS: usize>(&mut self, simd: S) {
+        let (vectors, is_wide) = (OUTPUTS.div_ceil(S::F32_LANES), S::F32_LANES == 16);
+        match (vectors % 3, vectors % 2, is_wide) {
+            (0, _, true) => self.in_tiles::<S, 6, 3, OUTPUTS>(simd),
+            (0, _, false) => self.in_tiles::<S, 4, 3, OUTPUTS>(simd),
+            (_, 0, _) => self.in_tiles::<S, 6, 2, OUTPUTS>(simd),
+            _ => self.in_tiles::<S, 8, 1, OUTPUTS>(simd),
+        }
+    }
+
+    #[inline(always)]
+    fn in_tiles<S: Simd, const ROWS: usize, const VECTORS: usize, const OUTPUTS: usize>(&mut self, simd: S) {
+        let rows = self.out.len() / OUTPUTS;
+        let whole = rows - rows % ROWS;
+        for tile in 0..OUTPUTS.div_ceil(VECTORS * S::F32_LANES) {
+            let column = tile * VECTORS * S::F32_LANES;
+            for row in 0..rows / ROWS {
+                self.tile::<S, ROWS, VECTORS, OUTPUTS>(simd, [row * ROWS, column], 0);
+            }
+            // The last tile reaches back over rows that are done, and leaves those as they are.
+            if whole < rows && whole > 0 {
+                self.tile::<S, ROWS, VECTORS, OUTPUTS>(simd, [rows - ROWS, column], whole + ROWS - rows);
+            } else if whole == 0 {
+                for row in 0..rows {
+                    self.tile::<S, 1, VECTORS, OUTPUTS>(simd, [row, column], 0);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    #[allow(
+        clippy::needless_range_loop,
+        reason = "plain loops are unrolled and kept in registers in every kind of build"
+    )]
+    fn tile<S: Simd, const ROWS: usize, const VECTORS: usize, const OUTPUTS: usize>(
+        &mut self,
+        simd: S,
+        [row, column]: [usize; 2],
+        done: usize,
+    ) {
+        let (mut sums, inputs) = ([[simd.splat_f32s(0.0); VECTORS]; ROWS], self.inputs);
+        for (values, weights) in self.terms {
+            let weights = &weights.as_chunks::<OUTPUTS>().0[..inputs];
+            let mut rows = [&values[..0]; ROWS];
+            for r in 0..ROWS {
+                rows[r] = &values[(row + r) * inputs..][..inputs];
+            }
+            for k in 0..inputs {
+                for v in 0..VECTORS {
+                    let weight = vector(simd, &weights[k][column + v * S::F32_LANES..]);
+                    for r in 0..ROWS {
+                        sums[r][v] = simd.mul_add_e_f32s(simd.splat_f32s(rows[r][k]), weight, sums[r][v]);
+                    }
+                }
+            }
+        }
+        for r in 0..ROWS {
+            let out = &mut self.out.as_chunks_mut::<OUTPUTS>().0[row + r];
+            for v in 0..VECTORS {
+                let out = &mut out[column + v * S::F32_LANES..];
+                let total = simd.add_f32s(vector(simd, out), sums[r][v]);
+                match S::as_mut_simd_f32s(out).0.first_mut() {
+                    _ if r < done => (),
+                    Some(whole) => *whole = total,
+                    None => simd.partial_store_f32s(out, total),
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Trains the scorer on fresh scenes, none of which it sees twice.
+
+use std::io;
+use std::path::Path;
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use crate::backward::gradient;
+use crate::example::Example;
+use crate::optimiser::{Optimiser, bytes, schedule, write};
+use crate::random::Random;
+use crate::scorer::layer::Layer;
+use crate::scorer::network::Network;
+
+const SCENES_IN_A_STEP: u64 = 8;
+const PEAK_RATE: f32 = 6e-3;
+const LONGEST_GRADIENT: f32 = 4.0;
+const STEPS_BETWEEN_SAVES: u64 = 250;
+
+pub fn layers(mut network: Network) -> Vec<Layer> {
+    network.layers().into_iter().map(|layer| layer.clone()).collect()
+}
+
+pub fn network(layers: &[Layer]) -> Network {
+    let mut network = Network::zeros();
+    network.layers().into_iter().zip(layers).for_each(|(own, layer)| own.clone_from(layer));
+    network
+}
+
+/// Adds `share` times each number of `terms` to `sums`.
+pub fn add(sums: &mut [Layer], terms: &[Layer], share: f32) {
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        let pairs = sum.weights.iter_mut().zip(&term.weights).chain(sum.bias.iter_mut().zip(&term.bias));
+        pairs.for_each(|(sum, term)| *sum += share * term);
+    }
+}
+
+/// Takes one of `steps` steps, and returns the mean losses before it.
+pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64) -> [f32; 3] {
+    let (network, first) = (network(&optimiser.weights), 1 + optimiser.steps_taken * SCENES_IN_A_STEP);
+    let of_scene = |scene: u64| {
+        let example = Example::draw(&mut Random::new(seed, scene));
+        let pass = network.forward(&example.planes, &example.grid);
+        let (losses, slopes) = example.loss(&pass);
+        (losses, layers(gradient(&network, &example.planes, &example.grid, &pass, &slopes)))
+    };
+    let scenes: Vec<_> = (first..first + SCENES_IN_A_STEP).into_par_iter().map(of_scene).collect();
+    let (mut losses, mut total, share) = ([0.0; 3], layers(Network::zeros()), (SCENES_IN_A_STEP as f32).recip());
+    for (own, gradient) in scenes {
+        losses = std::array::from_fn(|k| losses[k] + share * own[k]);
+        add(&mut total, &gradient, share);
+    }
+    optimiser.step(total, PEAK_RATE * schedule(optimiser.steps_taken, steps), LONGEST_GRADIENT);
+    losses
+}
+
+pub fn start(seed: u64) -> Optimiser {
+    Optimiser::new(layers(Network::zeros()), &mut Random::new(seed, 0))
+}
+
+/// Trains until `steps` have been taken in all, going on from `state` and saving to it and to `weights` on the way.
+pub fn run(seed: u64, steps: u64, state: &Path, weights: &Path) -> io::Result<()> {
+    let mut optimiser = start(seed);
+    optimiser.resume(state)?;
+    while optimiser.steps_taken < steps {
+        let (began, count) = (Instant::now(), STEPS_BETWEEN_SAVES.min(steps - optimiser.steps_taken));
+        let losses: Vec<[f32; 3]> = (0..count).map(|_| step(&mut optimiser, seed, steps)).collect();
+        let [main, any, haste] = [0, 1, 2].map(|k| losses.iter().map(|own| own[k]).sum::<f32>() / count as f32);
+        optimiser.save(state)?;
+        write(weights, &bytes(&optimiser.averaged))?;
+        let pace = began.elapsed().as_secs_f64() * 1e3 / (count * SCENES_IN_A_STEP) as f64;
+        println!(
+            "step {} of {steps}: main {main:.3}, any {any:.3}, haste {haste:.3}; {pace:.1} ms a scene",
+            optimiser.steps_taken
+        );
+    }
+    Ok(())
+}

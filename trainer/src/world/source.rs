@@ -1,0 +1,332 @@
+//! The kinds of thing that make a tone.
+
+use super::STEPS;
+use super::motion::{add, bend, drive, during, ease, events, fading, pass_by, soften, swing, wander};
+use super::timbre::Timbre;
+use crate::random::Random;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Speech,
+    Song,
+    Instrument,
+    Call,
+    Machine,
+    Hum,
+    Pulse,
+    Stride,
+    Chirp,
+    /// A steady line that nobody wants.
+    Whine,
+}
+
+/// One source, step by step.
+#[derive(Clone)]
+pub struct Source {
+    /// The fundamental.
+    pub cells: Vec<f32>,
+    /// The amplitude, near one at its loudest.
+    pub levels: Vec<f32>,
+    /// Whether a listener who knew the truth would mark the source as sounding. A fade is no pause.
+    pub sounds: Vec<bool>,
+    pub timbre: Timbre,
+}
+
+impl Kind {
+    /// The cycles in a window that suits such a source.
+    pub fn usual_cell(self, random: &mut Random) -> f32 {
+        match self {
+            Self::Speech => random.spread(3.2, 13.0),
+            Self::Song | Self::Instrument => random.spread(5.0, 36.0),
+            Self::Call => random.spread(7.0, 80.0),
+            Self::Machine | Self::Whine => random.spread(4.0, 70.0),
+            Self::Hum => random.spread(12.0, 100.0),
+            Self::Pulse | Self::Stride => random.spread(7.0, 32.0),
+            Self::Chirp => random.pick(&[(1.0, 1.0), (1.0, 0.0)]) * random.spread(2.0, 45.0) + random.spread(2.0, 5.0),
+        }
+    }
+
+    /// A source of this kind about `cell`.
+    pub fn draw(self, random: &mut Random, steps: usize, cell: f32) -> Source {
+        let steady =
+            |timbre| Source { cells: vec![cell; steps], levels: vec![1.0; steps], sounds: vec![true; steps], timbre };
+        match self {
+            Self::Speech => steady(Timbre::voice(random, cell)).speaking(random),
+            Self::Song => steady(Timbre::voice(random, cell)).playing(random, true),
+            Self::Instrument => steady(Timbre::instrument(random)).playing(random, false),
+            Self::Call => steady(Timbre::whistle(random)).calling(random),
+            Self::Machine => {
+                let is_named = random.chance(0.6);
+                steady(Timbre::machine(random, is_named)).running(random)
+            }
+            Self::Hum => {
+                let is_named = random.chance(0.7);
+                steady(if random.chance(0.5) { Timbre::simple(random) } else { Timbre::machine(random, is_named) })
+                    .humming(random)
+            }
+            Self::Pulse => steady(Timbre::pulse(random)).beating(random),
+            Self::Stride => steady(Timbre::stride(random)).walking(random),
+            Self::Chirp => steady(Timbre::simple(random)).chirping(random),
+            Self::Whine => {
+                let mut line =
+                    steady(if random.chance(0.85) { Timbre::sine() } else { Timbre::machine(random, false) });
+                let [drift, swell] = [random.sometimes(0.4, 0.02, 0.3), random.sometimes(0.5, 0.05, 0.6)];
+                add(&mut line.cells, &wander(random, steps, drift, [5.0, 50.0]));
+                bend(&mut line.levels, &wander(random, steps, swell, [2.0, 30.0]));
+                line
+            }
+        }
+    }
+}
+
+impl Source {
+    fn steps(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The lowest and the highest fundamental while it sounds.
+    pub fn range(&self) -> [f32; 2] {
+        let is_mute = !self.sounds.contains(&true);
+        let heard = self.cells.iter().zip(&self.sounds).filter(|(_, sounds)| **sounds || is_mute);
+        heard.fold([f32::MAX, f32::MIN], |[low, high], (cell, _)| [low.min(*cell), high.max(*cell)])
+    }
+
+    /// Whether it could be taken for a whine.
+    pub fn is_steady(&self) -> bool {
+        let [low, high] = self.range();
+        high - low < 2.0 && self.sounds.iter().all(|sounds| *sounds)
+    }
+
+    fn fall_silent(&mut self) {
+        self.levels.fill(0.0);
+        self.sounds.fill(false);
+    }
+
+    fn vary(&mut self, random: &mut Random, [pitch, level]: [f32; 2], windows: [f32; 2]) {
+        let steps = self.steps();
+        bend(&mut self.cells, &wander(random, steps, pitch, windows));
+        bend(&mut self.levels, &wander(random, steps, level, windows));
+    }
+
+    /// Syllables, each with its own pitch, which starts and ends with a bend.
+    fn speaking(mut self, random: &mut Random) -> Self {
+        let (steps, lengths) = (self.steps(), [random.spread(2.0, 7.0), random.spread(1.2, 6.0)]);
+        self.fall_silent();
+        for event in events(random, steps, lengths, 0.0) {
+            let (level, offset, slope) = (random.decibels(-14.0, 0.0), 0.08 * random.normal(), 0.025 * random.normal());
+            let [attack, release] = [random.spread(0.15, 1.0), random.spread(0.3, 2.0)];
+            let [onset, tail] = [0.07 * random.normal() + 0.02, 0.07 * random.normal() - 0.02];
+            for (k, since, until) in during(&event, steps) {
+                let gate = ease(since / attack) * ease(until / release);
+                let bends = onset * (-since / 0.4).exp() + tail * (-until / 0.5).exp();
+                self.cells[k] *= (offset + (slope * (since - until) / 2.0).clamp(-0.3, 0.3) + bends).exp();
+                (self.levels[k], self.sounds[k]) = (level * gate, gate > 0.1);
+            }
+        }
+        let sizes =
+            [[random.spread(0.05, 0.22), 0.2], [random.spread(0.008, 0.04), 0.35], [random.spread(0.002, 0.015), 0.08]];
+        for (sizes, windows) in sizes.into_iter().zip([[4.0, 15.0], [0.8, 2.0], [0.1, 0.3]]) {
+            self.vary(random, sizes, windows);
+        }
+        self
+    }
+
+    /// Notes of a scale. A singer glides between them and wavers; an instrument steps, and may ring out.
+    fn playing(mut self, random: &mut Random, is_sung: bool) -> Self {
+        let (steps, cell) = (self.steps(), self.cells[0]);
+        let (lengths, joined) = (
+            [
+                random.spread(2.5, if is_sung { 16.0 } else { 30.0 }),
+                random.spread(1.0, if is_sung { 20.0 } else { 8.0 }),
+            ],
+            random.between(0.3, 0.95),
+        );
+        let decay = if is_sung { 0.0 } else { random.sometimes(0.55, 0.03, 0.6) };
+        let (mut note, mut pitches, mut last_end) = (0.0_f32, vec![0.0; steps], isize::MIN);
+        self.fall_silent();
+        for event in events(random, steps, lengths, joined) {
+            let leap = random.pick(&[
+                (1.0, 0.0),
+                (2.0, 1.0),
+                (4.0, 2.0),
+                (2.0, 3.0),
+                (1.0, 4.0),
+                (1.5, 5.0),
+                (1.0, 7.0),
+                (0.8, 12.0),
+            ]);
+            note += leap * if note.abs() > 5.0 { -note.signum() } else { random.sign() };
+            let (level, scoop) =
+                (random.decibels(-9.0, 0.0), if is_sung { random.sometimes(0.5, 0.02, 0.15) } else { 0.0 });
+            pitches[(event.start.max(0) as usize).min(steps)..].fill(note * std::f32::consts::LN_2 / 12.0);
+            for (k, since, _) in during(&event, steps) {
+                let ringing = (-decay * since).exp();
+                pitches[k] -= if event.start > last_end { scoop * (-since / 0.8).exp() } else { 0.0 };
+                (self.levels[k], self.sounds[k]) = (level * ringing, ringing > 0.02);
+            }
+            last_end = event.end;
+        }
+        soften(&mut pitches, if is_sung { random.spread(0.2, 1.5) } else { random.spread(0.02, 0.3) });
+        soften(&mut self.levels, if is_sung { random.spread(0.15, 0.8) } else { random.spread(0.03, 0.4) });
+        let vibrato = random.sometimes(if is_sung { 0.6 } else { 0.15 }, 0.005, (1.3 / cell).min(0.08));
+        add(&mut pitches, &swing(random, steps, vibrato, [1.6, 6.0]));
+        bend(&mut self.cells, &pitches);
+        if is_sung {
+            let sizes = [[random.spread(0.004, 0.025), 0.3], [random.spread(0.001, 0.005), 0.06]];
+            self.vary(random, sizes[0], [1.0, 5.0]);
+            self.vary(random, sizes[1], [0.1, 0.4]);
+        }
+        self
+    }
+
+    /// Whistles and squeaks: sweeps, arches and trills, some with a jump, and some far apart.
+    fn calling(mut self, random: &mut Random) -> Self {
+        let (steps, cell) = (self.steps(), self.cells[0]);
+        let on = random.spread(1.8, 30.0);
+        let (off, pace, usual) = (on * random.spread(0.2, 5.0), random.spread(0.4, 4.0) / cell, random.normal());
+        let (reach, jumps) = ((pace * on).min(1.1), random.sometimes(0.35, 0.2, 1.0));
+        self.fall_silent();
+        for event in events(random, steps, [on, off], 0.0) {
+            let (level, offset) = (random.decibels(-12.0, 0.0), 0.08 * random.normal());
+            let (sweep, arch) =
+                (reach * (0.6 * usual + 0.3 * random.normal()).clamp(-1.2, 1.2), reach * 0.5 * random.normal());
+            let hooks = [(); 2].map(|()| random.sometimes(0.3, 1.0, 4.0) * pace.min(0.1) * random.sign());
+            let (jump_at, jump) = (random.between(0.15, 0.85), random.sometimes(jumps, 0.04, 0.45) * random.sign());
+            let edges = [(); 2].map(|()| on * random.spread(0.03, 0.5));
+            for (k, since, until) in during(&event, steps) {
+                let (x, gate) = (since / (since + until) - 0.5, ease(since / edges[0]) * ease(until / edges[1]));
+                let ends = hooks[0] * (-since / 0.8).exp() + hooks[1] * (-until / 0.8).exp();
+                let jumped = if x + 0.5 > jump_at { jump } else { 0.0 };
+                self.cells[k] *=
+                    (offset + sweep * x + arch * (2.0 * x * x - 0.25) + ends + jumped).clamp(-0.9, 0.7).exp();
+                (self.levels[k], self.sounds[k]) = (level * gate, gate > 0.08);
+            }
+        }
+        let sizes = [random.sometimes(0.6, 0.3, 2.0) * pace.min(0.06), random.spread(0.1, 0.8)];
+        self.vary(random, sizes, [1.5, 6.0]);
+        let roughness = [random.sometimes(0.3, 0.15, 0.8) / cell, 0.2];
+        self.vary(random, roughness, [0.15, 0.6]);
+        let trill = random.sometimes(0.15, 0.3, 1.5) * pace.min(0.06);
+        bend(&mut self.cells, &swing(random, steps, trill, [1.5, 8.0]));
+        self
+    }
+
+    /// A speed that is driven, or nearly steady, or heard from something that passes.
+    fn running(mut self, random: &mut Random) -> Self {
+        let (steps, cell) = (self.steps(), self.cells[0]);
+        let pace = random.spread(0.1, 1.5).min(0.12 * cell);
+        match random.pick(&[(6.0, "driven"), (2.5, "steady"), (1.0, "passing"), (1.0, "stepped")]) {
+            "driven" => {
+                let (may_rest, loudening) = (random.chance(0.25), random.between(0.0, 1.6));
+                self.cells = drive(random, steps, cell, pace, may_rest);
+                self.levels = self
+                    .cells
+                    .iter()
+                    .map(|now| (now / cell).powf(loudening).min(ease(8.0 * now / cell) * 2.0))
+                    .collect();
+                self.sounds = self.cells.iter().map(|now| *now > 0.04 * cell).collect();
+            }
+            "passing" => {
+                let shift = random.spread(0.02, 0.3).min(8.0 / cell);
+                let [shifts, levels] = pass_by(random, steps, shift);
+                bend(&mut self.cells, &shifts);
+                self.levels = levels.iter().map(|level| 2.0 * level).collect();
+            }
+            "stepped" => {
+                let lengths = [random.spread(4.0, 25.0), 1.0];
+                for event in events(random, steps, lengths, 1.0) {
+                    let (held, decay) = (cell * random.spread(0.8, 1.25), random.sometimes(0.4, 0.03, 0.3));
+                    during(&event, steps).for_each(|(k, since, _)| {
+                        (self.cells[k], self.levels[k]) = (held, 0.1 + (-decay * since).exp())
+                    });
+                }
+                soften(&mut self.cells, random.spread(0.2, 3.0));
+            }
+            _ => (),
+        }
+        let sizes = [[random.sometimes(0.7, 0.03, 1.2) / cell, 0.25], [random.sometimes(0.4, 0.02, 0.3) / cell, 0.1]];
+        self.vary(random, [sizes[0][0].min(0.08), sizes[0][1]], [2.0, 20.0]);
+        self.vary(random, sizes[1], [0.3, 1.5]);
+        self.waver(random, 0.15)
+    }
+
+    /// A grid's frequency, which creeps by a cell or so.
+    fn humming(mut self, random: &mut Random) -> Self {
+        let (steps, sizes) = (self.steps(), [random.spread(0.05, 2.0), random.spread(0.01, 0.25)]);
+        add(&mut self.cells, &wander(random, steps, sizes[0], [4.0, 30.0]));
+        add(&mut self.cells, &wander(random, steps, sizes[1], [0.7, 3.0]));
+        self.waver(random, 0.3)
+    }
+
+    /// A heart, which climbs and recovers slowly, and follows the breath.
+    fn beating(mut self, random: &mut Random) -> Self {
+        let (steps, cell) = (self.steps(), self.cells[0]);
+        let sizes = [[random.spread(0.05, 0.25), 0.4], [random.spread(0.004, 0.025), 0.25]];
+        self.vary(random, sizes[0], [8.0, 30.0]);
+        self.vary(random, sizes[1], [0.7, 3.0]);
+        let breath = [3.0 / cell, 6.0 / cell];
+        let depths = [random.spread(0.005, 0.05), random.spread(0.05, 0.3)];
+        bend(&mut self.cells, &swing(random, steps, depths[0], breath));
+        bend(&mut self.levels, &swing(random, steps, depths[1], breath));
+        self
+    }
+
+    /// Bouts of walking and running, each at its own pace.
+    fn walking(mut self, random: &mut Random) -> Self {
+        let (steps, cell, lengths) =
+            (self.steps(), self.cells[0], [random.spread(6.0, 30.0), random.spread(3.0, 10.0)]);
+        self.fall_silent();
+        for event in events(random, steps, lengths, 0.75) {
+            let effort = random.between(-1.0, 1.0);
+            self.cells[(event.start.max(0) as usize).min(steps)..].fill(cell * (0.16 * effort).exp());
+            during(&event, steps).for_each(|(k, ..)| (self.levels[k], self.sounds[k]) = ((0.6 * effort).exp(), true));
+        }
+        soften(&mut self.cells, random.spread(0.3, 1.5));
+        soften(&mut self.levels, 0.6);
+        let sizes = [random.spread(0.003, 0.02), 0.3];
+        self.vary(random, sizes, [0.4, 2.0]);
+        self
+    }
+
+    /// Any smooth law: a sweep, a swing or a random walk, which may be large beside the frequency itself.
+    fn chirping(mut self, random: &mut Random) -> Self {
+        let (steps, cell) = (self.steps(), self.cells[0]);
+        let (pace, windows) = (random.spread(0.05, 2.5).min(0.5 * cell), steps as f32 / STEPS);
+        let scale = random.spread(1.2, 15.0);
+        let size = (pace * scale / cell).min(0.5);
+        let logs = match random.pick(&[(3.0, "wander"), (2.0, "swing"), (2.0, "sweep"), (2.5, "steady")]) {
+            "wander" => wander(random, steps, 0.7 * size, [scale, 1.01 * scale]),
+            "swing" => swing(random, steps, size, [4.0 * scale, 6.0 * scale]),
+            "sweep" => {
+                let rise = (pace * windows / cell).min(3.0) * random.sign();
+                (0..steps).map(|k| rise * (k as f32 / steps as f32 - 0.5) - 0.25 * rise.abs()).collect()
+            }
+            _ => vec![0.0; steps],
+        };
+        bend(&mut self.cells, &logs);
+        let flutter = random.sometimes(0.25, 0.05, 1.5).min(0.04 * cell);
+        add(&mut self.cells, &swing(random, steps, flutter, [1.0, 4.0]));
+        if random.chance(0.1) {
+            let lengths = [windows * random.spread(0.15, 0.8), windows * random.spread(0.1, 0.6)];
+            self.fall_silent();
+            for event in events(random, steps, lengths, 0.0) {
+                during(&event, steps).for_each(|(k, ..)| (self.levels[k], self.sounds[k]) = (1.0, true));
+            }
+        }
+        self.waver(random, 0.4)
+    }
+
+    /// The level fades with that probability, and now and then it throbs or dies away.
+    fn waver(mut self, random: &mut Random, fades: f32) -> Self {
+        let steps = self.steps();
+        if random.chance(fades) {
+            self.levels.iter_mut().zip(fading(random, steps)).for_each(|(level, gain)| *level *= 1.3 * gain);
+        }
+        let [depth, dying] = [random.sometimes(0.12, 0.3, 1.0), random.sometimes(0.1, 0.5, 2.0)];
+        let throb = swing(random, steps, depth, [(3.0 / self.cells[0].max(3.0)).max(0.15), 4.0]);
+        for (k, (level, throb)) in self.levels.iter_mut().zip(throb).enumerate() {
+            *level *= (1.0 + throb) * (dying * (0.4 - k as f32 / steps as f32)).exp();
+        }
+        self
+    }
+}
