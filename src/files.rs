@@ -27,25 +27,69 @@ pub(crate) fn read(path: &Path, limit_mb: u64) -> Result<Vec<u8>> {
 }
 
 /// A file that replaces `path` when it is finished, and leaves no trace if it is dropped before.
+/// A symbolic link stays, and its target is replaced. A pipe or a device is written as it comes.
 pub(crate) struct Draft<'a> {
     path: &'a Path,
-    pub writer: BufWriter<tempfile::NamedTempFile>,
+    pub writer: BufWriter<fs::File>,
+    /// The hidden file that is being written, and the one that it is to replace.
+    pending: Option<(tempfile::TempPath, PathBuf)>,
 }
 
 impl<'a> Draft<'a> {
     /// Creates the file's folder if need be.
     pub fn new(path: &'a Path) -> Result<Self> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        /// The operating system follows about as many.
+        const MOST_LINKS: usize = 40;
+        let failed = |error| Error::output(path, error);
+        if fs::metadata(path).is_ok_and(|about| !about.is_file() && !about.is_dir()) {
+            let file = fs::OpenOptions::new().write(true).open(path).map_err(failed)?;
+            return Ok(Self { path, writer: BufWriter::new(file), pending: None });
+        }
+        let followed = |link: &PathBuf| Some(link.with_file_name("").join(fs::read_link(link).ok()?));
+        let target = std::iter::successors(Some(path.to_owned()), followed).take(MOST_LINKS).last().unwrap_or_default();
+        if target.is_symlink() {
+            return Err(Error::output(path, "its links go in a circle"));
+        }
+        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         fs::create_dir_all(folder).map_err(|error| Error::output(folder, error))?;
         // Opened like any other file, so that it gets the user's usual permissions.
         let file = tempfile::Builder::new().prefix(".chirpfit-").make_in(folder, |name| fs::File::create_new(name));
-        Ok(Self { path, writer: BufWriter::new(file.map_err(|error| Error::output(path, error))?) })
+        let (file, hidden) = file.map_err(failed)?.into_parts();
+        Ok(Self { path, writer: BufWriter::new(file), pending: Some((hidden, target)) })
     }
 
     pub fn finish(self) -> Result<()> {
-        let file = self.writer.into_inner().map_err(|error| Error::output(self.path, error.into_error()))?;
-        file.persist(self.path).map(drop).map_err(|error| Error::output(self.path, error.error))
+        self.writer.into_inner().map_err(|error| Error::output(self.path, error.into_error()))?;
+        self.pending.map_or(Ok(()), |(hidden, target)| {
+            hidden.persist(target).map_err(|error| Error::output(self.path, error.error))
+        })
     }
+}
+
+/// A byte of a name that is not UTF-8 is written as this character, from a range for private use, plus its value.
+const ESCAPED_BYTES: u32 = 0x10_fe00;
+
+/// A path as text for a config, from which [`path_of`] gets it back even if it is not UTF-8.
+pub(crate) fn text_of(path: &Path) -> String {
+    let escaped = |byte: &u8| char::from_u32(ESCAPED_BYTES + u32::from(*byte));
+    let chunks = path.as_os_str().as_encoded_bytes().utf8_chunks();
+    chunks.flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().filter_map(escaped))).collect()
+}
+
+pub(crate) fn path_of(text: &str) -> PathBuf {
+    #[cfg(unix)]
+    {
+        let bytes = |letter: char| match u32::from(letter)
+            .checked_sub(ESCAPED_BYTES)
+            .and_then(|byte| u8::try_from(byte).ok())
+        {
+            Some(byte) => vec![byte],
+            None => letter.to_string().into_bytes(),
+        };
+        <std::ffi::OsString as std::os::unix::ffi::OsStringExt>::from_vec(text.chars().flat_map(bytes).collect()).into()
+    }
+    #[cfg(not(unix))]
+    text.into()
 }
 
 /// Replaces `path` with `bytes` atomically.

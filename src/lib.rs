@@ -42,6 +42,7 @@ mod orders;
 mod pipeline;
 mod report;
 pub mod scan;
+mod scorer;
 mod search;
 
 pub use burn;
@@ -54,6 +55,7 @@ pub use error::{Error, Result};
 pub use eval::calls::{Detection, Simulation, detect, simulate};
 pub use filter::rule::Method;
 pub use fitted::alternative::Alternative;
+pub use fitted::contour::{Call, Contour, ContourRow, Sources};
 pub use fitted::model::{Fit, Learned, Model, Status, Validation};
 pub use fitted::structure::Kind;
 pub use fitted::track::{Estimate, Track};
@@ -86,6 +88,22 @@ pub mod blocks {
 const PROGRESS: &str = "chirpfit::progress";
 /// The program and its version, as results record them.
 const PROGRAM: &str = concat!("chirpfit ", env!("CARGO_PKG_VERSION"));
+
+/// Follows every source in the band of `config`, however many there are, as each begins and ends.
+///
+/// ```
+/// let two = |k: usize| [440.0, 705.0].iter().map(|hertz| (std::f64::consts::TAU * hertz * k as f64 / 8000.0).sin()).sum();
+/// let recording = chirpfit::Recording::even((0..8000).map(two).collect(), 8000.0)?;
+/// let sources = chirpfit::find(&recording, &"model.band = [300, 900]".parse()?)?;
+/// assert_eq!(sources.contours.len(), 2);
+/// # Ok::<(), chirpfit::Error>(())
+/// ```
+///
+/// # Errors
+/// If the recording is too short, or the settings do not suit it. Finding nothing is no error.
+pub fn find(recording: &Recording, config: &Config) -> Result<Sources> {
+    pipeline::finder::find(recording, &config.settings()).map_err(|error| config.blame(error))
+}
 
 /// Learns the model that `config` describes from `recording`, and tracks the recording with it.
 ///

@@ -60,9 +60,10 @@ fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     std::env::set_current_dir(folder.path()).expect("the folder exists");
-    let groups: [(&str, fn()); 7] = [
+    let groups: [(&str, fn()); 8] = [
         ("jax", peers::jax),
         ("praat", peers::praat),
+        ("find", peers::find),
         ("engine", peers::engine),
         ("grid", grid),
         ("detect", detect),

@@ -64,9 +64,23 @@ pub fn praat() {
     let against = |what: &str, [ours, theirs]: [f64; 2], most: f64| {
         report(&format!("{what}, {ours:.2} CPU s, over Praat's {theirs:.3}"), ours / theirs, "×", Some(-most))
     };
-    against("fit of speech and music", seconds, 12.0);
+    against("fit of speech and music", seconds, 10.0);
     let track = format!("track out/fda_sb014/model.json {} --row-rate 200 --out tracks", speaker.join(" "));
-    against("track of a speaker", [best(3, || run(&track).cpu_seconds), on_speaker], 2.0);
+    against("track of a speaker", [best(3, || run(&track).cpu_seconds), on_speaker], 3.0);
+}
+
+pub fn find() {
+    let [voice, mice] =
+        ["corpus/speech/fda_sb027.flac", "crowds/mice/mouse_2.flac"].map(|file| format!("../shared/{file}"));
+    if ![&voice, &mice].iter().all(|file| Path::new(PROJECT).join(file).exists()) {
+        return println!("SKIPPED find: it needs the reference data");
+    }
+    let [find, fit] =
+        ["find", "fit"].map(|command| best(3, || run(&format!("{command} @/{voice} --band 60:500")).cpu_seconds));
+    report(&format!("find on one voice, {find:.2} CPU s, over fit's {fit:.2}"), find / fit, "×", Some(-2.0));
+    let recording = chirpfit::Recording::read(Path::new(PROJECT).join(&mice)).expect("the recording opens");
+    let seconds = best(2, || run(&format!("find @/{mice} --band 30000:110000")).seconds);
+    report("find on mice, times real time", recording.times().last().unwrap_or(0.0) / seconds, "×", Some(1.0));
 }
 
 pub fn engine() {

@@ -8,6 +8,7 @@ use toml::Value;
 use crate::config::assignment;
 use crate::config::settings::Export;
 use crate::dsp::order::Order;
+use crate::files::text_of;
 use crate::{Config, Engine, Result};
 
 /// Learns how a signal's frequency wanders, and tracks it with honest error bars.
@@ -20,6 +21,7 @@ Examples:
   chirpfit fit call.wav
   chirpfit fit engine.wav --band 14:90 --orders 2,4,6 --out engine
   chirpfit track engine/model.json more/*.wav --out tracks
+  chirpfit find night/ --band 20000:120000
 
 Exit status: 0 when a result was written, 2 for bad input or usage, 1 otherwise."
 )]
@@ -70,6 +72,25 @@ Examples:
         /// Where to write
         #[arg(long, value_name = "DIR", default_value = "out")]
         out: PathBuf,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Follow every source; write contours.csv, calls.txt, plot.png and report.html
+    #[command(after_help = "\
+Examples:
+  chirpfit find quartet.wav --band 60:1000
+  chirpfit find night/ --band 20000:120000 --out calls
+  arecord -t raw -f FLOAT_LE -r 48000 | chirpfit find - --rate 48000 --band 1000:10000")]
+    Find {
+        /// Recordings, folders or a config (.toml); `-` follows standard input, and prints each call when it ends
+        #[arg(required = true)]
+        inputs: Vec<PathBuf>,
+        /// A model.json from `fit`, for its band, its windows and its channels
+        #[arg(long, value_name = "FILE")]
+        model: Option<PathBuf>,
+        /// Where to write [default: out/NAME/find]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
         #[command(flatten)]
         options: Options,
     },
@@ -152,6 +173,8 @@ Examples:
         /// Which shell
         shell: clap_complete::Shell,
     },
+    /// Print the licences of the fonts, scripts and crates that this program holds
+    Licenses,
     /// Write a simulated signal and its truth
     #[command(after_help = "\
 Examples:
@@ -192,15 +215,18 @@ pub struct Options {
     /// The channel, counted from 1; or several, such as 1,2,3 or all
     #[arg(long, value_name = "N", value_parser = channels)]
     channel: Option<Value>,
+    /// Channels that hear the disturbance and not the tone, such as 3,4,5
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    interference: Option<Vec<u32>>,
     /// A tachometer to learn against: its channel, or its file
     #[arg(long, value_name = "N|FILE")]
-    tacho: Option<String>,
+    tacho: Option<PathBuf>,
     /// The tachometer's pulses in a turn [default: 1]
     #[arg(long, value_name = "N")]
     pulses: Option<f64>,
     /// A table of the true speed to learn against; {stem} stands for each recording's
     #[arg(long, value_name = "FILE")]
-    reference: Option<String>,
+    reference: Option<PathBuf>,
     /// Use the samples from this time on, in seconds
     #[arg(long, value_name = "S", allow_negative_numbers = true)]
     start: Option<f64>,
@@ -245,9 +271,13 @@ impl Options {
             ("model.through", Value::try_from(&self.through).ok().filter(|_| !self.through.is_empty())),
             ("data.rate", self.rate.map(Value::from)),
             ("data.channel", self.channel.clone()),
-            ("data.tacho", self.tacho.clone().map(|tacho| tacho.parse::<u32>().map_or(tacho.into(), Value::from))),
+            ("data.interference", self.interference.clone().map(Value::from)),
+            (
+                "data.tacho",
+                self.tacho.as_deref().map(text_of).map(|tacho| tacho.parse::<u32>().map_or(tacho.into(), Value::from)),
+            ),
             ("data.pulses", self.pulses.map(Value::from)),
-            ("data.reference", self.reference.clone().map(Value::from)),
+            ("data.reference", self.reference.as_deref().map(text_of).map(Value::from)),
             ("data.start", self.start.map(Value::from)),
             ("data.stop", self.stop.map(Value::from)),
             ("output.rate", self.row_rate.map(Value::from)),
@@ -262,7 +292,7 @@ impl Options {
         if input.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
             return Config::load_with(input, self.overrides()?);
         }
-        let path = ("data.path".to_owned(), input.display().to_string().into());
+        let path = ("data.path".to_owned(), text_of(input).into());
         Config::default().with([path].into_iter().chain(self.overrides()?))
     }
 }

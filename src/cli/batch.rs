@@ -32,28 +32,39 @@ struct Outcome {
     error: Option<String>,
     #[serde(skip)]
     is_bad_input: bool,
+    /// Whether its track was written, even if an export then failed.
+    #[serde(skip)]
+    is_written: bool,
 }
 
-/// Hands each part of a recording's track to `emit`, and returns the checks' warnings.
+impl Outcome {
+    fn failed(error: &Error) -> Self {
+        tracing::error!("{error}");
+        Self { status: "failed", is_bad_input: error.is_bad_input(), error: Some(error.to_string()), ..Self::default() }
+    }
+}
+
+/// Hands each part of a recording's track to `emit`, with its channel's number, and returns the checks' warnings.
 pub fn follow(
     model: &Model,
     path: &Path,
     config: &Config,
-    mut emit: impl FnMut(Track) -> Result<()>,
+    mut emit: impl FnMut(Track, usize) -> Result<()>,
 ) -> Result<Vec<String>> {
-    let mut tracker = None;
+    let (mut tracker, mut channel) = (None, 1);
     for piece in source::open(path, &config.sections.data, usize::MAX)? {
         let piece = piece?;
         let tracker = match &mut tracker {
             Some(tracker) => tracker,
             none => none.insert(Tracker::new(model, &config.sections.output, &piece.clock, path == Path::new("-"))?),
         };
-        emit(tracker.take(piece)?)?;
+        channel = piece.numbers.first().copied().unwrap_or(1);
+        emit(tracker.take(piece)?, channel)?;
     }
     let mut tracker = tracker.ok_or_else(|| Error::input(path, "has no samples"))?;
     let rest = tracker.rest()?;
     let warnings = rest.warnings.clone();
-    emit(rest).map(|()| warnings)
+    emit(rest, channel).map(|()| warnings)
 }
 
 pub struct Batch {
@@ -92,14 +103,39 @@ impl Batch {
         Ok(Self { listing, inputs, out: out.into(), stems, outcomes: Vec::new() })
     }
 
-    /// Writes one recording's files. Its whole track is returned only if it is to be `kept`.
-    fn track_file(&self, model: &Model, config: &Config, index: usize, kept: bool) -> Result<(Outcome, Track)> {
+    /// Whether an earlier run has left a track of any of these recordings.
+    pub fn replaces_any(&self) -> bool {
+        self.stems.iter().any(|stem| self.out.join(format!("{stem}.track.csv")).exists())
+    }
+
+    /// Clears away an earlier run's exports, once this run's files are in place.
+    pub fn settle(&self, config: &Config) -> Result<()> {
+        for (stem, outcome) in self.stems.iter().zip(&self.outcomes) {
+            let (wanted, track) = (&config.sections.output.exports, self.out.join(format!("{stem}.track.csv")));
+            if outcome.is_written {
+                exports::settle(&self.out, &format!("{stem}."), wanted, outcome.error.is_some(), &self.inputs)?;
+            } else if track.exists() {
+                tracing::warn!("{} is not from this run; it is left as it is", track.display());
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes one recording's files into `folder`. Its whole track is returned only if it is to be `kept`.
+    fn track_file(
+        &self,
+        model: &Model,
+        config: &Config,
+        folder: &Path,
+        index: usize,
+        kept: bool,
+    ) -> Result<(Outcome, Track)> {
         let (began, path, prefix) =
             (Instant::now(), &self.listing.recordings[index], format!("{}.", self.stems[index]));
         if path.is_dir() {
             return Err(Error::input(path, "is a folder without recordings"));
         }
-        let (target, wanted) = (self.out.join(format!("{prefix}track.csv")), &config.sections.output.exports);
+        let (target, wanted) = (folder.join(format!("{prefix}track.csv")), &config.sections.output.exports);
         let (mut draft, failed) = (Draft::new(&target)?, |error| Error::output(&target, error));
         writeln!(
             draft.writer,
@@ -108,7 +144,9 @@ impl Batch {
         )
         .map_err(failed)?;
         let (mut rows, mut present, mut sum, mut whole) = (0, 0.0, 0.0, Track::empty());
-        let emit = |track: Track| {
+        let mut channel = 1;
+        let emit = |track: Track, own: usize| {
+            channel = own;
             csv::write_rows(&mut draft.writer, ",", track.rows()).map_err(failed)?;
             rows += track.times.len();
             track
@@ -127,12 +165,14 @@ impl Batch {
             let has_tone = |other: &crate::Recording| model.track(other).is_ok_and(|track| !track.times.is_empty());
             warnings.extend(super::channels::hint(path, &config.sections.data, has_tone));
         }
-        exports::save(&self.out, &prefix, wanted, &self.inputs, model, &whole, || {
-            crate::data::read::read(path, &config.sections.data)
-        })?;
+        let read = || crate::data::read::read(path, &config.sections.data);
+        if let Err(error) = exports::write(folder, &prefix, wanted, model, (&whole, channel), read) {
+            return Ok((Outcome { is_written: true, ..Outcome::failed(&error) }, Track::empty()));
+        }
         let outcome = Outcome {
             status: if rows > 0 { "tracked" } else { "no-tone" },
-            track: Some(target.display().to_string()),
+            track: Some(self.out.join(format!("{prefix}track.csv")).display().to_string()),
+            is_written: true,
             rows,
             mean_hz: (present > 0.0).then(|| sum / present),
             seconds: began.elapsed().as_secs_f64(),
@@ -147,18 +187,15 @@ impl Batch {
         &mut self,
         model: &Model,
         config: &Config,
+        folder: &Path,
         mut errors: Vec<Option<Error>>,
         kept: Option<usize>,
     ) -> Track {
         let (done, total) = (AtomicU64::new(0), self.stems.len() as u64);
         errors.resize_with(self.stems.len(), || None);
         let run = |(index, error): (usize, Option<Error>)| {
-            let result = error.map_or_else(|| self.track_file(model, config, index, kept == Some(index)), Err);
-            let (outcome, track) = result.unwrap_or_else(|error| {
-                tracing::error!("{error}");
-                let (is_bad_input, error) = (error.is_bad_input(), Some(error.to_string()));
-                (Outcome { status: "failed", is_bad_input, error, ..Outcome::default() }, Track::empty())
-            });
+            let result = error.map_or_else(|| self.track_file(model, config, folder, index, kept == Some(index)), Err);
+            let (outcome, track) = result.unwrap_or_else(|error| (Outcome::failed(&error), Track::empty()));
             let recording = self.listing.recordings[index].display().to_string();
             outcome.warnings.iter().for_each(|warning| tracing::warn!("{recording}: {warning}"));
             tracing::trace!(target: crate::PROGRESS, done = done.fetch_add(1, Ordering::Relaxed) + 1, total, "recordings");
@@ -191,12 +228,17 @@ impl Batch {
 
     /// An error if any recording failed.
     pub fn result(&self) -> Result<()> {
-        let failed: Vec<&Outcome> = self.outcomes.iter().filter(|outcome| outcome.error.is_some()).collect();
-        let cause = format!("{} of {} could not be tracked", failed.len(), self.outcomes.len());
-        match failed.iter().map(|outcome| outcome.is_bad_input).min() {
-            None => Ok(()),
-            Some(true) => Err(Error::input("recordings", cause)),
-            Some(false) => Err(Error::Failed(format!("recordings: {cause}"))),
-        }
+        let failed = self.outcomes.iter().filter(|outcome| outcome.error.is_some());
+        verdict(&failed.map(|outcome| outcome.is_bad_input).collect::<Vec<_>>(), self.outcomes.len(), "tracked")
+    }
+}
+
+/// An error if any of `total` recordings could not be `done`. `failed` says of each of those whether its input was at fault.
+pub fn verdict(failed: &[bool], total: usize, done: &str) -> Result<()> {
+    let cause = format!("{} of {total} could not be {done}", failed.len());
+    match failed.iter().min() {
+        None => Ok(()),
+        Some(true) => Err(Error::input("recordings", cause)),
+        Some(false) => Err(Error::Failed(format!("recordings: {cause}"))),
     }
 }

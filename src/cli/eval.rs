@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::arguments::Options;
 use super::fit::folder;
+use super::results::Results;
 use super::terminal::print;
 use crate::data::statistics::rounded;
 use crate::eval::score::Score;
@@ -72,9 +73,17 @@ fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>)
 }
 
 pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
-    let (config, out) = (options.config(input)?, folder(out, input));
+    let (config, mut out) = (options.config(input)?, folder(out, input));
+    if out.join("model.json").exists() {
+        tracing::warn!(
+            "{} holds a fit, whose track.csv and plot.png stay; these results go into a folder within it",
+            out.display()
+        );
+        out.push("eval");
+    }
     let inputs = config.inputs();
     files::spare(&inputs, CURVES.iter().chain(&["result.json"]).map(|name| out.join(name)))?;
+    let results = Results::new(&out)?;
     let (draw, began) = (config.draw()?, Instant::now());
     let answer = config.evaluate(&draw)?;
     let (seconds, method) = (began.elapsed().as_secs_f64(), config.sections.eval.method.clone().unwrap_or_default());
@@ -83,11 +92,12 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
         (method.clone().into(), seconds.into(), out.display().to_string().into());
     let object = object(&answer, extra);
     if !answer.times.is_empty() {
-        save_curves(&out, &answer, &method, config.sections.score.truth(&draw)?)?;
+        save_curves(results.folder(), &answer, &method, config.sections.score.truth(&draw)?)?;
     }
     let written = [CURVES[0], CURVES[1 + usize::from(answer.meaning == Meaning::Bound)]];
-    extras::settle(&out, "", &CURVES, if answer.times.is_empty() { &[] } else { &written }, &inputs)?;
-    files::write(&out.join("result.json"), format!("{object:#}\n"))?;
+    files::write(&results.path("result.json"), format!("{object:#}\n"))?;
+    results
+        .commit(|| extras::settle(&out, "", &CURVES, if answer.times.is_empty() { &[] } else { &written }, &inputs))?;
     print(if json { object.to_string() } else { lines(&object) })
 }
 

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::arguments::Options;
 use super::batch::Batch;
+use super::results::Results;
 use super::terminal::print;
 use crate::config::Sections;
 use crate::data::read::read;
@@ -39,7 +40,8 @@ pub fn command() -> String {
 }
 
 /// A config.toml that the user wrote, or that is being run, is never replaced.
-fn save_config(path: &Path, text: &str, inputs: &[PathBuf]) -> Result<()> {
+fn save_config(out: &Path, results: &Results, text: &str, inputs: &[PathBuf]) -> Result<()> {
+    let path = &out.join("config.toml");
     if files::spare(inputs, [path]).is_err() {
         return Ok(());
     }
@@ -47,14 +49,14 @@ fn save_config(path: &Path, text: &str, inputs: &[PathBuf]) -> Result<()> {
         tracing::warn!("{} is left as it is, since chirpfit did not write it", path.display());
         return Ok(());
     }
-    files::write(path, text)
+    files::write(&results.path("config.toml"), text)
 }
 
 /// The config in the first of `inputs`, or the default one, for the recordings in the rest.
-fn config(inputs: &[PathBuf], options: &Options) -> Result<Config> {
+pub fn config(inputs: &[PathBuf], options: &Options) -> Result<Config> {
     let config = options.config(&inputs[0])?;
     let recordings = &inputs[usize::from(source::extension(&inputs[0]) == "toml")..];
-    let names: Vec<String> = recordings.iter().map(|path| path.display().to_string()).collect();
+    let names: Vec<String> = recordings.iter().map(|path| files::text_of(path)).collect();
     match &names[..] {
         [] => Ok(config),
         [name] => config.with([("data.path".to_owned(), name.clone().into())]),
@@ -65,9 +67,16 @@ fn config(inputs: &[PathBuf], options: &Options) -> Result<Config> {
 /// The files that every fit writes, beside its tracks and exports.
 const FILES: [&str; 3] = ["model.json", "plot.png", "report.html"];
 
-fn save(out: &Path, config: &Config, recording: &Recording, fit: &Fit, inputs: &[PathBuf]) -> Result<()> {
+fn save(
+    out: &Path,
+    results: &Results,
+    config: &Config,
+    recording: &Recording,
+    fit: &Fit,
+    inputs: &[PathBuf],
+) -> Result<()> {
     fit.model.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-    let [model, picture, report] = FILES.map(|name| out.join(name));
+    let [model, picture, report] = FILES.map(|name| results.path(name));
     fit.model.save(model)?;
     let shown = fit.model.shown(recording);
     let learned = if let Some(Structure::Polar(surveyed)) = &fit.model.0.model { surveyed.bands[0] } else { None };
@@ -77,7 +86,7 @@ fn save(out: &Path, config: &Config, recording: &Recording, fit: &Fit, inputs: &
         || html::save(&report, &figure, fit, &command()),
     );
     drawn.and(written)?;
-    save_config(&out.join("config.toml"), &repeat::config(config, &fit.model)?, inputs)
+    save_config(out, results, &repeat::config(config, &fit.model)?, inputs)
 }
 
 /// `more` has the tracks of a fit to several recordings.
@@ -101,6 +110,7 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
     let (began, inputs, Sections { data, output, .. }) = (Instant::now(), config.inputs(), &config.sections);
     let names = output.exports.iter().map(|export| export.file_name()).chain(FILES).chain(["track.csv"]);
     files::spare(&inputs, names.map(|name| out.join(name)))?;
+    let results = Results::new(out)?;
     let recording = config.recording()?;
     let mut fit = crate::fit(&recording, config)?;
     let seconds = began.elapsed().as_secs_f64();
@@ -110,10 +120,16 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
             |other: &Recording| crate::fit(other, &hasty).is_ok_and(|fit| fit.model.status() != Status::NoTone);
         fit.model.0.warnings.extend(super::channels::hint(path, data, has_tone));
     }
-    let (saved, tracked) =
-        rayon::join(|| save(out, config, &recording, &fit, &inputs), || fit.track.save(out.join("track.csv")));
+    let (saved, tracked) = rayon::join(
+        || save(out, &results, config, &recording, &fit, &inputs),
+        || fit.track.save(results.path("track.csv")),
+    );
     saved.and(tracked)?;
-    exports::save(out, "", &output.exports, &inputs, &fit.model, &fit.track, || Ok(&recording))?;
+    // An export that cannot be made is no reason to throw the fit away.
+    let track = (&fit.track, recording.numbers.first().copied().unwrap_or(1));
+    let exported = exports::write(results.folder(), "", &output.exports, &fit.model, track, || Ok(&recording));
+    results.commit(|| exports::settle(out, "", &output.exports, exported.is_err(), &inputs))?;
+    exported?;
     tell(out, &fit, seconds, None, json)
 }
 
@@ -122,16 +138,18 @@ fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Resul
     let (began, data) = (Instant::now(), &config.sections.data);
     let mut batch = Batch::new(paths, config, &config.inputs(), out)?;
     files::spare(&batch.inputs, FILES.map(|name| out.join(name)))?;
+    let results = Results::new(out)?;
     let (model, errors) = pipeline::files::learn(&batch.listing.recordings, data, &config.settings())
         .map_err(|error| config.blame(error))?;
     let first = errors.iter().position(Option::is_none).unwrap_or(0);
-    let track = batch.run(&model, config, errors, Some(first));
+    let track = batch.run(&model, config, results.folder(), errors, Some(first));
     let recording = quietly(|| read(&batch.listing.recordings[first], data))?;
     let fit = Fit { model, track };
-    save(out, config, &recording, &fit, &batch.inputs)?;
+    save(out, &results, config, &recording, &fit, &batch.inputs)?;
     if batch.listing.recordings.len() == 1 && files::spare(&batch.inputs, [out.join("track.csv")]).is_ok() {
-        fit.track.save(out.join("track.csv"))?;
+        fit.track.save(results.path("track.csv"))?;
     }
+    results.commit(|| batch.settle(config))?;
     tell(out, &fit, began.elapsed().as_secs_f64(), Some(&batch), json)?;
     batch.result()
 }

@@ -43,6 +43,8 @@ impl Listing {
         for path in paths {
             let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
             let is_ours = name.ends_with("track.csv")
+                || name.ends_with("contours.csv")
+                || name == "calls.txt"
                 || name.ends_with(".truth.csv")
                 || Export::file_names().iter().any(|ending| name.ends_with(&format!(".{ending}")));
             if name.starts_with('.') || (name.ends_with(".sigmf-data") && path.with_extension("sigmf-meta").is_file()) {

@@ -4,9 +4,11 @@ mod arguments;
 mod batch;
 mod channels;
 mod eval;
+mod find;
 mod fit;
 mod folders;
 mod orders;
+mod results;
 mod simulate;
 mod sweep;
 mod terminal;
@@ -25,6 +27,8 @@ use arguments::{Arguments, Command};
 fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { inputs, out, options } => fit::fit(&inputs, out, &options, json),
+        Command::Find { inputs, model, out, options } => find::find(&inputs, model.as_deref(), out, &options, json),
+        Command::Licenses => terminal::print(include_str!("../../THIRD-PARTY-NOTICES.txt")),
         Command::Tacho { input, out, options } => orders::tacho(&input, out, &options, json),
         Command::Orders { input, speed, out, options } => orders::orders(&input, speed, out, &options, json),
         Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),

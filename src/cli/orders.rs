@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::arguments::Options;
 use super::fit::{command, folder};
+use super::results::Results;
 use super::terminal::print;
 use crate::config::settings::Export;
 use crate::data::statistics::{extent, median, rounded};
@@ -22,8 +23,10 @@ pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) 
         "data.tacho",
         "is for `fit`; name the tachometer's channel with --channel",
     )?;
-    let [table, picture] = ["track.csv", "plot.png"].map(|name| out.join(name));
-    files::spare(&config.inputs(), [&table, &picture])?;
+    let names = ["track.csv", "plot.png"];
+    files::spare(&config.inputs(), names.map(|name| out.join(name)))?;
+    let results = Results::new(&out)?;
+    let [table, picture] = names.map(|name| results.path(name));
     let recording = config.recording()?;
     require(recording.others.is_empty(), "data.channel", "must be the tachometer's alone")?;
     let Tacho { track, missed, doubled } = crate::tacho(&recording, config.sections.data.pulses.unwrap_or(1.0))?;
@@ -37,6 +40,7 @@ pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) 
         &picture,
         &Curves { title, labels, logarithmic: [false; 2], ticks: Vec::new(), lines: vec![("tachometer".into(), line)] },
     )?;
+    results.commit(|| Ok(()))?;
     let (holes, out) = (track.times.len() - pulses, out.display().to_string());
     if json {
         return print(
@@ -56,6 +60,7 @@ pub fn orders(input: &Path, speed: Option<PathBuf>, out: Option<PathBuf>, option
     let exported: Vec<&str> = exports.iter().map(|export| export.file_name()).collect();
     let inputs: Vec<PathBuf> = config.inputs().into_iter().chain(speed.clone()).collect();
     files::spare(&inputs, report::FILES.iter().chain(&exported).map(|name| out.join(name)))?;
+    let results = Results::new(&out)?;
     let recording = config.recording()?;
     require(recording.others.is_empty(), "data.channel", "`orders` takes one channel at a time")?;
     let speed = match (speed, &data.path) {
@@ -75,9 +80,9 @@ pub fn orders(input: &Path, speed: Option<PathBuf>, out: Option<PathBuf>, option
         .into_iter()
         .collect();
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    report::save(&out, &recording, &analysis, &command())?;
-    exported.iter().try_for_each(|name| report::save_angle(&out.join(name), &recording, Some(&speed)))?;
-    extras::settle(&out, "", &[Export::Angle.file_name()], &exported, &inputs)?;
+    report::save(results.folder(), &recording, &analysis, &command())?;
+    exported.iter().try_for_each(|name| report::save_angle(&results.path(name), &recording, Some(&speed)))?;
+    results.commit(|| extras::settle(&out, "", &[Export::Angle.file_name()], &exported, &inputs))?;
     if json {
         let amplitudes: Vec<f64> = analysis.amplitudes.iter().map(|own| median(own.iter().copied())).collect();
         let (rows, out) = (analysis.times.len(), out.display().to_string());

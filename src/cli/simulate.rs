@@ -64,7 +64,7 @@ pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool
     }
     if json {
         return print(
-            json!({ "scenario": name, "seed": seed, "samples": times.len(), "columns": names, "out": out.display().to_string(), "truth": truth_path }),
+            json!({ "scenario": name, "seed": seed, "samples": times.len(), "columns": names, "out": out.display().to_string(), "truth": truth_path.map(|path| path.display().to_string()) }),
         );
     }
     let beside = truth_path.map_or(String::new(), |path| format!(" and {}", path.display()));

@@ -4,11 +4,22 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::Options;
 use super::batch::{Batch, follow};
+use super::results::Results;
 use super::terminal::{print, written};
-use crate::data::options::Channels;
+use crate::data::options::{Channels, Data};
 use crate::error::require;
 use crate::report::csv;
 use crate::{Config, Model, Result, Track};
+
+/// Reads the columns and the channels that the model was learned from, unless the user names others.
+pub fn remember(data: &mut Data, model: &Model) {
+    let source = &model.0.source;
+    data.input_column = data.input_column.take().or(source.input_column.clone());
+    if data.channel.is_none() && data.column.is_none() && data.interference.is_empty() {
+        data.channel = (!source.channels.is_empty()).then(|| Channels::Several(source.channels.clone()));
+        data.interference.clone_from(&source.interference);
+    }
+}
 
 pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Options, json: bool) -> Result<()> {
     let (model, overrides) = (Model::load(model_path)?, options.overrides()?);
@@ -25,17 +36,20 @@ pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Op
     }
     let mut config = Config::default().with(overrides)?;
     let model = model.adjusted(&config.settings())?;
-    let (data, source) = (&mut config.sections.data, &model.0.source);
-    require(!data.has_reference(), "data.tacho", "and data.reference are for `fit`; `track` does without them")?;
-    data.input_column = data.input_column.take().or(source.input_column.clone());
-    if data.channel.is_none() && data.column.is_none() && !source.channels.is_empty() {
-        data.channel = Some(Channels::Several(source.channels.clone()));
-    }
+    require(
+        !config.sections.data.has_reference(),
+        "data.tacho",
+        "and data.reference are for `fit`; `track` does without them",
+    )?;
+    remember(&mut config.sections.data, &model);
 
     if recordings.iter().any(|path| path == Path::new("-")) {
         require(recordings.len() == 1 && !json, "-", "standard input goes alone, and gives CSV on standard output")?;
+        if !config.sections.output.exports.is_empty() {
+            tracing::warn!("output.exports is ignored: a stream writes no files, only its rows on standard output");
+        }
         let mut header = Some(csv::track_header(tones));
-        let emit = |track: Track| {
+        let emit = |track: Track, _channel: usize| {
             header.take().map_or(Ok(()), print)?;
             written(csv::write_rows(&mut std::io::stdout().lock(), ",", track.rows()))
         };
@@ -43,7 +57,10 @@ pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Op
         return Ok(());
     }
     let mut batch = Batch::new(recordings, &config, &[model_path.into()], out)?;
-    batch.run(&model, &config, Vec::new(), None);
+    // Where no earlier run's tracks are in the way, each is put in place when it is done, so that Ctrl-C loses little.
+    let results = Results::new(out)?;
+    batch.run(&model, &config, if batch.replaces_any() { results.folder() } else { out }, Vec::new(), None);
+    results.commit(|| batch.settle(&config))?;
     let mut object = serde_json::json!({});
     batch.add_to(&mut object);
     print(if json { object.to_string() } else { batch.table(&model) })?;

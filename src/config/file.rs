@@ -8,7 +8,7 @@ use toml::{Table, Value};
 
 use super::evaluation::{DetectOptions, EvalOptions, Scoring};
 use crate::config::settings::{FilterSettings, Kind, ModelSettings, Optimizer, Output, Prepare, Settings};
-use crate::data::options::Data;
+use crate::data::options::{Data, Tachometer};
 use crate::error::require;
 use crate::model::parameter::Givens;
 use crate::{Error, Recording, Result, files};
@@ -40,6 +40,16 @@ pub(crate) struct Sections {
     pub eval: EvalOptions,
     pub detect: DetectOptions,
     pub score: Scoring,
+}
+
+impl Sections {
+    /// The values of [`PATHS`].
+    fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        let Data { path, paths, tacho, reference, folders, .. } = &mut self.data;
+        let tacho = if let Some(Tachometer::File(file)) = tacho { Some(file) } else { None };
+        let single = [path, reference, &mut self.eval.model, &mut self.score.truth].into_iter().flatten();
+        single.chain(paths).chain(folders).chain(tacho)
+    }
 }
 
 /// What to read and what to learn: the keys of docs/configuration.md. The default chooses everything.
@@ -125,7 +135,7 @@ pub(crate) fn assign(table: &mut Table, key: &str, value: Value) -> Result<()> {
 /// Makes a path that was written in `file` relative to the working directory.
 pub(crate) fn anchor(value: &mut Value, file: &Path) {
     match value {
-        Value::String(path) => *path = file.with_file_name("").join(&*path).display().to_string(),
+        Value::String(path) => *path = files::text_of(&file.with_file_name("").join(&*path)),
         Value::Array(paths) => paths.iter_mut().for_each(|path| anchor(path, file)),
         _ => {}
     }
@@ -158,12 +168,17 @@ impl Config {
 
     pub(crate) fn load_with(path: &Path, overrides: impl IntoIterator<Item = (String, Value)>) -> Result<Self> {
         let mut table = read_table(path)?;
+        let overrides: Vec<_> = overrides.into_iter().collect();
+        if overrides.iter().all(|(key, _)| key.starts_with("output.")) {
+            super::repeat::forget_choices(&mut table);
+        }
         anchor_all(&mut table, path);
         Self { file: Some(path.into()), table, sections: Sections::default() }.with(overrides)
     }
 
     pub(crate) fn new(file: Option<PathBuf>, table: Table) -> Result<Self> {
         let mut config = Self { file, table, sections: Sections::default() };
+        config.table.remove(super::repeat::SECTION);
         if let Some(text) = config.table.get("model").and_then(|model| model.get("band")?.as_str()) {
             let (band, is_rpm) = band(text).map_err(|cause| config.blame(Error::setting("model.band", cause)))?;
             assign(&mut config.table, "model.band", band.to_vec().into())?;
@@ -172,6 +187,7 @@ impl Config {
             }
         }
         config.sections = section("", &config.table).map_err(|error| config.blame(error))?;
+        config.sections.paths().for_each(|path| *path = files::path_of(&files::text_of(path)));
         let Sections { data, eval, detect, .. } = &config.sections;
         data.check()
             .and(config.settings().check())

@@ -6,6 +6,7 @@ pub mod fetch;
 mod format;
 pub mod guard;
 pub mod options;
+mod quadrature;
 pub mod read;
 pub mod recording;
 pub mod source;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::data::recording::{Recording, check_rate};
 use crate::data::table::{Column, Decimal, TimeUnit};
 use crate::error::require;
-use crate::{Error, Result};
+use crate::{Error, Result, files};
 
 /// The most samples that are held in memory at once.
 pub const MAX_SAMPLES: usize = 200_000_000;
@@ -70,6 +70,9 @@ pub struct Data {
     pub dataset: Option<String>,
     pub rate: Option<f64>,
     pub channel: Option<Channels>,
+    /// Channels that hear what disturbs the tone, and not the tone.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub interference: Vec<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tacho: Option<Tachometer>,
     /// In a turn.
@@ -86,7 +89,7 @@ pub struct Data {
     pub input_column: Option<Column>,
     pub time_unit: Option<TimeUnit>,
     pub decimal: Option<Decimal>,
-    /// Takes a table's times for those of its samples, even where they look like the arrivals of packets.
+    /// Takes a table's rows as they are, even where they look like the arrivals of packets or the polling of a slower sensor.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub exact_times: bool,
 }
@@ -101,6 +104,12 @@ impl Data {
         };
         require(!named.is_empty() && !named.contains(&0), "data.channel", "channels are counted from 1")?;
         require((1..named.len()).all(|k| !named[..k].contains(&named[k])), "data.channel", "lists a channel twice")?;
+        require(!self.interference.contains(&0), "data.interference", "channels are counted from 1")?;
+        let is_named =
+            |channel: &usize| !matches!(self.channel, None | Some(Channels::All(_))) && named.contains(channel);
+        require(!self.interference.iter().any(is_named), "data.interference", "is among data.channel too")?;
+        let most = Recording::MOST_SENSORS;
+        require(self.interference.len() <= most, "data.interference", format_args!("can name up to {most} channels"))?;
         require(self.tacho != Some(Tachometer::Channel(0)), "data.tacho", "channels are counted from 1")?;
         let is_apart = self.channel.is_none()
             || matches!(self.channel, Some(Channels::All(_)))
@@ -117,9 +126,17 @@ impl Data {
         [self.start.unwrap_or(f64::NEG_INFINITY), self.stop.unwrap_or(f64::INFINITY)]
     }
 
-    /// The chosen ones of `count` channels, counted from 0. A tachometer's is not among them unless it is named.
+    /// The chosen ones of `count` channels, counted from 0. A tachometer's is not among them unless it is named, nor is interference.
     pub fn channels_of(&self, path: &Path, count: usize) -> Result<Vec<usize>> {
-        let sensors = (1..=count).filter(|channel| self.tacho != Some(Tachometer::Channel(*channel)));
+        if let Some(channel) = self.interference.iter().find(|channel| **channel > count) {
+            return Err(Error::input(
+                path,
+                format_args!("has no channel {channel} for data.interference: it has {count}"),
+            ));
+        }
+        let is_sensor =
+            |channel: &usize| self.tacho != Some(Tachometer::Channel(*channel)) && !self.interference.contains(channel);
+        let sensors = (1..=count).filter(is_sensor);
         let chosen: Vec<usize> = match &self.channel {
             Some(Channels::One(channel)) => vec![*channel],
             Some(Channels::Several(channels)) => channels.clone(),
@@ -137,20 +154,45 @@ impl Data {
         };
         let cause = match (chosen.iter().find(|channel| !(1..=count).contains(*channel)), chosen.len()) {
             (Some(channel), _) => format!("has no channel {channel}: it has {count}"),
-            (_, 0) => "has no channel beside its tachometer".into(),
+            (_, 0) => "has no channel beside its tachometer or its interference".into(),
             (_, 1..=Recording::MOST_SENSORS) => return Ok(chosen.into_iter().map(|channel| channel - 1).collect()),
             _ => format!("has {count} channels; choose up to {} with data.channel", Recording::MOST_SENSORS),
         };
         Err(Error::input(path, cause))
     }
 
+    /// The same for a file without named columns, in which `column` may give a channel's number.
+    pub fn sensors_of(&self, path: &Path, count: usize) -> Result<Vec<usize>> {
+        Self::numbered(&self.column, path, count)?
+            .map_or_else(|| self.channels_of(path, count), |channel| Ok(vec![channel]))
+    }
+
+    /// The one of `count` channels that `column` names, counted from 0.
+    pub fn numbered(column: &Option<Column>, path: &Path, count: usize) -> Result<Option<usize>> {
+        match column {
+            None => Ok(None),
+            Some(Column::Number(number)) if (1..=count).contains(number) => Ok(Some(number - 1)),
+            Some(_) => Err(Error::input(
+                path,
+                format_args!("has no named columns: choose among its channels, 1 to {count}, by number"),
+            )),
+        }
+    }
+
+    /// The channels that are read beside the sensors, counted from 0.
+    pub fn numbered_extras(&self) -> impl Iterator<Item = usize> {
+        let columns = [&self.imag_column, &self.input_column].into_iter();
+        let numbers =
+            columns.filter_map(|column| if let Some(Column::Number(number)) = column { Some(number) } else { None });
+        numbers.chain(&self.interference).filter_map(|number| number.checked_sub(1))
+    }
+
     /// The file with the tachometer or the reference of the recording at `path`, if they are in one.
     pub fn reference_file(&self, path: &Path) -> Option<PathBuf> {
         let pattern =
             if let Some(Tachometer::File(pattern)) = &self.tacho { pattern } else { self.reference.as_ref()? };
-        Some(
-            pattern.to_string_lossy().replace("{stem}", &path.file_stem().unwrap_or_default().to_string_lossy()).into(),
-        )
+        let stem = files::text_of(path.file_stem().unwrap_or_default().as_ref());
+        Some(files::path_of(&files::text_of(pattern).replace("{stem}", &stem)))
     }
 
     /// Every file that is read for the recording at `path`.

@@ -23,10 +23,18 @@ pub fn read(path: &Path, data: &Data) -> Result<Recording> {
         pieces.next().ok_or_else(|| Error::input(path, "has no samples between data.start and data.stop"))??;
     for piece in pieces {
         crate::monitor::checkpoint();
-        whole.append(piece?);
-        if whole.len() > MAX_SAMPLES {
+        let piece = piece?;
+        if (whole.len() + piece.len()) * (whole.channels().count() + whole.interference.len()) > MAX_SAMPLES {
             return Err(source::too_long(path, MAX_SAMPLES));
         }
+        if !whole.make_room(piece.len()) {
+            let advice = "fit a part with data.start and data.stop, then `track` the whole";
+            return Err(Error::input(
+                path,
+                format_args!("does not fit in memory, though the limit is {MAX_SAMPLES} samples; {advice}"),
+            ));
+        }
+        whole.append(piece);
     }
     Ok(whole)
 }

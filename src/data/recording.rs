@@ -62,6 +62,8 @@ pub struct Recording {
     pub(crate) stand_in: Option<String>,
     /// Further sensors.
     pub(crate) others: Vec<Self>,
+    /// Sensors that hear what disturbs the tone, and not the tone.
+    pub(crate) interference: Vec<Self>,
     /// The channels of its file that it and the others are, counted from 1.
     pub(crate) numbers: Vec<usize>,
 }
@@ -81,6 +83,7 @@ impl Recording {
             input: None,
             stand_in: None,
             others: Vec::new(),
+            interference: Vec::new(),
             numbers: Vec::new(),
         }
     }
@@ -160,6 +163,29 @@ impl Recording {
         Ok(self)
     }
 
+    /// Adds a sensor that hears what disturbs the tone and not the tone, such as an accelerometer beside a pulse sensor.
+    ///
+    /// # Errors
+    /// If it has other times, one is complex and the other real, or there would be over 16.
+    pub fn with_interference(mut self, other: Self) -> Result<Self> {
+        let most = Self::MOST_SENSORS;
+        let is_alike = other.clock == self.clock
+            && other.len() == self.len()
+            && other.quadrature.is_some() == self.quadrature.is_some();
+        self.interference.extend(other.channels().map(|own| Self {
+            others: Vec::new(),
+            interference: Vec::new(),
+            ..own.clone()
+        }));
+        if !is_alike || self.interference.len() > most {
+            let cause = format_args!(
+                "can have up to {most} channels of interference, with its own times and real or complex as it is"
+            );
+            return Err(Error::input(&self.name, cause));
+        }
+        Ok(self)
+    }
+
     /// Each sensor's recording. The first still holds the others.
     pub(crate) fn channels(&self) -> impl Iterator<Item = &Self> {
         std::iter::once(self).chain(&self.others)
@@ -199,8 +225,16 @@ impl Recording {
             input: self.input.as_ref().map(cut),
             stand_in: self.stand_in.clone(),
             others: self.others.iter().map(|other| other.part(range.clone())).collect(),
+            interference: self.interference.iter().map(|other| other.part(range.clone())).collect(),
             numbers: self.numbers.clone(),
         }
+    }
+
+    /// Whether there is memory for so many more samples.
+    pub(crate) fn make_room(&mut self, more: usize) -> bool {
+        let columns = [Some(&mut self.samples), self.quadrature.as_mut(), self.input.as_mut()];
+        columns.into_iter().flatten().all(|values| values.try_reserve(more).is_ok())
+            && self.others.iter_mut().chain(&mut self.interference).all(|other| other.make_room(more))
     }
 
     /// Adds the samples that follow on the same clock.
@@ -210,6 +244,7 @@ impl Recording {
         }
         self.samples.extend(next.samples);
         self.others.iter_mut().zip(next.others).for_each(|(other, more)| other.append(more));
+        self.interference.iter_mut().zip(next.interference).for_each(|(other, more)| other.append(more));
         for (values, more) in [(&mut self.quadrature, next.quadrature), (&mut self.input, next.input)] {
             values.iter_mut().zip(more).for_each(|(values, more)| values.extend(more));
         }
@@ -217,7 +252,7 @@ impl Recording {
 
     /// Refuses a recording that is too short to fit, or holds an infinity.
     pub(crate) fn check(&self) -> Result<()> {
-        self.others.iter().try_for_each(Self::check)?;
+        self.others.iter().chain(&self.interference).try_for_each(Self::check)?;
         for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
             if let Some(k) = values.iter().position(|value| value.abs() > 1e150) {
                 return Err(Error::input(

@@ -11,7 +11,7 @@ use crate::data::format::{self, MAX_CHANNELS, Stream, audio, hdf5, mat, npy, sig
 use crate::data::guard::guarded;
 use crate::data::options::Data;
 use crate::data::recording::{Clock, Recording, check_rate};
-use crate::data::table::{self, Column};
+use crate::data::{quadrature, table};
 use crate::{Error, Result, files};
 
 /// Consecutive parts of one recording.
@@ -63,7 +63,9 @@ fn standard_input(name: &Path, data: &Data) -> Result<Stream> {
         .or(Encoding::named("f32").map(Kind::Raw))
     {
         Some(Kind::Sound) if is_wav => wav::follow(name, source).map_err(refuse),
-        Some(Kind::Sound) => audio::read(name, Box::new(ReadOnlySource::new(source)), None).map_err(refuse),
+        Some(Kind::Sound) => {
+            audio::read(name, Box::new(ReadOnlySource::new(source)), Default::default()).map_err(refuse)
+        }
         Some(Kind::Npy) => npy::open(name, source).map_err(refuse),
         Some(Kind::Raw(format)) => Ok(raw::open(name, source, format, None)),
         _ => Err(Error::setting(
@@ -135,13 +137,15 @@ pub fn open(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
 pub fn too_long(path: &Path, most: usize) -> Error {
     Error::input(
         path,
-        format_args!("has more than {most} samples; fit a part with data.start and data.stop, then `track` the whole"),
+        format_args!(
+            "has more than {most} samples in the channels that are read, which is the limit; fit a part with data.start and data.stop, then `track` the whole"
+        ),
     )
 }
 
 fn pieces(
     path: &Path,
-    Stream { rate, channels, complex, frames, blocks }: Stream,
+    Stream { rate, channels, complex, frames, blocks, subset }: Stream,
     data: &Data,
     most: usize,
 ) -> Result<Pieces> {
@@ -156,22 +160,24 @@ fn pieces(
     let rate = data.rate.or(rate).map_or_else(|| data.required_rate(path), Ok)?;
     check_rate("the sample rate", rate).map_err(|error| error.in_file(path))?;
     let group = 1 + usize::from(complex);
-    let numbered = |column: &Option<Column>| match column {
-        None => Ok(None),
-        Some(Column::Number(number)) if (1..=channels).contains(number) => Ok(Some(group * (number - 1))),
-        Some(_) => Err(Error::input(
-            path,
-            format_args!("has no named columns: choose among its channels, 1 to {channels}, by number"),
-        )),
-    };
-    let chosen =
-        numbered(&data.column)?.map_or_else(|| data.channels_of(path, channels), |place| Ok(vec![place / group]))?;
-    let (imaginary, input) = (numbered(&data.imag_column)?, numbered(&data.input_column)?);
+    let (count, held) = subset.map_or((channels, (0..channels).collect()), |subset| (subset.count, subset.held));
+    // Where a channel of the file lies in a frame of the stream.
+    let place = move |channel: usize| held.iter().position(|own| *own == channel).map(|place| group * place);
+    let placed = |channel: usize| Some((channel, place(channel)?));
+    let chosen: Vec<(usize, usize)> = data.sensors_of(path, count)?.into_iter().filter_map(placed).collect();
+    let interference: Vec<(usize, usize)> = data.interference.iter().filter_map(|number| placed(number - 1)).collect();
+    let imaginary = Data::numbered(&data.imag_column, path, count)?.and_then(&place);
+    let input = Data::numbered(&data.input_column, path, count)?.and_then(&place);
+    let mut may_be_quadrature =
+        channels == 2 && !complex && data.channel.is_none() && data.column.is_none() && imaginary.is_none();
 
     let (clock, name, width) =
         (Clock::Even { start: 0.0, step: rate.recip() }, path.display().to_string(), group * channels);
     let [first, end] = data.window().map(|time| clock.before(time, usize::MAX));
-    if frames.is_some_and(|frames| frames.min(end as u64).saturating_sub(first as u64) > most as u64) {
+    let kept = (chosen.len() + interference.len()) as u64;
+    if frames
+        .is_some_and(|frames| frames.min(end as u64).saturating_sub(first as u64).saturating_mul(kept) > most as u64)
+    {
         return Err(too_long(path, most));
     }
     let (mut blocks, mut seen, mut finished) = (blocks, 0, false);
@@ -192,13 +198,24 @@ fn pieces(
             let skipped = std::mem::replace(&mut seen, to);
             if from < to {
                 let column = |column: usize| (from..to).map(|k| block[(k - skipped) * width + column]).collect();
-                let sensor = |channel: &usize| Recording {
-                    quadrature: if complex { Some(group * channel + 1) } else { imaginary }.map(column),
-                    ..Recording::new(&name, clock.part(from..to), column(group * channel))
+                if std::mem::take(&mut may_be_quadrature) && quadrature::is_pair(&block) {
+                    tracing::warn!(
+                        "{name}: its two channels look like I and Q, and one alone loses the frequency's sign; \
+                         if they are, set data.imag_column=2"
+                    );
+                }
+                let sensor = |(channel, place): &(usize, usize)| Recording {
+                    quadrature: if complex { Some(place + 1) } else { imaginary }.map(column),
+                    numbers: vec![channel + 1],
+                    ..Recording::new(&name, clock.part(from..to), column(*place))
                 };
-                let (others, numbers) =
-                    (chosen[1..].iter().map(sensor).collect(), chosen.iter().map(|channel| channel + 1).collect());
-                return Some(Ok(Recording { input: input.map(column), others, numbers, ..sensor(&chosen[0]) }));
+                return Some(Ok(Recording {
+                    input: input.map(column),
+                    others: chosen[1..].iter().map(sensor).collect(),
+                    interference: interference.iter().map(sensor).collect(),
+                    numbers: chosen.iter().map(|(channel, _)| channel + 1).collect(),
+                    ..sensor(&chosen[0])
+                }));
             }
         }
         None

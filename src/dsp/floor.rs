@@ -8,6 +8,7 @@ use crate::dsp::spectrum::{Frames, bin_frequency};
 const BREADTH: usize = 48;
 
 /// Levels are the variance of white noise of the same density.
+#[derive(Clone)]
 pub struct Floor {
     step: f64,
     /// The median over time, in the transform's order.

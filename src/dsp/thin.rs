@@ -74,6 +74,7 @@ fn thinned(recording: &Recording, factor: usize, range: Range<usize>) -> Recordi
     Recording {
         quadrature: recording.quadrature.as_ref().map(thin),
         others: recording.others.iter().map(|other| thinned(other, factor, range.clone())).collect(),
+        interference: recording.interference.iter().map(|other| thinned(other, factor, range.clone())).collect(),
         ..Recording::new(&recording.name, clock, thin(&recording.samples))
     }
 }

@@ -1,6 +1,7 @@
 //! What a fit gives, as plain data: the model with its file, and the track.
 
 pub mod alternative;
+pub mod contour;
 pub mod frame_model;
 pub mod model;
 pub mod structure;

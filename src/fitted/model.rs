@@ -65,6 +65,9 @@ pub(crate) struct Source {
     /// The channels that `track` reads, counted from 1, if there were several or a tachometer.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub channels: Vec<usize>,
+    /// The channels that `track` and `find` take for interference.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub interference: Vec<usize>,
     /// All that were learned from, if that was not just one. The other fields are of the first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub recordings: Vec<String>,
@@ -149,7 +152,12 @@ impl Model {
             span_s: recording.span(),
             simulated: recording.stand_in.clone(),
             input_column: None,
-            channels: if recording.others.is_empty() { Vec::new() } else { recording.numbers.clone() },
+            channels: if recording.others.is_empty() && recording.interference.is_empty() {
+                Vec::new()
+            } else {
+                recording.numbers.clone()
+            },
+            interference: recording.interference.iter().flat_map(|own| own.numbers.clone()).collect(),
             recordings: Vec::new(),
         };
         Self(Contents {

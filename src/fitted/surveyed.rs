@@ -15,7 +15,7 @@ use crate::model::{Tone, check_band};
 
 /// The highest order that is looked for, unless the orders are given.
 pub const HIGHEST_ORDER: u32 = 16;
-/// The rows of a long baseband track in the shortest window.
+/// The rows of a long baseband track in a window.
 const ROWS_A_WINDOW: f64 = 8.0;
 
 /// A polar model with what its search needs.
@@ -27,9 +27,12 @@ pub struct Surveyed {
     pub bands: Vec<Option<[f64; 2]>>,
     /// The shortest and the longest window, in seconds, that the search chose among.
     pub windows: [f64; 2],
-    /// What the search learned of each tone. A model of the first release has none, and is searched for anew.
+    /// What the search learned of each tone. A model from before version 0.3 has none, and is searched for anew.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub search: Vec<FrameModel>,
+    pub frames: Vec<FrameModel>,
+    /// What the search of version 0.2 learned. It is not used, and is kept so that such a model is saved whole.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<Vec<serde_json::Value>>,
     /// Whether the orders were found rather than given.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub orders_found: bool,
@@ -71,11 +74,11 @@ impl Surveyed {
         require(self.bands.len() == self.model.tones.len(), "model.bands", "needs one entry for each tone")?;
         self.bands.iter().flatten().try_for_each(|band| check_band("model.bands", *band))?;
         require(
-            self.search.is_empty() || self.search.len() == self.bands.len(),
-            "model.search",
+            self.frames.is_empty() || self.frames.len() == self.bands.len(),
+            "model.frames",
             "needs one entry for each tone",
         )?;
-        self.search.iter().try_for_each(FrameModel::check)?;
+        self.frames.iter().try_for_each(FrameModel::check)?;
         let mut spreads = self.agility_spread.into_iter().chain(self.rivals.iter().map(|rival| rival.agility_spread));
         require(
             spreads.all(|spread| (0.01..=10.0).contains(&spread)),
@@ -102,9 +105,14 @@ impl Surveyed {
         top(self.bands.iter().copied().zip(self.model.tones.iter().map(highest)))
     }
 
+    /// The window that the first tone was mostly read with, in seconds.
+    pub fn window(&self) -> f64 {
+        self.frames.first().map_or(self.windows[0], |frames| frames.window)
+    }
+
     /// The time between the rows of a long track, for samples `step` apart.
     pub fn row_step(&self, preparation: &Preparation, step: f64) -> f64 {
-        if preparation.baseband { self.windows[0] / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
+        if preparation.baseband { self.window() / ROWS_A_WINDOW } else { preparation.rate.map_or(0.0, f64::recip) }
             .max(step)
     }
 }

@@ -4,8 +4,8 @@ use crate::config::settings::{ModelSettings, ToneSettings};
 use crate::data::statistics::{extent, mean};
 use crate::dsp::floor::Floor;
 use crate::dsp::order::Order;
+use crate::dsp::samples::Samples;
 use crate::dsp::series::Series;
-use crate::dsp::spectrogram::Samples;
 use crate::search::path::Path;
 use crate::search::{Sought, search};
 use crate::{Error, Result};
@@ -48,15 +48,13 @@ impl Outline {
 /// What the settings say of each tone. Unless `finds_orders`, a tone without orders has the fundamental alone.
 pub fn sought(settings: &ModelSettings, finds_orders: bool) -> Vec<Sought> {
     let tones = settings.each_tone();
-    // The harmonics of one tone among several cannot be told from the others.
-    let usual = (!finds_orders || tones.len() > 1).then(|| vec![Order::ONE]);
+    let usual = (!finds_orders).then(|| vec![Order::ONE]);
     let of_tone = |(index, tone): (usize, ToneSettings)| Sought {
         orders: tone.orders.or_else(|| usual.clone()),
         band: tone.band,
         through: if index == 0 { settings.through.clone() } else { Vec::new() },
         windows: settings.windows,
-        model: None,
-        reference: None,
+        ..Sought::default()
     };
     tones.into_iter().enumerate().map(of_tone).collect()
 }

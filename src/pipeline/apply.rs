@@ -163,8 +163,10 @@ impl Model {
             "this model takes one channel; fit it to several to track several",
         )?;
         let smoothed = if let Structure::Polar(surveyed) = structure {
-            let searched = searched
-                .map_or_else(|| tracking::search(surveyed, preparation, recording), |searched| Ok(Some(searched)))?;
+            let searched = searched.map_or_else(
+                || tracking::search(surveyed, preparation, recording, is_part),
+                |searched| Ok(Some(searched)),
+            )?;
             searched
                 .map(|searched| {
                     tracking::track(

@@ -16,7 +16,10 @@ use crate::{Error, Model, Result};
 /// The speed of the shaft in the recording at `path`, if `data` says where to find it.
 pub fn reference(path: &Path, data: &Data) -> Result<Option<Speed>> {
     let of_pulses = |file: &Path, data: Data| {
-        let mut signal = read(file, &Data { tacho: None, column: None, input_column: None, ..data.clone() })?;
+        let mut signal = read(
+            file,
+            &Data { tacho: None, column: None, input_column: None, interference: Vec::new(), ..data.clone() },
+        )?;
         signal.name += &data
             .channel
             .and_then(|channel| channel.single())
@@ -70,5 +73,6 @@ pub fn learn(paths: &[PathBuf], data: &Data, settings: &Settings) -> Result<(Mod
     let is_chosen = data.channel.is_some() || data.tacho.is_some();
     (model.0.source.channels, model.0.source.input_column) =
         (if is_chosen { channels } else { Vec::new() }, data.input_column.clone());
+    model.0.source.interference.clone_from(&data.interference);
     Ok((model, errors))
 }

@@ -33,6 +33,9 @@ pub fn most_samples(recording: &Recording, settings: &Settings) -> usize {
 
 pub fn warn_of_unused(recording: &Recording, settings: &Settings) {
     settings.unused().iter().for_each(|key| tracing::warn!("{key} is ignored: this kind of model has no use for it"));
+    if !recording.interference.is_empty() && !is_polar(settings) {
+        tracing::warn!("data.interference is ignored: only the kinds auto and polar use it");
+    }
     if recording.input.is_some() && settings.model.kind != Kind::Rbpmf {
         tracing::warn!("data.input_column is ignored: only the rbpmf takes an input");
     }

@@ -62,7 +62,8 @@ pub fn joined(pieces: &[&Piece], levels: bool) -> (Recording, Course) {
         });
         knots.extend(inside);
         let others = recording.others.iter().map(|channel| even(channel, step, levels)).collect();
-        let next = Recording { others, ..even(recording, step, levels) };
+        let interference = recording.interference.iter().map(|channel| even(channel, step, levels)).collect();
+        let next = Recording { others, interference, ..even(recording, step, levels) };
         match &mut whole {
             Some(whole) => whole.append(next),
             none => *none = Some(next),

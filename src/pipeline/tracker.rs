@@ -121,7 +121,15 @@ impl Tracker {
             let lag = output.lag.unwrap_or(model.usual_lag(clock[1].recip()));
             let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
             require((4.0 * clock[1]..=0.2 * longest).contains(&lag), "output.lag", cause)?;
-            Stride { history: (3.0 * lag).max(200.0 * row).min(0.6 * longest), advance: 0.5 * lag, lag, abreast: 1 }
+            // The scorer needs some windows behind it, however close the rows are.
+            let context =
+                if let Structure::Polar(surveyed) = model.structure()? { 12.0 * surveyed.window() } else { 0.0 };
+            Stride {
+                history: (3.0 * lag).max(200.0 * row).max(context).min(0.6 * longest),
+                advance: 0.5 * lag,
+                lag,
+                abreast: 1,
+            }
         } else {
             // Two halves take the memory of one whole, but each needs enough rows to stand alone.
             let (abreast, margin) = if longest > 8000.0 * row { (2, 0.03 * longest) } else { (1, 0.06 * longest) };

@@ -19,31 +19,26 @@ fn save_f0(path: &Path, track: &Track) -> Result<()> {
     csv::save(path, "", "\t", rows)
 }
 
-/// Writes the `wanted` files into `folder`, with `prefix` before their names. An earlier run's go, even if that fails.
-pub fn save<R: Borrow<Recording>>(
-    folder: &Path,
-    prefix: &str,
-    wanted: &[Export],
-    inputs: &[PathBuf],
-    model: &Model,
-    track: &Track,
-    recording: impl FnOnce() -> Result<R>,
-) -> Result<()> {
-    let result = write(folder, prefix, wanted, model, track, recording);
-    let written: Vec<&str> = wanted
-        .iter()
-        .filter(|export| result.is_ok() || [Export::F0, Export::Events].contains(export))
-        .map(|export| export.file_name())
-        .collect();
-    extras::settle(folder, prefix, &Export::file_names(), &written, inputs).and(result)
+/// Removes the exports that an earlier run left in `folder`, and notes those of this one.
+/// If it `failed`, only those that need no samples were written.
+pub fn settle(folder: &Path, prefix: &str, wanted: &[Export], failed: bool, inputs: &[PathBuf]) -> Result<()> {
+    let written = wanted.iter().filter(|export| !failed || [Export::F0, Export::Events].contains(export));
+    extras::settle(
+        folder,
+        prefix,
+        &Export::file_names(),
+        &written.map(|export| export.file_name()).collect::<Vec<_>>(),
+        inputs,
+    )
 }
 
-fn write<R: Borrow<Recording>>(
+/// Writes the `wanted` files into `folder`, with `prefix` before their names. `channel` is the track's, counted from 1.
+pub fn write<R: Borrow<Recording>>(
     folder: &Path,
     prefix: &str,
     wanted: &[Export],
     model: &Model,
-    track: &Track,
+    (track, channel): (&Track, usize),
     recording: impl FnOnce() -> Result<R>,
 ) -> Result<()> {
     let path = |export: Export| folder.join(format!("{prefix}{}", export.file_name()));
@@ -51,7 +46,7 @@ fn write<R: Borrow<Recording>>(
         save_f0(&path(Export::F0), track)?;
     }
     if wanted.contains(&Export::Events) {
-        events::save(&path(Export::Events), track)?;
+        events::save(&path(Export::Events), track, channel)?;
     }
     if wanted.iter().all(|export| [Export::F0, Export::Events].contains(export)) {
         return Ok(());

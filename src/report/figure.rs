@@ -163,9 +163,7 @@ fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<
     let is_log = !complex && bottom > 0.0 && high > WIDE * least;
     let scale = Scale { band: [if is_log { bottom } else { low.max(lowest).min(0.99 * high) }, high], is_log };
     let window = match &model.0.model {
-        Some(Structure::Polar(surveyed)) => {
-            surveyed.search.first().map_or(surveyed.windows[0], |search| search.window())
-        }
+        Some(Structure::Polar(surveyed)) => surveyed.window(),
         Some(_) => sharpest_window(track, 1.0, span[1] - span[0]),
         None => (span[1] - span[0]) / 30.0,
     };
@@ -242,9 +240,10 @@ impl Line {
     /// Red, green and blue, and the width in pixels.
     pub fn style(&self) -> (plotters::style::RGBColor, u32) {
         use plotters::style::RGBColor;
+        let own = super::canvas::COLOURS[self.tone % super::canvas::COLOURS.len()];
         match self.role {
-            Role::Track => (super::canvas::COLOURS[self.tone], 2),
-            Role::Order => (super::canvas::COLOURS[self.tone], 1),
+            Role::Track => (own, 2),
+            Role::Order => (own, 1),
             Role::Unsure => (RGBColor(255, 200, 0), 3),
             Role::Alternative => (RGBColor(190, 60, 190), 1),
             Role::BandEdge => (RGBColor(90, 90, 90), 1),

@@ -23,6 +23,8 @@ pub mod plot;
 pub mod repeat;
 #[cfg(feature = "cli")]
 mod shades;
+#[cfg(feature = "cli")]
+pub mod sources;
 pub mod summary;
 #[cfg(feature = "cli")]
 pub mod wav;

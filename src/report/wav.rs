@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use crate::dsp::resample::resampled;
-use crate::files::Draft;
-use crate::{Error, Result};
+use crate::{Error, Result, files};
 
 /// The most that a slow recording is stretched to reach a whole rate.
 const MOST_STRETCH: f64 = 100.0;
@@ -39,13 +38,12 @@ pub fn save(path: &Path, rate: f64, mut channels: Vec<Vec<f64>>) -> Result<()> {
         bits_per_sample: 32,
         sample_format: hound::SampleFormat::Float,
     };
-    let mut draft = Draft::new(path)?;
+    // The header is finished last, and a pipe cannot be sought, so the file is made in memory.
+    let mut bytes = std::io::Cursor::new(Vec::new());
     let write = |mut writer: hound::WavWriter<_>| {
         let mut samples = (0..channels[0].len()).flat_map(|k| channels.iter().map(move |samples| samples[k] as f32));
         samples.try_for_each(|sample| writer.write_sample(sample)).and_then(|()| writer.finalize())
     };
-    hound::WavWriter::new(&mut draft.writer, specification)
-        .and_then(write)
-        .map_err(|error| Error::output(path, error))?;
-    draft.finish()
+    hound::WavWriter::new(&mut bytes, specification).and_then(write).map_err(|error| Error::output(path, error))?;
+    files::write(path, bytes.into_inner())
 }

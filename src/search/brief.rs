@@ -11,9 +11,9 @@ use rayon::prelude::*;
 
 use super::field::Field;
 use super::path::{Path, Point};
-use super::tuning::TUNING;
 use crate::data::statistics::{argmax, extent, interpolate, mean, median};
 use crate::dsp::Complex;
+use crate::dsp::order::Order;
 use crate::dsp::spectrum::{Transform, bin_frequency};
 use crate::fitted::track::Z_95;
 
@@ -27,6 +27,18 @@ const TILE_WIDTH: f64 = 0.25;
 /// The energy that is expected of a chirp, over the noise's density.
 const USUAL_ENERGY: f64 = 50.0;
 const EXPONENTS: [f64; 6] = [-1.0, 0.01, 1.0, 2.0, 3.0, 4.0];
+/// Only a record of at most so many samples is scanned.
+const MOST_SAMPLES: usize = 1 << 15;
+/// The power over the noise that the loudest tile must have.
+const LEAST_TILE: f64 = 14.0;
+/// The shares of an event's energy that a sweep explains: at least, if it is surely one chirp, and at most.
+const EXPLAINED: [f64; 3] = [0.7, 0.85, 3.0];
+/// A loud chirp is sure with this share, since its own shape then shows.
+const LOUD_SHARE: f64 = 0.5;
+/// The nats from which a chirp is no click.
+const CLEAR_EVIDENCE: f64 = 20.0;
+/// The least ratio of a chirp's highest frequency to its lowest.
+const LEAST_SWEEP: f64 = 1.3;
 
 /// The whitened analytic signal around the loudest tile. Its noise adds 1 to the squared size of a sum over each sample.
 struct Event {
@@ -46,7 +58,7 @@ impl Event {
         let (samples, count) = (field.samples, field.samples.len());
         let (size, duration) = ((2 * count).next_power_of_two(), count as f64 * samples.step);
         let mut transform = Transform::new(size);
-        let tapered = samples.values.iter().zip(&samples.gains).map(|(y, gain)| Complex::from(f64::from(y.re * gain)));
+        let tapered = samples.channels[0].iter().map(|y| Complex::from(f64::from(y.re)));
         let spectrum = transform.of(tapered).to_vec();
         let hertz = |bin: usize| bin_frequency(bin, size) / samples.step;
         let mut filtered = |gain: &dyn Fn(f64) -> f64| -> Vec<Complex> {
@@ -80,7 +92,7 @@ impl Event {
             peak.saturating_sub((REACH as f64 * cycle) as usize)..count.min(peak + (REACH as f64 * cycle) as usize);
         let elsewhere = || (0..count).filter(|k| !near.contains(k));
         let second = extent(tiles.iter().flat_map(|powers| elsewhere().map(|k| powers[k])))[1];
-        if tiles[row][peak] < TUNING.brief_tile.max(1.5 * second) {
+        if tiles[row][peak] < LEAST_TILE.max(1.5 * second) {
             return None;
         }
         // Levels from so few tiles are rough, so each is averaged with its neighbours.
@@ -187,6 +199,10 @@ fn posterior(event: &Event, sweeps: &[Sweep], best: f64, temper: f64) -> (Moment
 
 /// The chirp's path over the whole record, and the logarithm of its Bayes factor against noise.
 pub fn chirp(field: &Field) -> Option<(Path, f64)> {
+    let (samples, is_one_line) = (field.samples, field.orders.as_ref().is_none_or(|orders| orders == &[Order::ONE]));
+    if samples.complex || samples.channels.len() > 1 || samples.len() > MOST_SAMPLES || !is_one_line {
+        return None;
+    }
     let event = Event::loudest(field).filter(|event| event.samples.len() > REACH)?;
     let starts = (-12..=12).map(|k| (0.04 * f64::from(k)).exp());
     let glides = (-24..=24).map(|k| 0.12 * (f64::from(k) / 9.0).sinh());
@@ -199,7 +215,7 @@ pub fn chirp(field: &Field) -> Option<(Path, f64)> {
     let energies: Vec<f64> = sweeps.par_iter().map(most).collect();
     let best = extent(energies.iter().copied())[1];
     // No chirp is quite one of these, and a loud one shows that. So it counts only as a moderate one would.
-    let temper = (TUNING.brief_surest / best).min(1.0);
+    let temper = (USUAL_ENERGY / best).min(1.0);
     let likely: Vec<Sweep> = sweeps
         .iter()
         .zip(&energies)
@@ -239,12 +255,12 @@ pub fn chirp(field: &Field) -> Option<(Path, f64)> {
     tracing::debug!(evidence, best, excess = event.excess, low, high, "brief chirp");
     // A click has more energy than any one sweep can explain. If the sweep explains far more than the event
     // has over the rest, the rest is no noise but more of the same tone.
-    let [least, sure, most] = TUNING.brief_shares.map(|share| share * event.excess);
-    let is_explained = best > sure || evidence > TUNING.brief_loud_share * event.excess;
+    let [least, sure, most] = EXPLAINED.map(|share| share * event.excess);
+    let is_explained = best > sure || evidence > LOUD_SHARE * event.excess;
     let is_one_chirp = (is_explained || best > least) && best < most;
     // A faint click may look like a chirp by chance.
-    let is_sure = is_explained && evidence > TUNING.clear_evidence;
+    let is_sure = is_explained && evidence > CLEAR_EVIDENCE;
     path.points.iter_mut().filter(|_| !is_sure).for_each(|point| point.confidence = 0.5);
     // A steady burst is the frames' to follow.
-    (is_one_chirp && high > TUNING.brief_sweep * low).then_some((path, evidence))
+    (is_one_chirp && high > LEAST_SWEEP * low).then_some((path, evidence))
 }

@@ -1,75 +1,66 @@
-//! Where a tone is looked for: the samples, the band and orders, and the tones that are already taken.
+//! Where a tone is looked for, in hertz for the search and in samples for the scorer.
 
-use super::levels::Levels;
-use super::path::Path;
-use super::tuning::TUNING;
+use super::Sought;
+use crate::Result;
 use crate::dsp::order::Order;
-use crate::dsp::spectrogram::Samples;
-
-/// Whether steady lines may be the tone, or belong to the background.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lines {
-    Shown,
-    Hidden,
-}
+use crate::dsp::samples::Samples;
+use crate::error::require;
+use crate::scorer::ladder::Target;
+use crate::scorer::view::Signal;
 
 #[derive(Clone)]
 pub struct Field<'a> {
     pub samples: &'a Samples,
     /// Of the fundamental, in hertz.
     pub band: [f64; 2],
-    /// From the lowest.
-    pub orders: Vec<Order>,
-    /// Whether the orders are known to sound. Otherwise they are only those that may.
-    pub known: bool,
+    /// Those that the user named, from the lowest.
+    pub orders: Option<Vec<Order>>,
     /// Times and frequencies that the tone passes near.
     pub through: Vec<[f64; 2]>,
-    /// Other tones with their orders, whose lines are hidden.
-    pub taken: Vec<(Path, Vec<Order>)>,
-    /// Whether the lowest frequencies get no benefit of the doubt.
-    pub is_wary: bool,
 }
 
-impl Field<'_> {
-    /// The part of the band that a window can resolve, if any.
-    pub fn resolved(&self, window: f64) -> Option<[f64; 2]> {
-        let least = TUNING.fewest_cycles / (window * f64::from(self.orders[0]));
-        let least = if self.samples.complex { f64::MIN } else { least };
-        (least < self.band[1]).then(|| [self.band[0].max(least), self.band[1]])
+impl<'a> Field<'a> {
+    /// Refuses a band that the sample rate cannot hold.
+    pub fn new(samples: &'a Samples, sought: &Sought) -> Result<Self> {
+        let mut orders = sought.orders.clone().filter(|_| !sought.orders_were_found);
+        orders.iter_mut().for_each(|orders| orders.sort_unstable());
+        let lowest = sought.orders.iter().flatten().min().map_or(1.0, |order| order.0);
+        let limit = samples.nyquist() / lowest;
+        let [low, high] = sought.band.unwrap_or([if samples.complex { -limit } else { 0.0 }, limit]);
+        require(samples.complex || low >= 0.0, "model.band", "cannot be negative for real samples")?;
+        let cause = format_args!(
+            "{low} to {high} Hz is out of reach: with this sample rate and these orders the limit is {limit} Hz"
+        );
+        require(low < limit && high > -limit, "model.band", cause)?;
+        let span = samples.start - samples.step..=samples.start + samples.duration();
+        let through = sought.through.iter().copied().filter(|[time, _]| span.contains(time)).collect();
+        Ok(Self { samples, band: [low.max(-limit), high.min(limit)], orders, through })
     }
 
-    /// The frequencies that the orders can lie at.
-    pub fn reach(&self) -> [f64; 2] {
-        let [lowest, highest] = [self.orders[0], self.orders[self.orders.len() - 1]].map(f64::from);
-        let ([low, high], nyquist) = (self.band, self.samples.nyquist());
-        [(low * lowest).min(low * highest).max(-nyquist), (high * lowest).max(high * highest).min(nyquist)]
+    /// The order whose line the scorer follows.
+    pub fn lowest_order(&self) -> f64 {
+        self.orders.as_ref().map_or(1.0, |orders| orders[0].0)
     }
 
-    /// Whether `path` stays within the band.
-    pub fn holds(&self, path: &Path) -> bool {
-        let [low, high] = path.range();
-        self.band[0] <= low && high <= self.band[1]
+    /// The fundamental, in hertz, whose lowest order makes one cycle in a sample.
+    pub fn hertz_a_cycle(&self) -> f64 {
+        (self.samples.step * self.lowest_order()).recip()
     }
 
-    /// The frames of a window of about so many seconds, for glides up to `steepest`, without the tones that are taken.
-    pub fn levels(&self, window: f64, steepest: f64) -> Levels {
-        let length = ((window / self.samples.step).round() as usize).clamp(8, self.samples.len().max(8));
-        let mut levels = Levels::new(self.samples, length, self.reach(), steepest, self.is_wary);
-        for (path, orders) in &self.taken {
-            for frame in 0..levels.times.len() {
-                // A long frame gathers all of the line that passes through it.
-                let during = path.during(levels.times[frame], 0.25 * levels.window).iter();
-                for point in during.filter(|point| point.sounds()) {
-                    orders.iter().for_each(|order| levels.hide(frame, point.hertz * f64::from(*order)));
-                }
-            }
-        }
-        levels
+    pub fn signal(&self) -> Signal<'a> {
+        let [channels, interference] =
+            [&self.samples.channels, &self.samples.interference].map(|all| all.iter().map(Vec::as_slice).collect());
+        Signal { channels, interference, complex: self.samples.complex }
     }
 
-    pub fn without(&self, path: &Path, orders: Vec<Order>) -> Self {
-        let mut field = self.clone();
-        field.taken.push((path.clone(), orders));
-        field
+    pub fn target(&self) -> Target {
+        let given = self.orders.iter().flatten().map(|order| (order.0 / self.lowest_order()) as f32).collect();
+        Target { band: self.band.map(|hertz| hertz / self.hertz_a_cycle()), given }
+    }
+
+    /// The part of the field from `low` to `high` hertz, or all of it if none lies there.
+    pub fn within(&self, [low, high]: [f64; 2]) -> Self {
+        let band = [low.max(self.band[0]), high.min(self.band[1])];
+        Self { band: if band[0] < band[1] { band } else { self.band }, ..self.clone() }
     }
 }

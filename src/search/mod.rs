@@ -1,49 +1,59 @@
-//! From samples to a few candidate tones, each with its posterior over frames.
+//! From samples to a tone's path, with the probability of each of its frames.
 //!
-//! [`levels`] turns frames into power over the background, [`evidence`] turns that into a likelihood for
-//! each frequency, and [`chain`] smooths it over time. A [`candidate`] learns both from the recording.
-//! The [`ladder`] does so for each window, [`multiples`] settles which multiple is the fundamental, and
-//! [`polish`] learns the final model. A chirp that is too [`brief`] for frames is matched apart.
-//! Every number that was set by hand is in [`tuning`].
+//! The trained scorer reads excerpts at every window, and its judge chooses a few [`windows`]. Those read the
+//! whole recording into [`frames`] of likely lines. One [`chain`] joins the lines, by [`moves`] that are learned
+//! from the recording and through the user's [`pins`]. What it leaves are the [`rivals`]. Two kinds of tone show in
+//! no frame, and are matched as a whole: a [`brief`] chirp, and a very faint [`steady`] one.
+//! Where there are several [`sources`], [`linking`] joins the same lines into contours.
 
 mod brief;
-mod candidate;
 mod chain;
-mod crossing;
-mod evidence;
 mod field;
-mod grid;
+mod fractions;
+mod frames;
 pub mod guided;
-mod ladder;
-mod levels;
-mod multiples;
+mod harmonics;
+mod linking;
+mod moves;
 pub mod path;
-mod polish;
+mod pins;
 pub mod rivals;
+pub mod sources;
 mod steady;
-mod steps;
 #[cfg(test)]
 mod tests;
-pub mod tuning;
-mod usual;
+mod trained;
+mod windows;
 
+use self::chain::{Aim, follow};
+use self::field::Field;
+use self::frames::Frames;
+use self::path::Path;
+use self::rivals::Rival;
 use crate::Result;
-use crate::data::statistics::mean;
+use crate::data::statistics::{extent, mean, median};
 use crate::dsp::order::Order;
-use crate::dsp::spectrogram::Samples;
-use crate::error::require;
-use crate::fitted::frame_model::FrameModel;
-use crate::fitted::surveyed::HIGHEST_ORDER;
-use candidate::Candidate;
-use field::{Field, Lines};
-use path::{Path, Point};
-use rivals::Rival;
-use tuning::TUNING;
+use crate::dsp::samples::Samples;
+use crate::fitted::frame_model::{FrameModel, Moves};
+use crate::scorer::ladder::WIDEST;
+
+/// The nats against noise from which a match of the whole recording is a tone.
+const LEAST_EVIDENCE: f64 = 6.0;
+/// If the whole path is no tone, no frame's presence may be above this.
+const NO_TONE: f64 = 0.49;
+/// Two paths are of one tone if they agree for this share of the time.
+const SAME_PATH: f64 = 0.5;
+/// A closer look at a path takes in so many cells on each side of it.
+const MARGIN: f64 = 12.0;
+/// The windows for a source that the user points at are chosen in this share of its frequency on each side.
+const AROUND_PIN: f64 = 0.25;
 
 /// What is known of a tone before the search.
 #[derive(Clone, Debug, Default)]
 pub struct Sought {
     pub orders: Option<Vec<Order>>,
+    /// Whether the orders were only those that sounded in another recording, and not named by the user.
+    pub orders_were_found: bool,
     pub band: Option<[f64; 2]>,
     /// Times and frequencies that it passes near.
     pub through: Vec<[f64; 2]>,
@@ -51,6 +61,8 @@ pub struct Sought {
     pub windows: Option<[f64; 2]>,
     /// A model that was learned before. The search is made anew only if that finds nothing.
     pub model: Option<FrameModel>,
+    /// Whether the samples are one stretch of many, in which it is no surprise that the model finds nothing.
+    pub is_part: bool,
     /// Where the tone is, if a tachometer says so.
     pub reference: Option<guided::Reference>,
 }
@@ -65,8 +77,6 @@ pub struct Found {
     pub windows: [f64; 2],
     /// Whether it is more than the background alone would give.
     pub is_tone: bool,
-    /// The logarithm of its Bayes factor against the background.
-    pub evidence: f64,
     /// Whether it was matched as a whole, so that its path is finer than a smoother could make it.
     pub is_matched: bool,
     /// A factor that all its orders share, although the band or the user did not allow the multiple.
@@ -74,264 +84,146 @@ pub struct Found {
     pub rivals: Vec<Rival>,
 }
 
-fn up_to(highest: u32) -> Vec<Order> {
-    (1..=highest).map(Order::from).collect()
-}
-
-/// Refuses a band that the sample rate cannot hold.
-fn field<'a>(samples: &'a Samples, sought: &Sought) -> Result<Field<'a>> {
-    let mut orders = sought.orders.clone().unwrap_or_else(|| up_to(HIGHEST_ORDER));
-    orders.sort_unstable();
-    let limit = samples.nyquist() / f64::from(orders[0]);
-    let [low, high] = sought.band.unwrap_or([if samples.complex { -limit } else { 0.0 }, limit]);
-    require(samples.complex || low >= 0.0, "model.band", "cannot be negative for real samples")?;
-    let cause = format_args!(
-        "{low} to {high} Hz is out of reach: with this sample rate and these orders the limit is {limit} Hz"
-    );
-    require(low < limit && high > -limit, "model.band", cause)?;
-    let (band, known) = ([low.max(-limit), high.min(limit)], sought.orders.is_some());
-    let span = samples.start - samples.step..=samples.start + samples.len() as f64 * samples.step;
-    let through = sought.through.iter().copied().filter(|[time, _]| span.contains(time)).collect();
-    Ok(Field { samples, band, orders, known, through, taken: Vec::new(), is_wary: false })
-}
-
-/// The orders to hide with a tone, so that its own harmonics are not found as another.
-fn all_orders(candidate: &Candidate) -> Vec<Order> {
-    let sounding = multiples::sounding_orders(candidate);
-    let highest = sounding.iter().max().map_or(1, |order| order.0.ceil() as u32);
-    let whole = up_to(if highest > HIGHEST_ORDER / 4 { 4 * HIGHEST_ORDER.max(highest) } else { 2 * highest });
-    whole.into_iter().chain(sounding.into_iter().filter(|order| order.whole().is_none())).collect()
-}
-
-/// The factor that brings `path` through the field's points, if there is one: 1, a whole number or one over it.
-fn factor_through(field: &Field, path: &Path) -> Option<f64> {
-    let Some([time, hertz]) = field.through.first() else { return Some(1.0) };
-    let factor = multiples::nearest_multiple(hertz / path.at(*time).hertz);
-    let is_near = |[time, hertz]: &[f64; 2]| (factor * path.at(*time).hertz - hertz).abs() <= path.pin_radius(*hertz);
-    ((factor == 1.0 || !field.known) && factor > 0.0 && field.through.iter().all(is_near)).then_some(factor)
-}
-
-/// The ladder's best tone that the user could mean.
-struct Allowed<'a> {
-    choice: ladder::Choice,
-    /// Where it was found.
-    field: Field<'a>,
-    /// The better tones that were passed over.
-    rivals: Vec<Rival>,
-}
-
-/// A tone that misses the user's points, or whose true fundamental is outside the band, is taken away for another try.
-fn first_allowed<'a>(field: &Field<'a>, sought: &Sought) -> Option<Allowed<'a>> {
-    let mut trial = Field { through: Vec::new(), ..field.clone() };
-    let first = ladder::choose(&trial, sought.windows)?;
-    let (mut choice, mut passed_over) = (first.clone(), Vec::new());
-    for _ in 0..TUNING.most_tries {
-        let is_in_band = multiples::common_factor(field, &choice.candidate).is_none() || !field.through.is_empty();
-        if factor_through(field, &choice.candidate.path).is_some() && is_in_band {
-            let as_rival = |other: &Candidate| Rival {
-                odds: 0.0,
-                ..Rival::new(other, other.evidence / choice.candidate.evidence)
-            };
-            let rivals = passed_over.iter().map(as_rival).collect();
-            return Some(Allowed { choice, field: Field { through: field.through.clone(), ..trial }, rivals });
-        }
-        trial = trial.without(&choice.candidate.path, all_orders(&choice.candidate));
-        let least = TUNING.clear_evidence.max(if field.through.is_empty() {
-            TUNING.clear_share * first.candidate.evidence
-        } else {
-            0.0
-        });
-        let Some(next) = ladder::choose(&trial, sought.windows)
-            .filter(|next| next.candidate.is_tone() && next.candidate.evidence > least)
-        else {
-            break;
-        };
-        passed_over.push(std::mem::replace(&mut choice, next).candidate);
+impl Found {
+    fn new(path: Path, orders: Vec<Order>, frames: &Frames, model: FrameModel) -> Self {
+        let (windows, is_tone) = (extent(frames.windows.iter().copied()), path.is_tone());
+        Self { path, orders, model, windows, is_tone, is_matched: false, common_factor: None, rivals: Vec::new() }
     }
-    Some(Allowed { choice: first, field: field.clone(), rivals: Vec::new() })
 }
 
-/// The best tone in another `field`, with the window and the `lines` that gave `rough`.
-fn learned_again(field: &Field, lines: Lines, rough: &Candidate) -> Option<Candidate> {
-    let levels = field.levels(rough.path.window, 0.0);
-    ladder::learned(field, (lines == Lines::Hidden).then(|| levels.without_steady_lines()).flatten().unwrap_or(levels))
+/// Frames, and the path through them.
+struct Followed {
+    frames: Frames,
+    moves: Moves,
+    path: Path,
 }
 
-/// Whether a faint tone among the lowest bins is there only because their floor leans its way.
-fn is_favoured(field: &Field, lines: Lines, rough: &Candidate) -> bool {
-    let may_be =
-        !field.samples.complex && rough.evidence < TUNING.sure_evidence && rough.path.cycles() < TUNING.floor_cells;
-    let wary = || learned_again(&Field { is_wary: true, ..field.clone() }, lines, rough);
-    may_be && !wary().is_some_and(|candidate| candidate.is_tone())
-}
-
-/// The best tone that is left when `chosen` is taken away. It is weighed against `rough`, which was learned the same way.
-fn second_tone(field: &Field, lines: Lines, chosen: &Candidate, rough: &Candidate) -> Option<Rival> {
-    let rest = Field { through: Vec::new(), ..field.without(&chosen.path, all_orders(chosen)) };
-    let other = learned_again(&rest, lines, rough)?;
-    let share = other.evidence / rough.evidence;
-    (other.evidence > TUNING.clear_evidence && share > TUNING.listed_share).then(|| Rival::new(&other, share))
-}
-
-/// The orders of the final model. Those far above any that sounded would only cost time.
-fn final_orders(field: &Field, sounding: &[Order]) -> Vec<Order> {
-    if field.known {
-        return field.orders.clone();
+impl Followed {
+    fn new(frames: Frames, moves: Option<Moves>) -> Self {
+        let moves = moves.unwrap_or_else(|| moves::learn(&frames));
+        Self { path: follow(&frames, &moves, Aim::Main, |_| true), frames, moves }
     }
-    let highest = (2 * sounding.iter().max().map_or(1, |order| order.0 as u32) + 1).min(HIGHEST_ORDER);
-    let mut orders = [&up_to(highest), sounding].concat();
-    orders.sort_unstable();
-    orders.dedup();
-    orders
+
+    fn afresh(field: &Field, sought: &Sought) -> Option<Self> {
+        let rungs = windows::choose(field, windows::survey(field, sought.windows));
+        Some(Self::new(Frames::read(field, rungs)?, None))
+    }
+
+    fn held(field: &Field, model: &FrameModel) -> Option<Self> {
+        Some(Self::new(Frames::read(field, windows::held(field, &model.windows))?, Some(model.moves)))
+    }
+
+    fn is_tone(&self) -> bool {
+        self.path.is_tone()
+    }
 }
 
-/// A band narrower than a semitone speaks of a steady source, such as the mains. A faint line that is
-/// heard there only for a while is some other sound passing through.
-fn is_passing(field: &Field, candidate: &Candidate) -> bool {
-    let is_narrow = field.band[0] > 0.0 && field.band[1] < (1.0 + TUNING.same_line) * field.band[0];
-    is_narrow && candidate.path.duty() < TUNING.passing_duty && candidate.support() < TUNING.plain_support
+/// A window looks at only so many cells. If that kept longer windows from seeing `path`, the part of the field around it.
+fn closer<'a>(field: &Field<'a>, path: &Path) -> Option<Field<'a>> {
+    let ([low, high], seen) = (path.range(), 0.5 * f64::from(WIDEST) * path.cell);
+    let reach = if field.samples.complex { 2.0 * high.max(-low) } else { high - field.band[0] };
+    let around = field.within([low - MARGIN * path.cell, high + MARGIN * path.cell]);
+    let [whole, part] = [field, &around].map(|field| field.band[1] - field.band[0]);
+    (whole > seen && reach > 0.5 * seen && part < 0.5 * seen).then_some(around)
 }
 
-fn learned(field: &Field, sought: &Sought, is_alone: bool) -> Option<Found> {
-    let Allowed { choice, mut field, mut rivals } = first_allowed(field, sought)?;
-    let ladder::Choice { candidate: rough, lines, windows, rivals: others } = choice;
-    let is_tone = rough.is_tone() && !is_passing(&field, &rough) && !is_favoured(&field, lines, &rough);
-    let is_pinned = !field.through.is_empty();
-    let missed = (is_tone && !is_pinned).then(|| multiples::missed_order(&field, &rough)).flatten();
-    let factor =
-        missed.map_or(factor_through(&field, &rough.path).unwrap_or(1.0), |missed| f64::from(missed.divisor).recip());
-    let common_factor = multiples::common_factor(&field, &rough).filter(|_| factor == 1.0 && !is_pinned);
-    let whole = field.clone();
-    let sounding: Vec<Order> =
-        multiples::sounding_orders(&rough).into_iter().map(|order| Order((order.0 / factor).ceil())).collect();
-    field.orders = final_orders(&field, &sounding);
-    let (chosen, parted) = polish::polished(&field, lines, &rough.path.scaled(factor), sounding[sounding.len() / 2])?;
-    let second = (is_tone && is_alone).then(|| second_tone(&whole, lines, &chosen, &rough)).flatten();
+/// The path that passes through the field's points: `best`, a multiple of it, or another source.
+fn pinned(field: &Field, sought: &Sought, best: Followed) -> Followed {
+    let is_source = pins::are_sources(field, &best.frames);
+    if let Some(factor) = pins::factor_through(field, &best.path).filter(|factor| *factor == 1.0 || !is_source) {
+        return Followed { path: pins::settled(&best.frames, best.path).scaled(factor), ..best };
+    }
+    let [low, high] = extent(field.through.iter().map(|[_, hertz]| *hertz));
+    let around = field.within([low - AROUND_PIN * low.abs(), high + AROUND_PIN * high.abs()]);
+    let own = || Frames::read(field, windows::held(field, &Followed::afresh(&around, sought)?.frames.windows));
+    let frames = if is_source { None } else { own() }.unwrap_or(best.frames);
+    Followed { path: pins::follow_through(field, &frames, &best.moves), frames, moves: best.moves }
+}
 
-    let multiples = [2, 3].into_iter().filter(|_| !field.known).filter_map(|factor| Rival::multiple(&chosen, factor));
-    // The coherent sum has shown what no frame could.
-    let settled = |rival: Rival| if missed.is_some() { Rival { odds: 0.0, ..rival } } else { rival };
-    rivals.extend(multiples.filter(|rival| field.holds(&rival.path)).map(settled).chain(parted));
-    for rival in second.into_iter().chain(others).filter(|_| is_alone) {
-        let is_new = |path: &Path| rival.path.agreement(path, 1.0) < TUNING.same_tone;
-        if is_new(&chosen.path) && rivals.iter().all(|known| is_new(&known.path)) {
-            rivals.push(rival);
-        }
-    }
-    rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
-    let mut orders = sought.orders.clone().unwrap_or_else(|| multiples::sounding_orders(&chosen));
-    if let Some(missed) = missed.filter(|missed| orders.iter().all(|order| order.is_multiple_of(missed.divisor))) {
-        orders.push(missed.order.into());
-        orders.sort_unstable();
-    }
-    let Candidate { mut path, model, .. } = chosen;
-    if !is_tone {
-        // The final model was fitted to this very path, so only the ladder can say whether it is a tone.
-        let probability = (1.0 + (TUNING.least_evidence - rough.evidence).max(0.0).exp()).recip();
-        path.points.iter_mut().for_each(|point| point.presence *= 0.99 * probability);
-    }
-    rivals::cast_doubt(&mut path, &rivals);
-    Some(Found {
+/// What a match of the whole recording finds, if it has more evidence than the frames `found`.
+fn matched(field: &Field, sought: &Sought, found: &Found) -> Option<Found> {
+    // Frames that are unsure of samples which are mostly gaps have seen only the pattern of the gaps.
+    let is_sparse =
+        2 * field.samples.channels[0].iter().filter(|sample| sample.re == 0.0).count() > field.samples.len();
+    let is_read = found.is_tone && !(is_sparse && mean(found.path.sounding().map(|(_, point)| point.confidence)) < 0.5);
+    let chirp = brief::chirp(field).map(|(path, evidence)| (path, evidence, true));
+    let line = || steady::line(field).map(|(path, evidence)| (path, evidence, false));
+    let (path, evidence, is_matched) = chirp.or_else(|| (!is_read).then(line).flatten())?;
+    let needed = if is_read { found.path.evidence() } else { 0.0 };
+    tracing::debug!(evidence, needed, is_matched, "beside the frames");
+    let orders = sought.orders.clone().unwrap_or(vec![Order::ONE]);
+    let model = FrameModel { windows: Vec::new(), window: path.window, ..found.model };
+    let windows = if is_matched { found.windows } else { [path.window; 2] };
+    (evidence > needed.max(LEAST_EVIDENCE)).then(|| Found {
         path,
         orders,
         model,
         windows,
-        is_tone,
-        evidence: rough.evidence,
-        is_matched: false,
-        common_factor,
-        rivals,
-    })
-}
-
-fn held(field: &Field, sought: &Sought) -> Option<Found> {
-    let model = sought.model.as_ref()?;
-    let field = Field { orders: model.orders.clone(), ..field.clone() };
-    let Candidate { path, evidence, model, .. } = polish::held(&field, model)?;
-    let (orders, evidence) = (sought.orders.clone()?, evidence / model.temper);
-    let is_tone = evidence > TUNING.clear_evidence;
-    is_tone.then_some(Found {
-        path,
-        orders,
-        windows: [model.window(); 2],
-        model,
-        is_tone,
-        evidence,
-        is_matched: false,
+        is_tone: true,
+        is_matched,
         common_factor: None,
         rivals: Vec::new(),
     })
 }
 
-/// A lone, brief chirp in place of what the frames `found`, if they are unsure and it has more evidence.
-fn or_brief(field: &Field, found: Found) -> Found {
-    let is_plain = !field.samples.complex
-        && field.samples.others.is_empty()
-        && field.through.is_empty()
-        && (!field.known || field.orders == [Order::ONE]);
-    let may_be = is_plain && field.samples.len() <= TUNING.brief_samples && found.evidence < TUNING.sure_evidence;
-    let Some((path, evidence)) = may_be.then(|| brief::chirp(field)).flatten() else { return found };
-    // A short record cannot show that the chirp is alone. If the frames follow it, it is only the loudest part of their tone.
-    let is_short = field.samples.len() as f64 * field.samples.step < TUNING.brief_alone * path.window;
-    let is_followed = |(time, point): (f64, &Point)| {
-        let own = found.path.at(time);
-        f64::from(own.sounds() && (own.hertz / point.hertz - 1.0).abs() < TUNING.brief_followed)
-    };
-    let followed = mean(path.sounding().map(is_followed));
-    let sureness = mean(found.path.sounding().map(|(_, point)| point.confidence));
-    tracing::debug!(is_short, followed, sureness, "beside the brief chirp");
-    if is_short && found.is_tone && followed > 0.5 {
-        return found;
-    }
-    // A steady line gives way to a clear chirp, and so does a path that is in doubt. Frames that hold few cycles
-    // are not trusted either, unless the record is too short for longer ones.
-    let is_blurred = !is_short && found.path.cycles() < TUNING.ample_cycles;
-    let gives_way = found.path.is_steady() || sureness < TUNING.brief_doubt || is_blurred;
-    let needed = if !found.is_tone {
-        0.0
-    } else if gives_way {
-        found.evidence.min(TUNING.clear_evidence)
-    } else {
-        found.evidence
-    };
-    if evidence < needed.max(TUNING.least_evidence) {
-        return found;
-    }
-    let share = found.evidence / evidence;
-    let rival = Rival { path: found.path.clone(), orders: found.orders.clone(), share, odds: 0.0 };
-    let rivals = (found.is_tone && share > TUNING.listed_window).then_some(rival).into_iter().collect();
-    Found {
-        path,
-        orders: vec![Order::ONE],
-        is_tone: true,
-        evidence,
-        is_matched: true,
-        common_factor: None,
-        rivals,
-        ..found
-    }
+/// A band narrower than a semitone speaks of a steady source, such as the mains. A faint line that is
+/// heard there only for a while is some other sound passing through.
+fn is_passing(field: &Field, path: &Path) -> bool {
+    const SEMITONE: f64 = 1.06;
+    const LEAST_DUTY: f64 = 0.4;
+    const PLAIN_SUPPORT: f64 = 20.0;
+    let is_narrow = field.band[0] > 0.0 && field.band[1] < SEMITONE * field.band[0];
+    is_narrow && path.duty() < LEAST_DUTY && median(path.sounding().map(|(_, point)| point.support)) < PLAIN_SUPPORT
 }
 
-/// The best candidate for each tone, one after another. `None` if the samples are too few to hold a cycle or two of the band.
-pub fn search(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>> {
-    let mut all: Vec<Found> = Vec::new();
-    for sought in tones {
-        let mut field = field(samples, sought)?;
-        field.taken = all.iter().map(|found| (found.path.clone(), found.orders.clone())).collect();
-        if let Some(reference) = &sought.reference {
-            return Ok(guided::learned(&field, reference, sought.windows).map(|found| vec![found]));
-        }
-        let Some(mut found) = held(&field, sought).or_else(|| learned(&field, sought, tones.len() == 1)) else {
-            return Ok(None);
-        };
-        found.path.hold_ends();
-        if tones.len() == 1 {
-            found = or_brief(&field, found);
-        }
-        for other in all.iter_mut().filter(|other| other.orders == found.orders) {
-            crossing::untangle(&mut other.path, &mut found.path);
-        }
-        all.push(found);
+fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
+    let held = sought.model.as_ref().and_then(|model| Followed::held(field, model));
+    let held = held.filter(|held| held.is_tone() || sought.is_part);
+    let (is_held, is_pinned) = (held.is_some(), !field.through.is_empty());
+    let mut best = held.or_else(|| Followed::afresh(field, sought))?;
+    if is_pinned {
+        best = pinned(field, sought, best);
     }
-    Ok(Some(all))
+    let mut rivals =
+        if best.is_tone() { rivals::find(field, &best.frames, &best.moves, &best.path) } else { Vec::new() };
+    rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
+    let mut windows = best.frames.windows.clone();
+    let around = closer(field, &best.path).filter(|_| !is_held && !is_pinned && best.is_tone());
+    let is_same = |finer: &Followed| finer.is_tone() && best.path.agreement(&finer.path, 1.0) > SAME_PATH;
+    if let Some(finer) = around.and_then(|around| Followed::afresh(&around, sought)).filter(is_same) {
+        // Its windows cannot see the whole band, so another recording must choose its own.
+        (best, windows) = (Followed { path: finer.path.doubted_like(&best.path), ..finer }, Vec::new());
+    }
+    let model = FrameModel { windows, window: best.frames.window, moves: best.moves };
+    tracing::debug!(?model, sureness = best.path.sureness(), evidence = best.path.evidence(), "followed");
+    let (orders, factor) = match &sought.orders {
+        Some(orders) if !sought.orders_were_found => (orders.clone(), 1.0),
+        // A saved model's orders go with the multiple that it was learned at, which the frames alone may miss again.
+        Some(orders) => (orders.clone(), harmonics::with_fundamental(field, &best.path).1),
+        None => harmonics::with_fundamental(field, &best.path),
+    };
+    best.path = best.path.scaled(factor);
+    let is_outside = |factor: &u32| f64::from(*factor) * best.path.range()[1] > field.band[1];
+    let common_factor =
+        harmonics::common_factor(&orders).filter(|_| sought.orders.is_none() && !is_pinned).filter(is_outside);
+    let mut found = Found { common_factor, rivals, ..Found::new(best.path, orders, &best.frames, model) };
+    found.is_tone &= !is_passing(field, &found.path);
+    if !is_pinned && !(is_held && sought.is_part) {
+        found = matched(field, sought, &found).unwrap_or(found);
+    }
+    if !found.is_tone {
+        found.path.points.iter_mut().for_each(|point| point.presence *= NO_TONE);
+    }
+    Some(found)
+}
+
+/// The best path for each tone. `None` if the samples are too few to hold a cycle or two of the band.
+pub fn search(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>> {
+    let [sought] = tones else { return sources::several(samples, tones) };
+    let field = Field::new(samples, sought)?;
+    let found = match &sought.reference {
+        Some(reference) => guided::learned(&field, reference, sought.windows),
+        None => one_tone(&field, sought),
+    };
+    Ok(found.map(|found| vec![found]))
 }

@@ -2,11 +2,27 @@
 
 use std::ops::Range;
 
-use super::chain::{ON, Posterior};
-use super::grid::Grid;
-use super::tuning::TUNING;
-use crate::data::statistics::{argmax, interpolate, mean, quantile};
+use crate::data::statistics::{interpolate, mean, quantile};
 use crate::dsp::baseband::Guide;
+
+/// Two estimates are of one line within this share of the frequency, but always within the first of these cells and never beyond the second.
+const SAME_LINE: f64 = 0.06;
+const LINE_CELLS: [f64; 2] = [0.6, 1.5];
+/// A step is a jump if it is a line's width more than so many times the steps around it.
+const JUMP_CONTRAST: f64 = 2.0;
+/// However sure the scorer is, a window of frames counts for no more than these log-odds.
+const SUREST: f64 = 7.0;
+/// Hann windows that follow each other at this share of their length hold each sample's energy once.
+const WINDOW_SHARE: f64 = 2.0 / 3.0;
+/// The log-odds from which a path is a tone: if it is faint, and if it has ample evidence against noise, as a short and clear one does.
+const LEAST_SURENESS: [f64; 2] = [6.0, 1.5];
+const AMPLE_EVIDENCE: f64 = 150.0;
+/// Through a fade, a frame guides the smoother if it is this likely to sound and knows where.
+const FADED: f64 = 0.15;
+
+pub fn log_odds(probability: f64) -> f64 {
+    (probability / (1.0 - probability)).ln().clamp(-SUREST, SUREST)
+}
 
 /// One frame. All but `presence` take it that the tone sounds.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,41 +41,6 @@ pub struct Point {
 }
 
 impl Point {
-    /// From the posterior of each point of the grid. Frequencies within `radius` of the likeliest are on its line.
-    pub fn of(grid: &Grid, posterior: &Posterior, radius: impl Fn(f64) -> f64) -> Self {
-        let (presence, scale) =
-            (f64::from(posterior.totals[ON]), f64::from(Posterior::weight(posterior.totals)).recip());
-        let likely: Vec<(f64, f64)> = posterior
-            .likely()
-            .map(|(point, pair)| (grid.hertz[*point], f64::from(Posterior::weight(*pair)) * scale))
-            .collect();
-        let Some((peak, _)) = likely.get(argmax(likely.iter().map(|(_, share)| *share))) else {
-            return Self::default();
-        };
-        let reach = radius(*peak);
-        let from = likely.partition_point(|(hertz, _)| peak - hertz > reach);
-        let near = || likely[from..].iter().take_while(|(hertz, _)| hertz - peak <= reach);
-        let confidence: f64 = near().map(|(_, share)| share).sum();
-        let hertz = near().map(|(hertz, share)| hertz * share).sum::<f64>() / confidence;
-        let variance = near().map(|(own, share)| (own - hertz).powi(2) * share).sum::<f64>() / confidence;
-        let end = |mut ordered: &mut dyn Iterator<Item = &(f64, f64)>| {
-            let mut passed = 0.0;
-            (&mut ordered).find_map(|(hertz, share)| {
-                passed += share;
-                (passed > 0.025).then_some(*hertz)
-            })
-        };
-        let interval = [end(&mut likely.iter()), end(&mut likely.iter().rev())].map(|end| end.unwrap_or(hertz));
-        Self {
-            hertz,
-            sd: variance.sqrt(),
-            presence: presence.min(1.0),
-            confidence: confidence.min(1.0),
-            support: 0.0,
-            interval,
-        }
-    }
-
     pub fn sounds(&self) -> bool {
         self.presence >= 0.5
     }
@@ -83,12 +64,6 @@ impl Path {
         &self.points[if time - self.times[earlier] < self.times[later] - time { earlier } else { later }]
     }
 
-    /// The frames within `reach` seconds of `time`, or else the nearest.
-    pub fn during(&self, time: f64, reach: f64) -> &[Point] {
-        let [from, to] = [time - reach, time + reach].map(|end| self.times.partition_point(|known| *known < end));
-        if to > from { &self.points[from..to] } else { std::slice::from_ref(self.at(time)) }
-    }
-
     /// How near to a point of the user's the path must pass.
     pub fn pin_radius(&self, hertz: f64) -> f64 {
         Self::near_pin(self.cell, hertz)
@@ -96,7 +71,7 @@ impl Path {
 
     /// The same for a path that is yet to be found.
     pub fn near_pin(cell: f64, hertz: f64) -> f64 {
-        (TUNING.same_line * hertz.abs()).max(cell)
+        (SAME_LINE * hertz.abs()).max(cell)
     }
 
     /// The frames in which the tone sounds, each with its time; all frames, if it sounds in none.
@@ -120,35 +95,33 @@ impl Path {
         self.points.iter().map(|point| point.presence).sum::<f64>() / self.points.len() as f64
     }
 
-    /// Whether the tone sounds nearly all the time, within a cell of one frequency.
-    pub fn is_steady(&self) -> bool {
-        let middle = self.quantile(0.5);
-        let stays = |point: &Point| point.presence * f64::from((point.hertz - middle).abs() < self.cell);
-        mean(self.points.iter().map(stays)) > TUNING.steady_share
+    /// The logarithm of the likelihood ratio of the whole path against noise.
+    pub fn evidence(&self) -> f64 {
+        let supports = self.points.iter().map(|point| point.presence * point.support);
+        supports.sum::<f64>() * self.hop() / (WINDOW_SHARE * self.window)
     }
 
-    /// The usual number of cycles of the lowest order in a window.
-    pub fn cycles(&self) -> f64 {
-        quantile(self.sounding().map(|(_, point)| point.hertz.abs()), 0.5) / self.cell
-    }
-
-    /// The same, with each segment moved to the multiple that goes on from the one before, if there is one.
-    pub fn stitched(&self) -> Self {
-        let (mut path, mut last) = (self.clone(), None);
-        for frames in self.segments(0.5) {
-            let first = self.points[frames.start].hertz;
-            let goes_on =
-                |factor: &f64| last.is_some_and(|last: f64| (factor * first - last).abs() < self.pin_radius(last));
-            let factor = [1.0, 2.0, 0.5, 3.0, 1.0 / 3.0].into_iter().find(goes_on).unwrap_or(1.0);
-            path.points[frames.clone()].iter_mut().for_each(|point| point.hertz *= factor);
-            last = Some(path.points[frames.end - 1].hertz);
+    /// The log-odds that a tone sounds, summed over the stretches in which that pays. A long recording has more
+    /// stretches that may look good by chance, so each costs more there.
+    pub fn sureness(&self) -> f64 {
+        let windows = self.hop() / self.window;
+        let cost = (windows * self.points.len() as f64).max(1.0).ln();
+        // The best sums so far that end inside a stretch and outside one.
+        let (mut inside, mut outside) = (f64::MIN, 0.0_f64);
+        for point in &self.points {
+            inside = inside.max(outside - cost) + windows * log_odds(point.presence);
+            outside = outside.max(inside);
         }
-        path
+        outside
+    }
+
+    pub fn is_tone(&self) -> bool {
+        self.sureness() > LEAST_SURENESS[usize::from(self.evidence() > AMPLE_EVIDENCE)]
     }
 
     /// How far from `hertz` another estimate may lie and still be of the same line.
     pub fn radius(cell: f64, hertz: f64) -> f64 {
-        (TUNING.same_line * hertz.abs()).clamp(TUNING.least_radius * cell, 1.5 * cell)
+        (SAME_LINE * hertz.abs()).clamp(LINE_CELLS[0] * cell, LINE_CELLS[1] * cell)
     }
 
     /// Of the time that this tone sounds, the share in which `other` sounds at `ratio` times its frequency.
@@ -172,6 +145,18 @@ impl Path {
         Self { points: self.points.iter().map(scaled).collect(), cell: ratio * self.cell, ..self.clone() }
     }
 
+    /// This path, which saw only a part of the band, with the doubts of one that saw it all.
+    pub fn doubted_like(mut self, wider: &Self) -> Self {
+        for (time, point) in self.times.iter().zip(&mut self.points) {
+            let other = wider.at(*time);
+            if other.confidence < point.confidence {
+                point.confidence = other.confidence;
+                point.interval = [point.interval[0].min(other.interval[0]), point.interval[1].max(other.interval[1])];
+            }
+        }
+        self
+    }
+
     /// Whether the frequency jumps on its way to `frame`: by much more than it moves on either side.
     fn jumps_at(&self, frame: usize) -> bool {
         let step = |to: usize| match to.checked_sub(1).zip(self.points.get(to)) {
@@ -179,7 +164,7 @@ impl Path {
             None => 0.0,
         };
         let usual = step(frame.saturating_sub(2)).max(step(frame + 2)).min(step(frame - 1).max(step(frame + 1)));
-        step(frame) > Self::radius(self.cell, self.points[frame].hertz) + TUNING.jump_contrast * usual
+        step(frame) > Self::radius(self.cell, self.points[frame].hertz) + JUMP_CONTRAST * usual
     }
 
     /// Whether there is a jump within half a window of `time`.
@@ -200,27 +185,6 @@ impl Path {
         segments
     }
 
-    /// Holds the frequency through the frames that straddle the ends of each segment. They see the onset
-    /// as much as the tone, and no note can be told in less than a window.
-    pub fn hold_ends(&mut self) {
-        let reach = (self.window / self.hop()).round() as usize;
-        let notes: Vec<Range<usize>> = self.segments(0.5).into_iter().filter(|frames| frames.len() >= reach).collect();
-        let is_free = |frame: &usize| {
-            notes.get(notes.partition_point(|note| note.end <= *frame)).is_none_or(|note| *frame < note.start)
-        };
-        for note in &notes {
-            let before = (note.start.saturating_sub(reach / 2 + 1)..note.start).map(|frame| (frame, note.start));
-            let after = (note.end..self.points.len().min(note.end + reach / 2 + 1)).map(|frame| (frame, note.end - 1));
-            for (frame, end) in before.chain(after).filter(|(frame, _)| is_free(frame)) {
-                let (hertz, point) = (self.points[end].hertz, &mut self.points[frame]);
-                if (point.hertz / hertz).ln().abs() > TUNING.farthest_end {
-                    let interval = [point.interval[0].min(hertz), point.interval[1].max(hertz)];
-                    *point = Point { hertz, interval, confidence: point.confidence.min(0.5), ..*point };
-                }
-            }
-        }
-    }
-
     /// The time between frames.
     pub fn hop(&self) -> f64 {
         self.times.get(1).map_or(self.window, |second| second - self.times[0])
@@ -228,7 +192,12 @@ impl Path {
 
     /// The whole path, going straight through its pauses, and on for a few windows beyond its ends.
     pub fn bridged(&self) -> Guide {
-        let (times, hertz): (Vec<f64>, Vec<f64>) = self.sounding().map(|(time, point)| (time, point.hertz)).unzip();
+        let is_silent = !self.points.iter().any(Point::sounds);
+        let guides = |(_, point): &(&f64, &Point)| {
+            is_silent || point.sounds() || (point.presence > FADED && point.confidence > 0.5)
+        };
+        let (times, hertz): (Vec<f64>, Vec<f64>) =
+            self.times.iter().zip(&self.points).filter(guides).map(|(time, point)| (*time, point.hertz)).unzip();
         let (reach, at) = (3.0 * self.window, |time: f64| interpolate(&times, &hertz, time));
         let continued = |time: &f64| {
             let end = time.clamp(times[0], times[times.len() - 1]);

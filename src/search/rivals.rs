@@ -1,10 +1,17 @@
-//! The candidates that were not chosen, and the doubt that they cast on the one that was.
+//! The other paths that a user may have meant: other sources, and other multiples of the same one.
 
-use super::candidate::Candidate;
-use super::multiples;
+use super::chain::{Aim, follow};
+use super::field::Field;
+use super::frames::Frames;
+use super::harmonics;
 use super::path::Path;
-use super::tuning::TUNING;
 use crate::dsp::order::Order;
+use crate::fitted::frame_model::Moves;
+
+const MOST_RIVALS: usize = 2;
+/// A rival is listed if it sounds for this share of the chosen tone's time, or has these odds against it.
+const LEAST_DURATION: f64 = 0.3;
+const LEAST_ODDS: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub struct Rival {
@@ -16,42 +23,44 @@ pub struct Rival {
     pub odds: f64,
 }
 
-impl Rival {
-    /// A difference of hundreds of nats between two real lines says little of which one the user means.
-    /// So the odds go by the ratio of the evidences.
-    pub fn new(candidate: &Candidate, share: f64) -> Self {
-        let odds = share.clamp(0.0, 1.0).powf(TUNING.rival_power);
-        Self { path: candidate.path.clone(), orders: multiples::sounding_orders(candidate), share, odds }
+impl Frames {
+    /// Takes away the lines on `path`.
+    fn remove(&mut self, path: &Path) {
+        for index in 0..self.frames.len() {
+            let point = path.at(self.times[index]);
+            let mut lines = std::mem::take(&mut self.frames[index].lines);
+            lines.retain(|line| !point.sounds() || !self.are_one_line(line.hertz, point.hertz));
+            self.frames[index].lines = lines;
+        }
     }
 
-    /// The same lines at twice or three times the frequency, where little but the faintest orders would be lost.
-    pub fn multiple(chosen: &Candidate, factor: u32) -> Option<Self> {
-        let lost = multiples::share_beside(chosen, factor);
-        let orders = multiples::sounding_orders(chosen).into_iter().filter(|order| order.is_multiple_of(factor));
-        let orders: Vec<Order> = orders.map(|order| Order(order.0 / f64::from(factor))).collect();
-        let odds = (TUNING.silent_share / lost).min(1.0).powi(3);
-        let rival = Self { path: chosen.path.scaled(f64::from(factor)), orders, share: 1.0 - lost, odds };
-        (!rival.orders.is_empty() && lost < TUNING.listed_multiple).then_some(rival)
+    /// The sum over the frames of the probability that the main source sounds on `path`.
+    fn main_along(&self, path: &Path) -> f64 {
+        let of_frame = |(frame, point): (&super::frames::Frame, &super::path::Point)| {
+            let near = frame.lines.iter().filter(|line| self.are_one_line(line.hertz, point.hertz));
+            frame.presence * near.map(|line| line.main).sum::<f64>()
+        };
+        self.frames.iter().zip(&path.points).map(of_frame).sum()
     }
 }
 
-/// Lowers the confidence of `path`, and widens its intervals, wherever a rival sounds elsewhere.
-pub fn cast_doubt(path: &mut Path, rivals: &[Rival]) {
-    for (time, point) in path.times.iter().zip(&mut path.points) {
-        let mut odds = 0.0;
-        for rival in rivals.iter().filter(|rival| rival.odds > TUNING.least_odds) {
-            let other = rival.path.at(*time);
-            if other.sounds()
-                && (other.hertz - point.hertz).abs() > Path::radius(path.cell.max(rival.path.cell), point.hertz)
-            {
-                odds += rival.odds;
-                if rival.odds > 0.025 {
-                    let reach = 2.0 * other.sd + 0.25 * rival.path.cell;
-                    point.interval =
-                        [point.interval[0].min(other.hertz - reach), point.interval[1].max(other.hertz + reach)];
-                }
-            }
-        }
-        point.confidence /= 1.0 + odds;
+/// The best paths through the lines that `chosen` leaves.
+pub fn find(field: &Field, frames: &Frames, moves: &Moves, chosen: &Path) -> Vec<Rival> {
+    let (mut left, mut rivals, own) = (frames.clone(), Vec::new(), frames.main_along(chosen));
+    left.remove(chosen);
+    for frame in &mut left.frames {
+        frame.lines.iter_mut().for_each(|line| line.any = line.any.max(frame.presence * line.main));
     }
+    for _ in 0..MOST_RIVALS {
+        let path = follow(&left, moves, Aim::Any, |_| true);
+        let odds = left.main_along(&path) / own.max(f64::MIN_POSITIVE);
+        let is_heard = path.points.iter().any(|point| point.sounds());
+        if !is_heard || (path.duty() < LEAST_DURATION * chosen.duty() && odds < LEAST_ODDS) {
+            break;
+        }
+        left.remove(&path);
+        let orders = field.orders.clone().unwrap_or_else(|| harmonics::sounding(field, &path));
+        rivals.push(Rival { share: path.evidence() / chosen.evidence().max(1.0), path, orders, odds });
+    }
+    rivals
 }

@@ -1,74 +1,69 @@
-//! A line that is steady throughout yields to a clear tone that moves, or comes and goes.
+//! A steady tone that is too faint for any frame, so that only the periodogram of the whole recording shows it.
 
-use super::candidate::Candidate;
 use super::field::Field;
-use super::levels::EULER;
-use super::multiples::{nearest_multiple, sounding_orders};
-use super::path::Path;
-use super::tuning::TUNING;
-use crate::data::statistics::{mean, median};
+use super::path::{Path, Point};
+use crate::data::statistics::{argmax, median};
+use crate::dsp::Complex;
+use crate::dsp::spectrum::Transform;
 
-/// Whether `moving` is a harmonic of `plain`. The high harmonics of a line that is all but steady move by more than a cell.
-fn is_harmonic(field: &Field, plain: &Candidate, moving: &Candidate) -> bool {
-    let is_near = |hertz: f64, multiple: f64, base: f64| {
-        let tolerance = TUNING.harmonic_tolerance * plain.path.cell.min(TUNING.same_line * base.abs());
-        f64::from(multiple != 1.0 && multiple > 0.0 && (hertz / multiple - base).abs() < tolerance)
-    };
-    let middle = plain.path.quantile(0.5);
-    let (line, usual) =
-        (f64::from(sounding_orders(plain)[0]) * middle, nearest_multiple(moving.path.quantile(0.5) / middle));
-    let of_the_line =
-        mean(moving.path.sounding().map(|(_, point)| is_near(point.hertz, nearest_multiple(point.hertz / line), line)));
-    let of_the_path =
-        mean(moving.path.sounding().map(|(time, point)| is_near(point.hertz, usual, plain.path.at(time).hertz)));
-    of_the_line > TUNING.same_tone
-        || (of_the_path > TUNING.same_tone
-            && moves_along(field, &moving.path.scaled(line / middle / usual), plain.path.cell))
-}
+/// The noise is measured in so many cells on each side of a peak.
+const NEIGHBOURS: usize = 48;
+/// The cells next to a peak hold its own leakage.
+const GUARD: usize = 3;
+/// A line of so many cycles or more is alone if its main lobe holds this share of the power. A pure one's holds 0.9.
+const FEWEST_CYCLES: i64 = 2;
+const LONE_SHARE: f64 = 0.85;
+/// The path's window, as a share of the recording.
+const WINDOW: f64 = 0.5;
+const FRAMES: usize = 8;
 
-/// Whether long frames show a line along `path` as well as they show one at any fixed frequency within
-/// `reach` of it. In short frames a path can bend to take in both a tone and a steady line.
-fn moves_along(field: &Field, path: &Path, reach: f64) -> bool {
-    let window = (8.0 * path.window).min(field.samples.len() as f64 * field.samples.step / 6.0);
-    let (levels, middle) = (field.levels(window, 0.0), path.quantile(0.5));
-    let heard = || levels.times.iter().filter(|time| path.at(**time).sounds());
-    let height = |hertz: &dyn Fn(f64) -> f64| mean(heard().map(|time| levels.contrast(*time, hertz(*time)).ln()));
-    let along = height(&|time| mean(path.during(time, 0.3 * window).iter().map(|point| point.hertz)));
-    let bins = (reach / levels.framing.spacing) as i32;
-    (-bins..=bins).all(|bin| {
-        height(&|_| middle + f64::from(bin) * levels.framing.spacing) < along + 2.0 * TUNING.coexisting_height
-    })
-}
-
-/// Whether `plain` spends time on a line that goes on while `moving`, a clear tone, sounds elsewhere. A
-/// line that stops then is only where the same tone rests.
-pub fn yields(field: &Field, plain: &Candidate, moving: &Candidate) -> bool {
-    let is_clear = moving.is_tone()
-        && moving.evidence > TUNING.clear_evidence
-        && moving.merit() > TUNING.clear_share * plain.merit();
-    if !is_clear || moving.path.times.len() < TUNING.fewest_frames || is_harmonic(field, plain, moving) {
-        return false;
+/// The likeliest steady line as a path, and the logarithm of its Bayes factor against noise.
+pub fn line(field: &Field) -> Option<(Path, f64)> {
+    let samples = field.samples;
+    let size = (2 * samples.len()).next_power_of_two();
+    let mut powers = vec![0.0; size];
+    let mut transform = Transform::new(size);
+    for channel in &samples.channels {
+        let spectrum = transform.of(channel.iter().map(|y| Complex::new(y.re.into(), y.im.into())));
+        powers.iter_mut().zip(spectrum).for_each(|(power, bin)| *power += bin.norm_sqr());
     }
-    let is_elsewhere =
-        |time: f64, hertz: f64| (moving.path.at(time).hertz - hertz).abs() > moving.path.cell.max(plain.path.cell);
-    let alone =
-        plain.path.sounding().filter(|(time, own)| !moving.path.at(*time).sounds() || is_elsewhere(*time, own.hertz));
-    let rest = median(alone.map(|(_, point)| point.hertz));
-    let (beside, others): (Vec<f64>, Vec<f64>) =
-        moving.path.times.iter().partition(|time| moving.path.at(**time).sounds() && is_elsewhere(**time, rest));
-    if plain.path.is_steady() && 2 * beside.len() < moving.path.sounding().count() {
-        return false;
-    }
-    let levels = field.levels(moving.path.window, 0.0);
-    let goes_on = |order: &crate::dsp::order::Order| {
-        // The mean logarithm, counted from that of noise.
-        let height = |times: &[f64]| {
-            f64::from(EULER) + mean(times.iter().map(|time| levels.contrast(*time, f64::from(*order) * rest).ln()))
-        };
-        let (beside, others) = (height(&beside), height(&others));
-        // A line that is too faint for this window cannot be the same tone as one that is clear in it.
-        let is_faint = plain.path.is_steady() && *order == plain.strongest_order() && others < TUNING.coexisting_height;
-        is_faint || (beside > TUNING.coexisting_height.max(0.5 * others))
+    let (spacing, bins_a_cell) = ((size as f64 * samples.step).recip(), size.div_ceil(samples.len()) as i64);
+    let power = |bin: i64| powers[bin.rem_euclid(size as i64) as usize];
+    // On a slope the higher side is the floor, so that the edge of a hump is not taken for a line.
+    let over_floor = |bin: i64| {
+        let side = |sign: i64| median((GUARD..GUARD + NEIGHBOURS).map(|k| power(bin + sign * bins_a_cell * k as i64)));
+        power(bin) * 2.0_f64.ln() / side(-1).max(side(1))
     };
-    !beside.is_empty() && sounding_orders(plain).iter().any(goes_on)
+    let lowest = if samples.complex { -(size as i64) / 2 } else { bins_a_cell * NEIGHBOURS as i64 };
+    let orders = field.orders.as_ref().map_or(vec![1.0], |orders| orders.iter().map(|order| order.0).collect());
+    let (mut best, mut cells) = ((0.0, 0.0), 0.0);
+    for order in orders {
+        let [low, high] = field.band.map(|hertz| (hertz * order / spacing).round() as i64);
+        let bins: Vec<i64> = (low.max(lowest)..=high.min(size as i64 / 2 - 1)).collect();
+        cells += bins.len() as f64 / bins_a_cell as f64;
+        for block in bins.chunks(bins_a_cell as usize * NEIGHBOURS) {
+            let peak = block[argmax(block.iter().map(|bin| power(*bin)))];
+            if over_floor(peak) > best.0 {
+                best = (over_floor(peak), peak as f64 * spacing / order);
+            }
+        }
+    }
+    // The lowest cells have no floor below them. But no noise, however red, has nearly all its power in one line.
+    let few = bins_a_cell * FEWEST_CYCLES..lowest.min(size as i64 / 2);
+    let peak = few.start + argmax(few.clone().map(power)) as i64;
+    let share =
+        (peak - bins_a_cell..=peak + bins_a_cell).map(power).sum::<f64>() / powers[..size / 2].iter().sum::<f64>();
+    let lone = peak as f64 * spacing / field.lowest_order();
+    if !few.is_empty() && share > LONE_SHARE && (field.band[0]..=field.band[1]).contains(&lone) {
+        best = (NEIGHBOURS as f64, lone);
+    }
+    let (ratio, hertz) = best;
+    // A floor that is measured makes the ratio follow an F law, whose tail is heavier than an exponential.
+    let evidence = NEIGHBOURS as f64 * (ratio / NEIGHBOURS as f64).ln_1p() - (2.0 * cells).max(1.0).ln();
+    let (window, sd) = (WINDOW * samples.duration(), 0.5 * spacing / field.lowest_order());
+    let interval = [hertz - 2.0 * sd, hertz + 2.0 * sd];
+    let point = Point { hertz, sd, presence: 1.0, confidence: 1.0, support: WINDOW * ratio, interval };
+    let times = (0..=FRAMES).map(|frame| samples.start + samples.duration() * frame as f64 / FRAMES as f64).collect();
+    let path = Path { window, cell: (window * field.lowest_order()).recip(), times, points: vec![point; FRAMES + 1] };
+    (ratio > 0.0 && ratio.is_finite()).then_some((path, evidence))
 }

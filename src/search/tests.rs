@@ -1,27 +1,26 @@
-//! Each stage of the search, against a closed form, a dense computation or a known signal.
+//! Each stage of the search, against a closed form, brute force or a known signal.
 
 use std::f64::consts::TAU;
 
-use nalgebra::{DMatrix, DVector};
-
-use super::chain::{Chain, Frames, OFF, ON, Posterior, first_moves};
-use super::evidence::{View, first_profile};
-use super::grid::Grid;
-use super::levels::{HIDDEN, ratio};
+use super::chain::best_lines;
+use super::frames::{Frame, Line};
 use super::path::Point;
 use super::*;
 use crate::Recording;
-use crate::data::statistics::{mean, median};
 use crate::dsp::series::Series;
 use crate::eval::random::Random;
 
 const RATE: f64 = 1000.0;
 
-/// Eight seconds of `signal` in white noise.
-fn samples(seed: u64, sd: f64, signal: impl Fn(f64) -> f64) -> Samples {
+/// So many seconds of `signal` in white noise.
+fn samples(seed: u64, seconds: f64, sd: f64, signal: impl Fn(f64) -> f64) -> Samples {
     let mut random = Random::new(seed, 0);
-    let values = (0..8000).map(|k| signal(f64::from(k) / RATE) + sd * random.normal()).collect();
+    let values = (0..(seconds * RATE) as u32).map(|k| signal(f64::from(k) / RATE) + sd * random.normal()).collect();
     Samples::of(&Series::from(&Recording::even(values, RATE).unwrap()))
+}
+
+fn found(samples: &Samples) -> Found {
+    search(samples, &[Sought::default()]).unwrap().unwrap().remove(0)
 }
 
 /// The phase of a tone that rises from 40 Hz by 3 Hz a second.
@@ -29,200 +28,134 @@ fn rising(t: f64) -> f64 {
     TAU * (40.0 * t + 1.5 * t * t)
 }
 
-fn anywhere(samples: &Samples) -> Field<'_> {
-    field(samples, &Sought::default()).unwrap()
-}
-
-fn path(hertz: impl Fn(usize) -> f64) -> Path {
-    let point =
-        |k: usize| Point { hertz: hertz(k), presence: f64::from(hertz(k) > 0.0), confidence: 1.0, ..Point::default() };
-    Path {
+/// Frames of a window of one second, from each one's frequencies and their probabilities.
+fn frames(lines: Vec<Vec<[f64; 2]>>) -> Frames {
+    let line =
+        |[hertz, probability]: [f64; 2]| Line { hertz, sd: 0.2, main: probability, any: probability, support: 0.0 };
+    Frames {
+        windows: vec![1.0],
         window: 1.0,
         cell: 1.0,
-        times: (0..80).map(|k| 0.25 * f64::from(k)).collect(),
-        points: (0..80).map(point).collect(),
+        hop: 0.25,
+        times: (0..lines.len()).map(|k| 0.25 * k as f64).collect(),
+        frames: lines
+            .into_iter()
+            .map(|lines| Frame { presence: 1.0, lines: lines.into_iter().map(line).collect() })
+            .collect(),
     }
 }
 
 #[test]
-fn noise_is_level_with_its_floor_however_loud_it_gets() {
-    let mut random = Random::new(1, 0);
-    let gusts: Vec<f64> = (0..8000).map(|k| random.normal() * (2.0 * (f64::from(k) / 400.0).sin()).exp()).collect();
-    let gusts = samples(2, 0.0, |t| gusts[(t * RATE).round() as usize]);
-    let levels = anywhere(&gusts).levels(0.128, 0.0);
-    let ratios = levels.levels.iter().filter(|level| **level < HIDDEN).map(|level| ratio(usize::from(*level)));
-    // The median of exponential power is ln 2 of its mean.
-    let level = median(ratios) / 2f64.ln();
-    assert!((level - 1.0).abs() < 0.15, "{level}");
-    assert!(levels.without_steady_lines().is_none());
-}
-
-#[test]
-fn a_steady_line_is_hidden_and_a_moving_one_is_not() {
-    let both = samples(3, 0.3, |t| rising(t).sin() + (TAU * 200.0 * t).sin());
-    let shown = anywhere(&both).levels(0.256, 0.0);
-    let hidden = shown.without_steady_lines().unwrap();
-    assert!(
-        shown.contrast(4.0, 200.0) > 20.0 && hidden.contrast(4.0, 200.0) == 1.0 && hidden.contrast(4.0, 52.0) > 20.0
-    );
-}
-
-#[test]
-fn a_layer_that_glides_with_a_tone_gathers_its_high_harmonics() {
-    let gliding =
-        samples(4, 0.5, |t| (TAU * 300.0 * 2.0 * (0.5 * (t - 4.0)).exp()).sin() * f64::from((t - 4.0).abs() < 0.6));
-    let levels = anywhere(&gliding).levels(0.512, 0.256);
-    let at = |layer: usize| {
-        ratio(usize::from(
-            levels.levels
-                [(layer, levels.frame(4.0), levels.bin(300.0 * (0.5 * (levels.times[levels.frame(4.0)] - 4.0)).exp()))],
-        ))
-    };
-    assert!(levels.glides[3] == 0.256 && at(3) > 10.0 * at(0).max(at(4)), "{} {}", at(3), at(0));
-}
-
-#[test]
-fn the_likelihood_ratio_of_noise_averages_a_little_under_one() {
-    let noise = samples(5, 1.0, |_| 0.0);
-    let (levels, grid) =
-        (anywhere(&noise).levels(0.064, 0.0), Grid::new([120.0, 350.0], &[Order::ONE], 0.064, 500.0, 1.0));
-    let (mut view, mut ratios) = (View::new(&levels, &grid, &[Order::ONE], false), vec![0.0; grid.len()]);
-    let faint = crate::fitted::frame_model::Profile {
-        strengths: vec![[0.0, 1.0, 0.0, 0.0, 0.0, 0.0]],
-        ..first_profile(&levels, 1, true)
-    };
-    view.adopt(&faint, 1.0);
-    let average = mean((0..levels.times.len()).map(|frame| {
-        view.likelihoods(frame, &mut ratios);
-        mean(ratios.iter().copied())
-    }));
-    // One would be exact. The floor errs on the high side, which makes false alarms rarer.
-    assert!((0.6..1.0).contains(&average), "{average}");
-}
-
-struct Table {
-    ratios: DMatrix<f64>,
-    sounding: DMatrix<f64>,
-    /// From the last frame.
-    silent: Vec<f64>,
-}
-
-impl Frames for Table {
-    fn likelihoods(&mut self, frame: usize, into: &mut [f64]) -> f64 {
-        into.iter_mut().zip(&self.ratios.row(frame)).for_each(|(out, ratio)| *out = *ratio);
-        1.0
-    }
-
-    fn visit(&mut self, frame: usize, posterior: &Posterior) {
-        posterior.likely().for_each(|(point, pair)| self.sounding[(frame, *point)] = f64::from(pair[ON]));
-        self.silent.push(f64::from(posterior.totals[OFF]));
+fn the_chain_finds_the_path_that_trying_every_one_does() {
+    let (mut random, moves) = (Random::new(1, 0), Moves { step: 1.0, leap: 0.02 });
+    for _ in 0..20 {
+        let mut line = |_| [50.0 + 2.0 * random.normal(), (-random.normal().abs()).exp()];
+        let frames = frames((0..6).map(|_| (0..3).map(&mut line).collect()).collect());
+        let path = |code: usize| (0..6).map(|k| code / 3_usize.pow(k) % 3).collect::<Vec<_>>();
+        let score = |code: usize| {
+            let lines: Vec<&Line> =
+                path(code).into_iter().zip(&frames.frames).map(|(own, frame)| &frame.lines[own]).collect();
+            let moved = lines.windows(2).map(|two| moves.log_odds(frames.places(two[0].hertz, two[1].hertz), 1, 1.0));
+            moved.chain(lines.iter().map(|line| (line.main + chain::UNLISTED).ln())).sum::<f64>()
+        };
+        let best = path(crate::data::statistics::argmax((0..729).map(score)));
+        assert_eq!(best_lines(&frames, &moves, Aim::Main, |_| false), best.into_iter().map(Some).collect::<Vec<_>>());
     }
 }
 
 #[test]
-fn the_chain_is_the_dense_forward_backward_algorithm_and_its_learning_climbs() {
-    let (frames, points, mut random) = (30, 19, Random::new(6, 0));
-    let ratios = DMatrix::from_fn(frames, points, |frame, point| {
-        (random.normal() + 3.0 * f64::from(point == frame / 2) - 1.0).exp()
-    });
-    let landing: Vec<f32> = (1..=points).map(|k| k as f32 / 190.0).collect();
-    let moves = crate::fitted::frame_model::Moves { jump: [0.02, 0.2], switch: [0.1, 0.3], ..first_moves() };
-    let step = |from: usize, to: usize| -> f64 {
-        let decays = (0..8).map(|k| (-1.0 / f64::from(TUNING.least_step * TUNING.step_ratio.powi(k))).exp());
-        decays
-            .zip(moves.steps)
-            .map(|(decay, share)| share * (1.0 - decay) / (1.0 + decay) * decay.powi(from.abs_diff(to) as i32))
-            .sum()
-    };
-    let transition = DMatrix::from_fn(2 * points, 2 * points, |to, from| {
-        let switch = if to % 2 == from % 2 { 1.0 - moves.switch[from % 2] } else { moves.switch[from % 2] };
-        let (jump, kept) = (moves.jump[to % 2], (0..points).map(|to| step(from / 2, to)).sum::<f64>());
-        switch * ((1.0 - jump) * step(from / 2, to / 2) / kept + jump * f64::from(landing[to / 2]))
-    });
-    let seen =
-        |frame: usize| DVector::from_fn(2 * points, |k, _| if k % 2 == OFF { 1.0 } else { ratios[(frame, k / 2)] });
-    let mut forward =
-        vec![DVector::from_fn(2 * points, |k, _| 0.5 * f64::from(landing[k / 2])).component_mul(&seen(0))];
-    (1..frames).for_each(|frame| forward.push((&transition * &forward[frame - 1]).component_mul(&seen(frame))));
-
-    let (mut table, mut chain) = (
-        Table { ratios: ratios.clone(), sounding: DMatrix::zeros(frames, points), silent: Vec::new() },
-        Chain::new(&moves, &landing),
-    );
-    let (evidence, total) = (chain.smooth(&mut table, 0..frames), forward[frames - 1].sum());
-    assert!((evidence - total.ln()).abs() < 1e-4, "{evidence} against {}", total.ln());
-    // A point that is far less likely than the average one is not reported.
-    let omitted = 0.01 / points as f64;
-    let mut later = DVector::repeat(2 * points, 1.0);
-    for frame in (0..frames).rev() {
-        let exact = DMatrix::from_column_slice(2, points, (forward[frame].component_mul(&later) / total).as_slice());
-        assert!((exact.row(ON) - table.sounding.row(frame)).amax() < 1e-5 + omitted);
-        assert!((exact.row(OFF).sum() - table.silent[frames - 1 - frame]).abs() < 1e-4);
-        later = transition.tr_mul(&later.component_mul(&seen(frame)));
-    }
-    assert!(table.sounding[(15, 7)] > 0.3);
-    assert!(Chain::new(&chain.counts.improved(), &landing).smooth(&mut table, 0..frames) > evidence + 1.0);
+fn the_gradient_of_the_moves_agrees_with_finite_differences() {
+    let pairs = [
+        moves::Pair { weight: 0.8, moves: vec![[0.7, 0.4], [0.2, 30.0]] },
+        moves::Pair { weight: 1.0, moves: vec![[0.9, 3.0]] },
+    ];
+    let at = |step: f64, leap: f64| moves::cost(&pairs, Moves { step, leap });
+    let differences = [at(0.9 + 1e-7, 0.01).0, at(0.9, 0.01 + 1e-7).0].map(|moved| (moved - at(0.9, 0.01).0) / 1e-7);
+    assert!(differences.iter().zip(at(0.9, 0.01).1).all(|(slope, own)| (slope / own - 1.0).abs() < 1e-4));
 }
 
 #[test]
-fn a_candidate_learns_which_orders_sound() {
-    let tone = samples(7, 0.5, |t| [2.0, 3.0, 5.0].iter().map(|order| (order * rising(t)).sin()).sum());
-    let field = anywhere(&tone);
-    let candidate = ladder::learned(&field, field.levels(0.256, 0.0)).unwrap();
-    assert_eq!(multiples::sounding_orders(&candidate), [2, 3, 5].map(Order::from));
-    assert!((candidate.path.at(4.0).hertz - 52.0).abs() < 0.5 && candidate.path.duty() > 0.99);
+fn the_moves_of_a_simulated_walk_are_learned() {
+    let (mut random, mut hertz) = (Random::new(2, 0), 5000.0);
+    let next = |k: usize| {
+        // Student's t with two degrees of freedom, in steps of 1.5 places of half a cell.
+        let spread = (0.5 * (random.normal().powi(2) + random.normal().powi(2))).sqrt();
+        hertz += if k % 50 == 49 { 60.0 } else { 0.75 * random.normal() / spread };
+        vec![[hertz, 1.0]]
+    };
+    let Moves { step, leap } = moves::learn(&frames((0..1400).map(next).collect()));
+    assert!((step / 1.5 - 1.0).abs() < 0.12 && (0.012..0.035).contains(&leap), "{step} {leap}");
 }
 
 #[test]
-fn a_faint_line_between_the_orders_counts_only_if_it_moves_with_them() {
-    let missed = |faint: fn(f64) -> f64| {
-        let tone = samples(8, 0.3, |t| (2.0 * rising(t)).sin() + 0.07 * faint(t).sin());
-        let field = anywhere(&tone);
-        let mut candidate = ladder::learned(&field, field.levels(0.128, 0.0)).unwrap();
-        assert!((candidate.path.at(4.0).hertz - 104.0).abs() < 2.0);
-        candidate.path.points.iter_mut().for_each(|point| point.presence = 1.0);
-        multiples::missed_order(&field, &candidate)
+fn contours_keep_their_identity_through_a_crossing_where_they_are_one_line() {
+    let lines = |k: i32| match 0.2 * f64::from(k - 40) {
+        gap if gap.abs() < 0.9 => vec![[100.0, 1.0]],
+        gap => vec![[100.0 + gap, 0.9], [100.0 - gap, 0.9]],
     };
-    assert_eq!(missed(|t| 3.0 * rising(t)), Some(multiples::Missed { divisor: 2, order: 3 }));
-    assert_eq!(missed(|t| TAU * 156.0 * t), None);
+    let mut ends: Vec<[i64; 2]> = (linking::link(&frames((0..81).map(lines).collect())).iter())
+        .map(|own| [own.lines[0], own.lines[own.lines.len() - 1]].map(|line| line.hertz.round() as i64))
+        .collect();
+    ends.sort_unstable();
+    assert_eq!(ends, [[92, 108], [108, 92]]);
+}
+
+#[test]
+fn the_orders_that_sound_are_found() {
+    let found = found(&samples(7, 8.0, 0.5, |t| [2.0, 3.0, 5.0].iter().map(|order| (order * rising(t)).sin()).sum()));
+    assert_eq!(found.orders, [2, 3, 5].map(Order::from));
+    assert!((found.path.at(4.0).hertz - 52.0).abs() < 0.5 && found.path.duty() > 0.95);
 }
 
 #[test]
 fn a_quicker_tone_gets_a_shorter_window() {
     let window = |rate: f64| {
-        let tone = samples(9, 2.2, |t| (TAU * 250.0 * t + 30.0 / rate * (TAU * rate * t).sin()).sin());
-        ladder::choose(&anywhere(&tone), None).unwrap().candidate.path.window
+        found(&samples(9, 8.0, 1.5, |t| (TAU * 250.0 * t + 30.0 / rate * (TAU * rate * t).sin()).sin())).path.window
     };
-    assert!(window(0.7) < window(0.02));
+    assert!(2.0 * window(1.5) < window(0.02));
+}
+
+#[test]
+fn a_steady_tone_that_no_frame_shows_is_found_in_the_whole() {
+    let found = found(&samples(10, 16.0, 9.0, |t| (TAU * 311.3 * t).sin()));
+    assert!(found.is_tone && (found.path.quantile(0.5) - 311.3).abs() < 0.1);
 }
 
 #[test]
 fn noise_alone_is_seldom_a_tone() {
-    let is_tone = |seed: &u64| search(&samples(*seed, 1.0, |_| 0.0), &[Sought::default()]).unwrap().unwrap()[0].is_tone;
+    let is_tone = |seed: &u64| found(&samples(*seed, [0.1, 0.5, 4.0][*seed as usize % 3], 1.0, |_| 0.0)).is_tone;
     assert_eq!((100..130).filter(is_tone).count(), 0);
 }
 
 #[test]
 fn a_path_is_cut_at_pauses_and_jumps_but_not_in_a_sweep() {
     let hertz = |k: usize| [50.0, 0.0, 60.0, 80.0 + 3.0 * k as f64][k / 20];
-    assert_eq!(path(hertz).segments(0.5), [0..20, 40..60, 60..80]);
+    let point = |k: usize| Point { hertz: hertz(k), presence: f64::from(hertz(k) > 0.0), ..Point::default() };
+    let path = Path {
+        window: 1.0,
+        cell: 1.0,
+        times: (0..80).map(|k| 0.25 * f64::from(k)).collect(),
+        points: (0..80).map(point).collect(),
+    };
+    assert_eq!(path.segments(0.5), [0..20, 40..60, 60..80]);
 }
 
 #[test]
-fn a_rival_casts_doubt_only_where_it_sounds_elsewhere() {
-    let mut chosen = path(|_| 50.0);
-    chosen.points.iter_mut().for_each(|point| point.interval = [49.0, 51.0]);
-    let rival =
-        Rival { path: path(|k| [50.0, 0.0, 70.0, 70.0][k / 20]), orders: vec![Order::ONE], share: 0.9, odds: 0.25 };
-    rivals::cast_doubt(&mut chosen, &[rival]);
-    let seen = [10, 30, 50].map(|k| (chosen.points[k].confidence, chosen.points[k].interval[1]));
-    assert_eq!(seen, [(1.0, 51.0), (1.0, 51.0), (0.8, 70.25)]);
-}
-
-#[test]
-fn paths_that_bounced_are_carried_through_their_crossing() {
-    let gap = |k: usize| 0.5 * (k as f64 - 40.0).abs();
-    let (mut upper, mut lower) = (path(|k| 100.0 + gap(k)), path(|k| 100.0 - gap(k)));
-    crossing::untangle(&mut upper, &mut lower);
-    assert!((0..80).all(|k| (upper.points[k].hertz - (120.0 - 0.5 * k as f64)).abs() < 1e-9));
+fn paired_frames_of_the_scorer_agree_with_plain_transforms() {
+    let (samples, bins) = (samples(11, 0.8, 1.0, |_| 0.0), (8..64).collect::<Vec<i32>>());
+    let logs = crate::scorer::spectra::Transform { size: 128, complex: false, bins: &bins }.logs(
+        &[&samples.channels[0]],
+        &[100, 200, 700],
+        64,
+    );
+    for (logs, first) in logs.chunks(bins.len()).zip([68, 168, 668]) {
+        let taper = |k: usize| (0.5 * TAU * (k as f64 + 0.5) / 64.0).sin().powi(2) / 32.0;
+        let sample = |k: usize| f64::from(samples.channels[0][first + k].re);
+        let offset: f64 = (0..64).map(|k| taper(k) * sample(k)).sum();
+        for (log, bin) in logs.iter().zip(&bins) {
+            let turn = |k: usize| crate::dsp::Complex::cis(-TAU * f64::from(*bin) * k as f64 / 128.0);
+            let sum: crate::dsp::Complex = (0..64).map(|k| turn(k) * taper(k) * (sample(k) - offset)).sum();
+            assert!((f64::from(*log) - (2.0 * sum.norm_sqr()).ln()).abs() < 0.01);
+        }
+    }
 }

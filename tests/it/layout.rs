@@ -4,7 +4,8 @@ use std::path::Path;
 
 use crate::common::project;
 
-const LAYERS: [&str; 16] = [
+const LAYERS: [&str; 17] = [
+    "scorer",
     "scan",
     "data",
     "dsp",

@@ -84,6 +84,44 @@ fn a_batch_of_calls_is_measured() {
 }
 
 #[test]
+fn the_calls_of_a_night_are_counted() {
+    let table = followed("docs/how-to/count-calls.md").read("calls/calls.txt");
+    assert_eq!(["pass1.wav", "pass2.wav", "quiet.wav"].map(|name| table.matches(name).count()), [4, 6, 0]);
+}
+
+#[test]
+fn two_machines_are_separated() {
+    let folder = followed("docs/how-to/two-sources.md");
+    let (contours, truth) = (folder.table("both/contours.csv"), folder.table("gears.truth.csv"));
+    let shaft = truth.at("frequency_hz", &contours.column("time_s"));
+    let is_shaft: Vec<bool> = contours
+        .column("frequency_hz")
+        .iter()
+        .zip(shaft)
+        .map(|(own, shaft)| (own / shaft - 1.0).abs() < 0.01)
+        .collect();
+    let share = is_shaft.iter().filter(|is| **is).count() as f64 / is_shaft.len() as f64;
+    assert!((0.3..0.7).contains(&share), "{share}");
+    assert!(folder.table("together/track.csv").names.contains(&"frequency_hz_tone2".into()));
+}
+
+#[test]
+fn a_pulse_is_told_from_the_stride() {
+    let folder = followed("docs/how-to/pulse.md");
+    assert!(error(&folder, "stride/track.csv", "wrist.truth.csv") > 0.2);
+    assert!(error(&folder, "pulse/track.csv", "wrist.truth.csv") < 0.005);
+    assert!(error(&folder, "tracks/next.track.csv", "next.truth.csv") < 0.005);
+}
+
+#[test]
+fn whistles_are_found_as_three_sources() {
+    assert_eq!(
+        followed("docs/sources.md").table("whistles/contours.csv").column("source").into_iter().fold(0.0, f64::max),
+        3.0
+    );
+}
+
+#[test]
 fn every_link_and_picture_of_the_manual_exists() {
     let pages = ["", "configs/", "docs/", "docs/how-to/"]
         .into_iter()

@@ -1,5 +1,5 @@
-//! What the first release wrote still opens and tracks, and its outputs' fields are still there.
-//! Its use of the library is the test `released_api`.
+//! What each release wrote still opens and tracks, and their outputs' fields are still there.
+//! The first one's use of the library is the test `released_api`.
 
 use serde_json::Value;
 
@@ -7,8 +7,9 @@ use crate::common::*;
 
 #[test]
 fn released_models_give_their_tracks_and_a_new_fit_has_all_their_fields() {
-    for case in ["auto-long", "auto-short", "gp-sde", "rbpmf", "two-tones"] {
-        let (folder, stem) = (Folder::new(), format!("tests/fixtures/release-0.1/{case}"));
+    let first = ["auto-long", "auto-short", "gp-sde", "rbpmf", "two-tones"].map(|case| format!("0.1/{case}"));
+    for case in first.into_iter().chain(["0.2/polar".into(), "0.2/harmonics".into()]) {
+        let (folder, stem) = (Folder::new(), format!("tests/fixtures/release-{case}"));
         let read = |name: &str| std::fs::read_to_string(project(&format!("{stem}/{name}"))).unwrap();
         folder.json(&format!("track @{stem}/model.json @{stem}/recording.wav --out ."));
         let (old, new) = (Table::read(project(&format!("{stem}/track.csv"))), folder.table("recording.track.csv"));
@@ -18,6 +19,9 @@ fn released_models_give_their_tracks_and_a_new_fit_has_all_their_fields() {
         assert!(10 * off <= errors.len(), "{case}: {off} of {} rows have moved", errors.len());
 
         let old: Value = serde_json::from_str(&read("model.json")).unwrap();
+        let saved: Value =
+            serde_json::from_str(&read("model.json").parse::<chirpfit::Model>().unwrap().to_json()).unwrap();
+        assert!(old["model"].get("search").is_none_or(|search| *search == saved["model"]["search"]), "{case}");
         let new = folder.json(&format!("fit @{stem}/recording.wav {} --out .", read("flags.txt")));
         for (old, new) in [(&old, &new), (&old["model"], &new["model"]), (&old["source"], &new["source"])] {
             assert!(old.as_object().unwrap().keys().all(|key| new.get(key).is_some()), "{case}: {new}");

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{MAX_CHANNELS, Stream};
+use super::Stream;
+use super::subset::{self, Subset};
 use crate::data::options::{Data, MAX_SAMPLES};
 use crate::data::recording::Recording;
 
@@ -19,9 +20,10 @@ const RATES: [&str; 9] = [
     "sr",
 ];
 const STEPS: [&str; 4] = ["xspacing", "dt", "tinterval", "wf_increment"];
-const TIMES: [&str; 5] = ["t", "time", "times", "time_s", "timestamps"];
+const TIMES: [&str; 7] = ["t", "time", "times", "time_s", "timestamp", "timestamps", "tout"];
 
 /// An array that has not been read yet.
+#[derive(Clone)]
 pub struct Entry {
     /// With the groups that it is in, parted by `/`.
     pub name: String,
@@ -77,9 +79,9 @@ impl Array {
         self.values.len() / (self.channels * (1 + usize::from(self.complex))).max(1)
     }
 
-    fn stream(self) -> Stream {
+    fn stream(self, subset: Option<Subset>) -> Stream {
         let (frames, Self { values, channels, complex, rate }) = (Some(self.frames() as u64), self);
-        Stream { rate, channels, complex, frames, blocks: Box::new(std::iter::once(Ok(values))) }
+        Stream { rate, channels, complex, frames, blocks: Box::new(std::iter::once(Ok(values))), subset }
     }
 }
 
@@ -92,6 +94,8 @@ pub fn rate_among(mut find: impl FnMut(&str) -> Option<f64>) -> Option<f64> {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Members {
     Channels,
+    /// Channels that each have a clock of their own, so that none is the others' times.
+    Sets,
     Unrelated,
 }
 
@@ -100,7 +104,8 @@ fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<V
     let matching =
         |holds: &dyn Fn(&Entry) -> bool| (0..entries.len()).filter(|k| holds(&entries[*k])).collect::<Vec<_>>();
     let is_long = |entry: &Entry| entry.count() >= Recording::SHORTEST as u64;
-    let mut signals = matching(&|entry| is_long(entry) && !TIMES.contains(&entry.parts().1.as_str()));
+    let mut signals =
+        matching(&|entry| is_long(entry) && (members == Members::Sets || !TIMES.contains(&entry.parts().1.as_str())));
     if signals.is_empty() {
         signals = matching(&is_long);
     }
@@ -109,8 +114,10 @@ fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<V
             matching(&|entry| entry.name == name),
             matching(&|entry| entry.name.eq_ignore_ascii_case(&name.replace('.', "/"))),
             matching(&|entry| entry.parts().1 == name.to_lowercase()),
+            matching(&|entry| entry.name.to_lowercase().ends_with(&format!("/{}", name.to_lowercase()))),
+            signals.iter().copied().filter(|k| entries[*k].name.starts_with(&format!("{name}/"))).collect(),
         ],
-        None if members == Members::Channels && !signals.is_empty() => return Ok(signals),
+        None if members != Members::Unrelated && !signals.is_empty() => return Ok(signals),
         // GWOSC's files have masks of data quality beside the strain.
         None => vec![
             matching(&|entry| entry.name == "strain/Strain"),
@@ -128,7 +135,7 @@ fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<V
 }
 
 /// The rate of evenly spaced `times`.
-fn rate_of_times(name: &str, times: &[f64]) -> Result<f64, String> {
+pub fn rate_of_times(name: &str, times: &[f64]) -> Result<f64, String> {
     let step = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
     let is_even = times.iter().enumerate().all(|(k, time)| (time - times[0] - step * k as f64).abs() < 0.5 * step);
     let uneven = || format!("has uneven times in `{name}`; save both as a table, or give data.rate to ignore them");
@@ -143,48 +150,34 @@ pub fn stream(
     data: &Data,
     mut load: impl FnMut(usize) -> Result<Array, String>,
 ) -> Result<Stream, String> {
-    let mut places = chosen(entries, members, data.dataset.as_deref())?;
-    let entry = &entries[places[0]];
-    if let Some(other) = places.iter().find(|k| entries[**k].shape != entry.shape) {
-        let (file, other) = (path.display(), &entries[*other].name);
-        tracing::warn!(
-            "{file}: channels of another length, such as `{other}`, are left out; choose one with data.dataset=NAME"
-        );
-        places.retain(|k| entries[*k].shape == entry.shape);
-    }
-    let count = entry.count().saturating_mul(places.len() as u64);
-    if count > MAX_SAMPLES as u64 || places.len() > MAX_CHANNELS {
-        let advice = if places.len() > 1 { "; choose a channel with data.dataset=NAME" } else { "" };
-        return Err(format!(
-            "has {count} numbers in the shape {:?}, and the limit is {MAX_SAMPLES}{advice}",
-            entry.shape
-        ));
-    }
-    let mut array = load(places[0])?;
-    let length = array.values.len();
-    for place in &places[1..] {
-        let other = load(*place)?;
-        if (other.values.len(), other.complex, other.rate) != (length, array.complex, array.rate) {
-            return Err("has channels of different kinds or rates; choose one with data.dataset=NAME".into());
+    let places = chosen(entries, members, data.dataset.as_deref())?;
+    let (mut array, subset) = if let [place] = places[..] {
+        let (count, shape) = (entries[place].count(), &entries[place].shape);
+        if count > MAX_SAMPLES as u64 {
+            return Err(format!("has {count} numbers in the shape {shape:?}, and the limit is {MAX_SAMPLES}"));
         }
-        array.values.extend(other.values);
-    }
-    if places.len() > 1 {
-        array.values = interleaved(&array.values, places.len(), length, 1 + usize::from(array.complex));
-        array.channels = places.len();
-    }
+        (load(place)?, None)
+    } else {
+        let channels: Vec<&Entry> = places.iter().map(|place| &entries[*place]).collect();
+        subset::wanted(path, &channels, data, |channel| load(places[channel]))
+            .map(|(array, subset)| (array, Some(subset)))?
+    };
+    let first = places[subset.as_ref().map_or(0, |subset| subset.held[0])];
+    let entry = &entries[first];
     if array.rate.is_none() && data.rate.is_none() {
         let beside = |name: &str, count: u64| {
             let is_it = |other: &Entry, group: &str| other.parts() == (group, name.into()) && other.count() == count;
-            [entry.parts().0, ""].into_iter().find_map(|group| entries.iter().position(|other| is_it(other, group)))
+            // The nearest group that has one is meant: Simulink keeps the times a level above the values.
+            let groups = entry.name.rmatch_indices('/').map(|(end, _)| &entry.name[..end]);
+            groups.chain([""]).find_map(|group| entries.iter().position(|other| is_it(other, group)))
         };
         let mut source = beside("", 0);
         array.rate = rate_among(|name| {
             source = beside(name, 1);
-            load(source?).ok()?.values.first().copied()
+            load(source?).ok()?.values.first().copied().filter(|value| !value.is_nan())
         });
         if array.rate.is_none() {
-            source = TIMES.iter().find_map(|name| beside(name, array.frames() as u64)).filter(|k| *k != places[0]);
+            source = TIMES.iter().find_map(|name| beside(name, array.frames() as u64)).filter(|k| *k != first);
             let times = source.map(|k| Ok::<_, String>((&entries[k].name, load(k)?.values))).transpose()?;
             array.rate = times
                 .filter(|(_, times)| times.len() > 1)
@@ -201,5 +194,5 @@ pub fn stream(
             );
         }
     }
-    Ok(array.stream())
+    Ok(array.stream(subset))
 }

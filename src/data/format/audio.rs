@@ -15,7 +15,8 @@ use symphonia::core::units::Duration;
 
 use super::codec::{Codec, Sound};
 use super::kind::TO_WAV;
-use super::{Stream, gap, mp4};
+use super::mp4::SoundTrack;
+use super::{Stream, gap};
 
 /// A video's stamps may be off by this many seconds without anything being lost.
 const JITTER: f64 = 0.1;
@@ -43,11 +44,11 @@ struct Part {
 }
 
 impl Part {
-    fn of(format: &dyn FormatReader) -> Result<Self, String> {
+    fn of(format: &dyn FormatReader, is_big_endian: bool) -> Result<Self, String> {
         let track = format.default_track(TrackType::Audio).ok_or("has no sound track")?;
         let parameters = track.codec_params.as_ref().and_then(|parameters| parameters.audio());
         let parameters = parameters.ok_or_else(|| format!("has no sound track that can be read; {TO_WAV}"))?;
-        let codec = Codec::new(parameters)?;
+        let codec = Codec::new(parameters, is_big_endian)?;
         Ok(Self {
             id: track.id,
             lead_in: codec.lead_in().unwrap_or(0),
@@ -73,8 +74,6 @@ struct Reader {
     frames: u64,
     /// Samples beyond an MP3's promised length. They are padding, unless many more follow.
     held: Vec<f64>,
-    /// Where an MP4's edit list has the sound begin, in ticks.
-    first_tick: Option<u64>,
     is_damaged: bool,
 }
 
@@ -91,10 +90,10 @@ impl Reader {
             match self.format.next_packet() {
                 Ok(Some(packet)) if packet.track_id != self.part.id => {}
                 Ok(Some(packet)) => return Ok(Some(packet)),
-                Err(Fault::ResetRequired) => self.part = Part { promised: None, ..Part::of(&*self.format)? },
+                Err(Fault::ResetRequired) => self.part = Part { promised: None, ..Part::of(&*self.format, false)? },
                 end => {
                     let is_promise = !self.part.is_mpeg || self.part.knows_padding;
-                    let slack = self.first_tick.unwrap_or(0).saturating_add(MOST_PADDING as u64);
+                    let slack = (self.part.codec.lead_in().unwrap_or(0) + MOST_PADDING) as u64;
                     let is_short =
                         self.part.promised.is_some_and(|promised| self.frames.saturating_add(slack) < promised);
                     if self.frames > 0 && (end.is_err() || (is_promise && is_short)) {
@@ -147,10 +146,6 @@ impl Reader {
                 Sound { samples: vec![f64::NAN; frames * channels], channels, rate }
             }
         };
-        if self.shape.is_none() && self.part.codec.lead_in().is_none() {
-            let seconds = self.first_tick.unwrap_or(0) as f64 * self.part.tick.unwrap_or(0.0);
-            self.part.lead_in = (seconds * f64::from(rate)).round() as usize;
-        }
         if *self.shape.get_or_insert((channels, rate)) != (channels, rate) || channels == 0 {
             return Err(format!("changes its sample rate or its number of channels on the way; {TO_WAV}"));
         }
@@ -170,20 +165,20 @@ impl Reader {
 }
 
 pub fn open(name: &Path, mut file: File) -> Result<Stream, String> {
-    let first_tick = mp4::first_tick(&mut file);
+    let track = SoundTrack::of(&mut file).map_err(|cause| format!("{cause}; {TO_WAV}"))?;
     file.rewind().map_err(|error| format!("cannot be read: {error}"))?;
-    read(name, Box::new(file), first_tick)
+    read(name, Box::new(file), track)
 }
 
-pub fn read(name: &Path, source: Box<dyn MediaSource>, first_tick: Option<u64>) -> Result<Stream, String> {
+pub fn read(name: &Path, source: Box<dyn MediaSource>, track: SoundTrack) -> Result<Stream, String> {
     let source = MediaSourceStream::new(source, Default::default());
     let format = symphonia::default::get_probe()
         .probe(&Hint::new(), source, Default::default(), Default::default())
         .map_err(|fault| format!("is not a sound file that can be read ({fault}); if it is sound, {TO_WAV}"))?;
-    let (name, part) = (name.display().to_string(), Part::of(&*format)?);
+    let (name, part) = (name.display().to_string(), Part::of(&*format, track.is_big_endian)?);
+    let skipped = part.lead_in;
     let frames = part.promised.filter(|_| format.format_info().format == FORMAT_ID_FLAC);
-    let mut reader =
-        Reader { name, format, part, shape: None, frames: 0, held: Vec::new(), first_tick, is_damaged: false };
+    let mut reader = Reader { name, format, part, shape: None, frames: 0, held: Vec::new(), is_damaged: false };
     // Containers do not always tell the truth about the channels and the rate, so a packet is decoded first.
     let (first, (channels, rate)) = loop {
         let block = reader.next()?.ok_or("is cut off before its first sample")?;
@@ -196,5 +191,6 @@ pub fn read(name: &Path, source: Box<dyn MediaSource>, first_tick: Option<u64>) 
     };
     let blocks =
         [Ok(first)].into_iter().chain(std::iter::from_fn(move || reader.next().transpose())).flat_map(with_gap);
-    Ok(Stream { rate: Some(rate.into()), channels, complex: false, frames, blocks: Box::new(blocks) })
+    let blocks = track.played(Box::new(blocks), skipped, channels, rate.into());
+    Ok(Stream { rate: Some(rate.into()), channels, complex: false, frames, blocks, subset: None })
 }

@@ -1,6 +1,6 @@
 //! Turns a sound track's packets into samples: Opus through ropus, and all else through symphonia.
 
-use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
+use symphonia::core::codecs::audio::well_known::{self, CODEC_ID_OPUS};
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
 use symphonia::core::packet::Packet;
 
@@ -13,6 +13,7 @@ pub enum Codec {
         decoder: Box<ropus::OpusMSDecoder>,
         channels: usize,
         lead_in: usize,
+        gain: f64,
     },
 }
 
@@ -36,7 +37,9 @@ fn opus(header: &[u8]) -> Option<Codec> {
         _ => (*header.get(11)?, *header.get(12)?, header.get(13..13 + usize::from(channels))?),
     };
     let decoder = ropus::OpusMSDecoder::new(OPUS_RATE as i32, channels.into(), streams.into(), coupled.into(), mapping);
-    Some(Codec::Opus { decoder: Box::new(decoder.ok()?), channels: channels.into(), lead_in })
+    // The gain is in 256ths of a decibel.
+    let gain = 10f64.powf(f64::from(super::field(header, 8, 2, header[0] == 0)? as i16) / (20.0 * 256.0));
+    Some(Codec::Opus { decoder: Box::new(decoder.ok()?), channels: channels.into(), lead_in, gain })
 }
 
 #[cfg(not(feature = "opus"))]
@@ -45,12 +48,23 @@ fn opus(_: &[u8]) -> Option<Codec> {
 }
 
 impl Codec {
-    pub fn new(parameters: &AudioCodecParameters) -> Result<Self, String> {
+    /// `is_big_endian` corrects plain samples that the container's reader took for little-endian.
+    pub fn new(parameters: &AudioCodecParameters, is_big_endian: bool) -> Result<Self, String> {
+        let orders = [
+            (well_known::CODEC_ID_PCM_S24LE, well_known::CODEC_ID_PCM_S24BE),
+            (well_known::CODEC_ID_PCM_S32LE, well_known::CODEC_ID_PCM_S32BE),
+            (well_known::CODEC_ID_PCM_F32LE, well_known::CODEC_ID_PCM_F32BE),
+            (well_known::CODEC_ID_PCM_F64LE, well_known::CODEC_ID_PCM_F64BE),
+        ];
+        let mut parameters = parameters.clone();
+        if let Some((_, big)) = orders.into_iter().find(|(little, _)| is_big_endian && *little == parameters.codec) {
+            parameters.codec = big;
+        }
         if parameters.codec == CODEC_ID_OPUS {
             let header = parameters.extra_data.as_deref();
             return header.and_then(opus).ok_or_else(|| format!("holds Opus that cannot be read; {TO_WAV}"));
         }
-        let decoder = symphonia::default::get_codecs().make_audio_decoder(parameters, &Default::default());
+        let decoder = symphonia::default::get_codecs().make_audio_decoder(&parameters, &Default::default());
         decoder.map(Self::Symphonia).map_err(|fault| format!("holds sound that cannot be read ({fault}); {TO_WAV}"))
     }
 
@@ -71,7 +85,7 @@ impl Codec {
                 Ok(Sound { samples, channels: sound.spec().channels().count(), rate: sound.spec().rate() })
             }
             #[cfg(feature = "opus")]
-            Self::Opus { decoder, channels, .. } => {
+            Self::Opus { decoder, channels, gain, .. } => {
                 /// 120 ms
                 const LONGEST: usize = 5760;
                 let mut whole = vec![0; LONGEST * *channels];
@@ -79,7 +93,7 @@ impl Codec {
                     .decode24(Some(&packet.data), packet.data.len() as i32, &mut whole, LONGEST as i32, false)
                     .map_err(|code| format!("Opus error {code}"))?;
                 whole.truncate((frames as usize).saturating_sub(packet.trim_end.get() as usize) * *channels);
-                let samples = whole.into_iter().map(|value| f64::from(value) / f64::from(1 << 23)).collect();
+                let samples = whole.into_iter().map(|value| *gain * f64::from(value) / f64::from(1 << 23)).collect();
                 Ok(Sound { samples, channels: *channels, rate: OPUS_RATE })
             }
         }

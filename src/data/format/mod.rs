@@ -12,6 +12,7 @@ mod mp4;
 pub mod npy;
 pub mod raw;
 pub mod sigmf;
+pub mod subset;
 #[cfg(feature = "tdms")]
 pub mod tdms;
 #[cfg(test)]
@@ -33,6 +34,8 @@ pub struct Stream {
     /// How many samples each channel has, if that is known before they are read.
     pub frames: Option<u64>,
     pub blocks: Blocks,
+    /// Set if its channels are only some of the file's.
+    pub subset: Option<subset::Subset>,
 }
 
 /// `frames` missing frames of `width` numbers, a few at a time.

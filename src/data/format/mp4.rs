@@ -1,9 +1,21 @@
-//! The start of an MP4 file's sound. Its edit list says how much the encoder put before the first
-//! sample, and symphonia does not apply that.
+//! What symphonia leaves out of an MP4 or QuickTime file's sound track: its edit list, and the byte order of plain samples.
+//!
+//! The boxes are those of ISO/IEC 14496-12 and of Apple's QuickTime File Format Specification.
 
 use std::io::{Read, Seek, SeekFrom};
 
-use super::{field, take};
+use super::{Blocks, field, take};
+
+/// The speed of an edit that plays as it was recorded, in 16.16 bits.
+const NORMAL_SPEED: u64 = 1 << 16;
+
+#[derive(Default)]
+pub struct SoundTrack {
+    /// The seconds of the stored sound that are played, in order. Empty if the file does not say.
+    pub edits: Vec<[f64; 2]>,
+    /// Whether it holds plain samples of 24 bits or more with their highest byte first.
+    pub is_big_endian: bool,
+}
 
 /// The contents of each box called `name` among those that fill `bytes`.
 fn boxes<'a>(mut bytes: &'a [u8], name: &'a [u8; 4]) -> impl Iterator<Item = &'a [u8]> {
@@ -13,6 +25,11 @@ fn boxes<'a>(mut bytes: &'a [u8], name: &'a [u8; 4]) -> impl Iterator<Item = &'a
         Some(own)
     };
     std::iter::from_fn(next).filter(move |own| own[4..8] == *name).map(|own| &own[8..])
+}
+
+/// The first box at the end of a way through boxes of these `names`.
+fn inside<'a>(bytes: &'a [u8], names: &[&'a [u8; 4]]) -> Option<&'a [u8]> {
+    names.iter().try_fold(bytes, |bytes, name| boxes(bytes, name).next())
 }
 
 /// The box that describes the tracks.
@@ -34,17 +51,78 @@ fn movie(file: &mut (impl Read + Seek)) -> Option<Vec<u8>> {
     None
 }
 
-/// Where the first sound track begins, in its own ticks; `None` if this is no MP4 file, or it does not say.
-pub fn first_tick(file: &mut (impl Read + Seek)) -> Option<u64> {
-    let movie = movie(file)?;
-    let is_sound = |track: &&[u8]| {
-        boxes(track, b"mdia").flat_map(|media| boxes(media, b"hdlr")).any(|handler| handler.get(8..12) == Some(b"soun"))
-    };
-    let list = boxes(boxes(boxes(&movie, b"trak").find(is_sound)?, b"edts").next()?, b"elst").next()?;
+/// The ticks in a second, from the header of a movie or of a track's media.
+fn time_scale(header: &[u8]) -> Option<f64> {
+    field(header, if *header.first()? == 1 { 20 } else { 12 }, 4, true)
+        .filter(|ticks| *ticks > 0)
+        .map(|ticks| ticks as f64)
+}
+
+/// Each edit's span in seconds, and whether it plays at the normal speed.
+fn edits(movie: &[u8], track: &[u8]) -> Option<Vec<([f64; 2], bool)>> {
+    let (lengths, starts) = (time_scale(inside(movie, &[b"mvhd"])?)?, time_scale(inside(track, &[b"mdia", b"mdhd"])?)?);
+    let list = inside(track, &[b"edts", b"elst"])?;
     let size = if *list.first()? == 1 { 8 } else { 4 };
-    // An entry is a duration, a start and a speed. A start of −1 is a pause.
-    list.get(8..)?
-        .chunks_exact(2 * size + 4)
-        .filter(|entry| entry[size] < 0x80)
-        .find_map(|entry| field(entry, size, size, true))
+    // An entry is a length, a start and a speed. A start of −1 is a pause, and a length of 0 goes on to the end.
+    let edit = |entry: &[u8]| {
+        let (length, start) =
+            (field(entry, 0, size, true)? as f64 / lengths, field(entry, size, size, true)? as f64 / starts);
+        Some((
+            [start, if length > 0.0 { start + length } else { f64::INFINITY }],
+            field(entry, 2 * size, 4, true)? == NORMAL_SPEED,
+        ))
+    };
+    list.get(8..)?.chunks_exact(2 * size + 4).filter(|entry| entry[size] < 0x80).map(edit).collect()
+}
+
+/// These four kinds of sample are big-endian unless an `enda` box says otherwise.
+fn is_big_endian(track: &[u8]) -> Option<bool> {
+    let entries = inside(track, &[b"mdia", b"minf", b"stbl", b"stsd"])?.get(8..)?;
+    let entry = [b"in24", b"in32", b"fl32", b"fl64"].into_iter().find_map(|name| boxes(entries, name).next())?;
+    let extensions = entry.get([28, 44, 64].into_iter().nth(field(entry, 8, 2, true)? as usize)?..)?;
+    let order = inside(extensions, &[b"wave", b"enda"]).or(inside(extensions, &[b"enda"]));
+    Some(order.is_none_or(|order| order.iter().all(|byte| *byte == 0)))
+}
+
+impl SoundTrack {
+    /// Of the first sound track. A file of another format has nothing to say.
+    pub fn of(file: &mut (impl Read + Seek)) -> Result<Self, String> {
+        let movie = movie(file).unwrap_or_default();
+        let is_sound = |track: &&[u8]| {
+            inside(track, &[b"mdia", b"hdlr"]).is_some_and(|handler| handler.get(8..12) == Some(b"soun"))
+        };
+        let Some(track) = boxes(&movie, b"trak").find(is_sound) else { return Ok(Self::default()) };
+        let (edits, are_normal): (Vec<[f64; 2]>, Vec<bool>) =
+            edits(&movie, track).unwrap_or_default().into_iter().unzip();
+        if are_normal.contains(&false) || !edits.is_sorted_by(|a, b| a[1] < b[0] + 1e-2) {
+            return Err("has an edit list that repeats its sound or changes its speed".into());
+        }
+        Ok(Self { edits, is_big_endian: is_big_endian(track).unwrap_or(false) })
+    }
+
+    /// The parts of `blocks` that are played. They begin `skipped` frames into the stored sound.
+    pub fn played(self, blocks: Blocks, skipped: usize, channels: usize, rate: f64) -> Blocks {
+        if self.edits.is_empty() {
+            return blocks;
+        }
+        let spans: Vec<[usize; 2]> =
+            self.edits.iter().map(|span| span.map(|time| (time * rate).round() as usize)).collect();
+        let (mut blocks, mut seen, mut done) = (blocks, skipped, 0);
+        Box::new(std::iter::from_fn(move || {
+            spans.get(done)?;
+            Some(blocks.next()?.map(|block| {
+                let (first, mut kept) = (seen, Vec::new());
+                seen += block.len() / channels;
+                while let Some([from, to]) = spans.get(done) {
+                    let [from, to] = [from, to].map(|end| (*end).clamp(first, seen) - first);
+                    kept.extend(&block[from * channels..to * channels]);
+                    if spans[done][1] > seen {
+                        break;
+                    }
+                    done += 1;
+                }
+                kept
+            }))
+        }))
+    }
 }

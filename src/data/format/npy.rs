@@ -59,5 +59,5 @@ pub fn open(name: &Path, mut source: impl Read + Send + 'static) -> Result<Strea
         let values = blocks.collect::<Result<Vec<_>, _>>()?.concat();
         blocks = Box::new(std::iter::once(Ok(interleaved(&values, channels, count as usize / channels, group))));
     }
-    Ok(Stream { rate: None, channels, complex, frames: Some(count / (channels * group) as u64), blocks })
+    Ok(Stream { rate: None, channels, complex, frames: Some(count / (channels * group) as u64), blocks, subset: None })
 }

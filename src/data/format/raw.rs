@@ -133,5 +133,12 @@ pub fn open(
 ) -> Stream {
     let width = 1 + usize::from(complex);
     let frames = length.map(|length| length / (width * encoding.bytes) as u64);
-    Stream { rate: None, channels: 1, complex, frames, blocks: encoding.blocks(name, source, width, None) }
+    Stream {
+        rate: None,
+        channels: 1,
+        complex,
+        frames,
+        blocks: encoding.blocks(name, source, width, None),
+        subset: None,
+    }
 }

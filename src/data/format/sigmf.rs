@@ -111,5 +111,5 @@ pub fn stream(name: &Path, description: &[u8], body: &Path, bytes: Range<u64>) -
     };
     let (rate, blocks) =
         (json["global"]["core:sample_rate"].as_f64(), Box::new(captures.into_iter().flat_map(of_capture)));
-    Ok(Stream { rate, channels, complex, frames, blocks })
+    Ok(Stream { rate, channels, complex, frames, blocks, subset: None })
 }

@@ -6,6 +6,41 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 
+pub fn config(cases: u32) -> ProptestConfig {
+    ProptestConfig { cases, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default() }
+}
+
+/// Places in a file, and the bytes to put there. The extreme ones make huge lengths.
+pub fn edits() -> impl Strategy<Value = Vec<(usize, u8)>> {
+    prop::collection::vec((any::<usize>(), prop_oneof![any::<u8>(), Just(0), Just(255)]), 1..5)
+}
+
+pub fn damaged(mut file: Vec<u8>, edits: &[(usize, u8)]) -> Vec<u8> {
+    let length = file.len();
+    edits.iter().for_each(|(place, byte)| file[place % length] = *byte);
+    file
+}
+
+/// A UFF file whose set k has `count` values k, k + 1, … that are k + 1 of the `unit` apart.
+fn uff_file(sets: &[(usize, bool, bool)], unit: &str) -> Vec<u8> {
+    let mut file = Vec::new();
+    for (k, (count, is_binary, is_even)) in sets.iter().enumerate() {
+        let point = |n: usize| [n * (k + 1), k + n].into_iter().skip(usize::from(*is_even)).map(|value| value as f32);
+        let values: Vec<f32> = (0..*count).flat_map(point).collect();
+        let number = if *is_binary { format!("58b 1 2 11 {} 0 0 0 0", 4 * values.len()) } else { "58".into() };
+        let records =
+            format!("2 {count} {} 0 {} 0\n{:>10}    0    0    0 {:<20} {unit}", u8::from(*is_even), k + 1, 17, "Time");
+        file.extend(
+            format!("    -1\n    {number}\n{}    1 0\n{records}\n{}", "NONE\n".repeat(5), "0\n".repeat(3)).bytes(),
+        );
+        file.extend(values.iter().flat_map(|value| {
+            if *is_binary { value.to_le_bytes().into() } else { format!("{value:e}\n").into_bytes() }
+        }));
+        file.extend(b"    -1\n");
+    }
+    file
+}
+
 fn all(stream: Stream) -> Vec<f64> {
     stream.blocks.take(100).map_while(Result::ok).flatten().collect()
 }
@@ -78,7 +113,7 @@ fn arrays_in_any_order_and_type_give_interleaved_channels() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 20_000, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(config(20_000))]
 
     #[test]
     fn a_fuzzed_header_never_gives_more_samples_than_bytes(edits in prop::collection::vec((0usize..100, any::<u8>()), 1..6), kept in 0usize..200) {
@@ -92,5 +127,27 @@ proptest! {
         prop_assert!(read_wav(damaged(wav_file(b"RF64", 3, 20))).ok().flatten().is_none_or(|samples| samples.len() <= kept));
         let array = damaged(npy_file("'descr': '<f4', 'fortran_order': False, 'shape': (2, 3)", &[0; 24]));
         prop_assert!(npy::open(Path::new("t.npy"), Cursor::new(array)).map_or(true, |stream| stream.channels * kept >= all(stream).len()));
+    }
+}
+
+proptest! {
+    #![proptest_config(config(1000))]
+
+    #[test]
+    fn every_set_of_a_uff_file_is_a_channel_at_its_own_rate(
+        sets in prop::collection::vec((16_usize..40, any::<bool>(), any::<bool>()), 1..4),
+        (unit, seconds) in prop::sample::select(vec![("s", 1.0), ("NONE", 1.0), ("ms", 1e-3), ("[us]", 1e-6)]),
+        edits in edits(),
+    ) {
+        use crate::data::options::{Channels, Data};
+        let file = uff_file(&sets, unit);
+        for (k, (count, ..)) in sets.iter().enumerate() {
+            let data = Data { channel: Some(Channels::One(k + 1)), ..Data::default() };
+            let stream = uff::open(Path::new("t.uff"), &file, &data).unwrap();
+            prop_assert!((stream.rate.unwrap() * (k + 1) as f64 * seconds - 1.0).abs() < 1e-9);
+            prop_assert_eq!(all(stream), (k..k + count).map(|value| value as f64).collect::<Vec<_>>());
+            let broken = uff::open(Path::new("t.uff"), &damaged(file.clone(), &edits), &data);
+            prop_assert!(broken.map_or(0, |stream| all(stream).len()) <= file.len());
+        }
     }
 }

@@ -133,6 +133,7 @@ impl Header {
         }
         let encoding = Encoding { number, bytes: bytes as usize, big_endian };
         Ok(Some(Stream {
+            subset: None,
             rate: Some(true_rate(name, &self.guano, rate as f64)),
             channels: channels as usize,
             complex: false,

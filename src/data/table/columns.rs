@@ -24,7 +24,7 @@ pub struct Columns {
     pub date: Option<usize>,
     /// The times' unit, if the user or the header gives it.
     pub unit: Option<TimeUnit>,
-    /// The signal, its imaginary part, the input, and then any further sensors.
+    /// The signal, its imaginary part, the input, any further sensors, and then the channels of interference.
     pub values: Vec<Option<usize>>,
     /// The sensors' channels, counted from 1.
     pub numbers: Vec<usize>,
@@ -153,7 +153,17 @@ impl Columns {
         let numbers: Vec<usize> = numbers;
         let unit = time.and_then(|time| unit_in(name(time)));
         let first = [Some(signals[0]), imaginary.or(pair.map(|pair| pair.1)), input];
-        let values = first.into_iter().chain(signals[1..].iter().copied().map(Some)).collect();
+        let overheard = |number: &usize| {
+            let missing = || {
+                Error::input(
+                    path,
+                    format_args!("has no channel {number} for data.interference: it has {}", channels.len()),
+                )
+            };
+            channels.get(number - 1).copied().ok_or_else(missing)
+        };
+        let interference = data.interference.iter().map(overheard).collect::<Result<Vec<usize>>>()?;
+        let values = first.into_iter().chain(signals[1..].iter().copied().chain(interference).map(Some)).collect();
         Ok(Self {
             time,
             date,

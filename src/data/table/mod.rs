@@ -2,9 +2,12 @@
 
 mod cell;
 mod columns;
+mod counts;
 mod layout;
 mod order;
 mod packets;
+mod polling;
+mod stamps;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -30,20 +33,38 @@ use packets::Packets;
 use time::Times;
 
 pub const LIMIT_MB: u64 = 1024;
+/// A row takes far more memory than its text.
+const MOST_ROWS: usize = 50_000_000;
 
 /// The numbers in [`Columns::values`].
 type Values = Vec<Option<Vec<f64>>>;
+
+fn line_ends(bytes: &[u8]) -> usize {
+    b"\n\r".map(|end| bytes.iter().filter(|byte| **byte == end).count()).into_iter().max().unwrap_or(0)
+}
+
+fn check_rows(path: &Path, rows: usize) -> Result<()> {
+    let cause =
+        format_args!("has more than {MOST_ROWS} rows, the limit for a table; save it as WAV or .npy, or in parts");
+    if rows > MOST_ROWS { Err(Error::input(path, cause)) } else { Ok(()) }
+}
 
 pub fn read(path: &Path, data: &Data) -> Result<Recording> {
     parse(path, &files::read(path, LIMIT_MB)?, data)
 }
 
 pub fn read_gzip(path: &Path, data: &Data) -> Result<Recording> {
-    let bytes = take(&mut flate2::read::MultiGzDecoder::new(files::open(path)?), (LIMIT_MB << 20) + 1);
-    let bytes = bytes.map_err(|cause| Error::input(path, cause))?;
-    if bytes.len() as u64 > LIMIT_MB << 20 {
-        return Err(Error::input(path, format_args!("unpacks to more than {LIMIT_MB} MB, the limit for a table")));
+    let (packed, refuse) = (files::read(path, LIMIT_MB)?, |cause: String| Error::input(path, cause));
+    // It is measured before it is kept, so that a small file cannot take all the memory.
+    let (mut source, mut size, mut rows) = (flate2::read::MultiGzDecoder::new(&packed[..]), 0, 0);
+    while let block @ [_, ..] = &take(&mut source, 1 << 20).map_err(refuse)?[..] {
+        (size, rows) = (size + block.len() as u64, rows + line_ends(block));
+        check_rows(path, rows)?;
+        if size > LIMIT_MB << 20 {
+            return Err(refuse(format!("unpacks to more than {LIMIT_MB} MB, the limit for a table")));
+        }
     }
+    let bytes = take(&mut flate2::read::MultiGzDecoder::new(&packed[..]), size).map_err(refuse)?;
     if decode(&bytes).is_err() {
         return Err(Error::input(path, "holds no table; unpack it first, as with `gunzip --keep`"));
     }
@@ -146,6 +167,19 @@ fn clock(
     let mut times = Times::parse(cells, layout.decimal).map_err(|row| {
         Error::input(path, format_args!("line {}: `{}` is not a time", layout.rows[row].0, text::excerpt(&cells[row])))
     })?;
+    if let Some(row) = stamps::unwrap(&mut times.seconds) {
+        tracing::info!(
+            "{}: the clock wraps at line {}, and is counted on from there",
+            path.display(),
+            layout.rows[row].0
+        );
+    }
+    if let wild @ [first, ..] = &stamps::mend_wild(&mut times.seconds)[..] {
+        let (name, count, line) = (path.display(), wild.len(), layout.rows[*first].0);
+        tracing::warn!(
+            "{name}: times that are far from their neighbours' are put between those: {count}, the first on line {line}"
+        );
+    }
     if let Some(step) = layout.step.filter(|_| times.counts_rows() && columns.unit.is_none() && data.rate.is_none()) {
         tracing::info!(
             "{}: the rows are numbered, and the header gives {} Hz",
@@ -181,6 +215,7 @@ fn clock(
 
 fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
     let refuse = |cause: String| Error::input(path, cause);
+    check_rows(path, line_ends(bytes))?;
     let text = text::with_whole_rows(decode(bytes).map_err(refuse)?);
     let layout = Layout::find(&text, data.decimal).map_err(refuse)?;
     if layout.rows.is_empty() {
@@ -191,7 +226,7 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
     }
     let columns = Columns::choose(path, &layout, data)?;
     let (mut values, times) = cells(path, &layout, &columns)?;
-    let clock = match (times.is_empty(), layout.step.filter(|_| data.rate.is_none())) {
+    let mut clock = match (times.is_empty(), layout.step.filter(|_| data.rate.is_none())) {
         (true, Some(step)) => {
             tracing::info!("{}: the header gives {} Hz", path.display(), rounded(step.recip(), 6));
             Clock::Even { start: 0.0, step }
@@ -199,10 +234,34 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
         (true, None) => Clock::Even { start: 0.0, step: data.required_rate(path)?.recip() },
         (false, _) => clock(path, &layout, &columns, &times, &mut values, data)?,
     };
+    if let Some(bits) = values.iter_mut().flatten().filter_map(|column| counts::restore_signs(column)).max() {
+        tracing::warn!(
+            "{}: signed counts of {bits} bits were logged as unsigned; their signs are put back",
+            path.display()
+        );
+    }
+    // A tachometer or a reference is read apart, and must keep the same rows.
+    if let Some(polls) =
+        (!data.exact_times && !data.has_reference()).then(|| polling::undo(&mut clock, &mut values)).flatten()
+    {
+        let (name, polls, rate) = (path.display(), rounded(polls, 2), rounded(clock.step().recip(), 4));
+        tracing::warn!(
+            "{name}: each value is repeated about {polls} times, as when a sensor is polled faster than it updates; \
+             it is read at {rate} Hz (data.exact_times=true keeps every row)"
+        );
+    }
+    let interference = values.split_off(values.len() - data.interference.len());
     let mut values = values.into_iter();
     let [samples, quadrature, input] = std::array::from_fn(|_| values.next().flatten());
     let sensor = |samples: Vec<f64>| Recording::new(path.display().to_string(), clock.clone(), samples);
-    let first = Recording { quadrature, input, numbers: columns.numbers, ..sensor(samples.unwrap_or_default()) };
+    let interference = interference
+        .into_iter()
+        .flatten()
+        .zip(&data.interference)
+        .map(|(samples, number)| Recording { numbers: vec![*number], ..sensor(samples) })
+        .collect();
+    let first =
+        Recording { quadrature, input, interference, numbers: columns.numbers, ..sensor(samples.unwrap_or_default()) };
     values.flatten().try_fold(first, |all, samples| all.with_channel(sensor(samples)))
 }
 

@@ -1,16 +1,54 @@
 //! A sheet of an Excel workbook, as the text that saving it with tabs would give.
 
 use std::fs::File;
-use std::io::BufReader;
+use std::io::{BufReader, Read};
 use std::path::Path;
 
-use calamine::{DataRef, Reader, Xlsx, XlsxError};
+use calamine::{DataRef, Reader, SheetType, Xlsx, XlsxError};
 
 use crate::data::recording::Recording;
 
 /// Excel's own limits.
 const ROWS: u32 = 1 << 20;
 const COLUMNS: u32 = 1 << 14;
+/// Shared strings, styles and lists of sheets are held whole, in several times their size.
+const SHARED_MB: u64 = 64;
+
+/// Refuses a workbook whose shared parts unpack to more than the limit, whatever size they claim.
+fn check_shared_parts(file: &File) -> Result<(), String> {
+    let unreadable = |error: &dyn std::fmt::Display| format!("is not a workbook that can be read ({error})");
+    let (mut archive, mut room) =
+        (zip::ZipArchive::new(BufReader::new(file)).map_err(|error| unreadable(&error))?, SHARED_MB << 20);
+    for index in 0..archive.len() {
+        let member = archive.by_index(index).map_err(|error| unreadable(&error))?;
+        let name = String::from_utf8_lossy(member.name_raw()).to_lowercase();
+        if ["sharedstrings", "styles", "workbook", ".rels"].iter().any(|part| name.contains(part)) {
+            let size =
+                std::io::copy(&mut member.take(room + 1), &mut std::io::sink()).map_err(|error| unreadable(&error))?;
+            let too_large = || {
+                format!("has shared strings or styles of more than {SHARED_MB} MB, the limit; save the sheet as CSV")
+            };
+            room = room.checked_sub(size).ok_or_else(too_large)?;
+        }
+    }
+    Ok(())
+}
+
+/// A cell of days as a time of day, a date or both, so that a date beside a time and a log that passes midnight read as in text.
+fn moment(days: f64) -> String {
+    // Only differences of times matter, so any day may be day 0. Ten microseconds is what a date's digits hold.
+    let Ok(moment) = jiff::Timestamp::from_microsecond(((days * 86_400e5).round() * 10.0) as i64) else {
+        return String::new();
+    };
+    let civil = jiff::tz::Offset::UTC.to_datetime(moment);
+    if (0..86_400).contains(&moment.as_second()) && days >= 0.0 {
+        civil.time().to_string()
+    } else if civil.time() == jiff::civil::Time::midnight() {
+        civil.date().to_string()
+    } else {
+        moment.to_string()
+    }
+}
 
 fn spelled(cell: &DataRef) -> String {
     let plain = |text: &str| text.replace(['\t', '\n', '\r', '"'], " ");
@@ -20,11 +58,7 @@ fn spelled(cell: &DataRef) -> String {
         DataRef::Bool(flag) => u8::from(*flag).to_string(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => plain(text),
         DataRef::SharedString(text) => plain(text),
-        // Only differences of times matter, so any day may be day 0. Ten microseconds is what a date's digits hold.
-        DataRef::DateTime(days) => {
-            jiff::Timestamp::from_microsecond(((days.as_f64() * 86_400e5).round() * 10.0) as i64)
-                .map_or(String::new(), |moment| moment.to_string())
-        }
+        DataRef::DateTime(days) => moment(days.as_f64()),
         DataRef::Error(_) | DataRef::Empty => String::new(),
     }
 }
@@ -50,9 +84,11 @@ fn sheet(book: &mut Xlsx<BufReader<File>>, name: &str, limit: usize) -> Result<(
 
 /// The `wanted` sheet, or else the first with enough numbers for a recording.
 pub fn text(path: &Path, file: File, wanted: Option<&str>, limit: usize) -> Result<String, String> {
+    check_shared_parts(&file)?;
     let mut book =
         Xlsx::new(BufReader::new(file)).map_err(|error| format!("is not a workbook that can be read ({error})"))?;
-    let names = book.sheet_names();
+    let sheets = book.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+    let names: Vec<String> = sheets.map(|sheet| sheet.name.clone()).collect();
     for name in names.iter().filter(|name| wanted.is_none_or(|wanted| name.eq_ignore_ascii_case(wanted))) {
         let (text, numbers) = sheet(&mut book, name, limit)?;
         if numbers >= Recording::SHORTEST {

@@ -11,6 +11,8 @@ mod outliers;
 mod tsakonas;
 mod wander;
 mod wheel;
+mod whistles;
+mod wrist;
 
 use serde::de::DeserializeOwned;
 
@@ -93,7 +95,7 @@ fn draw<S: Scenario>(options: &toml::Table, random: &mut Random) -> Result<Draw>
 
 type Drawer = fn(&toml::Table, &mut Random) -> Result<Draw>;
 
-const SCENARIOS: [(&str, Drawer); 11] = [
+const SCENARIOS: [(&str, Drawer); 13] = [
     ("chirp", draw::<chirp::Chirp>),
     ("gp-sde", draw::<GpSdeDraws>),
     ("inspiral", draw::<inspiral::Inspiral>),
@@ -103,6 +105,8 @@ const SCENARIOS: [(&str, Drawer); 11] = [
     ("wheel", draw::<wheel::Wheel>),
     ("gearbox", draw::<gearbox::Gearbox>),
     ("calls", draw::<calls::Calls>),
+    ("whistles", draw::<whistles::Whistles>),
+    ("wrist", draw::<wrist::Wrist>),
     ("tsakonas", draw::<Tsakonas>),
     ("liu", draw::<liu::Liu>),
 ];

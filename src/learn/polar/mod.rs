@@ -2,8 +2,10 @@
 
 mod agility;
 mod averaging;
+pub mod contours;
 mod findings;
 mod gaussian_sum;
+mod lines;
 mod paths;
 mod prepared;
 mod reading;
@@ -143,8 +145,9 @@ fn choose(recording: &Recording, settings: &Settings, course: &Course) -> Result
         model,
         bands: sought.iter().map(|tone| tone.band).collect(),
         windows: chosen.windows.unwrap_or(found[0].windows),
-        search: found.iter().map(|found| found.model.clone()).collect(),
-        orders_found: sought[0].orders.is_none(),
+        frames: found.iter().map(|found| found.model.clone()).collect(),
+        search: Some(Vec::new()),
+        orders_found: sought.iter().all(|tone| tone.orders.is_none()),
         assume_tone: chosen.assume_tone,
         through: chosen.through.clone(),
         first_fit: BTreeMap::new(),

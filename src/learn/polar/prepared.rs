@@ -10,8 +10,8 @@ use crate::dsp::Complex;
 use crate::dsp::baseband::{Guide, centres, demodulate};
 use crate::dsp::floor::Floor;
 use crate::dsp::prepare::Preparation;
+use crate::dsp::samples::Samples;
 use crate::dsp::series::Series;
-use crate::dsp::spectrogram::Samples;
 use crate::learn::start::Outline;
 use crate::model::Tone;
 use crate::model::matern::Smoothness;
@@ -29,6 +29,8 @@ pub struct Prepared {
     floor: Floor,
     /// Further sensors.
     others: Vec<Series>,
+    /// Sensors that hear only what disturbs the tone.
+    interference: Vec<Series>,
     /// Where the recordings lie, if this is several laid end to end.
     pub spans: Vec<[f64; 2]>,
     /// What multiplies the usual time between baseband rows.
@@ -84,8 +86,21 @@ impl Prepared {
         if preparation.bursts {
             series.weigh_bursts(&floor);
         }
-        let others = recording.others.iter().map(|other| Self::new(other, preparation, top).series).collect();
-        Self { series, unit, had_constant, floor, others, spans: Vec::new(), coarseness: 1.0 }
+        let [others, interference] = [&recording.others, &recording.interference]
+            .map(|sensors| sensors.iter().map(|other| Self::new(other, preparation, top).series).collect());
+        Self { series, unit, had_constant, floor, others, interference, spans: Vec::new(), coarseness: 1.0 }
+    }
+
+    /// The same with other samples of the first sensor, and no further sensors.
+    pub fn with_series(&self, series: Series) -> Self {
+        Self {
+            series,
+            floor: self.floor.clone(),
+            others: Vec::new(),
+            interference: Vec::new(),
+            spans: Vec::new(),
+            ..*self
+        }
     }
 
     /// The sensors that are not dead.
@@ -94,11 +109,25 @@ impl Prepared {
     }
 
     /// `None` if nothing changes, or if `needs_tone` and there is only background.
-    pub fn search(&self, sought: &[Sought], needs_tone: bool) -> Result<Option<Vec<Found>>> {
-        let mut sensors = self.sensors().into_iter().map(Samples::of);
-        let Some(first) = sensors.next() else { return Ok(None) };
-        Ok(search(&Samples { others: sensors.collect(), ..first }, sought)?
-            .filter(|found| found[0].is_tone || !needs_tone))
+    pub fn search(&mut self, sought: &[Sought], needs_tone: bool) -> Result<Option<Vec<Found>>> {
+        let Some(samples) = self.samples() else { return Ok(None) };
+        let found = search(&samples, sought)?.filter(|found| found.iter().any(|found| found.is_tone) || !needs_tone);
+        for found in found.iter().flatten() {
+            std::iter::once(&mut self.series)
+                .chain(&mut self.others)
+                .for_each(|series| super::lines::remove(series, found));
+        }
+        Ok(found)
+    }
+
+    /// What the search reads; `None` if every sensor is dead.
+    pub fn samples(&self) -> Option<Samples> {
+        let sensors = self.sensors();
+        let mut samples = Samples::of(sensors.first()?);
+        samples.channels.extend(sensors[1..].iter().map(|series| Samples::channel(series)));
+        samples.interference =
+            self.interference.iter().filter(|series| series.power() > 0.0).map(Samples::channel).collect();
+        Some(samples)
     }
 
     /// The stretches to refine.
@@ -140,7 +169,13 @@ impl Prepared {
         } else {
             (2.0 / (step.recip() - 2.0 * reach(found)[1]).abs()).min(0.5 * window)
         };
-        (self.coarseness * window / POLAR.rows_a_window).max(mirror).min(self.series.duration() / 24.0).max(2.0 * step)
+        // A strong tone can show a flutter that is too quick for its window, if the rows are close enough to hold it.
+        let (path, usual) = (&found[0].path, window / POLAR.rows_a_window);
+        let finer = (median(path.sounding().map(|(_, point)| point.support)) / POLAR.ample_support).sqrt().max(1.0);
+        let finest = (POLAR.least_row_cycles * window * path.cell / path.quantile(0.5).abs())
+            .max(self.series.duration() / POLAR.most_fine_rows);
+        let hop = if self.coarseness > 1.0 { self.coarseness * usual } else { (usual / finer).max(finest).min(usual) };
+        hop.max(mirror).min(self.series.duration() / 24.0).max(2.0 * step)
     }
 
     /// Takes on a model's `coarseness`, if this is too long to be learned from whole. Returns whether it did.

@@ -23,7 +23,7 @@ impl Segment {
     }
 }
 
-fn calmed(guide: Guide, path: &Path) -> Guide {
+pub fn calmed(guide: Guide, path: &Path) -> Guide {
     guide.smoothed(POLAR.guide_smoothing * path.window, 0.5 / path.window)
 }
 

@@ -36,17 +36,24 @@ impl std::fmt::Debug for Searched {
     }
 }
 
-/// `None` if the noise is measured and no tone stands out of it.
-pub fn search(surveyed: &Surveyed, preparation: &Preparation, recording: &Recording) -> Result<Option<Searched>> {
+/// `None` if the noise is measured and no tone stands out of it. `is_part` says that this is one stretch of many.
+pub fn search(
+    surveyed: &Surveyed,
+    preparation: &Preparation,
+    recording: &Recording,
+    is_part: bool,
+) -> Result<Option<Searched>> {
     recording.check_gaps()?;
     let mut prepared = Prepared::new(recording, preparation, surveyed.top());
     let sought = |tone: usize| Sought {
         orders: Some(surveyed.model.tones[tone].orders.clone()),
+        orders_were_found: surveyed.orders_found,
         band: surveyed.bands[tone],
         through: if tone == 0 { surveyed.through.clone() } else { Vec::new() },
         // Another recording may be a little quicker or fainter.
         windows: Some([0.5 * surveyed.windows[0], (2.0 * surveyed.windows[1]).min(0.5 * prepared.series.duration())]),
-        model: surveyed.search.get(tone).cloned(),
+        model: surveyed.frames.get(tone).cloned(),
+        is_part,
         reference: None,
     };
     let sought: Vec<Sought> = (0..surveyed.model.tones.len()).map(sought).collect();

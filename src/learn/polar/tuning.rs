@@ -10,6 +10,10 @@ pub struct Tuning {
     pub guide_smoothing: f64,
     /// Baseband rows in a window of the search. A row's kernel is two rows long, and never under two cycles.
     pub rows_a_window: f64,
+    /// With more nats than this in a frame, rows are closer by the root of the ratio, down to so many cycles and up to so many rows.
+    pub ample_support: f64,
+    pub least_row_cycles: f64,
+    pub most_fine_rows: f64,
     /// A long record of a calm tone has rows up to this many times further apart.
     pub most_coarseness: f64,
     /// Such a row holds at most this many of the track's degrees of freedom, even where the tone is quickest.
@@ -88,6 +92,9 @@ pub const POLAR: Tuning = Tuning {
     padding: 0.25,
     guide_smoothing: 0.7,
     rows_a_window: 8.0,
+    ample_support: 60.0,
+    least_row_cycles: 3.0,
+    most_fine_rows: 3000.0,
     most_coarseness: 4.0,
     freedom_a_row: 0.3,
     wander_a_row: 0.01,

@@ -1,0 +1,270 @@
+//! `find`: every source in files, folders or standard input.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use rayon::prelude::*;
+use serde::Serialize;
+use serde_json::json;
+
+use super::arguments::Options;
+use super::fit::{command, folder};
+use super::folders::{Listing, distinct_stems};
+use super::results::Results;
+use super::terminal::print;
+use crate::data::source;
+use crate::data::statistics::rounded;
+use crate::error::require;
+use crate::files::{self, Draft};
+use crate::fitted::frame_model::FrameModel;
+use crate::fitted::structure::Structure;
+use crate::pipeline::finder::Finder;
+use crate::report::sources as report;
+use crate::{Call, Config, Contour, Error, Model, Recording, Result, Sources};
+
+/// The files of a whole run, beside each recording's contours.
+const FILES: [&str; 3] = ["calls.txt", "plot.png", "report.html"];
+/// The pictures show at most so many samples, from the start of the first recording.
+const MOST_SHOWN: usize = 1 << 22;
+
+/// What was found in one recording.
+#[derive(Default, Serialize)]
+struct Outcome {
+    recording: String,
+    /// `found`, `no-tone` or `failed`
+    status: &'static str,
+    sources: usize,
+    contours: usize,
+    #[serde(rename = "calls", serialize_with = "count")]
+    calls: Vec<Call>,
+    /// The name of its table of contours.
+    table: Option<String>,
+    error: Option<String>,
+    #[serde(skip)]
+    is_bad_input: bool,
+    #[serde(skip)]
+    channel: usize,
+    /// Its first samples with their contours and the window, if it is to be drawn.
+    #[serde(skip)]
+    shown: Option<(Recording, Vec<Contour>, f64)>,
+}
+
+fn count<S: serde::Serializer>(calls: &[Call], serializer: S) -> Result<S::Ok, S::Error> {
+    calls.len().serialize(serializer)
+}
+
+struct Job {
+    config: Config,
+    windows: Option<FrameModel>,
+}
+
+impl Job {
+    /// A model gives what the command line does not: the band, the windows, the channels and the interference.
+    fn new(mut config: Config, model: Option<&Path>) -> Result<Self> {
+        let Some(path) = model else { return Ok(Self { config, windows: None }) };
+        let model = Model::load(path)?;
+        let Structure::Polar(surveyed) = model.structure().map_err(|error| error.in_file(path))? else {
+            return Err(Error::input(path, "is not a model of the kind auto or polar, so `find` has no use for it"));
+        };
+        if let Some(band) = surveyed.bands[0].filter(|_| config.settings().model.band.is_none()) {
+            config = config.with([("model.band".to_owned(), band.to_vec().into())])?;
+        }
+        super::track::remember(&mut config.sections.data, &model);
+        Ok(Self { config, windows: surveyed.frames.first().cloned() })
+    }
+
+    /// Hands each piece of the recording to `see`, and what has ended by then to `emit`. Returns the window in seconds.
+    fn follow(
+        &self,
+        path: &Path,
+        mut see: impl FnMut(&Recording),
+        mut emit: impl FnMut(Sources) -> Result<()>,
+    ) -> Result<f64> {
+        let mut finder = None;
+        for piece in source::open(path, &self.config.sections.data, usize::MAX)? {
+            let piece = piece?;
+            let finder = match &mut finder {
+                Some(finder) => finder,
+                none => none.insert(Finder::new(
+                    &self.config.settings(),
+                    self.windows.clone(),
+                    &piece.clock,
+                    path == Path::new("-"),
+                )?),
+            };
+            see(&piece);
+            emit(finder.take(piece).map_err(|error| error.in_file(path))?)?;
+        }
+        let mut finder = finder.ok_or_else(|| Error::input(path, "has no samples"))?;
+        emit(finder.finish().map_err(|error| error.in_file(path))?)?;
+        Ok(finder.window())
+    }
+
+    fn file(&self, path: &Path, table: &Path, is_shown: bool) -> Result<Outcome> {
+        if path.is_dir() {
+            return Err(Error::input(path, "is a folder without recordings"));
+        }
+        let (mut draft, failed) = (Draft::new(table)?, |error| Error::output(table, error));
+        writeln!(draft.writer, "{}", report::contours_header()).map_err(failed)?;
+        let (mut outcome, mut start, mut drawn, mut channel) = (Outcome::default(), None::<Recording>, Vec::new(), 1);
+        let shown_until = std::cell::Cell::new(f64::MIN);
+        let see = |piece: &Recording| {
+            channel = piece.numbers.first().copied().unwrap_or(1);
+            let room = if is_shown { MOST_SHOWN - start.as_ref().map_or(0, Recording::len) } else { 0 };
+            if room > 0 {
+                let part = piece.part(0..piece.len().min(room));
+                shown_until.set(part.span()[1]);
+                match &mut start {
+                    Some(start) => start.append(part),
+                    none => *none = Some(part),
+                }
+            }
+        };
+        let emit = |Sources { contours, calls }: Sources| {
+            for contour in contours {
+                (outcome.contours, outcome.sources) = (outcome.contours + 1, outcome.sources.max(contour.source));
+                report::write_contour(&mut draft.writer, outcome.contours, &contour).map_err(failed)?;
+                drawn.extend((contour.first().time_s < shown_until.get()).then_some(contour));
+            }
+            outcome.calls.extend(calls);
+            Ok(())
+        };
+        let window = self.follow(path, see, emit)?;
+        draft.finish()?;
+        outcome.calls.sort_by(|a, b| a.begin_s.total_cmp(&b.begin_s));
+        let (status, table) = (if outcome.contours > 0 { "found" } else { "no-tone" }, table.file_name());
+        let table = table.map(|name| name.to_string_lossy().into());
+        Ok(Outcome { status, table, channel, shown: start.map(|start| (start, drawn, window)), ..outcome })
+    }
+
+    /// Prints each call as a row of calls.txt when it ends.
+    fn stream(&self) -> Result<()> {
+        let (mut header, mut count, channel) = (Some(report::calls_header()), 0, std::cell::Cell::new(1));
+        let emit = |ended: Sources| {
+            header.take().map_or(Ok(()), print)?;
+            ended.calls.iter().try_for_each(|call| {
+                count += 1;
+                print(report::call_row(count, channel.get(), "standard input", call))
+            })
+        };
+        self.follow(Path::new("-"), |piece| channel.set(piece.numbers.first().copied().unwrap_or(1)), emit).map(drop)
+    }
+}
+
+fn summary(outcomes: &[Outcome]) -> Vec<[String; 5]> {
+    let row = |own: &Outcome| {
+        [
+            own.recording.clone(),
+            own.status.into(),
+            own.sources.to_string(),
+            own.contours.to_string(),
+            own.calls.len().to_string(),
+        ]
+    };
+    [["recording", "status", "sources", "contours", "calls"].map(String::from)]
+        .into_iter()
+        .chain(outcomes.iter().map(row))
+        .collect()
+}
+
+fn save(results: &Results, outcomes: &[Outcome], band: Option<[f64; 2]>) -> Result<()> {
+    let [table, picture, page] = FILES.map(|name| results.path(name));
+    let name = |own: &Outcome| Path::new(&own.recording).file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let calls = outcomes.iter().flat_map(|own| own.calls.iter().map(move |call| (own, call)));
+    let rows =
+        calls.zip(1..).map(|((own, call), number)| report::call_row(number, own.channel, &name(own), call) + "\n");
+    files::write(&table, report::calls_header() + "\n" + &rows.collect::<String>())?;
+    let Some((own, (start, contours, window))) = outcomes.iter().find_map(|own| Some((own, own.shown.as_ref()?)))
+    else {
+        return Ok(());
+    };
+    let title = format!("{}: {} contours of {} sources", name(own), own.contours, own.sources);
+    let panel = report::panel(start, contours, band, *window);
+    let (drawn, written) = rayon::join(
+        || report::save_plot(&picture, &title, &panel),
+        || report::save_report(&page, &title, &panel, &summary(outcomes), &own.calls, &command()),
+    );
+    drawn.and(written)
+}
+
+pub fn find(
+    inputs: &[PathBuf],
+    model: Option<&Path>,
+    out: Option<PathBuf>,
+    options: &Options,
+    json: bool,
+) -> Result<()> {
+    let (began, job) = (Instant::now(), Job::new(super::fit::config(inputs, options)?, model)?);
+    let data = &job.config.sections.data;
+    require(!data.has_reference(), "data.tacho", "and data.reference are for `fit`; `find` does without them")?;
+    require(
+        job.config.sections.output.exports.is_empty(),
+        "output.exports",
+        "is not for `find`, which always writes its calls",
+    )?;
+    let paths: Vec<PathBuf> = data.path.iter().chain(&data.paths).cloned().collect();
+    require(!paths.is_empty(), "data.path", "is needed: `find` reads recordings in files")?;
+    if paths.iter().any(|path| path == Path::new("-")) {
+        require(paths.len() == 1 && !json, "-", "standard input goes alone, and gives its calls on standard output")?;
+        return job.stream();
+    }
+    // The default is a folder of its own, beside a fit's files of the same names.
+    let (out, listing) = (out.unwrap_or_else(|| folder(None, &inputs[0]).join("find")), Listing::of(&paths)?);
+    let is_alone = paths.len() == 1 && !paths[0].is_dir();
+    let table = |stem: &String| if is_alone { "contours.csv".into() } else { format!("{stem}.contours.csv") };
+    let tables: Vec<String> = distinct_stems(&listing.recordings).iter().map(table).collect();
+    let read = listing
+        .recordings
+        .iter()
+        .flat_map(|path| data.files_of(path))
+        .chain(job.config.inputs())
+        .chain(model.map(Path::to_owned));
+    files::spare(&read.collect::<Vec<_>>(), tables.iter().map(String::as_str).chain(FILES).map(|name| out.join(name)))?;
+    let results = Results::new(&out)?;
+    let of_file = |(index, (path, table)): (usize, (&PathBuf, &String))| {
+        job.file(path, &results.path(table), index == 0)
+            .map(|own| Outcome { recording: path.display().to_string(), ..own })
+    };
+    let mut outcomes = Vec::new();
+    let found: Vec<Result<Outcome>> = listing.recordings.par_iter().zip(&tables).enumerate().map(of_file).collect();
+    for (result, path) in found.into_iter().zip(&listing.recordings) {
+        outcomes.push(match result {
+            Err(error) if is_alone || matches!(error, Error::Setting { .. }) => return Err(job.config.blame(error)),
+            Err(error) => {
+                tracing::error!("{error}");
+                let (recording, is_bad_input) = (path.display().to_string(), error.is_bad_input());
+                Outcome {
+                    recording,
+                    status: "failed",
+                    is_bad_input,
+                    error: Some(error.to_string()),
+                    ..Outcome::default()
+                }
+            }
+            Ok(outcome) => outcome,
+        });
+    }
+    save(&results, &outcomes, job.config.settings().model.band)?;
+    results.commit(|| Ok(()))?;
+    let seconds = began.elapsed().as_secs_f64();
+    let width = outcomes.iter().map(|own| own.recording.chars().count()).fold(9, usize::max);
+    let line = |[name, status, sources, contours, calls]: &[String; 5]| {
+        format!("{name:<width$}  {status:<8}{sources:>8}{contours:>10}{calls:>8}\n")
+    };
+    let skipped: Vec<String> = listing.skipped.iter().map(|path| path.display().to_string()).collect();
+    print(match json {
+        true => {
+            json!({ "recordings": outcomes, "skipped": skipped, "seconds": seconds, "out": out.display().to_string() })
+                .to_string()
+        }
+        false => format!(
+            "{}\nfound in {} s; results are in {}",
+            summary(&outcomes).iter().map(line).collect::<String>(),
+            rounded(seconds, 2),
+            out.display()
+        ),
+    })?;
+    let failed: Vec<bool> = outcomes.iter().filter(|own| own.error.is_some()).map(|own| own.is_bad_input).collect();
+    super::batch::verdict(&failed, outcomes.len(), "read")
+}

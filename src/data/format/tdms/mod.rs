@@ -1,0 +1,125 @@
+//! National Instruments' TDMS.
+
+mod scales;
+mod segments;
+#[cfg(test)]
+mod tests;
+
+use std::io::{Read, Seek, SeekFrom};
+use std::path::Path;
+
+use self::segments::{Contents, Kind, Object, Property, Run};
+use super::arrays::{self, Array, Entry, Members, rate_among};
+use super::{Stream, field, take};
+use crate::data::options::Data;
+
+/// So many bytes are read at a time.
+const BLOCK: u64 = 1 << 20;
+const TO_TABLE: &str = "convert it with \
+    `python -c \"import nptdms; nptdms.TdmsFile('FILE').as_dataframe(time_index=True).to_csv('table.csv')\"`";
+
+/// The names in a path such as `/'group'/'it''s'`, in which a quote is doubled.
+fn names(path: &str) -> Vec<String> {
+    let (mut names, mut is_inside, mut letters) = (Vec::<String>::new(), false, path.chars().peekable());
+    while let Some(letter) = letters.next() {
+        if letter == '\'' && !(is_inside && letters.next_if_eq(&'\'').is_some()) {
+            is_inside = !is_inside;
+            names.extend(is_inside.then(String::new));
+        } else if let Some(name) = names.last_mut().filter(|_| is_inside) {
+            name.push(letter);
+        }
+    }
+    names
+}
+
+struct Channel<'a> {
+    entry: Entry,
+    /// The channel, its group and the file, whose properties apply in that order.
+    objects: Vec<&'a Object>,
+}
+
+fn channels(contents: &Contents) -> Vec<Channel<'_>> {
+    let channel = |(path, object): (&String, &'_ Object)| {
+        let [group, name] = <[String; 2]>::try_from(names(path)).ok()?;
+        // A channel of time stamps is the clock of its group, whatever it is called.
+        let is_clock = matches!(object.runs.first()?.kind, Kind::TimeStamp { .. });
+        let name = format!("{group}/{}", if is_clock { "timestamps" } else { &name });
+        let owners = [path.clone(), format!("/'{}'", group.replace('\'', "''")), "/".into()];
+        let entry = Entry { name, shape: vec![object.runs.iter().map(|run| run.count * run.chunks).sum()] };
+        Some(Channel { entry, objects: owners.iter().filter_map(|path| contents.objects.get(path)).collect() })
+    };
+    contents.objects.iter().filter_map(channel).collect()
+}
+
+/// Adds the values of `run`. Time stamps become seconds from `origin`, which the first of them sets.
+fn read_run(
+    file: &mut (impl Read + Seek),
+    run: &Run,
+    origin: &mut Option<i64>,
+    values: &mut Vec<f64>,
+) -> Result<(), String> {
+    let at_once = (BLOCK / run.stride).max(1);
+    for (chunk, first) in
+        (0..run.chunks).flat_map(|chunk| (0..run.count).step_by(at_once as usize).map(move |first| (chunk, first)))
+    {
+        let (count, size) = (at_once.min(run.count - first), run.kind.bytes() as usize);
+        let start = run.start + chunk * run.chunk + first * run.stride;
+        file.seek(SeekFrom::Start(start)).map_err(|error| format!("cannot be read: {error}"))?;
+        let bytes = take(file, (count - 1) * run.stride + size as u64)?;
+        for own in bytes.chunks(run.stride as usize).filter_map(|own| own.get(..size)) {
+            match run.kind {
+                Kind::Real(encoding) | Kind::Complex(encoding) => {
+                    values.extend(own.chunks(encoding.bytes).map(|part| encoding.decode(part)));
+                }
+                Kind::TimeStamp { big_endian } => {
+                    let [first, second] = [0, 8].map(|at| field(own, at, 8, big_endian).unwrap_or(0));
+                    let (seconds, fraction) = if big_endian { (first as i64, second) } else { (second as i64, first) };
+                    values.push(
+                        seconds.wrapping_sub(*origin.get_or_insert(seconds)) as f64 + fraction as f64 / 2f64.powi(64),
+                    );
+                }
+                Kind::Other => (),
+            }
+        }
+    }
+    Ok(())
+}
+
+fn load(file: &mut (impl Read + Seek), Channel { entry, objects }: &Channel) -> Result<Array, String> {
+    let refuse = |cause: String| format!("has a channel `{}` with {cause}; {TO_TABLE}", entry.name);
+    let chain = objects
+        .iter()
+        .find_map(|object| scales::polynomials(&object.properties).transpose())
+        .transpose()
+        .map_err(refuse)?;
+    let (runs, mut values, mut origin) = (&objects[0].runs, Vec::new(), None);
+    if runs.iter().any(|run| std::mem::discriminant(&run.kind) != std::mem::discriminant(&runs[0].kind)) {
+        return Err(refuse("values of several kinds".into()));
+    }
+    runs.iter().try_for_each(|run| read_run(file, run, &mut origin, &mut values))?;
+    if let Some(chain) = chain.filter(|_| origin.is_none()) {
+        values.iter_mut().for_each(|value| *value = scales::apply(&chain, *value));
+    }
+    let number =
+        |object: &Object, name: &str| match object.properties.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)) {
+            Some((_, Property::Number(value))) => Some(*value),
+            _ => None,
+        };
+    let rate = objects.iter().find_map(|object| rate_among(|name| number(object, name)));
+    Ok(Array { values, channels: 1, complex: matches!(runs[0].kind, Kind::Complex(_)), rate })
+}
+
+pub fn open(path: &Path, mut file: impl Read + Seek, data: &Data) -> Result<Stream, String> {
+    let length = file.seek(SeekFrom::End(0)).map_err(|error| format!("cannot be read: {error}"))?;
+    let contents = Contents::read(&mut file, length)?;
+    if contents.is_cut_short {
+        tracing::warn!("{} was cut short; it is read as far as it goes", path.display());
+    }
+    let channels = channels(&contents);
+    let entries: Vec<Entry> = channels.iter().map(|channel| channel.entry.clone()).collect();
+    if entries.len() > 1 && data.dataset.is_none() {
+        let names: Vec<&str> = entries.iter().take(20).map(|entry| entry.name.as_str()).collect();
+        tracing::info!("{} holds, in order of name: {}", path.display(), names.join(", "));
+    }
+    arrays::stream(path, &entries, Members::Channels, data, |k| load(&mut file, &channels[k]))
+}
