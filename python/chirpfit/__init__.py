@@ -9,27 +9,33 @@
 
 from importlib.metadata import version
 
+from ._find import Call, Contour, Sources, find
 from ._fit import Fit, fit
 from ._likelihood import Likelihood
 from ._machines import Orders, orders, tacho
-from ._messages import ChirpfitWarning
+from ._messages import ChirpfitWarning, SettingError
 from ._model import Model, Parameter, Tracker
 from ._signals import Detection, Simulation, detect, simulate
 from ._track import Track
 
 __version__ = version("chirpfit")
 __all__ = [
+    "Call",
     "ChirpfitWarning",
+    "Contour",
     "Detection",
     "Fit",
     "Likelihood",
     "Model",
     "Orders",
     "Parameter",
+    "SettingError",
     "Simulation",
+    "Sources",
     "Track",
     "Tracker",
     "detect",
+    "find",
     "fit",
     "orders",
     "simulate",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _native, _plot
 from ._inputs import Request, Samples, Settings, is_path
 from ._machines import Speed, curve
-from ._messages import reworded, warn
+from ._messages import warn
 from ._model import Model
 from ._track import Track
 
@@ -64,7 +64,11 @@ class Fit:
         if self._recording is not None:
             times = self.track.time_s
             windows = (self.model.contents["model"] or {}).get("windows")
-            window = (windows[0] if windows else (times[-1] - times[0]) / 8) if len(times) > 1 else None
+            window = (
+                (float(np.sqrt(np.prod(windows))) if windows else (times[-1] - times[0]) / 8)
+                if len(times) > 1
+                else None
+            )
             _plot.spectrogram(self._recording, window, ax)
         return ax
 
@@ -94,6 +98,7 @@ def fit(
     through: Sequence[Sequence[float]] | None = None,
     assume_tone: bool | None = None,
     channel: int | Sequence[int] | str | None = None,
+    interference: Sequence[int] | ArrayLike | None = None,
     start: float | None = None,
     stop: float | None = None,
     row_rate: float | None = None,
@@ -115,6 +120,7 @@ def fit(
         through: Pairs of a time and a frequency that the track passes near.
         assume_tone: Give the best track where the answer would be "no-tone".
         channel: One or several, counted from 1, or "all". An array's default is all, and a file's the first.
+        interference: What disturbs the tone, as other sensors hear it: the numbers of their channels, or their samples.
         start: Use the samples from this time on, in seconds.
         stop: Use the samples before this time.
         row_rate: The track's rows a second.
@@ -135,7 +141,7 @@ def fit(
         _each(own, count, name) if is_many else [own] for name, own in (("times", times), ("input", input))
     )
     read = [
-        request.plus(Request.of(None, rate=own_rate).values).recording(own, clock, drive)
+        request.plus(Request.of(None, rate=own_rate).values).recording(own, clock, drive, interference)
         for own_rate, own, clock, drive in zip(_each(rate, count, "rate"), recordings, clocks, inputs, strict=True)
     ]
     if count == 1 and reference is None:
@@ -150,4 +156,4 @@ def fit(
     model = Model(native)
     for warning in model.warnings:
         warn(warning)
-    return Fit(model, tracks, reworded(summary), read[0])
+    return Fit(model, tracks, summary, read[0])

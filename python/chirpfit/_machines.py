@@ -42,7 +42,7 @@ def tacho(
     settings: Settings | None = None,
 ) -> Track:
     """The speed of a shaft whose tachometer gives `pulses` pulses, or cycles of a sine, in each turn."""
-    return Track(*_native.tacho(Request.of(settings, rate=rate, channel=channel).recording(samples, times), pulses))
+    return Track(*_native.tacho(Request.of(settings, rate=rate, channel=channel).one_channel(samples, times), pulses))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def orders(
 
     `speed` is a `Track`, the path of a table, or a tuple of times and turns a second.
     """
-    recording = Request.of(settings, rate=rate, channel=channel).recording(samples, times)
+    recording = Request.of(settings, rate=rate, channel=channel).one_channel(samples, times)
     given = [] if orders is None else reals(orders, "orders").tolist()
     (found, time_s, rpm, places, sizes), cuts = _native.orders(recording, curve(speed, "speed"), given)
     return Orders(found.tolist(), time_s, rpm, np.reshape(cuts, (len(found), len(time_s))).T, places, sizes)

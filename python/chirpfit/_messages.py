@@ -1,7 +1,6 @@
 """Errors and warnings, in the words of this package's arguments."""
 
 import os
-import re
 import sys
 import warnings
 from types import FrameType
@@ -10,6 +9,7 @@ from types import FrameType
 KEYWORDS = {
     "rate": "data.rate",
     "channel": "data.channel",
+    "interference": "data.interference",
     "start": "data.start",
     "stop": "data.stop",
     "kind": "model.kind",
@@ -20,21 +20,29 @@ KEYWORDS = {
     "row_rate": "output.rate",
 }
 _ARGUMENTS = {key: word for word, key in KEYWORDS.items()} | {"data.pulses": "pulses", "output.lag": "lag"}
-_KEY = re.compile(r"(?<![\w./'])(?:data|model|output)\.[a-z_]+\b")
 
 
 class ChirpfitWarning(UserWarning):
     """Something about a recording or a fit that may make the result wrong."""
 
 
-def reworded(message: str) -> str:
-    """The message with each setting that has a keyword called by that."""
-    return _KEY.sub(lambda key: _ARGUMENTS.get(key[0], key[0]), message).replace("the recording:", "samples:")
+class SettingError(ValueError):
+    """An argument or a setting cannot be used. The message calls it by its keyword, if it has one."""
+
+    def __init__(self, setting: str, cause: str) -> None:
+        super().__init__(setting, cause)
+        #: Its key in a config, such as "model.band".
+        self.setting = setting
+        #: What is wrong with its value.
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{_ARGUMENTS.get(self.setting, self.setting)}: {self.cause}"
 
 
-def bad_input(message: str) -> ValueError:
-    """The error to raise for what the engine refused."""
-    return ValueError(reworded(message))
+def bad_input(name: str, cause: str) -> ValueError:
+    """The error to raise for a file or an array that the engine refused."""
+    return ValueError(f"{'samples' if name == 'the recording' else name}: {cause}")
 
 
 def warn(message: str) -> None:
@@ -43,4 +51,4 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame, level = frame.f_back, level + 1
-    warnings.warn(reworded(message), ChirpfitWarning, stacklevel=level)
+    warnings.warn(message, ChirpfitWarning, stacklevel=level)

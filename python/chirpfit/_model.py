@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._inputs import Path, Request, Samples, Settings, is_path, numbers, parts
-from ._messages import reworded, warn
+from ._messages import warn
 from ._track import Track
 
 
@@ -64,7 +64,7 @@ class Model:
         self.orders: list[float] = structure["tones"][0]["orders"] if structure else []
         self.parameters = {name: Parameter(**own) for name, own in self.contents["parameters"].items()}
         self.nll: float | None = self.contents["nll"]
-        self.warnings = [reworded(warning) for warning in self.contents["warnings"]]
+        self.warnings: list[str] = list(self.contents["warnings"])
 
     @classmethod
     def load(cls, path: Path) -> Model:
@@ -100,6 +100,7 @@ class Model:
         band: Sequence[float] | str | None = None,
         through: Sequence[Sequence[float]] | None = None,
         channel: int | Sequence[int] | str | None = None,
+        interference: Sequence[int] | ArrayLike | None = None,
         start: float | None = None,
         stop: float | None = None,
         row_rate: float | None = None,
@@ -108,6 +109,8 @@ class Model:
         """Tracks a recording, which may have another length and rate. The arguments are those of `fit`."""
         source = self.contents["source"]
         remembered = {"data.channel": source.get("channels"), "data.input_column": source["input_column"]}
+        if channel is None and interference is None and (is_path(samples) or len(getattr(samples, "shape", ())) > 1):
+            interference = source.get("interference")
         request = Request({key: value for key, value in remembered.items() if value and is_path(samples)}).plus(
             Request.of(
                 settings,
@@ -120,7 +123,8 @@ class Model:
                 row_rate=row_rate,
             ).values
         )
-        return warned(Track(*self._native.track(request.recording(samples, times, input), request.native())[0]))
+        recording = request.recording(samples, times, input, interference)
+        return warned(Track(*self._native.track(recording, request.native())[0]))
 
     def tracker(self, rate: float, lag: float | None = None) -> Tracker:
         """A tracker for samples that arrive `rate` times a second. Each row waits for `lag` seconds of later ones."""

@@ -58,7 +58,7 @@ def detect(
 ) -> Detection:
     """Says whether a faint wandering tone is there. `settings={"detect.gamma": ...}` says how fast it may wander."""
     request = Request.of(settings, rate=rate, band=band, channel=channel).following(samples)
-    probability, evidence, hertz, warning = _native.detect(request.recording(samples, times), request.native())
+    probability, evidence, hertz, warning = _native.detect(request.one_channel(samples, times), request.native())
     if warning:
         warn(warning)
     return Detection(probability, evidence, hertz)

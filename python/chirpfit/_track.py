@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ._inputs import Array
-from ._messages import reworded
 
 if TYPE_CHECKING:
     import pandas
@@ -40,7 +39,7 @@ class Track:
         #: Each column by its name.
         self.columns = dict(columns)
         #: What the checks found wrong with the model on this recording.
-        self.warnings = [reworded(warning) for warning in warnings]
+        self.warnings = list(warnings)
         vars(self).update(self.columns)
 
     def __getitem__(self, name: str) -> Array:

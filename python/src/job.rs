@@ -32,17 +32,27 @@ impl<S: Subscriber> Layer<S> for Warnings {
     }
 }
 
-/// Calls a function of `chirpfit._messages`, which puts messages in the words of Python's arguments.
-fn tell<'py>(py: Python<'py>, function: &str, message: String) -> PyResult<Bound<'py, PyAny>> {
-    py.import("chirpfit._messages")?.call_method1(function, (message,))
+/// The module that makes this package's errors and warnings.
+fn messages(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
+    py.import("chirpfit._messages")
 }
 
 pub fn raised(py: Python, error: Error) -> PyErr {
-    match error {
+    let made = |maker: &str, name: &str, cause: &str| {
+        messages(py)
+            .and_then(|module| module.call_method1(maker, (name, cause)))
+            .map_or_else(|error| error, PyErr::from_value)
+    };
+    match &error {
         Error::Cancelled => PyKeyboardInterrupt::new_err(()),
         Error::Output { .. } => PyOSError::new_err(error.to_string()),
-        _ if error.is_bad_input() => {
-            tell(py, "bad_input", error.to_string()).map_or_else(|error| error, PyErr::from_value)
+        Error::Setting { key, cause, .. } => made("SettingError", key, cause),
+        Error::Input { file, cause, .. } => {
+            match std::error::Error::source(&error).and_then(|source| source.downcast_ref()) {
+                Some(Error::Setting { key, cause, .. }) if file == "the recording" => made("SettingError", key, cause),
+                Some(Error::Setting { key, cause, .. }) => made("SettingError", key, &format!("{cause} ({file})")),
+                _ => made("bad_input", file, cause),
+            }
         }
         _ => PyRuntimeError::new_err(error.to_string()),
     }
@@ -65,6 +75,6 @@ pub fn run<T: Send + 'static>(py: Python, work: impl FnOnce() -> chirpfit::Resul
         }
     };
     let warnings = std::mem::take(&mut *warnings.0.lock().unwrap_or_else(PoisonError::into_inner));
-    warnings.into_iter().try_for_each(|warning| tell(py, "warn", warning).map(drop))?;
+    warnings.into_iter().try_for_each(|warning| messages(py)?.call_method1("warn", (warning,)).map(drop))?;
     result.map_err(|error| raised(py, error))
 }

@@ -82,6 +82,11 @@ impl Recording {
         run(py, move || config.recording().map(|recording| Self(Arc::new(recording))))
     }
 
+    fn with_interference(&self, py: Python, other: &Self) -> PyResult<Self> {
+        let both = (*self.0).clone().with_interference((*other.0).clone());
+        both.map(|both| Self(Arc::new(both))).map_err(|error| raised(py, error))
+    }
+
     /// The part between `data.start` and `data.stop`.
     fn cut(&self, py: Python, settings: &Settings) -> PyResult<Self> {
         settings.0.cut((*self.0).clone()).map(|part| Self(Arc::new(part))).map_err(|error| raised(py, error))
@@ -208,6 +213,41 @@ fn fit<'py>(py: Python<'py>, recording: &Recording, settings: &Settings) -> PyRe
     Ok((Model(Arc::new(model)), rows(py, &track), summary))
 }
 
+/// The columns of contours.csv by name, and each call's source and measures.
+#[pyfunction]
+#[allow(clippy::type_complexity, reason = "they are plain lists for Python")]
+fn find<'py>(
+    py: Python<'py>,
+    recording: &Recording,
+    settings: &Settings,
+) -> PyResult<(Vec<(String, Array<'py>)>, Vec<(usize, [f64; 11])>)> {
+    let (recording, config) = (recording.0.clone(), settings.0.clone());
+    let sources = run(py, move || chirpfit::find(&recording, &config))?;
+    let measures = |call: &chirpfit::Call| {
+        let chirpfit::Call {
+            source,
+            begin_s,
+            end_s,
+            low_hz,
+            high_hz,
+            start_hz,
+            end_hz,
+            peak_hz,
+            mean_hz,
+            slope_hz_s,
+            amplitude,
+            confidence,
+            ..
+        } = *call;
+        (
+            source,
+            [begin_s, end_s, low_hz, high_hz, start_hz, end_hz, peak_hz, mean_hz, slope_hz_s, amplitude, confidence],
+        )
+    };
+    let columns = sources.columns().into_iter().map(|(name, values)| (name, values.into_pyarray(py)));
+    Ok((columns.collect(), sources.calls.iter().map(measures).collect()))
+}
+
 #[pyfunction]
 fn fit_many(
     py: Python,
@@ -280,6 +320,7 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::{
-        Loss, Model, Recording, Settings, Tracker, command, detect, fit, fit_many, orders, read_speed, simulate, tacho,
+        Loss, Model, Recording, Settings, Tracker, command, detect, find, fit, fit_many, orders, read_speed, simulate,
+        tacho,
     };
 }

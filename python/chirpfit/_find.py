@@ -1,0 +1,115 @@
+"""Every source in a recording."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native, _plot
+from ._inputs import Array, Request, Samples, Settings
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Contour:
+    """One unbroken stretch of a fundamental, with an array for each column of contours.csv."""
+
+    #: Counted from 1.
+    source: int
+    time_s: Array
+    frequency_hz: Array
+    lower_hz: Array
+    upper_hz: Array
+    sd_hz: Array
+    amplitude: Array
+    #: The probability that a source is there.
+    confidence: Array
+
+
+@dataclass(frozen=True)
+class Call:
+    """A contour, or several that follow each other at once: a row of calls.txt."""
+
+    source: int
+    begin_s: float
+    end_s: float
+    low_hz: float
+    high_hz: float
+    start_hz: float
+    end_hz: float
+    #: Where the call is loudest.
+    peak_hz: float
+    mean_hz: float
+    slope_hz_s: float
+    amplitude: float
+    confidence: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sources:
+    """What `find` found, in the order in which each begins."""
+
+    contours: list[Contour]
+    calls: list[Call]
+    _recording: _native.Recording | None = field(default=None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The samples stay behind, so that a result is cheap to send.
+        return Sources, (self.contours, self.calls)
+
+    def __repr__(self) -> str:
+        sources = len({contour.source for contour in self.contours})
+        return f"<{len(self.contours)} contours of {sources} sources, {len(self.calls)} calls>"
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The columns of contours.csv."""
+        import pandas
+
+        tables = [pandas.DataFrame({"contour": k, **vars(contour)}) for k, contour in enumerate(self.contours, 1)]
+        if not tables:
+            return pandas.DataFrame(columns=["contour", *Contour.__dataclass_fields__])
+        return pandas.concat(tables, ignore_index=True)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws each contour over the spectrogram, in its source's colour."""
+        ax = ax or _plot.new_axes()
+        for contour in self.contours:
+            ax.plot(
+                contour.time_s, contour.frequency_hz, color=_plot.COLOURS[(contour.source - 1) % len(_plot.COLOURS)]
+            )
+        ax.set(xlabel="time (s)", ylabel="frequency (Hz)")
+        if self._recording is not None:
+            # A contour has four rows in a window.
+            window = 4 * float(np.median(np.diff(self.contours[0].time_s))) if self.contours else None
+            _plot.spectrogram(self._recording, window, ax)
+        return ax
+
+
+def find(
+    samples: Samples,
+    rate: float | None = None,
+    *,
+    times: ArrayLike | None = None,
+    band: Sequence[float] | str | None = None,
+    channel: int | Sequence[int] | str | None = None,
+    interference: Sequence[int] | ArrayLike | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    settings: Settings | None = None,
+) -> Sources:
+    """Follows every source in the band, however many there are. The arguments are those of `fit`."""
+    request = Request.of(settings, rate=rate, band=band, channel=channel, start=start, stop=stop).following(samples)
+    recording = request.recording(samples, times, interference=interference)
+    named, calls = _native.find(recording, request.native())
+    columns = dict(named)
+    numbers, sources = columns.pop("contour"), columns.pop("source")
+    runs = np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1) if len(numbers) else []
+    contours = [Contour(int(sources[run[0]]), **{name: own[run] for name, own in columns.items()}) for run in runs]
+    return Sources(contours, [Call(source, *measures) for source, measures in calls], recording)
