@@ -44,6 +44,7 @@ mod report;
 pub mod scan;
 mod scorer;
 mod search;
+mod sources;
 
 pub use burn;
 #[cfg(feature = "cli")]
@@ -65,9 +66,12 @@ pub use model::matern::Smoothness;
 pub use model::polar::Form;
 pub use monitor::Monitor;
 pub use optimise::objective::Engine;
+pub use orders::analysis::{OrderAnalysis, OrderCut};
+pub use orders::bearing::Defect;
 pub use orders::speed::Speed;
 pub use orders::tacho::{Tacho, tacho};
-pub use orders::{OrderAnalysis, orders};
+pub use orders::{orders, orders_with};
+pub use pipeline::doppler::{Measured, PassBy, doppler};
 pub use pipeline::tracker::Tracker;
 
 /// The L-BFGS driver that learns every model here, for a function of your own.

@@ -9,10 +9,11 @@
 
 from importlib.metadata import version
 
+from ._doppler import Measured, PassBy, doppler
 from ._find import Call, Contour, Sources, find
 from ._fit import Fit, fit
 from ._likelihood import Likelihood
-from ._machines import Orders, orders, tacho
+from ._machines import Defect, Orders, orders, tacho
 from ._messages import ChirpfitWarning, SettingError
 from ._model import Model, Parameter, Tracker
 from ._signals import Detection, Simulation, detect, simulate
@@ -23,18 +24,22 @@ __all__ = [
     "Call",
     "ChirpfitWarning",
     "Contour",
+    "Defect",
     "Detection",
     "Fit",
     "Likelihood",
+    "Measured",
     "Model",
     "Orders",
     "Parameter",
+    "PassBy",
     "SettingError",
     "Simulation",
     "Sources",
     "Track",
     "Tracker",
     "detect",
+    "doppler",
     "find",
     "fit",
     "orders",

@@ -5,14 +5,15 @@ from __future__ import annotations
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native, _plot
-from ._inputs import Request, Samples, Settings, is_path
-from ._machines import Speed, curve
+from ._inputs import Request, Samples, Settings, first_date, is_path
+from ._machines import Speed, native_speed
 from ._messages import warn
 from ._model import Model
 from ._track import Track
@@ -102,6 +103,7 @@ def fit(
     start: float | None = None,
     stop: float | None = None,
     row_rate: float | None = None,
+    envelope: Sequence[float] | str | None = None,
     reference: Speed | list[Speed] | None = None,
     settings: Settings | None = None,
 ) -> Fit:
@@ -124,6 +126,7 @@ def fit(
         start: Use the samples from this time on, in seconds.
         stop: Use the samples before this time.
         row_rate: The track's rows a second.
+        envelope: Follow a tone in the envelope of this band, in hertz, or with "auto" of the most impulsive one.
         reference: The true speed to learn against, or a list with one for each recording: a `Track` such as
             `tacho` gives, the path of a table, or a tuple of times and frequencies.
         settings: Any other keys of a config, such as `{"optimizer.max_iterations": 50}`.
@@ -135,7 +138,9 @@ def fit(
     is_many = is_path(first) or np.ndim(first) > 0
     recordings: list[Any] = list(samples) if is_many and isinstance(samples, list | tuple) else [samples]
     wanted = {"band": band, "orders": orders, "kind": kind, "through": through, "assume_tone": assume_tone}
-    request = Request.of(settings, channel=channel, start=start, stop=stop, row_rate=row_rate, **wanted)
+    request = Request.of(
+        settings, channel=channel, start=start, stop=stop, row_rate=row_rate, envelope=envelope, **wanted
+    )
     request, count = request.following(recordings[0]), len(recordings)
     clocks, inputs = (
         _each(own, count, name) if is_many else [own] for name, own in (("times", times), ("input", input))
@@ -148,10 +153,14 @@ def fit(
         native, rows, summary = _native.fit(read[0], request.native())
         tracks = [Track(*rows)]
     else:
-        curves = [] if reference is None else [curve(own, "reference") for own in _each(reference, count, "reference")]
-        native = _native.fit_many(read, curves, request.native())
+        references = [] if reference is None else _each(reference, count, "reference")
+        speeds = [
+            native_speed(own, "reference", request, recording, first_date(given, clock))
+            for own, recording, given, clock in zip(references, read, recordings, clocks, strict=False)
+        ]
+        native = _native.fit_many(read, speeds, request.native())
         output = Request({key: value for key, value in request.values.items() if key.startswith("output.")}).native()
-        tracked = [native.track(recording, output) for recording in read]
+        tracked = [native.track(recording, output, speed) for recording, speed in zip_longest(read, speeds)]
         tracks, summary = [Track(*rows) for rows, _ in tracked], tracked[0][1]
     model = Model(native)
     for warning in model.warnings:

@@ -89,6 +89,15 @@ def seconds(times: Any, unit: str | None = None) -> Array:
     return stamps * UNITS[(unit or next(since_1970, "s")).replace("µ", "u")]
 
 
+def first_date(samples: Any, times: Any) -> Any:
+    """The date that `seconds` counts from, if the `times`, or else those of a table of `samples`, are dates."""
+    if times is None:
+        column = _time_column(samples)
+        times = samples[column[0]] if column else getattr(samples, "index", None)
+    kind = getattr(getattr(times, "dtype", None), "kind", None)
+    return np.asarray(times[:1], dtype="datetime64[ns]")[0] if kind == "M" and len(times) else None
+
+
 def _time_column(table: Any) -> tuple[Any, str | None] | None:
     """The name of a data frame's column of times, and the unit in that name."""
     names = list(getattr(table, "columns", []))

@@ -17,6 +17,9 @@ KEYWORDS = {
     "orders": "model.orders",
     "through": "model.through",
     "assume_tone": "model.assume_tone",
+    "envelope": "prepare.envelope",
+    "resolution": "orders.resolution",
+    "bearing": "orders.bearing",
     "row_rate": "output.rate",
 }
 _ARGUMENTS = {key: word for word, key in KEYWORDS.items()} | {"data.pulses": "pulses", "output.lag": "lag"}

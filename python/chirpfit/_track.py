@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Track:
     """An array for each column of track.csv, as an attribute or by name. It has no rows if no tone was found.
 
-    A second tone's columns are `frequency_hz_tone2` and so on.
+    A second tone's columns are `frequency_hz_tone2` and so on, and `tones` has each tone as a track of its own.
     """
 
     time_s: Array
@@ -34,6 +34,9 @@ class Track:
     confidence: Array
     #: The fundamental's phase, in turns.
     cycles: Array
+    #: How fast the frequency changes, in hertz a second, and the standard deviation of that.
+    slope_hz_s: Array
+    slope_sd_hz_s: Array
 
     def __init__(self, columns: Iterable[tuple[str, Array]], warnings: Iterable[str] = ()) -> None:
         #: Each column by its name.
@@ -41,6 +44,13 @@ class Track:
         #: What the checks found wrong with the model on this recording.
         self.warnings = list(warnings)
         vars(self).update(self.columns)
+
+    @property
+    def tones(self) -> list[Track]:
+        """Each tone with the plain names of the columns, so that `track.tones[1].frequency_hz` is the second's."""
+        names = [name for name in self.columns if "_tone" not in name]
+        endings = [name.removeprefix("frequency_hz") for name in self.columns if name.startswith("frequency_hz")]
+        return [Track((name, self.columns.get(name + ending, self.time_s)) for name in names) for ending in endings]
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]

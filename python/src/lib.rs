@@ -2,14 +2,16 @@
 //! python/chirpfit makes it pleasant. It uses the crate's public API alone.
 
 mod job;
+mod machines;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use chirpfit::optimiser::Domain;
-use chirpfit::{Config, Speed, Track};
+use chirpfit::{Config, Track};
 use job::{raised, run};
+use machines::Speed;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -18,8 +20,6 @@ type Array<'py> = Bound<'py, PyArray1<f64>>;
 type Given<'py> = PyReadonlyArray1<'py, f64>;
 /// A track's columns by name, and its warnings.
 type Rows<'py> = (Vec<(String, Array<'py>)>, Vec<String>);
-/// Times and frequencies.
-type Curve<'py> = (Given<'py>, Given<'py>);
 
 fn copied(array: &Given) -> Vec<f64> {
     array.as_array().to_vec()
@@ -30,10 +30,6 @@ fn rows<'py>(py: Python<'py>, track: &Track) -> Rows<'py> {
         track.columns().into_iter().map(|(name, values)| (name, values.into_pyarray(py))).collect(),
         track.warnings().to_vec(),
     )
-}
-
-fn speed(py: Python, (times, hertz): &Curve) -> PyResult<Speed> {
-    Speed::new(copied(times), copied(hertz)).map_err(|error| raised(py, error))
 }
 
 /// A config's file, if any, and the settings that go over it.
@@ -122,9 +118,21 @@ impl Model {
         self.0.to_json()
     }
 
-    fn track<'py>(&self, py: Python<'py>, recording: &Recording, settings: &Settings) -> PyResult<(Rows<'py>, String)> {
+    /// With a `speed`, the track takes its multiple from that.
+    #[pyo3(signature = (recording, settings, speed=None))]
+    fn track<'py>(
+        &self,
+        py: Python<'py>,
+        recording: &Recording,
+        settings: &Settings,
+        speed: Option<&Speed>,
+    ) -> PyResult<(Rows<'py>, String)> {
         let (model, recording, config) = (self.0.clone(), recording.0.clone(), settings.0.clone());
-        let track = run(py, move || model.track_with(&recording, &config))?;
+        let speed = speed.map(|speed| speed.0.clone());
+        let track = run(py, move || match speed {
+            Some(speed) => model.track_against(&recording, &speed, &config),
+            None => model.track_with(&recording, &config),
+        })?;
         Ok((rows(py, &track), self.0.describe(&track)))
     }
 
@@ -252,12 +260,12 @@ fn find<'py>(
 fn fit_many(
     py: Python,
     recordings: Vec<PyRef<Recording>>,
-    references: Vec<Curve>,
+    references: Vec<PyRef<Speed>>,
     settings: &Settings,
 ) -> PyResult<Model> {
     let (recordings, config): (Vec<_>, _) =
         (recordings.iter().map(|recording| recording.0.clone()).collect(), settings.0.clone());
-    let references = references.iter().map(|curve| speed(py, curve)).collect::<PyResult<Vec<_>>>()?;
+    let references = references.iter().map(|speed| speed.0.clone()).collect::<Vec<_>>();
     run(py, move || chirpfit::fit_many(&recordings, &references, &config)).map(|model| Model(Arc::new(model)))
 }
 
@@ -283,33 +291,6 @@ fn simulate<'py>(
     Ok((Recording(Arc::new(drawn.recording)), drawn.truth_hz.into_pyarray(py), others))
 }
 
-#[pyfunction]
-fn tacho<'py>(py: Python<'py>, recording: &Recording, pulses: f64) -> PyResult<Rows<'py>> {
-    let recording = recording.0.clone();
-    Ok(rows(py, &run(py, move || chirpfit::tacho(&recording, pulses))?.track))
-}
-
-/// The times and the frequencies in a table.
-#[pyfunction]
-fn read_speed(py: Python, path: PathBuf) -> PyResult<(Vec<f64>, Vec<f64>)> {
-    run(py, move || Speed::read(path).map(|speed| (speed.times().to_vec(), speed.hertz().to_vec())))
-}
-
-/// The orders, the times, the rpm, the spectrum's orders and its amplitudes; and each order's amplitudes.
-#[pyfunction]
-fn orders<'py>(
-    py: Python<'py>,
-    recording: &Recording,
-    curve: Curve,
-    given: Vec<f64>,
-) -> PyResult<([Array<'py>; 5], Vec<Array<'py>>)> {
-    let (recording, speed) = (recording.0.clone(), speed(py, &curve)?);
-    let found = run(py, move || chirpfit::orders(&recording, &speed, &given))?;
-    let [places, sizes] = [0, 1].map(|part| found.spectrum.iter().map(|pair| pair[part]).collect());
-    let amplitudes = found.amplitudes.into_iter().map(|own| own.into_pyarray(py)).collect();
-    Ok(([found.orders, found.times, found.rpm, places, sizes].map(|values| values.into_pyarray(py)), amplitudes))
-}
-
 /// Runs the `chirpfit` command, whose own path is the first of `arguments`, and returns its exit status.
 #[pyfunction]
 fn command(py: Python, arguments: Vec<OsString>) -> u8 {
@@ -319,8 +300,7 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{
-        Loss, Model, Recording, Settings, Tracker, command, detect, find, fit, fit_many, orders, read_speed, simulate,
-        tacho,
-    };
+    use super::machines::{Analysis, Speed, doppler, tacho};
+    #[pymodule_export]
+    use super::{Loss, Model, Recording, Settings, Tracker, command, detect, find, fit, fit_many, simulate};
 }

@@ -105,20 +105,38 @@ Examples:
         #[command(flatten)]
         options: Options,
     },
-    /// Follow the orders of a shaft; write orders.csv, spectrum.csv, map.png and report.html
+    /// Follow the orders of a shaft; write orders.csv, spectrum.csv, map.png, campbell.png and report.html
     #[command(after_help = "\
 Examples:
   chirpfit orders run.wav --speed out/run/track.csv
-  chirpfit orders run.wav --tacho 4 --pulses 2 --orders 1,2,13.37 --export angle")]
+  chirpfit orders run.wav --tacho 4 --pulses 2 --orders 1,2,13.37 --export angle
+  chirpfit orders pump.wav --speed 1480rpm --envelope auto --bearing 9:7.94:39.04")]
     Orders {
         /// A recording or a config (.toml)
         input: PathBuf,
-        /// A table of time_s, and frequency_hz or rpm, such as a track.csv
-        #[arg(long, value_name = "FILE")]
-        speed: Option<PathBuf>,
+        /// A table of times and rpm or Hz, such as a track.csv; or a constant, as 25 or 1500rpm. Give one for each shaft
+        #[arg(long, value_name = "FILE|SPEED")]
+        speed: Vec<PathBuf>,
+        /// How far apart two orders must be to be told apart; a finer one gives fewer rows
+        #[arg(long, value_name = "ORDERS")]
+        resolution: Option<f64>,
+        /// Look for this bearing's defects: its balls, their diameter, the pitch diameter and any contact angle
+        #[arg(long, value_name = "N:BALL:PITCH[:DEGREES]")]
+        bearing: Option<String>,
         /// Where to write [default: out/NAME/orders]
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Measure the speed and the distance of something that passes by
+    #[command(after_help = "Example:\n  chirpfit doppler car.wav --band 60:200")]
+    Doppler {
+        /// A recording or a config (.toml)
+        input: PathBuf,
+        /// The speed of the wave, in metres a second
+        #[arg(long, value_name = "M/S", default_value_t = 343.0)]
+        wave_speed: f64,
         #[command(flatten)]
         options: Options,
     },
@@ -200,7 +218,7 @@ pub struct Options {
     /// Set any key of the config; may be repeated
     #[arg(long, value_name = "SECTION.KEY=VALUE")]
     set: Vec<String>,
-    /// Where the fundamental lies, in Hz, or such as 900:4500rpm
+    /// Where the fundamental lies, in Hz, or such as 900:4500rpm or 40:200bpm
     #[arg(long, value_name = "LO:HI", value_parser = band, allow_hyphen_values = true)]
     band: Option<String>,
     /// The multiples of the fundamental that sound, such as 2,4,6 or 1,13.37
@@ -227,6 +245,9 @@ pub struct Options {
     /// A table of the true speed to learn against; {stem} stands for each recording's
     #[arg(long, value_name = "FILE")]
     reference: Option<PathBuf>,
+    /// Analyse the envelope of this band in Hz, or of the most impulsive one
+    #[arg(long, value_name = "LO:HI|auto", value_parser = envelope, allow_hyphen_values = true)]
+    envelope: Option<Value>,
     /// Use the samples from this time on, in seconds
     #[arg(long, value_name = "S", allow_negative_numbers = true)]
     start: Option<f64>,
@@ -251,6 +272,14 @@ fn point(text: &str) -> Result<[f64; 2], &'static str> {
 
 fn band(text: &str) -> Result<String, &'static str> {
     crate::config::band(text).map(|_| text.into())
+}
+
+fn envelope(text: &str) -> Result<Value, &'static str> {
+    let band = || pair(&text.to_lowercase().replace("hz", "")).map(|band| band.to_vec().into());
+    text.eq_ignore_ascii_case("auto")
+        .then(|| "auto".into())
+        .or_else(band)
+        .ok_or("expected two frequencies in Hz, such as 2000:4000, or auto")
 }
 
 fn channels(text: &str) -> Result<Value, &'static str> {
@@ -278,6 +307,7 @@ impl Options {
             ),
             ("data.pulses", self.pulses.map(Value::from)),
             ("data.reference", self.reference.as_deref().map(text_of).map(Value::from)),
+            ("prepare.envelope", self.envelope.clone()),
             ("data.start", self.start.map(Value::from)),
             ("data.stop", self.stop.map(Value::from)),
             ("output.rate", self.row_rate.map(Value::from)),

@@ -25,6 +25,9 @@ struct Outcome {
     status: &'static str,
     track: Option<String>,
     rows: usize,
+    /// The rows of its pauses that were not written.
+    #[serde(skip)]
+    left_out: usize,
     /// The mean frequency of the first tone where it is present.
     mean_hz: Option<f64>,
     seconds: f64,
@@ -52,11 +55,28 @@ pub fn follow(
     mut emit: impl FnMut(Track, usize) -> Result<()>,
 ) -> Result<Vec<String>> {
     let (mut tracker, mut channel) = (None, 1);
+    if !model.through().is_empty() && path != Path::new("-") {
+        // The track must be led back from the points to the start, for which it needs all the samples.
+        let recording = crate::data::read::read(path, &config.sections.data)?;
+        let track = model.track_at(&recording, &config.sections.output, None)?;
+        let warnings = track.warnings.clone();
+        return emit(track, recording.numbers.first().copied().unwrap_or(1)).map(|()| warnings);
+    }
+    let speed = crate::data::quietly(|| crate::pipeline::files::reference(path, &config.sections.data))?;
     for piece in source::open(path, &config.sections.data, usize::MAX)? {
         let piece = piece?;
         let tracker = match &mut tracker {
             Some(tracker) => tracker,
-            none => none.insert(Tracker::new(model, &config.sections.output, &piece.clock, path == Path::new("-"))?),
+            none => {
+                let span = [piece.clock.time(0), config.sections.data.window()[1]];
+                let held = speed.as_ref().map(|speed| model.held_to(&speed.during(&piece), span));
+                none.insert(Tracker::new(
+                    held.as_ref().unwrap_or(model),
+                    &config.sections.output,
+                    &piece.clock,
+                    path == Path::new("-"),
+                )?)
+            }
         };
         channel = piece.numbers.first().copied().unwrap_or(1);
         emit(tracker.take(piece)?, channel)?;
@@ -80,6 +100,7 @@ impl Batch {
     /// Refuses if a result in `out` would replace a recording, or one of the `other_inputs`.
     pub fn new(paths: &[PathBuf], config: &Config, other_inputs: &[PathBuf], out: &Path) -> Result<Self> {
         let data = &config.sections.data;
+        config.sections.output.check_for_track()?;
         let mut listing = Listing::of(paths)?;
         // A folder may hold the references beside their recordings.
         let references: Vec<PathBuf> =
@@ -144,11 +165,14 @@ impl Batch {
         )
         .map_err(failed)?;
         let (mut rows, mut present, mut sum, mut whole) = (0, 0.0, 0.0, Track::empty());
-        let mut channel = 1;
+        let (mut channel, mut left_out) = (1, 0);
+        let thins = self.stems.len() > 1 && config.sections.output.is_plain();
         let emit = |track: Track, own: usize| {
             channel = own;
-            csv::write_rows(&mut draft.writer, ",", track.rows()).map_err(failed)?;
-            rows += track.times.len();
+            let sparse = (thins && model.has_sparse_rows(&track)).then(|| track.without_pauses());
+            let written = sparse.as_ref().unwrap_or(&track);
+            csv::write_rows(&mut draft.writer, ",", written.rows()).map_err(failed)?;
+            (rows, left_out) = (rows + written.times.len(), left_out + track.times.len() - written.times.len());
             track
                 .tone(0)
                 .iter()
@@ -174,6 +198,7 @@ impl Batch {
             track: Some(self.out.join(format!("{prefix}track.csv")).display().to_string()),
             is_written: true,
             rows,
+            left_out,
             mean_hz: (present > 0.0).then(|| sum / present),
             seconds: began.elapsed().as_secs_f64(),
             warnings,
@@ -203,6 +228,11 @@ impl Batch {
         };
         let mut tracks: Vec<Track>;
         (self.outcomes, tracks) = errors.into_par_iter().enumerate().map(run).unzip();
+        if let left_out @ 1.. = self.outcomes.iter().map(|outcome| outcome.left_out).sum::<usize>() {
+            tracing::info!(
+                "{left_out} rows in the pauses of long recordings are left out; output.rate gives even rows throughout"
+            );
+        }
         kept.map_or_else(Track::empty, |index| tracks.swap_remove(index))
     }
 

@@ -108,6 +108,7 @@ fn tell(out: &Path, fit: &Fit, seconds: f64, more: Option<&Batch>, json: bool) -
 
 fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
     let (began, inputs, Sections { data, output, .. }) = (Instant::now(), config.inputs(), &config.sections);
+    output.check_for_track()?;
     let names = output.exports.iter().map(|export| export.file_name()).chain(FILES).chain(["track.csv"]);
     files::spare(&inputs, names.map(|name| out.join(name)))?;
     let results = Results::new(out)?;

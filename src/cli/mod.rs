@@ -3,6 +3,7 @@
 mod arguments;
 mod batch;
 mod channels;
+mod doppler;
 mod eval;
 mod find;
 mod fit;
@@ -28,9 +29,15 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { inputs, out, options } => fit::fit(&inputs, out, &options, json),
         Command::Find { inputs, model, out, options } => find::find(&inputs, model.as_deref(), out, &options, json),
+        Command::Doppler { input, wave_speed, options } => doppler::doppler(&input, wave_speed, &options, json),
         Command::Licenses => terminal::print(include_str!("../../THIRD-PARTY-NOTICES.txt")),
         Command::Tacho { input, out, options } => orders::tacho(&input, out, &options, json),
-        Command::Orders { input, speed, out, options } => orders::orders(&input, speed, out, &options, json),
+        Command::Orders { input, speed, resolution, bearing, out, options } => {
+            let own = [("orders.resolution", resolution.map(Into::into)), ("orders.bearing", bearing.map(Into::into))];
+            let config =
+                options.config(&input)?.with(own.into_iter().filter_map(|(key, value)| Some((key.into(), value?))))?;
+            orders::orders(&config, &speed, &out.unwrap_or_else(|| fit::folder(None, &input).join("orders")), json)
+        }
         Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),
         Command::Eval { input, out, options } => eval::eval(&input, out, &options, json),
         Command::Detect { input, options } => eval::detect(&input, &options, json),

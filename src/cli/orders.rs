@@ -9,11 +9,12 @@ use super::fit::{command, folder};
 use super::results::Results;
 use super::terminal::print;
 use crate::config::settings::Export;
+use crate::data::options::Data;
 use crate::data::statistics::{extent, median, rounded};
 use crate::error::require;
 use crate::report::curves::{self, Curves};
 use crate::report::{extras, orders as report};
-use crate::{Error, Result, Speed, Tacho, files};
+use crate::{Config, Defect, OrderAnalysis, Recording, Result, Speed, Tacho, files};
 
 pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
     // The default is a folder of its own, beside a fit's files of the same names.
@@ -29,7 +30,9 @@ pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) 
     let [table, picture] = names.map(|name| results.path(name));
     let recording = config.recording()?;
     require(recording.others.is_empty(), "data.channel", "must be the tachometer's alone")?;
-    let Tacho { track, missed, doubled } = crate::tacho(&recording, config.sections.data.pulses.unwrap_or(1.0))?;
+    let Tacho { track, missed, doubled, echoes, chopped } =
+        crate::tacho(&recording, config.sections.data.pulses.unwrap_or(1.0))?;
+    track.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     track.save(&table)?;
     let line: Vec<(f64, f64)> =
         track.times.iter().zip(track.tone(0)).map(|(time, row)| (*time, 60.0 * row.frequency_hz)).collect();
@@ -44,7 +47,7 @@ pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) 
     let (holes, out) = (track.times.len() - pulses, out.display().to_string());
     if json {
         return print(
-            json!({ "pulses": pulses, "missed": missed, "doubled": doubled, "holes": holes, "range_rpm": [low, high], "out": out }),
+            json!({ "pulses": pulses, "missed": missed, "doubled": doubled, "echoes": echoes, "chopped": chopped, "warnings": track.warnings, "holes": holes, "range_rpm": [low, high], "out": out }),
         );
     }
     let (low, high) = (rounded(low, 4), rounded(high, 4));
@@ -53,47 +56,77 @@ pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) 
     ))
 }
 
-pub fn orders(input: &Path, speed: Option<PathBuf>, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
-    let (config, out) = (options.config(input)?, out.unwrap_or_else(|| folder(None, input).join("orders")));
-    let (data, exports) = (&config.sections.data, &config.sections.output.exports);
-    require(exports.iter().all(|export| *export == Export::Angle), "output.exports", "`orders` exports only angle")?;
-    let exported: Vec<&str> = exports.iter().map(|export| export.file_name()).collect();
-    let inputs: Vec<PathBuf> = config.inputs().into_iter().chain(speed.clone()).collect();
-    files::spare(&inputs, report::FILES.iter().chain(&exported).map(|name| out.join(name)))?;
-    let results = Results::new(&out)?;
-    let recording = config.recording()?;
-    require(recording.others.is_empty(), "data.channel", "`orders` takes one channel at a time")?;
-    let speed = match (speed, &data.path) {
-        (Some(path), _) => Some(Speed::read(path)?),
-        (None, Some(path)) => crate::pipeline::files::reference(path, data)?,
-        (None, None) => None,
+/// `25`, `25Hz` or `1500rpm` in turns a second, unless a file has that name.
+fn constant(word: &Path) -> Option<f64> {
+    let text = word.to_str().filter(|_| !word.exists())?.to_lowercase();
+    let (number, unit) = text.strip_suffix("rpm").map_or((text.trim_end_matches("hz"), 1.0), |number| (number, 60.0));
+    number.trim().parse::<f64>().ok().map(|speed| speed / unit)
+}
+
+/// That of any tachometer first, and then each of `words`.
+fn speeds(words: &[PathBuf], data: &Data, recording: &Recording) -> Result<Vec<Speed>> {
+    let of_word = |word: &PathBuf| match constant(word) {
+        Some(hertz) => {
+            require(hertz > 0.0 && hertz < 1e15, "--speed", "must be above zero")?;
+            Speed::constant(hertz, recording)
+        }
+        None => Speed::read_column(word, data.speed_column.as_ref()),
     };
-    let speed = speed.ok_or_else(|| {
-        Error::setting("--speed", "is needed: a track.csv from `fit`, `track` or `tacho`. Or give --tacho")
-    })?;
-    let given: Vec<f64> = config.settings().model.orders.into_iter().flatten().map(f64::from).collect();
-    let analysis = crate::orders(&recording, &speed, &given)?;
-    let warnings: Vec<&str> = analysis
-        .orders
-        .is_empty()
-        .then_some("no line keeps step with this speed; check that both have one clock")
-        .into_iter()
-        .collect();
-    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    // A config's tachometer gives way to one speed, which is then of the same shaft.
+    let measured = data.path.as_ref().filter(|_| words.len() != 1 || constant(&words[0]).is_some());
+    let measured = measured.and_then(|path| crate::pipeline::files::reference(path, data).transpose());
+    let speeds = measured.into_iter().chain(words.iter().map(of_word)).collect::<Result<Vec<_>>>()?;
+    let cause = "is needed: a track.csv from `fit`, `track` or `tacho`, or a constant such as 1500rpm. Or give --tacho";
+    require(!speeds.is_empty(), "--speed", cause).map(|()| speeds)
+}
+
+fn as_json(analysis: &OrderAnalysis, out: &Path) -> serde_json::Value {
+    let amplitudes: Vec<f64> = analysis.amplitudes.iter().map(|own| median(own.iter().copied())).collect();
+    let defect = |own: &Defect| json!({ "part": own.part, "order": own.order, "seen_order": own.seen_order, "contrast": own.contrast, "found": own.is_found });
+    json!({
+        "orders": analysis.orders,
+        "amplitudes": amplitudes,
+        "rows": analysis.times.len(),
+        "envelope_hz": analysis.envelope_hz,
+        "defects": analysis.defects.iter().filter(|own| own.is_found).map(|own| own.part).collect::<Vec<_>>(),
+        "bearing": analysis.defects.iter().map(defect).collect::<Vec<_>>(),
+        "warnings": analysis.warnings,
+        "out": out.display().to_string(),
+    })
+}
+
+pub fn orders(config: &Config, words: &[PathBuf], out: &Path, json: bool) -> Result<()> {
+    let (exports, possible) = (&config.sections.output.exports, [Export::Angle, Export::Waveforms]);
+    require(
+        exports.iter().all(|export| possible.contains(export)),
+        "output.exports",
+        "`orders` exports only angle and waveforms",
+    )?;
+    let exported: Vec<&str> = exports.iter().map(|export| export.file_name()).collect();
+    let inputs = [config.inputs(), words.to_vec()].concat();
+    files::spare(&inputs, report::FILES.iter().chain(&exported).map(|name| out.join(name)))?;
+    let results = Results::new(out)?;
+    let recording = config.recording()?;
+    let speeds = speeds(words, &config.sections.data, &recording)?;
+    let analysis = crate::orders_with(&recording, &speeds, config)?;
+    analysis.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     report::save(results.folder(), &recording, &analysis, &command())?;
-    exported.iter().try_for_each(|name| report::save_angle(&results.path(name), &recording, Some(&speed)))?;
-    results.commit(|| extras::settle(&out, "", &[Export::Angle.file_name()], &exported, &inputs))?;
-    if json {
-        let amplitudes: Vec<f64> = analysis.amplitudes.iter().map(|own| median(own.iter().copied())).collect();
-        let (rows, out) = (analysis.times.len(), out.display().to_string());
-        return print(
-            json!({ "orders": analysis.orders, "amplitudes": amplitudes, "rows": rows, "warnings": warnings, "out": out }),
-        );
+    if exports.contains(&Export::Angle) {
+        let envelope = analysis.envelope_hz.map(|band| recording.envelope(band)).transpose()?;
+        let (path, speed) = (results.path(Export::Angle.file_name()), speeds[0].during(&recording));
+        report::save_angle(&path, envelope.as_ref().unwrap_or(&recording), Some(&speed))?;
     }
-    let line = |[order, usual, most, rpm]: &[String; 4]| format!("{order:>9}{usual:>18}{most:>11}{rpm:>9}\n");
-    print(format_args!(
-        "{}results are in {}",
-        report::summary_rows(&analysis).iter().map(line).collect::<String>(),
-        out.display()
-    ))
+    if exports.contains(&Export::Waveforms) {
+        report::save_waveforms(&results.path(Export::Waveforms.file_name()), &recording, &analysis)?;
+    }
+    results.commit(|| extras::settle(out, "", &possible.map(Export::file_name), &exported, &inputs))?;
+    if json {
+        return print(as_json(&analysis, out));
+    }
+    let line = |[order, usual, most, rpm, phase]: &[String; 5]| {
+        format!("{order:>12}{usual:>18}{most:>11}{rpm:>9}{phase:>14}\n")
+    };
+    let table: String = report::summary_rows(&analysis).iter().map(line).collect();
+    let findings: String = report::findings(&analysis).iter().map(|line| format!("{line}\n")).collect();
+    print(format_args!("{table}{findings}results are in {}", out.display()))
 }

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::evaluation::{DetectOptions, EvalOptions, Scoring};
+use super::machines::OrderOptions;
 use crate::config::settings::{FilterSettings, Kind, ModelSettings, Optimizer, Output, Prepare, Settings};
 use crate::data::options::{Data, Tachometer};
 use crate::error::require;
@@ -37,6 +38,7 @@ pub(crate) struct Sections {
     prepare: Prepare,
     optimizer: Optimizer,
     pub output: Output,
+    pub orders: OrderOptions,
     pub eval: EvalOptions,
     pub detect: DetectOptions,
     pub score: Scoring,
@@ -87,17 +89,17 @@ pub(crate) fn assignment(text: &str) -> Result<(String, Value)> {
     Ok((key.into(), literal.unwrap_or_else(|| Value::String(value.into()))))
 }
 
-/// `14:90`, `14:90Hz` or `900:4500rpm` in hertz, and whether it was the last.
-pub(crate) fn band(text: &str) -> Result<([f64; 2], bool), &'static str> {
+/// `14:90`, `14:90Hz` or `900:4500rpm` or `40:200bpm` in hertz, with the unit if it was one of the last two.
+pub(crate) fn band(text: &str) -> Result<([f64; 2], Option<&'static str>), &'static str> {
     let text = text.to_lowercase();
-    let (is_rpm, numbers) = (text.ends_with("rpm"), text.replace("rpm", "").replace("hz", ""));
+    let a_minute = ["rpm", "bpm"].into_iter().find(|unit| text.ends_with(unit));
+    let numbers = text.replace(a_minute.unwrap_or("hz"), "");
     let ends = numbers
         .split_once(':')
         .and_then(|(low, high)| Some([low.trim().parse::<f64>().ok()?, high.trim().parse().ok()?]));
-    let ends = ends
-        .filter(|_| is_rpm || !text.contains("rpm"))
-        .ok_or("expected two frequencies in Hz, such as 14:90, or two speeds, such as 900:4500rpm")?;
-    Ok((ends.map(|end| if is_rpm { end / 60.0 } else { end }), is_rpm))
+    let ends =
+        ends.ok_or("expected two frequencies in Hz, such as 14:90, or two rates such as 900:4500rpm or 40:200bpm")?;
+    Ok((ends.map(|end| if a_minute.is_some() { end / 60.0 } else { end }), a_minute))
 }
 
 /// Sets a dotted key. A parameter keeps its bounds and whether it is fixed when given a number, and
@@ -180,17 +182,18 @@ impl Config {
         let mut config = Self { file, table, sections: Sections::default() };
         config.table.remove(super::repeat::SECTION);
         if let Some(text) = config.table.get("model").and_then(|model| model.get("band")?.as_str()) {
-            let (band, is_rpm) = band(text).map_err(|cause| config.blame(Error::setting("model.band", cause)))?;
+            let (band, unit) = band(text).map_err(|cause| config.blame(Error::setting("model.band", cause)))?;
             assign(&mut config.table, "model.band", band.to_vec().into())?;
-            if is_rpm {
-                assign(&mut config.table, "output.rpm", true.into())?;
+            if let Some(unit) = unit {
+                assign(&mut config.table, &format!("output.{unit}"), true.into())?;
             }
         }
         config.sections = section("", &config.table).map_err(|error| config.blame(error))?;
         config.sections.paths().for_each(|path| *path = files::path_of(&files::text_of(path)));
-        let Sections { data, eval, detect, .. } = &config.sections;
+        let Sections { data, orders, eval, detect, .. } = &config.sections;
         data.check()
             .and(config.settings().check())
+            .and(orders.check())
             .and(eval.check())
             .and(detect.check())
             .map_err(|error| config.blame(error))?;

@@ -2,6 +2,7 @@
 
 pub mod evaluation;
 mod file;
+pub mod machines;
 pub mod repeat;
 pub mod settings;
 mod typed;

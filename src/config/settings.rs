@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::machines::Envelope;
 use crate::Result;
 use crate::dsp::order::Order;
 use crate::dsp::prepare::Preparation;
@@ -112,6 +113,7 @@ pub struct Prepare {
     pub band: Option<[f64; 2]>,
     pub rate: Option<f64>,
     pub baseband: Option<bool>,
+    pub envelope: Option<Envelope>,
 }
 
 impl Prepare {
@@ -126,6 +128,7 @@ impl Prepare {
             band: self.band.or(usual.band),
             rate: self.rate.or(usual.rate),
             baseband: self.baseband.unwrap_or(usual.baseband),
+            envelope: usual.envelope,
         }
     }
 }
@@ -157,6 +160,10 @@ pub enum Export {
     Events,
     /// The signal at equal steps of the fundamental's angle
     Angle,
+    /// Each order's own signal, from `orders`
+    Waveforms,
+    /// The track where the tone sounds, as a PitchTier for Praat
+    Pitchtier,
 }
 
 impl Export {
@@ -167,11 +174,19 @@ impl Export {
             Self::Residual => "residual.wav",
             Self::Events => "events.txt",
             Self::Angle => "angle.csv",
+            Self::Waveforms => "waveforms.csv",
+            Self::Pitchtier => "track.PitchTier",
         }
     }
 
+    /// Whether it is made from the track alone, without the samples.
+    pub fn is_of_track(self) -> bool {
+        matches!(self, Self::F0 | Self::Events | Self::Pitchtier)
+    }
+
+    /// Those of `fit` and `track`.
     pub fn file_names() -> Vec<&'static str> {
-        [Self::F0, Self::Tone, Self::Residual, Self::Events, Self::Angle].map(Self::file_name).into()
+        [Self::F0, Self::Tone, Self::Residual, Self::Events, Self::Angle, Self::Pitchtier].map(Self::file_name).into()
     }
 }
 
@@ -191,6 +206,9 @@ pub struct Output {
     /// Whether summaries and plots give turns a minute.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub rpm: bool,
+    /// Whether they give beats a minute.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub bpm: bool,
 }
 
 impl Output {
@@ -205,6 +223,15 @@ impl Output {
         )?;
         let sound = !times.is_empty() && times.is_sorted_by(|a, b| a < b) && times.iter().all(|time| time.abs() < 1e15);
         require(sound, "output.times", "must be a list of increasing times in seconds")
+    }
+
+    /// Refuses what only `orders` can write.
+    pub fn check_for_track(&self) -> Result<()> {
+        require(
+            !self.exports.contains(&Export::Waveforms),
+            "output.exports",
+            "waveforms are made by `orders`; a track has tone",
+        )
     }
 
     /// Whether the rows' times are left to the model.
@@ -251,6 +278,10 @@ impl Settings {
         keys.into_iter().filter(|(_, is_set, kinds)| *is_set && !kinds.contains(&kind)).map(|(key, ..)| key).collect()
     }
 
+    pub fn refuse_envelope(&self) -> Result<()> {
+        require(self.prepare.envelope.is_none(), "prepare.envelope", "is for `fit` and `orders` alone")
+    }
+
     pub fn check(&self) -> Result<()> {
         Tone::check(&self.model.named_tones())?;
         self.model
@@ -270,6 +301,9 @@ impl Settings {
             require(is_inside, "model.through", format_args!("{hertz} Hz is outside the band"))?;
         }
         self.prepare.over(Preparation::default()).check("prepare")?;
+        if let Some(Envelope::Band(band)) = self.prepare.envelope {
+            check_band("prepare.envelope", band)?;
+        }
         let is_polar = matches!(self.model.kind, Kind::Auto | Kind::Polar);
         require(is_polar || self.prepare.baseband != Some(true), "prepare.baseband", "needs the polar model")?;
         let is_transient = self.prepare.keep.is_some() || self.prepare.lines == Some(true);

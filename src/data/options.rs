@@ -81,6 +81,9 @@ pub struct Data {
     /// A table of the true speed. `{stem}` stands for the recording's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reference: Option<PathBuf>,
+    /// The column of that table, or of one that is given to `orders`, where its header leaves a doubt.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub speed_column: Option<Column>,
     pub start: Option<f64>,
     pub stop: Option<f64>,
     pub column: Option<Column>,
@@ -92,6 +95,9 @@ pub struct Data {
     /// Takes a table's rows as they are, even where they look like the arrivals of packets or the polling of a slower sensor.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub exact_times: bool,
+    /// Whether the table is a log of a slow quantity and no signal, so that rows may share a time.
+    #[serde(skip)]
+    pub is_log: bool,
 }
 
 impl Data {

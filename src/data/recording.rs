@@ -49,11 +49,32 @@ impl Clock {
     }
 }
 
-/// Real or complex samples, of one sensor or of several on one clock. A NaN is a missing sample.
+/// What a wall clock showed at time 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Origin {
+    /// Seconds since 1970.
+    Dated(f64),
+    /// Seconds since midnight, of an unknown day.
+    OfDay(f64),
+}
+
+impl Origin {
+    /// The seconds by which this is later than `other`. Without both dates, the nearest day is meant.
+    pub fn after(self, other: Self) -> f64 {
+        let (Self::Dated(own) | Self::OfDay(own), Self::Dated(theirs) | Self::OfDay(theirs)) = (self, other);
+        match (self, other) {
+            (Self::Dated(_), Self::Dated(_)) => own - theirs,
+            _ => (own - theirs + 43_200.0).rem_euclid(86_400.0) - 43_200.0,
+        }
+    }
+}
+
+/// Real or complex samples, of one sensor or of several on one clock. A NaN or an infinity is a missing sample.
 #[derive(Clone, Debug)]
 pub struct Recording {
     pub(crate) name: String,
     pub(crate) clock: Clock,
+    pub(crate) origin: Option<Origin>,
     pub(crate) samples: Vec<f64>,
     pub(crate) quadrature: Option<Vec<f64>>,
     /// A known input that drives the frequency.
@@ -78,7 +99,8 @@ impl Recording {
         Self {
             name: name.into(),
             clock,
-            samples,
+            origin: None,
+            samples: finite(samples),
             quadrature: None,
             input: None,
             stand_in: None,
@@ -129,7 +151,7 @@ impl Recording {
         if input.len() != self.samples.len() {
             return Err(Error::input(&self.name, "needs one input for each sample"));
         }
-        Ok(Self { input: Some(input), ..self })
+        Ok(Self { input: Some(finite(input)), ..self })
     }
 
     /// Makes the samples complex, with these imaginary parts.
@@ -140,7 +162,7 @@ impl Recording {
         if quadrature.len() != self.samples.len() {
             return Err(Error::input(&self.name, "needs one imaginary part for each sample"));
         }
-        Ok(Self { quadrature: Some(quadrature), ..self })
+        Ok(Self { quadrature: Some(finite(quadrature)), ..self })
     }
 
     /// Adds another sensor's recording of the same source. They share the frequency, and nothing else.
@@ -206,6 +228,12 @@ impl Recording {
         (0..self.len()).map(|sample| self.clock.time(sample))
     }
 
+    /// The same with each channel changed.
+    pub(crate) fn map_channels(&self, change: &impl Fn(&Self) -> Self) -> Self {
+        let [others, interference] = [&self.others, &self.interference].map(|all| all.iter().map(change).collect());
+        Self { others, interference, origin: self.origin, numbers: self.numbers.clone(), ..change(self) }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.samples.len()
     }
@@ -220,6 +248,7 @@ impl Recording {
         Self {
             name: self.name.clone(),
             clock: self.clock.part(range.clone()),
+            origin: self.origin,
             samples: cut(&self.samples),
             quadrature: self.quadrature.as_ref().map(cut),
             input: self.input.as_ref().map(cut),
@@ -250,7 +279,7 @@ impl Recording {
         }
     }
 
-    /// Refuses a recording that is too short to fit, or holds an infinity.
+    /// Refuses a recording that is too short to fit, or whose squares would overflow.
     pub(crate) fn check(&self) -> Result<()> {
         self.others.iter().chain(&self.interference).try_for_each(Self::check)?;
         for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
@@ -268,6 +297,12 @@ impl Recording {
         }
         check_rate("the sample rate", self.clock.step().recip()).map_err(|error| error.in_file(&self.name))
     }
+}
+
+/// The same numbers, with each infinity made missing.
+pub(crate) fn finite(mut values: Vec<f64>) -> Vec<f64> {
+    values.iter_mut().filter(|value| value.is_infinite()).for_each(|value| *value = f64::NAN);
+    values
 }
 
 pub(crate) fn check_rate(key: &str, rate: f64) -> Result<()> {

@@ -10,7 +10,7 @@ use crate::data::format::raw::{self, Encoding};
 use crate::data::format::{self, MAX_CHANNELS, Stream, audio, hdf5, mat, npy, sigmf, take, uff, wav};
 use crate::data::guard::guarded;
 use crate::data::options::Data;
-use crate::data::recording::{Clock, Recording, check_rate};
+use crate::data::recording::{Clock, Recording, check_rate, finite};
 use crate::data::{quadrature, table};
 use crate::{Error, Result, files};
 
@@ -85,17 +85,35 @@ fn kind_of(path: &Path, data: &Data) -> Result<Kind> {
     Ok(given(data)?.or(trusted).or(signed).or(named).unwrap_or_else(|| Kind::guessed(&head)))
 }
 
+/// The text of a file that holds a table.
+fn table_in(path: &Path, kind: Kind, data: &Data) -> Result<Option<Vec<u8>>> {
+    match kind {
+        Kind::Table => files::read(path, table::LIMIT_MB).map(Some),
+        Kind::Gzip => table::unpacked(path).map(Some),
+        #[cfg(feature = "spreadsheets")]
+        Kind::Workbook => table::of_workbook(path, data).map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// The names in a table's header. Any other file has none.
+pub fn column_names(path: &Path) -> Result<Vec<String>> {
+    let data = Data::default();
+    guarded(path, || {
+        table_in(path, kind_of(path, &data)?, &data)?.map_or(Ok(Vec::new()), |bytes| table::names(path, &bytes))
+    })?
+}
+
 fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
     if path == Path::new("-") {
         let name = Path::new("standard input");
         return pieces(name, standard_input(name, data)?, data, most);
     }
-    let whole = |recording: Result<Recording>| Ok::<Pieces, _>(Box::new(std::iter::once(data.cut(recording?))));
-    let stream = match kind_of(path, data)? {
-        Kind::Table => return whole(table::read(path, data)),
-        Kind::Gzip => return whole(table::read_gzip(path, data)),
-        #[cfg(feature = "spreadsheets")]
-        Kind::Workbook => return whole(table::read_workbook(path, data)),
+    let kind = kind_of(path, data)?;
+    if let Some(bytes) = table_in(path, kind, data)? {
+        return Ok(Box::new(std::iter::once(data.cut(table::parse(path, &bytes, data)?))));
+    }
+    let stream = match kind {
         Kind::Sound => match wav::open(path, files::open(path)?).transpose() {
             Some(stream) => stream,
             None => audio::open(path, files::open(path)?),
@@ -116,7 +134,6 @@ fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
             Ok(raw::open(path, files::open(path)?, format, length))
         }
         Kind::Other(advice) => Err(advice.into()),
-        #[allow(unreachable_patterns, reason = "it is reached where a feature is off")]
         _ => Err("is of a format that this build leaves out; build it with the feature `formats`".into()),
     };
     let named = |cause: String| {
@@ -197,7 +214,8 @@ fn pieces(
             let (from, to) = (seen.max(first), end.min(seen + block.len() / width));
             let skipped = std::mem::replace(&mut seen, to);
             if from < to {
-                let column = |column: usize| (from..to).map(|k| block[(k - skipped) * width + column]).collect();
+                let column =
+                    |column: usize| finite((from..to).map(|k| block[(k - skipped) * width + column]).collect());
                 if std::mem::take(&mut may_be_quadrature) && quadrature::is_pair(&block) {
                     tracing::warn!(
                         "{name}: its two channels look like I and Q, and one alone loses the frequency's sign; \

@@ -2,6 +2,7 @@
 
 pub mod baseband;
 pub mod channels;
+mod envelope;
 pub mod floor;
 mod missing;
 pub mod order;

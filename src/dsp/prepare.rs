@@ -34,6 +34,9 @@ pub struct Preparation {
     pub rate: Option<f64>,
     /// Take a complex series for each order, demodulated along the tone. For the polar model.
     pub baseband: bool,
+    /// Before all else, take the envelope of these frequencies, in hertz.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub envelope: Option<[f64; 2]>,
 }
 
 impl Preparation {
@@ -58,7 +61,7 @@ impl Preparation {
 
     pub fn check(&self, section: &str) -> crate::Result<()> {
         self.rate.map_or(Ok(()), |rate| crate::data::recording::check_rate(&format!("{section}.rate"), rate))?;
-        let is_sound = self.band.is_none_or(|[low, high]| low < high && (high - low).is_finite());
+        let is_sound = self.band.iter().chain(&self.envelope).all(|[low, high]| low < high && (high - low).is_finite());
         crate::error::require(
             self.keep.is_none_or(|[from, to]| from < to),
             format_args!("{section}.keep"),

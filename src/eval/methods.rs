@@ -118,7 +118,7 @@ pub(super) fn track(name: &str, task: &Task) -> Result<Answer> {
 }
 
 pub fn run(draw: &Draw, settings: &Settings, options: &super::Options, detect: &detect::Options) -> Result<Answer> {
-    draw.recording.check()?;
+    draw.recording.check().and_then(|()| settings.refuse_envelope())?;
     let task = Task {
         recording: &draw.recording,
         microphones: &draw.microphones,

@@ -133,7 +133,8 @@ impl Program for Filter {
 ///
 /// - parameters: the filter's, then its last packed belief
 /// - sample: a packed filtered belief, then the time to the next sample, which is 0 for the last
-/// - output: blocks with a column for each tone: V's mean, V's variance, the signal, the amplitude
+/// - output: blocks with a column for each tone: V's mean, V's variance, the signal, the amplitude,
+///   and the mean and the variance of V's scaled slope, or of V again if it has none
 #[derive(Clone, Debug)]
 pub struct Smoother(pub Filter);
 
@@ -166,12 +167,15 @@ impl Program for Smoother {
 
         let Belief { mean, covariance } = Belief::unpack(&state, n);
         let process = &given.dynamics.process;
+        let slopes = process.iter().map(|v| v + usize::from(self.0.model.smoothness.dimension() > 1));
         let power = mean.squared().by(&(given.summing[0].clone() + given.summing[1].clone()));
         let output = beside([
             mean.pick(process.iter().copied()) + given.dynamics.mean.clone(),
             beside(process.iter().map(|v| covariance.entry(*v, *v))),
             mean.by(&given.summing[self.0.measured_parts()[0]]),
             (power + f64::MIN_POSITIVE).sqrt(),
+            mean.pick(slopes.clone()),
+            beside(slopes.map(|v| covariance.entry(v, v))),
         ]);
         Step::new(state, scalar(&mean.device(), 0.0), output)
     }

@@ -266,7 +266,11 @@ impl Program for Smoother {
         let filtered = sparsity.unpack(&record.take(sparsity.kept().len()));
         let mean = filtered.mean + gradient.by(&filtered.covariance);
         let variance = |v: usize| filtered.covariance.entry(v, v) - filtered.covariance.line(v).sandwich(&curvature);
-        let variances = beside(self.0.model.places().iter().map(|places| variance(places.process)));
+        // Those of each tone's frequency, and then of the next coordinate, which is its slope if it has one.
+        let places = self.0.model.places();
+        let variances = beside(
+            [0, 1].into_iter().flat_map(|next| places.iter().map(move |places| places.process + next)).map(variance),
+        );
 
         let reading = |reach: &Reach| {
             let (precision, residual) = (record.one(), record.one());

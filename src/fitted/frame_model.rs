@@ -21,14 +21,18 @@ pub struct FrameModel {
     /// Their mean where the tone sounded.
     pub window: f64,
     pub moves: Moves,
+    /// The part of the band that those windows looked at, in hertz, if it was not the whole.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub part: Option<[f64; 2]>,
 }
 
 impl FrameModel {
     pub fn check(&self) -> Result<()> {
         let holds = self.windows.len() <= 8
             && self.windows.iter().chain([&self.window]).all(|window| (1e-15..1e15).contains(window))
+            && self.part.is_none_or(|[low, high]| low < high && (high - low).is_finite())
             && (1e-3..1e3).contains(&self.moves.step)
             && (1e-9..1.0).contains(&self.moves.leap);
-        require(holds, "model.frames", "has a window, a step or a probability that is out of range")
+        require(holds, "model.frames", "has a window, a band, a step or a probability that is out of range")
     }
 }

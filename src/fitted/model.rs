@@ -111,6 +111,9 @@ pub(crate) struct Contents {
     /// Whether summaries and plots give turns a minute.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub rpm: bool,
+    /// Whether they give beats a minute.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub bpm: bool,
 }
 
 /// What was learned, before it is exported.
@@ -176,6 +179,7 @@ impl Model {
             alternatives: Some(Vec::new()),
             validation: None,
             rpm: false,
+            bpm: false,
         })
     }
 

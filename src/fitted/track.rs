@@ -8,6 +8,9 @@ pub(crate) const Z_95: f64 = 1.959_963_984_540_054;
 /// A row with less confidence than this is unsure.
 pub(crate) const SURE: f64 = 0.95;
 
+/// Where a tone is less likely than this to sound, its source stands still and makes no cycles.
+const AT_REST: f64 = 0.1;
+
 /// Times, each with a frequency if the tone sounds then.
 pub(crate) type Curve = Vec<(f64, Option<f64>)>;
 
@@ -32,8 +35,12 @@ pub struct Estimate {
     /// The probability that this is the right line and the right multiple, if the tone sounds. Where it
     /// is under 0.95, the interval takes in the rival.
     pub confidence: f64,
-    /// The fundamental's phase in turns, counted from the start of the track.
+    /// The fundamental's phase in turns, counted from the start of the track. It stops while the tone is absent.
     pub cycles: f64,
+    /// How fast the frequency changes, in hertz a second.
+    pub slope_hz_s: f64,
+    /// The standard deviation of that.
+    pub slope_sd_hz_s: f64,
 }
 
 impl Estimate {
@@ -54,6 +61,8 @@ impl Estimate {
             presence: 1.0,
             confidence: 1.0,
             cycles: 0.0,
+            slope_hz_s: 0.0,
+            slope_sd_hz_s: 0.0,
         }
     }
 
@@ -69,9 +78,32 @@ impl Estimate {
             return if other.presence < 0.5 { *own } else { doubtful };
         }
         let (from, to) = (from.fields(), to.fields());
-        let [frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence, cycles] =
-            std::array::from_fn(|k| from[k] + share * (to[k] - from[k]));
-        Self { frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, signal, presence, confidence, cycles }
+        let [
+            frequency_hz,
+            lower_hz,
+            upper_hz,
+            sd_hz,
+            amplitude,
+            signal,
+            presence,
+            confidence,
+            cycles,
+            slope_hz_s,
+            slope_sd_hz_s,
+        ] = std::array::from_fn(|k| from[k] + share * (to[k] - from[k]));
+        Self {
+            frequency_hz,
+            lower_hz,
+            upper_hz,
+            sd_hz,
+            amplitude,
+            signal,
+            presence,
+            confidence,
+            cycles,
+            slope_hz_s,
+            slope_sd_hz_s,
+        }
     }
 
     /// The same, with the spread of a mixture in which each of `others` has its weight, and this has the rest.
@@ -95,7 +127,7 @@ impl Estimate {
     }
 
     /// The fields, in the order of [`Self::NAMES`].
-    pub(crate) fn fields(&self) -> [f64; 9] {
+    pub(crate) fn fields(&self) -> [f64; 11] {
         [
             self.frequency_hz,
             self.lower_hz,
@@ -106,20 +138,59 @@ impl Estimate {
             self.presence,
             self.confidence,
             self.cycles,
+            self.slope_hz_s,
+            self.slope_sd_hz_s,
         ]
     }
 
-    pub(crate) const NAMES: [&str; 9] =
-        ["frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "signal", "presence", "confidence", "cycles"];
+    pub(crate) const NAMES: [&str; 11] = [
+        "frequency_hz",
+        "lower_hz",
+        "upper_hz",
+        "sd_hz",
+        "amplitude",
+        "signal",
+        "presence",
+        "confidence",
+        "cycles",
+        "slope_hz_s",
+        "slope_sd_hz_s",
+    ];
 }
 
 /// Counts the rows' cycles from 0. `turned` may know the turns on the way to a row from the phase. It is
 /// believed if the frequencies agree with it, and otherwise they are integrated.
 pub(crate) fn count_cycles(times: &[f64], rows: &mut [Estimate], turned: impl Fn(usize) -> Option<f64>) {
     for row in 1..rows.len() {
+        if rows[row - 1].presence.max(rows[row].presence) < AT_REST {
+            rows[row].cycles = rows[row - 1].cycles;
+            continue;
+        }
         let rough = 0.5 * (rows[row - 1].frequency_hz + rows[row].frequency_hz) * (times[row] - times[row - 1]);
         rows[row].cycles = rows[row - 1].cycles
             + turned(row).filter(|turns| (turns - rough).abs() <= 0.05 * rough.abs()).unwrap_or(rough);
+    }
+}
+
+/// Gives a slope to each row whose model has none: the change between the nearest rows on either side that differ by
+/// clearly more than their errors.
+fn fill_slopes(times: &[f64], rows: &mut [Estimate]) {
+    const CLEARLY: f64 = 4.0;
+    const FURTHEST_SHARE: usize = 16;
+    for row in 0..rows.len() {
+        if rows[row].slope_sd_hz_s > 0.0 || rows.len() < 2 {
+            continue;
+        }
+        let across = |reach: usize| {
+            let (from, to) = (row.saturating_sub(reach), (row + reach).min(rows.len() - 1));
+            [rows[to].frequency_hz - rows[from].frequency_hz, rows[to].sd_hz.hypot(rows[from].sd_hz)]
+                .map(|hertz| hertz / (times[to] - times[from]))
+        };
+        let mut reach = 1;
+        while reach * FURTHEST_SHARE < rows.len() && across(reach)[0].abs() < CLEARLY * across(reach)[1] {
+            reach *= 2;
+        }
+        [rows[row].slope_hz_s, rows[row].slope_sd_hz_s] = across(reach);
     }
 }
 
@@ -145,7 +216,8 @@ pub(crate) struct Posterior {
 }
 
 impl Track {
-    pub(crate) fn new(times: Vec<f64>, tones: Vec<Vec<Estimate>>) -> Self {
+    pub(crate) fn new(times: Vec<f64>, mut tones: Vec<Vec<Estimate>>) -> Self {
+        tones.iter_mut().for_each(|rows| fill_slopes(&times, rows));
         Self { times, tones, posterior: None, alternatives: Vec::new(), warnings: Vec::new() }
     }
 
@@ -194,6 +266,16 @@ impl Track {
     pub(crate) fn split_off(&mut self, time: f64) -> Self {
         let row = self.times.partition_point(|known| *known < time);
         Self::new(self.times.split_off(row), self.tones.iter_mut().map(|tone| tone.split_off(row)).collect())
+    }
+
+    /// The same without the rows inside each pause, so that a line between those that are left is still right.
+    pub(crate) fn without_pauses(&self) -> Self {
+        let is_heard =
+            |row: usize| self.tones.iter().any(|tone| tone.get(row).is_none_or(|own| own.presence >= AT_REST));
+        let kept: Vec<usize> =
+            (0..self.times.len()).filter(|row| *row == 0 || (row - 1..=row + 1).any(is_heard)).collect();
+        let tones = self.tones.iter().map(|tone| kept.iter().map(|row| tone[*row]).collect()).collect();
+        Self::new(kept.iter().map(|row| self.times[*row]).collect(), tones)
     }
 
     /// Keeps these rows.

@@ -90,9 +90,19 @@ pub fn smooth(model: &GpSde, method: Method, values: &[f64], series: &Series) ->
     let Passes { innovations, rows } = filter.smooth(&[values, &[series.clock.step()]].concat(), samples.view())?;
     let count = model.tones.len();
     let tone = |tone: usize| {
+        let ell = model.blank_parameters().iter().position(|own| own.name == parameter::tone_name("ell", tone));
+        let scale = ell.and_then(|ell| model.smoothness.slope_scale(values[ell])).unwrap_or(0.0);
         let estimate = |row: ndarray::ArrayView1<f64>| {
-            let [mean, variance, signal, amplitude] = std::array::from_fn(|block| row[block * count + tone]);
-            Estimate { signal, amplitude, ..Estimate::gaussian(model.link, mean, variance) }
+            let [mean, variance, signal, amplitude, slope, slope_variance] =
+                std::array::from_fn(|block| row[block * count + tone]);
+            let gain = scale * model.link.steepness(mean);
+            Estimate {
+                signal,
+                amplitude,
+                slope_hz_s: gain * slope,
+                slope_sd_hz_s: gain * slope_variance.max(0.0).sqrt(),
+                ..Estimate::gaussian(model.link, mean, variance)
+            }
         };
         rows.rows().into_iter().map(estimate).collect()
     };

@@ -40,7 +40,7 @@ impl Loss {
 
     pub(crate) fn with_engine(recording: &Recording, config: &Config, engine: Engine) -> Result<Self> {
         let settings = config.settings();
-        recording.check()?;
+        recording.check().and_then(|()| settings.refuse_envelope())?;
         settings.prepare.over(Preparation::default()).check_kept(recording)?;
         let Problem { parameters, objective, .. } = match settings.model.kind {
             Kind::Auto | Kind::Polar => polar::problem(recording, &settings, engine)?,

@@ -7,7 +7,7 @@ use crate::dsp::order::Order;
 use crate::dsp::samples::Samples;
 use crate::dsp::series::Series;
 use crate::search::path::Path;
-use crate::search::{Sought, search};
+use crate::search::Sought;
 use crate::{Error, Result};
 
 /// Frequencies are the fundamental's, in hertz.
@@ -71,7 +71,7 @@ pub struct Outlines {
 pub fn outline(series: &Series, settings: &ModelSettings) -> Result<Outlines> {
     let floor = Floor::of(&series.gridded());
     let too_low = || Error::setting("model.band", "is too low: the recording does not hold two cycles of it");
-    let found = search(&Samples::of(series), &sought(settings, false))?.ok_or_else(too_low)?;
+    let found = crate::sources::each_tone(&Samples::of(series), &sought(settings, false))?.ok_or_else(too_low)?;
     let outlines: Vec<Outline> = found.iter().map(|found| Outline::of(&found.path)).collect();
     let (weight, total) = (mean(series.weights.iter().copied().filter(|weight| *weight > 0.0)), series.power());
     let noise = floor.mean().max(1e-4 * total * weight);

@@ -49,6 +49,15 @@ impl Link {
         }
     }
 
+    /// g′(v), for one number.
+    pub fn steepness(self, v: f64) -> f64 {
+        match self {
+            Self::Softplus => (1.0 + (-v).exp()).recip(),
+            Self::Exp => v.exp(),
+            Self::Identity => 1.0,
+        }
+    }
+
     pub fn inverse(self, frequency: f64) -> f64 {
         match self {
             Self::Softplus => frequency + (-(-frequency).exp_m1()).ln(),

@@ -29,6 +29,13 @@ impl From<Smoothness> for f64 {
     }
 }
 
+impl Smoothness {
+    /// What turns the state's second coordinate into the slope of the first; `None` if that is too rough to have one.
+    pub(crate) fn slope_scale(self, ell: f64) -> Option<f64> {
+        (self.0 > 1).then(|| (2.0 * f64::from(self)).sqrt() / ell)
+    }
+}
+
 impl Default for Smoothness {
     fn default() -> Self {
         Self(2)

@@ -22,7 +22,7 @@ const LEAST_STEADY: f64 = 0.5;
 const PASSING: f64 = 0.15;
 
 /// The power over its floor, which is 1 for noise in half of the bins.
-fn contrast(power: &[f32]) -> Vec<f32> {
+pub fn contrast(power: &[f32]) -> Vec<f32> {
     let width = FLOOR_CELLS * PADDING;
     // A third of exponential noise lies below 0.585 of its median.
     let floors: Vec<f64> =
@@ -86,7 +86,13 @@ fn refined(stretches: &[&Stretch], rough: f64, turns: usize) -> (f64, f64) {
 }
 
 /// The `most` clearest orders, from the lowest. `blocks` are of so many `turns`.
-pub fn strongest(stretches: &[&Stretch], blocks: &[Vec<&Block>], turns: usize, most: usize) -> Vec<Order> {
+pub fn strongest(
+    stretches: &[&Stretch],
+    blocks: &[Vec<&Block>],
+    turns: usize,
+    most: usize,
+    may_slip: bool,
+) -> Vec<Order> {
     let (heights, bins_an_order) = (heights(blocks), (PADDING * turns) as f64);
     let (lobe, usual) = (3 * PADDING, median(heights.iter().map(|(height, _)| *height)));
     let is_line = |bin: &usize| {
@@ -125,7 +131,7 @@ pub fn strongest(stretches: &[&Stretch], blocks: &[Vec<&Block>], turns: usize, m
         })
     };
     // What keeps its phase far worse than the best line is another source's, unless it is on a whole order.
-    let is_own = |line: &&(f64, f64)| is_steady(line) || snapped(line).whole().is_some();
+    let is_own = |line: &&(f64, f64)| may_slip || is_steady(line) || snapped(line).whole().is_some();
     let mut orders: Vec<Order> = lines.iter().filter(is_own).map(snapped).collect();
     orders.sort();
     orders.dedup();

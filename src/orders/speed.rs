@@ -3,15 +3,18 @@
 use std::ops::Range;
 use std::path::Path;
 
-use crate::data::options::Data;
-use crate::data::read::read;
-use crate::data::statistics::{extent, median};
-use crate::data::{Column, quietly};
+use super::log::{Log, read_log};
+use crate::data::Column;
+use crate::data::recording::Origin;
+use crate::data::statistics::{extent, mean, median};
 use crate::dsp::baseband::Guide;
-use crate::{Error, Result, Track};
+use crate::{Error, Recording, Result, Track};
 
 /// Rows this many times further apart than usual have a hole between them.
 const HOLE: f64 = 50.0;
+/// A count of turns is averaged over so many rows on each side, and may change the speed by this share.
+const COUNTED_ROWS: usize = 8;
+const MOST_TRIM: f64 = 0.02;
 
 /// A fundamental frequency that is known at some times, and linear between them.
 #[derive(Clone, Debug)]
@@ -19,6 +22,10 @@ pub struct Speed {
     times: Vec<f64>,
     /// NaN where it is not known.
     hertz: Vec<f64>,
+    /// The turns since the first row, and what must be added to the speed for it to make those.
+    turns: Vec<f64>,
+    trims: Vec<f64>,
+    origin: Option<Origin>,
 }
 
 /// A stretch in which the speed is known.
@@ -26,6 +33,8 @@ pub struct Speed {
 pub(crate) struct Run {
     pub span: [f64; 2],
     pub guide: Guide,
+    /// The turns that the shaft has made at the start of the guide.
+    pub zero: f64,
 }
 
 impl Speed {
@@ -38,8 +47,14 @@ impl Speed {
         {
             return Err(Error::input("the speed", "needs one time for each value, in increasing order"));
         }
-        let hertz = hertz.into_iter().map(|hertz| if hertz > 0.0 && hertz < 1e15 { hertz } else { f64::NAN }).collect();
-        let speed = Self { times, hertz };
+        let hertz: Vec<f64> =
+            hertz.into_iter().map(|hertz| if hertz > 0.0 && hertz < 1e15 { hertz } else { f64::NAN }).collect();
+        let mut turns = vec![0.0; times.len()];
+        for row in 1..times.len() {
+            turns[row] =
+                turns[row - 1] + 0.5 * (hertz[row - 1].max(0.0) + hertz[row].max(0.0)) * (times[row] - times[row - 1]);
+        }
+        let speed = Self { trims: vec![0.0; times.len()], times, hertz, turns, origin: None };
         if speed.known().is_empty() {
             Err(Error::input("the speed", "is nowhere above zero for two rows"))
         } else {
@@ -52,39 +67,93 @@ impl Speed {
     /// # Errors
     /// If it never is.
     pub fn of(track: &Track) -> Result<Self> {
-        Self::new(
-            track.times.clone(),
-            track.tone(0).iter().map(|row| row.frequency_hz * f64::from(row.presence >= 0.5)).collect(),
-        )
+        let hertz = track.tone(0).iter().map(|row| row.frequency_hz * f64::from(row.presence >= 0.5)).collect();
+        Self::counted(track.times.clone(), hertz, &track.tone(0).iter().map(|row| row.cycles).collect::<Vec<_>>())
     }
 
-    /// Reads a table with times and a column `frequency_hz` or `rpm`, such as a track.csv.
+    /// As [`Self::new`], with the `cycles` that a track counted. They keep the shaft's angle from drifting.
     ///
     /// # Errors
-    /// If the file is no such table.
+    /// As for [`Self::new`].
+    pub fn counted(times: Vec<f64>, hertz: Vec<f64>, cycles: &[f64]) -> Result<Self> {
+        Ok(Self::new(times, hertz)?.held_to(cycles))
+    }
+
+    /// A shaft that turns so many times a second throughout `recording`.
+    ///
+    /// # Errors
+    /// If that is not positive.
+    pub fn constant(hertz: f64, recording: &Recording) -> Result<Self> {
+        recording.check()?;
+        Self::new(recording.span().into(), vec![hertz; 2])
+    }
+
+    /// Reads a table with times and a column whose name says `rpm` or `Hz`, such as a track.csv.
+    ///
+    /// # Errors
+    /// If the file is no such table, or two of its columns are as likely.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let column = |name: &str| {
-            quietly(|| {
-                read(path, &Data { column: Some(Column::Name(name.into())), exact_times: true, ..Data::default() })
-            })
-        };
-        let names = [("frequency", 1.0), ("rpm", 60.0), ("speed rpm", 60.0), ("speed hz", 1.0), ("hz", 1.0)];
-        let Some((table, unit)) = names.into_iter().find_map(|(name, unit)| Some((column(name).ok()?, unit))) else {
-            let cause = column("frequency_hz").err().filter(|error| !error.to_string().contains("names no column"));
-            return Err(
-                cause.unwrap_or_else(|| Error::input(path, "needs the columns time_s, and frequency_hz or rpm"))
-            );
-        };
-        let presence = column("presence").map_or(Vec::new(), |presence| presence.samples);
-        let hertz = table
-            .samples
-            .iter()
-            .enumerate()
-            .map(|(row, speed)| speed / unit * f64::from(presence.get(row).is_none_or(|p| *p >= 0.5)));
+        Self::read_column(path.as_ref(), None)
+    }
+
+    /// The same with the column that `data.speed_column` of `config` names.
+    ///
+    /// # Errors
+    /// As for [`Self::read`].
+    pub fn read_with(path: impl AsRef<Path>, config: &crate::Config) -> Result<Self> {
+        Self::read_column(path.as_ref(), config.sections.data.speed_column.as_ref())
+    }
+
+    pub(crate) fn read_column(path: &Path, column: Option<&Column>) -> Result<Self> {
+        let Log { speed, presence, cycles } = read_log(path, column)?;
+        let (times, is_present): (Vec<f64>, _) =
+            (speed.times().collect(), |row: usize| presence.get(row).is_none_or(|own| *own >= 0.5));
         // Rows that were left out of an even table are no hole.
-        let (times, hertz) = table.times().zip(hertz).filter(|(_, hertz)| !hertz.is_nan()).unzip();
-        Self::new(times, hertz).map_err(|error| Error::input(path, error))
+        let rows: Vec<usize> = (0..times.len()).filter(|row| !speed.samples[*row].is_nan()).collect();
+        let hertz = rows.iter().map(|row| speed.samples[*row] * f64::from(is_present(*row))).collect();
+        let own = Self::new(rows.iter().map(|row| times[*row]).collect(), hertz)
+            .map_err(|error| Error::input(path, error))?;
+        let counted: Vec<f64> = rows.iter().filter_map(|row| cycles.get(*row).copied()).collect();
+        Ok(Self { origin: speed.origin, ..own.held_to(&counted) })
+    }
+
+    /// The same with the turns that were `counted` at each row, if there are those. A speed's small errors add up, and a count's do not.
+    fn held_to(mut self, counted: &[f64]) -> Self {
+        if counted.len() != self.times.len() || counted.iter().any(|turns| !turns.is_finite()) {
+            return self;
+        }
+        for rows in self.known() {
+            let leads: Vec<f64> = rows.clone().map(|row| counted[row] - counted[0] - self.turns[row]).collect();
+            let near = |k: usize| {
+                mean(leads[k.saturating_sub(COUNTED_ROWS)..leads.len().min(k + COUNTED_ROWS + 1)].iter().copied())
+            };
+            let leads: Vec<f64> = (0..leads.len()).map(near).collect();
+            for (k, row) in rows.clone().enumerate() {
+                let (before, after) = (k.saturating_sub(1), (k + 1).min(leads.len() - 1));
+                let trim =
+                    (leads[after] - leads[before]) / (self.times[rows.start + after] - self.times[rows.start + before]);
+                self.trims[row] = trim.clamp(-MOST_TRIM * self.hertz[row], MOST_TRIM * self.hertz[row]);
+                self.turns[row] += leads[k];
+            }
+        }
+        self
+    }
+
+    /// The same for a tachometer whose recording has this `origin`.
+    pub(crate) fn dated(self, origin: Option<Origin>) -> Self {
+        Self { origin, ..self }
+    }
+
+    /// The same on the clock of `recording`, if both say what the time was. What is faster than its samples is not believed.
+    pub(crate) fn during(&self, recording: &Recording) -> Self {
+        let shift = self.origin.zip(recording.origin).map_or(0.0, |(own, other)| own.after(other));
+        let rate = recording.clock.step().recip();
+        Self {
+            times: self.times.iter().map(|time| time + shift).collect(),
+            hertz: self.hertz.iter().map(|hertz| if *hertz < rate { *hertz } else { f64::NAN }).collect(),
+            origin: recording.origin,
+            ..self.clone()
+        }
     }
 
     /// The times, in seconds.
@@ -113,8 +182,13 @@ impl Speed {
             let [first, end] =
                 span.map(|time| rows.start + self.times[rows.clone()].partition_point(|known| *known <= time));
             let rows = first.saturating_sub(1).max(rows.start)..rows.end.min(end + 1);
-            (span[0] < span[1])
-                .then(|| Run { span, guide: Guide::new(self.times[rows.clone()].to_vec(), self.hertz[rows].to_vec()) })
+            let guide = || {
+                Guide::new(
+                    self.times[rows.clone()].to_vec(),
+                    rows.clone().map(|row| self.hertz[row] + self.trims[row]).collect(),
+                )
+            };
+            (span[0] < span[1]).then(|| Run { span, guide: guide(), zero: self.turns[rows.start] })
         };
         self.known().into_iter().filter_map(run).collect()
     }

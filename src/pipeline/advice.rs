@@ -43,12 +43,6 @@ pub fn on_track(track: &Track, settings: &ModelSettings, alternatives: &[Alterna
              {other}say what you know with model.band, model.orders or model.through",
             100.0 * doubtful
         ));
-    } else if track.alternatives.is_empty() && alternatives.iter().any(|other| other.probability > 1.0 - DOUBTFUL) {
-        warnings.push(
-            "the choice of tone was unsure, and a track as long as this does not show that in its confidence; \
-             see the alternatives, and say what you know with model.band, model.orders or model.through"
-                .into(),
-        );
     }
     warnings
 }

@@ -1,5 +1,7 @@
 //! Applies a learned model to a recording.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
 use crate::config::settings::{ModelSettings, Output, Settings, ToneSettings};
@@ -15,7 +17,7 @@ use crate::learn::{Smoothed, gp_sde, needs_survey, objective, rbpmf, start, unsu
 use crate::model::parameter::{self, Parameter, tone_name};
 use crate::optimise::errors::SigmaPoint;
 use crate::pipeline::tracker::Tracker;
-use crate::{Error, Estimate, Recording, Result};
+use crate::{Error, Estimate, Recording, Result, Speed};
 
 /// Moves the start of a GP-SDE model to where a later stretch of the recording begins.
 fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series) -> Result<()> {
@@ -78,10 +80,25 @@ impl Model {
         self.clone().adjusted(&settings)?.track_at(recording, &settings.output, None)
     }
 
+    /// As [`Self::track_with`], for a recording whose shaft's `speed` is known. The track then takes the multiple from that.
+    ///
+    /// # Errors
+    /// As for [`Self::track_with`].
+    pub fn track_against(&self, recording: &Recording, speed: &Speed, config: &crate::Config) -> Result<Track> {
+        if self.0.model.is_none() {
+            return Ok(Track::empty());
+        }
+        recording.check()?;
+        let settings = config.settings();
+        let held = self.clone().adjusted(&settings)?.held_to(&speed.during(recording), recording.span());
+        held.track_at(recording, &settings.output, None)
+    }
+
     /// The track at the times that `output` asks for. A fit has `searched` the recording already.
     pub(crate) fn track_at(&self, recording: &Recording, output: &Output, searched: Option<Searched>) -> Result<Track> {
         recording.check()?;
-        let (mut tracker, mut track) = (Tracker::new(self, output, &recording.clock, false)?, Track::empty());
+        let (mut tracker, mut track) =
+            (Tracker::new(&self.led_up(recording)?, output, &recording.clock, false)?, Track::empty());
         tracker.searched = searched;
         for first in (0..recording.len()).step_by(MOST_SAMPLES) {
             track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
@@ -90,15 +107,24 @@ impl Model {
         Ok(track)
     }
 
+    /// What the model is of: the recording, or its envelope.
+    pub(crate) fn heard<'a>(&self, recording: &'a Recording) -> Result<Cow<'a, Recording>> {
+        self.0
+            .preparation
+            .envelope
+            .map_or(Ok(Cow::Borrowed(recording)), |band| recording.envelope(band).map(Cow::Owned))
+    }
+
     /// What a plot shows: the recording or, where only a stretch of it is kept, that as it was prepared.
-    pub(crate) fn shown<'a>(&self, recording: &'a Recording) -> std::borrow::Cow<'a, Recording> {
+    pub(crate) fn shown<'a>(&self, recording: &'a Recording) -> Cow<'a, Recording> {
+        let heard = self.heard(recording).unwrap_or(Cow::Borrowed(recording));
         if self.0.preparation.keep.is_none() {
-            return std::borrow::Cow::Borrowed(recording);
+            return heard;
         }
-        let (series, unit) = Series::from(recording).prepared(&self.0.preparation);
+        let (series, unit) = Series::from(&*heard).prepared(&self.0.preparation);
         let (samples, quadrature): (_, Vec<f64>) =
             series.values.iter().map(|value| (value.re * unit, value.im * unit)).unzip();
-        std::borrow::Cow::Owned(Recording {
+        Cow::Owned(Recording {
             quadrature: series.complex.then_some(quadrature),
             ..Recording::new(&recording.name, series.clock, samples)
         })
@@ -129,6 +155,7 @@ impl Model {
     pub(crate) fn adjusted(mut self, settings: &Settings) -> Result<Self> {
         let (band, smooth) = (settings.model.band, settings.filter.smooth);
         self.0.rpm |= settings.output.rpm;
+        self.0.bpm |= settings.output.bpm;
         match &mut self.0.model {
             Some(Structure::Rbpmf(model)) => {
                 (model.band, model.smooth) = (band.unwrap_or(model.band), smooth.unwrap_or(model.smooth))
@@ -155,7 +182,7 @@ impl Model {
         searched: Option<Searched>,
     ) -> Result<Option<Smoothed>> {
         let (structure, preparation) = (self.structure()?, &self.0.preparation);
-        let mut parameters = self.ordered(structure)?;
+        let (mut parameters, recording) = (self.ordered(structure)?, &*self.heard(recording)?);
         let takes_several = matches!(structure, Structure::Polar(_)) && preparation.baseband;
         require(
             recording.others.is_empty() || takes_several,

@@ -16,22 +16,23 @@ use crate::{Error, Model, Result};
 /// The speed of the shaft in the recording at `path`, if `data` says where to find it.
 pub fn reference(path: &Path, data: &Data) -> Result<Option<Speed>> {
     let of_pulses = |file: &Path, data: Data| {
-        let mut signal = read(
-            file,
-            &Data { tacho: None, column: None, input_column: None, interference: Vec::new(), ..data.clone() },
-        )?;
+        let alone = Data { tacho: None, column: None, input_column: None, interference: Vec::new(), ..data.clone() };
+        // The recording's own file has had its warnings.
+        let mut signal = if file == path { quietly(|| read(file, &alone)) } else { read(file, &alone) }?;
         signal.name += &data
             .channel
             .and_then(|channel| channel.single())
             .map_or(String::new(), |channel| format!(", channel {channel}"));
-        Speed::of(&tacho(&signal, data.pulses.unwrap_or(1.0))?.track)
+        let track = tacho(&signal, data.pulses.unwrap_or(1.0))?.track;
+        track.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", signal.name));
+        Ok(Speed::of(&track)?.dated(signal.origin))
     };
     let speed = match (&data.tacho, data.reference_file(path)) {
         (Some(Tachometer::Channel(channel)), _) => {
-            quietly(|| of_pulses(path, Data { channel: Some(Channels::One(*channel)), ..data.clone() }))
+            of_pulses(path, Data { channel: Some(Channels::One(*channel)), ..data.clone() })
         }
         (Some(Tachometer::File(_)), Some(file)) => of_pulses(&file, Data { channel: None, ..data.clone() }),
-        (_, Some(file)) => Speed::read(file),
+        (_, Some(file)) => Speed::read_column(&file, data.speed_column.as_ref()),
         (_, None) => return Ok(None),
     };
     speed.map(Some)
@@ -44,6 +45,8 @@ pub fn learn(paths: &[PathBuf], data: &Data, settings: &Settings) -> Result<(Mod
         tracing::info!("learning from one in {stride} of the {} recordings", paths.len());
     }
     let count = paths.len().div_ceil(stride);
+    let first = settings.prepare.envelope.and_then(|_| paths.iter().find_map(|path| quietly(|| read(path, data)).ok()));
+    let settings = &first.map_or(Ok(settings.clone()), |first| many::settled(&first, settings))?;
     let excerpt = |path: &PathBuf| {
         let recording = read(path, data)?;
         Ok((Excerpt::new(&recording, reference(path, data)?, count, settings)?, recording.numbers))

@@ -9,7 +9,7 @@ use crate::error::require;
 use crate::fitted::contour::{Contour, Sources};
 use crate::fitted::frame_model::FrameModel;
 use crate::learn::polar::contours::{self, Stretch};
-use crate::search::sources::distance;
+use crate::sources::distance;
 use crate::{Error, Recording, Result};
 
 /// The samples in a stretch, after thinning.
@@ -57,6 +57,7 @@ impl Finder {
         )?;
         require(settings.model.through.is_empty(), "model.through", "is not for `find`, which follows every source")?;
         require(settings.prepare.baseband != Some(false), "prepare.baseband", "cannot be turned off for `find`")?;
+        settings.refuse_envelope()?;
         let factor = contours::top(settings).filter(|_| !is_live).map_or(1, |top| thin::factor(top, clock.step()));
         let thinner = Thinner::new(clock, factor, STRETCH);
         let (stretch, shared) = match is_live {

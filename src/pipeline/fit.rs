@@ -41,7 +41,23 @@ pub fn warn_of_unused(recording: &Recording, settings: &Settings) {
     }
 }
 
+/// The band whose envelope the settings ask for, if they do.
+pub fn envelope_band(recording: &Recording, settings: &Settings) -> Result<Option<[f64; 2]>> {
+    /// The envelope should hold a few harmonics of the highest fundamental. Without a band it is this share of the sample rate.
+    const HARMONICS: f64 = 6.0;
+    const USUAL_SHARE: f64 = 1.0 / 32.0;
+    let least_width = settings.model.band.map_or(USUAL_SHARE / recording.clock.step(), |[_, high]| HARMONICS * high);
+    settings.prepare.envelope.map(|envelope| envelope.band_of(recording, least_width)).transpose()
+}
+
 pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
+    let Some(band) = envelope_band(recording, settings)? else { return fit_as_it_is(recording, settings) };
+    let mut fit = fit_as_it_is(&recording.envelope(band)?, settings)?;
+    fit.model.0.preparation.envelope = Some(band);
+    Ok(fit)
+}
+
+fn fit_as_it_is(recording: &Recording, settings: &Settings) -> Result<Fit> {
     check(recording, settings)?;
     settings.model.check_through(recording)?;
     warn_of_unused(recording, settings);
@@ -61,6 +77,7 @@ pub fn fit(recording: &Recording, settings: &Settings) -> Result<Fit> {
     };
     model = model.with(outcome);
     (model.0.row_step_s, model.0.rpm) = (model.suitable_row_step(&part)?, settings.output.rpm);
+    model.0.bpm = settings.output.bpm;
     let track = model.track_at(recording, &settings.output, searched.filter(|_| part.len() == whole.len()))?;
     if let Some(Structure::Polar(surveyed)) = &mut model.0.model {
         surveyed.through.clear();

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::fit::{self, is_polar};
 use super::join::{Piece, joined};
 use super::part;
+use crate::config::machines::Envelope;
 use crate::config::settings::{Kind, Settings};
 use crate::data::statistics::{extent, mean, median};
 use crate::dsp::prepare::Preparation;
@@ -30,12 +31,18 @@ pub struct Excerpt {
     trial: Option<(Recording, Speed)>,
     /// The whole recording, without its samples.
     source: Model,
+    /// The band whose envelope the pieces are.
+    envelope: Option<[f64; 2]>,
 }
 
 impl Excerpt {
     /// Of one of `count` recordings. With a `reference`, the middle fifth is left out.
     pub fn new(recording: &Recording, reference: Option<Speed>, count: usize, settings: &Settings) -> Result<Self> {
         fit::check(recording, settings).and_then(|()| recording.check_gaps())?;
+        let envelope = fit::envelope_band(recording, settings)?;
+        let enveloped = envelope.map(|band| recording.envelope(band)).transpose()?;
+        let (reference, recording) =
+            (reference.map(|speed| speed.during(recording)), enveloped.as_ref().unwrap_or(recording));
         let share = (fit::most_samples(recording, settings) / count).max(LEAST_SHARE);
         let source = Model::empty(recording);
         let Some(speed) = reference else {
@@ -47,6 +54,7 @@ impl Excerpt {
                 pieces: vec![Piece { recording, run: None }],
                 trial: None,
                 source,
+                envelope,
             });
         };
         speed.check_covers(&recording.name, recording.span())?;
@@ -71,7 +79,7 @@ impl Excerpt {
         if pieces.is_empty() {
             return Err(Error::input(&recording.name, "has no stretch of four turns in which its speed is known"));
         }
-        Ok(Self { pieces, trial: within(fifths(2.0, 2.0)).map(|trial| (trial, speed)), source })
+        Ok(Self { pieces, trial: within(fifths(2.0, 2.0)).map(|trial| (trial, speed)), source, envelope })
     }
 
     /// Refuses a recording of another kind than `first`.
@@ -100,7 +108,7 @@ fn against_references(pieces: &[&Piece], settings: &Settings) -> Result<Settings
     let [low, high] = extent(speeds);
     settings.model.band.get_or_insert([low / BAND_MARGIN, high * BAND_MARGIN]);
     if settings.model.orders.is_none() {
-        let orders = crate::orders::belonging(runs(), MOST_ORDERS);
+        let orders = crate::orders::survey::belonging(runs(), MOST_ORDERS);
         let cause = "has no line that keeps step with the reference; check the channels, the pulses in a turn and that both have one clock";
         settings.model.orders = Some(
             Some(orders)
@@ -154,7 +162,7 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
     };
     let mut model = outcome.map_or(excerpts[0].source.clone(), |outcome| excerpts[0].source.clone().with(outcome));
     model.0.source.recordings = excerpts.iter().map(|excerpt| excerpt.source.0.source.name.clone()).collect();
-    model.0.rpm = settings.output.rpm;
+    (model.0.rpm, model.0.bpm) = (settings.output.rpm, settings.output.bpm);
     if model.0.model.is_some() {
         model.0.row_step_s = model.suitable_row_step(&pieces[0].recording)?;
         model.0.validation = validation(&model, excerpts);
@@ -169,8 +177,15 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
         let share = 100.0 * (1.0 - within_1_percent);
         warnings.push(format!("without the reference the track is over 1 % off for {share:.0} % of the time; try more channels, or other model.orders"));
     }
-    model.0.warnings = warnings;
+    (model.0.warnings, model.0.preparation.envelope) = (warnings, excerpts[0].envelope);
     Ok(model)
+}
+
+/// The settings with the band of any envelope settled on the `first` recording, so that all have the same.
+pub fn settled(first: &Recording, settings: &Settings) -> Result<Settings> {
+    let mut settings = settings.clone();
+    settings.prepare.envelope = fit::envelope_band(first, &settings)?.map(Envelope::Band);
+    Ok(settings)
 }
 
 /// The same from whole recordings, with a reference for each or for none.
@@ -181,6 +196,7 @@ pub fn learn_from(recordings: &[&Recording], references: &[Speed], settings: &Se
         "references",
         "must be one for each recording, or none",
     )?;
+    let settings = &settled(recordings[0], settings)?;
     let excerpt = |(index, recording): (usize, &&Recording)| {
         Excerpt::new(recording, references.get(index).cloned(), recordings.len(), settings)
     };

@@ -1,12 +1,14 @@
 //! Whole jobs: fitting a recording, tracking one, finding its sources, and following a stream.
 
-mod advice;
+pub mod advice;
 mod apply;
 mod calls;
+pub mod doppler;
 pub mod files;
 pub mod finder;
 pub mod fit;
 mod join;
 pub mod many;
 mod part;
+mod pinning;
 pub mod tracker;

@@ -11,14 +11,19 @@ use crate::dsp::Complex;
 use crate::dsp::order::Order;
 use crate::dsp::spectrum::{Frames, bin_frequency};
 
-/// At most about `length` samples: those around the seconds to `keep`, or else the clearest.
+/// At most about `length` samples: those around the seconds to `keep` or the first point to pass through, or else the clearest.
 pub fn chosen<'a>(
     recording: &'a Recording,
     settings: &ModelSettings,
     length: usize,
     keep: Option<[f64; 2]>,
 ) -> Cow<'a, Recording> {
-    let Some([first, end]) = keep.map(|times| times.map(|time| recording.clock.before(time, recording.len()))) else {
+    // The source that the user points at is learned where it is known.
+    let pointed =
+        settings.through.first().filter(|_| recording.len() > length + length / 4).map(|[time, _]| [*time; 2]);
+    let Some([first, end]) =
+        keep.or(pointed).map(|times| times.map(|time| recording.clock.before(time, recording.len())))
+    else {
         return clearest(recording, settings, length);
     };
     let from = ((first + end) / 2).saturating_sub(length / 2).min(recording.len().saturating_sub(length));

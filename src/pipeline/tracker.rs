@@ -18,6 +18,11 @@ use crate::{Error, Recording, Result};
 /// A recording up to this long gets a row for each sample.
 pub const ROW_FOR_EACH: usize = 50_000;
 
+/// A stretch with more rows than this is worth thinning.
+const LONG_TRACK: usize = 2000;
+/// The windows of the past that a live stream is read with.
+const LIVE_WINDOWS: f64 = 8.0;
+
 /// Lengths in seconds.
 #[derive(Clone, Copy, Debug)]
 struct Stride {
@@ -33,7 +38,7 @@ struct Stride {
 
 /// Follows samples as they arrive, in bounded memory.
 ///
-/// Each row is smoothed with at least `lag` seconds of later samples, and is given at most one and
+/// Each row is smoothed with `lag` seconds of later samples on average, and is given between a half and one and
 /// a half lags after its time. Stretches without a tone give no rows.
 ///
 /// ```no_run
@@ -54,6 +59,8 @@ pub struct Tracker {
     clock: [f64; 2],
     stride: Stride,
     is_live: bool,
+    /// The seconds up to which a recording is tracked at once.
+    whole: f64,
     thinner: Option<Thinner>,
     /// How many samples have come.
     taken: usize,
@@ -87,22 +94,31 @@ impl Model {
         )
     }
 
-    /// A lag that suits this model at `rate`, in seconds: 48 of its rows.
+    /// A lag that suits this model at `rate`, in seconds: 96 of its rows.
     pub fn usual_lag(&self, rate: f64) -> f64 {
-        (48.0 * self.0.row_step_s.max(rate.recip())).min(0.1 * self.longest_stretch(rate.recip()).unwrap_or(f64::MAX))
+        (96.0 * self.0.row_step_s.max(rate.recip())).min(0.1 * self.longest_stretch(rate.recip()).unwrap_or(f64::MAX))
+    }
+
+    /// Whether `track` has the rows of a long recording, and not one for each sample.
+    pub(crate) fn has_sparse_rows(&self, track: &Track) -> bool {
+        matches!(track.times[..], [first, second, ..] if second - first > 0.5 * self.0.row_step_s)
+            && track.times.len() > LONG_TRACK
     }
 
     /// Drops the frequencies that cannot matter, so that a stretch can be as long as a slow tone needs.
-    fn thinner(&self, clock: &Clock, output: &Output) -> Option<Thinner> {
+    pub(super) fn thinner(&self, clock: &Clock, output: &Output) -> Option<Thinner> {
         let Some(Structure::Polar(surveyed)) = &self.0.model else { return None };
-        let factor = thin::factor(surveyed.top().filter(|_| self.0.preparation.thins())?, clock.step());
+        let factor = thin::factor(
+            surveyed.top().filter(|_| self.0.preparation.thins() && self.0.preparation.envelope.is_none())?,
+            clock.step(),
+        );
         // A stretch is to have no more rows than samples.
         let most = output.rate.map_or(usize::MAX, |rate| (rate * clock.step()).recip() as usize);
         Thinner::new(clock, factor.min(most), MOST_SAMPLES)
     }
 
     /// The longest stretch, in seconds, that is tracked at once.
-    fn longest_stretch(&self, step: f64) -> Result<f64> {
+    pub(super) fn longest_stretch(&self, step: f64) -> Result<f64> {
         let preparation = &self.0.preparation;
         let rows = match self.structure()? {
             Structure::Polar(surveyed) => 16_000.0 * surveyed.row_step(preparation, step),
@@ -121,19 +137,21 @@ impl Tracker {
             let lag = output.lag.unwrap_or(model.usual_lag(clock[1].recip()));
             let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
             require((4.0 * clock[1]..=0.2 * longest).contains(&lag), "output.lag", cause)?;
-            // The scorer needs some windows behind it, however close the rows are.
-            let context =
-                if let Structure::Polar(surveyed) = model.structure()? { 12.0 * surveyed.window() } else { 0.0 };
-            Stride {
-                history: (3.0 * lag).max(200.0 * row).max(context).min(0.6 * longest),
-                advance: 0.5 * lag,
-                lag,
-                abreast: 1,
-            }
+            // The scorer needs some windows behind it, however short the lag is.
+            let history = match model.structure()? {
+                Structure::Polar(surveyed) => (0.5 * lag).max(LIVE_WINDOWS * surveyed.window()),
+                _ => (3.0 * lag).max(200.0 * row),
+            };
+            Stride { history: history.min(0.6 * longest), advance: lag, lag: 0.5 * lag, abreast: 1 }
         } else {
-            // Two halves take the memory of one whole, but each needs enough rows to stand alone.
-            let (abreast, margin) = if longest > 8000.0 * row { (2, 0.03 * longest) } else { (1, 0.06 * longest) };
-            Stride { history: margin, advance: 0.88 * longest / abreast as f64, lag: margin, abreast }
+            // Two short stretches take less memory than one whole, but each needs enough rows to stand alone.
+            // A stretch that is to pass through the end of the last must wait for it.
+            let (abreast, margin) = if longest > 8000.0 * row && model.through().is_empty() {
+                (2, 0.015 * longest)
+            } else {
+                (1, 0.06 * longest)
+            };
+            Stride { history: margin, advance: if abreast == 2 { 0.25 } else { 0.88 } * longest, lag: margin, abreast }
         };
         Ok(Self {
             model: model.clone(),
@@ -141,6 +159,7 @@ impl Tracker {
             clock,
             stride,
             is_live,
+            whole: if is_live { 0.0 } else { 1.17 * longest },
             thinner,
             taken: 0,
             buffer: None,
@@ -196,11 +215,9 @@ impl Tracker {
         let (now, mut track) = (if buffer.len() == 0 { self.clock[0] } else { buffer.span()[1] }, Track::empty());
         let abreast = self.stride.abreast;
         // A file that is little more than one stretch is tracked whole.
-        while now
-            >= self.given
-                + self.stride.lag
-                + self.stride.advance * abreast as f64 * if self.is_live { 1.0 } else { 1.3 }
-        {
+        let whole = if self.given == self.clock[0] { self.whole } else { 0.0 };
+        let step = self.stride.advance * abreast as f64 * if self.is_live { 1.0 } else { 1.3 };
+        while now - self.clock[0] >= whole && now >= self.given + self.stride.lag + step {
             crate::monitor::progress(format_args!("tracking from {:.1} s", self.given));
             let ends = (1..=abreast).map(|k| self.given + k as f64 * self.stride.advance);
             track.append(self.advance(&ends.map(|until| [until, until + self.stride.lag]).collect::<Vec<_>>())?);
@@ -282,6 +299,7 @@ impl Tracker {
         let stretches: Vec<_> = (0..ends.len()).into_par_iter().map(stretch).collect::<Result<_>>()?;
         let mut track = Track::empty();
         stretches.into_iter().zip(ends).for_each(|(smoothed, [until, _])| track.append(self.fade_in(smoothed, *until)));
+        self.model.go_on_from(&track);
         let buffer = self.buffer.as_mut().expect("there are samples to track");
         let kept = buffer.clock.before(self.given - self.stride.history, buffer.len()).min(buffer.len() - 1);
         *buffer = buffer.part(kept..buffer.len());

@@ -52,13 +52,13 @@ pub fn save<R: IntoIterator<Item = f64>>(
     draft.finish()
 }
 
-/// The tone and the field of each column after the time. Every tone's first seven come first, since
-/// programs may read those by position.
+/// The tone and the field of each column after the time. Each release's fields come after those of all
+/// tones from before, since programs may read them by position.
 fn columns(tones: usize) -> impl Iterator<Item = (usize, usize)> {
     let of_fields = move |fields: std::ops::Range<usize>| {
         (0..tones).flat_map(move |tone| fields.clone().map(move |field| (tone, field)))
     };
-    of_fields(0..7).chain(of_fields(7..Estimate::NAMES.len()))
+    [0..7, 7..9, 9..Estimate::NAMES.len()].into_iter().flat_map(of_fields)
 }
 
 pub fn track_header(tones: usize) -> String {

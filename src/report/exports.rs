@@ -19,10 +19,30 @@ fn save_f0(path: &Path, track: &Track) -> Result<()> {
     csv::save(path, "", "\t", rows)
 }
 
+/// Praat's long text format. It has no pauses, so it holds only the rows where the tone sounds.
+fn save_pitch_tier(path: &Path, track: &Track) -> Result<()> {
+    let rows = track.times.iter().zip(track.tone(0)).filter(|(_, row)| row.presence >= 0.5 && row.frequency_hz > 0.0);
+    let point = |((time, row), index): ((&f64, &crate::Estimate), usize)| {
+        format!(
+            "points [{index}]:\n    number = {}\n    value = {}\n",
+            csv::number(*time),
+            csv::number(row.frequency_hz)
+        )
+    };
+    let points: Vec<String> = rows.zip(1..).map(point).collect();
+    let [first, last] =
+        [track.times.first().unwrap_or(&0.0), track.times.last().unwrap_or(&1.0)].map(|time| csv::number(*time));
+    let heading = "File type = \"ooTextFile\"\nObject class = \"PitchTier\"";
+    crate::files::write(
+        path,
+        format!("{heading}\n\nxmin = {first}\nxmax = {last}\npoints: size = {}\n{}", points.len(), points.concat()),
+    )
+}
+
 /// Removes the exports that an earlier run left in `folder`, and notes those of this one.
 /// If it `failed`, only those that need no samples were written.
 pub fn settle(folder: &Path, prefix: &str, wanted: &[Export], failed: bool, inputs: &[PathBuf]) -> Result<()> {
-    let written = wanted.iter().filter(|export| !failed || [Export::F0, Export::Events].contains(export));
+    let written = wanted.iter().filter(|export| !failed || export.is_of_track());
     extras::settle(
         folder,
         prefix,
@@ -45,14 +65,17 @@ pub fn write<R: Borrow<Recording>>(
     if wanted.contains(&Export::F0) {
         save_f0(&path(Export::F0), track)?;
     }
+    if wanted.contains(&Export::Pitchtier) {
+        save_pitch_tier(&path(Export::Pitchtier), track)?;
+    }
     if wanted.contains(&Export::Events) {
         events::save(&path(Export::Events), track, channel)?;
     }
-    if wanted.iter().all(|export| [Export::F0, Export::Events].contains(export)) {
+    if wanted.iter().all(|export| export.is_of_track()) {
         return Ok(());
     }
     let recording = recording()?;
-    let recording = recording.borrow();
+    let (raw, recording) = (recording.borrow(), &*model.heard(recording.borrow())?);
     if wanted.contains(&Export::Angle) {
         recording.check_gaps()?;
         orders::save_angle(&path(Export::Angle), recording, Speed::of(track).ok().as_ref())?;
@@ -65,13 +88,13 @@ pub fn write<R: Borrow<Recording>>(
         "output.exports",
         "the tone and the residual are of one channel; track it alone with data.channel",
     )?;
-    if !recording.clock.is_even() || recording.quadrature.is_some() {
+    if !raw.clock.is_even() || raw.quadrature.is_some() {
         return Err(Error::input(
             &recording.name,
             "is complex or unevenly sampled, so it cannot be exported as WAV; use the signal column",
         ));
     }
-    let (tone, rate) = (model.tone_of(recording)?, recording.clock.step().recip());
+    let (tone, rate) = (model.tone_of(raw)?, recording.clock.step().recip());
     if wanted.contains(&Export::Tone) {
         wav::save(&path(Export::Tone), rate, vec![tone.clone()])?;
     }

@@ -59,15 +59,12 @@ impl Panel {
         if unit.is_empty() { name.into() } else { format!("{name} ({unit})") }
     }
 
-    fn in_rpm(mut self) -> Self {
+    /// The same as a `quantity` that counts by the minute.
+    fn by_minutes(mut self, quantity: [&'static str; 2]) -> Self {
         let runs = self.lines.iter_mut().map(|line| &mut line.runs).chain(&mut self.intervals);
         runs.flatten().flatten().for_each(|(_, hertz)| *hertz *= 60.0);
-        self.lines.iter_mut().for_each(|line| line.label = line.label.replace("frequency", "speed"));
-        Self {
-            scale: Scale { band: self.scale.band.map(|hertz| 60.0 * hertz), ..self.scale },
-            quantity: ["speed", "rpm"],
-            ..self
-        }
+        self.lines.iter_mut().for_each(|line| line.label = line.label.replace("frequency", quantity[0]));
+        Self { scale: Scale { band: self.scale.band.map(|hertz| 60.0 * hertz), ..self.scale }, quantity, ..self }
     }
 }
 
@@ -219,7 +216,11 @@ fn detail(recording: &Recording, Fit { model, track, .. }: &Fit) -> Option<Panel
     let intervals = (0..track.tone_count()).map(|tone| intervals(track, tone, scale.band)).collect();
     let panel =
         Panel { scale, quantity: FREQUENCY, shaded, shades, legend, lines: track_lines(track, scale), intervals };
-    Some(if model.0.rpm { panel.in_rpm() } else { panel })
+    Some(match super::summary::unit(model).1 {
+        "rpm" => panel.by_minutes(["speed", "rpm"]),
+        "bpm" => panel.by_minutes(["rate", "bpm"]),
+        _ => panel,
+    })
 }
 
 impl Figure {

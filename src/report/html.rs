@@ -43,6 +43,11 @@ fn trace(runs: &Runs) -> Box<Scatter<Option<f64>, Option<f64>>> {
 
 /// As JSON, which holds no text from the user's files.
 pub fn plot(span: [f64; 2], panel: &Panel) -> String {
+    plot_along("time (s)", span, panel)
+}
+
+/// The same with another quantity than the time from left to right.
+pub fn plot_along(label: &str, span: [f64; 2], panel: &Panel) -> String {
     let (mut plot, (columns, rows), [first, last]) = (Plot::new(), panel.shades.dim(), panel.shaded);
     let times = (0..columns).map(|k| first + (last - first) * (k as f64 + 0.5) / columns as f64).collect();
     let frequencies = (0..rows).map(|k| panel.scale.at((k as f64 + 0.5) / rows as f64)).collect();
@@ -84,7 +89,7 @@ pub fn plot(span: [f64; 2], panel: &Panel) -> String {
         true => axis(&panel.axis_label(), panel.scale.band.map(f64::log10)).type_(AxisType::Log),
         false => axis(&panel.axis_label(), panel.scale.band),
     };
-    let layout = Layout::new().x_axis(axis("time (s)", span)).y_axis(frequency).legend(Legend::new().x(0.01).y(0.99));
+    let layout = Layout::new().x_axis(axis(label, span)).y_axis(frequency).legend(Legend::new().x(0.01).y(0.99));
     plot.set_layout(layout.hover_mode(HoverMode::XUnified).margin(Margin::new().top(24).right(12)));
     plot.to_json().replace('<', "\\u003c")
 }

@@ -16,6 +16,8 @@ pub mod figure;
 #[cfg(feature = "cli")]
 pub mod html;
 #[cfg(feature = "cli")]
+mod order_maps;
+#[cfg(feature = "cli")]
 pub mod orders;
 #[cfg(feature = "cli")]
 pub mod plot;

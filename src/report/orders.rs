@@ -1,126 +1,127 @@
-//! The tables, the map and the report of an order analysis.
+//! The tables and the report of an order analysis.
 
 use std::path::Path;
 
-use ndarray::Array2;
-use plotly::common::{Marker, Mode};
-use plotly::layout::{Axis, Layout, Margin};
-use plotly::{Plot, Scatter};
+use serde_json::json;
 
 use super::canvas::{COLOURS, FONT, save_png};
 use super::figure::Panel;
-use super::shades::Scale;
+use super::order_maps::{campbell, order_map, top};
 use super::{csv, html, plot};
-use crate::data::statistics::{argmax, extent, median, quantile, rounded};
+use crate::data::statistics::{argmax, median, rounded};
 use crate::orders::angle::Stretch;
-use crate::{OrderAnalysis, Recording, Result, Speed, files};
+use crate::{Defect, OrderAnalysis, OrderCut, Recording, Result, Speed, files};
 
-pub const FILES: [&str; 4] = ["orders.csv", "spectrum.csv", "map.png", "report.html"];
-const COLUMNS: usize = 300;
-const ROWS: usize = 300;
+pub const FILES: [&str; 5] = ["orders.csv", "spectrum.csv", "map.png", "campbell.png", "report.html"];
+/// The most rows that the report draws.
+const POINTS: usize = 2000;
+const SPEED: &str = "speed (rpm)";
 
-/// The highest order that the pictures show.
-fn top(analysis: &OrderAnalysis) -> f64 {
-    let held = analysis.spectrum.last().map_or(1.0, |[order, _]| *order).max(1.0);
-    if analysis.orders.is_empty() { held } else { (1.15 * extent(analysis.orders.iter().copied())[1] + 1.0).min(held) }
-}
-
-fn map(analysis: &OrderAnalysis, span: [f64; 2]) -> Panel {
-    let (scale, blocks) = (Scale { band: [0.0, top(analysis)], is_log: false }, &analysis.map);
-    let edges: Vec<usize> = (0..=ROWS)
-        .map(|row| analysis.spectrum.partition_point(|[order, _]| *order < scale.at(row as f64 / ROWS as f64)))
-        .collect();
-    let reach = 2.0 * quantile(blocks.windows(2).map(|pair| pair[1].0 - pair[0].0), 0.95);
-    let mut decibels = Array2::from_elem((COLUMNS, ROWS), f64::NAN);
-    for (column, mut line) in decibels.rows_mut().into_iter().enumerate() {
-        let time = span[0] + (span[1] - span[0]) * (column as f64 + 0.5) / COLUMNS as f64;
-        let nearest = blocks.get(argmax(blocks.iter().map(|(own, _)| -(own - time).abs())));
-        let Some((_, power)) = nearest.filter(|(own, _)| reach.is_nan() || (own - time).abs() < reach) else {
-            continue;
-        };
-        for (level, bins) in line.iter_mut().zip(edges.windows(2)) {
-            let own = power.get(bins[0]..bins[1].max(bins[0] + 1)).unwrap_or_default();
-            *level = 10.0 * own.iter().fold(f32::NAN, |most, power| power.max(most)).log10() as f64;
+/// Each order with its median and its greatest amplitude, and the speed and the phase at that.
+pub fn summary_rows(analysis: &OrderAnalysis) -> Vec<[String; 5]> {
+    let row = |cut: &OrderCut| match median(cut.amplitudes.iter().copied()) {
+        usual if usual.is_nan() => {
+            [analysis.label(cut), "too high".into(), String::new(), String::new(), String::new()]
         }
-    }
-    let top = quantile(decibels.iter().copied(), 0.999);
-    let bottom = quantile(decibels.iter().copied(), 0.4).max(top - 60.0).min(top - 12.0);
-    let shades = decibels.mapv(|level| if level > bottom { ((level - bottom) / (top - bottom)).min(1.0) } else { 0.0 });
-    let legend = format!("amplitude, over {:.0} dB", top - bottom);
-    Panel { scale, quantity: ["order", ""], shaded: span, shades, legend, lines: Vec::new(), intervals: Vec::new() }
-}
-
-/// Each order with its median and its greatest amplitude, and the speed at that.
-pub fn summary_rows(analysis: &OrderAnalysis) -> Vec<[String; 4]> {
-    let row = |(order, amplitudes): (&f64, &Vec<f64>)| match median(amplitudes.iter().copied()) {
-        usual if usual.is_nan() => [order.to_string(), "too high".into(), String::new(), String::new()],
         usual => {
-            let peak = argmax(amplitudes.iter().copied());
-            [order.to_string(), rounded(usual, 3), rounded(amplitudes[peak], 3), rounded(analysis.rpm[peak], 4)]
+            let peak = argmax(cut.amplitudes.iter().copied());
+            let (most, rpm) = (rounded(cut.amplitudes[peak], 3), rounded(analysis.rpm_of(cut)[peak], 4));
+            [analysis.label(cut), rounded(usual, 3), most, rpm, format!("{:.1}°", cut.phases[peak])]
         }
     };
-    let heading = ["order", "median amplitude", "greatest", "at rpm"].map(String::from);
-    [heading].into_iter().chain(analysis.orders.iter().zip(&analysis.amplitudes).map(row)).collect()
+    let heading = ["order", "median amplitude", "greatest", "at rpm", "phase there"].map(String::from);
+    [heading].into_iter().chain(analysis.cuts.iter().map(row)).collect()
 }
 
-fn chart(traces: impl Iterator<Item = Box<Scatter<f64, f64>>>, x: &str) -> String {
-    let mut plot = Plot::new();
-    traces.for_each(|trace| plot.add_trace(trace));
-    let axes = Layout::new().x_axis(Axis::new().title(x)).y_axis(Axis::new().title("peak amplitude"));
-    plot.set_layout(axes.margin(Margin::new().top(24).right(12)));
-    plot.to_json()
-}
-
-fn save_report(path: &Path, title: &str, analysis: &OrderAnalysis, map: &Panel, command: &str) -> Result<()> {
-    let cuts = |x: &[f64], mode: Mode, label: &str| {
-        let every = x.len().div_ceil(4000).max(1);
-        let thinned = |values: &[f64]| values.iter().copied().step_by(every).collect::<Vec<_>>();
-        let cut = |((order, amplitudes), colour): ((&f64, &Vec<f64>), &plotters::style::RGBColor)| {
-            let marker = Marker::new().size(5).color(html::tint(*colour, 1.0));
-            Scatter::new(thinned(x), thinned(amplitudes))
-                .mode(mode.clone())
-                .marker(marker)
-                .name(format!("order {order}"))
-        };
-        chart(analysis.orders.iter().zip(&analysis.amplitudes).zip(COLOURS.iter().cycle()).map(cut), label)
+/// What was found of the envelope and the bearing, in sentences.
+pub fn findings(analysis: &OrderAnalysis) -> Vec<String> {
+    let band = analysis
+        .envelope_hz
+        .map(|[low, high]| format!("this is the envelope of {} to {} Hz", rounded(low, 4), rounded(high, 4)));
+    let named = |Defect { part, order, seen_order, contrast, .. }: &Defect| {
+        format!(
+            "bearing: a defect of the {part}, at order {seen_order:.3} ({order:.3} by its geometry), {contrast:.0} times the floor"
+        )
     };
-    let (orders, amplitudes) = analysis
-        .spectrum
-        .iter()
-        .take_while(|[order, _]| *order <= top(analysis))
-        .map(|[order, amplitude]| (*order, *amplitude))
-        .unzip();
-    let page = format!(
-        include_str!("orders.html"),
-        title = html::escaped(title),
-        style = html::STYLE,
-        table = summary_rows(analysis).iter().map(|cells| html::row(cells)).collect::<String>(),
-        command = html::escaped(command),
-        program = crate::PROGRAM,
-        library = html::library(),
-        map = html::plot(map.shaded, map),
-        spectrum = chart([Scatter::new(orders, amplitudes).mode(Mode::Lines)].into_iter(), "order"),
-        by_speed = cuts(&analysis.rpm, Mode::Markers, "speed (rpm)"),
-        by_time = cuts(&analysis.times, Mode::Lines, "time (s)"),
-    );
-    files::write(path, page)
+    let found: Vec<String> = analysis.defects.iter().filter(|defect| defect.is_found).map(named).collect();
+    let sound = (found.is_empty() && !analysis.defects.is_empty()).then(|| "bearing: no defect shows".into());
+    band.into_iter().chain(found).chain(sound).collect()
+}
+
+/// What the page draws its charts from. It holds no text from the user's files.
+fn chart_data(analysis: &OrderAnalysis) -> serde_json::Value {
+    let every = analysis.times.len().div_ceil(POINTS).max(1);
+    // A NaN after each passage breaks the lines where the shaft stands still.
+    let thinned = |values: &[f64]| -> Vec<f32> {
+        let of_rows =
+            |rows: std::ops::Range<usize>| rows.step_by(every).map(|row| values[row] as f32).chain([f32::NAN]);
+        analysis.passages.iter().flat_map(|passage| of_rows(passage.rows.clone())).collect()
+    };
+    let elapsed: Vec<f64> = analysis.times.iter().map(|time| time - analysis.times[0]).collect();
+    let cut = |(cut, colour): (&OrderCut, &plotters::style::RGBColor)| {
+        json!({
+            "name": format!("order {}", analysis.label(cut).replace("_ch", ", channel ").replace("_shaft", ", shaft ")),
+            "colour": html::tint(*colour, 1.0),
+            "rpm": thinned(analysis.rpm_of(cut)),
+            "amplitude": thinned(&cut.amplitudes),
+            "amplitudeSd": thinned(&cut.amplitude_sds),
+            "phase": thinned(&cut.phases),
+            "phaseSd": thinned(&cut.phase_sds),
+        })
+    };
+    let shown = analysis.spectrum.iter().take_while(|[order, _]| *order <= top(analysis));
+    json!({
+        "start": analysis.times.first(),
+        "elapsed": thinned(&elapsed),
+        "cuts": analysis.cuts.iter().zip(COLOURS.iter().cycle()).map(cut).collect::<Vec<_>>(),
+        "spectrum": shown.map(|point| point.map(|value| value as f32)).collect::<Vec<_>>(),
+        "defects": analysis.defects.iter().map(|defect| json!({ "part": defect.part, "order": defect.order })).collect::<Vec<_>>(),
+    })
 }
 
 /// Writes [`FILES`] into `folder`. `command` repeats the run.
 pub fn save(folder: &Path, recording: &Recording, analysis: &OrderAnalysis, command: &str) -> Result<()> {
-    let [cuts, spectrum, picture, report] = FILES.map(|name| folder.join(name));
-    let header: String = analysis.orders.iter().map(|order| format!(",order_{order}")).collect();
-    let row = |k: usize| {
-        [analysis.times[k], analysis.rpm[k]].into_iter().chain(analysis.amplitudes.iter().map(move |own| own[k]))
-    };
-    csv::save(&cuts, &format!("time_s,rpm{header}"), ",", (0..analysis.times.len()).map(row))?;
+    let [cuts, spectrum, map_picture, campbell_picture, report] = FILES.map(|name| folder.join(name));
+    let (names, columns): (Vec<String>, Vec<Vec<f64>>) = analysis.columns().into_iter().unzip();
+    csv::save(
+        &cuts,
+        &names.join(","),
+        ",",
+        (0..analysis.times.len()).map(|row| columns.iter().map(move |own| own[row])),
+    )?;
     csv::save(&spectrum, "order,amplitude", ",", analysis.spectrum.iter().copied())?;
     let name = Path::new(&recording.name).file_name().unwrap_or_default().to_string_lossy();
-    let (title, map) = (format!("{name}: orders"), map(analysis, recording.span()));
-    save_png(&picture, (1200, 800), |area| {
-        plot::panel(&area.margin(8, 0, 0, 0).titled(&title, (FONT, 22))?, map.shaded, &map, "time (s)")
-    })?;
-    save_report(&report, &title, analysis, &map, command)
+    let title = format!("{name}: orders{}", if analysis.envelope_hz.is_some() { " of the envelope" } else { "" });
+    let (map, campbell) = (order_map(analysis, recording.span()), campbell(analysis));
+    let draw = |path: &Path, panel: &Panel, label: &str| {
+        save_png(path, (1200, 800), |area| {
+            plot::panel(&area.margin(8, 0, 0, 0).titled(&title, (FONT, 22))?, panel.shaded, panel, label)
+        })
+    };
+    draw(&map_picture, &map, "time (s)").and_then(|()| draw(&campbell_picture, &campbell, SPEED))?;
+    let item = |line: &String| format!("<li>{}</li>\n", html::escaped(line));
+    let page = format!(
+        include_str!("orders.html"),
+        title = html::escaped(&title),
+        style = html::STYLE,
+        table = summary_rows(analysis).iter().map(|cells| html::row(cells)).collect::<String>(),
+        findings = findings(analysis).iter().chain(&analysis.warnings).map(item).collect::<String>(),
+        command = html::escaped(command),
+        program = crate::PROGRAM,
+        library = html::library(),
+        map = html::plot(map.shaded, &map),
+        campbell = html::plot_along(SPEED, campbell.shaded, &campbell),
+        data = chart_data(analysis),
+        charts = include_str!("orders.js"),
+    );
+    files::write(&report, page)
+}
+
+/// Each order's own signal, at the recording's times.
+pub fn save_waveforms(path: &Path, recording: &Recording, analysis: &OrderAnalysis) -> Result<()> {
+    let header: String = analysis.cuts.iter().map(|cut| format!(",order_{}", analysis.label(cut))).collect();
+    let row = |time: f64| [time].into_iter().chain(analysis.cuts.iter().map(move |cut| analysis.waveform(cut, time)));
+    csv::save(path, &format!("time_s{header}"), ",", recording.times().map(row))
 }
 
 /// The first channel at equal steps of angle. Across a stretch where the speed is not known, `cycles` goes on from the next whole turn.

@@ -8,7 +8,7 @@ use plotters::prelude::*;
 
 use super::canvas::{Area, COLOURS, Drawn, FONT, padded, save_png, tick_format};
 use super::figure::{Figure, Panel};
-use crate::data::statistics::extent;
+use crate::data::statistics::{extent, median, quantile};
 use crate::{Estimate, Recording, Result, Track};
 
 const SIZE: (u32, u32) = (1200, 900);
@@ -60,8 +60,24 @@ fn thinned(count: usize, point: impl Fn(usize) -> (f64, f64)) -> Vec<(f64, f64)>
     (0..count).step_by(stride).flat_map(block).filter(|(_, y)| y.is_finite()).collect()
 }
 
+/// The range of the samples, but no more than a few times what they usually reach while the tone sounds.
+/// One inrush or knock then goes off the scale, and does not flatten the rest.
+fn running_range(recording: &Recording, track: &Track) -> [f64; 2] {
+    const PARTS: usize = 200;
+    const USUAL_SHARE: f64 = 0.85;
+    const HEADROOM: f64 = 2.5;
+    let length = (recording.len() / PARTS).max(Recording::SHORTEST);
+    let sounds = |first: usize| {
+        track.times.is_empty() || track.tone(0)[track.nearest(recording.clock.time(first))].presence >= 0.5
+    };
+    let parts = recording.samples.chunks(length).zip((0..).step_by(length)).filter(|(_, first)| sounds(*first));
+    let (level, [low, high]) = (median(recording.samples.iter().copied()), extent(recording.samples.iter().copied()));
+    let usual = quantile(parts.map(|(part, _)| extent(part.iter().map(|y| (y - level).abs()))[1]), USUAL_SHARE);
+    if usual > 0.0 { [low.max(level - HEADROOM * usual), high.min(level + HEADROOM * usual)] } else { [low, high] }
+}
+
 fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Track) -> Drawn {
-    let range = padded(extent(recording.samples.iter().copied()), 0.08);
+    let range = padded(running_range(recording, track), 0.08);
     // plotters finds no ticks for a very small range, so its power of ten goes into the label.
     let power = Some((range[1] - range[0]).log10().floor()).filter(|power| power.abs() > 5.0).unwrap_or(0.0);
     let (unit, factor) = (10f64.powf(power), if power == 0.0 { String::new() } else { format!(" (× 1e{power})") });
@@ -69,7 +85,8 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
     let mut chart =
         chart(area, figure.span, shown[0]..shown[1], &tick_format(shown), ["", &format!("signal{factor}")])?;
     let (grey, blue) = (RGBColor(175, 175, 175), COLOURS[4]);
-    let samples = thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k] / unit));
+    let samples =
+        thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k].clamp(range[0], range[1]) / unit));
     let level = crate::data::statistics::mean(recording.samples.iter().copied().filter(|y| !y.is_nan()));
     chart.draw_series(LineSeries::new(samples, grey))?.label("samples").legend(swatch(grey.into(), 1));
     let rows = track.times.len();

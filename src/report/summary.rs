@@ -23,7 +23,11 @@ pub fn parameter_rows(model: &Model) -> Vec<[String; 4]> {
 
 /// What a hertz is in the unit that the model speaks, and that unit.
 pub fn unit(model: &Model) -> (f64, &'static str) {
-    if model.0.rpm { (60.0, "rpm") } else { (1.0, "Hz") }
+    match (model.0.bpm, model.0.rpm) {
+        (true, _) => (60.0, "bpm"),
+        (_, true) => (60.0, "rpm"),
+        _ => (1.0, "Hz"),
+    }
 }
 
 fn listed(orders: &[f64]) -> String {

@@ -17,6 +17,10 @@ const REACHES: [usize; 3] = [1, 12, usize::MAX / 2];
 /// The signs at each reach, and six facts of the window.
 pub const CLUES: usize = SIGNS * REACHES.len() + 6;
 
+/// The judge is trained for precise frames. The smoother adds precision, but cannot bring back what a long window has
+/// blurred, so each octave of length costs this much of a logit. It is set by hand.
+const LONGER_COSTS: f32 = 0.7;
+
 #[derive(Clone)]
 pub struct Judge {
     pub layers: [Layer; 3],
@@ -38,7 +42,8 @@ impl Judge {
     /// One for each reading of `rung`.
     pub fn logits(&self, rung: &Rung, signal: &Signal, target: &Target) -> Vec<f32> {
         let [.., logits] = self.forward(&clues(rung, signal, target));
-        logits.frame(0).iter().step_by(logits.width).copied().collect()
+        let handicap = LONGER_COSTS * (rung.view.length as f32).log2();
+        logits.frame(0).iter().step_by(logits.width).map(|logit| logit - handicap).collect()
     }
 }
 

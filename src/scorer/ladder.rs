@@ -21,6 +21,9 @@ const HIGHEST_PARTIAL_START: f32 = 48.0;
 const EXCERPTS: usize = 8;
 const EXCERPT_PLACES: usize = 3000;
 const EXCERPT_FRAMES: [usize; 2] = [20, 64];
+/// A source is clear if this share of the frames is this sure of it. A window that seems so many octaves too long for it is the last.
+const CLEAR: [f32; 2] = [0.25, 0.8];
+const TOO_HASTY: f32 = 1.5;
 /// Excerpts are placed by a spectrogram with so many cells in the band, and at most so many frames.
 const SCOUT_CELLS: f64 = 24.0;
 const SCOUT_FRAMES: usize = 16_000;
@@ -80,7 +83,7 @@ impl Target {
         Rung { view: View::new(signal, length, band, &self.given), frames: Vec::new(), readings: Vec::new() }
     }
 
-    /// Reads the same moments of the recording with each of `lengths`.
+    /// Reads the same moments of the recording with each of `lengths`, from the shortest, until they are far too long.
     pub fn survey(&self, network: &Network, signal: &Signal, lengths: &[usize]) -> Vec<Rung> {
         let moments = self.moments(signal);
         let of_length = |length: &usize| {
@@ -91,7 +94,15 @@ impl Target {
             }
             rung
         };
-        lengths.par_iter().map(of_length).collect()
+        let mut rungs: Vec<Rung> = Vec::new();
+        for pair in lengths.chunks(2) {
+            rungs.par_extend(pair.par_iter().map(of_length));
+            // Longer windows cost most, and are of no use once a clear source has been passed.
+            if rungs.iter().any(Rung::is_clear) && rungs.last().is_some_and(|last| last.haste() > TOO_HASTY) {
+                break;
+            }
+        }
+        rungs
     }
 
     /// In each part of the recording, the sample where a line stands out most from the rest of its frame and from
@@ -138,6 +149,18 @@ fn excerpts(view: &View, signal: &Signal, moments: &[usize]) -> Vec<Range<usize>
 }
 
 impl Rung {
+    fn is_clear(&self) -> bool {
+        let sure = self.readings.iter().filter(|reading| reading.presence * reading.peaks[0].main > CLEAR[1]);
+        sure.count() as f32 > CLEAR[0] * self.readings.len() as f32
+    }
+
+    /// By how many octaves the window seems too long, where something sounds.
+    fn haste(&self) -> f32 {
+        let weights = || self.readings.iter().map(|reading| reading.presence + 1e-3);
+        weights().zip(&self.readings).map(|(weight, reading)| weight * reading.haste).sum::<f32>()
+            / weights().sum::<f32>()
+    }
+
     /// Reads every frame, unless that has been done.
     pub fn read_all(&mut self, network: &Network, signal: &Signal) {
         let all = 0..self.view.frame_count(signal);

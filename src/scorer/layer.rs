@@ -59,7 +59,7 @@ pub fn higher(a: f32, b: f32) -> f32 {
 }
 
 /// Adds `row` to each place of a frame.
-pub fn add_to_each(frame: &mut [f32], row: &[f32]) {
+fn add_to_each(frame: &mut [f32], row: &[f32]) {
     for place in frame.chunks_exact_mut(row.len()) {
         for (sums, terms) in place.as_chunks_mut::<8>().0.iter_mut().zip(row.as_chunks::<8>().0) {
             *sums = std::array::from_fn(|lane| sums[lane] + terms[lane]);

@@ -5,7 +5,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::grid::{Grid, HARMONICS, Tap, step};
-use super::network::{ANY, HASTE, MAIN, Network, REACH, SILENCE};
+use super::network::{ANY, HASTE, MAIN, Network, REACH, SILENCE, TRUNK};
+use super::sheet::Sheet;
+use super::spectra::FLOOR_REACH;
 use super::view::{Signal, View};
 
 /// A peak holds the places that are at most so far from its top.
@@ -17,7 +19,10 @@ const MOST_PEAKS: usize = 8;
 const LEAST_PEAK: f32 = 0.002;
 /// So many frames are scored at a time, if their places are few enough to be held in little memory.
 const FRAMES_AT_ONCE: Range<usize> = 6 * REACH..32 * REACH;
-const PLACES_AT_ONCE: usize = 60_000;
+const PLACES_AT_ONCE: usize = 50_000;
+/// Their planes are far larger, and are made for about so many bins at a time, or for so many frames.
+const BINS_AT_ONCE: usize = 60_000;
+const FEWEST_PLANES: usize = 40;
 
 /// A likely place for a fundamental.
 #[derive(Clone, Copy, Debug, Default)]
@@ -55,7 +60,8 @@ impl View {
         frames: Range<usize>,
         context: Range<usize>,
     ) -> Vec<Reading> {
-        let at_once = (PLACES_AT_ONCE / self.grid.cells.len()).clamp(FRAMES_AT_ONCE.start, FRAMES_AT_ONCE.end);
+        let at_once = (PLACES_AT_ONCE / self.grid.cells.len().max(self.grid.bins.len() / 16))
+            .clamp(FRAMES_AT_ONCE.start, FRAMES_AT_ONCE.end);
         let at_once = frames.len().div_ceil(frames.len().div_ceil(at_once).max(1)).max(1);
         let of_run = |first: usize| {
             let wanted = first..frames.end.min(first + at_once);
@@ -66,11 +72,20 @@ impl View {
     }
 
     fn read_run(&self, network: &Network, signal: &Signal, frames: Range<usize>) -> Vec<Reading> {
-        let planes = self.planes(signal, frames);
-        let pass = network.forward(&planes.sheet, &self.grid);
-        let frame_scores = pass.frame_scores.frame(0).as_chunks::<8>().0;
+        let (bins, mut trunk) = (self.grid.bins.len(), Sheet::zeros(frames.len(), self.grid.cells.len(), TRUNK));
+        let (at_once, mut levels) = ((BINS_AT_ONCE / bins).max(FEWEST_PLANES), Vec::with_capacity(frames.len() * bins));
+        for first in frames.clone().step_by(at_once) {
+            let wanted = first..frames.end.min(first + at_once);
+            let seen =
+                first.saturating_sub(FLOOR_REACH + 1).max(frames.start)..frames.end.min(wanted.end + FLOOR_REACH + 1);
+            let (planes, own) = (self.planes(signal, seen.clone()), wanted.start - seen.start..wanted.end - seen.start);
+            levels.extend_from_slice(&planes.levels[own.start * bins..own.end * bins]);
+            network.embed(&planes.sheet, own, &self.grid, &mut trunk, first - frames.start);
+        }
+        let [place_scores, frame_scores] = network.scores(trunk);
+        let frame_scores = frame_scores.frame(0).as_chunks::<8>().0;
         let read = |(frame, (scores, levels)): (usize, (&[f32; 8], &[[f32; 2]]))| {
-            let places = pass.place_scores.frame(frame).as_chunks::<8>().0;
+            let places = place_scores.frame(frame).as_chunks::<8>().0;
             let top = places.iter().map(|scores| scores[MAIN]).fold(f32::MIN, f32::max);
             let mut main: Vec<f32> = places.iter().map(|scores| (scores[MAIN] - top).exp()).collect();
             let total: f32 = main.iter().sum();
@@ -79,7 +94,7 @@ impl View {
             let peaks = peaks(&self.grid, self.length, main, any, levels);
             Reading { presence: sigmoid(top + total.ln() - scores[SILENCE]), haste: scores[HASTE], peaks }
         };
-        frame_scores.iter().zip(planes.levels.chunks(self.grid.bins.len())).enumerate().map(read).collect()
+        frame_scores.iter().zip(levels.chunks(bins)).enumerate().map(read).collect()
     }
 }
 

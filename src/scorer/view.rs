@@ -15,8 +15,8 @@ pub const OVERLAP: usize = 4;
 /// The planes: three window lengths over the floor; the middle one under the frame's loudest bin and under the
 /// recording's; what is usually there, at two window lengths; and the interference over its own floor.
 pub const PLANES: usize = 8;
-/// Real samples cannot tell a slower tone from its mirror image.
-pub const LOWEST_CELL: f32 = 1.0;
+/// In real samples a slower tone is lost in its mirror image, and its harmonics in each other.
+pub const LOWEST_CELL: f32 = 0.6;
 /// The frames, spread over the recording, that show what is usually there.
 const PROBES: usize = 32;
 /// Nothing counts that lies further below the recording's loudest lines: 100 dB, as a logarithm.

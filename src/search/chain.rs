@@ -4,7 +4,7 @@
 
 use super::frames::{Frame, Frames, Line};
 use super::path::{Path, Point};
-use crate::data::statistics::{argmax, interpolate};
+use crate::data::statistics::{argmax, interpolate, mean};
 use crate::fitted::frame_model::Moves;
 use crate::scorer::view::OVERLAP;
 
@@ -15,6 +15,12 @@ pub const UNLISTED: f64 = 0.003;
 /// To a path that follows one source among several, a line that is this likely is as good as any.
 const PLAIN_LINE: f64 = 0.4;
 const BESIDE_PLACES: f64 = 6.0;
+/// An unbroken line is the main source's if that is this likely to sound along it.
+const MAIN_RUN: f64 = 0.3;
+/// A frame that gives the path's line less than this speaks against it, and its neighbours do not overrule it.
+const DENIED: f64 = 0.1;
+/// A line with less probability is no guess at all.
+const GUESS: f64 = 0.2;
 /// The share of the probability that an interval leaves out at each end.
 const TAIL: f64 = 0.025;
 
@@ -101,8 +107,8 @@ pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize)
     let (times, hertz): (Vec<f64>, Vec<f64>) =
         on_lines.filter_map(|((time, frame), line)| Some((*time, frame.lines[(*line)?].hertz))).unzip();
     let point = |((time, frame), taken): ((&f64, &Frame), &Option<usize>)| {
-        // In a pause the frame's own guess is the best. Where the path has turned a line down, it goes straight on.
-        let is_guessed = times.is_empty() || (aim == Aim::Main && frame.presence < 0.5);
+        // In a pause the frame's own guess is the best, if it has one. Where the path has turned a line down, it goes straight on.
+        let is_guessed = times.is_empty() || (aim == Aim::Main && frame.presence < 0.5 && frame.lines.first().is_some_and(|line| line.main > GUESS));
         let line = taken.map(|line| frame.lines[line]).or(frame.lines.first().copied().filter(|_| is_guessed));
         let bridged = || {
             let hertz = if times.is_empty() { frames.cell } else { interpolate(&times, &hertz, *time) };
@@ -136,16 +142,32 @@ pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize)
     };
     let mut points: Vec<Point> = frames.times.iter().zip(&frames.frames).zip(&taken).map(point).collect();
     if aim == Aim::Main {
+        keep_present(frames, &taken, &mut points);
         share_confidence(frames, &mut points);
     }
     Path { window: frames.window, cell: frames.cell, times: frames.times.clone(), points }
+}
+
+/// The scorer sees a few windows, in which a steady line may be only the hum in a pause. The path knows better:
+/// a source that it follows is the main one for as long as it is heard.
+fn keep_present(frames: &Frames, taken: &[Option<usize>], points: &mut [Point]) {
+    let heard = |frame: usize| taken[frame].map_or(0.0, |line| frames.frames[frame].lines[line].any);
+    let goes_on = |a: &usize, b: &usize| {
+        heard(*a).min(heard(*b)) > 0.5 && frames.are_one_line(points[*a].hertz, points[*b].hertz)
+    };
+    let all: Vec<usize> = (0..points.len()).collect();
+    let is_main =
+        |run: &&[usize]| run.len() > OVERLAP && mean(run.iter().map(|frame| points[*frame].presence)) > MAIN_RUN;
+    let lifted: Vec<usize> = all.chunk_by(goes_on).filter(is_main).flatten().copied().collect();
+    lifted.into_iter().for_each(|frame| points[frame].presence = points[frame].presence.max(heard(frame)));
 }
 
 fn share_confidence(frames: &Frames, points: &mut [Point]) {
     let goes_on = |a: &Point, b: &Point| a.sounds() && b.sounds() && frames.are_one_line(a.hertz, b.hertz);
     for run in points.chunk_by_mut(goes_on).filter(|run| run.len() > OVERLAP) {
         let shared = frames.shared(&run.iter().map(|point| point.confidence).collect::<Vec<_>>());
-        run.iter_mut().zip(shared).for_each(|(point, confidence)| point.confidence = confidence);
+        let open = run.iter_mut().zip(shared).filter(|(point, _)| point.confidence > DENIED);
+        open.for_each(|(point, confidence)| point.confidence = confidence);
     }
 }
 

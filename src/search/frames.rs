@@ -20,8 +20,8 @@ const MEAN_OVER_FLOOR: f32 = 3.5;
 const WEIGHT_OF_SILENCE: f64 = 1e-3;
 /// A frame's neighbours are those within so many windows. They do not all err together, so they are worth more than one
 /// frame: this factor is set by hand. One frame that sees nothing counts as if it had the least probability here.
-const NEIGHBOURS: f64 = 3.0;
-const NEIGHBOURS_WORTH: f64 = 1.4;
+const NEIGHBOURS: f64 = 5.0;
+const NEIGHBOURS_WORTH: f64 = 1.9;
 const LEAST_SHARED: f64 = 0.05;
 
 /// A likely fundamental.
@@ -140,11 +140,19 @@ fn mixed(rungs: &[Rung], logits: &[Vec<f32>], sample: usize, hertz_a_cycle: f64)
             let (reading, weight) = (&rung.readings[frame], f64::from(weight * share));
             let heard = weight * (f64::from(reading.presence) + WEIGHT_OF_SILENCE);
             (presence, sounding) = (presence + weight * f64::from(reading.presence), sounding + heard);
-            for peak in &reading.peaks {
+            // A long window sees only the foot of a wide band. For the rest, the shortest speaks in its place.
+            let [top, widest] = [rung, &rungs[0]]
+                .map(|rung| f64::from(*rung.view.grid.cells.last().unwrap_or(&0.0)) / rung.view.length as f64);
+            let wide = &rungs[0].readings[sample / rungs[0].view.hop()];
+            let beyond = wide.peaks.iter().filter(|peak| top < 0.9 * widest && peak.frequency > top);
+            let own = reading.peaks.iter().map(|peak| (peak, rung, 1.0));
+            let unseen: f32 = beyond.clone().map(|peak| wide.presence * peak.main).sum();
+            sounding += heard * f64::from(unseen);
+            for (peak, rung, share) in own.chain(beyond.map(|peak| (peak, &rungs[0], f64::from(wide.presence)))) {
                 let cell = (peak.frequency * rung.view.length as f64) as f32;
                 let radius = SAME_LINE * f64::from(step(cell)) / rung.view.length as f64 * hertz_a_cycle;
                 let (hertz, sd) = (peak.frequency * hertz_a_cycle, peak.sd * hertz_a_cycle);
-                let (main, any) = (heard * f64::from(peak.main), weight * f64::from(peak.any));
+                let (main, any) = (share * heard * f64::from(peak.main), weight * f64::from(peak.any));
                 let line = Line { hertz, sd, main, any, support: support(peak) };
                 // A finer window says more of the frequency, though not as much more as it thinks.
                 gather(&mut lines, Gathering { line, weight: (main + any + 1e-12) / sd, radius });

@@ -12,6 +12,8 @@ use crate::scorer::spectra::Transform;
 /// More orders than this would slow the smoother and add little.
 const MOST_ORDERS: usize = 6;
 const MOST_FRAMES: usize = 200;
+/// A window must hold so many cycles for there to be a floor between the harmonics.
+const LEAST_CYCLES: f64 = 4.5;
 /// An order sounds if the mean logarithm of its power over its surroundings is this much, and so many standard errors more.
 const LEAST_CONTRAST: f64 = 0.35;
 const STANDARD_ERRORS: f64 = 3.5;
@@ -21,6 +23,7 @@ const CONTRAST_SD: f64 = 1.3;
 const FURTHEST_SIDE: f64 = 9.0;
 /// Partials count as stretched if the highest is this share sharp, and they all keep this close to a stiff string's law.
 const LEAST_STRETCH: f64 = 1.5e-3;
+const MOST_STRETCH: f64 = 0.03;
 const LAWFUL: f64 = 0.15;
 
 /// What the frames show of one order.
@@ -36,7 +39,8 @@ struct Seen {
 /// The orders that sound, from the clearest. There is one at least, unless the samples hold none.
 fn heard(field: &Field, path: &Path) -> Vec<Seen> {
     let (samples, signal) = (field.samples, field.signal());
-    let length = smooth_length(path.window / samples.step);
+    let parting = (LEAST_CYCLES / path.quantile(0.5).abs()).min(2.0 * path.window);
+    let length = smooth_length(path.window.max(parting) / samples.step);
     let apart = (0.5 * path.window / path.hop()).round().max(1.0) as usize;
     let stride = apart.max(path.sounding().count() / MOST_FRAMES);
     let (centres, hertz): (Vec<isize>, Vec<f64>) = path
@@ -55,8 +59,10 @@ fn heard(field: &Field, path: &Path) -> Vec<Seen> {
             let at = |bin: f64| Some(log(bin.floor())?.max(log(bin.floor() + 1.0)?));
             // The top of the parabola through the highest bin near by and its neighbours.
             let top = |bin: f64| {
-                let bin = bin.round() - 1.0
-                    + argmax([log(bin.round() - 1.0)?, log(bin.round())?, log(bin.round() + 1.0)?]) as f64;
+                let reach = (MOST_STRETCH * bin.abs()).min(0.3 * spacing.abs()).max(1.0).round();
+                let first = bin.round() - reach;
+                let bin = first
+                    + argmax((0..=2 * reach as u32).map(|k| log(first + f64::from(k)).unwrap_or(f64::MIN))) as f64;
                 let [below, own, above] = [log(bin - 1.0)?, log(bin)?, log(bin + 1.0)?];
                 (2.0 * own > below + above)
                     .then(|| bin + (0.5 * (above - below) / (2.0 * own - below - above)).clamp(-1.0, 1.0))

@@ -4,47 +4,41 @@
 //! whole recording into [`frames`] of likely lines. One [`chain`] joins the lines, by [`moves`] that are learned
 //! from the recording and through the user's [`pins`]. What it leaves are the [`rivals`]. Two kinds of tone show in
 //! no frame, and are matched as a whole: a [`brief`] chirp, and a very faint [`steady`] one.
-//! Where there are several [`sources`], [`linking`] joins the same lines into contours.
 
 mod brief;
-mod chain;
-mod field;
+pub mod chain;
+pub mod field;
+mod followed;
 mod fractions;
-mod frames;
+pub mod frames;
 pub mod guided;
-mod harmonics;
-mod linking;
-mod moves;
+pub mod harmonics;
+pub mod moves;
+mod multiple;
 pub mod path;
-mod pins;
+pub mod pins;
 pub mod rivals;
-pub mod sources;
 mod steady;
 #[cfg(test)]
 mod tests;
 mod trained;
-mod windows;
+pub mod windows;
 
-use self::chain::{Aim, follow};
 use self::field::Field;
+use self::followed::Followed;
 use self::frames::Frames;
 use self::path::Path;
 use self::rivals::Rival;
 use crate::Result;
-use crate::data::statistics::{extent, mean, median};
+use crate::data::statistics::{extent, median};
 use crate::dsp::order::Order;
 use crate::dsp::samples::Samples;
-use crate::fitted::frame_model::{FrameModel, Moves};
-use crate::scorer::ladder::WIDEST;
+use crate::fitted::frame_model::FrameModel;
 
 /// The nats against noise from which a match of the whole recording is a tone.
 const LEAST_EVIDENCE: f64 = 6.0;
 /// If the whole path is no tone, no frame's presence may be above this.
 const NO_TONE: f64 = 0.49;
-/// Two paths are of one tone if they agree for this share of the time.
-const SAME_PATH: f64 = 0.5;
-/// A closer look at a path takes in so many cells on each side of it.
-const MARGIN: f64 = 12.0;
 /// The windows for a source that the user points at are chosen in this share of its frequency on each side.
 const AROUND_PIN: f64 = 0.25;
 
@@ -85,46 +79,10 @@ pub struct Found {
 }
 
 impl Found {
-    fn new(path: Path, orders: Vec<Order>, frames: &Frames, model: FrameModel) -> Self {
+    pub fn new(path: Path, orders: Vec<Order>, frames: &Frames, model: FrameModel) -> Self {
         let (windows, is_tone) = (extent(frames.windows.iter().copied()), path.is_tone());
         Self { path, orders, model, windows, is_tone, is_matched: false, common_factor: None, rivals: Vec::new() }
     }
-}
-
-/// Frames, and the path through them.
-struct Followed {
-    frames: Frames,
-    moves: Moves,
-    path: Path,
-}
-
-impl Followed {
-    fn new(frames: Frames, moves: Option<Moves>) -> Self {
-        let moves = moves.unwrap_or_else(|| moves::learn(&frames));
-        Self { path: follow(&frames, &moves, Aim::Main, |_| true), frames, moves }
-    }
-
-    fn afresh(field: &Field, sought: &Sought) -> Option<Self> {
-        let rungs = windows::choose(field, windows::survey(field, sought.windows));
-        Some(Self::new(Frames::read(field, rungs)?, None))
-    }
-
-    fn held(field: &Field, model: &FrameModel) -> Option<Self> {
-        Some(Self::new(Frames::read(field, windows::held(field, &model.windows))?, Some(model.moves)))
-    }
-
-    fn is_tone(&self) -> bool {
-        self.path.is_tone()
-    }
-}
-
-/// A window looks at only so many cells. If that kept longer windows from seeing `path`, the part of the field around it.
-fn closer<'a>(field: &Field<'a>, path: &Path) -> Option<Field<'a>> {
-    let ([low, high], seen) = (path.range(), 0.5 * f64::from(WIDEST) * path.cell);
-    let reach = if field.samples.complex { 2.0 * high.max(-low) } else { high - field.band[0] };
-    let around = field.within([low - MARGIN * path.cell, high + MARGIN * path.cell]);
-    let [whole, part] = [field, &around].map(|field| field.band[1] - field.band[0]);
-    (whole > seen && reach > 0.5 * seen && part < 0.5 * seen).then_some(around)
 }
 
 /// The path that passes through the field's points: `best`, a multiple of it, or another source.
@@ -137,22 +95,20 @@ fn pinned(field: &Field, sought: &Sought, best: Followed) -> Followed {
     let around = field.within([low - AROUND_PIN * low.abs(), high + AROUND_PIN * high.abs()]);
     let own = || Frames::read(field, windows::held(field, &Followed::afresh(&around, sought)?.frames.windows));
     let frames = if is_source { None } else { own() }.unwrap_or(best.frames);
-    Followed { path: pins::follow_through(field, &frames, &best.moves), frames, moves: best.moves }
+    Followed { path: pins::follow_through(field, &frames, &best.moves), frames, part: None, ..best }
 }
 
 /// What a match of the whole recording finds, if it has more evidence than the frames `found`.
 fn matched(field: &Field, sought: &Sought, found: &Found) -> Option<Found> {
-    // Frames that are unsure of samples which are mostly gaps have seen only the pattern of the gaps.
-    let is_sparse =
-        2 * field.samples.channels[0].iter().filter(|sample| sample.re == 0.0).count() > field.samples.len();
-    let is_read = found.is_tone && !(is_sparse && mean(found.path.sounding().map(|(_, point)| point.confidence)) < 0.5);
+    // Frames are poor guides to a few cycles, and among gaps they see the pattern of the gaps.
+    let is_read = found.is_tone && steady::explaining(field).is_none();
     let chirp = brief::chirp(field).map(|(path, evidence)| (path, evidence, true));
     let line = || steady::line(field).map(|(path, evidence)| (path, evidence, false));
     let (path, evidence, is_matched) = chirp.or_else(|| (!is_read).then(line).flatten())?;
     let needed = if is_read { found.path.evidence() } else { 0.0 };
     tracing::debug!(evidence, needed, is_matched, "beside the frames");
     let orders = sought.orders.clone().unwrap_or(vec![Order::ONE]);
-    let model = FrameModel { windows: Vec::new(), window: path.window, ..found.model };
+    let model = FrameModel { windows: Vec::new(), window: path.window, part: None, ..found.model };
     let windows = if is_matched { found.windows } else { [path.window; 2] };
     (evidence > needed.max(LEAST_EVIDENCE)).then(|| Found {
         path,
@@ -177,8 +133,7 @@ fn is_passing(field: &Field, path: &Path) -> bool {
 }
 
 fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
-    let held = sought.model.as_ref().and_then(|model| Followed::held(field, model));
-    let held = held.filter(|held| held.is_tone() || sought.is_part);
+    let held = sought.model.as_ref().and_then(|model| Followed::held(field, model, sought.is_part));
     let (is_held, is_pinned) = (held.is_some(), !field.through.is_empty());
     let mut best = held.or_else(|| Followed::afresh(field, sought))?;
     if is_pinned {
@@ -187,14 +142,12 @@ fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
     let mut rivals =
         if best.is_tone() { rivals::find(field, &best.frames, &best.moves, &best.path) } else { Vec::new() };
     rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
-    let mut windows = best.frames.windows.clone();
-    let around = closer(field, &best.path).filter(|_| !is_held && !is_pinned && best.is_tone());
-    let is_same = |finer: &Followed| finer.is_tone() && best.path.agreement(&finer.path, 1.0) > SAME_PATH;
-    if let Some(finer) = around.and_then(|around| Followed::afresh(&around, sought)).filter(is_same) {
-        // Its windows cannot see the whole band, so another recording must choose its own.
-        (best, windows) = (Followed { path: finer.path.doubted_like(&best.path), ..finer }, Vec::new());
+    let mut model = best.model();
+    if let Some(finer) = (!is_held && !is_pinned).then(|| best.closer(field, sought)).flatten() {
+        // With a rival in the band, the rest of a long recording must go on seeing it all.
+        let has_rival = rivals.iter().any(|rival| rival.odds > rivals::LEAST_ODDS);
+        (model, best) = (if has_rival { model } else { finer.model() }, finer);
     }
-    let model = FrameModel { windows, window: best.frames.window, moves: best.moves };
     tracing::debug!(?model, sureness = best.path.sureness(), evidence = best.path.evidence(), "followed");
     let (orders, factor) = match &sought.orders {
         Some(orders) if !sought.orders_were_found => (orders.clone(), 1.0),
@@ -208,22 +161,22 @@ fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
         harmonics::common_factor(&orders).filter(|_| sought.orders.is_none() && !is_pinned).filter(is_outside);
     let mut found = Found { common_factor, rivals, ..Found::new(best.path, orders, &best.frames, model) };
     found.is_tone &= !is_passing(field, &found.path);
-    if !is_pinned && !(is_held && sought.is_part) {
+    let is_followed = is_pinned || (is_held && sought.is_part);
+    if !is_followed {
         found = matched(field, sought, &found).unwrap_or(found);
     }
+    found.path.settle_pauses();
     if !found.is_tone {
         found.path.points.iter_mut().for_each(|point| point.presence *= NO_TONE);
     }
     Some(found)
 }
 
-/// The best path for each tone. `None` if the samples are too few to hold a cycle or two of the band.
-pub fn search(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>> {
-    let [sought] = tones else { return sources::several(samples, tones) };
+/// The best path of a tone. `None` if the samples are too few to hold a cycle or two of the band.
+pub fn search(samples: &Samples, sought: &Sought) -> Result<Option<Found>> {
     let field = Field::new(samples, sought)?;
-    let found = match &sought.reference {
+    Ok(match &sought.reference {
         Some(reference) => guided::learned(&field, reference, sought.windows),
         None => one_tone(&field, sought),
-    };
-    Ok(found.map(|found| vec![found]))
+    })
 }

@@ -17,6 +17,9 @@ const WINDOW_SHARE: f64 = 2.0 / 3.0;
 /// The log-odds from which a path is a tone: if it is faint, and if it has ample evidence against noise, as a short and clear one does.
 const LEAST_SURENESS: [f64; 2] = [6.0, 1.5];
 const AMPLE_EVIDENCE: f64 = 150.0;
+/// A source is strong from so many nats in a frame. Its pauses begin so many windows from where it sounds.
+const STRONG_SUPPORT: f64 = 20.0;
+const PAUSE_WINDOWS: f64 = 2.0;
 /// Through a fade, a frame guides the smoother if it is this likely to sound and knows where.
 const FADED: f64 = 0.15;
 
@@ -132,6 +135,20 @@ impl Path {
             f64::from(theirs.sounds() && (theirs.hertz - ratio * own.hertz).abs() <= radius)
         };
         mean(self.sounding().map(agrees))
+    }
+
+    /// The scorer allows that noise may hide a very faint source. Where the source is known to be strong, a frame far
+    /// from any in which it sounds hides nothing, so its odds are squared.
+    pub fn settle_pauses(&mut self) {
+        if quantile(self.sounding().map(|(_, point)| point.support), 0.5) < STRONG_SUPPORT {
+            return;
+        }
+        let (reach, sounds): (_, Vec<bool>) = ((PAUSE_WINDOWS * self.window / self.hop()) as usize, self.points.iter().map(Point::sounds).collect());
+        for (frame, Point { presence, .. }) in self.points.iter_mut().enumerate() {
+            if !sounds[frame.saturating_sub(reach)..sounds.len().min(frame + reach + 1)].contains(&true) {
+                *presence = presence.powi(2) / (presence.powi(2) + (1.0 - *presence).powi(2));
+            }
+        }
     }
 
     /// The same path at `ratio` times the frequency.

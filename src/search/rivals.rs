@@ -11,7 +11,7 @@ use crate::fitted::frame_model::Moves;
 const MOST_RIVALS: usize = 2;
 /// A rival is listed if it sounds for this share of the chosen tone's time, or has these odds against it.
 const LEAST_DURATION: f64 = 0.3;
-const LEAST_ODDS: f64 = 0.05;
+pub const LEAST_ODDS: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub struct Rival {

@@ -1,32 +1,64 @@
 //! A steady tone that is too faint for any frame, so that only the periodogram of the whole recording shows it.
 
+use std::ops::RangeInclusive;
+
 use super::field::Field;
 use super::path::{Path, Point};
 use crate::data::statistics::{argmax, median};
 use crate::dsp::Complex;
+use crate::dsp::samples::Samples;
 use crate::dsp::spectrum::Transform;
 
 /// The noise is measured in so many cells on each side of a peak.
 const NEIGHBOURS: usize = 48;
 /// The cells next to a peak hold its own leakage.
 const GUARD: usize = 3;
-/// A line of so many cycles or more is alone if its main lobe holds this share of the power. A pure one's holds 0.9.
-const FEWEST_CYCLES: i64 = 2;
+/// No noise, however red, has this share of its power in one line of a few cycles. So many samples are never so few cycles.
 const LONE_SHARE: f64 = 0.85;
+const FEW_CYCLES: RangeInclusive<f64> = 2.0..=16.0;
+const MOST_FOR_FEW: usize = 1 << 16;
+/// Among gaps, a line is the tone if it explains this share of the samples' power.
+const SPARSE_SHARE: f64 = 0.45;
 /// The path's window, as a share of the recording.
 const WINDOW: f64 = 0.5;
 const FRAMES: usize = 8;
+
+/// The power of the whole recording in each of `size` bins, summed over its channels.
+fn periodogram(samples: &Samples, size: usize) -> Vec<f64> {
+    let (mut powers, mut transform) = (vec![0.0; size], Transform::new(size));
+    for channel in &samples.channels {
+        let spectrum = transform.of(channel.iter().map(|y| Complex::new(y.re.into(), y.im.into())));
+        powers.iter_mut().zip(spectrum).for_each(|(power, bin)| *power += bin.norm_sqr());
+    }
+    powers
+}
+
+/// The frequency of a steady line in the band that explains the samples, if they are few cycles of it or are mostly gaps.
+pub fn explaining(field: &Field) -> Option<f64> {
+    let samples = field.samples;
+    let known = samples.channels[0].iter().filter(|sample| sample.re != 0.0).count();
+    let is_sparse = 2 * known < samples.len();
+    let is_long =
+        field.band[0] * field.lowest_order() * samples.duration() > *FEW_CYCLES.end() || samples.len() > MOST_FOR_FEW;
+    if samples.complex || (is_long && !is_sparse) {
+        return None;
+    }
+    let size = (4 * samples.len()).next_power_of_two();
+    let (powers, spacing) = (periodogram(samples, size), field.hertz_a_cycle() / size as f64);
+    let [low, high] = field.band.map(|hertz| ((hertz / spacing) as usize).min(size / 2));
+    let peak = low + argmax(powers[low..=high].iter().copied());
+    let explained = 2.0 * powers[peak] * size as f64 / (known as f64 * powers.iter().sum::<f64>());
+    let cycles = (peak * samples.len()) as f64 / size as f64;
+    let is_tone =
+        if is_sparse { explained > SPARSE_SHARE } else { explained > LONE_SHARE && cycles <= *FEW_CYCLES.end() };
+    (is_tone && cycles >= *FEW_CYCLES.start()).then_some(peak as f64 * spacing)
+}
 
 /// The likeliest steady line as a path, and the logarithm of its Bayes factor against noise.
 pub fn line(field: &Field) -> Option<(Path, f64)> {
     let samples = field.samples;
     let size = (2 * samples.len()).next_power_of_two();
-    let mut powers = vec![0.0; size];
-    let mut transform = Transform::new(size);
-    for channel in &samples.channels {
-        let spectrum = transform.of(channel.iter().map(|y| Complex::new(y.re.into(), y.im.into())));
-        powers.iter_mut().zip(spectrum).for_each(|(power, bin)| *power += bin.norm_sqr());
-    }
+    let powers = periodogram(samples, size);
     let (spacing, bins_a_cell) = ((size as f64 * samples.step).recip(), size.div_ceil(samples.len()) as i64);
     let power = |bin: i64| powers[bin.rem_euclid(size as i64) as usize];
     // On a slope the higher side is the floor, so that the edge of a hump is not taken for a line.
@@ -48,16 +80,7 @@ pub fn line(field: &Field) -> Option<(Path, f64)> {
             }
         }
     }
-    // The lowest cells have no floor below them. But no noise, however red, has nearly all its power in one line.
-    let few = bins_a_cell * FEWEST_CYCLES..lowest.min(size as i64 / 2);
-    let peak = few.start + argmax(few.clone().map(power)) as i64;
-    let share =
-        (peak - bins_a_cell..=peak + bins_a_cell).map(power).sum::<f64>() / powers[..size / 2].iter().sum::<f64>();
-    let lone = peak as f64 * spacing / field.lowest_order();
-    if !few.is_empty() && share > LONE_SHARE && (field.band[0]..=field.band[1]).contains(&lone) {
-        best = (NEIGHBOURS as f64, lone);
-    }
-    let (ratio, hertz) = best;
+    let (ratio, hertz) = explaining(field).map_or(best, |hertz| (NEIGHBOURS as f64, hertz));
     // A floor that is measured makes the ratio follow an F law, whose tail is heavier than an exponential.
     let evidence = NEIGHBOURS as f64 * (ratio / NEIGHBOURS as f64).ln_1p() - (2.0 * cells).max(1.0).ln();
     let (window, sd) = (WINDOW * samples.duration(), 0.5 * spacing / field.lowest_order());

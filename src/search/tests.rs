@@ -2,13 +2,14 @@
 
 use std::f64::consts::TAU;
 
-use super::chain::best_lines;
+use super::chain::{Aim, best_lines};
 use super::frames::{Frame, Line};
 use super::path::Point;
 use super::*;
 use crate::Recording;
 use crate::dsp::series::Series;
 use crate::eval::random::Random;
+use crate::fitted::frame_model::Moves;
 
 const RATE: f64 = 1000.0;
 
@@ -20,7 +21,7 @@ fn samples(seed: u64, seconds: f64, sd: f64, signal: impl Fn(f64) -> f64) -> Sam
 }
 
 fn found(samples: &Samples) -> Found {
-    search(samples, &[Sought::default()]).unwrap().unwrap().remove(0)
+    search(samples, &Sought::default()).unwrap().unwrap()
 }
 
 /// The phase of a tone that rises from 40 Hz by 3 Hz a second.
@@ -93,7 +94,7 @@ fn contours_keep_their_identity_through_a_crossing_where_they_are_one_line() {
         gap if gap.abs() < 0.9 => vec![[100.0, 1.0]],
         gap => vec![[100.0 + gap, 0.9], [100.0 - gap, 0.9]],
     };
-    let mut ends: Vec<[i64; 2]> = (linking::link(&frames((0..81).map(lines).collect())).iter())
+    let mut ends: Vec<[i64; 2]> = (crate::sources::linking::link(&frames((0..81).map(lines).collect())).iter())
         .map(|own| [own.lines[0], own.lines[own.lines.len() - 1]].map(|line| line.hertz.round() as i64))
         .collect();
     ends.sort_unstable();

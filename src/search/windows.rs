@@ -2,12 +2,20 @@
 
 use super::field::Field;
 use super::trained::{JUDGE, SCORER};
+use crate::data::statistics::{argmax, mean, quantile};
 use crate::scorer::judge::softmax;
-use crate::scorer::ladder::{Rung, smooth_length};
+use crate::scorer::ladder::{Rung, WIDEST, smooth_length};
 
 /// Each window costs a pass over the recording, so it must carry this share of the weight, and there are at most so many.
 const LEAST_SHARE: f32 = 0.08;
 const MOST_WINDOWS: usize = 3;
+/// The places that take about a third of a second to score.
+const MUCH: usize = 300_000;
+/// Where the source sounds throughout so many frames, the smoother does the fine work, and a window must carry this share.
+const MANY_FRAMES: usize = 1500;
+const LEAST_SHARE_OF_MANY: f32 = 0.3;
+/// The scorer allows that noise may hide a source with about this probability.
+const PRESENCE_IN_NOISE: f32 = 0.25;
 /// A moment in which nothing sounds still counts a little, so that noise alone has a window too.
 const WEIGHT_OF_SILENCE: f32 = 1e-3;
 
@@ -41,17 +49,40 @@ pub fn choose(field: &Field, rungs: Vec<Rung>) -> Vec<Rung> {
         let nearest: Vec<usize> = rungs.iter().map(|rung| rung.nearest(sample)).collect();
         let weights = softmax(&logits.iter().zip(&nearest).map(|(logits, index)| logits[*index]).collect::<Vec<_>>());
         for (k, share) in shares.iter_mut().enumerate() {
-            *share += weights[k] * (WEIGHT_OF_SILENCE + rungs[k].readings[nearest[k]].presence.powi(2));
+            *share += weights[k] * (WEIGHT_OF_SILENCE + (rungs[k].readings[nearest[k]].presence - PRESENCE_IN_NOISE).max(0.0).powi(2));
         }
     }
     let total: f32 = shares.iter().sum();
     shares.iter_mut().for_each(|share| *share /= total);
     tracing::debug!(lengths = ?rungs.iter().map(|rung| rung.view.length).collect::<Vec<_>>(), ?shares, "windows");
     let best = shares.iter().copied().fold(0.0, f32::max);
-    let is_kept = |share: f32| {
-        share >= LEAST_SHARE.min(best) && shares.iter().filter(|other| **other > share).count() < MOST_WINDOWS
-    };
+    let leader = &rungs[argmax(shares.iter().map(|share| f64::from(*share)))];
+    let is_unbroken = leader.readings.iter().all(|reading| reading.presence > 0.5);
+    let least =
+        if is_unbroken && leader.view.frame_count(&signal) > MANY_FRAMES { LEAST_SHARE_OF_MANY } else { LEAST_SHARE };
+    let is_kept =
+        |share: f32| share >= least.min(best) && shares.iter().filter(|other| **other > share).count() < MOST_WINDOWS;
     rungs.into_iter().zip(&shares).filter(|(_, share)| is_kept(**share)).map(|(rung, _)| rung).collect()
+}
+
+/// If `rungs` would cost much to read whole, and their excerpts show sources all the time in only a part of the band: that
+/// part, with a `margin` in cells.
+pub fn busy_part(field: &Field, rungs: &[Rung], margin: f64) -> Option<[f64; 2]> {
+    let (readings, shortest) = (|| rungs.iter().flat_map(|rung| &rung.readings), rungs.first()?);
+    let likely = readings()
+        .flat_map(|reading| reading.peaks.iter().filter(|peak| peak.any > 0.5 || reading.presence * peak.main > 0.2));
+    let [low, high] =
+        [0.005, 0.995].map(|share| quantile(likely.clone().map(|peak| peak.frequency * field.hertz_a_cycle()), share));
+    let cell = field.hertz_a_cycle() / shortest.view.length as f64;
+    let reach = margin * cell + 0.2 * (high - low);
+    let is_narrow = high - low + 2.0 * reach < 0.6 * (field.band[1] - field.band[0]).min(f64::from(WIDEST) * cell);
+    let is_steady = mean(readings().map(|reading| f64::from(reading.presence))) > 0.85;
+    (cost(field, rungs) > MUCH && is_narrow && is_steady).then_some([low - reach, high + reach])
+}
+
+/// The places in all frames of `rungs`.
+fn cost(field: &Field, rungs: &[Rung]) -> usize {
+    rungs.iter().map(|rung| rung.view.frame_count(&field.signal()) * rung.view.grid.cells.len()).sum()
 }
 
 /// The rungs of windows that were chosen before, in seconds. One that this recording cannot fill is left out.

@@ -1,5 +1,7 @@
 //! Small inputs that once went wrong, each with the right answer: tests/fixtures/faults/cases.json.
 
+use std::fs::File;
+use std::path::Path;
 use std::process::Output;
 
 use serde_json::Value;
@@ -14,8 +16,8 @@ fn is_near(track: &Table, column: &str, pairs: &Value, tolerance: &Value, origin
     pairs.as_array().unwrap().iter().all(is_right)
 }
 
-fn holds(expected: &Value, output: &Output, track: Option<&Table>) -> bool {
-    let parts = |key: &str| expected[key].as_array().map(|parts| parts.iter().map(|part| holds(part, output, track)));
+fn holds(expected: &Value, output: &Output, folder: &Folder) -> bool {
+    let parts = |key: &str| expected[key].as_array().map(|parts| parts.iter().map(|part| holds(part, output, folder)));
     if let Some(mut parts) = parts("any_of") {
         return parts.any(|holds| holds);
     }
@@ -26,7 +28,10 @@ fn holds(expected: &Value, output: &Output, track: Option<&Table>) -> bool {
         let said = String::from_utf8_lossy(&output.stderr).to_lowercase();
         return output.status.code().map(i64::from) == expected["exit"].as_i64() && said.contains(&word.to_lowercase());
     }
-    let Some((track, times)) = track.map(|track| (track, track.column("time_s"))).filter(|(_, times)| times.len() > 1)
+    let name = format!("result/{}", expected["file"].as_str().unwrap_or("track.csv"));
+    let track = output.status.success().then(|| folder.table(&name));
+    let Some((track, times)) =
+        track.as_ref().map(|track| (track, track.column("time_s"))).filter(|(_, times)| times.len() > 1)
     else {
         return false;
     };
@@ -44,15 +49,30 @@ fn assert_mended(topic: &str) {
     let cases: Vec<Value> =
         serde_json::from_slice(&std::fs::read(project("tests/fixtures/faults/cases.json")).unwrap()).unwrap();
     let failure = |case: &Value| {
-        let words: Vec<&str> = case["args"].as_array().unwrap().iter().map(|word| word.as_str().unwrap()).collect();
-        let (folder, command) =
-            (Folder::new(), format!("fit @tests/fixtures/faults/{} --out result", words[1..].join(" ")));
-        let output = folder.run(&command);
-        let track = output.status.success().then(|| folder.table("result/track.csv"));
-        (!holds(&case["expect"], &output, track.as_ref())).then_some(command)
+        let (folder, fixture) = (Folder::new(), |name: &str| project(&format!("tests/fixtures/faults/{name}")));
+        let line = |words: &Value| {
+            let words = words.as_array().into_iter().flatten().map(|word| word.as_str().unwrap());
+            let placed = |word: &str| {
+                if Path::new(&fixture(word)).is_file() { format!("@tests/fixtures/faults/{word}") } else { word.into() }
+            };
+            words.map(placed).collect::<Vec<_>>().join(" ")
+        };
+        if case["before"].is_array() {
+            folder.json(&line(&case["before"]));
+        }
+        let output = match case["stdin"].as_str() {
+            Some(name) => {
+                let output =
+                    folder.command(&line(&case["args"])).stdin(File::open(fixture(name)).unwrap()).output().unwrap();
+                folder.write("result/track.csv", &output.stdout);
+                output
+            }
+            None => folder.run(&format!("{} --out result", line(&case["args"]))),
+        };
+        (!holds(&case["expect"], &output, &folder)).then(|| line(&case["args"]))
     };
     let own: Vec<&Value> = cases.iter().filter(|case| case["topic"] == topic).collect();
-    assert!(own.len() > 5);
+    assert!(own.len() > 3);
     assert_eq!(own.into_iter().filter_map(failure).collect::<Vec<_>>(), [""; 0]);
 }
 
@@ -69,4 +89,14 @@ fn a_flawed_log_gives_the_clean_result_or_names_the_cause() {
 #[test]
 fn tones_that_once_misled_the_search_are_followed() {
     assert_mended("search");
+}
+
+#[test]
+fn flawed_tachometers_and_speed_tables_give_the_true_speed() {
+    assert_mended("shafts");
+}
+
+#[test]
+fn streams_and_long_recordings_are_as_right_as_short_files() {
+    assert_mended("streams");
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::common::project;
 
-const LAYERS: [&str; 17] = [
+const LAYERS: [&str; 18] = [
     "scorer",
     "scan",
     "data",
@@ -15,6 +15,7 @@ const LAYERS: [&str; 17] = [
     "fitted",
     "config",
     "search",
+    "sources",
     "learn",
     "orders",
     "pipeline",

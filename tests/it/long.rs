@@ -2,8 +2,9 @@
 
 use std::io::Write;
 use std::process::Stdio;
+use std::sync::LazyLock;
 
-use chirpfit::Model;
+use chirpfit::{Model, Recording};
 
 use crate::common::*;
 
@@ -94,6 +95,81 @@ fn a_stream_gives_the_same_rows_from_standard_input_and_in_any_blocks() {
     assert_eq!(rows, folder.table("live.csv").column("frequency_hz"));
 }
 
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config { cases: 6, rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn the_rows_of_a_stream_do_not_depend_on_its_blocks(lengths in proptest::collection::vec(0..3000_usize, 1..8)) {
+        static MODEL: LazyLock<Model> = LazyLock::new(|| fitted(Recording::even(sound(4, 2000), 2000.0), "model.band = [150, 250]").model);
+        let rows = |lengths: &[usize]| {
+            let (mut tracker, mut rest, mut rows) = (MODEL.tracker(2000.0, 0.8).unwrap(), &sound(5, 2000)[..], Vec::new());
+            for length in lengths.iter().chain([&1]).cycle() {
+                let Some((block, later)) = rest.split_at_checked(*length) else { break };
+                rows.extend_from_slice(tracker.push(block).unwrap().tone(0));
+                rest = later;
+            }
+            [rows, tracker.push(rest).unwrap().tone(0).to_vec(), tracker.finish().unwrap().tone(0).to_vec()].concat()
+        };
+        let whole = rows(&[usize::MAX]);
+        proptest::prop_assert!(whole.len() > 100 && rows(&lengths) == whole);
+    }
+}
+
+#[test]
+fn a_stream_outlasts_dropouts_wild_samples_and_changes_of_level_and_noise() {
+    let (model, mut samples, mut noise) =
+        (Model::load(learned().path("model.json")).unwrap(), sound(24, 2000), noise(3));
+    samples[6000..8000].fill(f64::NAN);
+    (samples[12_000], samples[13_000], samples[16_000]) = (f64::INFINITY, f64::NEG_INFINITY, 3e38);
+    samples[20_000..].iter_mut().for_each(|sample| *sample *= 0.01);
+    samples[30_000..].iter_mut().for_each(|sample| *sample += 0.005 * noise());
+    samples[38_000..40_000].fill(0.0);
+    let mut tracker = model.tracker(2000.0, model.usual_lag(2000.0)).unwrap();
+    let tracks = [tracker.push(&samples).unwrap(), tracker.finish().unwrap()];
+    let rows = tracks.iter().flat_map(|track| track.times().iter().zip(track.tone(0)));
+    let is_right = |(time, row): &(&f64, &chirpfit::Estimate)| {
+        (row.frequency_hz - frequency(**time)).abs() < 2.0 && row.presence > 0.5
+    };
+    let seconds = rows.filter(is_right).count() as f64 * (tracks[0].times()[1] - tracks[0].times()[0]);
+    assert!(seconds > 0.95 * 22.0, "{seconds}");
+}
+
+#[test]
+fn a_point_holds_the_fainter_of_two_lines_for_400_seconds_and_without_it_the_rival_shows() {
+    let (times, mut noise) = (clock(3_200_000, 8000.0), noise(4));
+    let lines: [fn(f64) -> f64; 2] = [|t| 300.0 + 20.0 * (0.7 * t).sin(), |t| 430.0 + 25.0 * (0.5 * t).cos()];
+    let [loud, faint] = lines.map(|line| phases(&times, line));
+    let samples = loud.iter().zip(faint).map(|(loud, faint)| loud.sin() + 0.85 * faint.sin() + 0.3 * noise()).collect();
+    let (recording, band) = (Recording::even(samples, 8000.0).unwrap(), "model.band = [250, 480]\nmodel.orders = [1]");
+    let held = fitted(Ok(recording.clone()), &format!("{band}\nmodel.through = [[330, {}]]", lines[1](330.0))).track;
+    let misses: Vec<f64> =
+        held.times().iter().zip(held.tone(0)).map(|(t, row)| row.frequency_hz - lines[1](*t)).collect();
+    assert!(rms(&misses) < 1.0 && held.times()[0] < 1.0, "{}", rms(&misses));
+    let free = fitted(Ok(recording), band).track;
+    let unsure = free.tone(0).iter().filter(|row| row.confidence < 0.9).count();
+    assert!(2 * unsure > free.times().len(), "{unsure} of {}", free.times().len());
+}
+
+#[test]
+fn a_batch_of_long_files_leaves_out_the_rows_of_pauses_unless_a_rate_is_given() {
+    let folder = Folder::new();
+    folder.json("simulate calls --out calls.wav");
+    folder.json("fit calls.wav --out .");
+    let calls = Recording::read(folder.path("calls.wav")).unwrap();
+    let (rate, mut noise) = (calls.times().nth(1).unwrap().recip().round() as u32, noise(5));
+    let quiet = std::iter::repeat_with(|| 1e-3 * noise()).take(9 * calls.samples().len());
+    wav(folder.path("night.wav"), rate, calls.samples().iter().copied().chain(quiet));
+    let (batch, alone) = (
+        folder.json("track model.json night.wav calls.wav --out batch"),
+        folder.json("track model.json night.wav --out alone"),
+    );
+    assert!(5.0 * number(&batch["recordings"][0]["rows"]) < number(&alone["recordings"][0]["rows"]), "{batch} {alone}");
+    assert!(batch["stderr"].to_string().contains("output.rate"));
+    let [batch, alone] = ["batch", "alone"].map(|name| folder.table(&format!("{name}/night.track.csv")));
+    let presence = batch.at("presence", &alone.column("time_s"));
+    assert!(presence.iter().zip(alone.column("presence")).all(|(thinned, whole)| (thinned - whole).abs() <= 0.1));
+}
+
 #[test]
 fn a_batch_goes_on_past_a_bad_file_and_keeps_namesakes_apart() {
     let folder = learned();
@@ -128,7 +204,7 @@ fn the_exports_hold_the_track_the_tone_and_the_rest() {
         .collect::<Vec<f64>>();
     assert!(line.len() == 2 && (line[1] - frequency(line[0])).abs() < 0.3);
     let [tone, residual] =
-        ["tone.wav", "residual.wav"].map(|name| rms(chirpfit::Recording::read(folder.path(name)).unwrap().samples()));
+        ["tone.wav", "residual.wav"].map(|name| rms(Recording::read(folder.path(name)).unwrap().samples()));
     assert_near(tone, 0.5 / 2f64.sqrt(), 0.02);
     assert_near(residual, 0.1, 0.05);
 }

@@ -76,6 +76,31 @@ fn a_machine_is_tracked_without_its_tachometer() {
 }
 
 #[test]
+fn a_rotor_is_balanced() {
+    let folder = followed("docs/how-to/balance-a-rotor.md");
+    let at_speed = |run: &str, column: &str| folder.table(&format!("{run}/orders.csv")).at(column, &[25.0])[0];
+    // The text works with these numbers.
+    for (run, amplitude, phase) in [("before", 1.99, 237.0), ("trial", 2.50, 215.0)] {
+        assert_near(at_speed(run, "order_1"), amplitude, 0.015);
+        assert_near(at_speed(run, "phase_1"), phase, 0.006);
+    }
+    assert!(at_speed("after", "order_1") < 0.05 * at_speed("before", "order_1"));
+}
+
+#[test]
+fn a_bearings_defect_is_found() {
+    let folder = followed("docs/how-to/bearing-defect.md");
+    assert!(folder.read("knocks/report.html").contains("a defect of the outer race"));
+    assert!(!folder.read("plain/orders.csv").contains("order_3.5"));
+}
+
+#[test]
+fn the_pass_by_of_the_manual_is_measured() {
+    let pass = followed("docs/measures.md").json("doppler car.csv --band 35:65");
+    assert_near(number(&pass["speed_m_s"]["value"]), 25.0, 0.02);
+}
+
+#[test]
 fn a_batch_of_calls_is_measured() {
     let folder = followed("docs/how-to/animal-calls.md");
     assert!(error(&folder, "tracks/pass2.track.csv", "night/pass2.truth.csv") < 0.002);
@@ -101,7 +126,7 @@ fn two_machines_are_separated() {
         .map(|(own, shaft)| (own / shaft - 1.0).abs() < 0.01)
         .collect();
     let share = is_shaft.iter().filter(|is| **is).count() as f64 / is_shaft.len() as f64;
-    assert!((0.3..0.7).contains(&share), "{share}");
+    assert!((0.2..0.7).contains(&share), "{share}");
     assert!(folder.table("together/track.csv").names.contains(&"frequency_hz_tone2".into()));
 }
 

@@ -60,7 +60,9 @@ fn the_report_hovers_and_zooms_offline_and_names_stay_text() {
 #[test]
 fn help_completions_and_a_closed_pipe() {
     let folder = Folder::new();
-    for command in ["", "fit", "track", "likelihood", "eval", "detect", "simulate", "sweep"] {
+    for command in
+        ["", "fit", "track", "find", "tacho", "orders", "doppler", "likelihood", "eval", "detect", "simulate", "sweep"]
+    {
         assert!(String::from_utf8_lossy(&folder.run(&format!("{command} --help")).stdout).contains("Example"));
     }
     assert!(String::from_utf8_lossy(&folder.run("completions bash").stdout).contains("--band"));

@@ -138,7 +138,7 @@ fn a_channel_of_interference_takes_the_track_off_a_louder_source_and_the_model_r
 #[test]
 fn several_tones_find_their_own_orders_and_a_spare_one_is_absent() {
     let (times, laws) = (clock(8000, 2000.0), [|t: f64| 100.0 + 4.0 * t, |t: f64| 270.0 - 6.0 * t]);
-    let samples = mixed(&[source(&times, laws[0], &[1.0, 0.8, 0.6]), source(&times, laws[1], &[0.7])], 0.3, 9);
+    let samples = mixed(&[source(&times, laws[0], &[1.0, 0.8, 0.6]), source(&times, laws[1], &[0.7, 0.5])], 0.3, 9);
     let fit = fitted(Recording::even(samples, 2000.0), "[model]\nband = [70, 290]\ntones = [{}, {}, {}]");
     let middle = |tone: usize| fit.track.tone(tone)[fit.track.times().len() / 2];
     let mut heard: Vec<f64> =

@@ -7,14 +7,14 @@ use crate::scorer::network::{ANY, HASTE, MAIN, Pass, SILENCE};
 use crate::scorer::reading::sigmoid;
 use crate::scorer::sheet::Sheet;
 use crate::scorer::view::View;
-use crate::world::Scene;
+use crate::world::{Scene, Source};
 
 /// An example has about so many places in all of its frames.
 const PLACES: usize = 7000;
 /// Its loss is counted as if it had so many frames, so that every frame weighs the same.
 const USUAL_FRAMES: f32 = 56.0;
 /// The weights of the losses: the main source, any source, and the haste.
-pub const WEIGHTS: [f32; 3] = [1.0, 0.3, 0.05];
+pub const WEIGHTS: [f32; 3] = [1.0, 0.4, 0.05];
 /// The share of the crowds in which a main source is asked for.
 const CROWDS_ASKED: f32 = 0.25;
 /// Most bands are cut down to so many cells, since a very wide one teaches little for its cost.
@@ -52,11 +52,11 @@ impl Example {
             let [low, high] =
                 random.pick(&[(6.6, [-0.8, 0.8]), (1.2, [-2.8, -0.8]), (1.3, [0.8, 2.0]), (0.9, [2.0, 4.0])]);
             let haste = random.between(low, high);
-            let windows = if random.chance(0.2) {
-                random.spread(1.1, 14.0)
-            } else {
-                random.spread(16.0, 60.0 / haste.max(1.0).sqrt())
-            };
+            // In a long scene, a pause may be all that the network sees, and only the backdrop tells of the source.
+            let long = if haste < 0.8 { 1.5 } else { 0.0 };
+            let usual = [16.0, 60.0 / haste.max(1.0).sqrt()];
+            let [fewest, most] = random.pick(&[(2.0, [1.1, 14.0]), (7.0, usual), (long, [60.0, 170.0])]);
+            let windows = random.spread(fewest, most);
             let scene = Scene::draw(random, windows * haste.exp2());
             if let Some(example) = Self::of(random, &scene, haste) {
                 return example;
@@ -83,7 +83,12 @@ impl Example {
         let frames = first.min(all - count)..first.min(all - count) + count;
         // Crowds are common here for the sake of `find`. One who asks for a single tone seldom has one.
         let is_asked = !scene.is_crowd || random.chance(CROWDS_ASKED);
+        // A long window sees only the foot of a wide band. If every source is far above that, it should hear nothing.
+        let top = view.grid.cells[view.grid.cells.len() - 1];
+        let is_above = |source: &Source| source.range()[0] / scene.rate * length as f32 > 1.2 * top;
+        let is_empty = !signal.complex && scene.given.len() < 2 && scene.sources.iter().all(is_above);
         let main_at = |frame: usize| match scene.main.as_ref().and_then(|main| cell_of(main, frame * view.hop())) {
+            _ if is_empty => Main::Silent,
             _ if !is_asked => Main::Unknown,
             Some(cell) => spot(&view.grid.cells, cell).map_or(Main::Unknown, Main::At),
             None => Main::Silent,

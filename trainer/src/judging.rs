@@ -10,7 +10,7 @@ use crate::optimiser::{Optimiser, bytes, schedule, write};
 use crate::random::Random;
 use crate::scorer::judge::{CLUES, Judge, clues, softmax};
 use crate::scorer::ladder::Target;
-use crate::scorer::layer::{Layer, load};
+use crate::scorer::layer::Layer;
 use crate::scorer::network::Network;
 use crate::scorer::reading::Reading;
 use crate::scorer::sheet::Sheet;
@@ -94,10 +94,7 @@ pub fn loss(layers: &[Layer], moments: &[&Moment]) -> (f32, Vec<Layer>) {
 
 /// Reads so many `scenes` with the scorer at `scorer`, learns from nine in ten, and reports on the rest.
 pub fn run(seed: u64, scenes: u64, scorer: &Path, out: &Path) -> io::Result<()> {
-    let mut network = Network::zeros();
-    let weights = std::fs::read(scorer).map_err(|error| io::Error::other(format!("{}: {error}", scorer.display())))?;
-    load(network.layers(), &weights)
-        .ok_or_else(|| io::Error::other(format!("{} is not this network", scorer.display())))?;
+    let network = crate::train::saved(scorer)?;
     let of_scene = |scene: u64| moments(&network, &mut Random::new(seed, FIRST_STREAM + 1 + scene));
     let all: Vec<Moment> = (0..scenes).into_par_iter().flat_map_iter(of_scene).collect();
     let (held_out, learned) = all.split_at(all.len() / 10);

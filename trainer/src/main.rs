@@ -41,11 +41,14 @@ struct Arguments {
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// The scorer's steps in all, each of eight scenes.
-    #[arg(long, default_value_t = 56_000)]
+    #[arg(long, default_value_t = 84_000)]
     steps: u64,
     /// The scenes that the judge learns from.
-    #[arg(long, default_value_t = 4000)]
+    #[arg(long, default_value_t = 3000)]
     scenes: u64,
+    /// A scorer.bin to begin with, as after a change to the world. Give another seed, so that the scenes are new.
+    #[arg(long)]
+    from: Option<PathBuf>,
     /// The file that a stopped run goes on from. Delete it to start afresh.
     #[arg(long, default_value = "out/training.state")]
     state: PathBuf,
@@ -55,13 +58,13 @@ struct Arguments {
 }
 
 fn main() -> std::io::Result<()> {
-    let Arguments { job, seed, steps, scenes, state, out } = Arguments::parse();
+    let Arguments { job, seed, steps, scenes, from, state, out } = Arguments::parse();
     if job == Job::Speed {
         speed::report(seed);
         return Ok(());
     }
     if job != Job::Judge {
-        train::run(seed, steps, &state, &out.join("scorer.bin"))?;
+        train::run(seed, steps, from.as_deref(), &state, &out.join("scorer.bin"))?;
     }
     if job != Job::Scorer {
         judging::run(seed, scenes, &out.join("scorer.bin"), &out.join("judge.bin"))?;

@@ -7,6 +7,7 @@ use crate::optimiser::{Optimiser, bytes};
 use crate::random::Random;
 use crate::scorer::grid::Grid;
 use crate::scorer::judge::{CLUES, Judge};
+use crate::scorer::network::TRUNK;
 use crate::scorer::sheet::Sheet;
 use crate::scorer::spectra::Transform;
 use crate::scorer::view::PLANES;
@@ -42,6 +43,12 @@ fn the_fast_passes_agree_with_the_burn_program_and_its_autodiff() {
         let by_frame = by_frame.swap_dims(2, 3);
         assert_agree(image(&pass.place_scores), by_place.clone());
         assert_agree(image(&pass.frame_scores), by_frame.clone());
+
+        let mut trunk = Sheet::zeros(frames, grid.cells.len(), TRUNK);
+        [0..7, 7..frames].into_iter().for_each(|part| fast.embed(&planes, part.clone(), &grid, &mut trunk, part.start));
+        let [lean_by_place, lean_by_frame] = fast.scores(trunk);
+        assert_agree(image(&lean_by_place), by_place.clone());
+        assert_agree(image(&lean_by_frame), by_frame.clone());
 
         let autodiff = ((by_place * image(&slopes[0])).sum() + (by_frame * image(&slopes[1])).sum()).backward();
         for (own, defined) in layers(gradient(&fast, &planes, &grid, &pass, &slopes)).iter().zip(&defined) {

@@ -10,11 +10,13 @@ use crate::backward::gradient;
 use crate::example::Example;
 use crate::optimiser::{Optimiser, bytes, schedule, write};
 use crate::random::Random;
-use crate::scorer::layer::Layer;
+use crate::scorer::layer::{Layer, load};
 use crate::scorer::network::Network;
 
 const SCENES_IN_A_STEP: u64 = 8;
-const PEAK_RATE: f32 = 6e-3;
+/// The highest learning rate: from random weights, and from trained ones.
+pub const FRESH_RATE: f32 = 6e-3;
+const TUNING_RATE: f32 = 2e-3;
 const LONGEST_GRADIENT: f32 = 4.0;
 const STEPS_BETWEEN_SAVES: u64 = 250;
 
@@ -37,7 +39,7 @@ pub fn add(sums: &mut [Layer], terms: &[Layer], share: f32) {
 }
 
 /// Takes one of `steps` steps, and returns the mean losses before it.
-pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64) -> [f32; 3] {
+pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64, peak_rate: f32) -> [f32; 3] {
     let (network, first) = (network(&optimiser.weights), 1 + optimiser.steps_taken * SCENES_IN_A_STEP);
     let of_scene = |scene: u64| {
         let example = Example::draw(&mut Random::new(seed, scene));
@@ -51,7 +53,7 @@ pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64) -> [f32; 3] {
         losses = std::array::from_fn(|k| losses[k] + share * own[k]);
         add(&mut total, &gradient, share);
     }
-    optimiser.step(total, PEAK_RATE * schedule(optimiser.steps_taken, steps), LONGEST_GRADIENT);
+    optimiser.step(total, peak_rate * schedule(optimiser.steps_taken, steps), LONGEST_GRADIENT);
     losses
 }
 
@@ -59,13 +61,28 @@ pub fn start(seed: u64) -> Optimiser {
     Optimiser::new(layers(Network::zeros()), &mut Random::new(seed, 0))
 }
 
+/// The scorer whose weights are in the file at `path`.
+pub fn saved(path: &Path) -> io::Result<Network> {
+    let failed = |cause: &dyn std::fmt::Display| io::Error::other(format!("{}: {cause}", path.display()));
+    let bytes = std::fs::read(path).map_err(|error| failed(&error))?;
+    let mut network = Network::zeros();
+    load(network.layers(), &bytes).ok_or_else(|| failed(&"is not this network"))?;
+    Ok(network)
+}
+
 /// Trains until `steps` have been taken in all, going on from `state` and saving to it and to `weights` on the way.
-pub fn run(seed: u64, steps: u64, state: &Path, weights: &Path) -> io::Result<()> {
+/// It begins with the weights at `from`, or else with random ones.
+pub fn run(seed: u64, steps: u64, from: Option<&Path>, state: &Path, weights: &Path) -> io::Result<()> {
     let mut optimiser = start(seed);
+    let peak_rate = if from.is_some() { TUNING_RATE } else { FRESH_RATE };
+    if let Some(path) = from {
+        optimiser.weights = layers(saved(path)?);
+        optimiser.averaged.clone_from(&optimiser.weights);
+    }
     optimiser.resume(state)?;
     while optimiser.steps_taken < steps {
         let (began, count) = (Instant::now(), STEPS_BETWEEN_SAVES.min(steps - optimiser.steps_taken));
-        let losses: Vec<[f32; 3]> = (0..count).map(|_| step(&mut optimiser, seed, steps)).collect();
+        let losses: Vec<[f32; 3]> = (0..count).map(|_| step(&mut optimiser, seed, steps, peak_rate)).collect();
         let [main, any, haste] = [0, 1, 2].map(|k| losses.iter().map(|own| own[k]).sum::<f32>() / count as f32);
         optimiser.save(state)?;
         write(weights, &bytes(&optimiser.averaged))?;

@@ -90,6 +90,24 @@ pub fn rate_among(mut find: impl FnMut(&str) -> Option<f64>) -> Option<f64> {
     STEPS.into_iter().find_map(&mut find).map(f64::recip).or_else(|| RATES.into_iter().find_map(find))
 }
 
+/// Of several `rates` with their entries' places, the one that is plainly that of the samples.
+fn sample_rate(path: &Path, entries: &[Entry], rates: &[(usize, f64)]) -> Result<Option<(usize, f64)>, String> {
+    // A bare `rate` may be that of a camera or a shaft, and `dt` that of a solver.
+    let is_plain = |(place, _): &&(usize, f64)| !["rate", "dt"].contains(&entries[*place].parts().1.as_str());
+    let Some(best) = rates.iter().find(is_plain).or(rates.first()) else { return Ok(None) };
+    let differing = rates.iter().filter(|(_, rate)| (rate / best.1 - 1.0).abs() > 1e-3);
+    let Some(other) = differing.max_by_key(is_plain) else { return Ok(Some(*best)) };
+    let [own, theirs] = [best, other].map(|(place, rate)| format!("{} Hz in `{}`", *rate as f32, entries[*place].name));
+    if is_plain(&other) || !is_plain(&best) {
+        return Err(format!("gives two rates, {own} and {theirs}; say which is that of the samples with data.rate"));
+    }
+    tracing::warn!(
+        "{}: the sample rate is taken to be {own}, and not {theirs} (choose with data.rate)",
+        path.display()
+    );
+    Ok(Some(*best))
+}
+
 /// Whether a file's long arrays are the channels of one recording, as in TDMS, or may be anything.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Members {
@@ -171,11 +189,14 @@ pub fn stream(
             let groups = entry.name.rmatch_indices('/').map(|(end, _)| &entry.name[..end]);
             groups.chain([""]).find_map(|group| entries.iter().position(|other| is_it(other, group)))
         };
-        let mut source = beside("", 0);
-        array.rate = rate_among(|name| {
-            source = beside(name, 1);
-            load(source?).ok()?.values.first().copied().filter(|value| !value.is_nan())
-        });
+        let stated = |name: &str| {
+            let place = beside(name, 1)?;
+            let value = load(place).ok()?.values.first().copied().filter(|value| !value.is_nan())?;
+            Some((place, if STEPS.contains(&name) { value.recip() } else { value }))
+        };
+        let rates: Vec<(usize, f64)> = STEPS.into_iter().chain(RATES).filter_map(stated).collect();
+        let mut source;
+        (source, array.rate) = sample_rate(path, entries, &rates)?.unzip();
         if array.rate.is_none() {
             source = TIMES.iter().find_map(|name| beside(name, array.frames() as u64)).filter(|k| *k != first);
             let times = source.map(|k| Ok::<_, String>((&entries[k].name, load(k)?.values))).transpose()?;

@@ -30,7 +30,8 @@ pub struct Columns {
     pub numbers: Vec<usize>,
 }
 
-fn words(name: &str) -> Vec<String> {
+/// The words of a name, in lower case.
+pub fn words(name: &str) -> Vec<String> {
     name.to_lowercase()
         .split(|c: char| !c.is_alphanumeric())
         .filter(|word| !word.is_empty())

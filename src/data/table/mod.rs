@@ -18,13 +18,13 @@ mod workbook;
 use std::path::Path;
 
 pub use cell::Decimal;
-pub use columns::Column;
+pub use columns::{Column, words};
 pub use text::decode;
 pub use time::TimeUnit;
 
 use crate::data::format::take;
 use crate::data::options::Data;
-use crate::data::recording::{Clock, Recording};
+use crate::data::recording::{Clock, Origin, Recording};
 use crate::data::statistics::{median, rounded};
 use crate::{Error, Result, files};
 use columns::Columns;
@@ -49,11 +49,8 @@ fn check_rows(path: &Path, rows: usize) -> Result<()> {
     if rows > MOST_ROWS { Err(Error::input(path, cause)) } else { Ok(()) }
 }
 
-pub fn read(path: &Path, data: &Data) -> Result<Recording> {
-    parse(path, &files::read(path, LIMIT_MB)?, data)
-}
-
-pub fn read_gzip(path: &Path, data: &Data) -> Result<Recording> {
+/// The table in a file that gzip has packed.
+pub fn unpacked(path: &Path) -> Result<Vec<u8>> {
     let (packed, refuse) = (files::read(path, LIMIT_MB)?, |cause: String| Error::input(path, cause));
     // It is measured before it is kept, so that a small file cannot take all the memory.
     let (mut source, mut size, mut rows) = (flate2::read::MultiGzDecoder::new(&packed[..]), 0, 0);
@@ -68,13 +65,20 @@ pub fn read_gzip(path: &Path, data: &Data) -> Result<Recording> {
     if decode(&bytes).is_err() {
         return Err(Error::input(path, "holds no table; unpack it first, as with `gunzip --keep`"));
     }
-    parse(path, &bytes, data)
+    Ok(bytes)
 }
 
 #[cfg(feature = "spreadsheets")]
-pub fn read_workbook(path: &Path, data: &Data) -> Result<Recording> {
+pub fn of_workbook(path: &Path, data: &Data) -> Result<Vec<u8>> {
     let text = workbook::text(path, files::open(path)?, data.dataset.as_deref(), (LIMIT_MB << 20) as usize);
-    parse(path, text.map_err(|cause| Error::input(path, cause))?.as_bytes(), data)
+    text.map(String::into_bytes).map_err(|cause| Error::input(path, cause))
+}
+
+/// The names in the header, if there is one.
+pub fn names(path: &Path, bytes: &[u8]) -> Result<Vec<String>> {
+    check_rows(path, line_ends(bytes))?;
+    let text = text::with_whole_rows(decode(bytes).map_err(|cause| Error::input(path, cause))?);
+    Ok(Layout::find(&text, None).map_err(|cause| Error::input(path, cause))?.names)
 }
 
 /// The chosen columns' numbers, and each row's time as it was written.
@@ -128,6 +132,18 @@ fn own_clock(path: &Path, layout: &Layout, mut times: Times, values: &mut Values
     if let Some(clock) = times.rounded_clock() {
         return Ok(clock);
     }
+    if data.is_log {
+        // Of a log's rows that share a stamp, the last stands.
+        let kept: Vec<usize> =
+            (0..rows.len()).filter(|k| times.seconds.get(k + 1) != Some(&times.seconds[*k])).collect();
+        for column in values.iter_mut().flatten().chain([&mut times.seconds]) {
+            *column = kept.iter().map(|row| column[*row]).collect();
+        }
+        rows = kept.iter().map(|row| rows[*row]).collect();
+        if rows.len() < 2 {
+            return Err(Error::input(path, "has the same time in every row"));
+        }
+    }
     let signal = values[0].as_deref().unwrap_or_default();
     if let Some(packets) = Packets::find(&times.seconds).filter(|_| !data.exact_times) {
         let advice = "give data.rate if the samples are evenly spaced, or data.exact_times=true if the times are right";
@@ -155,7 +171,7 @@ fn own_clock(path: &Path, layout: &Layout, mut times: Times, values: &mut Values
     Ok(clock)
 }
 
-/// The clock of a table that has a column of times, unless the user's rate overrides it.
+/// The clock of a table that has a column of times, unless the user's rate overrides it, and the date at its zero.
 fn clock(
     path: &Path,
     layout: &Layout,
@@ -163,7 +179,7 @@ fn clock(
     cells: &[String],
     values: &mut Values,
     data: &Data,
-) -> Result<Clock> {
+) -> Result<(Clock, Option<Origin>)> {
     let mut times = Times::parse(cells, layout.decimal).map_err(|row| {
         Error::input(path, format_args!("line {}: `{}` is not a time", layout.rows[row].0, text::excerpt(&cells[row])))
     })?;
@@ -186,34 +202,34 @@ fn clock(
             path.display(),
             rounded(step.recip(), 6)
         );
-        return Ok(Clock::Even { start: 0.0, step });
+        return Ok((Clock::Even { start: 0.0, step }, None));
     }
     let unit = match times.convert(columns.unit) {
         Err(cause) if data.rate.is_none() => return Err(Error::input(path, cause)),
         unit => unit.unwrap_or_default(),
     };
-    let (first, last) = (times.seconds[0], times.seconds[cells.len() - 1]);
+    let (first, last, origin) = (times.seconds[0], times.seconds[cells.len() - 1], times.origin);
     let Some(rate) = data.rate else {
         let clock = own_clock(path, layout, times, values, data)?;
         let (rate, evenly) = (rounded(clock.step().recip(), 6), if clock.is_even() { "" } else { "about " });
         tracing::info!("{}: the times are {unit}, which gives {evenly}{rate} Hz", path.display());
-        return Ok(clock);
+        return Ok((clock, origin));
     };
     let mut mended = values.clone();
     let own = crate::data::quietly(|| own_clock(path, layout, times.clone(), &mut mended, data));
     let mismatch = own.as_ref().map_or(f64::NAN, |own| (own.step() * rate - 1.0).abs());
     if mismatch < 1e-9 {
         *values = mended;
-        return own;
+        return Ok((own?, origin));
     } else if mismatch > 0.01 {
         tracing::warn!("{}: data.rate = {rate} is used in place of the table's times, which disagree", path.display());
     }
     let is_reversed = first > last && times.seconds.is_sorted_by(|a, b| a >= b);
     values.iter_mut().flatten().filter(|_| is_reversed).for_each(|values| values.reverse());
-    Ok(Clock::Even { start: if is_reversed { last } else { first }, step: rate.recip() })
+    Ok((Clock::Even { start: if is_reversed { last } else { first }, step: rate.recip() }, origin))
 }
 
-fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
+pub fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
     let refuse = |cause: String| Error::input(path, cause);
     check_rows(path, line_ends(bytes))?;
     let text = text::with_whole_rows(decode(bytes).map_err(refuse)?);
@@ -226,15 +242,17 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
     }
     let columns = Columns::choose(path, &layout, data)?;
     let (mut values, times) = cells(path, &layout, &columns)?;
-    let mut clock = match (times.is_empty(), layout.step.filter(|_| data.rate.is_none())) {
+    let (mut clock, origin) = match (times.is_empty(), layout.step.filter(|_| data.rate.is_none())) {
         (true, Some(step)) => {
             tracing::info!("{}: the header gives {} Hz", path.display(), rounded(step.recip(), 6));
-            Clock::Even { start: 0.0, step }
+            (Clock::Even { start: 0.0, step }, None)
         }
-        (true, None) => Clock::Even { start: 0.0, step: data.required_rate(path)?.recip() },
+        (true, None) => (Clock::Even { start: 0.0, step: data.required_rate(path)?.recip() }, None),
         (false, _) => clock(path, &layout, &columns, &times, &mut values, data)?,
     };
-    if let Some(bits) = values.iter_mut().flatten().filter_map(|column| counts::restore_signs(column)).max() {
+    if let Some(bits) =
+        values.iter_mut().flatten().filter(|_| !data.is_log).filter_map(|column| counts::restore_signs(column)).max()
+    {
         tracing::warn!(
             "{}: signed counts of {bits} bits were logged as unsigned; their signs are put back",
             path.display()
@@ -260,8 +278,14 @@ fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
         .zip(&data.interference)
         .map(|(samples, number)| Recording { numbers: vec![*number], ..sensor(samples) })
         .collect();
-    let first =
-        Recording { quadrature, input, interference, numbers: columns.numbers, ..sensor(samples.unwrap_or_default()) };
+    let first = Recording {
+        origin,
+        quadrature,
+        input,
+        interference,
+        numbers: columns.numbers,
+        ..sensor(samples.unwrap_or_default())
+    };
     values.flatten().try_fold(first, |all, samples| all.with_channel(sensor(samples)))
 }
 

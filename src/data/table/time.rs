@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::cell::{Decimal, Moment, is_missing, moment, number, precision, with_decimal_point};
-use crate::data::recording::Clock;
+use crate::data::recording::{Clock, Origin};
 use crate::data::statistics::{interpolate, mean, median};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,6 +46,7 @@ pub struct Times {
     pub seconds: Vec<f64>,
     /// Whether they were dates or clock times, which have no unit to find.
     are_moments: bool,
+    pub origin: Option<Origin>,
     /// The place of the finest digit, and the largest rounding step of any time.
     quantum: [f64; 2],
 }
@@ -71,6 +72,14 @@ fn elapsed(cells: &[String], day_first: bool) -> Result<Vec<f64>, usize> {
     Ok(seconds)
 }
 
+/// What the first of `cells` that holds a moment says, if they are moments.
+fn origin(cells: &[String], day_first: bool) -> Option<Origin> {
+    Some(match moment(cells.iter().find(|cell| !is_missing(cell))?, day_first)? {
+        Moment::Dated(since) => Origin::Dated(since.as_secs_f64()),
+        Moment::OfDay(since) => Origin::OfDay(since.as_secs_f64()),
+    })
+}
+
 /// Gives each time that is missing one in line with the others.
 fn filled(mut times: Vec<f64>) -> Result<Vec<f64>, usize> {
     let Some(first_missing) = times.iter().position(|time| time.is_nan()) else { return Ok(times) };
@@ -91,7 +100,7 @@ const EPOCH: std::ops::Range<f64> = 9e8..4.2e9;
 impl Times {
     /// Times that were not rounded.
     pub fn exact(seconds: Vec<f64>) -> Self {
-        Self { seconds, are_moments: false, quantum: [0.0; 2] }
+        Self { seconds, are_moments: false, origin: None, quantum: [0.0; 2] }
     }
 
     /// Numbers are left in their own unit. `Err` is the row of a cell that is not a time.
@@ -104,20 +113,26 @@ impl Times {
         if given().next().is_some_and(|cell| number(cell, decimal).is_none()) {
             // Of the two readings of 03/04/2024, the one without a leap is meant.
             let leap = |times: &[f64]| times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, f64::max);
-            let seconds = match (elapsed(cells, true), elapsed(cells, false)) {
-                (Ok(day_first), Ok(month_first)) if leap(&month_first) < leap(&day_first) => month_first,
-                (Ok(times), _) | (_, Ok(times)) => times,
+            let (seconds, day_first) = match (elapsed(cells, true), elapsed(cells, false)) {
+                (Ok(day_first), Ok(month_first)) if leap(&month_first) < leap(&day_first) => (month_first, false),
+                (Ok(times), _) => (times, true),
+                (_, Ok(times)) => (times, false),
                 (Err(a), Err(b)) => return Err(a.max(b)),
             };
             let finest = if given().any(|cell| cell.contains(':')) { finest } else { 1.0 };
-            return Ok(Self { seconds: filled(seconds)?, are_moments: true, quantum: [finest; 2] });
+            return Ok(Self {
+                seconds: filled(seconds)?,
+                are_moments: true,
+                origin: origin(cells, day_first),
+                quantum: [finest; 2],
+            });
         }
         let value =
             |(row, cell): (usize, &String)| number(cell, decimal).or(is_missing(cell).then_some(f64::NAN)).ok_or(row);
         let seconds = filled(cells.iter().enumerate().map(value).collect::<Result<_, _>>()?)?;
         let largest = seconds.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let coarsest = finest.max(10f64.powf(largest.log10().floor() + f64::from(1 - digits)));
-        Ok(Self { seconds, are_moments: false, quantum: [finest, coarsest] })
+        Ok(Self { seconds, are_moments: false, origin: None, quantum: [finest, coarsest] })
     }
 
     pub fn counts_rows(&self) -> bool {
@@ -137,6 +152,7 @@ impl Times {
         let unit = known.or(since_1970).or((size < EPOCH.end || step < 1.0).then_some(TimeUnit::S)).ok_or_else(|| {
             format!("has times such as {size}, which are hardly seconds; give their unit with data.time_unit=ns (or us, ms, s)")
         })?;
+        self.origin = EPOCH.contains(&(size * unit.seconds())).then_some(Origin::Dated(0.0));
         self.seconds.iter_mut().chain(&mut self.quantum).for_each(|time| *time *= unit.seconds());
         let name =
             ["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"][unit as usize];

@@ -1,5 +1,6 @@
 //! Simulated signals with their truths.
 
+mod bearing;
 mod calls;
 mod chirp;
 mod doppler;
@@ -8,6 +9,7 @@ mod gp_sde;
 mod inspiral;
 mod liu;
 mod outliers;
+mod rotor;
 mod tsakonas;
 mod wander;
 mod wheel;
@@ -95,7 +97,7 @@ fn draw<S: Scenario>(options: &toml::Table, random: &mut Random) -> Result<Draw>
 
 type Drawer = fn(&toml::Table, &mut Random) -> Result<Draw>;
 
-const SCENARIOS: [(&str, Drawer); 13] = [
+const SCENARIOS: [(&str, Drawer); 15] = [
     ("chirp", draw::<chirp::Chirp>),
     ("gp-sde", draw::<GpSdeDraws>),
     ("inspiral", draw::<inspiral::Inspiral>),
@@ -104,6 +106,8 @@ const SCENARIOS: [(&str, Drawer); 13] = [
     ("doppler", draw::<doppler::PassBy>),
     ("wheel", draw::<wheel::Wheel>),
     ("gearbox", draw::<gearbox::Gearbox>),
+    ("rotor", draw::<rotor::Rotor>),
+    ("bearing", draw::<bearing::Bearing>),
     ("calls", draw::<calls::Calls>),
     ("whistles", draw::<whistles::Whistles>),
     ("wrist", draw::<wrist::Wrist>),

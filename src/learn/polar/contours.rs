@@ -18,7 +18,7 @@ use crate::fitted::track::Z_95;
 use crate::model::parameter::Givens;
 use crate::search::Sought;
 use crate::search::path::{Path, Point};
-use crate::search::sources::{Source, every_source};
+use crate::sources::{Source, every_source};
 use crate::{Estimate, Recording, Result};
 
 /// A source is learned from at most so many windows of its contours. With fewer than the least it keeps its starting values.
@@ -166,7 +166,7 @@ pub fn find(recording: &Recording, settings: &Settings, model: Option<FrameModel
     };
     let sounds: Vec<_> = sources.iter().map(&mut take).collect();
     let row_step = settings.output.rate.map(|rate| rate.recip().max(prepared.series.clock.step()));
-    let of_source = |(number, (source, sounds)): (usize, (&&Source, &Vec<(usize, Vec<Complex>)>))| {
+    let of_source = |(number, (source, sounds)): (usize, (&&Source, &Vec<_>))| {
         let mut series = rest.clone();
         add(&mut series, sounds, 1.0);
         refined(&prepared.with_series(series), &preparation, source, number, row_step)

@@ -1,68 +1,91 @@
 //! Takes a steady line, such as the mains, out of the samples before a tone that passes it is refined.
 //!
-//! The smoother knows of one tone only, and would bend it to follow their beats.
+//! The smoother knows of one tone only, and would bend it to follow their beats. The line is measured while the tone
+//! is away from it, so that the sidebands of the tone's own wobble are never taken for one.
 
 use std::f64::consts::TAU;
 
-use crate::data::statistics::{argmax, mean};
+use crate::data::statistics::{argmax, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::series::Series;
-use crate::search::Found;
+use crate::dsp::spectrum::Transform;
 use crate::search::path::Path;
 
-/// A rival is a line if it stays within this many cells of one frequency for this share of the time that it sounds.
-const STEADY_CELLS: f64 = 0.5;
-const STEADY_SHARE: f64 = 0.6;
-/// It matters if the tone comes within so many cells of it.
-const NEAR_CELLS: f64 = 6.0;
+/// A line matters if the tone comes within so many cells of it. The tone is away beyond the first of these cells, and wholly so at the second.
+const NEAR_CELLS: f64 = 3.0;
+const AWAY_CELLS: [f64; 2] = [1.0, 2.5];
+/// The tone must sound for this share of the time, and be away from the line for that share.
+const LEAST_DUTY: f64 = 0.9;
+const LEAST_AWAY: f64 = 0.3;
 /// A line in a record of more windows than this would have to be steadier than real ones are.
 const MOST_WINDOWS: f64 = 400.0;
+/// A peak is compared with so many bins on each side, and tried if it is so many times their median.
+const NEIGHBOURS: i64 = 24;
+const LEAST_CONTRAST: f64 = 5.0;
+/// It is a line if its amplitudes in the two halves of the record differ by less than this share.
+const STEADY: f64 = 0.35;
 /// The frequencies that are tried in each cycle over the whole record.
-const FINENESS: f64 = 16.0;
+const FINENESS: i32 = 32;
 
-/// The share of the time that `path` sounds within so many `cells` of `hertz`.
-fn share_near(path: &Path, hertz: f64, cells: f64) -> f64 {
-    mean(path.sounding().map(|(_, point)| f64::from((point.hertz - hertz).abs() < cells * path.cell)))
-}
-
-/// Subtracts the steady sinusoid that fits best within `reach` of `hertz`. If there is none, that is next to nothing.
-fn subtract(series: &mut Series, hertz: f64, reach: f64) {
-    let (start, block) = (series.clock.time(0), (0.125 / (reach * series.clock.step())).max(1.0) as usize);
-    let turn = |hertz: f64, time: f64| Complex::cis(TAU * hertz * time);
-    let time = |k: usize| series.clock.time(k) - start;
-    let of_block = |first: usize| {
-        let samples = first..series.len().min(first + block);
-        let sum =
-            samples.clone().map(|k| series.values[k] * series.weights[k] * turn(-hertz, time(k))).sum::<Complex>();
-        (mean(samples.map(time)), sum)
+/// The frequency between `low` and `high` at which the whole record's spectrum stands out most, if it does at all.
+fn sharpest_peak(series: &Series, [low, high]: [f64; 2]) -> Option<f64> {
+    let (series, size) = (series.gridded(), (2 * series.len()).next_power_of_two());
+    let (mut transform, spacing) = (Transform::new(size), (size as f64 * series.clock.step()).recip());
+    let bins = transform.of(series.values.iter().copied());
+    let power = |bin: i64| bins[bin.rem_euclid(size as i64) as usize].norm_sqr();
+    let tried: Vec<i64> = ((low / spacing) as i64..=(high / spacing) as i64).collect();
+    let of_block = |block: &[i64]| {
+        let peak = block[argmax(block.iter().map(|bin| power(*bin)))];
+        (power(peak) / median((peak - NEIGHBOURS..=peak + NEIGHBOURS).map(power)), peak as f64 * spacing)
     };
-    let blocks: Vec<(f64, Complex)> = (0..series.len()).step_by(block).map(of_block).collect();
-    let sum = |offset: f64| blocks.iter().map(|(time, sum)| sum * turn(-offset, *time)).sum::<Complex>();
-    let steps = (FINENESS * reach * series.duration()) as i32 + 1;
-    let offsets: Vec<f64> = (-steps..=steps).map(|k| reach * f64::from(k) / f64::from(steps)).collect();
-    let offset = offsets[argmax(offsets.iter().map(|offset| sum(*offset).norm_sqr()))];
-    let amplitude = sum(offset) / series.weights.iter().sum::<f64>();
-    for k in (0..series.len()).filter(|k| series.weights[*k] > 0.0) {
-        let line = amplitude * turn(hertz + offset, series.clock.time(k) - start);
-        series.values[k] -= if series.complex { line } else { (2.0 * line.re).into() };
-    }
+    let peaks: Vec<(f64, f64)> = tried.chunks(NEIGHBOURS as usize).map(of_block).collect();
+    peaks.get(argmax(peaks.iter().map(|peak| peak.0))).filter(|peak| peak.0 > LEAST_CONTRAST).map(|peak| peak.1)
 }
 
-/// Takes the steady rivals of `found` out of `series`.
-pub fn remove(series: &mut Series, found: &Found) {
-    let (path, lowest) = (&found.path, (found.path.cell * found.path.window).recip());
-    if series.duration() > MOST_WINDOWS * path.window {
+/// Takes a steady line near `path` out of `series`, if there is one.
+pub fn remove(series: &mut Series, path: &Path) {
+    let (order, [low, high]) = ((path.cell * path.window).recip(), path.range());
+    let has_room = high - low > AWAY_CELLS[1] * path.cell && series.duration() < MOST_WINDOWS * path.window;
+    if !has_room || path.duty() < LEAST_DUTY {
         return;
     }
-    for rival in &found.rivals {
-        let hertz = rival.path.quantile(0.5);
-        let is_line = share_near(&rival.path, hertz, STEADY_CELLS) > STEADY_SHARE && rival.path.duty() > 0.5;
-        // A tone that rests on the line cannot be told from it.
-        if is_line
-            && share_near(path, hertz, NEAR_CELLS) > 0.0
-            && share_near(path, hertz, STEADY_CELLS) < 1.0 - STEADY_SHARE
-        {
-            subtract(series, hertz * lowest, STEADY_CELLS / path.window);
+    let band = [low - NEAR_CELLS * path.cell, high + NEAR_CELLS * path.cell].map(|hertz| order * hertz);
+    let Some(rough) = sharpest_peak(series, band) else { return };
+    let (start, length) = (series.clock.time(0), (0.125 * path.window / series.clock.step()).max(1.0) as usize);
+    let turn = |hertz: f64, time: f64| Complex::cis(TAU * hertz * (time - start));
+    // Each block's time, weight and demodulated sum.
+    let of_block = |first: usize| {
+        let samples = first..series.len().min(first + length);
+        let time = mean(samples.clone().map(|k| series.clock.time(k)));
+        let cells = (path.at(time).hertz - rough / order).abs() / path.cell;
+        let away = ((cells - AWAY_CELLS[0]) / (AWAY_CELLS[1] - AWAY_CELLS[0])).clamp(0.0, 1.0);
+        let sum: Complex =
+            samples.clone().map(|k| series.values[k] * series.weights[k] * turn(-rough, series.clock.time(k))).sum();
+        (time, away * series.weights[samples].iter().sum::<f64>(), sum * away)
+    };
+    let blocks: Vec<(f64, f64, Complex)> = (0..series.len()).step_by(length).map(of_block).collect();
+    let weight = |blocks: &[(f64, f64, Complex)]| blocks.iter().map(|(_, weight, _)| weight).sum::<f64>();
+    let amplitude = |blocks: &[(f64, f64, Complex)], offset: f64| {
+        blocks.iter().map(|(time, _, sum)| sum * turn(-offset, *time)).sum::<Complex>() / weight(blocks)
+    };
+    let offsets: Vec<f64> =
+        (-FINENESS / 2..=FINENESS / 2).map(|k| f64::from(k) / f64::from(FINENESS) / series.duration()).collect();
+    let offset = offsets[argmax(offsets.iter().map(|offset| amplitude(&blocks, *offset).norm_sqr()))];
+    let (total, mut passed) = (weight(&blocks), 0.0);
+    let middle = blocks
+        .iter()
+        .take_while(|(_, weight, _)| {
+            passed += weight;
+            passed < 0.5 * total
+        })
+        .count();
+    let (whole, [first, second]) =
+        (amplitude(&blocks, offset), [&blocks[..middle], &blocks[middle..]].map(|half| amplitude(half, offset)));
+    if total > LEAST_AWAY * series.weights.iter().sum::<f64>() && (first - second).norm() < STEADY * whole.norm() {
+        tracing::debug!(hertz = rough + offset, size = whole.norm(), "a steady line is taken out");
+        for k in (0..series.len()).filter(|k| series.weights[*k] > 0.0) {
+            let line = whole * turn(rough + offset, series.clock.time(k));
+            series.values[k] -= if series.complex { line } else { (2.0 * line.re).into() };
         }
     }
 }

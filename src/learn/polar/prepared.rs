@@ -17,7 +17,7 @@ use crate::model::Tone;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::{Givens, Parameter};
 use crate::model::polar::{Form, Polar};
-use crate::search::{Found, Sought, search};
+use crate::search::{Found, Sought};
 use crate::{Recording, Result};
 
 pub struct Prepared {
@@ -111,11 +111,12 @@ impl Prepared {
     /// `None` if nothing changes, or if `needs_tone` and there is only background.
     pub fn search(&mut self, sought: &[Sought], needs_tone: bool) -> Result<Option<Vec<Found>>> {
         let Some(samples) = self.samples() else { return Ok(None) };
-        let found = search(&samples, sought)?.filter(|found| found.iter().any(|found| found.is_tone) || !needs_tone);
-        for found in found.iter().flatten() {
+        let found = crate::sources::each_tone(&samples, sought)?
+            .filter(|found| found.iter().any(|found| found.is_tone) || !needs_tone);
+        if let Some([found]) = found.as_deref() {
             std::iter::once(&mut self.series)
                 .chain(&mut self.others)
-                .for_each(|series| super::lines::remove(series, found));
+                .for_each(|series| super::lines::remove(series, &found.path));
         }
         Ok(found)
     }
@@ -172,8 +173,9 @@ impl Prepared {
         // A strong tone can show a flutter that is too quick for its window, if the rows are close enough to hold it.
         let (path, usual) = (&found[0].path, window / POLAR.rows_a_window);
         let finer = (median(path.sounding().map(|(_, point)| point.support)) / POLAR.ample_support).sqrt().max(1.0);
-        let finest = (POLAR.least_row_cycles * window * path.cell / path.quantile(0.5).abs())
-            .max(self.series.duration() / POLAR.most_fine_rows);
+        let (cycle, [few, many]) = (window * path.cell / path.quantile(0.5).abs(), POLAR.least_row_cycles);
+        let finest =
+            (cycle * if window > many * cycle { 1.0 } else { few }).max(self.series.duration() / POLAR.most_fine_rows);
         let hop = if self.coarseness > 1.0 { self.coarseness * usual } else { (usual / finer).max(finest).min(usual) };
         hop.max(mirror).min(self.series.duration() / 24.0).max(2.0 * step)
     }

@@ -72,6 +72,8 @@ pub struct Reader<'a> {
     rows: &'a Rows,
     tone: usize,
     frequencies: Vec<f64>,
+    /// The column of the frequency's slope in the state, and its scale, if it has one.
+    slope: Option<(usize, f64)>,
     /// With their channels.
     harmonics: Vec<(usize, Harmonic)>,
     /// For each row, how far the harmonics' own frequencies typically stray from the fundamental's multiples, in hertz.
@@ -116,7 +118,9 @@ impl<'a> Reader<'a> {
         };
         let drifts = (0..rows.len()).map(around).collect();
         let belongs = vec![1.0; rows.segments.len()];
-        Self { state, rows, tone, frequencies: state.frequencies(tone), harmonics, drifts, belongs }
+        let scale = state.model.smoothness.slope_scale(state.value(&tone_name("ell", tone)));
+        let slope = scale.map(|scale| (state.model.places()[tone].process + 1, scale));
+        Self { state, rows, tone, slope, frequencies: state.frequencies(tone), harmonics, drifts, belongs }
     }
 
     /// Marks the segments that are far fainter than the loud ones as absent.
@@ -163,13 +167,21 @@ impl<'a> Reader<'a> {
         let taken = place.step * place.sag * place.within(|k| self.curvature(own, k));
         let hertz = place.along(|k| self.frequencies[k]) + if is_smooth { taken } else { 0.0 };
         let left = taken * if is_smooth { POLAR.blur_error } else { 1.0 };
-        Estimate::gaussian(
+        let estimate = Estimate::gaussian(
             Link::Identity,
             hertz,
             place.within(|k| self.state.variances[(k, self.tone)])
                 + left * left
                 + place.within(|k| self.drifts[k]).powi(2),
-        )
+        );
+        let (Self { state, tone, .. }, Some((column, scale))) = (self, self.slope) else { return estimate };
+        let slope_hz_s = scale * place.within(|k| state.path[(k, column)]);
+        let variance = scale * scale * place.within(|k| state.variances[(k, state.model.tones.len() + tone)]).max(0.0);
+        Estimate {
+            slope_hz_s,
+            slope_sd_hz_s: variance.sqrt().hypot(place.within(|k| self.drifts[k]) / (3.0 * place.step)),
+            ..estimate
+        }
     }
 
     /// The fundamental's, in radians. Between rows it follows the frequency.
@@ -218,16 +230,25 @@ impl<'a> Reader<'a> {
 /// A search's path as columns, to interpolate.
 pub struct Frames<'a> {
     path: &'a Path,
+    hertz: Vec<f64>,
     presence: Vec<f64>,
     confidence: Vec<f64>,
     /// Where a tone that is present may lie.
     band: [f64; 2],
+    /// Whether the frames know anything that the smoother does not, as they may where it sees only a few orders' basebands.
+    blends: bool,
 }
 
 impl<'a> Frames<'a> {
-    pub fn new(path: &'a Path, band: [f64; 2]) -> Self {
+    pub fn new(path: &'a Path, band: [f64; 2], blends: bool) -> Self {
         let column = |field: fn(&Point) -> f64| path.points.iter().map(field).collect();
-        Self { path, presence: column(|point| point.presence), confidence: column(|point| point.confidence), band }
+        Self {
+            path,
+            hertz: column(|point| point.hertz),
+            presence: column(|point| point.presence),
+            confidence: column(|point| point.confidence),
+            band, blends,
+        }
     }
 
     /// The path's own frequency at `time`, with the smoother's sound.
@@ -254,6 +275,17 @@ impl<'a> Frames<'a> {
         let coarse =
             || Estimate::gaussian(Link::Identity, point.hertz, point.sd.powi(2) + (0.2 * self.path.cell).powi(2));
         let mut row = smoothed.filter(is_possible).unwrap_or_else(coarse);
+        // A voice is only roughly what the smoother takes it for, and there the frames are as precise. Each counts by its precision.
+        let seen = interpolate(&self.path.times, &self.hertz, time);
+        if self.blends && !is_beyond && point.sounds()
+            && !self.path.is_near_jump(time)
+            && (seen - row.frequency_hz).abs() < self.path.cell
+        {
+            let shift = (seen - row.frequency_hz) * row.sd_hz.powi(2)
+                / (row.sd_hz.powi(2) + POLAR.frame_variance * point.sd.powi(2));
+            (row.frequency_hz, row.lower_hz, row.upper_hz) =
+                (row.frequency_hz + shift, row.lower_hz + shift.min(0.0), row.upper_hz + shift.max(0.0));
+        }
         let [presence, confidence] =
             [&self.presence, &self.confidence].map(|column| interpolate(&self.path.times, column, time));
         (row.presence, row.confidence) = (row.presence * presence, confidence);

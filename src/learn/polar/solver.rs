@@ -191,7 +191,8 @@ impl Solver<'_> {
         Ok(state)
     }
 
-    /// Whether some harmonic of `first` fades, so that its phase may have slipped there.
+    /// Whether some harmonic of `first` fades, so that its phase may have slipped there. Among a few cycles of
+    /// several harmonics, one may also have been taken for another.
     fn may_have_slipped(&self, first: &State) -> bool {
         let dips = |harmonic: &crate::model::polar::Harmonic| {
             let [least, most] = extent(first.path.column(harmonic.amplitude).iter().map(|a| a.abs()));
@@ -201,7 +202,7 @@ impl Solver<'_> {
             && self.rows.segments.len() == 1
             && self.rows.len() >= crate::Recording::SHORTEST
             && self.rows.len() <= MOST_SEARCHED[usize::from(!self.is_direct())]
-            && first.model.harmonics().iter().any(dips)
+            && (first.model.harmonics().iter().any(dips) || (self.is_direct() && first.model.harmonics().len() > 1))
     }
 
     /// Whether a shared `model` fits so much worse than `first` that no learning could save it, as with most voices.

@@ -23,7 +23,7 @@ pub struct State {
     pub parameters: Vec<Parameter>,
     /// `[row, state]`
     pub path: Array2<f64>,
-    /// Of the frequency, `[row, tone]`.
+    /// For each row, those of each tone's frequency and then those of their slopes, in the state's own scale.
     pub variances: Array2<f64>,
     pub agility: Agility,
     /// What the last smoothing says of the agility, `[row, 2]`: its freedom and its energy.
@@ -38,7 +38,7 @@ impl State {
         Self {
             agility,
             demand: Array2::zeros((path.nrows(), 2)),
-            variances: Array2::zeros((path.nrows(), model.tones.len())),
+            variances: Array2::zeros((path.nrows(), 2 * model.tones.len())),
             model,
             parameters,
             path,

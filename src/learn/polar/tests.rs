@@ -26,7 +26,7 @@ fn series(count: usize) -> Series {
 fn bands(count: usize, spans: &[[f64; 2]]) -> Rows {
     let (series, guides) = (series(count), vec![Guide::new(vec![0.0], vec![9.0])]);
     let sought = Sought { orders: Some(vec![1.into(), 2.into()]), ..Sought::default() };
-    let found = crate::search::search(&crate::dsp::samples::Samples::of(&series), &[sought]).unwrap().unwrap();
+    let found = crate::sources::each_tone(&crate::dsp::samples::Samples::of(&series), &[sought]).unwrap().unwrap();
     let segments: Vec<Segment> = spans.iter().map(|span| Segment { span: *span, guides: guides.clone() }).collect();
     Rows::guided(&[&series], &found, &segments, 0.11)
 }

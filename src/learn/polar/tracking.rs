@@ -146,7 +146,7 @@ pub fn track(
     let of_tone = |(tone, found): (usize, &Found)| {
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = surveyed.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
-        let (reader, frames) = (Reader::new(&state, &rows, tone).with_presence(), Frames::new(&found.path, band));
+        let (reader, frames) = (Reader::new(&state, &rows, tone).with_presence(), Frames::new(&found.path, band, preparation.baseband));
         let others: Vec<(f64, Reader)> =
             others.iter().map(|(weight, (rows, other))| (*weight, Reader::new(other, rows, tone))).collect();
         let row = |time: &f64| {

@@ -12,7 +12,8 @@ pub struct Tuning {
     pub rows_a_window: f64,
     /// With more nats than this in a frame, rows are closer by the root of the ratio, down to so many cycles and up to so many rows.
     pub ample_support: f64,
-    pub least_row_cycles: f64,
+    /// A window that holds more cycles than the second number hides much, and its rows may be a single cycle.
+    pub least_row_cycles: [f64; 2],
     pub most_fine_rows: f64,
     /// A long record of a calm tone has rows up to this many times further apart.
     pub most_coarseness: f64,
@@ -75,6 +76,8 @@ pub struct Tuning {
     pub rival_softness: f64,
     /// A rival with less weight is dropped.
     pub least_rival: f64,
+    /// The share of a frame's own variance that is its error. The rest is the coarseness of the scorer's places.
+    pub frame_variance: f64,
     /// The share of what a row's kernel takes from the frequency that stays uncertain after it is put back.
     pub blur_error: f64,
     /// Harmonics that drift apart, as in a resonance, also drift together by this share of that, which no model can see.
@@ -93,7 +96,7 @@ pub const POLAR: Tuning = Tuning {
     guide_smoothing: 0.7,
     rows_a_window: 8.0,
     ample_support: 60.0,
-    least_row_cycles: 3.0,
+    least_row_cycles: [3.0, 64.0],
     most_fine_rows: 3000.0,
     most_coarseness: 4.0,
     freedom_a_row: 0.3,
@@ -123,6 +126,7 @@ pub const POLAR: Tuning = Tuning {
     widest_agility: 16.0,
     rival_softness: 0.04,
     least_rival: 0.02,
+    frame_variance: 0.6,
     blur_error: 0.05,
     common_drift: 0.35,
     swell_drift: 0.08,

@@ -178,6 +178,8 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
         presence: 1.0,
         confidence: 1.0,
         cycles: 0.0,
+        slope_hz_s: 0.0,
+        slope_sd_hz_s: 0.0,
     }
 }
 

@@ -16,6 +16,8 @@ pub enum Role {
     Other,
     /// Heard in the interference channel too, so nobody wants it.
     Interference,
+    /// The only source of a scene whose band holds nothing.
+    Outsider,
 }
 
 pub struct Member {
@@ -31,6 +33,8 @@ pub struct Cast {
     pub recorder: Recorder,
     /// In cells.
     pub band: [f32; 2],
+    /// The cells that the main source keeps to, or would have kept to.
+    pub range: [f32; 2],
     pub given: Vec<f32>,
     /// That of the main source, or of the one that is missing.
     pub loudness: f32,
@@ -54,7 +58,7 @@ const KINDS: [(f32, Kind); 8] = [
     (24.0, Kind::Chirp),
 ];
 /// The share of the scenes in which the band holds nothing.
-const EMPTY: f32 = 0.08;
+const EMPTY: f32 = 0.1;
 const HIGHEST_NAMED_CELL: f32 = 220.0;
 
 impl Cast {
@@ -94,6 +98,7 @@ impl Cast {
             members: Vec::new(),
             recorder,
             band,
+            range: main.range(),
             given: main.timbre.given.clone(),
             loudness: random.decibels(low, high),
             echoes: if is_rich || kind == Kind::Call { 0.45 } else { 0.05 },
@@ -107,6 +112,8 @@ impl Cast {
             cast.members.push(Member { source: main, role: Role::Main, loudness: cast.loudness });
             cast.add_rivals(random, steps, cell, is_steady);
             cast.add_whines(random, steps, is_steady);
+        } else if !complex && random.chance(0.3) {
+            cast.add_outsider(random, steps);
         }
         if complex {
             cast.tune(random, steps);
@@ -115,7 +122,17 @@ impl Cast {
     }
 
     pub fn main(&self) -> Option<&Member> {
-        self.members.first()
+        self.members.first().filter(|member| member.role != Role::Outsider)
+    }
+
+    /// Adds a source above the band, so that a whole fraction of a loud line is not taken for a source.
+    fn add_outsider(&mut self, random: &mut Random, steps: usize) {
+        let cell = self.band[1] * random.spread(1.3, 10.0);
+        let mut source = Kind::Chirp.draw(random, steps, cell);
+        source.timbre.normalise(cell, self.recorder.rate() / 2.0);
+        if source.range()[0] > 1.1 * self.band[1] && self.given.iter().all(|order| *order == 1.0) {
+            self.members.push(Member { source, role: Role::Outsider, loudness: self.loudness });
+        }
     }
 
     /// Adds a source that is between `low` and `high` decibels louder than the main one, or more if it is known as interference.
@@ -134,7 +151,8 @@ impl Cast {
         let crowds = match alike {
             _ if is_steady => 0.0,
             Kind::Instrument => 0.3,
-            Kind::Speech | Kind::Call | Kind::Chirp | Kind::Machine => 0.16,
+            Kind::Speech => 0.26,
+            Kind::Call | Kind::Chirp | Kind::Machine => 0.18,
             _ => 0.08,
         };
         let is_crowd = random.chance(crowds);
@@ -249,6 +267,8 @@ impl Cast {
     /// If the main source hardly sounds in what is left of the scene, a user would mean the loudest of the others.
     pub fn promote(&mut self) {
         const LEAST_SHARE: f32 = 0.12;
+        const AMPLE_WINDOWS: f32 = 5.0;
+        let least = (LEAST_SHARE * self.steps as f32).min(AMPLE_WINDOWS * super::STEPS);
         let [low, high] = self.band;
         let is_heard = |member: &Member| {
             let heard = member
@@ -257,7 +277,7 @@ impl Cast {
                 .iter()
                 .zip(&member.source.sounds)
                 .filter(|(cell, sounds)| **sounds && (low..high).contains(*cell));
-            member.role != Role::Interference && heard.count() as f32 > LEAST_SHARE * self.steps as f32
+            member.role != Role::Interference && heard.count() as f32 > least
         };
         let others = (1..self.members.len()).filter(|k| !is_heard(&self.members[0]) && is_heard(&self.members[*k]));
         if let Some(loudest) = others.max_by(|a, b| self.members[*a].loudness.total_cmp(&self.members[*b].loudness)) {

@@ -14,6 +14,7 @@ use rustfft::num_complex::Complex32;
 
 use self::cast::{Cast, Role};
 use self::render::Recorder;
+use self::source::Kind;
 pub use self::source::Source;
 use crate::random::Random;
 use crate::scorer::view::Signal;
@@ -55,13 +56,15 @@ impl Scene {
             room::hiss(random, &main.source.levels.iter().map(|level| breath * level).collect::<Vec<_>>(), &mut dry);
         }
         if random.chance(cast.echoes) {
-            room::echo(random, recorder, &mut dry);
+            room::echo(random, recorder, if cast.kind == Kind::Call { 50.0 } else { 14.0 }, &mut dry);
         }
         let blank = cast.blank(random, steps);
+        // A recorder's filters know nothing of the user's band, which may take in their steep edges.
+        let passband = if recorder.complex || random.chance(0.5) { band } else { cast.range };
         let record = |random: &mut Random, mut parts: Vec<Vec<f32>>| {
             room::noise(random, recorder, band, cast.loudness, &mut parts);
-            room::colour(random, recorder, band, &mut parts);
-            room::spoil(random, &mut parts);
+            room::colour(random, recorder, passband, &mut parts);
+            room::spoil(random, recorder, &mut parts);
             parts
                 .iter_mut()
                 .for_each(|part| part[blank.start * recorder.per_step..blank.end * recorder.per_step].fill(0.0));

@@ -45,9 +45,9 @@ impl Filter {
     }
 }
 
-/// A few distinct echoes, or many that die away together.
-pub fn echo(random: &mut Random, recorder: Recorder, parts: &mut [Vec<f32>]) {
-    let (is_diffuse, reach) = (random.chance(0.6), random.spread(0.7, 14.0) * recorder.rate());
+/// A few distinct echoes, or many that die away together, within at most `longest` windows.
+pub fn echo(random: &mut Random, recorder: Recorder, longest: f32, parts: &mut [Vec<f32>]) {
+    let (is_diffuse, reach) = (random.chance(0.7), random.spread(0.05 * longest, longest) * recorder.rate());
     let count = if is_diffuse { 32 } else { random.count(1, 3) };
     let strength = random.decibels(-24.0, -3.0) * if is_diffuse { 0.55 } else { 1.0 };
     let reflection = |_| {
@@ -118,7 +118,7 @@ pub fn noise(random: &mut Random, recorder: Recorder, band: [f32; 2], loudness: 
 
 /// The level of clicks, knocks, drums or consonants. They come at random or in time.
 fn bursts(random: &mut Random, steps: usize, loudness: f32) -> Vec<f32> {
-    let (length, is_regular) = (random.spread(0.02, 1.5), random.chance(0.3));
+    let (length, is_regular) = (random.spread(0.02, 3.0), random.chance(0.3));
     let apart = random.spread((3.0 * length).max(0.6), 25.0);
     let strength = (loudness.min(300.0) * random.decibels(-26.0, -4.0)).max(2.0) / length.min(1.0).sqrt();
     let (mut levels, mut now) = (vec![0.0; steps], random.between(0.0, apart) * STEPS);
@@ -132,7 +132,7 @@ fn bursts(random: &mut Random, steps: usize, loudness: f32) -> Vec<f32> {
     levels
 }
 
-/// The response of the path and the sensor, which colours sources and noise alike.
+/// The response of the path and the sensor, which colours sources and noise alike. Its filters spare `band`.
 pub fn colour(random: &mut Random, recorder: Recorder, band: [f32; 2], parts: &mut [Vec<f32>]) {
     let (nyquist, mut filters) = (recorder.rate() / 2.0, Vec::new());
     let [low, high] = [band[0].max(1.0), band[1].abs().max(band[0].abs())];
@@ -149,7 +149,7 @@ pub fn colour(random: &mut Random, recorder: Recorder, band: [f32; 2], parts: &m
         filters.extend(vec![Filter::high_pass(low * random.spread(0.4, 1.5) / nyquist); random.count(1, 3)]);
     }
     if random.chance(0.25) {
-        filters.extend(vec![Filter::low_pass(random.spread(high, nyquist.max(high)) / nyquist); random.count(1, 4)]);
+        filters.extend(vec![Filter::low_pass(random.spread(high, nyquist.max(high)) / nyquist); random.count(1, 7)]);
     }
     for part in parts {
         filters.iter().for_each(|filter| filter.apply(part));
@@ -157,7 +157,7 @@ pub fn colour(random: &mut Random, recorder: Recorder, band: [f32; 2], parts: &m
 }
 
 /// Clipping, and lost samples; in a receiver, a spike at zero and a mirror image.
-pub fn spoil(random: &mut Random, parts: &mut [Vec<f32>]) {
+pub fn spoil(random: &mut Random, recorder: Recorder, parts: &mut [Vec<f32>]) {
     let size = (parts[0].iter().map(|sample| sample * sample).sum::<f32>() / parts[0].len() as f32).sqrt();
     if let [real, imaginary] = parts {
         let [spike, imbalance] = [size * random.sometimes(0.5, 0.05, 5.0), random.sometimes(0.5, 0.01, 0.3)];
@@ -167,7 +167,14 @@ pub fn spoil(random: &mut Random, parts: &mut [Vec<f32>]) {
         let limit = size * random.between(0.7, 2.5);
         parts[0].iter_mut().for_each(|sample| *sample = sample.clamp(-limit, limit));
     }
-    if random.chance(0.06) {
+    if random.chance(0.03) {
+        // A logger records a batch, and then spends a while saving it.
+        let kept = (random.spread(0.5, 5.0) * recorder.rate()) as usize;
+        let period = (kept as f32 * random.spread(1.2, 14.0)) as usize;
+        let lost =
+            parts.iter_mut().flat_map(|part| part.chunks_mut(period)).flat_map(|batch| batch.iter_mut().skip(kept));
+        lost.for_each(|sample| *sample = 0.0);
+    } else if random.chance(0.06) {
         let (run, share) = (random.spread(1.0, 600.0) as usize, random.between(0.03, 0.9));
         for first in (0..parts[0].len()).step_by(run).filter(|_| random.chance(share)) {
             parts.iter_mut().for_each(|part| part.iter_mut().skip(first).take(run).for_each(|sample| *sample = 0.0));

@@ -53,7 +53,10 @@ impl Kind {
         match self {
             Self::Speech => steady(Timbre::voice(random, cell)).speaking(random),
             Self::Song => steady(Timbre::voice(random, cell)).playing(random, true),
-            Self::Instrument => steady(Timbre::instrument(random)).playing(random, false),
+            Self::Instrument => {
+                let timbre = if random.chance(0.3) { Timbre::simple(random) } else { Timbre::instrument(random) };
+                steady(timbre).playing(random, false)
+            }
             Self::Call => steady(Timbre::whistle(random)).calling(random),
             Self::Machine => {
                 let is_named = random.chance(0.6);
@@ -182,7 +185,7 @@ impl Source {
     /// Whistles and squeaks: sweeps, arches and trills, some with a jump, and some far apart.
     fn calling(mut self, random: &mut Random) -> Self {
         let (steps, cell) = (self.steps(), self.cells[0]);
-        let on = random.spread(1.8, 30.0);
+        let on = random.spread(1.8, 45.0);
         let (off, pace, usual) = (on * random.spread(0.2, 5.0), random.spread(0.4, 4.0) / cell, random.normal());
         let (reach, jumps) = ((pace * on).min(1.1), random.sometimes(0.35, 0.2, 1.0));
         self.fall_silent();
@@ -204,7 +207,7 @@ impl Source {
         }
         let sizes = [random.sometimes(0.6, 0.3, 2.0) * pace.min(0.06), random.spread(0.1, 0.8)];
         self.vary(random, sizes, [1.5, 6.0]);
-        let roughness = [random.sometimes(0.3, 0.15, 0.8) / cell, 0.2];
+        let roughness = [random.sometimes(0.35, 0.15, 1.1) / cell, 0.2];
         self.vary(random, roughness, [0.15, 0.6]);
         let trill = random.sometimes(0.15, 0.3, 1.5) * pace.min(0.06);
         bend(&mut self.cells, &swing(random, steps, trill, [1.5, 8.0]));
@@ -283,7 +286,9 @@ impl Source {
         }
         soften(&mut self.cells, random.spread(0.3, 1.5));
         soften(&mut self.levels, 0.6);
-        let sizes = [random.spread(0.003, 0.02), 0.3];
+        // An arm that waves or boxes keeps no pace at all.
+        let is_erratic = random.chance(0.3);
+        let sizes = if is_erratic { [random.spread(0.04, 0.25), 0.9] } else { [random.spread(0.003, 0.02), 0.3] };
         self.vary(random, sizes, [0.4, 2.0]);
         self
     }
@@ -293,16 +298,27 @@ impl Source {
         let (steps, cell) = (self.steps(), self.cells[0]);
         let (pace, windows) = (random.spread(0.05, 2.5).min(0.5 * cell), steps as f32 / STEPS);
         let scale = random.spread(1.2, 15.0);
-        let size = (pace * scale / cell).min(0.5);
-        let logs = match random.pick(&[(3.0, "wander"), (2.0, "swing"), (2.0, "sweep"), (2.5, "steady")]) {
-            "wander" => wander(random, steps, 0.7 * size, [scale, 1.01 * scale]),
-            "swing" => swing(random, steps, size, [4.0 * scale, 6.0 * scale]),
-            "sweep" => {
-                let rise = (pace * windows / cell).min(3.0) * random.sign();
-                (0..steps).map(|k| rise * (k as f32 / steps as f32 - 0.5) - 0.25 * rise.abs()).collect()
-            }
-            _ => vec![0.0; steps],
-        };
+        let size = (pace * scale / cell).min(0.7);
+        let logs =
+            match random.pick(&[(3.0, "wander"), (2.0, "swing"), (2.0, "sweep"), (2.5, "steady"), (1.2, "keyed")]) {
+                "wander" => wander(random, steps, 0.7 * size, [scale, 1.01 * scale]),
+                "swing" => swing(random, steps, size, [4.0 * scale, 6.0 * scale]),
+                "sweep" => {
+                    let rise = (pace * windows / cell).min(3.0) * random.sign();
+                    (0..steps).map(|k| rise * (k as f32 / steps as f32 - 0.5) - 0.25 * rise.abs()).collect()
+                }
+                // A transmitter or a machine with two settings leaves its usual frequency now and then.
+                "keyed" => {
+                    let (mut logs, shift) = (vec![0.0; steps], random.spread(0.04, 0.4) * random.sign());
+                    let lengths = [random.spread(1.0, 8.0), random.spread(3.0, 25.0)];
+                    events(random, steps, lengths, 0.0)
+                        .iter()
+                        .flat_map(|event| during(event, steps))
+                        .for_each(|(k, ..)| logs[k] = shift);
+                    logs
+                }
+                _ => vec![0.0; steps],
+            };
         bend(&mut self.cells, &logs);
         let flutter = random.sometimes(0.25, 0.05, 1.5).min(0.04 * cell);
         add(&mut self.cells, &swing(random, steps, flutter, [1.0, 4.0]));

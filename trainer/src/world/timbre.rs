@@ -76,7 +76,7 @@ impl Timbre {
             partial.order *= ((1.0 + stretch * partial.order.powi(2)) / (1.0 + stretch)).sqrt();
         }
         // A formant lifts one or two harmonics far above the rest, as in a bassoon.
-        let (formant, lift) = (random.spread(1.5, 7.0), random.sometimes(0.4, 2.0, 12.0));
+        let (formant, lift) = (random.spread(1.5, 8.0), random.sometimes(0.6, 2.0, 40.0));
         partials
             .iter_mut()
             .for_each(|partial| partial.gain *= 1.0 + lift / (1.0 + 2.0 * (partial.order - formant).powi(2)));

@@ -1,9 +1,9 @@
 //! Links the frames' lines into contours, each of which keeps its identity through a crossing.
 
-use super::frames::{Frames, Line};
-use super::sources::distance;
+use super::distance;
 use crate::data::statistics::mean;
 use crate::scorer::view::OVERLAP;
+use crate::search::frames::{Frames, Line};
 
 /// A line may carry a contour on from this probability. A contour begins and ends where it has [`HEARD`].
 const FAINTEST: f64 = 0.12;

@@ -1,14 +1,16 @@
 //! Every source in a recording: its contours, and the path that they make together.
 
-use super::field::Field;
-use super::frames::Frames;
-use super::linking::{Stretch, link};
-use super::path::{Path, Point};
-use super::{Found, Sought, harmonics, moves, windows};
+pub mod linking;
+
+use self::linking::{Stretch, link};
 use crate::Result;
 use crate::data::statistics::interpolate;
 use crate::dsp::samples::Samples;
 use crate::fitted::frame_model::FrameModel;
+use crate::search::field::Field;
+use crate::search::frames::Frames;
+use crate::search::path::{Path, Point};
+use crate::search::{Found, Sought, harmonics, moves, windows};
 
 /// Contours of one source lie within this ratio of what it usually sounds, as a logarithm: about a fifth.
 const RANGE: f64 = 0.42;
@@ -75,7 +77,7 @@ fn source(field: &Field, frames: &Frames, stretches: &[Stretch]) -> Source {
     }
     let (times, hertz): (Vec<f64>, Vec<f64>) =
         frames.times.iter().zip(&lines).filter_map(|(time, line)| Some((*time, (*line)?.hertz))).unzip();
-    let point = |(time, line): (&f64, &Option<super::frames::Line>)| match line {
+    let point = |(time, line): (&f64, &Option<crate::search::frames::Line>)| match line {
         Some(line) => {
             let interval = [line.hertz - 2.0 * line.sd, line.hertz + 2.0 * line.sd];
             Point {
@@ -99,13 +101,17 @@ fn source(field: &Field, frames: &Frames, stretches: &[Stretch]) -> Source {
     let points = frames.times.iter().zip(&lines).map(point).collect();
     let path = Path { window: frames.window, cell: frames.cell, times: frames.times.clone(), points };
     let orders = field.orders.clone().unwrap_or_else(|| harmonics::sounding(field, &path));
-    let model = FrameModel { windows: frames.windows.clone(), window: frames.window, moves: moves::USUAL };
+    let model = FrameModel { windows: frames.windows.clone(), window: frames.window, moves: moves::USUAL, part: None };
     Source { found: Found { is_tone: !contours.is_empty(), ..Found::new(path, orders, frames, model) }, contours }
 }
 
 /// The frames of the model's windows, or else of those that the judge chooses.
 fn read(field: &Field, sought: &Sought) -> Option<Frames> {
-    let held = sought.model.as_ref().and_then(|model| Frames::read(field, windows::held(field, &model.windows)));
+    let held = sought
+        .model
+        .as_ref()
+        .filter(|model| model.part.is_none())
+        .and_then(|model| Frames::read(field, windows::held(field, &model.windows)));
     held.or_else(|| Frames::read(field, windows::choose(field, windows::survey(field, sought.windows))))
 }
 
@@ -116,8 +122,12 @@ pub fn every_source(samples: &Samples, sought: &Sought) -> Result<Vec<Source>> {
     Ok(group(&frames, link(&frames), RANGE).iter().map(|stretches| source(&field, &frames, stretches)).collect())
 }
 
-/// A source for each of `tones`, from the contours in its band that no earlier tone has taken.
-pub fn several(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>> {
+/// The path of each of `tones`. Where there are several, each takes the contours in its band that no earlier one has.
+/// `None` if the samples are too few to hold a cycle or two of the band.
+pub fn each_tone(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>> {
+    if let [sought] = tones {
+        return Ok(crate::search::search(samples, sought)?.map(|found| vec![found]));
+    }
     let (mut all, mut last) = (Vec::<Found>::new(), None::<(&Sought, Frames)>);
     for sought in tones {
         let field = Field::new(samples, sought)?;
@@ -129,7 +139,7 @@ pub fn several(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>
             return Ok(None);
         };
         let is_taken = |stretch: &Stretch| {
-            let is_on = |(line, time): (&super::frames::Line, &f64)| {
+            let is_on = |(line, time): (&crate::search::frames::Line, &f64)| {
                 all.iter()
                     .map(|found| found.path.at(*time))
                     .any(|point| point.sounds() && frames.are_one_line(point.hertz, line.hertz))
@@ -141,7 +151,7 @@ pub fn several(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found>>
         // The user has said how many tones there are, so a tone takes any contour that it is free for.
         let sources = group(&frames, left, f64::INFINITY);
         let passes = |stretches: &&Vec<Stretch>| {
-            super::pins::factor_through(&field, &source(&field, &frames, stretches).found.path) == Some(1.0)
+            crate::search::pins::factor_through(&field, &source(&field, &frames, stretches).found.path) == Some(1.0)
         };
         let chosen = sources.iter().find(passes).or(sources.first()).map_or(&[][..], Vec::as_slice);
         let mut found = source(&field, &frames, chosen).found;
