@@ -60,11 +60,12 @@ pub use fitted::contour::{Call, Contour, ContourRow, Sources};
 pub use fitted::model::{Fit, Learned, Model, Status, Validation};
 pub use fitted::structure::Kind;
 pub use fitted::track::{Estimate, Track};
-pub use learn::Likelihood;
+pub use learn::loss::Likelihood;
 pub use learn::loss::Loss;
 pub use model::matern::Smoothness;
 pub use model::polar::Form;
 pub use monitor::Monitor;
+pub use ndarray;
 pub use optimise::objective::Engine;
 pub use orders::analysis::{OrderAnalysis, OrderCut};
 pub use orders::bearing::Defect;
@@ -76,8 +77,14 @@ pub use pipeline::tracker::Tracker;
 
 /// The L-BFGS driver that learns every model here, for a function of your own.
 pub mod optimiser {
-    pub use crate::model::parameter::{Domain, Parameter};
-    pub use crate::optimise::minimise::{Optimum, minimise};
+    pub use crate::model::parameter::{Domain, Parameter, Role};
+    pub use crate::optimise::minimise::{Optimum, Stop, minimise};
+}
+
+/// Scores a method of your own beside chirpfit's, on the same draws and in the same way.
+pub mod evaluation {
+    pub use crate::eval::estimator::{Estimator, run, run_with};
+    pub use crate::eval::score::Score;
 }
 
 /// What the filters are built from, for a [`scan::Program`] of your own. [`Smoothness`] discretises a Matérn process.
@@ -141,7 +148,7 @@ pub fn fit_many(
 /// # Errors
 /// As for [`fit`], and if the likelihood is not finite there.
 pub fn likelihood(recording: &Recording, config: &Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
-    learn::likelihood(recording, config, engine, repeat).map_err(|error| config.blame(error))
+    learn::loss::likelihood(recording, config, engine, repeat).map_err(|error| config.blame(error))
 }
 
 /// The examples on the manual's page run with the tests.

@@ -181,7 +181,7 @@ Examples:
 Examples:
   chirpfit sweep experiments/smoke.toml
   chirpfit sweep experiments/zhao_table1.toml --set trials=1000 --slurm --set slurm.partition=short")]
-    Sweep(super::sweep::Sweep),
+    Sweep(super::arguments::Sweep),
     /// One task of a Slurm job array, which `sweep --slurm` submits
     #[command(hide = true)]
     SweepTask { task: PathBuf },
@@ -325,4 +325,25 @@ impl Options {
         let path = ("data.path".to_owned(), text_of(input).into());
         Config::default().with([path].into_iter().chain(self.overrides()?))
     }
+}
+
+#[derive(clap::Args)]
+pub struct Sweep {
+    /// An experiment (.toml)
+    pub experiment: PathBuf,
+    /// Where to write, and to find finished runs [default: out/NAME]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// How many runs at once [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub jobs: Option<u16>,
+    /// Submit the runs to Slurm, wait, and gather them
+    #[arg(long)]
+    pub slurm: bool,
+    /// Check the grid and list its runs, but run nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Set a key of every config, or trials, manifest, fields, bare, plot.* or slurm.*; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
 }

@@ -62,7 +62,7 @@ pub fn follow(
         let warnings = track.warnings.clone();
         return emit(track, recording.numbers.first().copied().unwrap_or(1)).map(|()| warnings);
     }
-    let speed = crate::data::quietly(|| crate::pipeline::files::reference(path, &config.sections.data))?;
+    let speed = crate::data::guard::quietly(|| crate::pipeline::files::reference(path, &config.sections.data))?;
     for piece in source::open(path, &config.sections.data, usize::MAX)? {
         let piece = piece?;
         let tracker = match &mut tracker {

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use crate::Recording;
+use crate::data::guard::quietly;
 use crate::data::options::{Channels, Data};
-use crate::data::{quietly, source};
-use crate::learn::MOST_SAMPLES;
+use crate::data::source;
+use crate::learn::problem::MOST_SAMPLES;
 
 /// More channels than this would take too long.
 const MOST_TRIED: usize = 16;

@@ -11,14 +11,15 @@ use super::results::Results;
 use super::terminal::print;
 use crate::data::statistics::rounded;
 use crate::eval::score::Score;
-use crate::eval::{Answer, Meaning};
+use crate::eval::task::Chart;
+use crate::eval::task::{Answer, Meaning};
 use crate::fitted::track::Z_95;
 use crate::report::curves::{self, Curves};
 use crate::report::{csv, extras};
 use crate::{Result, files};
 
-/// The files of a method that gives a curve.
-const CURVES: [&str; 3] = ["plot.png", "track.csv", "bound.csv"];
+/// The files that only some methods write.
+const CURVES: [&str; 4] = ["plot.png", "track.csv", "bound.csv", "chart.png"];
 
 /// The answer as one object.
 fn object(answer: &Answer, extra: Value) -> Value {
@@ -91,13 +92,24 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
     (extra["method"], extra["seconds"], extra["out"]) =
         (method.clone().into(), seconds.into(), out.display().to_string().into());
     let object = object(&answer, extra);
+    let mut written = Vec::new();
     if !answer.times.is_empty() {
         save_curves(results.folder(), &answer, &method, config.sections.score.truth(&draw)?)?;
+        written.extend(["plot.png", if answer.meaning == Meaning::Bound { "bound.csv" } else { "track.csv" }]);
     }
-    let written = [CURVES[0], CURVES[1 + usize::from(answer.meaning == Meaning::Bound)]];
+    if let Some(Chart { labels, lines }) = answer.chart {
+        let chart = Curves {
+            title: method,
+            labels: labels.map(String::from),
+            logarithmic: [false; 2],
+            ticks: Vec::new(),
+            lines,
+        };
+        curves::save(&results.path("chart.png"), &chart)?;
+        written.push("chart.png");
+    }
     files::write(&results.path("result.json"), format!("{object:#}\n"))?;
-    results
-        .commit(|| extras::settle(&out, "", &CURVES, if answer.times.is_empty() { &[] } else { &written }, &inputs))?;
+    results.commit(|| extras::settle(&out, "", &CURVES, &written, &inputs))?;
     print(if json { object.to_string() } else { lines(&object) })
 }
 

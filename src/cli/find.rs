@@ -9,8 +9,9 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::arguments::Options;
-use super::fit::{command, folder};
+use super::fit::folder;
 use super::folders::{Listing, distinct_stems};
+use super::invocation::command;
 use super::results::Results;
 use super::terminal::print;
 use crate::data::source;

@@ -10,33 +10,21 @@ use super::batch::Batch;
 use super::results::Results;
 use super::terminal::print;
 use crate::config::Sections;
+use crate::data::guard::quietly;
 use crate::data::read::read;
+use crate::data::source;
 use crate::data::statistics::rounded;
-use crate::data::{quietly, source};
 use crate::error::require;
 use crate::fitted::structure::Structure;
 use crate::report::figure::Figure;
 use crate::report::{exports, html, plot, repeat};
 
+use super::invocation::command;
 use crate::{Config, Engine, Fit, Recording, Result, Status, files, pipeline};
 
 /// `out`, or a folder named after the input.
 pub fn folder(out: Option<PathBuf>, input: &Path) -> PathBuf {
     out.unwrap_or_else(|| Path::new("out").join(input.file_stem().unwrap_or_default()))
-}
-
-/// This command line, quoted for a POSIX shell.
-pub fn command() -> String {
-    let quoted = |word: std::ffi::OsString| {
-        let word = word.to_string_lossy().into_owned();
-        let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./:=,+".contains(c));
-        if is_plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
-    };
-    ["chirpfit".into()]
-        .into_iter()
-        .chain(super::invocation().iter().skip(1).cloned().map(quoted))
-        .collect::<Vec<String>>()
-        .join(" ")
 }
 
 /// A config.toml that the user wrote, or that is being run, is never replaced.

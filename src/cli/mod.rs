@@ -8,6 +8,7 @@ mod eval;
 mod find;
 mod fit;
 mod folders;
+mod invocation;
 mod orders;
 mod results;
 mod simulate;
@@ -16,12 +17,11 @@ mod terminal;
 mod track;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::OnceLock;
 
 use clap::{CommandFactory, Parser};
 
+use self::invocation::{HOSTED, invocation};
 use crate::Result;
 use arguments::{Arguments, Command};
 
@@ -53,18 +53,6 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
             fit::likelihood(&input, engine, repeat as usize, &options, json)
         }
     }
-}
-
-/// The command's own path and its arguments, where another program runs it.
-static HOSTED: OnceLock<Vec<OsString>> = OnceLock::new();
-
-fn invocation() -> Vec<OsString> {
-    HOSTED.get().cloned().unwrap_or_else(|| std::env::args_os().collect())
-}
-
-/// The file to run for another `chirpfit` command.
-fn program() -> std::io::Result<PathBuf> {
-    HOSTED.get().and_then(|words| words.first()).map_or_else(std::env::current_exe, |path| Ok(path.into()))
 }
 
 fn exit_status() -> u8 {

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::arguments::Options;
-use super::fit::{command, folder};
+use super::fit::folder;
+use super::invocation::command;
 use super::results::Results;
 use super::terminal::print;
 use crate::config::settings::Export;

@@ -7,7 +7,8 @@ use serde_json::json;
 use super::arguments::Options;
 use super::terminal::print;
 use crate::data::source;
-use crate::eval::scenario::{self, Draw};
+use crate::eval::scenario::draw::Draw;
+use crate::eval::scenario::{self};
 use crate::report::{csv, wav};
 use crate::{Config, Error, Result};
 

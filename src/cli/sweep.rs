@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use super::arguments::Sweep;
 use super::fit::folder;
 use super::terminal::print;
 use crate::config::assignment;
@@ -15,27 +16,6 @@ use crate::experiment::run::Outcome;
 use crate::experiment::store::Store;
 use crate::experiment::{run_here, slurm, summary};
 use crate::{Error, Result};
-
-#[derive(clap::Args)]
-pub struct Sweep {
-    /// An experiment (.toml)
-    experiment: PathBuf,
-    /// Where to write, and to find finished runs [default: out/NAME]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// How many runs at once [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
-    jobs: Option<u16>,
-    /// Submit the runs to Slurm, wait, and gather them
-    #[arg(long)]
-    slurm: bool,
-    /// Check the grid and list its runs, but run nothing
-    #[arg(long)]
-    dry_run: bool,
-    /// Set a key of every config, or trials, plot.* or slurm.*; may be repeated
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
 
 fn list(experiment: &Experiment, stored: &[Option<Outcome>], json: bool) -> Result<()> {
     let runs = experiment.runs.iter().zip(stored);
@@ -57,8 +37,13 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
         &arguments.experiment,
         arguments.set.iter().map(|text| assignment(text)).collect::<Result<_>>()?,
     )?;
-    let inputs: Vec<PathBuf> =
-        experiment.cells.iter().flat_map(|cell| cell.config.inputs()).chain([arguments.experiment]).collect();
+    let inputs: Vec<PathBuf> = experiment
+        .cells
+        .iter()
+        .flat_map(|cell| cell.config.inputs())
+        .chain([arguments.experiment])
+        .chain(experiment.manifest.clone())
+        .collect();
     let names = ["results.csv", "times.csv", "summary.md", "error.png", "roc.png", "detection.png"];
     crate::files::spare(&inputs, names.map(|name| out.join(name)))?;
     let store = Store::of(&out);
@@ -84,7 +69,7 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
     }
     new.iter().for_each(|run| store.clear_failure(&run.key));
     let lost = if arguments.slurm {
-        let program = super::program().map_err(|error| Error::output(&out, error))?;
+        let program = super::invocation::program().map_err(|error| Error::output(&out, error))?;
         slurm::run(&experiment, &new, &store, [&out, &program])?
     } else {
         run_here(&experiment, &new, &store, arguments.jobs.map_or(0, usize::from)).map(|()| Vec::new())?

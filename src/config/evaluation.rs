@@ -114,6 +114,8 @@ pub struct DetectOptions {
     pub method: Detector,
     /// Hz/√s
     pub gamma: Option<f64>,
+    /// Whether a scenario's own γ is kept from the detector.
+    pub hide_gamma: bool,
     pub noise: Option<f64>,
     /// E|a|²
     pub amplitude_variance: Option<f64>,
@@ -162,4 +164,14 @@ pub struct Scoring {
     /// The times that count, in seconds.
     pub start: Option<f64>,
     pub stop: Option<f64>,
+    /// The error that is still on track, as a share of the truth.
+    pub tolerance: Option<f64>,
+    /// Whether one whole multiple or fraction of the truth is on track too.
+    pub any_multiple: bool,
+}
+
+impl Scoring {
+    pub fn check(&self) -> Result<()> {
+        require_positive("score.tolerance", self.tolerance.unwrap_or(1.0))
+    }
 }

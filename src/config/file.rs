@@ -190,12 +190,13 @@ impl Config {
         }
         config.sections = section("", &config.table).map_err(|error| config.blame(error))?;
         config.sections.paths().for_each(|path| *path = files::path_of(&files::text_of(path)));
-        let Sections { data, orders, eval, detect, .. } = &config.sections;
+        let Sections { data, orders, eval, detect, score, .. } = &config.sections;
         data.check()
             .and(config.settings().check())
             .and(orders.check())
             .and(eval.check())
             .and(detect.check())
+            .and(score.check())
             .map_err(|error| config.blame(error))?;
         Ok(config)
     }

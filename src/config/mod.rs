@@ -8,4 +8,4 @@ pub mod settings;
 mod typed;
 
 pub use file::Config;
-pub(crate) use file::{PATHS, Sections, anchor_all, assign, assignment, band, read_table, section};
+pub(crate) use file::{PATHS, Sections, anchor, anchor_all, assign, assignment, band, read_table, section};

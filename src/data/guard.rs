@@ -1,4 +1,4 @@
-//! Turns a panic inside another crate's reader into an error about the file.
+//! Reads without a panic or a word: a panic inside another crate's reader becomes an error about the file.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -20,4 +20,9 @@ pub fn guarded<T>(path: &Path, read: impl FnOnce() -> T) -> Result<T> {
     let result = catch_unwind(AssertUnwindSafe(read));
     IS_READING.set(before);
     result.map_err(|_| Error::input(path, "is damaged: its contents contradict each other"))
+}
+
+/// Reads without logging, for a file whose warnings have been given or do not matter.
+pub fn quietly<T>(read: impl FnOnce() -> T) -> T {
+    tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), read)
 }

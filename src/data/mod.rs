@@ -13,9 +13,4 @@ pub mod source;
 pub mod statistics;
 mod table;
 
-pub use table::{Column, decode as decode_text, words};
-
-/// Reads without logging, for a file whose warnings have been given or do not matter.
-pub fn quietly<T>(read: impl FnOnce() -> T) -> T {
-    tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), read)
-}
+pub use table::{decode as decode_text, words};

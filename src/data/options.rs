@@ -5,12 +5,9 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::data::recording::{Recording, check_rate};
-use crate::data::table::{Column, Decimal, TimeUnit};
+use crate::data::table::{Decimal, TimeUnit};
 use crate::error::require;
 use crate::{Error, Result, files};
-
-/// The most samples that are held in memory at once.
-pub const MAX_SAMPLES: usize = 200_000_000;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -62,7 +59,7 @@ pub struct Data {
     pub folders: Vec<PathBuf>,
     /// Seconds that a download may stall.
     pub timeout: Option<f64>,
-    /// The scenario that stands in if the URL's file cannot be had.
+    /// The scenario that stands in if the file cannot be had.
     pub fallback: Option<String>,
     /// In place of the file's extension.
     pub format: Option<String>,
@@ -225,4 +222,12 @@ impl Data {
         }
         Ok(if end - first == recording.len() { recording } else { recording.part(first..end) })
     }
+}
+
+/// A column, by its name in any letter case or by its number from 1.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a column's name or its number from 1")]
+pub enum Column {
+    Number(usize),
+    Name(String),
 }

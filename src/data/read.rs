@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::options::{Data, MAX_SAMPLES};
+use super::options::Data;
+use super::recording::MAX_SAMPLES;
 use super::recording::Recording;
 use super::source;
 use crate::{Error, Result};

@@ -309,3 +309,6 @@ pub(crate) fn check_rate(key: &str, rate: f64) -> Result<()> {
     let cause = format_args!("must be from 1e-12 to 1e15 Hz, not {rate}");
     crate::error::require((1e-12..=1e15).contains(&rate), key, cause)
 }
+
+/// The most samples that are held in memory at once.
+pub const MAX_SAMPLES: usize = 200_000_000;

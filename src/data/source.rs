@@ -5,9 +5,10 @@ use std::path::Path;
 
 use symphonia::core::io::ReadOnlySource;
 
+use super::format::stream::{MAX_CHANNELS, Stream, take};
 use crate::data::format::kind::Kind;
 use crate::data::format::raw::{self, Encoding};
-use crate::data::format::{self, MAX_CHANNELS, Stream, audio, hdf5, mat, npy, sigmf, take, uff, wav};
+use crate::data::format::{self, audio, hdf5, mat, npy, sigmf, uff, wav};
 use crate::data::guard::guarded;
 use crate::data::options::Data;
 use crate::data::recording::{Clock, Recording, check_rate, finite};

@@ -57,3 +57,9 @@ pub fn rounded(value: f64, digits: usize) -> String {
         format!("{value:.*e}", digits - 1)
     }
 }
+
+/// ln Σ eˣ
+pub fn log_sum_exp(logs: impl Iterator<Item = f64> + Clone) -> f64 {
+    let top = logs.clone().fold(f64::NEG_INFINITY, f64::max);
+    if top.is_finite() { top + logs.map(|log| (log - top).exp()).sum::<f64>().ln() } else { top }
+}

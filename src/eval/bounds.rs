@@ -3,9 +3,12 @@
 use std::f64::consts::TAU;
 
 use super::kalman::{self, Matrix, Motion, Reading, Vector, diagonal};
+use super::prior::Prior;
+use super::prior::gp_sde::GpSdeDraws;
+use super::prior::tsakonas::Tsakonas;
 use super::random::Random;
-use super::scenario::{Draw, GpSdeDraws, Prior, Tsakonas};
-use super::{Answer, Meaning, Task};
+use super::scenario::draw::Draw;
+use super::task::{Answer, Meaning, Task};
 use crate::data::statistics::{extent, mean};
 use crate::model::link::Link;
 use crate::{Error, Result};

@@ -1,6 +1,7 @@
 //! The scenarios and the detector, for programs.
 
-use super::scenario::{self, Draw};
+use super::scenario::draw::Draw;
+use super::scenario::{self};
 use crate::{Config, Recording, Result};
 
 /// What [`simulate`] gives.

@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
-use super::scenario::{self, Draw};
-use super::{Answer, methods};
+use super::methods;
+use super::scenario::draw::Draw;
+use super::scenario::{self};
+use super::task::Answer;
 use crate::data::fetch::fetch;
 use crate::data::read::read;
 use crate::error::require;
@@ -48,6 +50,14 @@ impl Config {
         Ok(Draw::new(part, truth))
     }
 
+    /// The scenario `name` in place of a recording that cannot be had, labelled as such. `why` leads up to the advice.
+    fn stand_in(&self, name: &str, why: std::fmt::Arguments) -> Result<Draw> {
+        let note =
+            format!("SIMULATED DATA: this is the scenario `{name}`, not the real recording. {why} pass data.path=FILE");
+        tracing::warn!("{note}");
+        Ok(Draw::new(Recording { stand_in: Some(note), ..self.simulated(name)?.recording }, Vec::new()))
+    }
+
     fn find_draw(&self) -> Result<Draw> {
         let data = &self.sections.data;
         let read = |path: &Path| Ok(Draw::new(read(path, data)?, Vec::new()));
@@ -55,17 +65,18 @@ impl Config {
             (Some(_), Some(_), _) | (_, Some(_), Some(_)) => {
                 Err(Error::setting("data.scenario", "cannot go with a path or a url"))
             }
-            (Some(path), ..) => read(path),
+            (Some(path), ..) => match &data.fallback {
+                Some(name) if !path.exists() => self.stand_in(
+                    name,
+                    format_args!("{} is not there. To use your own copy or recording,", path.display()),
+                ),
+                _ => read(path),
+            },
             (_, Some(name), _) => self.simulated(name),
             (.., Some(url)) => match (fetch(url, data), &data.fallback) {
                 (Ok(path), _) => read(&path),
                 (Err(error @ (Error::Input { .. } | Error::Output { .. })), Some(name)) => {
-                    let note = format!(
-                        "SIMULATED DATA: this is the scenario `{name}`, not the real recording. {error}. \
-                         To use the real one, download it from that address and pass data.path=FILE"
-                    );
-                    tracing::warn!("{note}");
-                    Ok(Draw::new(Recording { stand_in: Some(note), ..self.simulated(name)?.recording }, Vec::new()))
+                    self.stand_in(name, format_args!("{error}. To use the real one, download it from that address and"))
                 }
                 (Err(error), _) => Err(error),
             },

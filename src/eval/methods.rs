@@ -1,10 +1,13 @@
 //! Every method by name, with what it needs.
 
+use super::bounds;
 use super::classical::{batches, doppler, kalman, phase, prior_filters};
+use super::covariance;
 use super::detect::{self, Method as Detector};
 use super::particle::{phasors, tsakonas};
-use super::scenario::{Draw, Prior};
-use super::{Answer, Task, bounds};
+use super::prior::Prior;
+use super::scenario::draw::Draw;
+use super::task::{Answer, Task};
 use crate::config::settings::Settings;
 use crate::{Error, Result};
 
@@ -56,7 +59,7 @@ const METHODS: &[(&str, Needs, Run)] = {
         ("student-em", Needs::Even, Estimator(|task| batches::run(task, Rule::StudentEm))),
         ("fast-nls", Needs::Even, Estimator(|task| batches::run(task, Rule::LeastSquares { chirps: false }))),
         ("fhc", Needs::Even, Estimator(|task| batches::run(task, Rule::LeastSquares { chirps: true }))),
-        ("source-frequency", Needs::Microphones, Estimator(doppler::source_frequency)),
+        ("source-frequency", Needs::Microphones, Estimator(|task| doppler::source_frequency(task, track))),
         ("snr", Needs::Truth, Reference(doppler::snr)),
         ("hilbert", Needs::Even, Estimator(phase::hilbert)),
         ("spectrogram-moment", Needs::Even, Estimator(phase::spectrogram_moment)),
@@ -68,8 +71,10 @@ const METHODS: &[(&str, Needs, Run)] = {
         ("mcmc", Needs::Any, Estimator(|task| detect::run(task, Detector::Mcmc))),
         ("hmm", Needs::Any, Estimator(|task| detect::run(task, Detector::Hmm))),
         ("laplace", Needs::Any, Estimator(|task| detect::run(task, Detector::Laplace))),
+        ("knot-entropy", Needs::Any, Estimator(detect::knot_entropy)),
         ("omniscient", Needs::Liu, Reference(detect::omniscient)),
         ("crlb", Needs::Model, Estimator(bounds::cramer_rao)),
+        ("covariance", Needs::PriorDraws, Reference(covariance::given_frequency)),
         ("mse-bound", Needs::PriorDraws, Reference(bounds::mean_square_error)),
     ]
 };
@@ -110,7 +115,7 @@ pub fn check(options: &super::Options, draw: &Draw) -> Result<()> {
 }
 
 /// Runs the estimator `name` on one microphone.
-pub(super) fn track(name: &str, task: &Task) -> Result<Answer> {
+fn track(name: &str, task: &Task) -> Result<Answer> {
     match find("eval.tracker", Some(name), &Draw::new(task.recording.clone(), Vec::new()))? {
         Run::Estimator(estimator) => estimator(task),
         Run::Reference(_) => Err(Error::setting("eval.tracker", "must be an estimator")),

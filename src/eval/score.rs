@@ -2,26 +2,46 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::scenario::{Draw, Prior};
-use super::{Answer, Meaning};
+use super::prior::Prior;
+use super::scenario::draw::Draw;
+use super::standing::Standing;
+use super::task::{Answer, Meaning};
 use crate::config::evaluation::Scoring;
-use crate::data::Column;
+use crate::data::guard::quietly;
+use crate::data::options::Column;
 use crate::data::options::Data;
 use crate::data::read::read;
 use crate::data::statistics::{interpolate, mean, median};
 use crate::fitted::track::Z_95;
-use crate::{Result, Track};
+use crate::{Estimate, Result, Track};
 
+/// How near a track is to the truth. A figure is `None` where it has no meaning, as without a truth.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Score {
+    /// The root mean square error.
     pub rmse_hz: Option<f64>,
+    /// The median size of the error.
     pub median_error_hz: Option<f64>,
+    /// The share of times at which it is within half a semitone.
     pub within_50_cents: Option<f64>,
     /// The share of times at which the 95 % interval holds the truth.
     pub coverage: Option<f64>,
     /// Times, each with the mean squared error near it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub curve: Vec<[f64; 2]>,
+    pub(crate) curve: Vec<[f64; 2]>,
+    /// The share of the sounding time within `score.tolerance`. This and the next three need that key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub on_track: Option<f64>,
+    /// The share that is trusted, but over three tolerances off and outside its interval.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub misled: Option<f64>,
+    /// The share that is present, has a confidence of 0.9, and an interval within ten tolerances each way.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trusted: Option<f64>,
+    /// The share of the silent time that is marked present.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub false_alarm: Option<f64>,
 }
 
 /// The most points of an error curve.
@@ -39,16 +59,36 @@ fn curve(times: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
 impl Scoring {
     /// The times and frequencies of the truth; none if it is not known.
     pub fn truth(&self, draw: &Draw) -> Result<Vec<(f64, f64)>> {
+        let [first, last] = draw.recording.span();
+        let sounds =
+            |(time, hertz): &(f64, f64)| self.truth.is_none() || (*hertz != 0.0 && (first..=last).contains(time));
+        Ok(self.truth_with_pauses(draw)?.into_iter().filter(sounds).collect())
+    }
+
+    /// The same with the rows that say 0, where nothing sounds.
+    fn truth_with_pauses(&self, draw: &Draw) -> Result<Vec<(f64, f64)>> {
         let Some(path) = &self.truth else {
             return Ok(draw.recording.times().zip(draw.truth.iter().copied()).collect());
         };
-        let table = read(path, &Data { column: Some(Column::Name("frequency_hz".into())), ..Data::default() })?;
-        let [first, last] = draw.recording.span();
-        Ok(table
-            .times()
-            .zip(table.samples.iter().copied())
-            .filter(|(time, f)| *f != 0.0 && (first..=last).contains(time))
-            .collect())
+        let column = Some(Column::Name("frequency_hz".into()));
+        let table = quietly(|| read(path, &Data { column, exact_times: true, is_log: true, ..Data::default() }))?;
+        Ok(table.times().zip(table.samples.iter().copied()).collect())
+    }
+
+    /// `score` with what needs a tolerance, if there is one.
+    fn with_standing(&self, score: Score, draw: &Draw, track: &Track) -> Result<Score> {
+        let Some(tolerance) = self.tolerance else { return Ok(score) };
+        let mut truth = self.truth_with_pauses(draw)?;
+        truth.retain(|(time, hertz)| self.counts(*time) && hertz.is_finite());
+        let Standing { on_track, misled, trusted, covered, false_alarm } = Standing::of(self, tolerance, &truth, track);
+        Ok(Score {
+            on_track,
+            misled,
+            trusted,
+            false_alarm,
+            coverage: covered.filter(|_| score.coverage.is_some()),
+            ..score
+        })
     }
 
     fn counts(&self, time: f64) -> bool {
@@ -86,6 +126,7 @@ impl Scoring {
             within_50_cents: Some(mean(truth.iter().zip(&errors).map(is_near))),
             coverage: (!lower.is_empty()).then(|| mean(truth.iter().zip(&errors).map(is_covered))),
             curve: curve(&truth.iter().map(|(time, _)| *time).collect::<Vec<_>>(), &squares),
+            ..Score::default()
         }
     }
 
@@ -95,7 +136,9 @@ impl Scoring {
 
     pub fn of_track(&self, draw: &Draw, track: &Track) -> Result<Score> {
         let columns = [0, 1, 2].map(|field| track.tone(0).iter().map(|row| row.fields()[field]).collect::<Vec<_>>());
-        Ok(self.compare(&self.truth(draw)?, track.times(), columns.each_ref().map(Vec::as_slice), Self::period(draw)))
+        let score =
+            self.compare(&self.truth(draw)?, track.times(), columns.each_ref().map(Vec::as_slice), Self::period(draw));
+        self.with_standing(score, draw, track)
     }
 
     /// A method that works in windows is scored from its first window's centre to its last's.
@@ -121,6 +164,9 @@ impl Scoring {
         }
         let [lower, upper] =
             [-Z_95, Z_95].map(|z| values.iter().zip(sds).map(|(value, sd)| value + z * sd).collect::<Vec<_>>());
-        Ok(self.compare(&truth, times, [values, &lower, &upper], Self::period(draw)))
+        let rows =
+            values.iter().enumerate().map(|(k, value)| Estimate::new(*value, sds.get(k).copied().unwrap_or(0.0)));
+        let score = self.compare(&truth, times, [values, &lower, &upper], Self::period(draw));
+        self.with_standing(score, draw, &Track::new(times.clone(), vec![rows.collect()]))
     }
 }

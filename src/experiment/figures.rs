@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::grid::Experiment;
+use super::markdown::markdown;
 use super::run::Outcome;
-use super::summary::markdown;
 use crate::Result;
 use crate::data::statistics::mean;
 use crate::report::curves::{self, Curves};
@@ -16,7 +16,7 @@ const PRESENT: &str = "scenario.present";
 type Labelled<T> = Vec<(Vec<String>, T)>;
 
 /// Groups by all labels but that of `axis`, in order of appearance.
-fn grouped<T>(items: Labelled<T>, axis: Option<usize>) -> Labelled<Vec<(String, T)>> {
+pub fn grouped<T>(items: Labelled<T>, axis: Option<usize>) -> Labelled<Vec<(String, T)>> {
     let (mut groups, mut places) = (Labelled::new(), std::collections::HashMap::new());
     for (mut labels, item) in items {
         let own = axis.map_or(String::new(), |axis| labels.remove(axis));
@@ -181,6 +181,9 @@ pub fn save(
                 lines: scored().map(line).collect(),
             },
         ));
+    } else if experiment.manifest.is_some() {
+        // Errors in hertz of unlike recordings do not belong on one axis.
+        plots.extend(experiment.plot.quantiles.then(|| ("quantiles.png", quantiles(experiment, cells))));
     } else if detections.is_none() {
         if experiment.plot.quantiles {
             plots.push(("quantiles.png", quantiles(experiment, cells)));

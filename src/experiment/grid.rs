@@ -8,9 +8,9 @@ use serde::Deserialize;
 use sha2::{Digest, Sha256};
 use toml::{Table, Value};
 
-use super::slurm_options;
+use super::{manifest, slurm_options};
 use crate::config::section;
-use crate::config::{PATHS, anchor_all, assign, read_table};
+use crate::config::{PATHS, anchor, anchor_all, assign, read_table};
 use crate::error::{require, require_within};
 use crate::{Config, Error, Result};
 
@@ -24,6 +24,10 @@ struct File {
     trials: Option<usize>,
     /// A config that `config` adds to.
     base: Option<PathBuf>,
+    /// A list of recordings with truths, those of its fields that count, and whether its bands and orders are withheld.
+    manifest: Option<PathBuf>,
+    fields: Vec<String>,
+    bare: bool,
     config: Table,
     axes: Table,
     plot: Plot,
@@ -42,8 +46,8 @@ pub struct Plot {
     pub quantiles: bool,
 }
 
-/// One value of an axis: its label, and the keys that it sets.
-type Choice = (String, Vec<(String, Value)>);
+/// One value of an axis: its label, and the keys that it sets. A manifest's recording has two labels.
+type Choice = (Vec<String>, Vec<(String, Value)>);
 
 /// One combination of the axes' values.
 pub struct Cell {
@@ -67,6 +71,8 @@ pub struct Experiment {
     pub runs: Vec<Run>,
     pub plot: Plot,
     pub slurm: slurm_options::Options,
+    /// If there is one, the first two axes are its.
+    pub manifest: Option<PathBuf>,
 }
 
 /// The values of nested tables, by their dotted keys.
@@ -99,13 +105,13 @@ fn choices(name: &str, values: &Value, file: &Path) -> Result<Vec<Choice>> {
     let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
     let choice = |value: &Value| {
         if name.contains('.') {
-            return Ok((text(value), settings(&Table::from_iter([(name.to_owned(), value.clone())]), file)?));
+            return Ok((vec![text(value)], settings(&Table::from_iter([(name.to_owned(), value.clone())]), file)?));
         }
         let mut table = value.as_table().cloned().unwrap_or_default();
         let label = table.remove("label").ok_or_else(|| {
             Error::setting(&key, "is not a section.key, so it must list tables that each have a label")
         })?;
-        Ok((text(&label), settings(&table, file)?))
+        Ok((vec![text(&label)], settings(&table, file)?))
     };
     let choices: Vec<Choice> = values.iter().map(choice).collect::<Result<_>>()?;
     let distinct: std::collections::HashSet<_> = choices.iter().map(|(label, _)| label).collect();
@@ -173,12 +179,14 @@ impl Experiment {
 
     fn read(path: &Path, overrides: Vec<(String, Value)>) -> Result<Self> {
         let is_own = |(key, _): &(String, Value)| {
-            ["title", "trials", "plot", "slurm"].contains(&key.split('.').next().unwrap_or_default())
+            ["title", "trials", "manifest", "fields", "bare", "plot", "slurm"]
+                .contains(&key.split('.').next().unwrap_or_default())
         };
         let (mut table, (own, overrides)): (_, (Vec<_>, Vec<_>)) =
             (read_table(path)?, overrides.into_iter().partition(is_own));
+        table.get_mut("manifest").into_iter().for_each(|manifest| anchor(manifest, path));
         own.into_iter().try_for_each(|(key, value)| assign(&mut table, &key, value))?;
-        let File { title, trials, base, config, axes, plot, slurm } = section("", &table)?;
+        let File { title, trials, base, manifest, fields, bare, config, axes, plot, slurm } = section("", &table)?;
         let mut start = Table::new();
         if let Some(base) = base.map(|base| path.with_file_name("").join(base)) {
             start = read_table(&base)?;
@@ -186,9 +194,14 @@ impl Experiment {
         }
         settings(&config, path)?.into_iter().try_for_each(|(key, value)| assign(&mut start, &key, value))?;
 
-        let (names, axes): (Vec<String>, Vec<Value>) = leaves(&axes, "").into_iter().unzip();
-        let axes: Vec<Vec<Choice>> =
+        let (mut names, axes): (Vec<String>, Vec<Value>) = leaves(&axes, "").into_iter().unzip();
+        let mut axes: Vec<Vec<Choice>> =
             names.iter().zip(&axes).map(|(name, values)| choices(name, values, path)).collect::<Result<_>>()?;
+        if let Some(manifest) = &manifest {
+            let entries = manifest::read(manifest, &fields)?;
+            axes.insert(0, entries.iter().map(|entry| (entry.labels(), entry.settings(manifest, bare))).collect());
+            names.splice(..0, manifest::AXES.map(String::from));
+        }
         let (count, trials) =
             (axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.len())), trials.unwrap_or(1));
         require(count <= MAX_CELLS, "axes", format_args!("have {count} combinations, and the limit is {MAX_CELLS}"))?;
@@ -204,7 +217,7 @@ impl Experiment {
             let choice = |axis: usize| {
                 &axes[axis][index / axes[axis + 1..].iter().map(Vec::len).product::<usize>() % axes[axis].len()]
             };
-            let labels: Vec<String> = (0..axes.len()).map(|axis| choice(axis).0.clone()).collect();
+            let labels: Vec<String> = (0..axes.len()).flat_map(|axis| choice(axis).0.clone()).collect();
             let mut table = start.clone();
             let mut settings = (0..axes.len()).flat_map(|axis| choice(axis).1.clone()).chain(overrides.clone());
             let config = settings
@@ -240,7 +253,7 @@ impl Experiment {
             runs.extend((0..trials as u64).map(|trial| Run { cell, trial, key: key(trial)[..32].into() }));
         }
         let title = title.unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into());
-        Ok(Self { title, axes: names, cells, trials, runs, plot, slurm })
+        Ok(Self { title, axes: names, cells, trials, runs, plot, slurm, manifest })
     }
 
     /// A run in words.

@@ -3,6 +3,8 @@
 mod cluster;
 mod figures;
 pub mod grid;
+mod manifest;
+mod markdown;
 pub mod run;
 pub mod slurm;
 mod slurm_options;

@@ -6,10 +6,12 @@ use std::path::Path;
 
 use super::figures::{self, detections};
 use super::grid::Experiment;
+use super::markdown::{markdown, plain};
 use super::run::{Outcome, seeds};
 use crate::data::statistics::rounded;
 use crate::data::statistics::{extent, mean, quantile};
 use crate::eval::random::Random;
+use crate::eval::score::Score;
 use crate::report::csv::{number, text_cell};
 use crate::{Error, Result, files};
 
@@ -51,31 +53,6 @@ fn save_runs(
 fn middle(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2])
-}
-
-/// Text that Markdown shows as it is.
-fn plain(text: &str) -> String {
-    text.chars()
-        .flat_map(|c| ["\\|<>[]*`&".contains(c).then_some('\\'), Some(if c.is_control() { ' ' } else { c })])
-        .flatten()
-        .collect()
-}
-
-/// A table without the columns that are empty in every row.
-pub fn markdown(header: Vec<String>, rows: Vec<Vec<String>>) -> String {
-    let kept: Vec<usize> = (0..header.len()).filter(|column| rows.iter().any(|row| !row[*column].is_empty())).collect();
-    let rows: Vec<Vec<String>> = std::iter::once(&header)
-        .chain(&rows)
-        .map(|row| kept.iter().map(|column| plain(&row[*column])).collect())
-        .collect();
-    let widths: Vec<usize> =
-        (0..kept.len()).map(|column| rows.iter().map(|row| row[column].chars().count()).fold(3, usize::max)).collect();
-    let line = |row: &Vec<String>| {
-        row.iter().zip(&widths).map(|(cell, width)| format!("| {cell:width$} ")).collect::<String>() + "|\n"
-    };
-    line(&rows[0])
-        + &line(&widths.iter().map(|width| "-".repeat(*width)).collect())
-        + &rows[1..].iter().map(line).collect::<String>()
 }
 
 const COLUMNS: [&str; 12] = [
@@ -139,21 +116,60 @@ fn figures_of(outcomes: &[Outcome]) -> [String; 12] {
     ]
 }
 
+const STANDING: [&str; 4] = ["on_track", "misled", "trusted", "false_alarm"];
+
+/// The mean of each of [`STANDING`]: for each cell or, with a manifest, for each field and for all. A failed run is never on track.
+fn standings(experiment: &Experiment, cells: &[&[Outcome]]) -> String {
+    let mut axes = experiment.axes.clone();
+    let mut items: Vec<_> =
+        experiment.cells.iter().map(|cell| cell.labels.clone()).zip(cells.iter().copied()).collect();
+    let recording = experiment.manifest.as_ref().map(|_| 1);
+    if let Some(axis) = recording {
+        axes.remove(axis);
+        let of_all = items.iter().map(|(labels, runs)| ([&["all".to_owned()], &labels[1..]].concat(), *runs));
+        items.extend(of_all.collect::<Vec<_>>());
+    }
+    let row = |(labels, members): (Vec<String>, Vec<(String, &[Outcome])>)| {
+        let runs = || members.iter().flat_map(|(_, runs)| *runs);
+        let figure = |run: &Outcome, k: usize| {
+            let has_failed = !run.has_result() && run.status != "no-tone";
+            let Score { on_track, misled, trusted, false_alarm, coverage, .. } = run.score;
+            if has_failed {
+                [Some(0.0), Some(0.0), Some(0.0), None, None][k]
+            } else {
+                [on_track, misled, trusted, false_alarm, coverage][k]
+            }
+        };
+        let shares = (0..=STANDING.len()).map(|k| mean(runs().filter_map(|run| figure(run, k))));
+        let shares = shares.map(|share| if share.is_nan() { String::new() } else { format!("{share:.3}") });
+        labels.into_iter().chain([runs().count().to_string()]).chain(shares).collect()
+    };
+    axes.extend(["runs"].into_iter().chain(STANDING).chain(["coverage"]).map(String::from));
+    markdown(axes, figures::grouped(items, recording).into_iter().map(row).collect())
+}
+
 /// Writes the tables and plots. Returns the tables of summary.md.
 pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result<String> {
-    let names = ["status", "rmse_hz", "median_error_hz", "within_50_cents", "coverage", "nll", "statistic", "note"];
-    save_runs(
-        &out.join("results.csv"),
-        experiment,
-        outcomes,
-        &names,
-        |Outcome { status, score, nll, statistic, note, .. }| {
-            let numbers =
-                [score.rmse_hz, score.median_error_hz, score.within_50_cents, score.coverage, *nll, *statistic]
-                    .map(|value| value.map_or(String::new(), number));
-            [std::slice::from_ref(status), &numbers[..], &[text_cell(note.as_deref().unwrap_or_default())]].concat()
-        },
-    )?;
+    let has_standing = experiment.cells.iter().any(|cell| cell.config.sections.score.tolerance.is_some());
+    let mut names =
+        vec!["status", "rmse_hz", "median_error_hz", "within_50_cents", "coverage", "nll", "statistic", "note"];
+    names.extend(STANDING.into_iter().filter(|_| has_standing));
+    let columns = |Outcome { status, score, nll, statistic, note, .. }: &Outcome| {
+        let text = |value: Option<f64>| value.map_or(String::new(), number);
+        let mut row = vec![status.clone()];
+        row.extend(
+            [score.rmse_hz, score.median_error_hz, score.within_50_cents, score.coverage, *nll, *statistic].map(text),
+        );
+        row.push(text_cell(note.as_deref().unwrap_or_default()));
+        row.extend(
+            [score.on_track, score.misled, score.trusted, score.false_alarm]
+                .map(text)
+                .into_iter()
+                .filter(|_| has_standing),
+        );
+        row
+    };
+    save_runs(&out.join("results.csv"), experiment, outcomes, &names, columns)?;
     save_runs(&out.join("times.csv"), experiment, outcomes, &["seconds"], |outcome| vec![number(outcome.seconds)])?;
 
     let cells: Vec<&[Outcome]> = outcomes.chunks(experiment.trials).collect();
@@ -167,6 +183,9 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
             .map(|(cell, outcomes)| [&cell.labels[..], &figures_of(outcomes)].concat())
             .collect(),
     );
+    if has_standing {
+        let _ = write!(tables, "\n{}", standings(experiment, &cells));
+    }
     let detections = detections(experiment, &cells);
     if let Some(detections) = &detections {
         let _ = write!(tables, "\n{}", detections.table());

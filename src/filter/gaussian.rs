@@ -10,7 +10,8 @@ use crate::Result;
 use crate::model::gp_sde::{Dynamics, GpSde, Linear};
 use crate::model::parameter::Columns;
 use crate::scan::algebra::{Algebra, Matrix, beside, scalar};
-use crate::scan::{Direction, Program, Scan, Step, cached};
+use crate::scan::{Direction, Program, Step};
+use crate::scan::{Scan, cached};
 
 /// The filter.
 ///

@@ -11,7 +11,8 @@ use crate::model::matern::mean_decay;
 use crate::model::parameter::Columns;
 use crate::model::rbpmf::{Parts, Rbpmf, Values, Variant};
 use crate::scan::algebra::{Algebra, Matrix, beside, lower_pairs, mask, matrix, packed_index, triangle};
-use crate::scan::grid::{Grid, GridProgram, Kernel, Spreading, Weighted};
+use crate::scan::grid::Kernel;
+use crate::scan::grid::{Grid, GridProgram, Spreading, Weighted};
 
 /// The least weight of a restart, which keeps every point's moments defined.
 const LEAST_WEIGHT: f64 = 1e-100;

@@ -8,10 +8,12 @@ use ndarray::{Array2, ArrayView2, s};
 
 use super::point_mass::{Phasors, PointMass, constants, outer};
 use crate::Result;
-use crate::model::rbpmf::Rbpmf;
-use crate::scan::algebra::{Algebra, Matrix, beside, packed_index, triangle};
-use crate::scan::cached;
-use crate::scan::grid::{GridProgram, GridScan, PointMap, Rows, normalise};
+use crate::model::parameter::Columns;
+use crate::model::rbpmf::{Rbpmf, Values};
+use crate::scan::algebra::{Algebra, Matrix, beside, packed_index, row, triangle};
+use crate::scan::grid::GridProgram;
+use crate::scan::grid::{GridScan, Rows, TwoFilters, eager_moments};
+use crate::scan::{self, ScanError, cached};
 
 /// From a filtered point and the other filter's diffused moments to a scale, an exponent and the
 /// phasors' smoothed mean.
@@ -47,6 +49,48 @@ fn reversed(samples: ArrayView2<f64>) -> Array2<f64> {
 }
 
 impl PointMass {
+    /// The filter that runs backward. Its diffused moments must be predictions of the sample, so it always merges first.
+    fn backward(&self) -> Self {
+        Self { merges_first: true, ..self.clone() }
+    }
+
+    fn smoother(&self) -> Result<TwoFilters, ScanError> {
+        let backward = self.backward();
+        let scans = [cached(self, GridScan::compile)?, cached(&backward, GridScan::compile)?];
+        let moments = self.size() + triangle(self.size());
+        let widths = [self.parameter_count(), 2 + moments, 1 + moments];
+        cached(self, |_| TwoFilters::compile(scans, widths, |rows| join(&backward, rows)))
+    }
+
+    /// The smoothed frequency's mean and variance at each sample, `[T, 2]`, differentiable in the model's `values`.
+    /// Each point stands for a cell of even density.
+    pub fn smoothed(
+        &self,
+        model: &Rbpmf,
+        values: Matrix,
+        samples: Matrix,
+        is_eager: bool,
+    ) -> Result<Matrix, ScanError> {
+        let plain = scan::array(samples.clone());
+        let [(grid, forward), (_, backward)] = [1.0, -1.0].map(|sense| constants(model, plain[(0, 0)], sense));
+        let [forward, backward] = [forward, backward].map(|own| beside([values.clone(), row(&values.device(), &own)]));
+        let later = reversed(plain.view());
+        let cells = if is_eager {
+            let program = self.backward();
+            let sides = [(self, forward, samples.clone()), (&program, backward, scan::tensor(later))];
+            eager_moments(&grid, sides, |rows| join(&program, rows))
+        } else {
+            self.smoother()?.moments(&grid, [forward, backward], samples.clone(), later)?
+        };
+        let mut mean = cells.column(0);
+        if let Some(gain) = Values::new(self.parts, &mut Columns::new(values)).gain {
+            // The input has carried the points by a fraction of a cell since they were last renumbered.
+            let carried = samples.column(2).times(&gain) * model.cell().recip();
+            mean = mean + carried.clone() - carried.round();
+        }
+        Ok(beside([mean * model.cell() + model.band[0], (cells.column(1) + 1.0 / 12.0) * model.cell().powi(2)]))
+    }
+
     /// Calls `visit` with each sample's filtered points and its posterior. In both, row 1 is the weights
     /// and the next rows are the phasors' means. The posterior is the filter's alone unless `model.smooth`.
     pub fn posteriors(
@@ -56,34 +100,17 @@ impl PointMass {
         samples: ArrayView2<f64>,
         mut visit: impl FnMut(usize, &Rows, &Rows),
     ) -> Result<()> {
-        let runner = |program: &Self, sense: f64| {
-            let (grid, constants) = constants(model, samples[(0, 0)], sense);
-            let parameters = [values, &constants].concat();
-            cached(program, GridScan::compile)?.runner(&grid, &parameters).map(|runner| (runner, parameters))
-        };
-        let (mut forward, parameters) = runner(self, 1.0)?;
-        let (mut points, mut frame) = (forward.first.clone(), forward.frame());
-        if !model.smooth {
-            for step in 0..samples.nrows() {
-                forward.advance(&mut points, samples, step, &mut frame);
-                visit(step, &points, &points);
-            }
-            return Ok(());
+        let [(grid, forward), (_, backward)] = [1.0, -1.0].map(|sense| constants(model, samples[(0, 0)], sense));
+        let [forward, backward] = [forward, backward].map(|own| [values, &own].concat());
+        if model.smooth {
+            let later = reversed(samples);
+            return Ok(self.smoother()?.run(&grid, [&forward, &backward], [samples.view(), later.view()], visit)?);
         }
-        let (predicting, moments) = (Self { merges_first: true, ..self.clone() }, self.size() + triangle(self.size()));
-        let widths = [self.parameter_count(), 2 + moments, 1 + moments];
-        let map = cached(&predicting, |program| PointMap::compile(widths, |rows| join(program, rows)))?;
-        let (mut backward, later) = (runner(&predicting, -1.0)?.0, reversed(samples));
-        let (mut tape, mut joined) = (Vec::new(), map.rows(model.grid));
-        for checkpoint in backward.checkpoints(later.view()).1.into_iter().rev() {
-            backward.replay(later.view(), &checkpoint, &mut tape);
-            for (k, backward_step) in checkpoint.0.enumerate().rev() {
-                let step = samples.nrows() - 1 - backward_step;
-                forward.advance(&mut points, samples, step, &mut frame);
-                map.run(&parameters, [&mut points, &mut tape[k + 1].mixed], &mut joined)?;
-                normalise(&mut joined);
-                visit(step, &points, &joined);
-            }
+        let mut runner = cached(self, GridScan::compile)?.runner(&grid, &forward)?;
+        let (mut points, mut frame) = (runner.first.clone(), runner.frame());
+        for step in 0..samples.nrows() {
+            runner.advance(&mut points, samples, step, &mut frame);
+            visit(step, &points, &points);
         }
         Ok(())
     }

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::alternative::Alternative;
 use super::track::Track;
-use crate::data::Column;
+use crate::data::options::Column;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::structure::{Kind, Structure};
-use crate::model::parameter::Parameter;
+use crate::model::parameter::{Parameter, Role};
 use crate::optimise::errors::SigmaPoint;
 use crate::optimise::minimise::Optimum;
 use crate::{Error, Recording, Result, files};
@@ -287,6 +287,12 @@ impl Model {
     /// The parameters by name.
     pub fn parameters(&self) -> &BTreeMap<String, Learned> {
         &self.0.parameters
+    }
+
+    /// The parameter with `role` of one fundamental, counted from 0. Where each order has its own, it is the lowest's.
+    pub fn parameter(&self, role: Role, tone: usize) -> Option<&Learned> {
+        let all = self.0.model.as_ref()?.blank_parameters();
+        self.0.parameters.get(&all.iter().find(|parameter| parameter.is(role, tone))?.name)
     }
 
     /// What the checks after the fit found wrong, in plain words.

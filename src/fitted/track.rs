@@ -1,5 +1,7 @@
 //! The frequency along a recording, with its interval.
 
+use crate::Result;
+use crate::error::require;
 use crate::model::link::Link;
 
 /// The 97.5 % point of the standard normal distribution.
@@ -44,6 +46,11 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// A Gaussian estimate of a tone that surely sounds. Set any other field afterwards.
+    pub fn new(frequency_hz: f64, sd_hz: f64) -> Self {
+        Self::gaussian(Link::Identity, frequency_hz, sd_hz * sd_hz)
+    }
+
     /// For the frequency g(V) with V ~ N(mean, variance), and a tone that is not yet measured.
     pub(crate) fn gaussian(link: Link, mean: f64, variance: f64) -> Self {
         let sd = variance.max(0.0).sqrt();
@@ -219,6 +226,18 @@ impl Track {
     pub(crate) fn new(times: Vec<f64>, mut tones: Vec<Vec<Estimate>>) -> Self {
         tones.iter_mut().for_each(|rows| fill_slopes(&times, rows));
         Self { times, tones, posterior: None, alternatives: Vec::new(), warnings: Vec::new() }
+    }
+
+    /// The track of one tone that a method of your own has made, to [score](crate::evaluation) or to save.
+    ///
+    /// # Errors
+    /// Unless there is one row for each time, the times rise, and every number is finite.
+    pub fn from_rows(times: Vec<f64>, rows: Vec<Estimate>) -> Result<Self> {
+        require(times.len() == rows.len(), "the track", "needs one row for each time")?;
+        let do_rise = times.iter().all(|time| time.is_finite()) && times.is_sorted_by(|a, b| a < b);
+        require(do_rise, "the track", "needs times that rise")?;
+        let track = Self::new(times, vec![rows]);
+        require(track.is_finite(), "the track", "holds a number that is not finite").map(|()| track)
     }
 
     /// The time of each row, in seconds on the recording's clock.

@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::problem::{Problem, Smoothed};
 use crate::config::settings::{AnyMethod, Settings};
 use crate::dsp::series::Series;
 use crate::filter::gaussian::{Filter, Passes};
@@ -10,10 +11,9 @@ use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Track};
 use crate::learn::checks::Checks;
 use crate::learn::start::{Outline, Outlines, outline};
-use crate::learn::{Problem, Smoothed};
 use crate::model::gp_sde::{GpSde, ToneStart};
 use crate::model::link::Link;
-use crate::model::parameter::{self};
+use crate::model::parameter::{self, Role};
 use crate::optimise::objective::{Engine, Objective};
 use crate::{Error, Result};
 
@@ -66,10 +66,10 @@ pub fn chosen(settings: &Settings, complex: bool) -> Result<(GpSde, Method)> {
 pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
     let (model, method) = chosen(settings, series.complex)?;
     // Where the config gives every start, the spectrograms are spared.
-    let is_given = |name: &str| settings.parameters.get(name).is_some_and(|given| given.value.is_some());
-    let names = ["lambda", "b", "delta", "ell", "sigma", "m0", "noise"];
+    let is_given = |role: Role| settings.parameters.get(role.name()).is_some_and(|given| given.value.is_some());
+    let roles = [Role::Lambda, Role::B, Role::Delta, Role::Ell, Role::Sigma, Role::M0, Role::Noise];
     let mut parameters = model.blank_parameters();
-    if model.link != Link::Softplus || settings.parameters.len() > names.len() || !names.into_iter().all(is_given) {
+    if model.link != Link::Softplus || settings.parameters.len() > roles.len() || !roles.into_iter().all(is_given) {
         let Outlines { tones: outlines, noise, power } = outline(series, &settings.model)?;
         let starts: Vec<_> = outlines
             .iter()
@@ -78,7 +78,7 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
             .collect();
         parameters = model.parameters(&starts, noise.max(1e-6 * power));
         // Without noise the likelihood has no maximum, and the covariances lose their rank.
-        parameters.iter_mut().filter(|p| p.name == "noise").for_each(|noise| noise.min = Some(1e-9 * power));
+        parameters.iter_mut().filter(|p| p.is(Role::Noise, 0)).for_each(|noise| noise.min = Some(1e-9 * power));
     }
     parameter::apply(&mut parameters, &settings.parameters)?;
     let objective = objective(&model, method, series, engine)?;
@@ -90,7 +90,7 @@ pub fn smooth(model: &GpSde, method: Method, values: &[f64], series: &Series) ->
     let Passes { innovations, rows } = filter.smooth(&[values, &[series.clock.step()]].concat(), samples.view())?;
     let count = model.tones.len();
     let tone = |tone: usize| {
-        let ell = model.blank_parameters().iter().position(|own| own.name == parameter::tone_name("ell", tone));
+        let ell = parameter::position(&model.blank_parameters(), Role::Ell, tone);
         let scale = ell.and_then(|ell| model.smoothness.slope_scale(values[ell])).unwrap_or(0.0);
         let estimate = |row: ndarray::ArrayView1<f64>| {
             let [mean, variance, signal, amplitude, slope, slope_variance] =

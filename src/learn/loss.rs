@@ -2,13 +2,20 @@
 
 use burn::tensor::Tensor;
 
-use super::{Problem, polar, prepared, problem};
+use super::problem::Problem;
+use super::{polar, prepared, problem};
 use crate::config::settings::Kind;
 use crate::dsp::prepare::Preparation;
 use crate::error::require;
+use crate::model::parameter;
 use crate::model::parameter::Parameter;
+use crate::optimise::minimise;
 use crate::optimise::objective::{Engine, Objective};
 use crate::{Config, Error, Recording, Result};
+use rayon::prelude::*;
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::time::Instant;
 
 /// A negative log-likelihood that is compiled once, and then evaluated at any values.
 ///
@@ -98,4 +105,40 @@ impl std::fmt::Debug for Loss {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         formatter.debug_struct("Loss").field("parameters", &self.parameters).finish_non_exhaustive()
     }
+}
+
+/// What [`crate::likelihood`] gives.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Likelihood {
+    /// The negative log-likelihood.
+    pub nll: f64,
+    /// Its derivative by each parameter that is not fixed, in natural units.
+    pub gradient: BTreeMap<String, f64>,
+    /// The best time of one value and gradient.
+    pub seconds: f64,
+    /// The time of setting up and compiling.
+    pub compile_seconds: f64,
+}
+
+pub fn likelihood(recording: &Recording, config: &crate::Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
+    let began = Instant::now();
+    let objective = Loss::with_engine(recording, config, engine)?;
+    let parameters = objective.parameters().to_vec();
+    let values = parameter::values(&parameters);
+    if engine == Engine::Compiled {
+        objective.evaluate(&values)?;
+    }
+    let (compile_seconds, mut seconds, mut result) = (began.elapsed().as_secs_f64(), f64::INFINITY, (0.0, Vec::new()));
+    for _ in 0..repeat.max(1) {
+        let began = Instant::now();
+        result = objective.evaluate(&values)?;
+        seconds = seconds.min(began.elapsed().as_secs_f64());
+    }
+    let gradient: BTreeMap<_, _> =
+        parameters.into_iter().zip(result.1).filter(|(p, _)| !p.fixed).map(|(p, g)| (p.name, g)).collect();
+    if !result.0.is_finite() || gradient.values().any(|slope| !slope.is_finite()) {
+        return Err(minimise::not_finite());
+    }
+    Ok(Likelihood { nll: result.0, gradient, seconds, compile_seconds })
 }

@@ -2,62 +2,29 @@
 
 pub mod checks;
 pub mod gp_sde;
+mod lines;
 pub mod loss;
 pub mod polar;
+pub mod problem;
 pub mod rbpmf;
 pub mod start;
-
-use std::collections::BTreeMap;
-use std::time::Instant;
+mod supervised;
 
 use rayon::prelude::*;
-use serde::Serialize;
 
+use self::problem::{Problem, needs_survey};
 use crate::config::settings::{Kind, Settings};
 use crate::data::statistics::extent;
+use crate::dsp::baseband::Guide;
 use crate::dsp::prepare::Preparation;
 use crate::dsp::series::Series;
 use crate::fitted::model::Outcome;
 use crate::fitted::structure::Structure;
-use crate::fitted::track::Track;
-use crate::model::parameter::{self, Parameter};
-use crate::optimise::minimise::{self, Descent};
-use crate::optimise::objective::{Engine, Objective};
+use crate::model::parameter::{self};
+use crate::model::rbpmf::Rbpmf;
+use crate::optimise::minimise::Descent;
+use crate::optimise::objective::{Engine, Objective, summed};
 use crate::{Error, Recording, Result};
-
-/// The most samples that are worked on at once.
-pub const MOST_SAMPLES: usize = 1 << 21;
-
-/// What [`crate::likelihood`] gives.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Likelihood {
-    /// The negative log-likelihood.
-    pub nll: f64,
-    /// Its derivative by each parameter that is not fixed, in natural units.
-    pub gradient: BTreeMap<String, f64>,
-    /// The best time of one value and gradient.
-    pub seconds: f64,
-    /// The time of setting up and compiling.
-    pub compile_seconds: f64,
-}
-
-/// A likelihood to maximise, with its start.
-pub(crate) struct Problem {
-    structure: Structure,
-    parameters: Vec<Parameter>,
-    objective: Objective,
-}
-
-/// A track, with what the filter's innovations say of the model.
-pub(crate) struct Smoothed {
-    pub track: Track,
-    pub checks: checks::Checks,
-}
-
-pub fn unsuited(recording: &Recording) -> Error {
-    Error::input(&recording.name, "does not suit the model: the track is not finite; check its scale and sample rate")
-}
 
 /// The series that a GP-SDE model or an RBPMF is fitted to; `None` if it never changes.
 fn prepared(recording: &Recording, settings: &Settings) -> Option<(Series, Preparation)> {
@@ -90,28 +57,6 @@ pub fn check(settings: &Settings) -> Result<()> {
     }
 }
 
-pub fn likelihood(recording: &Recording, config: &crate::Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
-    let began = Instant::now();
-    let objective = loss::Loss::with_engine(recording, config, engine)?;
-    let parameters = objective.parameters().to_vec();
-    let values = parameter::values(&parameters);
-    if engine == Engine::Compiled {
-        objective.evaluate(&values)?;
-    }
-    let (compile_seconds, mut seconds, mut result) = (began.elapsed().as_secs_f64(), f64::INFINITY, (0.0, Vec::new()));
-    for _ in 0..repeat.max(1) {
-        let began = Instant::now();
-        result = objective.evaluate(&values)?;
-        seconds = seconds.min(began.elapsed().as_secs_f64());
-    }
-    let gradient: BTreeMap<_, _> =
-        parameters.into_iter().zip(result.1).filter(|(p, _)| !p.fixed).map(|(p, g)| (p.name, g)).collect();
-    if !result.0.is_finite() || gradient.values().any(|slope| !slope.is_finite()) {
-        return Err(minimise::not_finite());
-    }
-    Ok(Likelihood { nll: result.0, gradient, seconds, compile_seconds })
-}
-
 /// The loss of a GP-SDE model or an RBPMF on a prepared series.
 pub fn objective(structure: &Structure, series: &Series) -> Result<Objective> {
     match structure {
@@ -119,10 +64,6 @@ pub fn objective(structure: &Structure, series: &Series) -> Result<Objective> {
         Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled),
         Structure::Polar(_) => Err(needs_survey()),
     }
-}
-
-pub fn needs_survey() -> Error {
-    Error::setting("model.kind", "the polar model works on a recording, not on a prepared series")
 }
 
 /// Learns a GP-SDE model or an RBPMF whose loss is the sum over `recordings`. The first gives the starts.
@@ -141,20 +82,7 @@ pub fn learn(recordings: &[&Recording], settings: &Settings) -> Result<Option<Ou
         let objectives: Vec<Objective> = std::iter::once(Ok(first)).chain(rest).collect::<Result<_>>()?;
         let learns = parameters.iter().any(|parameter| !parameter.fixed);
         let function = |values: &[f64]| {
-            let term = |objective: &Objective| {
-                if learns { objective.evaluate(values) } else { Ok((objective.value(values)?, Vec::new())) }
-            };
-            let add = |sum: (f64, Vec<f64>), term: (f64, Vec<f64>)| {
-                (sum.0 + term.0, sum.1.iter().zip(term.1).map(|(a, b)| a + b).collect())
-            };
-            // They are added in their order, so that the sum does not depend on the threads.
-            Ok(objectives
-                .par_iter()
-                .map(term)
-                .collect::<Result<Vec<_>>>()?
-                .into_iter()
-                .reduce(add)
-                .expect("there is a recording"))
+            summed(&objectives, |own| if learns { own.evaluate(values) } else { Ok((own.value(values)?, Vec::new())) })
         };
         let optimum = Descent::new(&function, &parameters)?.finish(settings.optimizer.max_iterations, 1e-6)?;
         Ok::<_, Error>(Outcome { structure, preparation: preparation.clone(), optimum })
@@ -166,4 +94,17 @@ pub fn learn(recordings: &[&Recording], settings: &Settings) -> Result<Option<Ou
     let mut second = minimise(finer?)?;
     second.optimum.evaluations += first.optimum.evaluations;
     Ok(Some(second))
+}
+
+/// An RBPMF that smooths goes on to learn through its smoother, against the frequency that is `known` in each recording.
+pub fn against(outcome: Outcome, known: &[(&Recording, &Guide)], settings: &Settings) -> Result<Outcome> {
+    let Structure::Rbpmf(model @ Rbpmf { smooth: true, .. }) = &outcome.structure else { return Ok(outcome) };
+    let all: Vec<(Series, &Guide)> =
+        known.iter().filter_map(|(recording, truth)| Some((prepared(recording, settings)?.0, *truth))).collect();
+    if all.is_empty() {
+        return Ok(outcome);
+    }
+    let known: Vec<(&Series, &Guide)> = all.iter().map(|(series, truth)| (series, *truth)).collect();
+    let optimum = supervised::refined(model, outcome.optimum, &known, settings.optimizer.max_iterations)?;
+    Ok(Outcome { optimum, ..outcome })
 }

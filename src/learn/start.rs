@@ -7,7 +7,7 @@ use crate::dsp::order::Order;
 use crate::dsp::samples::Samples;
 use crate::dsp::series::Series;
 use crate::search::path::Path;
-use crate::search::Sought;
+use crate::search::sought::Sought;
 use crate::{Error, Result};
 
 /// Frequencies are the fundamental's, in hertz.

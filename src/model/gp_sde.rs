@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Tone;
 use super::link::Link;
 use super::matern::{Smoothness, mean_decay};
-use super::parameter::{Columns, Domain, Parameter};
+use super::parameter::{Columns, Domain, Parameter, Role};
 use super::rotation::Rotation;
 use crate::dsp::order::Order;
 use crate::scan::algebra::{Algebra, Matrix, beside, block_diagonal, identity, mask, matrix, scalar};
@@ -102,31 +102,31 @@ impl GpSde {
     pub fn parameters(&self, starts: &[ToneStart], noise: f64) -> Vec<Parameter> {
         let mut all = Vec::new();
         for (index, (tone, start)) in self.tones.iter().zip(starts).enumerate() {
-            let lambda = |name| Parameter::new(name, "1/s", Domain::NonNegative, start.lambda);
+            let lambda = || Parameter::of(Role::Lambda, "1/s", Domain::NonNegative, start.lambda);
             let mut parameters = match self.damping {
-                Damping::Shared => vec![lambda("lambda".to_owned())],
-                Damping::Each => tone.orders.iter().map(|order| lambda(format!("lambda_{order}"))).collect(),
+                Damping::Shared => vec![lambda()],
+                Damping::Each => tone.orders.iter().map(|order| lambda().of_order(order)).collect(),
             };
             let (unit, level) =
                 if self.link == Link::Exp { ("ln Hz", 1.0) } else { ("Hz", start.m0.abs() + start.sigma) };
             let real = Domain::Real { scale: 0.1 * level };
             parameters.extend([
-                Parameter::new("b", "signal/√s", Domain::NonNegative, start.b),
-                Parameter::new("delta", "signal²", Domain::Positive, start.delta),
-                Parameter::new("ell", "s", Domain::Positive, start.ell),
-                Parameter::new("sigma", unit, Domain::Positive, start.sigma),
-                Parameter::new(
-                    "m0",
+                Parameter::of(Role::B, "signal/√s", Domain::NonNegative, start.b),
+                Parameter::of(Role::Delta, "signal²", Domain::Positive, start.delta),
+                Parameter::of(Role::Ell, "s", Domain::Positive, start.ell),
+                Parameter::of(Role::Sigma, unit, Domain::Positive, start.sigma),
+                Parameter::of(
+                    Role::M0,
                     unit,
                     if self.link == Link::Softplus { Domain::NonNegative } else { real },
                     start.m0,
                 ),
-                Parameter::new("mean", unit, real, 0.0).fixed(true),
-                Parameter::new("x0", "signal", Domain::Real { scale: start.delta.sqrt() }, 0.0).fixed(true),
+                Parameter::of(Role::Mean, unit, real, 0.0).fixed(true),
+                Parameter::of(Role::X0, "signal", Domain::Real { scale: start.delta.sqrt() }, 0.0).fixed(true),
             ]);
             all.extend(parameters.into_iter().map(|parameter| parameter.of_tone(index)));
         }
-        all.push(Parameter::new("noise", "signal²", Domain::Positive, noise));
+        all.push(Parameter::of(Role::Noise, "signal²", Domain::Positive, noise));
         all
     }
 

@@ -24,6 +24,62 @@ pub enum Domain {
     },
 }
 
+/// What a parameter of one of chirpfit's models does. docs/models.md has their equations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// ℓ, the time in which the frequency forgets itself.
+    Ell,
+    /// σ, how far the frequency strays.
+    Sigma,
+    /// The level that the frequency returns to.
+    Mean,
+    /// m₀, where the frequency starts.
+    M0,
+    /// Where the phasors start.
+    X0,
+    /// λ, the rate at which an amplitude forgets itself.
+    Lambda,
+    /// b, the phasors' diffusion.
+    B,
+    /// δ, the phasors' first variance.
+    Delta,
+    /// The usual size of an amplitude.
+    Amplitude,
+    /// κ, the diffusion of a harmonic's own phase.
+    Kappa,
+    /// The diffusion of a frequency that takes a random walk.
+    Q,
+    /// How an input drives the frequency.
+    Gain,
+    /// The noise's variance.
+    Noise,
+    /// ν, the degrees of freedom of Student's t noise.
+    Nu,
+}
+
+impl Role {
+    /// As a config spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ell => "ell",
+            Self::Sigma => "sigma",
+            Self::Mean => "mean",
+            Self::M0 => "m0",
+            Self::X0 => "x0",
+            Self::Lambda => "lambda",
+            Self::B => "b",
+            Self::Delta => "delta",
+            Self::Amplitude => "amplitude",
+            Self::Kappa => "kappa",
+            Self::Q => "q",
+            Self::Gain => "gain",
+            Self::Noise => "noise",
+            Self::Nu => "nu",
+        }
+    }
+}
+
 /// One number of a model.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -42,12 +98,35 @@ pub struct Parameter {
     pub min: Option<f64>,
     /// The most.
     pub max: Option<f64>,
+    /// What it does; `None` for a parameter of your own.
+    pub role: Option<Role>,
+    /// The fundamental that it belongs to, counted from 0.
+    pub tone: usize,
 }
 
 impl Parameter {
     /// A learned parameter that starts at `value`.
     pub fn new(name: impl Into<String>, unit: &'static str, domain: Domain, value: f64) -> Self {
-        Self { name: name.into(), unit, domain, value, fixed: false, min: None, max: None }
+        Self { name: name.into(), unit, domain, value, fixed: false, min: None, max: None, role: None, tone: 0 }
+    }
+
+    pub(crate) fn of(role: Role, unit: &'static str, domain: Domain, value: f64) -> Self {
+        Self { role: Some(role), ..Self::new(role.name(), unit, domain, value) }
+    }
+
+    /// The same for one harmonic alone, as `lambda_2`.
+    pub(crate) fn of_order(self, order: impl std::fmt::Display) -> Self {
+        Self { name: format!("{}_{order}", self.name), ..self }
+    }
+
+    /// Whether it has `role` for that tone.
+    pub(crate) fn is(&self, role: Role, tone: usize) -> bool {
+        self.role == Some(role) && self.tone == tone
+    }
+
+    /// Whether a config that says `name` means it: by its own name, or by that of its role.
+    pub(crate) fn answers_to(&self, name: &str) -> bool {
+        self.name == name || self.role.is_some_and(|role| role.name() == name)
     }
 
     pub(crate) fn fixed(self, fixed: bool) -> Self {
@@ -56,7 +135,7 @@ impl Parameter {
 
     /// The name for the `tone`-th fundamental, counted from 0: `ell`, `ell_tone2`, and so on.
     pub(crate) fn of_tone(self, tone: usize) -> Self {
-        Self { name: tone_name(&self.name, tone), ..self }
+        Self { name: tone_name(&self.name, tone), tone, ..self }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -134,10 +213,9 @@ pub type Givens = BTreeMap<String, Given>;
 /// Overrides the starts with what the config gives. `lambda` also stands for `lambda_2` and for
 /// `lambda_tone2`, unless those are given themselves.
 pub fn apply(parameters: &mut [Parameter], givens: &Givens) -> Result<()> {
-    let family = |parameter: &Parameter| parameter.name.split('_').next().unwrap_or_default().to_owned();
     for (name, given) in givens {
         let key = format!("parameters.{name}");
-        if !parameters.iter().any(|parameter| parameter.name == *name || family(parameter) == *name) {
+        if !parameters.iter().any(|parameter| parameter.answers_to(name)) {
             let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name.as_str()).collect();
             return Err(Error::setting(
                 key,
@@ -147,7 +225,7 @@ pub fn apply(parameters: &mut [Parameter], givens: &Givens) -> Result<()> {
         require(given.value.is_some() || given.fixed != Some(true), &key, "needs a `value` to be fixed at")?;
     }
     for parameter in parameters {
-        if let Some(given) = givens.get(&parameter.name).or_else(|| givens.get(&family(parameter))) {
+        if let Some(given) = givens.get(&parameter.name).or_else(|| givens.get(parameter.role?.name())) {
             parameter.take(given);
         }
         parameter.check()?;
@@ -157,6 +235,11 @@ pub fn apply(parameters: &mut [Parameter], givens: &Givens) -> Result<()> {
 
 pub fn values(parameters: &[Parameter]) -> Vec<f64> {
     parameters.iter().map(|parameter| parameter.value).collect()
+}
+
+/// Where the first parameter with `role` for that tone stands.
+pub fn position(parameters: &[Parameter], role: Role, tone: usize) -> Option<usize> {
+    parameters.iter().position(|parameter| parameter.is(role, tone))
 }
 
 /// Hands out the columns of a row in order.

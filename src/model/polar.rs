@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Tone;
 use super::matern::{Smoothness, mean_decay};
-use super::parameter::{Columns, Domain, Parameter};
+use super::parameter::{Columns, Domain, Parameter, Role};
 use crate::dsp::order::Order;
 use crate::scan::algebra::{Algebra, Matrix, beside, block_diagonal, identity, mask, matrix, scalar};
 
@@ -131,33 +131,25 @@ impl Polar {
         let mut all = Vec::new();
         for (index, (tone, start)) in self.tones.iter().zip(starts).enumerate() {
             let mut own = vec![
-                Parameter::new("ell", "s", Domain::Positive, start.ell),
-                Parameter::new("sigma", "Hz", Domain::Positive, start.sigma),
-                Parameter::new("mean", "Hz", Domain::Real { scale: start.sigma }, start.mean),
-                Parameter::new("lambda", "1/s", Domain::NonNegative, start.lambda),
+                Parameter::of(Role::Ell, "s", Domain::Positive, start.ell),
+                Parameter::of(Role::Sigma, "Hz", Domain::Positive, start.sigma),
+                Parameter::of(Role::Mean, "Hz", Domain::Real { scale: start.sigma }, start.mean),
+                Parameter::of(Role::Lambda, "1/s", Domain::NonNegative, start.lambda),
             ];
-            let amplitude = |name: String, value: f64| Parameter::new(name, "signal", Domain::Positive, value);
+            let amplitude = |value: f64| Parameter::of(Role::Amplitude, "signal", Domain::Positive, value);
             if self.form == Form::Separate {
                 own.extend(
-                    tone.orders
-                        .iter()
-                        .zip(&start.amplitudes)
-                        .map(|(order, value)| amplitude(format!("amplitude_{order}"), *value)),
+                    tone.orders.iter().zip(&start.amplitudes).map(|(order, value)| amplitude(*value).of_order(order)),
                 );
-                own.extend(
-                    tone.orders.iter().map(|order| {
-                        Parameter::new(format!("kappa_{order}"), "rad²/s", Domain::NonNegative, start.kappa)
-                    }),
-                );
+                own.extend(tone.orders.iter().map(|order| {
+                    Parameter::of(Role::Kappa, "rad²/s", Domain::NonNegative, start.kappa).of_order(order)
+                }));
             } else {
-                own.push(amplitude(
-                    "amplitude".into(),
-                    start.amplitudes.iter().map(|value| value * value).sum::<f64>().sqrt(),
-                ));
+                own.push(amplitude(start.amplitudes.iter().map(|value| value * value).sum::<f64>().sqrt()));
             }
             all.extend(own.into_iter().map(|parameter| parameter.of_tone(index)));
         }
-        all.push(Parameter::new("noise", "signal²", Domain::Positive, noise));
+        all.push(Parameter::of(Role::Noise, "signal²", Domain::Positive, noise));
         all
     }
 }

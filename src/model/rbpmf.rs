@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::parameter::{Columns, Domain, Parameter};
+use super::parameter::{Columns, Domain, Parameter, Role};
 use super::{Tone, check_band};
 use crate::Result;
 use crate::error::{require, require_within};
@@ -108,16 +108,16 @@ impl Rbpmf {
         let Parts { damping, start: anchored, input, noise_model } = self.parts;
         let width = Domain::Real { scale: 0.1 * (self.band[1] - self.band[0]) };
         let all = [
-            (true, Parameter::new("q", "Hz²/s", Domain::NonNegative, start.q)),
-            (true, Parameter::new("b", "signal/√s", Domain::NonNegative, start.b)),
-            (true, Parameter::new("delta", "signal²", Domain::Positive, start.delta)),
-            (true, Parameter::new("noise", "signal²", Domain::Positive, start.noise)),
-            (damping, Parameter::new("lambda", "1/s", Domain::NonNegative, start.lambda)),
-            (anchored, Parameter::new("m0", "Hz", width, start.m0)),
-            (input, Parameter::new("gain", "Hz/s per input", Domain::Real { scale: start.gain_scale }, 0.0)),
+            (true, Parameter::of(Role::Q, "Hz²/s", Domain::NonNegative, start.q)),
+            (true, Parameter::of(Role::B, "signal/√s", Domain::NonNegative, start.b)),
+            (true, Parameter::of(Role::Delta, "signal²", Domain::Positive, start.delta)),
+            (true, Parameter::of(Role::Noise, "signal²", Domain::Positive, start.noise)),
+            (damping, Parameter::of(Role::Lambda, "1/s", Domain::NonNegative, start.lambda)),
+            (anchored, Parameter::of(Role::M0, "Hz", width, start.m0)),
+            (input, Parameter::of(Role::Gain, "Hz/s per input", Domain::Real { scale: start.gain_scale }, 0.0)),
             (
                 noise_model == NoiseModel::StudentT,
-                Parameter { max: Some(1e3), ..Parameter::new("nu", "", Domain::Positive, 4.0) },
+                Parameter { max: Some(1e3), ..Parameter::of(Role::Nu, "", Domain::Positive, 4.0) },
             ),
         ];
         all.into_iter().filter(|(present, _)| *present).map(|(_, parameter)| parameter).collect()

@@ -2,10 +2,12 @@
 
 use burn::tensor::Tensor;
 use ndarray::{Array1, Array2, Axis};
+use rayon::prelude::*;
 
 use crate::Result;
 use crate::model::parameter::{Domain, Parameter};
-use crate::scan::{self, Program, Scan, ScanError, cached};
+use crate::scan::{self, Scan, cached};
+use crate::scan::{Program, ScanError};
 
 /// How a likelihood is computed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -73,6 +75,17 @@ impl Objective {
         let gradient = (0..values.len()).map(|k| gradient.as_ref().map_or(0.0, |row| row[(0, k)])).collect();
         Ok((scan::array(loss)[(0, 0)], gradient))
     }
+}
+
+/// The sum of a value and a gradient over `objectives`. They are added in their order, so that it does not depend on the threads.
+pub(crate) fn summed(
+    objectives: &[Objective],
+    term: impl Fn(&Objective) -> Result<(f64, Vec<f64>)> + Send + Sync,
+) -> Result<(f64, Vec<f64>)> {
+    let add = |sum: (f64, Vec<f64>), term: (f64, Vec<f64>)| {
+        (sum.0 + term.0, sum.1.iter().zip(term.1).map(|(a, b)| a + b).collect())
+    };
+    Ok(objectives.par_iter().map(term).collect::<Result<Vec<_>>>()?.into_iter().reduce(add).unwrap_or_default())
 }
 
 /// Maps the whole real line onto a parameter's range: positive parameters by their logarithm, and

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use crate::data::guard::quietly;
 use crate::data::options::Data;
 use crate::data::read::read;
 use crate::data::statistics::median;
-use crate::data::{Column, quietly, source, words};
+use crate::data::{options::Column, source, words};
 use crate::{Error, Recording, Result};
 
 /// Words in the name of a column that is only what was asked for, or is about the speed without being it.

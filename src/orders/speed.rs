@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::log::{Log, read_log};
-use crate::data::Column;
+use crate::data::options::Column;
 use crate::data::recording::Origin;
 use crate::data::statistics::{extent, mean, median};
 use crate::dsp::baseband::Guide;

@@ -11,27 +11,35 @@ use crate::error::require;
 use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Track, count_cycles};
-use crate::learn::MOST_SAMPLES;
 use crate::learn::polar::tracking::{self, Searched};
-use crate::learn::{Smoothed, gp_sde, needs_survey, objective, rbpmf, start, unsuited};
-use crate::model::parameter::{self, Parameter, tone_name};
+use crate::learn::problem::MOST_SAMPLES;
+use crate::learn::problem::{Smoothed, needs_survey, unsuited};
+use crate::learn::{gp_sde, objective, rbpmf, start};
+use crate::model::parameter::{self, Parameter, Role};
 use crate::optimise::errors::SigmaPoint;
 use crate::pipeline::tracker::Tracker;
 use crate::{Error, Estimate, Recording, Result, Speed};
 
-/// Moves the start of a GP-SDE model to where a later stretch of the recording begins.
-fn restart(structure: &Structure, parameters: &mut [Parameter], series: &Series) -> Result<()> {
+/// Moves the start of a GP-SDE model to where the search finds a later stretch of the recording to begin.
+/// The search may take another multiple than the model was learned on, so the likelihood has the last word.
+fn restart(structure: &Structure, parameters: &mut Vec<Parameter>, series: &Series) -> Result<()> {
+    /// A filter that will lose the tone shows that within so many samples.
+    const TRIED: usize = 4096;
     let Structure::GpSde { model, .. } = structure else { return Ok(()) };
     let tones = model.tones.iter().map(|tone| ToneSettings { orders: Some(tone.orders.clone()), band: None }).collect();
     let outlines = start::outline(series, &ModelSettings { tones, ..ModelSettings::default() })?;
+    let mut moved = parameters.clone();
     for (tone, outline) in outlines.tones.iter().enumerate() {
         let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
-        for (name, value) in [("m0", start.m0), ("delta", start.delta)] {
-            parameters
-                .iter_mut()
-                .filter(|parameter| parameter.name == tone_name(name, tone))
-                .for_each(|parameter| parameter.value = value);
+        for (role, value) in [(Role::M0, start.m0), (Role::Delta, start.delta)] {
+            moved.iter_mut().filter(|own| own.is(role, tone)).for_each(|own| own.value = value);
         }
+    }
+    let beginning = series.within([0, TRIED.min(series.len() - 1)].map(|k| series.clock.time(k)));
+    let objective = objective(structure, &beginning)?;
+    let nll = |parameters: &[Parameter]| objective.value(&parameter::values(parameters));
+    if nll(parameters)?.partial_cmp(&nll(&moved)?) != Some(std::cmp::Ordering::Less) {
+        *parameters = moved;
     }
     Ok(())
 }

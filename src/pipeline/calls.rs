@@ -2,7 +2,7 @@
 
 use crate::data::statistics::extent;
 use crate::fitted::contour::{Call, Contour, ContourRow};
-use crate::sources::distance;
+use crate::sources::linking::distance;
 
 /// A contour belongs to a call if it begins within this share of its frequency, during it or up to so many windows after it.
 const NEAR: f64 = 0.18;

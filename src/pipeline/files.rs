@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use super::many::{self, Excerpt, MOST_RECORDINGS};
 use crate::config::settings::Settings;
+use crate::data::guard::quietly;
 use crate::data::options::{Channels, Data, Tachometer};
-use crate::data::quietly;
 use crate::data::read::read;
 use crate::orders::speed::Speed;
 use crate::orders::tacho::tacho;

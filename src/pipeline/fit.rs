@@ -6,7 +6,8 @@ use crate::dsp::prepare::Preparation;
 use crate::error::require;
 use crate::fitted::structure::Structure;
 use crate::learn::polar::{Course, Lesson};
-use crate::learn::{MOST_SAMPLES, learn, polar};
+use crate::learn::problem::MOST_SAMPLES;
+use crate::learn::{learn, polar};
 use crate::{Fit, Model, Recording, Result, Track};
 
 pub fn is_polar(settings: &Settings) -> bool {

@@ -12,7 +12,8 @@ use crate::dsp::prepare::Preparation;
 use crate::error::require;
 use crate::fitted::model::Validation;
 use crate::learn::polar::{self, Lesson};
-use crate::learn::{self, MOST_SAMPLES};
+use crate::learn::problem::MOST_SAMPLES;
+use crate::learn::{self};
 use crate::orders::speed::Speed;
 use crate::{Error, Model, Recording, Result};
 
@@ -158,7 +159,10 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
         polar::learn(&whole, &settings, &course)?
     } else {
         let recordings: Vec<&Recording> = pieces.iter().map(|piece| &piece.recording).collect();
-        Lesson { outcome: learn::learn(&recordings, &settings)?, ..Lesson::default() }
+        let known: Vec<_> =
+            pieces.iter().filter_map(|piece| Some((&piece.recording, &piece.run.as_ref()?.guide))).collect();
+        let outcome = learn::learn(&recordings, &settings)?.map(|outcome| learn::against(outcome, &known, &settings));
+        Lesson { outcome: outcome.transpose()?, ..Lesson::default() }
     };
     let mut model = outcome.map_or(excerpts[0].source.clone(), |outcome| excerpts[0].source.clone().with(outcome));
     model.0.source.recordings = excerpts.iter().map(|excerpt| excerpt.source.0.source.name.clone()).collect();

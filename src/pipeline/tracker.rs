@@ -9,10 +9,10 @@ use crate::error::require;
 use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Track};
-use crate::learn::MOST_SAMPLES;
-use crate::learn::Smoothed;
 use crate::learn::checks::Checks;
 use crate::learn::polar::tracking::Searched;
+use crate::learn::problem::MOST_SAMPLES;
+use crate::learn::problem::Smoothed;
 use crate::{Error, Recording, Result};
 
 /// A recording up to this long gets a row for each sample.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
-use super::ScanError;
+use super::program::ScanError;
 
 type Slot = Arc<OnceLock<Box<dyn Any + Send + Sync>>>;
 

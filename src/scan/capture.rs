@@ -7,9 +7,10 @@ use burn_capture::CaptureBackend;
 use burn_ir::TensorId;
 use ndarray::ArrayD;
 
+use super::algebra;
 use super::graph::{Graph, Id};
 use super::lower::Lowering;
-use super::{ScanError, algebra};
+use super::program::ScanError;
 
 /// Hands a function under capture its variables, and takes its results.
 pub(super) struct Tracer {

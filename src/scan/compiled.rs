@@ -6,25 +6,12 @@ use burn::tensor::Tensor;
 use ndarray::{Array2, ArrayView2};
 
 use super::capture::{Trace, trace};
-use super::graph::{Graph, Id};
 use super::jit::Kernel;
 use super::listing::{Listing, Output};
-use super::operation::{Pullback, record};
+use super::operation::{Pullback, array, record, tensor};
+use super::program::{Program, ScanError, Scanned, check_shapes};
+use super::sweep::Lowered;
 use super::sweep::Sweep;
-use super::{Direction, Program, ScanError, Scanned, check_shapes};
-
-/// A program as scalar nodes.
-pub(super) struct Lowered {
-    pub graph: Graph,
-    pub direction: Direction,
-    pub parameters: Vec<Id>,
-    pub first_state: Vec<Id>,
-    pub state: Vec<Id>,
-    pub sample: Vec<Id>,
-    pub next_state: Vec<Id>,
-    pub loss: Vec<Id>,
-    pub output: Vec<Id>,
-}
 
 /// The step alone: `[coefficients, state, sample]` to `[next state, output, loss]`.
 struct Plain {
@@ -88,6 +75,24 @@ impl Scan {
         let row = self.operation(parameters, samples, true)?;
         let outputs = row.clone().narrow(1, 1, count * width).reshape([count, width]);
         Ok(Scanned { loss: row.narrow(1, 0, 1), outputs })
+    }
+
+    /// The loss and its derivative by each parameter, on plain numbers. `samples` holds one sample after another.
+    ///
+    /// # Errors
+    /// If there is not one value for each parameter, or `samples` is not a whole number of samples.
+    pub fn evaluate(&self, parameters: &[f64], samples: &[f64]) -> Result<(f64, Vec<f64>), ScanError> {
+        let width = self.0.lowered.sample.len();
+        let ragged = |_| ScanError::Shape(format!("{} numbers are not whole samples of {width}", samples.len()));
+        let samples =
+            Array2::from_shape_vec((samples.len() / width.max(1), width), samples.to_vec()).map_err(ragged)?;
+        self.check([1, parameters.len()], [samples.nrows(), width])?;
+        let row = tensor(Array2::from_shape_fn((1, parameters.len()), |(_, k)| parameters[k])).require_grad();
+        let loss = self.loss(row.clone(), tensor(samples))?;
+        let gradient = row
+            .grad(&loss.backward())
+            .map_or(vec![0.0; parameters.len()], |slopes| array(slopes).into_iter().collect());
+        Ok((array(loss)[(0, 0)], gradient))
     }
 
     /// The loss, followed by the outputs if they are wanted, as one row.

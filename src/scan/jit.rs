@@ -9,10 +9,11 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
-use super::ScanError;
 use super::emit::{Emitter, Span};
 use super::listing::Listing;
-use super::wide::{self, Width};
+use super::program::ScanError;
+use super::wide::code::Width;
+use super::wide::{self};
 
 /// Takes the addresses of the inputs, of the outputs, and of a table of constants.
 type Entry = unsafe extern "C" fn(*const *const f64, *const *mut f64, *const f64);
@@ -40,9 +41,10 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
     pub fn compile_over(listing: &Listing, span: Option<Span>, width: Option<Width>) -> Result<Self, ScanError> {
         assert!(width.is_none_or(|width| Width::available().contains(&width)), "the processor lacks these vectors");
         assert!(span.is_some() || width.is_none_or(|width| width.lanes() == 1), "vectors need a span");
-        if std::env::var_os(wide::BACKEND).is_some_and(|name| name != "cranelift" && name != "auto" && !name.is_empty())
+        if std::env::var_os(wide::code::BACKEND)
+            .is_some_and(|name| name != "cranelift" && name != "auto" && !name.is_empty())
         {
-            return Err(failed(format_args!("{} must be auto or cranelift", wide::BACKEND)));
+            return Err(failed(format_args!("{} must be auto or cranelift", wide::code::BACKEND)));
         }
         let mut inputs: [usize; I] = listing.inputs[..].try_into().map_err(failed)?;
         let mut outputs: [usize; O] = listing.outputs[..].try_into().map_err(failed)?;

@@ -9,8 +9,8 @@ use burn_ir::{
 };
 use ndarray::{ArrayD, Axis, IxDyn, SliceInfoElem};
 
-use super::ScanError;
 use super::graph::{Graph, Id, ONE, Unary, ZERO};
+use super::program::ScanError;
 
 type Nodes = ArrayD<Id>;
 type Rule = fn(&mut Graph, Id, Id) -> Id;

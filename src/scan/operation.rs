@@ -12,7 +12,7 @@ use burn_autodiff::ops::{Backward, Ops, OpsKind};
 use burn_ndarray::{NdArray, NdArrayTensor};
 use ndarray::{ArcArray2, Array2, Ix2};
 
-use super::ScanError;
+use super::program::ScanError;
 
 /// An `f64` tensor on the device that scans run on: burn-ndarray under burn-autodiff.
 pub fn tensor(values: Array2<f64>) -> Tensor<2> {

@@ -9,11 +9,11 @@ use std::ops::Range;
 
 use ndarray::{ArcArray2, Array2};
 
-use super::compiled::Lowered;
+use super::graph::Graph;
 use super::graph::Id;
 use super::jit::Kernel;
 use super::listing::{Listing, Output};
-use super::{Direction, ScanError};
+use super::program::{Direction, ScanError};
 
 /// The most numbers on a tape, unless √T steps need more.
 const TAPE_BUDGET: usize = if cfg!(test) { 1 << 8 } else { 1 << 21 };
@@ -169,4 +169,17 @@ impl Sweep {
         [((1, gradient.len()), gradient), ((count, self.sample_gradient), of_samples)]
             .map(|(shape, values)| Array2::from_shape_vec(shape, values).expect("the lengths were set above"))
     }
+}
+
+/// A program as scalar nodes.
+pub(super) struct Lowered {
+    pub graph: Graph,
+    pub direction: Direction,
+    pub parameters: Vec<Id>,
+    pub first_state: Vec<Id>,
+    pub state: Vec<Id>,
+    pub sample: Vec<Id>,
+    pub next_state: Vec<Id>,
+    pub loss: Vec<Id>,
+    pub output: Vec<Id>,
 }

@@ -10,7 +10,7 @@ use super::capture::{Trace, trace};
 use super::emit::Span;
 use super::jit::Kernel;
 use super::listing::{Listing, Output};
-use super::wide::Width;
+use super::wide::code::Width;
 use super::*;
 
 /// A step that applies `operations` to a growing pool of 2 × 2 matrices.

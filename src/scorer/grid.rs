@@ -2,6 +2,8 @@
 //!
 //! Frequency is counted in cells: cycles in a window. A bin of the spectrum is half a cell.
 
+use std::ops::Range;
+
 use super::layer::higher;
 
 /// The multiples of a trial fundamental that the network sees. The fractions tell it that the true
@@ -73,6 +75,8 @@ pub struct Grid {
     taps: Vec<Tap>,
     given: usize,
     facts: Vec<[f32; FACTS]>,
+    /// Which of [`MULTIPLES`] the samples hold for some place.
+    held: Vec<usize>,
 }
 
 impl Grid {
@@ -82,10 +86,20 @@ impl Grid {
         let cells: Vec<f32> = std::iter::successors(Some(low), next).collect();
         let multiples: Vec<f32> = MULTIPLES.iter().chain(given).copied().collect();
         let bins = bins_read(length as i32, complex, [low, cells[cells.len() - 1]], &multiples);
-        let taps =
+        let taps: Vec<Tap> =
             cells.iter().flat_map(|cell| multiples.iter().map(|multiple| tap(&bins, *cell, *multiple))).collect();
         let facts = cells.iter().map(|cell| facts(*cell, given, has_interference)).collect();
-        Self { cells, bins, taps, given: given.len(), facts }
+        let is_held =
+            |slot: &usize| taps[*slot..].iter().step_by(multiples.len()).any(|tap| !matches!(tap, Tap::Absent));
+        let held = (0..MULTIPLES.len()).filter(is_held).collect();
+        Self { cells, bins, taps, given: given.len(), facts, held }
+    }
+
+    /// The runs of a place's gathered numbers that can be other than zero. A high band has few harmonics below half the rate.
+    pub fn live(&self) -> Vec<Range<usize>> {
+        let rest = MULTIPLES.len() + if self.given == 0 { 2 } else { 0 }..GATHERED / FEATURES;
+        let slots: Vec<usize> = self.held.iter().copied().chain(rest).collect();
+        slots.chunk_by(|a, b| a + 1 == *b).map(|run| run[0] * FEATURES..(run[0] + run.len()) * FEATURES).collect()
     }
 
     /// The taps of a place: those of [`MULTIPLES`], and those of the given orders.
@@ -94,15 +108,15 @@ impl Grid {
         self.taps[place * count..][..count].split_at(MULTIPLES.len())
     }
 
-    /// From a frame of shape `[bins, FEATURES]`, writes one of shape `[places, GATHERED]`.
+    /// From a frame of shape `[bins, FEATURES]`, writes the live numbers of one of shape `[places, GATHERED]`.
     #[inline(always)]
     pub fn gather(&self, features: &[f32], out: &mut [f32]) {
         let bins = features.as_chunks::<FEATURES>().0;
         for (place, out) in out.as_chunks_mut::<GATHERED>().0.iter_mut().enumerate() {
             out[GATHERED - FACTS..].copy_from_slice(&self.facts[place]);
             let ((multiples, given), slots) = (self.taps(place), out.as_chunks_mut::<FEATURES>().0);
-            for (slot, tap) in slots.iter_mut().zip(multiples) {
-                *slot = tap.read(bins);
+            for slot in &self.held {
+                slots[*slot] = multiples[*slot].read(bins);
             }
             let (mut mean, mut least) = ([0.0; FEATURES], [if given.is_empty() { 0.0 } else { f32::MAX }; FEATURES]);
             for tap in given {

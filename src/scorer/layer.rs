@@ -1,6 +1,6 @@
 //! One convolution with its weights, and the file that holds a list of them.
 
-use super::sheet::{Offset, Sheet};
+use super::sheet::{Finish, Offset, Sheet};
 
 /// The taps of a layer that looks at each place alone.
 pub const HERE: &[Offset] = &[[0, 0]];
@@ -23,48 +23,41 @@ impl Layer {
         self.bias.len()
     }
 
-    /// Adds the layer's output at one frame to `out`.
-    pub fn add_to(&self, input: &Sheet, frame: usize, out: &mut [f32]) {
-        add_to_each(out, &self.bias);
-        input.convolve(frame, &self.taps, &self.weights, out);
+    /// The layer's bias, and nothing else.
+    pub fn plain(&self) -> Finish<'_> {
+        Finish { bias: &self.bias, ..Finish::default() }
+    }
+
+    /// Its bias, and then zero in place of what is negative.
+    pub fn rectifying(&self) -> Finish<'_> {
+        Finish { rectifies: true, ..self.plain() }
+    }
+
+    /// Writes the layer's output at one frame.
+    pub fn apply(&self, input: &Sheet, frame: usize, finish: Finish, out: &mut [f32]) {
+        input.convolve(frame, &self.taps, &self.weights, finish, out);
     }
 
     pub fn linear(&self, input: &Sheet) -> Sheet {
-        self.then(input, |_| ())
+        self.of_all(input, self.plain())
     }
 
     /// The output, with its negative numbers set to zero.
     pub fn rectified(&self, input: &Sheet) -> Sheet {
-        self.then(input, rectify)
+        self.of_all(input, self.rectifying())
     }
 
-    fn then(&self, input: &Sheet, finish: impl Fn(&mut [f32])) -> Sheet {
+    fn of_all(&self, input: &Sheet, finish: Finish) -> Sheet {
         let mut out = Sheet::zeros(input.frames, input.places, self.outputs());
-        for frame in 0..input.frames {
-            self.add_to(input, frame, out.frame_mut(frame));
-            finish(out.frame_mut(frame));
-        }
+        (0..input.frames).for_each(|frame| self.apply(input, frame, finish, out.frame_mut(frame)));
         out
     }
-}
-
-pub fn rectify(values: &mut [f32]) {
-    values.iter_mut().for_each(|value| *value = higher(*value, 0.0));
 }
 
 /// One instruction, where `max` takes three to care for NaN.
 #[inline(always)]
 pub fn higher(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
-}
-
-/// Adds `row` to each place of a frame.
-fn add_to_each(frame: &mut [f32], row: &[f32]) {
-    for place in frame.chunks_exact_mut(row.len()) {
-        for (sums, terms) in place.as_chunks_mut::<8>().0.iter_mut().zip(row.as_chunks::<8>().0) {
-            *sums = std::array::from_fn(|lane| sums[lane] + terms[lane]);
-        }
-    }
 }
 
 /// Three by three taps, so many frames and places apart. A spacing of zero leaves a single row or column.

@@ -6,6 +6,7 @@
 //!
 //! The trainer compiles this module too, so it uses nothing else of the crate. Time is counted in samples.
 
+pub mod flow;
 pub mod grid;
 pub mod judge;
 pub mod ladder;

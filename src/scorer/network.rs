@@ -4,19 +4,19 @@
 
 use std::ops::Range;
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 use super::grid::{FEATURES, GATHERED, Grid};
-use super::layer::{HERE, Layer, higher, rectify, square};
-use super::sheet::Sheet;
+use super::layer::{HERE, Layer, higher, square};
+use super::sheet::{Finish, Sheet};
 use super::view::PLANES;
 
 /// The numbers for each place between the blocks.
 pub const TRUNK: usize = 24;
 /// Those inside a block.
-const HIDDEN: usize = 16;
+pub const HIDDEN: usize = 16;
 /// The frames and the places between the taps of each block.
-const SPACINGS: [[isize; 2]; 5] = [[1, 1], [2, 2], [4, 3], [8, 1], [16, 0]];
+pub const SPACINGS: [[isize; 2]; 5] = [[1, 1], [2, 2], [4, 3], [8, 1], [16, 0]];
 /// How many frames on each side can change a frame's scores.
 pub const REACH: usize = 32 + super::spectra::FLOOR_REACH;
 
@@ -95,43 +95,18 @@ impl Network {
     }
 
     /// Writes the comb's first layer at one frame into `out`, from that frame's `features`. `gathered` is work space.
-    fn comb_frame(&self, grid: &Grid, features: &[f32], gathered: &mut Sheet, out: &mut [f32]) {
-        Arch::new().dispatch(
-            #[inline(always)]
-            || grid.gather(features, gathered.frame_mut(0)),
-        );
-        self.comb[0].add_to(gathered, 0, out);
-        rectify(out);
+    pub fn comb_frame(&self, grid: &Grid, features: &[f32], gathered: &mut Sheet, out: &mut [f32]) {
+        Arch::new().dispatch(Gather { grid, features, out: gathered.frame_mut(0) });
+        gathered.multiply(0, &grid.live(), &self.comb[0].weights, self.comb[0].rectifying(), out);
     }
 
-    /// Writes the trunk of some `frames` of `planes` into `trunk`, from its frame `first` on. It keeps one frame of each layer at a time.
-    pub fn embed(&self, planes: &Sheet, frames: Range<usize>, grid: &Grid, trunk: &mut Sheet, first: usize) {
-        let [mut front, mut features] =
-            self.front.each_ref().map(|layer| Sheet::zeros(1, planes.places, layer.outputs()));
-        let [mut gathered, mut comb] =
-            [GATHERED, self.comb[0].outputs()].map(|width| Sheet::zeros(1, trunk.places, width));
-        for (frame, own) in frames.zip(first..) {
-            [&mut front, &mut features, &mut comb].into_iter().for_each(|sheet| sheet.frame_mut(0).fill(0.0));
-            self.front[0].add_to(planes, frame, front.frame_mut(0));
-            rectify(front.frame_mut(0));
-            self.front[1].add_to(&front, 0, features.frame_mut(0));
-            self.comb_frame(grid, features.frame(0), &mut gathered, comb.frame_mut(0));
-            self.comb[1].add_to(&comb, 0, trunk.frame_mut(own));
-        }
+    /// The scores of the frames, of shape `[1, frames, 8]`, with their hidden layer, from the last trunk's `summary`.
+    pub fn frame_scores(&self, summary: &Sheet) -> [Sheet; 2] {
+        let hidden = self.frame_head[0].rectified(summary);
+        [self.frame_head[1].linear(&hidden), hidden]
     }
 
-    /// The scores of the places and of the frames, as in a [`Pass`], from the trunk that [`Self::embed`] wrote.
-    pub fn scores(&self, mut trunk: Sheet) -> [Sheet; 2] {
-        let mut hidden = Sheet::zeros(trunk.frames, trunk.places, HIDDEN);
-        for block in &self.blocks {
-            block.look_at(&trunk, &summary(&trunk), &mut hidden);
-            (0..trunk.frames).for_each(|frame| block.merge.add_to(&hidden, frame, trunk.frame_mut(frame)));
-        }
-        drop(hidden);
-        [self.place_head.linear(&trunk), self.frame_head[1].linear(&self.frame_head[0].rectified(&summary(&trunk)))]
-    }
-
-    /// The same in one go, with all that the trainer needs to go back through it.
+    /// The whole network on all frames at once, with all that the trainer needs to go back through it.
     #[allow(dead_code, reason = "the trainer calls it")]
     pub fn forward(&self, planes: &Sheet, grid: &Grid) -> Pass {
         let front = self.front[0].rectified(planes);
@@ -142,38 +117,62 @@ impl Network {
             .for_each(|frame| self.comb_frame(grid, features.frame(frame), &mut gathered, comb.frame_mut(frame)));
         let (mut trunk, mut blocks) = (self.comb[1].linear(&comb), Vec::new());
         for block in &self.blocks {
-            let (input, summary) = (trunk.clone(), summary(&trunk));
+            let input = trunk.clone();
             let mut hidden = Sheet::zeros(input.frames, input.places, HIDDEN);
-            block.look_at(&input, &summary, &mut hidden);
-            (0..input.frames).for_each(|frame| block.merge.add_to(&hidden, frame, trunk.frame_mut(frame)));
-            blocks.push(BlockPass { input, summary, hidden });
+            for frame in 0..input.frames {
+                block.apply(&input, frame, &mut hidden, trunk.frame_mut(frame));
+            }
+            blocks.push(BlockPass { summary: summary(&input, 0..input.frames), input, hidden });
         }
-        let (place_scores, summary) = (self.place_head.linear(&trunk), summary(&trunk));
-        let hidden = self.frame_head[0].rectified(&summary);
-        let frame_scores = self.frame_head[1].linear(&hidden);
+        let place_scores = self.place_head.linear(&trunk);
+        let summary = summary(&trunk, 0..trunk.frames);
+        let [frame_scores, hidden] = self.frame_scores(&summary);
         let top = BlockPass { input: trunk, summary, hidden };
         Pass { front, features, comb, blocks, top, place_scores, frame_scores }
     }
 }
 
 impl Block {
-    /// Writes the block's hidden layer.
-    fn look_at(&self, input: &Sheet, summary: &Sheet, hidden: &mut Sheet) {
-        let context = self.context.linear(summary);
-        for (frame, context) in context.frame(0).as_chunks::<HIDDEN>().0.iter().enumerate() {
-            hidden.frame_mut(frame).as_chunks_mut::<HIDDEN>().0.fill(*context);
-            self.look.add_to(input, frame, hidden.frame_mut(frame));
-            rectify(hidden.frame_mut(frame));
-        }
+    /// Writes one frame of the block's `hidden` layer, and of its output.
+    pub fn apply(&self, input: &Sheet, frame: usize, hidden: &mut Sheet, out: &mut [f32]) {
+        let mut bias: [f32; HIDDEN] = std::array::from_fn(|k| self.look.bias[k]);
+        self.context.apply(
+            &summary(input, frame..frame + 1),
+            0,
+            Finish { adds: true, ..self.context.plain() },
+            &mut bias,
+        );
+        self.look.apply(input, frame, Finish { bias: &bias, ..self.look.rectifying() }, hidden.frame_mut(frame));
+        out.copy_from_slice(input.frame(frame));
+        self.merge.apply(hidden, frame, Finish { adds: true, ..self.merge.plain() }, out);
     }
 }
 
-/// The highest of each number over a frame's places, of shape `[1, frames, TRUNK]`. It tells a place what it competes with.
-fn summary(trunk: &Sheet) -> Sheet {
-    let mut summary = Sheet::zeros(1, trunk.frames, TRUNK);
-    for (frame, out) in summary.frame_mut(0).as_chunks_mut::<TRUNK>().0.iter_mut().enumerate() {
-        let places = trunk.frame(frame).as_chunks::<TRUNK>().0.iter();
-        *out = places.fold([f32::MIN; TRUNK], |most, place| std::array::from_fn(|k| higher(most[k], place[k])));
+/// [`Grid::gather`] on the processor's widest vectors.
+struct Gather<'a> {
+    grid: &'a Grid,
+    features: &'a [f32],
+    out: &'a mut [f32],
+}
+
+impl WithSimd for Gather<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.grid.gather(self.features, self.out);
+    }
+}
+
+/// The highest of each number over the places of each of `frames`, of shape `[1, frames, TRUNK]`. It tells a place what it competes with.
+pub fn summary(trunk: &Sheet, frames: Range<usize>) -> Sheet {
+    let mut summary = Sheet::zeros(1, frames.len(), TRUNK);
+    for (frame, out) in frames.zip(summary.frame_mut(0).as_chunks_mut::<TRUNK>().0) {
+        let mut most = [f32::MIN; TRUNK];
+        for place in trunk.frame(frame).as_chunks::<TRUNK>().0 {
+            (0..TRUNK).for_each(|k| most[k] = higher(most[k], place[k]));
+        }
+        *out = most;
     }
     summary
 }

@@ -1,12 +1,13 @@
 //! From the network's scores to what each frame says: a few peaks, each with its probabilities.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::flow::{Flow, LAG, Scores};
 use super::grid::{Grid, HARMONICS, Tap, step};
-use super::network::{ANY, HASTE, MAIN, Network, REACH, SILENCE, TRUNK};
-use super::sheet::Sheet;
+use super::network::{ANY, HASTE, MAIN, Network, REACH, SILENCE};
 use super::spectra::FLOOR_REACH;
 use super::view::{Signal, View};
 
@@ -17,10 +18,9 @@ const SKIRT: usize = 2;
 /// A frame keeps at most so many peaks, and none with a lower probability than this.
 const MOST_PEAKS: usize = 8;
 const LEAST_PEAK: f32 = 0.002;
-/// So many frames are scored at a time, if their places are few enough to be held in little memory.
-const FRAMES_AT_ONCE: Range<usize> = 6 * REACH..32 * REACH;
-const PLACES_AT_ONCE: usize = 50_000;
-/// Their planes are far larger, and are made for about so many bins at a time, or for so many frames.
+/// A thread reads about so many frames at a time. Their context is read again by the next.
+const FRAMES_AT_ONCE: usize = 24 * REACH;
+/// The planes are large, and are made for about so many bins at a time, or for so many frames.
 const BINS_AT_ONCE: usize = 60_000;
 const FEWEST_PLANES: usize = 40;
 
@@ -60,41 +60,50 @@ impl View {
         frames: Range<usize>,
         context: Range<usize>,
     ) -> Vec<Reading> {
-        let at_once = (PLACES_AT_ONCE / self.grid.cells.len().max(self.grid.bins.len() / 16))
-            .clamp(FRAMES_AT_ONCE.start, FRAMES_AT_ONCE.end);
-        let at_once = frames.len().div_ceil(frames.len().div_ceil(at_once).max(1)).max(1);
+        let at_once = frames.len().div_ceil(frames.len().div_ceil(FRAMES_AT_ONCE).max(1)).max(1);
         let of_run = |first: usize| {
             let wanted = first..frames.end.min(first + at_once);
             let seen = first.saturating_sub(REACH).max(context.start)..context.end.min(wanted.end + REACH);
-            self.read_run(network, signal, seen.clone()).into_iter().skip(first - seen.start).take(wanted.len())
+            self.read_run(network, signal, seen, wanted)
         };
         frames.clone().into_par_iter().step_by(at_once).flat_map_iter(of_run).collect()
     }
 
-    fn read_run(&self, network: &Network, signal: &Signal, frames: Range<usize>) -> Vec<Reading> {
-        let (bins, mut trunk) = (self.grid.bins.len(), Sheet::zeros(frames.len(), self.grid.cells.len(), TRUNK));
-        let (at_once, mut levels) = ((BINS_AT_ONCE / bins).max(FEWEST_PLANES), Vec::with_capacity(frames.len() * bins));
-        for first in frames.clone().step_by(at_once) {
-            let wanted = first..frames.end.min(first + at_once);
-            let seen =
-                first.saturating_sub(FLOOR_REACH + 1).max(frames.start)..frames.end.min(wanted.end + FLOOR_REACH + 1);
-            let (planes, own) = (self.planes(signal, seen.clone()), wanted.start - seen.start..wanted.end - seen.start);
-            levels.extend_from_slice(&planes.levels[own.start * bins..own.end * bins]);
-            network.embed(&planes.sheet, own, &self.grid, &mut trunk, first - frames.start);
-        }
-        let [place_scores, frame_scores] = network.scores(trunk);
-        let frame_scores = frame_scores.frame(0).as_chunks::<8>().0;
-        let read = |(frame, (scores, levels)): (usize, (&[f32; 8], &[[f32; 2]]))| {
-            let places = place_scores.frame(frame).as_chunks::<8>().0;
-            let top = places.iter().map(|scores| scores[MAIN]).fold(f32::MIN, f32::max);
-            let mut main: Vec<f32> = places.iter().map(|scores| (scores[MAIN] - top).exp()).collect();
-            let total: f32 = main.iter().sum();
-            main.iter_mut().for_each(|share| *share /= total);
-            let any = places.iter().map(|scores| sigmoid(scores[ANY])).collect();
-            let peaks = peaks(&self.grid, self.length, main, any, levels);
-            Reading { presence: sigmoid(top + total.ln() - scores[SILENCE]), haste: scores[HASTE], peaks }
+    /// The `wanted` ones of a run of `frames`.
+    fn read_run(&self, network: &Network, signal: &Signal, frames: Range<usize>, wanted: Range<usize>) -> Vec<Reading> {
+        let bins = self.grid.bins.len();
+        let mut flow =
+            Flow::new(network, &self.grid, frames.len(), wanted.start - frames.start..wanted.end - frames.start);
+        // The levels of the wanted frames wait here for their scores.
+        let mut waiting: VecDeque<Vec<[f32; 2]>> = VecDeque::new();
+        let mut readings = Vec::with_capacity(wanted.len());
+        let mut read = |scores: Option<Scores>, waiting: &mut VecDeque<Vec<[f32; 2]>>| {
+            readings.extend(scores.and_then(|scores| Some(self.reading(&scores, &waiting.pop_front()?))));
         };
-        frame_scores.iter().zip(levels.chunks(bins)).enumerate().map(read).collect()
+        let at_once = (BINS_AT_ONCE / bins).max(FEWEST_PLANES);
+        for first in frames.clone().step_by(at_once) {
+            let own = first..frames.end.min(first + at_once);
+            let seen =
+                first.saturating_sub(FLOOR_REACH + 1).max(frames.start)..frames.end.min(own.end + FLOOR_REACH + 1);
+            let planes = self.planes(signal, seen.clone());
+            for frame in own {
+                let index = frame - seen.start;
+                waiting.extend(wanted.contains(&frame).then(|| planes.levels[index * bins..][..bins].to_vec()));
+                read(flow.push(&planes.sheet, index), &mut waiting);
+            }
+        }
+        (0..LAG).for_each(|_| read(flow.advance(), &mut waiting));
+        readings
+    }
+
+    fn reading(&self, Scores { of_places, of_frame }: &Scores, levels: &[[f32; 2]]) -> Reading {
+        let top = of_places.iter().map(|scores| scores[MAIN]).fold(f32::MIN, f32::max);
+        let mut main: Vec<f32> = of_places.iter().map(|scores| (scores[MAIN] - top).exp()).collect();
+        let total: f32 = main.iter().sum();
+        main.iter_mut().for_each(|share| *share /= total);
+        let any = of_places.iter().map(|scores| sigmoid(scores[ANY])).collect();
+        let peaks = peaks(&self.grid, self.length, main, any, levels);
+        Reading { presence: sigmoid(top + total.ln() - of_frame[SILENCE]), haste: of_frame[HASTE], peaks }
     }
 }
 
@@ -107,7 +116,8 @@ fn peaks(grid: &Grid, length: usize, mut main: Vec<f32>, mut any: Vec<f32>, leve
     let mut heights: Vec<f32> = main.iter().zip(&any).map(|(main, any)| main + any).collect();
     let count = heights.len();
     let is_top = |k: &usize| heights[*k] >= heights[k.saturating_sub(1)].max(heights[(count - 1).min(k + 1)]);
-    let mut tops: Vec<usize> = (0..count).filter(is_top).collect();
+    let least = heights.iter().copied().fold(0.0, f32::max).min(LEAST_PEAK);
+    let mut tops: Vec<usize> = (0..count).filter(|k| heights[*k] >= least).filter(is_top).collect();
     tops.sort_unstable_by(|a, b| heights[*b].total_cmp(&heights[*a]));
     let mut peaks: Vec<Peak> = Vec::new();
     for top in tops {

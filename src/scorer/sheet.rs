@@ -3,6 +3,8 @@
 //! The layers are 8 to 48 numbers wide. A general matrix product spends most of its time packing such narrow
 //! operands, so this one reads them where they lie. `chirpfit-train speed` measures the difference.
 
+use std::ops::Range;
+
 use pulp::{Arch, Simd, WithSimd};
 
 /// Empty places on both sides of a frame, so that a tap never needs to ask where the edge is.
@@ -17,16 +19,34 @@ pub struct Sheet {
     pub frames: usize,
     pub places: usize,
     pub width: usize,
+    /// How many frames are held at a time.
+    held: usize,
     values: Vec<f32>,
+}
+
+/// What becomes of a convolution's sums on their way out.
+#[derive(Clone, Copy, Default)]
+pub struct Finish<'a> {
+    /// Added at every place, unless it is empty.
+    pub bias: &'a [f32],
+    /// Whether what the output holds already is added too.
+    pub adds: bool,
+    /// Whether negative results become zero.
+    pub rectifies: bool,
 }
 
 impl Sheet {
     pub fn zeros(frames: usize, places: usize, width: usize) -> Self {
-        Self { frames, places, width, values: vec![0.0; (frames * (places + MARGIN) + MARGIN) * width] }
+        Self::ring(frames, frames.max(1), places, width)
+    }
+
+    /// A sheet in which each frame takes the room of the one that is `held` frames earlier.
+    pub fn ring(frames: usize, held: usize, places: usize, width: usize) -> Self {
+        Self { frames, places, width, held, values: vec![0.0; (held * (places + MARGIN) + MARGIN) * width] }
     }
 
     fn start(&self, frame: usize, shift: isize) -> usize {
-        (frame * (self.places + MARGIN) + MARGIN).wrapping_add_signed(shift) * self.width
+        (frame % self.held * (self.places + MARGIN) + MARGIN).wrapping_add_signed(shift) * self.width
     }
 
     /// The frame's numbers, place after place.
@@ -45,20 +65,32 @@ impl Sheet {
         Some(&self.values[self.start(frame, higher)..][..self.places * self.width])
     }
 
-    /// out[p, n] += Σ over taps and k of self[frame + dt, p + dp, k] · weights[tap, k, n].
-    pub fn convolve(&self, frame: usize, taps: &[Offset], weights: &[f32], out: &mut [f32]) {
+    /// out[p, n] = Σ over taps and k of self[frame + dt, p + dp, k] · weights[tap, k, n].
+    pub fn convolve(&self, frame: usize, taps: &[Offset], weights: &[f32], finish: Finish, out: &mut [f32]) {
         let per_tap = weights.len() / taps.len();
         let seen = taps.iter().zip(weights.chunks_exact(per_tap));
         let terms: Vec<_> = seen.filter_map(|(tap, weights)| Some((self.seen_from(frame, *tap)?, weights))).collect();
-        Arch::new().dispatch(Products { terms: &terms, inputs: self.width, outputs: per_tap / self.width, out });
+        let outputs = per_tap / self.width;
+        Arch::new().dispatch(Products { terms: &terms, stride: self.width, outputs, finish, out });
+    }
+
+    /// The same for one tap at the place itself, where all but the `live` numbers of each place are known to be zero.
+    pub fn multiply(&self, frame: usize, live: &[Range<usize>], weights: &[f32], finish: Finish, out: &mut [f32]) {
+        let outputs = weights.len() / self.width;
+        let term =
+            |own: &Range<usize>| (&self.frame(frame)[own.start..], &weights[own.start * outputs..own.end * outputs]);
+        let terms: Vec<_> = live.iter().map(term).collect();
+        Arch::new().dispatch(Products { terms: &terms, stride: self.width, outputs, finish, out });
     }
 }
 
-/// A sum of matrix products, each of `[rows, inputs]` by `[inputs, outputs]`, to be added to `out`.
+/// A sum of matrix products, each of `[rows, inputs]` by `[inputs, outputs]`.
 struct Products<'a> {
     terms: &'a [(&'a [f32], &'a [f32])],
-    inputs: usize,
+    /// How far apart the rows of the first matrix lie.
+    stride: usize,
     outputs: usize,
+    finish: Finish<'a>,
     out: &'a mut [f32],
 }
 
@@ -131,12 +163,19 @@ impl Products<'_> {
         [row, column]: [usize; 2],
         done: usize,
     ) {
-        let (mut sums, inputs) = ([[simd.splat_f32s(0.0); VECTORS]; ROWS], self.inputs);
+        let Finish { bias, adds, rectifies } = self.finish;
+        let zero = simd.splat_f32s(0.0);
+        let mut first = [zero; VECTORS];
+        for v in 0..if bias.is_empty() { 0 } else { VECTORS } {
+            first[v] = vector(simd, &bias[column + v * S::F32_LANES..]);
+        }
+        let mut sums = [first; ROWS];
         for (values, weights) in self.terms {
-            let weights = &weights.as_chunks::<OUTPUTS>().0[..inputs];
+            let weights = weights.as_chunks::<OUTPUTS>().0;
+            let inputs = weights.len();
             let mut rows = [&values[..0]; ROWS];
             for r in 0..ROWS {
-                rows[r] = &values[(row + r) * inputs..][..inputs];
+                rows[r] = &values[(row + r) * self.stride..][..inputs];
             }
             for k in 0..inputs {
                 for v in 0..VECTORS {
@@ -151,7 +190,8 @@ impl Products<'_> {
             let out = &mut self.out.as_chunks_mut::<OUTPUTS>().0[row + r];
             for v in 0..VECTORS {
                 let out = &mut out[column + v * S::F32_LANES..];
-                let total = simd.add_f32s(vector(simd, out), sums[r][v]);
+                let total = if adds { simd.add_f32s(vector(simd, out), sums[r][v]) } else { sums[r][v] };
+                let total = if rectifies { simd.max_f32s(total, zero) } else { total };
                 match S::as_mut_simd_f32s(out).0.first_mut() {
                     _ if r < done => (),
                     Some(whole) => *whole = total,

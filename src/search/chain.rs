@@ -108,7 +108,8 @@ pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize)
         on_lines.filter_map(|((time, frame), line)| Some((*time, frame.lines[(*line)?].hertz))).unzip();
     let point = |((time, frame), taken): ((&f64, &Frame), &Option<usize>)| {
         // In a pause the frame's own guess is the best, if it has one. Where the path has turned a line down, it goes straight on.
-        let is_guessed = times.is_empty() || (aim == Aim::Main && frame.presence < 0.5 && frame.lines.first().is_some_and(|line| line.main > GUESS));
+        let is_guessed = times.is_empty()
+            || (aim == Aim::Main && frame.presence < 0.5 && frame.lines.first().is_some_and(|line| line.main > GUESS));
         let line = taken.map(|line| frame.lines[line]).or(frame.lines.first().copied().filter(|_| is_guessed));
         let bridged = || {
             let hertz = if times.is_empty() { frames.cell } else { interpolate(&times, &hertz, *time) };

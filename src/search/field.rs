@@ -1,6 +1,6 @@
 //! Where a tone is looked for, in hertz for the search and in samples for the scorer.
 
-use super::Sought;
+use super::sought::Sought;
 use crate::Result;
 use crate::dsp::order::Order;
 use crate::dsp::samples::Samples;

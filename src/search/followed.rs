@@ -5,7 +5,8 @@ use super::field::Field;
 use super::frames::Frames;
 use super::multiple::on_one_multiple;
 use super::path::Path;
-use super::{Sought, moves, windows};
+use super::sought::Sought;
+use super::{moves, windows};
 use crate::fitted::frame_model::{FrameModel, Moves};
 use crate::scorer::ladder::{Rung, WIDEST};
 

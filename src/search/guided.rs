@@ -1,11 +1,12 @@
 //! Learns which windows find a tone while a tachometer says where it is.
 
 use super::field::Field;
+use super::found::Found;
 use super::frames::Frames;
 use super::path::{Path, Point};
-use super::{Found, moves, windows};
+use super::sought::Reference;
+use super::{moves, windows};
 use crate::data::statistics::{extent, mean};
-use crate::dsp::baseband::Guide;
 use crate::dsp::order::Order;
 use crate::fitted::frame_model::FrameModel;
 use crate::scorer::ladder::Rung;
@@ -16,18 +17,7 @@ const TOLERANCE: f64 = 0.005;
 const NEARLY_BEST: f64 = 0.9;
 const MOST_WINDOWS: usize = 3;
 
-/// The true frequency, and the stretches of time in which it is known.
-#[derive(Clone, Debug)]
-pub struct Reference {
-    pub guide: Guide,
-    pub spans: Vec<[f64; 2]>,
-}
-
 impl Reference {
-    fn at(&self, time: f64) -> Option<f64> {
-        self.spans.iter().any(|[from, to]| (*from..=*to).contains(&time)).then(|| self.guide.frequency(time))
-    }
-
     /// The mean probability that `rung` gives to the reference.
     fn found_by(&self, field: &Field, rung: &Rung) -> f64 {
         let of_frame = |(frame, reading): (&usize, &crate::scorer::reading::Reading)| {

@@ -9,6 +9,7 @@ mod brief;
 pub mod chain;
 pub mod field;
 mod followed;
+pub mod found;
 mod fractions;
 pub mod frames;
 pub mod guided;
@@ -18,6 +19,7 @@ mod multiple;
 pub mod path;
 pub mod pins;
 pub mod rivals;
+pub mod sought;
 mod steady;
 #[cfg(test)]
 mod tests;
@@ -26,9 +28,10 @@ pub mod windows;
 
 use self::field::Field;
 use self::followed::Followed;
+use self::found::Found;
 use self::frames::Frames;
 use self::path::Path;
-use self::rivals::Rival;
+use self::sought::Sought;
 use crate::Result;
 use crate::data::statistics::{extent, median};
 use crate::dsp::order::Order;
@@ -41,49 +44,6 @@ const LEAST_EVIDENCE: f64 = 6.0;
 const NO_TONE: f64 = 0.49;
 /// The windows for a source that the user points at are chosen in this share of its frequency on each side.
 const AROUND_PIN: f64 = 0.25;
-
-/// What is known of a tone before the search.
-#[derive(Clone, Debug, Default)]
-pub struct Sought {
-    pub orders: Option<Vec<Order>>,
-    /// Whether the orders were only those that sounded in another recording, and not named by the user.
-    pub orders_were_found: bool,
-    pub band: Option<[f64; 2]>,
-    /// Times and frequencies that it passes near.
-    pub through: Vec<[f64; 2]>,
-    /// The shortest and the longest window to try, in seconds.
-    pub windows: Option<[f64; 2]>,
-    /// A model that was learned before. The search is made anew only if that finds nothing.
-    pub model: Option<FrameModel>,
-    /// Whether the samples are one stretch of many, in which it is no surprise that the model finds nothing.
-    pub is_part: bool,
-    /// Where the tone is, if a tachometer says so.
-    pub reference: Option<guided::Reference>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Found {
-    pub path: Path,
-    /// The orders that sound.
-    pub orders: Vec<Order>,
-    pub model: FrameModel,
-    /// The shortest and the longest window that the choice rested on.
-    pub windows: [f64; 2],
-    /// Whether it is more than the background alone would give.
-    pub is_tone: bool,
-    /// Whether it was matched as a whole, so that its path is finer than a smoother could make it.
-    pub is_matched: bool,
-    /// A factor that all its orders share, although the band or the user did not allow the multiple.
-    pub common_factor: Option<u32>,
-    pub rivals: Vec<Rival>,
-}
-
-impl Found {
-    pub fn new(path: Path, orders: Vec<Order>, frames: &Frames, model: FrameModel) -> Self {
-        let (windows, is_tone) = (extent(frames.windows.iter().copied()), path.is_tone());
-        Self { path, orders, model, windows, is_tone, is_matched: false, common_factor: None, rivals: Vec::new() }
-    }
-}
 
 /// The path that passes through the field's points: `best`, a multiple of it, or another source.
 fn pinned(field: &Field, sought: &Sought, best: Followed) -> Followed {

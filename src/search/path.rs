@@ -143,7 +143,8 @@ impl Path {
         if quantile(self.sounding().map(|(_, point)| point.support), 0.5) < STRONG_SUPPORT {
             return;
         }
-        let (reach, sounds): (_, Vec<bool>) = ((PAUSE_WINDOWS * self.window / self.hop()) as usize, self.points.iter().map(Point::sounds).collect());
+        let (reach, sounds): (_, Vec<bool>) =
+            ((PAUSE_WINDOWS * self.window / self.hop()) as usize, self.points.iter().map(Point::sounds).collect());
         for (frame, Point { presence, .. }) in self.points.iter_mut().enumerate() {
             if !sounds[frame.saturating_sub(reach)..sounds.len().min(frame + reach + 1)].contains(&true) {
                 *presence = presence.powi(2) / (presence.powi(2) + (1.0 - *presence).powi(2));

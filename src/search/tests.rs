@@ -79,9 +79,9 @@ fn the_gradient_of_the_moves_agrees_with_finite_differences() {
 fn the_moves_of_a_simulated_walk_are_learned() {
     let (mut random, mut hertz) = (Random::new(2, 0), 5000.0);
     let next = |k: usize| {
-        // Student's t with two degrees of freedom, in steps of 1.5 places of half a cell.
+        // Student's t with two degrees of freedom, in steps of 1.5 places of half a cell. A leap lands on any of 100 places.
         let spread = (0.5 * (random.normal().powi(2) + random.normal().powi(2))).sqrt();
-        hertz += if k % 50 == 49 { 60.0 } else { 0.75 * random.normal() / spread };
+        hertz += if k % 50 == 49 { 50.0 * (random.uniform() - 0.5) } else { 0.75 * random.normal() / spread };
         vec![[hertz, 1.0]]
     };
     let Moves { step, leap } = moves::learn(&frames((0..1400).map(next).collect()));

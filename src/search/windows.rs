@@ -49,7 +49,8 @@ pub fn choose(field: &Field, rungs: Vec<Rung>) -> Vec<Rung> {
         let nearest: Vec<usize> = rungs.iter().map(|rung| rung.nearest(sample)).collect();
         let weights = softmax(&logits.iter().zip(&nearest).map(|(logits, index)| logits[*index]).collect::<Vec<_>>());
         for (k, share) in shares.iter_mut().enumerate() {
-            *share += weights[k] * (WEIGHT_OF_SILENCE + (rungs[k].readings[nearest[k]].presence - PRESENCE_IN_NOISE).max(0.0).powi(2));
+            *share += weights[k]
+                * (WEIGHT_OF_SILENCE + (rungs[k].readings[nearest[k]].presence - PRESENCE_IN_NOISE).max(0.0).powi(2));
         }
     }
     let total: f32 = shares.iter().sum();

@@ -1,6 +1,5 @@
 //! Links the frames' lines into contours, each of which keeps its identity through a crossing.
 
-use super::distance;
 use crate::data::statistics::mean;
 use crate::scorer::view::OVERLAP;
 use crate::search::frames::{Frames, Line};
@@ -225,4 +224,9 @@ fn assign(contours: usize, lines: usize, cost: impl Fn(usize, usize) -> Option<f
         }
     }
     taken
+}
+
+/// How unlike two frequencies are: the logarithm of their ratio, but in a way that holds through zero.
+pub fn distance(a: f64, b: f64) -> f64 {
+    2.0 * (a - b).abs() / (a.abs() + b.abs()).max(f64::MIN_POSITIVE)
 }

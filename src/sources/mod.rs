@@ -2,15 +2,18 @@
 
 pub mod linking;
 
+use self::linking::distance;
 use self::linking::{Stretch, link};
 use crate::Result;
 use crate::data::statistics::interpolate;
 use crate::dsp::samples::Samples;
 use crate::fitted::frame_model::FrameModel;
 use crate::search::field::Field;
+use crate::search::found::Found;
 use crate::search::frames::Frames;
 use crate::search::path::{Path, Point};
-use crate::search::{Found, Sought, harmonics, moves, windows};
+use crate::search::sought::Sought;
+use crate::search::{harmonics, moves, windows};
 
 /// Contours of one source lie within this ratio of what it usually sounds, as a logarithm: about a fifth.
 const RANGE: f64 = 0.42;
@@ -27,11 +30,6 @@ pub struct Source {
     pub found: Found,
     /// The frames of each contour, in order.
     pub contours: Vec<std::ops::Range<usize>>,
-}
-
-/// How unlike two frequencies are: the logarithm of their ratio, but in a way that holds through zero.
-pub fn distance(a: f64, b: f64) -> f64 {
-    2.0 * (a - b).abs() / (a.abs() + b.abs()).max(f64::MIN_POSITIVE)
 }
 
 /// Gives each contour to the nearest source that is free, the weightiest contours first.

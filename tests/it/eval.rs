@@ -147,11 +147,12 @@ fn the_exact_filter_lies_between_the_bounds_on_draws_from_the_gp_sde_prior() {
     let errors = pooled(&folder, base, 100, &format!("{methods}, {gaussian}"));
     assert!(errors[1..].iter().all(|error| (0.95..3.0).contains(&(error / errors[0]))), "{errors:?}");
     assert_near(errors[3], errors[1], 0.2);
+    // The folder holds a fit, so these results go into one within it.
     let upper = evaluate(&folder, base, "mse-bound");
     assert!(
         upper["contracts"] == false
             && number(&upper["c_k"]) >= 1.0
-            && folder.table("bound.csv").column("bound_hz")[0] > errors[1]
+            && folder.table("eval/bound.csv").column("bound_hz")[0] > errors[1]
     );
 }
 

@@ -29,7 +29,7 @@ const LAYERS: [&str; 18] = [
 fn sources(folder: &Path) -> Vec<(String, String)> {
     let of_entry = |entry: std::fs::DirEntry| match entry.path() {
         path if path.is_dir() => sources(&path),
-        path if path.ends_with("tests.rs") => Vec::new(),
+        path if path.ends_with("tests.rs") || path.extension().is_none_or(|own| own != "rs") => Vec::new(),
         path => {
             let text = std::fs::read_to_string(&path).unwrap();
             vec![(path.display().to_string(), text.split("#[cfg(test)]\nmod tests {").next().unwrap().into())]

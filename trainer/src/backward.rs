@@ -5,7 +5,9 @@ use pulp::{Arch, Simd, WithSimd};
 use crate::scorer::grid::{FEATURES, GATHERED, Grid, MULTIPLES, Tap};
 use crate::scorer::layer::Layer;
 use crate::scorer::network::{BlockPass, Network, Pass, TRUNK};
-use crate::scorer::sheet::{Offset, Sheet, vector};
+use crate::scorer::sheet::{Finish, Offset, Sheet, vector};
+
+const ADDING: Finish = Finish { bias: &[], adds: true, rectifies: false };
 
 /// The same convolution run backwards: it takes the gradient by a layer's output to that by its input.
 struct Reversed {
@@ -34,7 +36,7 @@ pub fn through(layer: &Layer, gradient: &mut Layer, input: &Sheet, slopes: &Shee
     let reversed = Reversed::of(layer);
     for frame in 0..input.frames {
         learn(gradient, input, frame, slopes.frame(frame));
-        slopes.convolve(frame, &reversed.taps, &reversed.weights, by_input.frame_mut(frame));
+        slopes.convolve(frame, &reversed.taps, &reversed.weights, ADDING, by_input.frame_mut(frame));
     }
 }
 
@@ -85,7 +87,7 @@ pub fn gradient(
     for frame in 0..planes.frames {
         let features = pass.features.frame(frame);
         by_gathered.frame_mut(0).fill(0.0);
-        by_comb.convolve(frame, &reversed.taps, &reversed.weights, by_gathered.frame_mut(0));
+        by_comb.convolve(frame, &reversed.taps, &reversed.weights, ADDING, by_gathered.frame_mut(0));
         Arch::new().dispatch(
             #[inline(always)]
             || {

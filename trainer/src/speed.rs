@@ -37,7 +37,7 @@ pub fn report(seed: u64) {
     let (layer, input) = (&network.blocks[0].look, Sheet::zeros(3, 120, network.comb[1].outputs()));
     let (mut out, mut seconds) = (vec![0.0; input.places * layer.outputs()], [0.0; 2]);
     for _ in 0..5000 {
-        timed(&mut seconds[0], || input.convolve(1, &layer.taps, &layer.weights, &mut out));
+        timed(&mut seconds[0], || layer.apply(&input, 1, layer.plain(), &mut out));
         timed(&mut seconds[1], || {
             let mut out = ArrayViewMut2::from_shape((input.places, layer.outputs()), &mut out).expect("whole rows");
             for (tap, weights) in layer.taps.iter().zip(layer.weights.chunks(input.width * layer.outputs())) {

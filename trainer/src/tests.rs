@@ -5,9 +5,9 @@ use crate::definition::{Convolution, image, scores};
 use crate::example::{Example, Main};
 use crate::optimiser::{Optimiser, bytes};
 use crate::random::Random;
+use crate::scorer::flow::{Flow, LAG, Scores};
 use crate::scorer::grid::Grid;
 use crate::scorer::judge::{CLUES, Judge};
-use crate::scorer::network::TRUNK;
 use crate::scorer::sheet::Sheet;
 use crate::scorer::spectra::Transform;
 use crate::scorer::view::PLANES;
@@ -44,9 +44,16 @@ fn the_fast_passes_agree_with_the_burn_program_and_its_autodiff() {
         assert_agree(image(&pass.place_scores), by_place.clone());
         assert_agree(image(&pass.frame_scores), by_frame.clone());
 
-        let mut trunk = Sheet::zeros(frames, grid.cells.len(), TRUNK);
-        [0..7, 7..frames].into_iter().for_each(|part| fast.embed(&planes, part.clone(), &grid, &mut trunk, part.start));
-        let [lean_by_place, lean_by_frame] = fast.scores(trunk);
+        let mut flow = Flow::new(&fast, &grid, frames, 0..frames);
+        let (mut lean_by_place, mut lean_by_frame) =
+            (Sheet::zeros(frames, grid.cells.len(), 8), Sheet::zeros(1, frames, 8));
+        for step in 0..frames + LAG {
+            let scores = if step < frames { flow.push(&planes, step) } else { flow.advance() };
+            if let Some(Scores { of_places, of_frame }) = scores {
+                lean_by_place.frame_mut(step - LAG).copy_from_slice(of_places.as_flattened());
+                lean_by_frame.frame_mut(0).as_chunks_mut().0[step - LAG] = of_frame;
+            }
+        }
         assert_agree(image(&lean_by_place), by_place.clone());
         assert_agree(image(&lean_by_frame), by_frame.clone());
 

@@ -4,8 +4,10 @@ use std::fs::File;
 use std::io::Cursor;
 use std::path::Path;
 
-use super::arrays::{self, Array, Entry, Members};
-use super::{Stream, npy, sigmf, take};
+use super::arrays::{self, Members};
+use super::entry::{Array, Entry};
+use super::stream::{Stream, take};
+use super::{npy, sigmf};
 use crate::data::options::Data;
 
 pub fn open_npz(path: &Path, file: File, data: &Data) -> Result<Stream, String> {

@@ -16,7 +16,7 @@ use symphonia::core::units::Duration;
 use super::codec::{Codec, Sound};
 use super::kind::TO_WAV;
 use super::mp4::SoundTrack;
-use super::{Stream, gap};
+use super::stream::{Stream, gap};
 
 /// A video's stamps may be off by this many seconds without anything being lost.
 const JITTER: f64 = 0.1;

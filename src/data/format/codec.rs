@@ -31,14 +31,14 @@ const OPUS_RATE: u32 = 48_000;
 #[cfg(feature = "opus")]
 fn opus(header: &[u8]) -> Option<Codec> {
     let header = header.strip_prefix(b"OpusHead").unwrap_or(header);
-    let (channels, lead_in) = (*header.get(1)?, super::field(header, 2, 2, header[0] == 0)? as usize);
+    let (channels, lead_in) = (*header.get(1)?, super::stream::field(header, 2, 2, header[0] == 0)? as usize);
     let (streams, coupled, mapping) = match *header.get(10)? {
         0 => (1, channels.checked_sub(1).filter(|coupled| *coupled < 2)?, &[0, 1][..]),
         _ => (*header.get(11)?, *header.get(12)?, header.get(13..13 + usize::from(channels))?),
     };
     let decoder = ropus::OpusMSDecoder::new(OPUS_RATE as i32, channels.into(), streams.into(), coupled.into(), mapping);
     // The gain is in 256ths of a decibel.
-    let gain = 10f64.powf(f64::from(super::field(header, 8, 2, header[0] == 0)? as i16) / (20.0 * 256.0));
+    let gain = 10f64.powf(f64::from(super::stream::field(header, 8, 2, header[0] == 0)? as i16) / (20.0 * 256.0));
     Some(Codec::Opus { decoder: Box::new(decoder.ok()?), channels: channels.into(), lead_in, gain })
 }
 

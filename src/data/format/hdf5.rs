@@ -7,11 +7,13 @@ use std::rc::Rc;
 use hdf5_reader::group::Group;
 use hdf5_reader::{Attribute, ByteOrder, Dataset, Datatype, Hdf5File};
 
-use super::Stream;
-use super::arrays::{self, Array, Entry, Members, rate_among};
+use super::arrays::{self, Members, rate_among};
+use super::entry::{Array, Entry};
 use super::mat::objects::Objects;
-use super::mat::value::{DEEPEST, Numbers, Value, Walk};
+use super::mat::value::{Numbers, Value};
+use super::mat::walk::{DEEPEST, Walk};
 use super::raw::{Encoding, Number};
+use super::stream::Stream;
 use crate::data::options::Data;
 
 /// Where each part of a number lies in an element, and how it is stored. A complex number has two.

@@ -4,7 +4,7 @@
 
 use std::io::{Read, Seek, SeekFrom};
 
-use super::{Blocks, field, take};
+use super::stream::{Blocks, field, take};
 
 /// The speed of an edit that plays as it was recorded, in 16.16 bits.
 const NORMAL_SPEED: u64 = 1 << 16;

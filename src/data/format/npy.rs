@@ -5,10 +5,10 @@ use std::path::Path;
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::arrays::{channels_of, interleaved};
+use super::entry::{channels_of, interleaved};
 use super::raw::{Encoding, Number};
-use super::{Blocks, Stream, field, take};
-use crate::data::options::MAX_SAMPLES;
+use super::stream::{Blocks, Stream, field, take};
+use crate::data::recording::MAX_SAMPLES;
 
 pub struct Header {
     pub shape: Vec<u64>,

@@ -3,7 +3,7 @@
 use std::io::{ErrorKind, Read};
 use std::path::Path;
 
-use super::{Blocks, Stream};
+use super::stream::{Blocks, Stream};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Number {
@@ -29,7 +29,7 @@ pub struct Encoding {
 
 /// The 80-bit float of x86 processors, in the first ten of `bytes`.
 fn long_double(bytes: &[u8]) -> f64 {
-    let [mantissa, top] = [(0, 8), (8, 2)].map(|(at, size)| super::field(bytes, at, size, false).unwrap_or(0));
+    let [mantissa, top] = [(0, 8), (8, 2)].map(|(at, size)| super::stream::field(bytes, at, size, false).unwrap_or(0));
     let (sign, exponent) = (if top & 0x8000 > 0 { -1.0 } else { 1.0 }, (top & 0x7fff) as i32);
     if exponent == 0x7fff { f64::NAN } else { sign * (mantissa as f64 / 2f64.powi(63)) * 2f64.powi(exponent - 16_383) }
 }

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::raw::Encoding;
-use super::{Blocks, MAX_CHANNELS, Stream, gap};
-use crate::data::options::MAX_SAMPLES;
+use super::stream::{Blocks, MAX_CHANNELS, Stream, gap};
+use crate::data::recording::MAX_SAMPLES;
 use crate::{Error, Result, files};
 
 /// Of a description.

@@ -2,16 +2,11 @@
 
 use std::path::Path;
 
-use super::arrays::{Array, Entry, interleaved};
-use crate::data::options::{Channels, Data, MAX_SAMPLES};
-use crate::data::quietly;
-
-/// Which of a file's channels a stream holds, counted from 0.
-pub struct Subset {
-    pub held: Vec<usize>,
-    /// The file's channels in all.
-    pub count: usize,
-}
+use super::entry::{Array, Entry, interleaved};
+use super::stream::Subset;
+use crate::data::guard::quietly;
+use crate::data::options::{Channels, Data};
+use crate::data::recording::MAX_SAMPLES;
 
 /// The channels that `data` names among `entries`, interleaved. Those that end early are filled up with missing samples.
 pub fn wanted(

@@ -4,6 +4,7 @@ use std::path::Path;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::stream::Stream;
 use super::*;
 
 pub fn config(cases: u32) -> ProptestConfig {

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use super::Stream;
-use super::arrays::{self, Array, Entry, Members};
+use super::arrays::{self, Members};
+use super::entry::{Array, Entry};
 use super::raw::{Encoding, Number};
+use super::stream::Stream;
 use crate::data::options::Data;
 use crate::data::table::TimeUnit;
 

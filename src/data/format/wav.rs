@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use super::raw::{Encoding, Number};
-use super::{Stream, field, take};
+use super::stream::{Stream, field, take};
 
 const PCM: u64 = 1;
 const FLOAT: u64 = 3;

@@ -2,21 +2,12 @@
 
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
-
 use super::TimeUnit;
 use super::cell::number;
 use super::layout::{Layout, split};
+use crate::data::options::Column;
 use crate::data::options::Data;
 use crate::{Error, Result};
-
-/// A column, by its name in any letter case or by its number from 1.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a column's name or its number from 1")]
-pub enum Column {
-    Number(usize),
-    Name(String),
-}
 
 pub struct Columns {
     pub time: Option<usize>,

@@ -18,11 +18,11 @@ mod workbook;
 use std::path::Path;
 
 pub use cell::Decimal;
-pub use columns::{Column, words};
+pub use columns::words;
 pub use text::decode;
 pub use time::TimeUnit;
 
-use crate::data::format::take;
+use super::format::stream::take;
 use crate::data::options::Data;
 use crate::data::recording::{Clock, Origin, Recording};
 use crate::data::statistics::{median, rounded};
@@ -216,7 +216,7 @@ fn clock(
         return Ok((clock, origin));
     };
     let mut mended = values.clone();
-    let own = crate::data::quietly(|| own_clock(path, layout, times.clone(), &mut mended, data));
+    let own = super::guard::quietly(|| own_clock(path, layout, times.clone(), &mut mended, data));
     let mismatch = own.as_ref().map_or(f64::NAN, |own| (own.step() * rate - 1.0).abs());
     if mismatch < 1e-9 {
         *values = mended;

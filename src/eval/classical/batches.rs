@@ -11,9 +11,9 @@ use crate::dsp::Complex;
 use crate::dsp::spectrum::Transform;
 use crate::error::require;
 use crate::eval::kalman::Vector;
-use crate::eval::scenario::Prior;
+use crate::eval::prior::Prior;
 use crate::eval::search::refine;
-use crate::eval::{Answer, Task};
+use crate::eval::task::{Answer, Task};
 
 /// Chirp rates on each side of zero.
 const RATES: i32 = 6;

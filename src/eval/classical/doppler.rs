@@ -7,20 +7,21 @@ use super::windows;
 use crate::data::statistics::median;
 use crate::dsp::spectrum::{Transform, bin_frequency};
 use crate::eval::kalman::{self, Matrix, Motion, Reading, Vector, diagonal};
-use crate::eval::scenario::{Draw, Prior};
-use crate::eval::{Answer, Meaning, Task, methods};
+use crate::eval::prior::Prior;
+use crate::eval::scenario::draw::Draw;
+use crate::eval::task::{Answer, Meaning, Task};
 use crate::{Error, Result};
 
 /// Tracks each microphone, undoes its delay and Doppler shift, and smooths all the estimates with a
 /// constant-velocity model (§5.2.2). A track's noise is read from its second differences.
-pub fn source_frequency(task: &Task) -> Result<Answer> {
+pub fn source_frequency(task: &Task, track: fn(&str, &Task) -> Result<Answer>) -> Result<Answer> {
     let Prior::Doppler(geometry) = task.prior else {
         return Err(Error::setting("eval.method", "needs the doppler scenario"));
     };
     let mut heard = Vec::new();
     for (microphone, recording) in task.microphones.iter().enumerate() {
         let Answer { times, values, sds, .. } =
-            methods::track(task.options.tracker.as_deref().unwrap_or("periodogram"), &Task { recording, ..*task })?;
+            track(task.options.tracker.as_deref().unwrap_or("periodogram"), &Task { recording, ..*task })?;
         let rough = (median(values.windows(3).map(|f| (f[0] - 2.0 * f[1] + f[2]).powi(2))) / (6.0 * 0.455)).max(1e-12);
         for (k, (time, frequency)) in times.iter().zip(values).enumerate() {
             let [sent, _, factor] = geometry.heard(microphone, *time);

@@ -8,7 +8,7 @@ pub mod kalman;
 pub mod phase;
 pub mod prior_filters;
 
-use super::Task;
+use super::task::Task;
 use crate::Result;
 use crate::dsp::Complex;
 use crate::dsp::spectrum::Transform;

@@ -8,7 +8,7 @@ use crate::data::statistics::{argmax, interpolate};
 use crate::dsp::Complex;
 use crate::dsp::spectrum::{Transform, bin_frequency};
 use crate::eval::kalman::{Matrix, Vector};
-use crate::eval::{Answer, Task};
+use crate::eval::task::{Answer, Task};
 
 /// One pass of an eighth-order Butterworth low-pass, as four second-order sections, from rest at the first value.
 fn butterworth(values: &mut [Complex], cycles_a_sample: f64) {

@@ -1,9 +1,10 @@
 //! Zhao et al.'s two Gaussian filters on draws from their own prior, to set beside its bound (their Figure 5).
 
 use crate::eval::kalman::{Matrix, Vector};
+use crate::eval::prior::Prior;
+use crate::eval::prior::gp_sde::{GpSdeDraws, Steps};
 use crate::eval::random::root;
-use crate::eval::scenario::{GpSdeDraws, Prior, Steps};
-use crate::eval::{Answer, Task};
+use crate::eval::task::{Answer, Task};
 use crate::model::link::Link;
 use crate::{Error, Result};
 

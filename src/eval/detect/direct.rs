@@ -4,14 +4,15 @@ use rayon::prelude::*;
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex32;
 
-use super::Found;
 use super::path::Path;
+use super::problem::Found;
 use super::problem::Problem;
 use crate::Result;
+use crate::data::statistics::log_sum_exp;
 use crate::data::statistics::{argmax, mean};
 use crate::dsp::order::Order;
 use crate::eval::random::Random;
-use crate::eval::{Answer, log_sum_exp};
+use crate::eval::task::Answer;
 use crate::filter::point_mass::{PointMass, constants};
 use crate::model::Tone;
 use crate::model::rbpmf::{MAX_GRID, Parts, Rbpmf, Variant};
@@ -45,11 +46,16 @@ fn log_total(bins: &[Complex32], gain: f32, powers: &mut Vec<f32>) -> (f64, usiz
     )
 }
 
+/// Fewer for a long recording, so that it takes no longer than a short one.
+pub fn usual_paths(problem: &Problem) -> usize {
+    (100_000_000 / problem.len()).clamp(64, 1024)
+}
+
 /// Each path is demodulated, and one FFT gives its likelihood at every mean frequency. A random
 /// offset of the grid makes the mean unbiased however narrow the likelihood's peak is.
 pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
     let (count, [low, high], [gain, offset]) = (problem.len(), problem.band, problem.ratio(problem.seen));
-    let (size, paths) = ((2 * count).next_power_of_two(), paths.unwrap_or((100_000_000 / count).clamp(64, 1024)));
+    let (size, paths) = ((2 * count).next_power_of_two(), paths.unwrap_or(usual_paths(problem)));
     let (fft, blocks) =
         (FftPlanner::<f32>::new().plan_fft_forward(size), ((16.0 * (1.0 + problem.wander())) as usize).min(count));
     let values: Vec<Complex32> =
@@ -79,7 +85,7 @@ pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
     let mut answer =
         Answer::curve(vec![0.5 * count as f64], vec![results[argmax(results.iter().map(|result| result.0))].1])
             .with("paths", results.len());
-    answer.trouble = (problem.wander() > super::DIRECT_REACH).then(|| "the phase wanders too far for paths from the prior, so a tone may be missed; use detect.method = sequential".into());
+    answer.trouble = (problem.wander() > super::problem::DIRECT_REACH).then(|| "the phase wanders too far for paths from the prior, so a tone may be missed; use detect.method = sequential".into());
     Found { log_bayes_factor, statistic: None, error: Some(error), answer }
 }
 

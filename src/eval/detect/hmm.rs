@@ -1,11 +1,12 @@
 //! The hidden Markov model of Liu et al., §III: the frequency stays in one Fourier bin within a
 //! block, and moves by at most one bin between blocks.
 
-use super::Found;
+use super::problem::Found;
 use super::problem::Problem;
 use crate::data::statistics::argmax;
+use crate::data::statistics::log_sum_exp;
 use crate::dsp::spectrum::Transform;
-use crate::eval::{Answer, log_sum_exp};
+use crate::eval::task::Answer;
 
 /// Its statistic is the Viterbi path's summed power, and its Bayes factor the forward algorithm's.
 pub fn decode(problem: &Problem, blocks: Option<usize>) -> Found {

@@ -8,14 +8,17 @@
 use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
 
+use super::Options;
 use super::diagnostics::mixing;
 use super::path::{Path, knots_by_entropy};
+use super::problem::Found;
 use super::problem::Problem;
-use super::{Found, Options};
+use crate::data::statistics::log_sum_exp;
 use crate::data::statistics::{argmax, mean};
 use crate::dsp::spectrum::Transform;
 use crate::eval::random::Random;
-use crate::eval::{Answer, log_sum_exp};
+use crate::eval::task::Answer;
+use crate::eval::task::Chart;
 
 /// Times at which the posterior path is kept.
 const TIMES: usize = 101;
@@ -218,7 +221,16 @@ pub fn sample(problem: &Problem, options: &Options, seed: u64, laplace: bool) ->
         chains.iter().map(|chain| chain.moves[kind][1]).sum::<f64>()
             / chains.iter().map(|chain| chain.moves[kind][0]).sum::<f64>()
     };
-    let answer = Answer { sds, trouble, others: vec![("map_hz", best.clone())], ..Answer::curve(times, posterior) };
+    let trace = |(number, chain): (usize, &Chain)| {
+        let hertz = chain.paths.iter().map(|path| problem.centre + path[TIMES / 2] / problem.step);
+        (format!("chain {number}"), (0..).map(f64::from).zip(hertz).collect())
+    };
+    let chart = Some(Chart {
+        labels: ["draws that were kept", "frequency at the middle (Hz)"],
+        lines: (1..).zip(&chains).map(trace).collect(),
+    });
+    let answer =
+        Answer { sds, trouble, chart, others: vec![("map_hz", best.clone())], ..Answer::curve(times, posterior) };
     let answer = answer.with("knots", knots).with("r_hat", r_hat).with("effective_samples", size);
     let answer =
         answer.with("acceptance", serde_json::json!({ "birth": rate(0), "death": rate(1), "update": rate(2) }));

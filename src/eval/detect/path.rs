@@ -101,9 +101,18 @@ fn entropy(count: usize, blocks: usize) -> f64 {
         .sum::<f64>()
 }
 
-/// The fewest blocks that keep `share` of the entropy of 128, where it has nearly stopped rising.
+/// With so many blocks the entropy has nearly stopped rising.
+const AMPLE_BLOCKS: usize = 128;
+
+/// The share of the entropy of ample blocks that so many keep.
+pub fn entropy_share(count: usize, blocks: usize) -> f64 {
+    let most = count.min(AMPLE_BLOCKS);
+    entropy(count, blocks.min(most)) / entropy(count, most)
+}
+
+/// The fewest blocks that keep `share` of the entropy of ample ones.
 pub fn knots_by_entropy(count: usize, share: f64) -> usize {
-    let most = count.min(128);
+    let most = count.min(AMPLE_BLOCKS);
     let (full, choices): (f64, Vec<usize>) = (entropy(count, most), (1..most).collect());
     1 + choices.partition_point(|blocks| entropy(count, *blocks) < share * full)
 }

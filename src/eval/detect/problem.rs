@@ -7,20 +7,30 @@ use crate::dsp::floor::Floor;
 use crate::dsp::prepare::Preparation;
 use crate::dsp::spectrum::Transform;
 use crate::error::require;
-use crate::eval::Task;
-use crate::eval::scenario::Prior;
+use crate::eval::prior::Prior;
+use crate::eval::task::Answer;
+use crate::eval::task::Task;
 
 /// Liu et al.'s prior variance of the amplitude, in units of the noise.
 const USUAL_AMPLITUDE: f64 = 5.0;
 const MOST_SAMPLES: usize = 1 << 21;
 
+/// How many Fourier bins the frequency wanders over in the whole record: for a method that needs one γ and is given none,
+/// and each that is equally likely to one that does not.
+const USUAL_WANDER: f64 = 3.0;
+const WANDERS: [f64; 6] = [0.5, 2.0, 5.0, 12.0, 35.0, 100.0];
+/// The filter that the widest of those need costs the square of the samples, so it is run on no more than this many.
+const MOST_FOR_WIDE: usize = 4096;
+
 /// Times are in samples, and frequencies in cycles a sample about `centre`.
+#[derive(Clone)]
 pub struct Problem {
     pub values: Vec<Complex>,
     /// How many samples' worth of noise they hold.
     pub seen: f64,
     pub band: [f64; 2],
     pub gamma: f64,
+    pub is_gamma_known: bool,
     /// E|a|²
     pub amplitude: f64,
     /// The recording's noise variance, its clock in seconds, and the hertz at the middle.
@@ -50,8 +60,8 @@ impl Problem {
         }
         let (count, step, duration) = (series.len(), series.clock.step(), series.duration());
         let unit = series.condition(&Preparation { scale: true, detrend: !series.complex, ..Preparation::default() });
-        // Unless told, the frequency wanders over about three Fourier bins in the whole record.
-        let gamma = task.detect.gamma.or(known[0]).unwrap_or(3.0 / duration.powf(1.5));
+        let known_gamma = task.detect.gamma.or(known[0].filter(|_| !task.detect.hide_gamma));
+        let gamma = known_gamma.unwrap_or(USUAL_WANDER / duration.powf(1.5));
         let whole = [if series.complex { -0.5 / step } else { 0.0 }, 0.5 / step];
         let [low, high] = task.settings.model.band.unwrap_or(whole);
         // A complex band may be given from 0 to the sample rate.
@@ -113,6 +123,7 @@ impl Problem {
             seen: seen * size as f64,
             band: [low, high].map(|edge| ((edge - centre) * step).clamp(-0.5, 0.5)),
             gamma: gamma * step.powf(1.5),
+            is_gamma_known: known_gamma.is_some(),
             amplitude: amplitude * count as f64 / size as f64,
             noise,
             start: series.clock.time(0),
@@ -123,6 +134,12 @@ impl Problem {
 
     pub fn len(&self) -> usize {
         self.values.len()
+    }
+
+    /// The same problem with each γ of the prior.
+    pub fn with_each_gamma(&self) -> impl Iterator<Item = Self> {
+        let with = |bins: f64| Self { gamma: bins / (self.len() as f64).powf(1.5), ..self.clone() };
+        WANDERS.into_iter().map(with).filter(|own| own.wander() < DIRECT_REACH || own.len() <= MOST_FOR_WIDE)
     }
 
     /// The root-mean-square distance of the phase from a straight line, in cycles.
@@ -136,3 +153,18 @@ impl Problem {
         [self.amplitude / (1.0 + count * self.amplitude), -(count * self.amplitude).ln_1p()]
     }
 }
+
+/// A method's verdict. Frequencies are in cycles a sample of the problem.
+#[derive(Default)]
+pub struct Found {
+    pub log_bayes_factor: f64,
+    /// What an ROC curve thresholds, if that is not the Bayes factor.
+    pub statistic: Option<f64>,
+    /// The standard error of the logarithm.
+    pub error: Option<f64>,
+    /// Its curves are at the problem's samples, and not yet in hertz.
+    pub answer: Answer,
+}
+
+/// Beyond this many cycles of phase wander, paths from the prior seldom come near a real one.
+pub const DIRECT_REACH: f64 = 0.6;

@@ -6,8 +6,9 @@ pub mod resample;
 mod tests;
 pub mod tsakonas;
 
+use super::Options;
 use super::random::Random;
-use super::{Answer, Options};
+use super::task::Answer;
 
 /// A state-space model with a proposal. Weights are logarithms.
 pub trait Particles {

@@ -7,7 +7,8 @@ use super::tsakonas::{Filter, Proposal, mean_overlap};
 use super::*;
 use crate::dsp::series::Series;
 use crate::eval::kalman::{self, Matrix, Motion, Reading, Vector, diagonal};
-use crate::eval::scenario::{Prior, simulate};
+use crate::eval::prior::Prior;
+use crate::eval::scenario::simulate;
 
 fn nll(answer: &Answer) -> f64 {
     answer.report["nll"].as_f64().unwrap()

@@ -5,9 +5,10 @@ use std::f64::consts::{PI, TAU};
 use super::{Particles, filter};
 use crate::data::statistics::mean;
 use crate::dsp::Complex;
+use crate::eval::prior::Prior;
+use crate::eval::prior::tsakonas::Tsakonas;
 use crate::eval::random::Random;
-use crate::eval::scenario::{Prior, Tsakonas};
-use crate::eval::{Answer, Task};
+use crate::eval::task::{Answer, Task};
 use crate::{Error, Result};
 
 /// After this many rejections a draw from the prior is weighted instead, which is still unbiased.

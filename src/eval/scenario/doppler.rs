@@ -5,33 +5,15 @@ use std::f64::consts::TAU;
 
 use serde::Deserialize;
 
-use super::{Draw, Prior, Scenario, check_size};
+use super::draw::{Draw, Scenario, check_size};
 use crate::data::recording::Clock;
 use crate::error::require_within;
+use crate::eval::prior::Prior;
+use crate::eval::prior::geometry::Geometry;
 use crate::eval::random::Random;
 use crate::{Recording, Result};
 
-const SOUND: f64 = 343.0;
 const RATE: f64 = 1200.0;
-
-/// The source moves along the x axis, and passes 0 at time 0. Metres and seconds.
-#[derive(Clone, Debug)]
-pub struct Geometry {
-    speed: f64,
-    pub microphones: Vec<[f64; 2]>,
-}
-
-impl Geometry {
-    /// For sound heard at `time`: when it was sent, from how far, and its Doppler factor.
-    pub fn heard(&self, microphone: usize, time: f64) -> [f64; 3] {
-        let [x, y] = self.microphones[microphone];
-        let (ahead, v) = (self.speed * time - x, self.speed);
-        let delay = ((v * v * ahead * ahead + (SOUND * SOUND - v * v) * (ahead * ahead + y * y)).sqrt() - v * ahead)
-            / (SOUND * SOUND - v * v);
-        let receding = v * (ahead - v * delay) / (SOUND * delay);
-        [time - delay, SOUND * delay, SOUND / (SOUND + receding)]
-    }
-}
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use serde::Deserialize;
 
-use super::{Draw, Scenario, check_size};
+use super::draw::{Draw, Scenario, check_size};
 use crate::data::recording::Clock;
 use crate::dsp::Complex;
 use crate::error::require_within;

@@ -2,21 +2,27 @@
 
 use std::f64::consts::TAU;
 
-use super::{Draw, Scenario};
+use super::draw::{Draw, Scenario};
 use crate::data::recording::Clock;
 use crate::eval::random::Random;
 use crate::{Recording, Result};
 
 /// The Newtonian inspiral f ∝ (t_c − t)^(−3/8), with amplitude ∝ f^(2/3), until it meets a
 /// ringdown at 250 Hz; in white noise.
-#[derive(serde::Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Inspiral {}
+#[derive(Default, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Inspiral {
+    /// Seconds of noise alone before the chirp, as in raw strain.
+    before: f64,
+}
 
 impl Scenario for Inspiral {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
+        crate::error::require_within("scenario.before", self.before, 0.0..=1000.0)?;
         let (clock, merger, ringdown) = (Clock::Even { start: 0.25, step: 1.0 / 16_384.0 }, 0.427, 250.0);
-        let (mut phase, mut samples, mut truth) = (0.0, Vec::new(), Vec::new());
+        let quiet = (self.before / clock.step()) as usize;
+        let (mut phase, mut samples, mut truth) =
+            (0.0, (0..quiet).map(|_| 0.3 * random.normal()).collect::<Vec<_>>(), vec![0.0; quiet]);
         for t in (0..3441).map(|k| clock.time(k)) {
             let frequency = (16.5 * (merger - t).max(1e-9_f64).powf(-0.375)).min(ringdown);
             let amplitude = 1.6 * (frequency / ringdown).powf(2.0 / 3.0) * (-(t - merger).max(0.0) / 0.004).exp();

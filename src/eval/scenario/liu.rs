@@ -4,10 +4,11 @@ use std::f64::consts::TAU;
 
 use serde::Deserialize;
 
-use super::{Draw, Prior, Scenario, check_size};
+use super::draw::{Draw, Scenario, check_size};
 use crate::data::recording::Clock;
 use crate::dsp::Complex;
 use crate::eval::detect::path::wiener_step;
+use crate::eval::prior::Prior;
 use crate::eval::random::Random;
 use crate::{Recording, Result};
 

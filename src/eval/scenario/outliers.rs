@@ -4,8 +4,9 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use serde::Deserialize;
 
-use super::{Draw, Prior, Scenario, check_size};
+use super::draw::{Draw, Scenario, check_size};
 use crate::data::recording::Clock;
+use crate::eval::prior::Prior;
 use crate::eval::random::Random;
 use crate::{Recording, Result};
 

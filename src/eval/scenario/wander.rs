@@ -5,11 +5,12 @@ use std::f64::consts::TAU;
 
 use serde::Deserialize;
 
-use super::{Draw, Prior, Scenario, check_size};
+use super::draw::{Draw, Scenario, check_size};
 use crate::data::recording::Clock;
 use crate::dsp::Complex;
 use crate::dsp::order::Order;
 use crate::error::require_within;
+use crate::eval::prior::Prior;
 use crate::eval::random::Random;
 use crate::{Recording, Result};
 

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde::Deserialize;
 
-use super::{Draw, Scenario, check_size};
+use super::draw::{Draw, Scenario, check_size};
 use crate::data::recording::Clock;
 use crate::eval::random::Random;
 use crate::{Recording, Result};

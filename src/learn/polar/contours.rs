@@ -16,8 +16,8 @@ use crate::fitted::contour::{Contour, ContourRow};
 use crate::fitted::frame_model::FrameModel;
 use crate::fitted::track::Z_95;
 use crate::model::parameter::Givens;
-use crate::search::Sought;
 use crate::search::path::{Path, Point};
+use crate::search::sought::Sought;
 use crate::sources::{Source, every_source};
 use crate::{Estimate, Recording, Result};
 

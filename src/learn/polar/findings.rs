@@ -2,7 +2,7 @@
 
 use crate::data::statistics::{argmax, mean, rounded};
 use crate::fitted::alternative::Alternative;
-use crate::search::Found;
+use crate::search::found::Found;
 use crate::search::rivals::Rival;
 
 pub const ONLY_DC: &str = "the only line is at 0 Hz (DC), which is most likely a receiver's own spike; \

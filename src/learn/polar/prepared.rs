@@ -17,7 +17,8 @@ use crate::model::Tone;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::{Givens, Parameter};
 use crate::model::polar::{Form, Polar};
-use crate::search::{Found, Sought};
+use crate::search::found::Found;
+use crate::search::sought::Sought;
 use crate::{Recording, Result};
 
 pub struct Prepared {
@@ -116,7 +117,7 @@ impl Prepared {
         if let Some([found]) = found.as_deref() {
             std::iter::once(&mut self.series)
                 .chain(&mut self.others)
-                .for_each(|series| super::lines::remove(series, &found.path));
+                .for_each(|series| crate::learn::lines::remove(series, found));
         }
         Ok(found)
     }

@@ -247,7 +247,8 @@ impl<'a> Frames<'a> {
             hertz: column(|point| point.hertz),
             presence: column(|point| point.presence),
             confidence: column(|point| point.confidence),
-            band, blends,
+            band,
+            blends,
         }
     }
 
@@ -277,7 +278,9 @@ impl<'a> Frames<'a> {
         let mut row = smoothed.filter(is_possible).unwrap_or_else(coarse);
         // A voice is only roughly what the smoother takes it for, and there the frames are as precise. Each counts by its precision.
         let seen = interpolate(&self.path.times, &self.hertz, time);
-        if self.blends && !is_beyond && point.sounds()
+        if self.blends
+            && !is_beyond
+            && point.sounds()
             && !self.path.is_near_jump(time)
             && (seen - row.frequency_hz).abs() < self.path.cell
         {

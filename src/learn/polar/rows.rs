@@ -16,7 +16,7 @@ use crate::dsp::order::Order;
 use crate::dsp::series::Series;
 use crate::filter::polar::{Layout, STEP_COLUMNS, Setting};
 use crate::model::polar::Polar;
-use crate::search::Found;
+use crate::search::found::Found;
 
 /// The most rows that are added in one gap, or at one end.
 const MOST_FILLED: usize = 20_000;

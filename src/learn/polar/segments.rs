@@ -6,7 +6,7 @@ use crate::dsp::Complex;
 use crate::dsp::baseband::Guide;
 use crate::dsp::order::Order;
 use crate::dsp::series::Series;
-use crate::search::Found;
+use crate::search::found::Found;
 use crate::search::path::Path;
 
 #[derive(Clone, Debug)]

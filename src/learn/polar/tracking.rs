@@ -12,12 +12,13 @@ use super::tuning::POLAR;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::surveyed::Surveyed;
 use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
+use crate::learn::problem::{Smoothed, unsuited};
 use crate::learn::start::Outline;
-use crate::learn::{Smoothed, unsuited};
 use crate::model::parameter::{Givens, Parameter, tone_name};
 use crate::optimise::errors::SigmaPoint;
+use crate::search::found::Found;
 use crate::search::rivals::Rival;
-use crate::search::{Found, Sought};
+use crate::search::sought::Sought;
 use crate::{Recording, Result};
 
 /// A recording with the tones that the search found in it. A fit hands its own on, so that it need not search again.
@@ -146,7 +147,8 @@ pub fn track(
     let of_tone = |(tone, found): (usize, &Found)| {
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = surveyed.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
-        let (reader, frames) = (Reader::new(&state, &rows, tone).with_presence(), Frames::new(&found.path, band, preparation.baseband));
+        let (reader, frames) =
+            (Reader::new(&state, &rows, tone).with_presence(), Frames::new(&found.path, band, preparation.baseband));
         let others: Vec<(f64, Reader)> =
             others.iter().map(|(weight, (rows, other))| (*weight, Reader::new(other, rows, tone))).collect();
         let row = |time: &f64| {

@@ -4,6 +4,7 @@ use std::f64::consts::{SQRT_2, TAU};
 
 use ndarray::Array2;
 
+use super::problem::{Problem, Smoothed};
 use crate::config::settings::{AnyMethod, Settings};
 use crate::data::statistics::{extent, mean, median};
 use crate::dsp::series::Series;
@@ -11,10 +12,10 @@ use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Posterior, Track};
+use crate::learn::Outcome;
 use crate::learn::checks::Checks;
 use crate::learn::start::{Outline, Outlines, outline};
-use crate::learn::{Outcome, Problem, Smoothed};
-use crate::model::parameter::{self};
+use crate::model::parameter::{self, Role};
 use crate::model::rbpmf::{NoiseModel, Parts, Rbpmf, Start, Variant};
 use crate::optimise::objective::{Engine, Objective};
 use crate::scan::algebra::packed_index;
@@ -27,7 +28,7 @@ const LARGEST_CHOSEN_GRID: usize = 2048;
 /// The most times in the picture of the posterior.
 const PICTURE_COLUMNS: usize = 500;
 
-fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>) {
+pub(super) fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>) {
     let program = PointMass {
         orders: model.tones[0].orders.clone(),
         parts: model.parts,
@@ -61,13 +62,18 @@ pub fn objective(model: &Rbpmf, series: &Series, engine: Engine) -> Result<Objec
     })
 }
 
-/// A grid whose cell is about the smoother's standard deviation, which for a random walk of
-/// frequency seen through its phase follows from the steady-state Riccati equation.
-pub fn suitable_grid(model: &Rbpmf, values: &[f64], series: &Series) -> usize {
+/// How fast the smoother forgets, in radians a second, for a random walk of frequency that is seen through its phase.
+/// It follows from the steady-state Riccati equation.
+pub(super) fn bandwidth(model: &Rbpmf, values: &[f64], series: &Series) -> f64 {
     let (q, noise, orders) = (values[0], values[3], &model.tones[0].orders);
     let sharpness = (series.power() - noise).max(0.1 * noise) * mean(orders.iter().map(|j| f64::from(*j).powi(2)));
-    let bandwidth = (TAU * TAU * q * sharpness / (noise * series.clock.step())).powf(0.25);
-    let sd = (SQRT_2 * q / (4.0 * bandwidth)).sqrt().max(0.1 / series.duration());
+    (TAU * TAU * q * sharpness / (noise * series.clock.step())).powf(0.25)
+}
+
+/// A grid whose cell is about the smoother's standard deviation.
+pub fn suitable_grid(model: &Rbpmf, values: &[f64], series: &Series) -> usize {
+    let (q, orders) = (values[0], &model.tones[0].orders);
+    let sd = (SQRT_2 * q / (4.0 * bandwidth(model, values, series))).sqrt().max(0.1 / series.duration());
     (((model.band[1] - model.band[0]) / sd) as usize)
         .clamp(64, LARGEST_CHOSEN_GRID / orders.len().div_ceil(3))
         .next_multiple_of(64)
@@ -97,7 +103,7 @@ pub fn refined(Outcome { structure, optimum, .. }: &Outcome, series: &Series) ->
 
 /// The model that the settings describe, with `band` unless they give one.
 pub fn chosen(settings: &Settings, band: [f64; 2], has_input: bool) -> Result<Rbpmf> {
-    let (chosen, given) = (&settings.model, |name| settings.parameters.contains_key(name));
+    let (chosen, given) = (&settings.model, |role: Role| settings.parameters.contains_key(role.name()));
     let method = match settings.filter.method {
         Some(AnyMethod::Gaussian(_)) => {
             return Err(Error::setting("filter.method", "the rbpmf takes standard, merge-first or fourier"));
@@ -105,7 +111,7 @@ pub fn chosen(settings: &Settings, band: [f64; 2], has_input: bool) -> Result<Rb
         Some(AnyMethod::Grid(method)) => method,
         None => Variant::default(),
     };
-    require(has_input || !given("gain"), "parameters.gain", "needs an input: name it with data.input_column")?;
+    require(has_input || !given(Role::Gain), "parameters.gain", "needs an input: name it with data.input_column")?;
     let model = Rbpmf {
         tones: chosen
             .named_tones()
@@ -117,8 +123,8 @@ pub fn chosen(settings: &Settings, band: [f64; 2], has_input: bool) -> Result<Rb
         restart: chosen.restart.unwrap_or(1e-6),
         method,
         parts: Parts {
-            damping: given("lambda"),
-            start: given("m0"),
+            damping: given(Role::Lambda),
+            start: given(Role::M0),
             input: has_input,
             noise_model: chosen.noise_model.unwrap_or_default(),
         },
@@ -203,8 +209,7 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
     let needs_input = "the model was learned with an input: name its column with data.input_column=NAME";
     require(series.drive.is_some() || !model.parts.input, "data.input_column", needs_input)?;
     let ((program, samples), cell, count) = (program(model, series), model.cell(), series.len());
-    let gain =
-        model.blank_parameters().iter().position(|parameter| parameter.name == "gain").map_or(0.0, |k| values[k]);
+    let gain = parameter::position(&model.blank_parameters(), Role::Gain, 0).map_or(0.0, |k| values[k]);
     let (columns, duration) = (count.min(PICTURE_COLUMNS), series.duration());
     let mut density = Array2::zeros((columns, model.grid));
     let (mut rows, mut edge, times) = (Vec::with_capacity(count), 0.0, series.times());

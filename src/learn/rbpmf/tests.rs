@@ -4,7 +4,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::*;
 use crate::Recording;
+use crate::dsp::baseband::Guide;
 use crate::filter::tests::{assert_close, check_gradient};
+use crate::learn::supervised;
 use crate::model::Tone;
 use crate::model::rbpmf::NoiseModel;
 
@@ -57,6 +59,37 @@ fn so_do_students_t_the_input_and_uneven_complex_samples() {
             objective(&model, &(&recording).into(), engine).unwrap()
         });
     }
+}
+
+#[test]
+fn the_smoothers_gradient_agrees_with_eager_evaluation_and_finite_differences() {
+    let truth = Guide::new(vec![0.0, 2.0], vec![4.7, 5.6]);
+    let everything = Parts { damping: true, start: true, input: true, noise_model: NoiseModel::StudentT };
+    for (method, orders, parts) in [
+        (Variant::MergeFirst, &[1, 2][..], Parts::default()),
+        (Variant::Standard, &[1], Parts::default()),
+        (Variant::Fourier, &[1], everything),
+    ] {
+        let model = Rbpmf { parts, ..model(method, orders) };
+        check_gradient(&VALUES[..parts.parameter_count()], |engine, count| {
+            let input = parts.input.then(|| (0..count).map(|k| (1.3 * k as f64).cos()).collect());
+            supervised::objective(&model, &(&Recording { input, ..recording(count) }).into(), &truth, 0.3, engine)
+        });
+    }
+}
+
+#[test]
+fn the_differentiable_smoother_gives_the_tracks_own_rows() {
+    let parts = Parts { damping: true, start: true, input: true, noise_model: NoiseModel::StudentT };
+    let model = Rbpmf { parts, grid: 45, ..model(Variant::MergeFirst, &[1, 2]) };
+    let input = Some((0..150).map(|k| (0.1 * f64::from(k)).cos()).collect());
+    let series = Series::from(&Recording { input, ..recording(150) });
+    let (program, samples) = program(&model, &series);
+    let values = crate::scan::tensor(ndarray::arr2(&[VALUES]));
+    let moments = crate::scan::array(program.smoothed(&model, values, crate::scan::tensor(samples), false).unwrap());
+    let track = smooth(&model, &VALUES, &series).unwrap().track;
+    let rows: Vec<f64> = track.tone(0).iter().flat_map(|row| [row.frequency_hz, row.sd_hz.powi(2)]).collect();
+    assert_close(&moments.into_iter().collect::<Vec<_>>(), &rows, 1e-9);
 }
 
 #[test]

@@ -45,6 +45,18 @@ pub(crate) struct Descent<'a> {
     failure: RefCell<Option<Error>>,
 }
 
+/// Why a minimisation ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// A Newton step promises next to nothing.
+    Converged,
+    /// The steps that were allowed have all been taken.
+    OutOfIterations,
+    /// Steps were left, but none that was tried went further down, as at a kink or with a wrong gradient.
+    Stalled,
+}
+
 /// Where a minimisation ended.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -58,6 +70,8 @@ pub struct Optimum {
     pub(crate) sigma_points: Vec<SigmaPoint>,
     /// Whether a Newton step promises next to nothing. The optimum may lie on a bound.
     pub converged: bool,
+    /// Why it ended.
+    pub stop: Stop,
     /// How often the function was called.
     pub evaluations: usize,
 }
@@ -241,13 +255,16 @@ impl<'a> Descent<'a> {
                 }
                 self.seen.borrow_mut().1 = point.clone();
             }
-            let optimum = self.optimum(&point, covariance, &rippled, converged);
+            let unfinished = if iterations == 0 { Stop::OutOfIterations } else { Stop::Stalled };
+            let optimum =
+                self.optimum(&point, covariance, &rippled, if converged { Stop::Converged } else { unfinished });
             // Values that were given rather than learned are taken as they are.
             return Ok(if learns { optimum } else { Optimum { sigma_points: Vec::new(), ..optimum } });
         }
     }
 
-    fn optimum(&self, point: &Point, covariance: Option<DMatrix<f64>>, rippled: &[usize], converged: bool) -> Optimum {
+    fn optimum(&self, point: &Point, covariance: Option<DMatrix<f64>>, rippled: &[usize], stop: Stop) -> Optimum {
+        let converged = stop == Stop::Converged;
         let (parameters, mut std_errors) = (self.parameters(), vec![None; self.parameters.len()]);
         for (column, (k, transform)) in self.free.iter().enumerate() {
             let sd = covariance.as_ref().map(|covariance| covariance[(column, column)].sqrt());
@@ -261,7 +278,7 @@ impl<'a> Descent<'a> {
         let sigma_points = covariance.iter().filter(|_| converged).flat_map(sigma_steps).map(at_step).collect();
         let evaluations = self.evaluations();
         tracing::debug!(nll = point.value, evaluations, converged, "minimised");
-        Optimum { parameters, nll: point.value, std_errors, sigma_points, converged, evaluations }
+        Optimum { parameters, nll: point.value, std_errors, sigma_points, converged, stop, evaluations }
     }
 }
 

@@ -1,47 +1,21 @@
-//! A grid program's functions and their adjoints, ready for the lanes.
+//! Captures a grid program and differentiates it.
 
 use std::sync::Arc;
 
 use super::lanes::Lanes;
 use super::mixing::HEAD;
-use super::{Grid, GridProgram, Rows, Runner, Weighted};
-use crate::scan::ScanError;
+use super::program::{Grid, GridProgram, Weighted};
+use super::runner::Runner;
+use super::stages::{Stage, Stages};
 use crate::scan::algebra::{Matrix, beside};
 use crate::scan::capture::{Trace, trace};
-use crate::scan::graph::{Graph, Id};
-use crate::scan::listing::{Listing, Output};
+use crate::scan::listing::Output;
 use crate::scan::operation::{Pullback, record};
-
-/// A function and its adjoint.
-pub(super) struct Stage {
-    /// `[uniform, coefficients, input]` to `[output]`
-    pub forward: Lanes<3, 1>,
-    /// `[uniform, coefficients, input, output's cotangent]` to the cotangents of `[input, coefficients]`
-    pub adjoint: Lanes<4, 2>,
-}
-
-pub(super) struct Stages {
-    /// `[parameters, positions]` to `[points, coefficients]`
-    pub set_up: Lanes<2, 2>,
-    /// `[parameters, positions, cotangents of the points and the coefficients]` to each point's
-    /// share of the gradient
-    pub set_up_adjoint: Lanes<4, 1>,
-    pub before: Stage,
-    pub after: Stage,
-    /// How many rows there are of scale, weight and state.
-    pub point_rows: usize,
-    pub mixed_rows: usize,
-    pub coefficient_rows: usize,
-    pub coefficient_gradient_rows: usize,
-}
+use crate::scan::program::ScanError;
 
 /// A compiled [`GridProgram`], for any grid.
 #[derive(Clone)]
 pub struct GridScan(Arc<Stages>);
-
-fn lanes<const I: usize, const O: usize>(graph: &Graph, inputs: &[&[Id]; I], outputs: &[Output; O]) -> Lanes<I, O> {
-    Lanes::new(Listing::new(graph, inputs, outputs))
-}
 
 fn joined(Weighted { scale, exponent, state }: Weighted) -> Matrix {
     beside([scale, exponent, state])
@@ -80,16 +54,24 @@ impl GridScan {
             let (of_input, of_coefficients) = cotangents.split_at(input.len());
             let writes = [Output::Store(of_input), Output::Accumulate(of_coefficients)];
             Stage {
-                forward: lanes(&graph, &[&sample, &coefficients, input], &[Output::Store(output)]),
-                adjoint: lanes(&graph, &[&sample, &coefficients, input, &seeds], &writes),
+                forward: Lanes::new(&graph, &[&sample, &coefficients, input], &[Output::Store(output)]),
+                adjoint: Lanes::new(&graph, &[&sample, &coefficients, input, &seeds], &writes),
             }
         });
         let (of_first, of_read) = (graph.variables(first.len()), graph.variables(read.len()));
         let seeds = first.iter().chain(&read).copied().zip(of_first.iter().chain(&of_read).copied());
         let gradient = graph.pull_back(seeds, &parameters);
         Ok(Self(Arc::new(Stages {
-            set_up: lanes(&graph, &[&parameters, &position], &[Output::Store(&first), Output::Store(&coefficients)]),
-            set_up_adjoint: lanes(&graph, &[&parameters, &position, &of_first, &of_read], &[Output::Store(&gradient)]),
+            set_up: Lanes::new(
+                &graph,
+                &[&parameters, &position],
+                &[Output::Store(&first), Output::Store(&coefficients)],
+            ),
+            set_up_adjoint: Lanes::new(
+                &graph,
+                &[&parameters, &position, &of_first, &of_read],
+                &[Output::Store(&gradient)],
+            ),
             before,
             after,
             point_rows: first.len(),
@@ -114,34 +96,10 @@ impl GridScan {
             let (loss, checkpoints) = runner.checkpoints(samples.view());
             let adjoints = runner.adjoints()?;
             let pullback: Pullback = Box::new(move |seed| {
-                let gradient = runner.gradient(&adjoints, samples.view(), checkpoints, seed[0]);
+                let gradient = runner.gradient(&adjoints, samples.view(), checkpoints, seed[0], None);
                 [ndarray::Array1::from(gradient).insert_axis(ndarray::Axis(0)), ndarray::Array2::zeros((0, 0))]
             });
             Ok((vec![loss], Some(pullback)))
         })
-    }
-}
-
-/// A tensor function of a row that all points share and two rows of each point's own, on the lanes.
-#[derive(Clone)]
-pub struct PointMap(Arc<Lanes<3, 1>>, usize);
-
-impl PointMap {
-    pub fn compile(widths: [usize; 3], function: impl FnOnce([Matrix; 3]) -> Matrix) -> Result<Self, ScanError> {
-        let Trace { graph, results: [result], extra } = trace(|tracer| {
-            let rows = widths.map(|width| tracer.row(width));
-            ([function(rows.each_ref().map(|(tensor, _)| tensor.clone()))], rows.map(|(_, ids)| ids))
-        })?;
-        Ok(Self(Arc::new(lanes(&graph, &extra.each_ref().map(Vec::as_slice), &[Output::Store(&result)])), result.len()))
-    }
-
-    /// Space for a result.
-    pub fn rows(&self, points: usize) -> Rows {
-        Rows::zeros(self.1, points)
-    }
-
-    pub fn run(&self, shared: &[f64], [first, second]: [&mut Rows; 2], result: &mut Rows) -> Result<(), ScanError> {
-        self.0.kernel(result.points())?.call([shared, first.all(), second.all()], [result.all()]);
-        Ok(())
     }
 }

@@ -4,9 +4,10 @@ use std::f64::consts::PI;
 
 use statrs::function::gamma::ln_gamma;
 
+use super::Kernel;
 use super::mixing::reflected;
-use super::{Grid, GridProgram, Kernel, Weighted};
-use crate::scan::algebra::{Algebra, Matrix, mask, matrix, scalar};
+use super::program::{Grid, GridProgram, Weighted};
+use crate::scan::algebra::{Algebra, Matrix, above, beside, mask, matrix, scalar};
 use crate::scan::array;
 
 /// The weights, and the logarithm of their sum before normalising.
@@ -39,20 +40,56 @@ fn diffusion(kernel: Kernel, variance: &Matrix, size: usize) -> Matrix {
     (taps.clone() / taps.sum_dim(1)).by(&placing).reshape([size, size])
 }
 
-/// The summed loss `[1, 1]`.
-pub(crate) fn eager<P: GridProgram>(program: &P, grid: &Grid, parameters: Matrix, samples: Matrix) -> Matrix {
+/// One step's loss, its diffused columns, and then each point's scale, weight and state.
+struct Stepped {
+    loss: Matrix,
+    mixed: Matrix,
+    points: Matrix,
+}
+
+fn steps<P: GridProgram>(program: &P, grid: &Grid, parameters: Matrix, samples: Matrix) -> Vec<Stepped> {
     let (device, size) = (parameters.device(), grid.positions.len());
     let (coefficients, mut points) = program.set_up(parameters, matrix(&device, [size, 1], |g, _| grid.positions[g]));
-    let (mut weights, mut loss) = (normalised(&points).0, scalar(&device, 0.0));
-    for step in 0..samples.dims()[0] {
-        let spreading = program.before(&coefficients, weights, points.state, samples.line(step));
+    let mut weights = normalised(&points).0;
+    let step = |step: usize| {
+        let spreading = program.before(&coefficients, weights.clone(), points.state.clone(), samples.line(step));
         let shift = array(spreading.shift)[(0, 0)];
         let moving =
             mask(&device, [size, size], |to, from| (from as f64 + shift).clamp(0.0, size as f64 - 1.0) == to as f64);
         let mixed = diffusion(grid.kernel, &spreading.variance, size).by(&moving.by(&spreading.columns));
-        points = program.after(&coefficients, mixed, samples.line(step));
-        let (next, evidence) = normalised(&points);
-        (weights, loss) = (next, loss - evidence);
-    }
-    loss
+        points = program.after(&coefficients, mixed.clone(), samples.line(step));
+        let evidence;
+        (weights, evidence) = normalised(&points);
+        Stepped {
+            loss: -evidence,
+            mixed,
+            points: beside([points.scale.clone(), weights.clone(), points.state.clone()]),
+        }
+    };
+    (0..samples.dims()[0]).map(step).collect()
+}
+
+/// The summed loss `[1, 1]`.
+pub(crate) fn eager<P: GridProgram>(program: &P, grid: &Grid, parameters: Matrix, samples: Matrix) -> Matrix {
+    let nothing = scalar(&parameters.device(), 0.0);
+    steps(program, grid, parameters, samples).into_iter().fold(nothing, |sum, step| sum + step.loss)
+}
+
+/// What [`super::TwoFilters::moments`] gives, for two programs with their parameters and samples.
+pub(crate) fn eager_moments<P: GridProgram>(
+    grid: &Grid,
+    sides: [(&P, Matrix, Matrix); 2],
+    join: impl Fn([Matrix; 3]) -> Matrix,
+) -> Matrix {
+    let parameters = sides[0].1.clone();
+    let numbers = matrix(&parameters.device(), [grid.positions.len(), 1], |point, _| point as f64);
+    let [forward, backward] = sides.map(|(program, parameters, samples)| steps(program, grid, parameters, samples));
+    let moments = |(earlier, later): (Stepped, Stepped)| {
+        let joined = join([parameters.clone(), earlier.points, later.mixed]);
+        let (weights, _) = normalised(&Weighted { scale: joined.column(0), exponent: joined.column(1), state: joined });
+        let mean = weights.times(&numbers).sum_dim(0);
+        let variance = weights.times(&(numbers.clone() - mean.clone()).squared()).sum_dim(0);
+        beside([mean, variance])
+    };
+    above(forward.into_iter().zip(backward.into_iter().rev()).map(moments))
 }

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::scan::ScanError;
+use crate::scan::graph::{Graph, Id};
 use crate::scan::jit::Kernel;
-use crate::scan::listing::Listing;
-use crate::scan::wide::Width;
+use crate::scan::listing::{Listing, Output};
+use crate::scan::program::ScanError;
+use crate::scan::wide::code::Width;
 
 /// A listing whose first input is the same for every point, and whose other buffers are rows.
 pub(super) struct Lanes<const I: usize, const O: usize> {
@@ -16,8 +17,8 @@ pub(super) struct Lanes<const I: usize, const O: usize> {
 }
 
 impl<const I: usize, const O: usize> Lanes<I, O> {
-    pub fn new(listing: Listing) -> Self {
-        Self { listing, kernels: Mutex::default() }
+    pub fn new(graph: &Graph, inputs: &[&[Id]; I], outputs: &[Output; O]) -> Self {
+        Self { listing: Listing::new(graph, inputs, outputs), kernels: Mutex::default() }
     }
 
     /// The machine code for rows of `points` numbers.

@@ -41,6 +41,23 @@ impl Rows {
         &self.storage[self.offset + index * self.stride()..][..self.points]
     }
 
+    pub fn row_mut(&mut self, index: usize) -> &mut [f64] {
+        let points = self.points;
+        &mut self.from(index)[..points]
+    }
+
+    /// Adds the rows of `other` to these, but not their padding.
+    pub fn add(&mut self, other: &Self) {
+        for index in 0..other.count {
+            self.row_mut(index).iter_mut().zip(other.row(index)).for_each(|(sum, term)| *sum += term);
+        }
+    }
+
+    /// The sum of each row.
+    pub fn sums(&self) -> Vec<f64> {
+        (0..self.count).map(|index| self.row(index).iter().sum()).collect()
+    }
+
     /// All rows with their padding.
     pub fn all(&mut self) -> &mut [f64] {
         let length = self.count * self.stride();

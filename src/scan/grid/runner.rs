@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use ndarray::ArrayView2;
 
-use super::compiled::Stages;
 use super::mixing::{HEAD, Mixer};
-use super::{Grid, Rows, weights};
-use crate::scan::ScanError;
+use super::program::Grid;
+use super::stages::Stages;
+use super::{Rows, weights};
 use crate::scan::jit::Kernel;
+use crate::scan::program::ScanError;
 
 /// What one step computes.
 #[derive(Clone)]
@@ -19,6 +20,16 @@ pub struct Frame {
     /// Each point's scale, weight and state.
     pub points: Rows,
 }
+
+/// A result of a step that something beside the loss depends on.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Tap {
+    Mixed,
+    Points,
+}
+
+/// Adds to the cotangent of one [`Tap`], given the step's number and the tapped result.
+pub(super) type Reader<'a> = &'a mut (dyn FnMut(usize, &mut Rows, &mut Rows) + Send);
 
 /// A stretch of steps, and the points before it.
 pub type Checkpoint = (Range<usize>, Rows);
@@ -109,12 +120,14 @@ impl Runner {
         }
     }
 
+    /// The gradient by the parameters of `seed` times the loss, and of whatever reads the steps' results.
     pub(super) fn gradient(
         &mut self,
         ([before, after], set_up): &Adjoints,
         samples: ArrayView2<f64>,
         checkpoints: Vec<Checkpoint>,
         seed: f64,
+        mut reader: Option<(Tap, Reader)>,
     ) -> Vec<f64> {
         let (stages, size) = (self.stages.clone(), self.first.points());
         let (mut tape, mut of, mut of_coefficients) =
@@ -126,11 +139,17 @@ impl Runner {
                 let sweep = || {
                     for (k, step) in ready.clone().enumerate().rev() {
                         let (sample, frame, c) = (sample(&samples, step), &mut tape[k + 1], &mut self.coefficients);
+                        if let Some((Tap::Points, read)) = &mut reader {
+                            read(step, &mut frame.points, &mut of.points);
+                        }
                         weights::pull_back(&mut frame.points, &mut of.points, seed);
                         after.call(
                             [sample, c.all(), frame.mixed.all(), of.points.all()],
                             [of.mixed.all(), of_coefficients.all()],
                         );
+                        if let Some((Tap::Mixed, read)) = &mut reader {
+                            read(step, &mut frame.mixed, &mut of.mixed);
+                        }
                         self.mixer.backward(&mut frame.spreading, &mut of.mixed, &mut of.spreading);
                         before.call(
                             [sample, c.all(), tape[k].points.from(1), of.spreading.all()],
@@ -148,6 +167,6 @@ impl Runner {
         weights::pull_back(&mut self.first, &mut of.points, 0.0);
         let mut shares = Rows::zeros(self.parameters.len(), size);
         set_up.call([&self.parameters, self.positions.all(), of.points.all(), of_coefficients.all()], [shares.all()]);
-        (0..self.parameters.len()).map(|k| shares.row(k).iter().sum()).collect()
+        shares.sums()
     }
 }

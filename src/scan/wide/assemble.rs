@@ -4,7 +4,8 @@
 use iced_x86::Code::*;
 use iced_x86::{Encoder, IcedError, Instruction, MemoryOperand, Register};
 
-use super::{Operation, Span, Value, Width};
+use super::Span;
+use super::code::{Operation, Value, Width};
 
 /// Where the buffers' addresses are kept. The lists of them arrive in RDI and RSI.
 const INPUTS: [Register; 5] = [Register::R8, Register::R9, Register::R10, Register::R11, Register::RDI];

@@ -6,17 +6,22 @@ pub mod objects;
 #[cfg(test)]
 mod tests;
 pub mod value;
+pub mod walk;
 
 use std::io::Read;
 use std::path::Path;
 use std::rc::Rc;
 
 use self::objects::Objects;
-use self::value::{DEEPEST, Numbers, Value, Walk};
-use super::arrays::{self, Entry, Members};
+use self::value::{Numbers, Value};
+use self::walk::{DEEPEST, Walk};
+use super::arrays::{self, Members};
+use super::entry::Entry;
+use super::hdf5;
 use super::raw::{Encoding, Number};
-use super::{Stream, field, hdf5, take};
-use crate::data::options::{Data, MAX_SAMPLES};
+use super::stream::{Stream, field, take};
+use crate::data::options::Data;
+use crate::data::recording::MAX_SAMPLES;
 
 const HEADER: usize = 128;
 /// The types of elements.

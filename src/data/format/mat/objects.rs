@@ -5,7 +5,7 @@
 use std::rc::Rc;
 
 use super::value::{Numbers, Value};
-use crate::data::format::field;
+use crate::data::format::stream::field;
 
 /// An array of whole numbers that begins with this is a list of objects.
 const MARK: f64 = 3_707_764_736.0;

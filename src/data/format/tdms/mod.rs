@@ -9,8 +9,9 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
 use self::segments::{Contents, Kind, Object, Property, Run};
-use super::arrays::{self, Array, Entry, Members, rate_among};
-use super::{Stream, field, take};
+use super::arrays::{self, Members, rate_among};
+use super::entry::{Array, Entry};
+use super::stream::{Stream, field, take};
 use crate::data::options::Data;
 
 /// So many bytes are read at a time.

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::io::{Read, Seek, SeekFrom};
 
 use crate::data::format::raw::{Encoding, Number};
-use crate::data::format::{field, take};
+use crate::data::format::stream::{field, take};
 
 const LEAD_IN: u64 = 28;
 /// The bits of a segment's table of contents.

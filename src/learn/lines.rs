@@ -5,11 +5,11 @@
 
 use std::f64::consts::TAU;
 
-use crate::data::statistics::{argmax, mean, median};
+use crate::data::statistics::{argmax, extent, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::series::Series;
 use crate::dsp::spectrum::Transform;
-use crate::search::path::Path;
+use crate::search::found::Found;
 
 /// A line matters if the tone comes within so many cells of it. The tone is away beyond the first of these cells, and wholly so at the second.
 const NEAR_CELLS: f64 = 3.0;
@@ -43,13 +43,15 @@ fn sharpest_peak(series: &Series, [low, high]: [f64; 2]) -> Option<f64> {
 }
 
 /// Takes a steady line near `path` out of `series`, if there is one.
-pub fn remove(series: &mut Series, path: &Path) {
+pub fn remove(series: &mut Series, Found { path, orders, .. }: &Found) {
     let (order, [low, high]) = ((path.cell * path.window).recip(), path.range());
     let has_room = high - low > AWAY_CELLS[1] * path.cell && series.duration() < MOST_WINDOWS * path.window;
     if !has_room || path.duty() < LEAST_DUTY {
         return;
     }
-    let band = [low - NEAR_CELLS * path.cell, high + NEAR_CELLS * path.cell].map(|hertz| order * hertz);
+    // Below zero, real samples hold only the mirror image of the tone itself.
+    let lowest = if series.complex { f64::MIN } else { 0.5 * path.cell };
+    let band = [(low - NEAR_CELLS * path.cell).max(lowest), high + NEAR_CELLS * path.cell].map(|hertz| order * hertz);
     let Some(rough) = sharpest_peak(series, band) else { return };
     let (start, length) = (series.clock.time(0), (0.125 * path.window / series.clock.step()).max(1.0) as usize);
     let turn = |hertz: f64, time: f64| Complex::cis(TAU * hertz * (time - start));
@@ -57,7 +59,8 @@ pub fn remove(series: &mut Series, path: &Path) {
     let of_block = |first: usize| {
         let samples = first..series.len().min(first + length);
         let time = mean(samples.clone().map(|k| series.clock.time(k)));
-        let cells = (path.at(time).hertz - rough / order).abs() / path.cell;
+        let gaps = orders.iter().map(|own| own.0).chain([order]).map(|own| (own * path.at(time).hertz - rough).abs());
+        let cells = extent(gaps)[0] * path.window;
         let away = ((cells - AWAY_CELLS[0]) / (AWAY_CELLS[1] - AWAY_CELLS[0])).clamp(0.0, 1.0);
         let sum: Complex =
             samples.clone().map(|k| series.values[k] * series.weights[k] * turn(-rough, series.clock.time(k))).sum();

@@ -1,0 +1,38 @@
+//! What is known of a tone before the search.
+
+use crate::dsp::baseband::Guide;
+use crate::dsp::order::Order;
+use crate::fitted::frame_model::FrameModel;
+
+/// What is known of a tone before the search.
+#[derive(Clone, Debug, Default)]
+pub struct Sought {
+    pub orders: Option<Vec<Order>>,
+    /// Whether the orders were only those that sounded in another recording, and not named by the user.
+    pub orders_were_found: bool,
+    pub band: Option<[f64; 2]>,
+    /// Times and frequencies that it passes near.
+    pub through: Vec<[f64; 2]>,
+    /// The shortest and the longest window to try, in seconds.
+    pub windows: Option<[f64; 2]>,
+    /// A model that was learned before. The search is made anew only if that finds nothing.
+    pub model: Option<FrameModel>,
+    /// Whether the samples are one stretch of many, in which it is no surprise that the model finds nothing.
+    pub is_part: bool,
+    /// Where the tone is, if a tachometer says so.
+    pub reference: Option<Reference>,
+}
+
+/// The true frequency, and the stretches of time in which it is known.
+#[derive(Clone, Debug)]
+pub struct Reference {
+    pub guide: Guide,
+    pub spans: Vec<[f64; 2]>,
+}
+
+impl Reference {
+    /// The frequency at `time`, if it is known then.
+    pub fn at(&self, time: f64) -> Option<f64> {
+        self.spans.iter().any(|[from, to]| (*from..=*to).contains(&time)).then(|| self.guide.frequency(time))
+    }
+}
