@@ -11,21 +11,30 @@ pub fn project(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
 }
 
-/// A file of the reference data, which lies beside the repository. Without it a test says that it
-/// is skipped, or fails in CI.
+/// A file of the reference data, which may lie beside the repository. Without it a test says that it is skipped.
 pub fn shared(path: &str) -> Option<String> {
     let path = project(&format!("../shared/{path}"));
     if Path::new(&path).exists() {
         return Some(path);
     }
-    skip(&format!("{path} is missing"));
+    if Path::new(&project("../shared")).exists() {
+        skip(&format!("{path} is missing"));
+    } else {
+        say_skipped("there is no reference data in ../shared");
+    }
     None
 }
 
+/// For what CI installs, and so must not lack.
 pub fn skip(reason: &str) {
     assert!(std::env::var("CI").as_deref() != Ok("true"), "{reason}");
+    say_skipped(reason);
+}
+
+fn say_skipped(reason: &str) {
     // Written directly, because the harness hides what a passing test prints.
-    let _ = writeln!(std::io::stderr(), "SKIPPED {}: {reason}", std::thread::current().name().unwrap_or("a test"));
+    let line = format!("SKIPPED {}: {reason}\n", std::thread::current().name().unwrap_or("a test"));
+    let _ = std::io::stderr().write_all(line.as_bytes());
 }
 
 pub struct Folder(tempfile::TempDir);

@@ -57,3 +57,25 @@ fn whole_fits_through_cranelift_agree_with_the_usual_ones() {
         assert!(rms(&portable.errors(&usual)) < 0.2 * rms(&usual.column("sd_hz")), "{input}");
     }
 }
+
+#[test]
+fn the_optimiser_says_why_it_stopped_and_a_parameter_is_found_by_its_role() {
+    use chirpfit::optimiser::{Domain, Parameter, Role, Stop, minimise};
+    let start = [Parameter::new("x", "", Domain::Real { scale: 1.0 }, 3.0)];
+    let bowl = |values: &[f64]| Ok((values[0].cosh(), vec![values[0].sinh()]));
+    let uphill = |values: &[f64]| Ok((values[0].cosh(), vec![-values[0].sinh()]));
+    let stops = [minimise(bowl, &start, 50), minimise(bowl, &start, 0), minimise(uphill, &start, 50)];
+    assert_eq!(stops.map(|optimum| optimum.unwrap().stop), [Stop::Converged, Stop::OutOfIterations, Stop::Stalled]);
+
+    let model = std::fs::read_to_string(project("tests/fixtures/release-0.1/two-tones/model.json")).unwrap();
+    let model: chirpfit::Model = model.parse().unwrap();
+    assert_eq!(model.parameter(Role::Mean, 1), Some(&model.parameters()["mean_tone2"]));
+    assert_eq!((model.parameter(Role::Mean, 2), model.parameter(Role::Q, 0)), (None, None));
+}
+
+#[test]
+fn a_track_of_the_users_own_must_have_rising_times_and_finite_rows() {
+    let track = |times: [f64; 2], hertz: f64| chirpfit::Track::from_rows(times.into(), vec![chirpfit::Estimate::new(hertz, 0.5); 2]);
+    assert_near(track([0.0, 1.0], 5.0).unwrap().tone(0)[1].upper_hz, 5.98, 1e-4);
+    assert!(track([1.0, 1.0], 5.0).is_err() && track([0.0, 1.0], f64::NAN).is_err());
+}

@@ -3,6 +3,7 @@
 mod auto;
 mod choice;
 mod cluster;
+mod configs;
 mod common;
 mod download;
 mod errors;

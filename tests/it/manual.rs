@@ -6,15 +6,23 @@ fn text(page: &str) -> String {
     std::fs::read_to_string(project(page)).unwrap()
 }
 
+/// A page's blocks of code in one language.
+fn blocks(page: &str, language: &str) -> Vec<String> {
+    text(page).split(&format!("```{language}\n")).skip(1).map(|rest| rest.split("```").next().unwrap().into()).collect()
+}
+
 /// The lines of a page's shell blocks, without their comments.
 fn commands(page: &str) -> Vec<String> {
-    let (text, command) = (text(page), |line: &str| line.split(" #").next().unwrap().trim().to_owned());
-    text.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines()).map(command).collect()
+    blocks(page, "sh").concat().lines().map(|line| line.split(" #").next().unwrap().trim().into()).collect()
 }
 
 /// Runs the page in a new folder. What builds or installs cannot run inside a test, so .ci/run must have it.
 fn followed(page: &str) -> Folder {
-    let (folder, commands) = (Folder::new(), commands(page));
+    followed_in(Folder::new(), page)
+}
+
+fn followed_in(folder: Folder, page: &str) -> Folder {
+    let commands = commands(page);
     assert!(!commands.is_empty());
     for command in commands {
         match command.strip_prefix("chirpfit ") {
@@ -144,6 +152,28 @@ fn whistles_are_found_as_three_sources() {
         followed("docs/sources.md").table("whistles/contours.csv").column("source").into_iter().fold(0.0, f64::max),
         3.0
     );
+}
+
+#[test]
+fn labelled_recordings_are_scored_by_field() {
+    let (folder, page) = (Folder::new(), "docs/how-to/score-your-data.md");
+    folder.write("labelled/manifest.json", &blocks(page, "json")[0]);
+    folder.write("labelled/score.toml", &blocks(page, "toml")[0]);
+    let folder = followed_in(folder, page);
+    let results = folder.table("out/score/results.csv");
+    assert!(results.column("on_track").iter().all(|share| *share > 0.9) && results.column("misled") == [0.0, 0.0]);
+    assert!(results.column("false_alarm")[0] < 0.1 && folder.read("out/score/summary.md").contains("| all "));
+
+    // A truth that is a fifth off must show.
+    let truth = folder.table("labelled/chirp.truth.csv");
+    let rows = truth.column("time_s").into_iter().zip(truth.column("frequency_hz"));
+    let rows: String = rows.map(|(time, hertz)| format!("{time},{}\n", 1.25 * hertz)).collect();
+    folder.write("labelled/chirp.truth.csv", format!("time_s,frequency_hz\n{rows}"));
+    assert_eq!(folder.json("sweep labelled/score.toml")["new"], 1);
+    let results = folder.table("out/score/results.csv");
+    assert!(results.column("on_track")[1] < 0.05 && results.column("misled")[1] > 0.7);
+    folder.write("labelled/manifest.json", "[{ \"file\": \"bat.wav\" }]");
+    folder.refuses("sweep labelled/score.toml", &["manifest.json", "truth"]);
 }
 
 #[test]

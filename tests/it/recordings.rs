@@ -34,7 +34,7 @@ fn the_mains_hum_is_followed_and_its_absence_is_seen() {
     let Some((mut errors, _)) = errors("mains_hum", "mains/hum") else { return };
     errors.sort_by(f64::total_cmp);
     let errors: Vec<f64> = errors.iter().map(|error| error - errors[errors.len() / 2]).collect();
-    assert!(rms(&errors) <= 0.0027, "{}", rms(&errors));
+    assert!(rms(&errors) <= 0.002, "{}", rms(&errors));
     assert_eq!(Folder::new().json("fit @configs/mains_no_hum.toml")["status"], "no-tone");
 }
 
@@ -43,7 +43,7 @@ fn the_singing_is_within_50_cents() {
     let Some((errors, truth)) = errors("singing", "singing/vocadito_1") else { return };
     let near =
         errors.iter().zip(&truth).filter(|(error, f)| (1200.0 * (1.0 + *error / *f).log2()).abs() < 50.0).count();
-    assert!(near as f64 >= 0.985 * truth.len() as f64, "{near} of {}", truth.len());
+    assert!(near as f64 >= 0.99 * truth.len() as f64, "{near} of {}", truth.len());
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! What each release wrote still opens and tracks, and their outputs' fields are still there.
-//! The first one's use of the library is the test `released_api`.
+//! Their programs are the tests named `released_*`, and python/tests/test_released.py.
 
 use serde_json::Value;
 
@@ -8,7 +8,8 @@ use crate::common::*;
 #[test]
 fn released_models_give_their_tracks_and_a_new_fit_has_all_their_fields() {
     let first = ["auto-long", "auto-short", "gp-sde", "rbpmf", "two-tones"].map(|case| format!("0.1/{case}"));
-    for case in first.into_iter().chain(["0.2/polar".into(), "0.2/harmonics".into()]) {
+    let second = ["channels", "harmonics", "polar", "shaft", "through"].map(|case| format!("0.2/{case}"));
+    for case in first.into_iter().chain(second) {
         let (folder, stem) = (Folder::new(), format!("tests/fixtures/release-{case}"));
         let read = |name: &str| std::fs::read_to_string(project(&format!("{stem}/{name}"))).unwrap();
         folder.json(&format!("track @{stem}/model.json @{stem}/recording.wav --out ."));
@@ -16,7 +17,7 @@ fn released_models_give_their_tracks_and_a_new_fit_has_all_their_fields() {
         assert_eq!(new.names[..old.names.len()], old.names, "{case}");
         let (errors, hertz) = (new.errors(&old), old.column("frequency_hz"));
         let off = errors.iter().zip(&hertz).filter(|(error, hertz)| error.abs() > 0.01 * *hertz).count();
-        assert!(10 * off <= errors.len(), "{case}: {off} of {} rows have moved", errors.len());
+        assert!(off == 0, "{case}: {off} of {} rows have moved", errors.len());
 
         let old: Value = serde_json::from_str(&read("model.json")).unwrap();
         let saved: Value =
