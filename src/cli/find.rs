@@ -65,14 +65,14 @@ impl Job {
     fn new(mut config: Config, model: Option<&Path>) -> Result<Self> {
         let Some(path) = model else { return Ok(Self { config, windows: None }) };
         let model = Model::load(path)?;
-        let Structure::Polar(surveyed) = model.structure().map_err(|error| error.in_file(path))? else {
+        let Structure::Polar(stored) = model.structure().map_err(|error| error.in_file(path))? else {
             return Err(Error::input(path, "is not a model of the kind auto or polar, so `find` has no use for it"));
         };
-        if let Some(band) = surveyed.bands[0].filter(|_| config.settings().model.band.is_none()) {
+        if let Some(band) = stored.bands[0].filter(|_| config.settings().model.band.is_none()) {
             config = config.with([("model.band".to_owned(), band.to_vec().into())])?;
         }
         super::track::remember(&mut config.sections.data, &model);
-        Ok(Self { config, windows: surveyed.frames.first().cloned() })
+        Ok(Self { config, windows: stored.frames.first().cloned() })
     }
 
     /// Hands each piece of the recording to `see`, and what has ended by then to `emit`. Returns the window in seconds.

@@ -67,7 +67,7 @@ fn save(
     let [model, picture, report] = FILES.map(|name| results.path(name));
     fit.model.save(model)?;
     let shown = fit.model.shown(recording);
-    let learned = if let Some(Structure::Polar(surveyed)) = &fit.model.0.model { surveyed.bands[0] } else { None };
+    let learned = if let Some(Structure::Polar(stored)) = &fit.model.0.model { stored.bands[0] } else { None };
     let figure = Figure::new(&shown, fit, config.settings().model.each_tone()[0].band.or(learned));
     let (drawn, written) = rayon::join(
         || plot::save(&picture, &figure, &shown, &fit.track),

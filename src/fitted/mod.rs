@@ -4,6 +4,6 @@ pub mod alternative;
 pub mod contour;
 pub mod frame_model;
 pub mod model;
+pub mod stored_polar;
 pub mod structure;
-pub mod surveyed;
 pub mod track;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::surveyed::Surveyed;
+use super::stored_polar::StoredPolar;
 use crate::Result;
 use crate::filter::rule::Method;
 use crate::model::Tone;
@@ -34,7 +34,7 @@ pub enum Structure {
         model: GpSde,
         method: Method,
     },
-    Polar(Surveyed),
+    Polar(StoredPolar),
     Rbpmf(Rbpmf),
 }
 
@@ -42,7 +42,7 @@ impl Structure {
     pub fn tones(&self) -> &[Tone] {
         match self {
             Self::GpSde { model, .. } => &model.tones,
-            Self::Polar(surveyed) => &surveyed.model.tones,
+            Self::Polar(stored) => &stored.model.tones,
             Self::Rbpmf(model) => &model.tones,
         }
     }
@@ -51,7 +51,7 @@ impl Structure {
         Tone::check(self.tones())?;
         match self {
             Self::GpSde { model, method } => method.check(model.dimension()),
-            Self::Polar(surveyed) => surveyed.check(),
+            Self::Polar(stored) => stored.check(),
             Self::Rbpmf(model) => model.check(),
         }
     }
@@ -60,7 +60,7 @@ impl Structure {
     pub fn blank_parameters(&self) -> Vec<Parameter> {
         match self {
             Self::GpSde { model, .. } => model.blank_parameters(),
-            Self::Polar(surveyed) => surveyed.model.blank_parameters(),
+            Self::Polar(stored) => stored.model.blank_parameters(),
             Self::Rbpmf(model) => model.blank_parameters(),
         }
     }
@@ -80,7 +80,7 @@ impl std::fmt::Display for Structure {
                 let (smoothness, link, method) = (f64::from(model.smoothness), spelled(&model.link), spelled(method));
                 write!(formatter, "gp-sde, orders {orders}, Matérn {smoothness}, {link} link, {method} filter")
             }
-            Self::Polar(Surveyed { model, .. }) => {
+            Self::Polar(StoredPolar { model, .. }) => {
                 write!(
                     formatter,
                     "polar, orders {orders}, Matérn {}, {} form",

@@ -12,7 +12,6 @@ use crate::model::parameter::Parameter;
 use crate::optimise::minimise;
 use crate::optimise::objective::{Engine, Objective};
 use crate::{Config, Error, Recording, Result};
-use rayon::prelude::*;
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -50,7 +49,7 @@ impl Loss {
         recording.check().and_then(|()| settings.refuse_envelope())?;
         settings.prepare.over(Preparation::default()).check_kept(recording)?;
         let Problem { parameters, objective, .. } = match settings.model.kind {
-            Kind::Auto | Kind::Polar => polar::problem(recording, &settings, engine)?,
+            Kind::Auto | Kind::Polar => polar::fitting::problem(recording, &settings, engine)?,
             Kind::GpSde | Kind::Rbpmf => {
                 require(recording.others.is_empty(), "data.channel", "several channels need model.kind auto or polar")?;
                 let constant = || Error::input(&recording.name, "never changes, so it has no likelihood");

@@ -1,6 +1,8 @@
 //! For each kind of model: from a start to its parameters, its posterior and its evidence.
 
 pub mod checks;
+pub mod contours;
+mod findings;
 pub mod gp_sde;
 mod lines;
 pub mod loss;
@@ -12,7 +14,7 @@ mod supervised;
 
 use rayon::prelude::*;
 
-use self::problem::{Problem, needs_survey};
+use self::problem::{Problem, needs_recording};
 use crate::config::settings::{Kind, Settings};
 use crate::data::statistics::extent;
 use crate::dsp::baseband::Guide;
@@ -53,7 +55,7 @@ pub fn check(settings: &Settings) -> Result<()> {
         Kind::Rbpmf => rbpmf::chosen(settings, [0.0, 1.0], true)
             .and_then(|model| parameter::apply(&mut model.blank_parameters(), &settings.parameters)),
         Kind::Auto | Kind::Polar if settings.model.each_tone().iter().any(|tone| tone.orders.is_none()) => Ok(()),
-        Kind::Auto | Kind::Polar => polar::check_givens(&settings.model.named_tones(), settings),
+        Kind::Auto | Kind::Polar => polar::fitting::check_givens(&settings.model.named_tones(), settings),
     }
 }
 
@@ -62,7 +64,7 @@ pub fn objective(structure: &Structure, series: &Series) -> Result<Objective> {
     match structure {
         Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, Engine::Compiled),
         Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled),
-        Structure::Polar(_) => Err(needs_survey()),
+        Structure::Polar(_) => Err(needs_recording()),
     }
 }
 

@@ -26,6 +26,6 @@ pub fn unsuited(recording: &Recording) -> Error {
     Error::input(&recording.name, "does not suit the model: the track is not finite; check its scale and sample rate")
 }
 
-pub fn needs_survey() -> Error {
+pub fn needs_recording() -> Error {
     Error::setting("model.kind", "the polar model works on a recording, not on a prepared series")
 }

@@ -13,7 +13,7 @@ use crate::fitted::structure::Structure;
 use crate::fitted::track::{Track, count_cycles};
 use crate::learn::polar::tracking::{self, Searched};
 use crate::learn::problem::MOST_SAMPLES;
-use crate::learn::problem::{Smoothed, needs_survey, unsuited};
+use crate::learn::problem::{Smoothed, needs_recording, unsuited};
 use crate::learn::{gp_sde, objective, rbpmf, start};
 use crate::model::parameter::{self, Parameter, Role};
 use crate::optimise::errors::SigmaPoint;
@@ -48,7 +48,7 @@ fn smooth_series(structure: &Structure, values: &[f64], series: &Series) -> Resu
     match structure {
         Structure::GpSde { model, method } => gp_sde::smooth(model, *method, values, series),
         Structure::Rbpmf(model) => rbpmf::smooth(model, values, series),
-        Structure::Polar(_) => Err(needs_survey()),
+        Structure::Polar(_) => Err(needs_recording()),
     }
 }
 
@@ -169,10 +169,10 @@ impl Model {
                 (model.band, model.smooth) = (band.unwrap_or(model.band), smooth.unwrap_or(model.smooth))
             }
             _ if smooth.is_some() => return Err(Error::setting("filter.smooth", "is for the rbpmf")),
-            Some(Structure::Polar(surveyed)) => {
-                surveyed.bands.iter_mut().for_each(|own| *own = band.or(*own));
-                surveyed.through.clone_from(&settings.model.through);
-                surveyed.assume_tone |= settings.model.assume_tone;
+            Some(Structure::Polar(stored)) => {
+                stored.bands.iter_mut().for_each(|own| *own = band.or(*own));
+                stored.through.clone_from(&settings.model.through);
+                stored.assume_tone |= settings.model.assume_tone;
             }
             _ if band.is_some() => return Err(Error::setting("model.band", "is of no use to a learned gp-sde model")),
             _ => {}
@@ -197,15 +197,15 @@ impl Model {
             "data.channel",
             "this model takes one channel; fit it to several to track several",
         )?;
-        let smoothed = if let Structure::Polar(surveyed) = structure {
+        let smoothed = if let Structure::Polar(stored) = structure {
             let searched = searched.map_or_else(
-                || tracking::search(surveyed, preparation, recording, is_part),
+                || tracking::search(stored, preparation, recording, is_part),
                 |searched| Ok(Some(searched)),
             )?;
             searched
                 .map(|searched| {
                     tracking::track(
-                        surveyed,
+                        stored,
                         preparation,
                         parameters,
                         searched,
@@ -268,10 +268,10 @@ impl Model {
     /// a third of its standard deviation.
     pub(crate) fn suitable_row_step(&self, recording: &Recording) -> Result<f64> {
         let step = recording.clock.step();
-        if let Structure::Polar(surveyed) = self.structure()? {
+        if let Structure::Polar(stored) = self.structure()? {
             // However slow the tone, a track has enough rows to draw.
             let most = 1e-3 * (recording.span()[1] - recording.span()[0]);
-            return Ok(surveyed.row_step(&self.0.preparation, step).min(most).max(step));
+            return Ok(stored.row_step(&self.0.preparation, step).min(most).max(step));
         }
         let factor = self.0.preparation.rate.map_or(1.0, |rate| (rate * step).recip().max(1.0)) as usize;
         if self.0.preparation.keep.is_some() {

@@ -1,6 +1,6 @@
 //! Joins contours that follow each other at once into calls, as across a jump in a mouse's squeak.
 
-use crate::data::statistics::extent;
+use crate::data::statistics::{extent, mean};
 use crate::fitted::contour::{Call, Contour, ContourRow};
 use crate::sources::linking::distance;
 
@@ -14,6 +14,10 @@ const JUMP: f64 = 0.5;
 const ECHO: f64 = 0.15;
 const RINGING: f64 = 2.0;
 const MOST_RINGING_WINDOWS: f64 = 60.0;
+/// A call is a stray piece of a louder one that lies around it, if it has less than this share of its length.
+const STRAY: f64 = 0.4;
+/// A call must be heard for so many windows, counting its confidence beyond a half.
+const LEAST_WORTH: f64 = 1.0;
 
 #[derive(Default)]
 pub struct Caller {
@@ -27,6 +31,8 @@ struct Open {
     /// When it begins and ends so far, and its highest amplitude.
     span: [f64; 2],
     loudest: f64,
+    /// Its confidence beyond a half, summed over its seconds.
+    worth: f64,
 }
 
 fn loudest(rows: &[ContourRow]) -> f64 {
@@ -38,6 +44,13 @@ impl Open {
     fn rings_until(&self, window: f64) -> f64 {
         self.span[1]
             + (RINGING * (self.span[1] - self.span[0])).clamp(GAP_WINDOWS * window, MOST_RINGING_WINDOWS * window)
+    }
+
+    fn is_stray_of(&self, other: &Self) -> bool {
+        let middle = 0.5 * (self.span[0] + self.span[1]);
+        (other.span[0]..other.span[1]).contains(&middle)
+            && self.span[1] - self.span[0] < STRAY * (other.span[1] - other.span[0])
+            && self.loudest < other.loudest
     }
 
     /// How far `contour` is from it in frequency, where they are nearest in time; `None` if it does not belong to it.
@@ -54,7 +67,9 @@ impl Open {
 impl Caller {
     /// Takes contours in the order in which they begin. `window` is that which they were read with, in seconds.
     pub fn add(&mut self, contour: &Contour, window: f64) {
-        let (span, own) = ([contour.first().time_s, contour.last().time_s], loudest(&contour.rows));
+        let span = [contour.first().time_s, contour.last().time_s];
+        let own = loudest(&contour.rows);
+        let worth = (span[1] - span[0]) * mean(contour.rows.iter().map(|row| row.confidence - 0.5));
         let echoes = |call: &Open| {
             let is_alike = call.rows.iter().any(|row| distance(row.frequency_hz, contour.first().frequency_hz) < NEAR);
             span[0] < call.rings_until(window) && own < ECHO * call.loudest && is_alike
@@ -66,9 +81,13 @@ impl Caller {
         match near.min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((_, call)) => {
                 call.rows.extend(&contour.rows);
-                (call.span[1], call.loudest) = (call.span[1].max(span[1]), call.loudest.max(own));
+                call.span[1] = call.span[1].max(span[1]);
+                call.loudest = call.loudest.max(own);
+                call.worth += worth;
             }
-            None => self.open.push(Open { source: contour.source, rows: contour.rows.clone(), span, loudest: own }),
+            None => {
+                self.open.push(Open { source: contour.source, rows: contour.rows.clone(), span, loudest: own, worth })
+            }
         }
     }
 
@@ -78,6 +97,10 @@ impl Caller {
             rows.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
             Call::of(source, &rows)
         };
-        self.open.extract_if(.., |call| call.rings_until(window) < time).map(finished).collect()
+        let mut ended: Vec<Open> = self.open.extract_if(.., |call| call.rings_until(window) < time).collect();
+        ended.retain(|call| call.worth >= LEAST_WORTH * window);
+        let is_stray = |call: &Open| ended.iter().chain(&self.open).any(|other| call.is_stray_of(other));
+        let strays: Vec<bool> = ended.iter().map(is_stray).collect();
+        ended.into_iter().zip(strays).filter(|(_, is_stray)| !is_stray).map(|(call, _)| finished(call)).collect()
     }
 }

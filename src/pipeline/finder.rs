@@ -8,7 +8,7 @@ use crate::dsp::thin::{self, Thinner};
 use crate::error::require;
 use crate::fitted::contour::{Contour, Sources};
 use crate::fitted::frame_model::FrameModel;
-use crate::learn::polar::contours::{self, Stretch};
+use crate::learn::contours::{self, Stretch};
 use crate::sources::linking::distance;
 use crate::{Error, Recording, Result};
 

@@ -5,9 +5,9 @@ use crate::config::settings::{Kind, Settings};
 use crate::dsp::prepare::Preparation;
 use crate::error::require;
 use crate::fitted::structure::Structure;
-use crate::learn::polar::{Course, Lesson};
+use crate::learn::learn;
+use crate::learn::polar::fitting::{self, Findings, Joining};
 use crate::learn::problem::MOST_SAMPLES;
-use crate::learn::{learn, polar};
 use crate::{Fit, Model, Recording, Result, Track};
 
 pub fn is_polar(settings: &Settings) -> bool {
@@ -62,14 +62,14 @@ fn fit_as_it_is(recording: &Recording, settings: &Settings) -> Result<Fit> {
     check(recording, settings)?;
     settings.model.check_through(recording)?;
     warn_of_unused(recording, settings);
-    let thinned = is_polar(settings).then(|| polar::thinned(recording, settings)).flatten();
+    let thinned = is_polar(settings).then(|| fitting::thinned(recording, settings)).flatten();
     let whole = thinned.as_ref().unwrap_or(recording);
     let part = part::chosen(whole, &settings.model, most_samples(recording, settings), settings.prepare.keep);
     part.check()?;
-    let Lesson { outcome, searched, alternatives, mut warnings } = if is_polar(settings) {
-        polar::learn(&part, settings, &Course::default())?
+    let Findings { outcome, searched, alternatives, mut warnings } = if is_polar(settings) {
+        fitting::learn(&part, settings, &Joining::default())?
     } else {
-        Lesson { outcome: learn(&[&part], settings)?, ..Lesson::default() }
+        Findings { outcome: learn(&[&part], settings)?, ..Findings::default() }
     };
     let mut model = Model::empty(recording);
     let Some(outcome) = outcome else {
@@ -80,8 +80,8 @@ fn fit_as_it_is(recording: &Recording, settings: &Settings) -> Result<Fit> {
     (model.0.row_step_s, model.0.rpm) = (model.suitable_row_step(&part)?, settings.output.rpm);
     model.0.bpm = settings.output.bpm;
     let track = model.track_at(recording, &settings.output, searched.filter(|_| part.len() == whole.len()))?;
-    if let Some(Structure::Polar(surveyed)) = &mut model.0.model {
-        surveyed.through.clear();
+    if let Some(Structure::Polar(stored)) = &mut model.0.model {
+        stored.through.clear();
     }
     warnings.extend(advice::offset(&part, &model.0.preparation));
     warnings.extend(advice::on_track(&track, &settings.model, &alternatives));

@@ -9,7 +9,7 @@ use crate::dsp::Complex;
 use crate::dsp::baseband::Guide;
 use crate::dsp::resample::resampled;
 use crate::dsp::series::Series;
-use crate::learn::polar::Course;
+use crate::learn::polar::fitting::Joining;
 use crate::orders::speed::Run;
 
 /// The pause after a piece, as a share of its length.
@@ -50,7 +50,7 @@ fn even(channel: &Recording, step: f64, levels: bool) -> Recording {
 }
 
 /// The pieces at the lowest of their rates. With `levels`, each loses its offset and is scaled to unit power, as `track` will do.
-pub fn joined(pieces: &[&Piece], levels: bool) -> (Recording, Course) {
+pub fn joined(pieces: &[&Piece], levels: bool) -> (Recording, Joining) {
     let step = extent(pieces.iter().map(|piece| piece.recording.clock.step()))[1];
     let (mut whole, mut spans, mut knots) = (None::<Recording>, Vec::new(), Vec::new());
     for Piece { recording, run } in pieces {
@@ -72,6 +72,6 @@ pub fn joined(pieces: &[&Piece], levels: bool) -> (Recording, Course) {
     let (times, hertz): (Vec<f64>, Vec<f64>) = knots.into_iter().unzip();
     (
         whole.expect("there is a piece"),
-        Course { spans, reference: (!times.is_empty()).then(|| Guide::new(times, hertz)) },
+        Joining { spans, reference: (!times.is_empty()).then(|| Guide::new(times, hertz)) },
     )
 }

@@ -11,7 +11,7 @@ use crate::data::statistics::{extent, mean, median};
 use crate::dsp::prepare::Preparation;
 use crate::error::require;
 use crate::fitted::model::Validation;
-use crate::learn::polar::{self, Lesson};
+use crate::learn::polar::fitting::{self, Findings};
 use crate::learn::problem::MOST_SAMPLES;
 use crate::learn::{self};
 use crate::orders::speed::Speed;
@@ -47,7 +47,7 @@ impl Excerpt {
         let share = (fit::most_samples(recording, settings) / count).max(LEAST_SHARE);
         let source = Model::empty(recording);
         let Some(speed) = reference else {
-            let thinned = is_polar(settings).then(|| polar::thinned(recording, settings)).flatten();
+            let thinned = is_polar(settings).then(|| fitting::thinned(recording, settings)).flatten();
             let recording =
                 part::chosen(thinned.as_ref().unwrap_or(recording), &settings.model, share, settings.prepare.keep)
                     .into_owned();
@@ -148,21 +148,21 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
     )?;
     let pieces: Vec<&Piece> = excerpts.iter().flat_map(|excerpt| &excerpt.pieces).collect();
     let mut settings = if pieces[0].run.is_some() { against_references(&pieces, settings)? } else { settings.clone() };
-    let Lesson { outcome, alternatives, mut warnings, .. } = if is_polar(&settings) {
+    let Findings { outcome, alternatives, mut warnings, .. } = if is_polar(&settings) {
         require(
             *settings.prepare.baseband.get_or_insert(true),
             "prepare.baseband",
             "is needed to learn from several recordings or a reference",
         )?;
         let usual = Preparation { scale: settings.model.kind == Kind::Auto, ..Preparation::default() };
-        let (whole, course) = joined(&pieces, settings.prepare.over(usual).scale);
-        polar::learn(&whole, &settings, &course)?
+        let (whole, joining) = joined(&pieces, settings.prepare.over(usual).scale);
+        fitting::learn(&whole, &settings, &joining)?
     } else {
         let recordings: Vec<&Recording> = pieces.iter().map(|piece| &piece.recording).collect();
         let known: Vec<_> =
             pieces.iter().filter_map(|piece| Some((&piece.recording, &piece.run.as_ref()?.guide))).collect();
         let outcome = learn::learn(&recordings, &settings)?.map(|outcome| learn::against(outcome, &known, &settings));
-        Lesson { outcome: outcome.transpose()?, ..Lesson::default() }
+        Findings { outcome: outcome.transpose()?, ..Findings::default() }
     };
     let mut model = outcome.map_or(excerpts[0].source.clone(), |outcome| excerpts[0].source.clone().with(outcome));
     model.0.source.recordings = excerpts.iter().map(|excerpt| excerpt.source.0.source.name.clone()).collect();

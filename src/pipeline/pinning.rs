@@ -20,13 +20,13 @@ fn sure_points(track: &Track) -> impl DoubleEndedIterator<Item = [f64; 2]> {
 
 impl Model {
     pub(crate) fn through(&self) -> &[[f64; 2]] {
-        if let Some(Structure::Polar(surveyed)) = &self.0.model { &surveyed.through } else { &[] }
+        if let Some(Structure::Polar(stored)) = &self.0.model { &stored.through } else { &[] }
     }
 
     fn pass_through(&mut self, points: impl IntoIterator<Item = [f64; 2]>) {
-        if let Some(Structure::Polar(surveyed)) = &mut self.0.model {
-            let [low, high] = surveyed.bands[0].unwrap_or([f64::MIN, f64::MAX]);
-            surveyed.through.extend(points.into_iter().filter(|[_, hertz]| (low..high).contains(hertz)));
+        if let Some(Structure::Polar(stored)) = &mut self.0.model {
+            let [low, high] = stored.bands[0].unwrap_or([f64::MIN, f64::MAX]);
+            stored.through.extend(points.into_iter().filter(|[_, hertz]| (low..high).contains(hertz)));
         }
     }
 
@@ -47,8 +47,8 @@ impl Model {
         else {
             return;
         };
-        if let Some(Structure::Polar(surveyed)) = &mut self.0.model {
-            surveyed.through.retain(|point| point[0] > end[0]);
+        if let Some(Structure::Polar(stored)) = &mut self.0.model {
+            stored.through.retain(|point| point[0] > end[0]);
         }
         self.pass_through([end]);
     }

@@ -107,9 +107,9 @@ impl Model {
 
     /// Drops the frequencies that cannot matter, so that a stretch can be as long as a slow tone needs.
     pub(super) fn thinner(&self, clock: &Clock, output: &Output) -> Option<Thinner> {
-        let Some(Structure::Polar(surveyed)) = &self.0.model else { return None };
+        let Some(Structure::Polar(stored)) = &self.0.model else { return None };
         let factor = thin::factor(
-            surveyed.top().filter(|_| self.0.preparation.thins() && self.0.preparation.envelope.is_none())?,
+            stored.top().filter(|_| self.0.preparation.thins() && self.0.preparation.envelope.is_none())?,
             clock.step(),
         );
         // A stretch is to have no more rows than samples.
@@ -121,7 +121,7 @@ impl Model {
     pub(super) fn longest_stretch(&self, step: f64) -> Result<f64> {
         let preparation = &self.0.preparation;
         let rows = match self.structure()? {
-            Structure::Polar(surveyed) => 16_000.0 * surveyed.row_step(preparation, step),
+            Structure::Polar(stored) => 16_000.0 * stored.row_step(preparation, step),
             _ => 131_072.0 * preparation.rate.map_or(step, f64::recip).max(step),
         };
         Ok(rows.min(MOST_SAMPLES as f64 * step))
@@ -139,7 +139,7 @@ impl Tracker {
             require((4.0 * clock[1]..=0.2 * longest).contains(&lag), "output.lag", cause)?;
             // The scorer needs some windows behind it, however short the lag is.
             let history = match model.structure()? {
-                Structure::Polar(surveyed) => (0.5 * lag).max(LIVE_WINDOWS * surveyed.window()),
+                Structure::Polar(stored) => (0.5 * lag).max(LIVE_WINDOWS * stored.window()),
                 _ => (3.0 * lag).max(200.0 * row),
             };
             Stride { history: history.min(0.6 * longest), advance: lag, lag: 0.5 * lag, abreast: 1 }

@@ -160,7 +160,7 @@ fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<
     let is_log = !complex && bottom > 0.0 && high > WIDE * least;
     let scale = Scale { band: [if is_log { bottom } else { low.max(lowest).min(0.99 * high) }, high], is_log };
     let window = match &model.0.model {
-        Some(Structure::Polar(surveyed)) => surveyed.window(),
+        Some(Structure::Polar(stored)) => stored.window(),
         Some(_) => sharpest_window(track, 1.0, span[1] - span[0]),
         None => (span[1] - span[0]) / 30.0,
     };

@@ -25,14 +25,14 @@ pub fn config(config: &Config, model: &Model) -> Result<String> {
     for (section, key) in PATHS {
         table.get_mut(section).and_then(|section| section.get_mut(key)).into_iter().for_each(absolute);
     }
-    if let Some(Structure::Polar(surveyed)) = &model.0.model {
-        let tones = &surveyed.model.tones;
+    if let Some(Structure::Polar(stored)) = &model.0.model {
+        let tones = &stored.model.tones;
         let chosen = [
             ("model.kind", Value::try_from("polar").ok()),
             ("model.orders", Value::try_from(&tones[0].orders).ok().filter(|_| tones.len() == 1)),
-            ("model.form", Value::try_from(surveyed.model.form).ok()),
-            ("model.smoothness", Value::try_from(surveyed.model.smoothness).ok()),
-            ("model.windows", Value::try_from(surveyed.windows).ok()),
+            ("model.form", Value::try_from(stored.model.form).ok()),
+            ("model.smoothness", Value::try_from(stored.model.smoothness).ok()),
+            ("model.windows", Value::try_from(stored.windows).ok()),
         ];
         let prepared = Table::try_from(&model.0.preparation)
             .into_iter()

@@ -45,7 +45,7 @@ pub fn learned(field: &Field, reference: &Reference, limits: Option<[f64; 2]>) -
     };
     let points = frames.times.iter().zip(&frames.frames).map(point).collect();
     let path = Path { window: frames.window, cell: frames.cell, times: frames.times.clone(), points };
-    let whole = || (1..=crate::fitted::surveyed::HIGHEST_ORDER).map(Order::from).collect();
+    let whole = || (1..=crate::fitted::stored_polar::HIGHEST_ORDER).map(Order::from).collect();
     let model =
         FrameModel { moves: moves::learn(&frames), windows: frames.windows.clone(), window: frames.window, part: None };
     Some(Found { is_tone: true, ..Found::new(path, field.orders.clone().unwrap_or_else(whole), &frames, model) })

@@ -5,7 +5,7 @@ use super::fractions::{Missed, missed_order};
 use super::path::Path;
 use crate::data::statistics::{argmax, mean, median};
 use crate::dsp::order::Order;
-use crate::fitted::surveyed::HIGHEST_ORDER;
+use crate::fitted::stored_polar::HIGHEST_ORDER;
 use crate::scorer::ladder::smooth_length;
 use crate::scorer::spectra::Transform;
 

@@ -7,6 +7,7 @@
 
 mod brief;
 pub mod chain;
+pub mod doubts;
 pub mod field;
 mod followed;
 pub mod found;
@@ -19,6 +20,7 @@ mod multiple;
 pub mod path;
 pub mod pins;
 pub mod rivals;
+pub mod segments;
 pub mod sought;
 mod steady;
 #[cfg(test)]
@@ -33,7 +35,7 @@ use self::frames::Frames;
 use self::path::Path;
 use self::sought::Sought;
 use crate::Result;
-use crate::data::statistics::{extent, median};
+use crate::data::statistics::extent;
 use crate::dsp::order::Order;
 use crate::dsp::samples::Samples;
 use crate::fitted::frame_model::FrameModel;
@@ -89,7 +91,7 @@ fn is_passing(field: &Field, path: &Path) -> bool {
     const LEAST_DUTY: f64 = 0.4;
     const PLAIN_SUPPORT: f64 = 20.0;
     let is_narrow = field.band[0] > 0.0 && field.band[1] < SEMITONE * field.band[0];
-    is_narrow && path.duty() < LEAST_DUTY && median(path.sounding().map(|(_, point)| point.support)) < PLAIN_SUPPORT
+    is_narrow && path.duty() < LEAST_DUTY && path.usual_support() < PLAIN_SUPPORT
 }
 
 fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {

@@ -93,6 +93,11 @@ impl Path {
         [0.02, 0.98].map(|share| self.quantile(share))
     }
 
+    /// The nats against noise of a usual frame in which the tone sounds.
+    pub fn usual_support(&self) -> f64 {
+        quantile(self.sounding().map(|(_, point)| point.support), 0.5)
+    }
+
     /// The share of the frames in which the tone sounds.
     pub fn duty(&self) -> f64 {
         self.points.iter().map(|point| point.presence).sum::<f64>() / self.points.len() as f64
@@ -140,7 +145,7 @@ impl Path {
     /// The scorer allows that noise may hide a very faint source. Where the source is known to be strong, a frame far
     /// from any in which it sounds hides nothing, so its odds are squared.
     pub fn settle_pauses(&mut self) {
-        if quantile(self.sounding().map(|(_, point)| point.support), 0.5) < STRONG_SUPPORT {
+        if self.usual_support() < STRONG_SUPPORT {
             return;
         }
         let (reach, sounds): (_, Vec<bool>) =

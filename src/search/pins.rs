@@ -5,7 +5,7 @@ use super::field::Field;
 use super::frames::{Frames, Line};
 use super::path::{Path, Point};
 use crate::fitted::frame_model::Moves;
-use crate::fitted::surveyed::HIGHEST_ORDER;
+use crate::fitted::stored_polar::HIGHEST_ORDER;
 
 /// A user who points at one source does not want the path to leap to another.
 const LEAP: f64 = 1e-8;

@@ -220,7 +220,9 @@ fn a_method_that_does_not_fit_says_which_do() {
 #[test]
 fn detect_finds_how_fast_the_frequency_wanders_when_it_is_not_told() {
     for gamma in [2e-5, 2e-3] {
-        let config = |hidden: bool| format!("data.scenario = 'liu'\nscenario = {{ gamma = {gamma}, snr = 0.4 }}\ndetect.hide_gamma = {hidden}");
+        let config = |hidden: bool| {
+            format!("data.scenario = 'liu'\nscenario = {{ gamma = {gamma}, snr = 0.4 }}\ndetect.hide_gamma = {hidden}")
+        };
         let [told, blind] = [false, true].map(|hidden| evaluate(&Folder::new(), &config(hidden), "detect"));
         // Not knowing may cost the prior's share of one γ in six, and a little for the grid.
         assert!(number(&blind["log_bayes_factor"]) > number(&told["log_bayes_factor"]) - 6.0, "{told} {blind}");

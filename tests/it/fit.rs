@@ -75,7 +75,9 @@ fn the_optimiser_says_why_it_stopped_and_a_parameter_is_found_by_its_role() {
 
 #[test]
 fn a_track_of_the_users_own_must_have_rising_times_and_finite_rows() {
-    let track = |times: [f64; 2], hertz: f64| chirpfit::Track::from_rows(times.into(), vec![chirpfit::Estimate::new(hertz, 0.5); 2]);
+    let track = |times: [f64; 2], hertz: f64| {
+        chirpfit::Track::from_rows(times.into(), vec![chirpfit::Estimate::new(hertz, 0.5); 2])
+    };
     assert_near(track([0.0, 1.0], 5.0).unwrap().tone(0)[1].upper_hz, 5.98, 1e-4);
     assert!(track([1.0, 1.0], 5.0).is_err() && track([0.0, 1.0], f64::NAN).is_err());
 }

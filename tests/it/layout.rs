@@ -75,7 +75,9 @@ fn names(code: &str) -> Names {
     let lines: Vec<&str> = code.lines().map(|line| line.split("//").next().unwrap().trim()).collect();
     let (mut names, mut lines) = (Names::default(), lines.into_iter());
     while let Some(line) = lines.next() {
-        let Some((visibility, tree)) = line.split_once("use ").filter(|(before, _)| ["", "pub ", "pub(crate) "].contains(before)) else {
+        let Some((visibility, tree)) =
+            line.split_once("use ").filter(|(before, _)| ["", "pub ", "pub(crate) "].contains(before))
+        else {
             let words = line.split(|letter: char| !letter.is_alphanumeric() && !"_:".contains(letter));
             names.used.extend(words.filter(|word| word.contains("::")).map(String::from));
             continue;
@@ -101,7 +103,10 @@ fn defining(files: &BTreeMap<Module, Names>, from: &Module, path: &str) -> Modul
             "self" => (),
             _ if files.contains_key(&child) => module = child,
             _ => {
-                let source = files[&module].handed_on.iter().find(|own| own.rsplit([':', ' ']).next() == Some(part) && *own != part);
+                let source = files[&module]
+                    .handed_on
+                    .iter()
+                    .find(|own| own.rsplit([':', ' ']).next() == Some(part) && *own != part);
                 return source.map_or(module.clone(), |source| defining(files, &module, source));
             }
         }
@@ -144,7 +149,8 @@ fn no_files_use_each_other_in_a_circle() {
 fn a_circle_is_seen_through_a_name_that_is_handed_on() {
     let found = |second: &str| {
         let files = [("", "pub use a::Thing;"), ("a", "use super::{b::Other, b::{self}};"), ("b", second)];
-        circles(files.map(|(name, code)| (name.split_terminator('/').map(String::from).collect(), code.into())).into()).len()
+        circles(files.map(|(name, code)| (name.split_terminator('/').map(String::from).collect(), code.into())).into())
+            .len()
     };
     assert_eq!(["fn own(_: crate::Thing) {}", "// crate::Thing"].map(found), [2, 0]);
 }

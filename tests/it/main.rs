@@ -3,8 +3,8 @@
 mod auto;
 mod choice;
 mod cluster;
-mod configs;
 mod common;
+mod configs;
 mod download;
 mod errors;
 mod eval;

@@ -74,10 +74,12 @@ fn against_a_reference_it_learns_through_the_smoother_and_tracks_better_beside_a
     let (times, frequency) = (clock(3000, 100.0), |t: f64| 8.0 + 0.4 * (0.3 * t).sin());
     let recording = |seed: u64| {
         let mut noise = noise(seed);
-        let sample = |(t, phase): (&f64, f64)| phase.sin() + 0.3 * (std::f64::consts::TAU * 9.2 * t).sin() + 0.1 * noise();
+        let sample =
+            |(t, phase): (&f64, f64)| phase.sin() + 0.3 * (std::f64::consts::TAU * 9.2 * t).sin() + 0.1 * noise();
         chirpfit::Recording::even(times.iter().zip(phases(&times, frequency)).map(sample).collect(), 100.0).unwrap()
     };
-    let config: chirpfit::Config = "model = { kind = 'rbpmf', band = [7, 9], grid = 128, orders = [1] }".parse().unwrap();
+    let config: chirpfit::Config =
+        "model = { kind = 'rbpmf', band = [7, 9], grid = 128, orders = [1] }".parse().unwrap();
     let speed = chirpfit::Speed::new(times.clone(), times.iter().map(|t| frequency(*t)).collect()).unwrap();
     let error = |speeds: &[chirpfit::Speed]| {
         let track = chirpfit::fit_many(&[recording(1)], speeds, &config).unwrap().track(&recording(2)).unwrap();

@@ -6,7 +6,17 @@
 //! Holding those two fixed (MacKay, 1992) leaves a convex problem with a tridiagonal Hessian.
 
 use crate::data::statistics::mean;
-use crate::learn::polar::tuning::POLAR;
+
+/// The spread before it is learned, and that of a model whose smoothness does not vary.
+pub const USUAL_SPREAD: f64 = 2.0;
+pub const EVEN_SPREAD: f64 = 0.02;
+/// The least and the most that the spread is learned to be.
+const SPREADS: [f64; 2] = [0.5, 4.0];
+/// u changes over about so many of the track's degrees of freedom, and within this share of the record.
+const MEMORY: [f64; 2] = [3.0, 0.25];
+/// The most that u may be, which keeps the covariances sound.
+const WIDEST: f64 = 16.0;
+const NEWTON_STEPS: usize = 6;
 
 /// The logarithm of each row's agility.
 #[derive(Clone, Debug)]
@@ -37,15 +47,16 @@ fn solve(diagonal: &[f64], beside: f64, mut right: Vec<f64>) -> (Vec<f64>, Vec<f
 }
 
 impl Agility {
-    pub fn new(logs: Vec<f64>, spread: f64) -> Self {
-        Self { sds: vec![0.0; logs.len()], logs, spread, wanted_spread: spread, cost: 0.0 }
+    /// The same for each of so many rows.
+    pub fn even(rows: usize, spread: f64) -> Self {
+        Self { logs: vec![0.0; rows], sds: vec![0.0; rows], spread, wanted_spread: spread, cost: 0.0 }
     }
 
     /// The step from here that the smoother's `freedom` and `energy` call for.
     pub fn improved(&self, freedom: &[f64], energy: &[f64]) -> Self {
         let (count, spread) = (self.logs.len(), self.spread);
         // The scale can be told only from several independent wiggles, however many rows those take.
-        let memory = (POLAR.agility_memory / mean(freedom.iter().copied()).max(1e-9)).min(0.25 * count as f64).max(1.0);
+        let memory = (MEMORY[0] / mean(freedom.iter().copied()).max(1e-9)).min(MEMORY[1] * count as f64).max(1.0);
         let kept = (-memory.recip()).exp();
         let precision = (spread * spread * (1.0 - kept * kept)).recip();
         let own = |k: usize| precision * if k == 0 || k + 1 == count { 1.0 } else { 1.0 + kept * kept };
@@ -54,15 +65,13 @@ impl Agility {
             own(k) * logs[k] - precision * kept * neighbours
         };
         let (mut logs, mut pivots) = (self.logs.clone(), Vec::new());
-        for _ in 0..6 {
+        for _ in 0..NEWTON_STEPS {
             let asked: Vec<f64> = (0..count).map(|k| energy[k].max(0.0) * (self.logs[k] - logs[k]).exp()).collect();
             let slopes = (0..count).map(|k| 0.5 * (freedom[k] - asked[k]) + pull(&logs, k)).collect();
             let diagonal: Vec<f64> = (0..count).map(|k| own(k) + 0.25 * (freedom[k].max(0.0) + asked[k])).collect();
             let step;
             (step, pivots) = solve(&diagonal, -precision * kept, slopes);
-            logs.iter_mut()
-                .zip(step)
-                .for_each(|(log, step)| *log = (*log - step).clamp(-POLAR.widest_agility, POLAR.widest_agility));
+            logs.iter_mut().zip(step).for_each(|(log, step)| *log = (*log - step).clamp(-WIDEST, WIDEST));
         }
         let prior_determinant = count as f64 * precision.ln() + (1.0 - kept * kept).ln();
         let occam = pivots.iter().map(|pivot| pivot.ln()).sum::<f64>() - prior_determinant;
@@ -74,8 +83,7 @@ impl Agility {
         let prior_energy: f64 = (0..count).map(|k| logs[k] * pull(&logs, k)).sum();
         // The same fixed point, one level up: the spread is right when the prior's energy is what the data determine.
         let determined: f64 = (0..count).map(|k| variances[k] * 0.5 * freedom[k].max(0.0)).sum();
-        let [least, most] = POLAR.agility_spreads;
-        let wanted_spread = (spread * ((prior_energy + 1.0) / (determined + 1.0)).sqrt()).clamp(least, most);
+        let wanted_spread = (spread * ((prior_energy + 1.0) / (determined + 1.0)).sqrt()).clamp(SPREADS[0], SPREADS[1]);
         let cost = 0.5 * (prior_energy + occam);
         Self { logs, sds: variances.into_iter().map(f64::sqrt).collect(), spread, wanted_spread, cost }
     }

@@ -3,20 +3,21 @@
 //! From a row where the tone is strong, the sum runs outward both ways. A component is split in
 //! three when its phase grows too uncertain to linearise, and the sum is pruned to its best.
 
-use std::f64::consts::TAU;
-
 use ndarray::Array2;
 
 use super::rows::{Rows, wrapped};
 use super::state::State;
 use crate::Result;
 use crate::filter::belief::Belief;
-use crate::filter::polar::{About, Layout, Linearised, STEP_COLUMNS};
-use crate::model::parameter::values;
+use crate::filter::polar::{About, Linearised, STEP_COLUMNS};
+use crate::model::parameter::{Role, values};
 use crate::model::polar::Harmonic;
 use crate::scan::algebra::{lower_pairs, packed_index};
 use crate::scan::{Scan, cached};
 
+/// The first component has so many times the filter's covariance, whose path may itself be wrong.
+const START_DOUBT: f64 = 4.0;
+/// The most components that go on from a row.
 const KEPT: usize = 48;
 /// A component this many nats behind the best is dropped.
 const BEHIND: f64 = 16.0;
@@ -106,13 +107,12 @@ impl Geometry {
 pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Result<State> {
     let (n, setting, harmonics) = (state.model.dimension(), rows.setting(&state.model), state.model.harmonics());
     let geometry = Geometry { n, top: harmonics.iter().map(|harmonic| harmonic.order).fold(1.0, f64::max), harmonics };
-    let (count, mean) = (state.parameters.len(), state.value("mean"));
+    let (count, mean) = (state.parameters.len(), state.value(Role::Mean, 0));
     let least = if positive { -mean } else { f64::MIN };
     let mut parameters = [values(&state.parameters), state.constants(rows)].concat();
     let (mut start, records) = (vec![0.0; Belief::width(n)], state.filter(rows, &parameters)?.1);
     setting.sparsity().kept().into_iter().zip(records.row(from)).for_each(|(place, value)| start[place] = *value);
-    // The path that this covariance comes from may itself be wrong.
-    start[n..].iter_mut().for_each(|entry| *entry *= 4.0);
+    start[n..].iter_mut().for_each(|entry| *entry *= START_DOUBT);
     start.iter_mut().zip(state.path.row(from)).for_each(|(mean, smoothed)| *mean = *smoothed);
     let (scan, samples) = (cached(&Linearised(setting, About::Prediction), Scan::compile)?, state.samples(rows));
 
@@ -131,8 +131,7 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
         for row in &order {
             let mut sample = samples.row(*row).to_vec();
             if sense < 0.0 {
-                (0..=STEP_COLUMNS).for_each(|column| sample[column] = samples[(row + 1, column)]);
-                sample[STEP_COLUMNS] *= -1.0;
+                (0..STEP_COLUMNS).for_each(|column| sample[column] = samples[(row + 1, column)]);
             }
             let (mut grown, leader) = (Vec::new(), sum[0].clone());
             sum.into_iter().for_each(|component| geometry.split(component, &mut grown));
@@ -140,14 +139,7 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
                 component.cost += stepper.step(&component.belief, &sample, &mut next, &mut [0.0]);
                 std::mem::swap(&mut component.belief, &mut next);
             }
-            // Far from the guide, a baseband's rows would alias.
-            let (guide, reach) = (
-                samples[(*row, STEP_COLUMNS)] / (TAU * samples[(*row, 0)]) - mean,
-                0.25 / (geometry.top * samples[(*row, 0)]),
-            );
-            let is_possible =
-                |offset: f64| offset > least && (rows.layout != Layout::Bands || (offset - guide).abs() < reach);
-            grown.retain(|component| component.cost.is_finite() && is_possible(component.belief[0]));
+            grown.retain(|component| component.cost.is_finite() && component.belief[0] > least);
             sum = geometry.prune(grown);
             if sum.is_empty() {
                 sum.push(leader);

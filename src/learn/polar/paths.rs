@@ -1,63 +1,34 @@
 //! Paths to start the smoother from: along the search's guides, or from a fit of another form.
 
-use std::f64::consts::PI;
-
 use ndarray::{Array2, s};
 
 use super::rows::{Rows, wrapped};
-use super::segments::Segment;
 use super::state::State;
-use crate::data::statistics::{argmax, extent, quantile};
+use crate::data::statistics::argmax;
 use crate::dsp::Complex;
-use crate::model::polar::{Form, Polar};
+use crate::model::polar::Polar;
+use crate::search::segments::Segment;
+
+/// At an amplitude of exactly zero, the measurement would have no slope by the phase.
+const LEAST_AMPLITUDE: f64 = 1e-9;
 
 /// The separate form's path along the guides: each harmonic is demodulated, averaged over `width`
 /// seconds, and written as a length and an unwrapped angle.
-///
-/// A guide's error grows with the order, and can make a high harmonic's angle slip. So if the angles come
-/// out otherwise along the phase of each tone's lowest harmonic, that path follows as a second.
-pub fn along(model: &Polar, rows: &Rows, segments: &[Segment], width: f64) -> Vec<Array2<f64>> {
-    let harmonics = model.harmonics();
+pub fn along(model: &Polar, rows: &Rows, segments: &[Segment], width: f64) -> Array2<f64> {
     let guides = |k: usize| &segments[rows.segments.partition_point(|rows| rows.end <= k)].guides;
-    let unwrapped = |lead: &dyn Fn(usize, usize) -> f64| {
-        let mut path = Array2::zeros((rows.len(), model.dimension()));
-        for (index, harmonic) in harmonics.iter().enumerate() {
-            let guided = |k: usize| guides(k)[harmonic.tone].phase(rows.times[k]) - rows.guides[(k, harmonic.tone)];
-            let carrier: Vec<f64> = (0..rows.len()).map(|k| guided(k) + lead(k, harmonic.tone)).collect();
-            let mut angle = 0.0;
-            for (k, envelope) in rows.envelope(index, harmonic.order, &carrier, width).into_iter().enumerate() {
-                angle += if envelope == Complex::ZERO { 0.0 } else { wrapped(envelope.arg() - angle) };
-                let lead = lead(k, harmonic.tone);
-                (path[(k, harmonic.phase)], path[(k, harmonic.amplitude)]) =
-                    (carrier[k] - lead, envelope.norm().max(1e-9));
-                harmonic.offset.into_iter().for_each(|offset| path[(k, offset)] = angle + harmonic.order * lead);
-            }
+    let mut path = Array2::zeros((rows.len(), model.dimension()));
+    for (index, harmonic) in model.harmonics().into_iter().enumerate() {
+        let guided = |k: usize| guides(k)[harmonic.tone].phase(rows.times[k]) - rows.guides[(k, harmonic.tone)];
+        let carrier: Vec<f64> = (0..rows.len()).map(guided).collect();
+        let mut angle = 0.0;
+        for (k, envelope) in rows.envelope(index, harmonic.order, &carrier, width).into_iter().enumerate() {
+            angle += if envelope == Complex::ZERO { 0.0 } else { wrapped(envelope.arg() - angle) };
+            path[(k, harmonic.phase)] = carrier[k];
+            path[(k, harmonic.amplitude)] = envelope.norm().max(LEAST_AMPLITUDE);
+            harmonic.offset.into_iter().for_each(|offset| path[(k, offset)] = angle);
         }
-        path
-    };
-    let plain = unwrapped(&|_, _| 0.0);
-    if harmonics.len() == model.tones.len() {
-        return vec![plain];
     }
-    let lead = |tone: usize| {
-        let lowest = harmonics.iter().filter(|own| own.tone == tone).min_by(|a, b| a.order.total_cmp(&b.order))?;
-        let (sizes, angles) = (plain.column(lowest.amplitude), plain.column(lowest.offset?));
-        // In a fade its phase is no better than the guide's.
-        let faint = 0.25 * quantile(sizes.iter().copied(), 0.8);
-        let step = |k: usize| if k > 0 && sizes[k].min(sizes[k - 1]) > faint { angles[k] - angles[k - 1] } else { 0.0 };
-        let add = |sum: &mut f64, step: f64| {
-            *sum += step / lowest.order;
-            Some(*sum)
-        };
-        Some((0..rows.len()).map(step).scan(0.0, add).collect::<Vec<_>>())
-    };
-    let leads: Vec<_> = (0..model.tones.len()).map(lead).collect();
-    let led = unwrapped(&|k, tone| leads[tone].as_ref().map_or(0.0, |lead| lead[k]));
-    let slips = |offset: usize| {
-        let [least, most] = extent((0..rows.len()).map(|k| led[(k, offset)] - plain[(k, offset)]));
-        most - least > 1.5 * PI
-    };
-    if harmonics.iter().filter_map(|harmonic| harmonic.offset).any(slips) { vec![plain, led] } else { vec![plain] }
+    path
 }
 
 /// The root of a tone's summed squared amplitudes in each row.
@@ -100,39 +71,4 @@ pub fn converted(state: &State, model: &Polar, at: Option<usize>) -> Array2<f64>
         }
     }
     path
-}
-
-/// The rows of the deepest dips of the first tone below a third of its usual loudness, at least
-/// `apart` seconds from each other.
-pub fn fades(state: &State, rows: &Rows, apart: f64, most: usize) -> Vec<usize> {
-    let loud = loudness(state, 0);
-    let usual = crate::data::statistics::mean(loud.iter().map(|a| a * a)).sqrt();
-    let mut dips: Vec<usize> =
-        (0..rows.len()).filter(|k| loud[*k] < usual / 3.0 && rows.weights.row(*k).sum() > 0.0).collect();
-    dips.sort_by(|a, b| loud[*a].total_cmp(&loud[*b]));
-    let mut chosen: Vec<usize> = Vec::new();
-    for dip in dips {
-        if chosen.len() < most && chosen.iter().all(|other| (rows.times[*other] - rows.times[dip]).abs() > apart) {
-            chosen.push(dip);
-        }
-    }
-    chosen
-}
-
-/// Where the amplitude passes near zero, the data allow the phase to have slipped by `half_turns`
-/// of the lowest harmonic, with a change of sign if that is odd. Shared form, first tone.
-pub fn slipped(state: &State, from: usize, half_turns: i32) -> Option<Array2<f64>> {
-    let (places, orders, mut path) = (&state.model.places()[0], &state.model.tones[0].orders, state.path.clone());
-    let common =
-        (1..=orders[0].whole()?).rfind(|factor| orders.iter().all(|order| order.is_multiple_of(*factor))).unwrap_or(1);
-    let whole: Vec<u32> = orders.iter().map(|order| order.whole()).collect::<Option<_>>()?;
-    let flips = half_turns % 2 != 0;
-    if state.model.form != Form::Shared || (flips && whole.iter().any(|order| (order / common).is_multiple_of(2))) {
-        return None;
-    }
-    path.slice_mut(s![from.., places.phase])
-        .mapv_inplace(|phase| phase + PI * f64::from(half_turns) / f64::from(common));
-    path.slice_mut(s![from.., places.amplitudes.start])
-        .mapv_inplace(|amplitude| if flips { -amplitude } else { amplitude });
-    Some(path)
 }

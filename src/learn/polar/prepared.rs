@@ -1,25 +1,73 @@
 //! A recording made ready for the polar model, and turned into rows along what the search found.
 
 use super::rows::Rows;
-use super::segments::{self, Segment};
 use super::solver::Solver;
 use super::state::State;
-use super::tuning::POLAR;
-use crate::data::statistics::{extent, mean, median};
+use crate::config::settings::{Kind, Settings};
+use crate::data::statistics::{extent, mean};
 use crate::dsp::Complex;
 use crate::dsp::baseband::{Guide, centres, demodulate};
 use crate::dsp::floor::Floor;
 use crate::dsp::prepare::Preparation;
 use crate::dsp::samples::Samples;
 use crate::dsp::series::Series;
-use crate::learn::start::Outline;
+use crate::fitted::stored_polar::{HIGHEST_ORDER, ROWS_A_WINDOW, top};
+use crate::learn::start::{Outline, sought};
 use crate::model::Tone;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::{Givens, Parameter};
 use crate::model::polar::{Form, Polar};
 use crate::search::found::Found;
+use crate::search::segments::{self, Segment};
 use crate::search::sought::Sought;
 use crate::{Recording, Result};
+
+/// Samples that are fitted themselves are averaged down to this many in a cycle of the top harmonic, and never to under the second.
+const ROWS_A_CYCLE: [f64; 2] = [7.0, 5.0];
+/// `auto` fits the samples themselves up to this many rows for one tone.
+const MOST_DIRECT: f64 = 3500.0;
+/// Fewer cycles would make too few rows of baseband, and are not told from a drift by a straight line alone.
+const FEW_CYCLES: f64 = 150.0;
+/// The most rows that are learned from: of baseband, and of samples, which cost less and say less.
+const MOST_LEARNED: [f64; 2] = [3000.0, 10_000.0];
+/// A record within this factor of that is learned from whole all the same.
+const WHOLE_MARGIN: f64 = 1.25;
+/// However brief the record, it has so many rows.
+const FEWEST_ROWS: f64 = 24.0;
+/// With more nats than this in a frame, baseband rows are closer by the root of the ratio, so that a flutter shows.
+const AMPLE_SUPPORT: f64 = 60.0;
+/// They still hold so many cycles, or one if the window holds more than the second number.
+const LEAST_ROW_CYCLES: [f64; 2] = [3.0, 64.0];
+/// A first path averages the envelopes over these shares of a window: those of baseband, and those of samples.
+const ENVELOPE_WIDTHS: [&[f64]; 2] = [&[0.7], &[1.0, 0.5, 0.25]];
+/// Whitening spares so many cells on each side of the tone, and this share of its range.
+const SPARED: [f64; 2] = [3.0, 0.2];
+/// A tone with this share of the power may have raised the floor by its own leakage.
+const DOMINANT: f64 = 0.3;
+
+/// What the settings ask for.
+pub struct Wanted {
+    pub tones: Vec<Sought>,
+    pub preparation: Preparation,
+    /// The highest frequency that can matter.
+    pub top: Option<f64>,
+}
+
+impl Wanted {
+    pub fn by(settings: &Settings) -> Self {
+        let on = settings.model.kind == Kind::Auto;
+        let usual = Preparation { detrend: on, scale: on, bursts: on, whiten: on, baseband: on, ..Default::default() };
+        let tones = sought(&settings.model, on);
+        let highest = |tone: &Sought| tone.orders.iter().flatten().copied().max().unwrap_or(HIGHEST_ORDER.into());
+        let top = top(tones.iter().map(|tone| (tone.band, highest(tone))));
+        Self { tones, preparation: settings.prepare.over(usual), top }
+    }
+
+    /// That frequency, if the samples may be thinned to it.
+    pub fn thinned_to(&self) -> Option<f64> {
+        self.top.filter(|_| self.preparation.thins())
+    }
+}
 
 pub struct Prepared {
     pub series: Series,
@@ -50,10 +98,10 @@ pub struct Plan<'a, 'b> {
 }
 
 /// The lowest and the highest frequency of any harmonic, but for stray frames.
-pub fn reach(found: &[Found]) -> [f64; 2] {
+fn reach(found: &[Found]) -> [f64; 2] {
     let corners = |found: &Found| {
         let edges = found.path.range();
-        found.orders.iter().flat_map(|order| edges.map(|edge| edge * f64::from(*order))).collect::<Vec<_>>()
+        found.orders.iter().flat_map(|order| edges.map(|edge| edge * order.0)).collect::<Vec<_>>()
     };
     extent(found.iter().flat_map(corners))
 }
@@ -132,27 +180,45 @@ impl Prepared {
         Some(samples)
     }
 
+    /// The rate at which `auto` fits the samples themselves; `None` if they are too many, or the tone is in pieces.
+    pub fn direct_rate(&self, found: &[Found]) -> Option<f64> {
+        let [low, high] = reach(found);
+        let path = &found[0].path;
+        let rate = ROWS_A_CYCLE[0] * (high.max(-low) + 2.0 / path.window);
+        let seconds = segments::unbroken(found, self.series.span()).duration();
+        let rows = rate.min(self.series.clock.step().recip()) * seconds;
+        let is_whole =
+            found.len() > 1 || seconds * path.quantile(0.5).abs() < FEW_CYCLES || segments::is_continuous(path);
+        (rows <= MOST_DIRECT * (found.len() as f64).powi(2) && is_whole).then_some(rate)
+    }
+
+    /// How many of so many `seconds` are learned from, if not all. Without a `direct_step` the rows are of baseband.
+    pub fn learned_part(&self, found: &[Found], seconds: f64, direct_step: Option<f64>) -> Option<f64> {
+        let most = direct_step.map_or_else(|| MOST_LEARNED[0] * self.hop(found), |step| MOST_LEARNED[1] * step);
+        (seconds > WHOLE_MARGIN * most).then_some(most)
+    }
+
     /// The stretches to refine.
     ///
-    /// The search's path is only as fine as its grid. Beside a strong tone, what that leaves of the other
+    /// The search's path is only as fine as its grid. Beside a tone that is not faint, what that leaves of the other
     /// harmonics and the mirror image outweighs the noise. So there a first smoothing gives better guides.
     pub fn segments(&self, found: &[Found], preparation: &Preparation) -> Result<Vec<Segment>> {
         if !preparation.baseband {
             return Ok(vec![segments::unbroken(found, self.series.span())]);
         }
-        let mut segments = segments::cut(found, &self.series);
+        let mut segments = segments::cut(found, self.series.span());
         if let Some(inside) = Some(segments::within(&segments, &self.spans)).filter(|inside| !inside.is_empty()) {
             segments = inside;
         }
-        if found.len() > 1 || median(found[0].path.sounding().map(|(_, point)| point.support)) < POLAR.strong_support {
+        if found.len() > 1 || segments::is_faint(&found[0].path) {
             return Ok(segments);
         }
         let plan = Plan { preparation, found, segments: &segments, givens: &Givens::new(), known: &[], learns: false };
         let (Solver { rows, .. }, state) = self.first(&plan)?;
-        let (frequencies, cell) = (state.frequencies(0), found[0].path.cell);
-        for (segment, own) in
-            segments.iter_mut().zip(&rows.segments).filter(|(_, own)| own.len() > 3 && state.nll.is_finite())
-        {
+        let frequencies = state.frequencies(0);
+        let cell = found[0].path.cell;
+        let pairs = segments.iter_mut().zip(&rows.segments);
+        for (segment, own) in pairs.filter(|(_, own)| own.len() > 3 && state.nll.is_finite()) {
             let better = |k: usize| {
                 let old = segment.guides[0].frequency(rows.times[k]);
                 frequencies[k].clamp(old - cell, old + cell)
@@ -163,99 +229,83 @@ impl Prepared {
     }
 
     /// The time between baseband rows, before it is rounded to whole cycles.
-    pub fn hop(&self, found: &[Found]) -> f64 {
-        let (step, window) = (self.series.clock.step(), found[0].path.window);
+    fn hop(&self, found: &[Found]) -> f64 {
+        let step = self.series.clock.step();
+        let path = &found[0].path;
+        let usual = path.window / ROWS_A_WINDOW;
+        let cycle = path.window * path.cell / path.quantile(0.5).abs();
+        let cycles = if path.window > LEAST_ROW_CYCLES[1] * cycle { 1.0 } else { LEAST_ROW_CYCLES[0] };
+        let finest = (cycles * cycle).max(self.series.duration() / MOST_LEARNED[0]);
+        let fine = (usual / (path.usual_support() / AMPLE_SUPPORT).sqrt()).max(finest).min(usual);
+        let hop = if self.coarseness > 1.0 { self.coarseness * usual } else { fine };
         // Near the Nyquist frequency, a row must be long enough to tell a tone from its mirror image.
-        let mirror = if self.series.complex {
-            0.0
-        } else {
-            (2.0 / (step.recip() - 2.0 * reach(found)[1]).abs()).min(0.5 * window)
-        };
-        // A strong tone can show a flutter that is too quick for its window, if the rows are close enough to hold it.
-        let (path, usual) = (&found[0].path, window / POLAR.rows_a_window);
-        let finer = (median(path.sounding().map(|(_, point)| point.support)) / POLAR.ample_support).sqrt().max(1.0);
-        let (cycle, [few, many]) = (window * path.cell / path.quantile(0.5).abs(), POLAR.least_row_cycles);
-        let finest =
-            (cycle * if window > many * cycle { 1.0 } else { few }).max(self.series.duration() / POLAR.most_fine_rows);
-        let hop = if self.coarseness > 1.0 { self.coarseness * usual } else { (usual / finer).max(finest).min(usual) };
-        hop.max(mirror).min(self.series.duration() / 24.0).max(2.0 * step)
+        let mirror = (2.0 / (step.recip() - 2.0 * reach(found)[1]).abs()).min(0.5 * path.window);
+        let hop = if self.series.complex { hop } else { hop.max(mirror) };
+        hop.min(self.series.duration() / FEWEST_ROWS).max(2.0 * step)
     }
 
     /// Takes on a model's `coarseness`, if this is too long to be learned from whole. Returns whether it did.
     pub fn coarsen(&mut self, found: &[Found], coarseness: Option<f64>) -> bool {
-        let is_long = self.series.duration() > POLAR.whole_margin * POLAR.most_learned * self.hop(found);
+        let is_long = self.learned_part(found, self.series.duration(), None).is_some();
         coarseness.filter(|_| is_long).inspect(|coarseness| self.coarseness = *coarseness).is_some()
     }
 
     /// The share of the power that lies along the segment's guides.
     fn tonal_share(&self, found: &[Found], segment: &Segment) -> f64 {
-        let (series, hop) =
-            (self.series.within(segment.span), (0.5 * found[0].path.window).min(0.2 * segment.duration()));
-        let centres = centres(segment.span, hop, None);
-        let bands = segment
-            .guides
-            .iter()
-            .zip(found)
-            .flat_map(|(guide, found)| demodulate(&series, guide, &found.orders, &centres).1);
+        let series = self.series.within(segment.span);
+        let centres = centres(segment.span, (0.5 * found[0].path.window).min(0.2 * segment.duration()), None);
+        let of_tone = |(guide, found): (&Guide, &Found)| demodulate(&series, guide, &found.orders, &centres).1;
+        let bands = segment.guides.iter().zip(found).flat_map(of_tone);
         let power: f64 = bands.map(|band| mean(band.values.iter().map(Complex::norm_sqr))).sum();
         power / series.power() * if series.complex { 1.0 } else { 0.5 }
     }
 
     /// The samples as rows, with their noise. Without `filters`, whitening only sets the noise's unit.
     fn direct_rows(&self, Plan { preparation, found, segments, .. }: &Plan, filters: bool) -> (Rows, f64) {
-        let (mut series, [low, high]) = (self.series.clone(), reach(found));
-        let margin = self.floor.skirt().max(3.0 / found[0].path.window) + 0.2 * (high - low);
-        let (complex, centre) = (series.complex, 0.5 * (low + high));
+        let mut series = self.series.clone();
+        let complex = series.complex;
+        let [low, high] = reach(found);
+        let centre = 0.5 * (low + high);
         let noise = self.floor.at(centre);
         if preparation.whiten && filters {
-            let is_wanted =
-                |hertz: f64| (low - margin..high + margin).contains(&if complex { hertz } else { hertz.abs() });
-            series.whiten(&self.floor, centre, is_wanted);
+            let margin = self.floor.skirt().max(SPARED[0] / found[0].path.window) + SPARED[1] * (high - low);
+            let spared = low - margin..high + margin;
+            series.whiten(&self.floor, centre, |hertz| spared.contains(&if complex { hertz } else { hertz.abs() }));
         } else if preparation.whiten {
             series.weights.iter_mut().for_each(|weight| *weight /= noise);
         }
-        let mut series = series.within(segments[0].span);
-        series = preparation.rate.map_or(series.clone(), |rate| series.blocks(rate.max(5.0 * high.max(-low))));
-        if preparation.detrend && !complex && low * series.duration() < POLAR.brief_cycles {
-            series.detrend_beside(
-                found[0].path.quantile(0.5) * extent(found[0].orders.iter().map(|order| f64::from(*order)))[0],
-            );
+        series = series.within(segments[0].span);
+        if let Some(rate) = preparation.rate {
+            series = series.blocks(rate.max(ROWS_A_CYCLE[1] * high.max(-low)));
+        }
+        if preparation.detrend && !complex && low * series.duration() < FEW_CYCLES {
+            series.detrend_beside(found[0].path.quantile(0.5) * extent(found[0].orders.iter().map(|order| order.0))[0]);
         }
         (Rows::direct(&series, found.len()), if preparation.whiten { 1.0 } else { noise })
     }
 
     /// The rows, and a first fit to them.
     pub fn first<'a>(&self, plan: &Plan<'a, '_>) -> Result<(Solver<'a>, State)> {
-        let Plan { preparation, found, segments, known, .. } = *plan;
-        let (model, window) = (first_model(tones(found), preparation), found[0].path.window);
-        let fit = |(rows, noise): (Rows, f64), widths: &[f64]| {
+        let Plan { preparation, found, segments, known, givens, learns } = *plan;
+        let fit = |(rows, noise): (Rows, f64)| {
             let outlines = found.iter().map(|found| Outline::of(&found.path)).collect();
-            let solver = Solver {
-                rows,
-                outlines,
-                window,
-                noise,
-                givens: plan.givens,
-                learns: plan.learns,
-                positive: !self.series.complex,
-            };
-            solver.first(&model, segments, widths, known).map(|state| (solver, state))
+            let window = found[0].path.window;
+            let solver = Solver { rows, outlines, window, noise, givens, learns, positive: !self.series.complex };
+            let widths = ENVELOPE_WIDTHS[usize::from(!preparation.baseband)];
+            let state = solver.first(&first_model(tones(found), preparation), segments, widths, known)?;
+            Ok((solver, state))
         };
-        let (mut solver, state) = if preparation.baseband {
-            fit((Rows::guided(&self.sensors(), found, segments, self.hop(found)), 1.0), &[POLAR.envelope_width])?
-        } else {
-            // Beside a strong tone the floor may be the tone's own leakage, and a filter spoils the
-            // ends. So the samples are tried as they are first.
-            let ([plain, filtered], widths) =
-                ([false, true].map(|filters| self.direct_rows(plan, filters)), [1.0, 0.5, 0.25]);
-            let mut tried = None;
-            if plain.0.values != filtered.0.values && self.tonal_share(found, &segments[0]) > 0.3 {
-                let (solver, mut state) = fit(plain, &widths)?;
-                tried = state.leaves_no_colour(&solver.rows)?.then_some((solver, state));
+        if preparation.baseband {
+            return fit((Rows::guided(&self.sensors(), found, segments, self.hop(found)), 1.0));
+        }
+        // A filter spoils the ends, and beside a strong tone it may be needless. So the samples are tried as they are first.
+        let [plain, filtered] = [false, true].map(|filters| self.direct_rows(plan, filters));
+        if plain.0.values != filtered.0.values && self.tonal_share(found, &segments[0]) > DOMINANT {
+            let (solver, mut state) = fit(plain)?;
+            if state.leaves_no_colour(&solver.rows)? {
+                return Ok((solver, state));
             }
-            tried.map_or_else(|| fit(filtered, &widths), Ok)?
-        };
-        let state = if preparation.bursts { solver.reweigh(state)? } else { state };
-        Ok((solver, state))
+        }
+        fit(filtered)
     }
 }

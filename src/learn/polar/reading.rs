@@ -1,4 +1,4 @@
-//! Reads the posterior at any times: the smoother's inside a segment, and the search's between segments.
+//! Reads the smoother's posterior at any time inside a segment.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
@@ -7,21 +7,32 @@ use ndarray::Axis;
 
 use super::agility::Agility;
 use super::rows::Rows;
-use super::segments::Segment;
 use super::state::State;
-use super::tuning::POLAR;
 use crate::Result;
-use crate::data::statistics::{interpolate, mean, median, quantile};
+use crate::data::statistics::{mean, median, quantile};
 use crate::dsp::Complex;
-use crate::filter::polar::Layout;
-use crate::fitted::track::{Estimate, SURE, Z_95};
+use crate::fitted::track::Estimate;
 use crate::model::link::Link;
-use crate::model::parameter::tone_name;
+use crate::model::parameter::Role;
 use crate::model::polar::Harmonic;
-use crate::search::path::{Path, Point};
+use crate::search::segments::Segment;
 
 /// Half the variance of a baseband row's Hann kernel, in squared rows.
 const BLUR: f64 = 1.0 / 6.0 - 1.0 / (PI * PI);
+/// The share of what that kernel takes from the frequency that stays uncertain after it is put back.
+const BLUR_ERROR: f64 = 0.05;
+/// Harmonics that drift apart, as in a resonance, also drift together by this share of that, which no model can see.
+const COMMON_DRIFT: f64 = 0.35;
+/// The share is so much more for a source that jitters: one whose phases diffuse by that many squared radians in a cycle.
+const JITTER_DRIFT: f64 = 2.5;
+const JITTER_DIFFUSION: f64 = 0.025;
+/// That drift is averaged over so many rows on each side, and changes within as many.
+const DRIFT_ROWS: usize = 3;
+/// A segment with less than this share of the loud ones' amplitude is most likely another source, the more surely by this power.
+const FAINTEST_SEGMENT: f64 = 0.06;
+const FAINTNESS_POWER: i32 = 6;
+/// The quantile of the amplitude that stands for a segment, and for the loud segments.
+const LOUD: f64 = 0.9;
 
 /// The rows and the state with missing rows added, so that they cover `span`.
 pub fn covering(rows: &Rows, state: &State, span: [f64; 2]) -> Result<(Rows, State)> {
@@ -31,11 +42,7 @@ pub fn covering(rows: &Rows, state: &State, span: [f64; 2]) -> Result<(Rows, Sta
         let frequencies = state.frequencies(tone);
         for (k, old) in nearest.iter().enumerate() {
             let turn = TAU * frequencies[*old] * (wider.times[k] - rows.times[*old]);
-            *(if rows.layout == Layout::Bands {
-                &mut wider.guides[(k, tone)]
-            } else {
-                &mut path[(k, places.phase)]
-            }) += turn;
+            *(if rows.are_bands() { &mut wider.guides[(k, tone)] } else { &mut path[(k, places.phase)] }) += turn;
         }
     }
     let [logs, sds] =
@@ -86,39 +93,24 @@ impl<'a> Reader<'a> {
     pub fn new(state: &'a State, rows: &'a Rows, tone: usize) -> Self {
         let harmonics: Vec<_> =
             state.model.harmonics().into_iter().enumerate().filter(|(_, harmonic)| harmonic.tone == tone).collect();
-        let diffusion =
-            |(_, harmonic): &(usize, Harmonic)| state.value(&tone_name(&format!("kappa_{}", harmonic.order), tone));
-        let jitter = median(harmonics.iter().map(diffusion))
-            / (POLAR.jitter_diffusion * state.value(&tone_name("mean", tone)).abs());
-        let share = POLAR.common_drift + POLAR.jitter_drift * (jitter * jitter).min(1.0);
+        let kappas = state.parameters.iter().filter(|own| own.is(Role::Kappa, tone)).map(|own| own.value);
+        let jitter = median(kappas) / (JITTER_DIFFUSION * state.value(Role::Mean, tone).abs());
+        let share = COMMON_DRIFT + JITTER_DRIFT * (jitter * jitter).min(1.0);
+        let near = |k: usize, reach: usize| {
+            k.saturating_sub(reach).max(rows.segment(k).start)..rows.segment(k).end.min(k + reach + 1)
+        };
         let drift = |k: usize| {
-            let own = rows.segment(k);
-            let (from, to) = (k.saturating_sub(1).max(own.start), (k + 1).min(own.end - 1));
+            let [from, to] = [near(k, 1).start, near(k, 1).end - 1];
             let of_harmonic = |(_, harmonic): &(usize, Harmonic)| {
-                let turn = harmonic.offset.map_or(0.0, |offset| state.path[(to, offset)] - state.path[(from, offset)]);
-                (turn / (TAU * harmonic.order * (rows.times[to] - rows.times[from]))).abs()
+                let turn = state.path[(to, harmonic.offset?)] - state.path[(from, harmonic.offset?)];
+                Some((turn / (TAU * harmonic.order * (rows.times[to] - rows.times[from]))).abs())
             };
-            // Behind a resonance a swell turns the phases too, and all of them the same way.
-            let swell = |(_, harmonic): &(usize, Harmonic)| {
-                let [before, after] = [from, to].map(|k| state.path[(k, harmonic.amplitude)].abs());
-                let change = 2.0 * (after - before).abs() / (after + before);
-                harmonic.offset.map_or(0.0, |_| change / (TAU * harmonic.order * (rows.times[to] - rows.times[from])))
-            };
-            let swelling = if rows.segments.len() > 1 {
-                POLAR.swell_drift * median(harmonics.iter().map(swell)).max(0.0)
-            } else {
-                0.0
-            };
-            (share * median(harmonics.iter().map(of_harmonic)).max(0.0)).hypot(swelling)
+            share * median(harmonics.iter().filter_map(of_harmonic)).max(0.0)
         };
-        let is_separate = harmonics[0].1.offset.is_some();
-        let drifts: Vec<f64> = (0..rows.len()).map(|k| if is_separate { drift(k) } else { 0.0 }).collect();
-        let around = |k: usize| {
-            mean(drifts[k.saturating_sub(3).max(rows.segment(k).start)..rows.segment(k).end.min(k + 4)].iter().copied())
-        };
-        let drifts = (0..rows.len()).map(around).collect();
+        let drifts: Vec<f64> = (0..rows.len()).map(drift).collect();
+        let drifts = (0..rows.len()).map(|k| mean(drifts[near(k, DRIFT_ROWS)].iter().copied())).collect();
         let belongs = vec![1.0; rows.segments.len()];
-        let scale = state.model.smoothness.slope_scale(state.value(&tone_name("ell", tone)));
+        let scale = state.model.smoothness.slope_scale(state.value(Role::Ell, tone));
         let slope = scale.map(|scale| (state.model.places()[tone].process + 1, scale));
         Self { state, rows, tone, slope, frequencies: state.frequencies(tone), harmonics, drifts, belongs }
     }
@@ -128,15 +120,15 @@ impl<'a> Reader<'a> {
         let rows = self.rows;
         // In the pauses of a loud source, the search hears whatever else there is: an echo, a hum, a neighbour.
         let peak = |own: &Range<usize>| {
-            quantile(own.clone().filter(|_| own.len() > 2).map(|k| self.sound(own, rows.times[k])[1]), 0.9)
+            quantile(own.clone().filter(|_| own.len() > 2).map(|k| self.sound(own, rows.times[k])[1]), LOUD)
         };
         let peaks: Vec<f64> = rows.segments.iter().map(peak).collect();
         let loud = quantile(
             rows.segments.iter().zip(&peaks).flat_map(|(own, peak)| std::iter::repeat_n(*peak, own.len())),
-            0.9,
+            LOUD,
         );
         let belongs = |peak: &f64| {
-            Some((1.0 + (POLAR.faintest_segment * loud / peak).powi(6)).recip()).filter(|share| !share.is_nan())
+            Some((1.0 + (FAINTEST_SEGMENT * loud / peak).powi(FAINTNESS_POWER)).recip()).filter(|share| !share.is_nan())
         };
         self.belongs = peaks.iter().map(|peak| belongs(peak).unwrap_or(1.0)).collect();
         self
@@ -155,7 +147,7 @@ impl<'a> Reader<'a> {
             (own.start + times[own.clone()].partition_point(|known| *known <= time)).clamp(own.start + 1, own.end - 1);
         let step = times[row] - times[row - 1];
         let share = ((time - times[row - 1]) / step).clamp(-1.0, 2.0);
-        let blur = if self.rows.layout == Layout::Bands { BLUR } else { 0.0 };
+        let blur = if self.rows.are_bands() { BLUR } else { 0.0 };
         Place { row, share, step, sag: step * (0.5 * share * (share - 1.0) - blur) }
     }
 
@@ -166,7 +158,7 @@ impl<'a> Reader<'a> {
         let (place, is_smooth) = (self.place(own, time), self.state.model.smoothness.dimension() > 2);
         let taken = place.step * place.sag * place.within(|k| self.curvature(own, k));
         let hertz = place.along(|k| self.frequencies[k]) + if is_smooth { taken } else { 0.0 };
-        let left = taken * if is_smooth { POLAR.blur_error } else { 1.0 };
+        let left = taken * if is_smooth { BLUR_ERROR } else { 1.0 };
         let estimate = Estimate::gaussian(
             Link::Identity,
             hertz,
@@ -179,7 +171,7 @@ impl<'a> Reader<'a> {
         let variance = scale * scale * place.within(|k| state.variances[(k, state.model.tones.len() + tone)]).max(0.0);
         Estimate {
             slope_hz_s,
-            slope_sd_hz_s: variance.sqrt().hypot(place.within(|k| self.drifts[k]) / (3.0 * place.step)),
+            slope_sd_hz_s: variance.sqrt().hypot(place.within(|k| self.drifts[k]) / (DRIFT_ROWS as f64 * place.step)),
             ..estimate
         }
     }
@@ -204,8 +196,7 @@ impl<'a> Reader<'a> {
         let (mut signal, mut power) = (0.0, 0.0);
         for (channel, harmonic) in &self.harmonics {
             let shape = harmonic.shape.map_or(Complex::ONE, |p| Complex::new(state_at(p), state_at(p + 1)));
-            let size =
-                state_at(harmonic.amplitude) * rows.units[if rows.layout == Layout::Bands { *channel } else { 0 }];
+            let size = state_at(harmonic.amplitude) * rows.units[if rows.are_bands() { *channel } else { 0 }];
             let phase = harmonic.order * fundamental;
             let value = shape * Complex::from_polar(size, phase + harmonic.offset.map_or(0.0, state_at));
             (signal, power) = (signal + value.re, power + value.norm_sqr());
@@ -224,83 +215,5 @@ impl<'a> Reader<'a> {
         let (index, own) = self.rows_at(segments, record, time)?;
         let [signal, amplitude] = self.sound(own, time);
         Some(Estimate { signal, amplitude, presence: self.belongs[index], ..self.frequency(own, time) })
-    }
-}
-
-/// A search's path as columns, to interpolate.
-pub struct Frames<'a> {
-    path: &'a Path,
-    hertz: Vec<f64>,
-    presence: Vec<f64>,
-    confidence: Vec<f64>,
-    /// Where a tone that is present may lie.
-    band: [f64; 2],
-    /// Whether the frames know anything that the smoother does not, as they may where it sees only a few orders' basebands.
-    blends: bool,
-}
-
-impl<'a> Frames<'a> {
-    pub fn new(path: &'a Path, band: [f64; 2], blends: bool) -> Self {
-        let column = |field: fn(&Point) -> f64| path.points.iter().map(field).collect();
-        Self {
-            path,
-            hertz: column(|point| point.hertz),
-            presence: column(|point| point.presence),
-            confidence: column(|point| point.confidence),
-            band,
-            blends,
-        }
-    }
-
-    /// The path's own frequency at `time`, with the smoother's sound.
-    pub fn matched(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
-        let later = self.path.times.partition_point(|known| *known <= time).clamp(1, self.path.times.len() - 1);
-        let (times, points) = (&self.path.times[later - 1..=later], &self.path.points[later - 1..=later]);
-        let along = |field: fn(&Point) -> f64| interpolate(times, &[field(&points[0]), field(&points[1])], time);
-        let (signal, amplitude) = smoothed.map_or((0.0, 0.0), |row| (row.signal, row.amplitude));
-        Estimate {
-            signal,
-            amplitude,
-            ..Estimate::gaussian(Link::Identity, along(|point| point.hertz), along(|point| point.sd).powi(2))
-        }
-    }
-
-    /// The row at `time`: the smoother's estimate if there is one that can be true, with the search's doubts.
-    pub fn row(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
-        let (point, [low, high]) = (self.path.at(time), self.band);
-        let is_beyond = (time - time.clamp(self.path.times[0], self.path.times[self.path.times.len() - 1])).abs()
-            > self.path.window;
-        let is_possible = |row: &Estimate| {
-            is_beyond || (row.lower_hz <= high && low <= row.upper_hz && (low < 0.0 || row.frequency_hz > 0.0))
-        };
-        let coarse =
-            || Estimate::gaussian(Link::Identity, point.hertz, point.sd.powi(2) + (0.2 * self.path.cell).powi(2));
-        let mut row = smoothed.filter(is_possible).unwrap_or_else(coarse);
-        // A voice is only roughly what the smoother takes it for, and there the frames are as precise. Each counts by its precision.
-        let seen = interpolate(&self.path.times, &self.hertz, time);
-        if self.blends
-            && !is_beyond
-            && point.sounds()
-            && !self.path.is_near_jump(time)
-            && (seen - row.frequency_hz).abs() < self.path.cell
-        {
-            let shift = (seen - row.frequency_hz) * row.sd_hz.powi(2)
-                / (row.sd_hz.powi(2) + POLAR.frame_variance * point.sd.powi(2));
-            (row.frequency_hz, row.lower_hz, row.upper_hz) =
-                (row.frequency_hz + shift, row.lower_hz + shift.min(0.0), row.upper_hz + shift.max(0.0));
-        }
-        let [presence, confidence] =
-            [&self.presence, &self.confidence].map(|column| interpolate(&self.path.times, column, time));
-        (row.presence, row.confidence) = (row.presence * presence, confidence);
-        // If the smoother has left the line that the search saw, one of the two is wrong.
-        let gap = ((row.frequency_hz - point.hertz).abs() - Z_95 * row.sd_hz) / self.path.pin_radius(point.hertz);
-        if gap > 1.0 && !is_beyond && !self.path.is_near_jump(time) {
-            row.confidence = row.confidence.min(0.5);
-        }
-        if row.confidence < SURE {
-            (row.lower_hz, row.upper_hz) = (row.lower_hz.min(point.interval[0]), row.upper_hz.max(point.interval[1]));
-            row.sd_hz = row.sd_hz.max((row.upper_hz - row.lower_hz) / (2.0 * Z_95));
-        }
-        row
     }
 }

@@ -6,8 +6,6 @@ use std::ops::Range;
 use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
 
-use super::segments::Segment;
-use super::tuning::POLAR;
 use crate::data::statistics::{extent, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::baseband::{Band, Guide, centres, demodulate, weigh};
@@ -17,12 +15,18 @@ use crate::dsp::series::Series;
 use crate::filter::polar::{Layout, STEP_COLUMNS, Setting};
 use crate::model::polar::Polar;
 use crate::search::found::Found;
+use crate::search::segments::Segment;
 
-/// The most rows that are added in one gap, or at one end.
+/// The most rows that are added in one gap, or at one end. In a gap they are at most so many steps apart.
 const MOST_FILLED: usize = 20_000;
-
-/// The ratio of power to noise at which an envelope's angle can be trusted.
+const LONGEST_STEP: f64 = 3.0;
+/// The most cycles that a row is made a multiple of, to part orders that are close.
+const MOST_LOCKED: f64 = 4.0;
+/// One of several tones pauses where it is less likely than this to sound, unless it is so throughout.
+const ABSENT: f64 = 0.05;
+/// The ratio of power to noise at which an envelope's angle can be trusted. To reach it, its width is doubled up to so many times.
 const CLEAR: f64 = 8.0;
+const DOUBLINGS: i32 = 4;
 
 #[derive(Clone, Debug)]
 pub struct Rows {
@@ -33,8 +37,6 @@ pub struct Rows {
     pub even: bool,
     /// The rows of each segment. Samples have only one.
     pub segments: Vec<Range<usize>>,
-    /// A start for the logarithm of what multiplies the frequency's process noise before each row.
-    pub agility: Vec<f64>,
     /// The phase that each tone's φ is measured from, `[row, tone]`.
     pub guides: Array2<f64>,
     /// `[row, channel]`
@@ -51,7 +53,7 @@ impl Rows {
         let (step, times) = (series.clock.step(), series.times());
         let within = |pair: &[f64]| {
             let (from, gap) = (pair[0], pair[1] - pair[0]);
-            let parts = ((gap / (3.0 * step)) as usize + 1).min(MOST_FILLED);
+            let parts = ((gap / (LONGEST_STEP * step)) as usize + 1).min(MOST_FILLED);
             (1..parts).map(move |k| from + gap * k as f64 / parts as f64)
         };
         let series = series.including(&times.windows(2).flat_map(within).collect::<Vec<_>>()).0;
@@ -62,7 +64,6 @@ impl Rows {
             step,
             even: series.clock.is_even(),
             segments: std::iter::once(0..series.len()).collect(),
-            agility: vec![0.0; series.len()],
             guides: Array2::zeros((series.len(), tones)),
             values: Array2::from_shape_fn(shape, |(k, _)| series.values[k]),
             weights: Array2::from_shape_fn(shape, |(k, _)| series.weights[k]),
@@ -75,9 +76,8 @@ impl Rows {
     pub fn guided(sensors: &[&Series], found: &[Found], segments: &[Segment], hop: f64) -> Self {
         let locks = found.len() == 1 && (!sensors[0].complex || found[0].orders.len() > 1);
         // Orders that are less than one apart take several cycles to part.
-        let cycles = (Order::spacing(&found[0].orders).recip() - 1e-9).ceil().min(POLAR.most_locked);
-        let (mut times, mut starts, mut agility, mut phases) =
-            (Vec::new(), Vec::new(), Vec::new(), vec![Vec::<f64>::new(); found.len()]);
+        let cycles = (Order::spacing(&found[0].orders).recip() - 1e-9).ceil().min(MOST_LOCKED);
+        let (mut times, mut starts, mut phases) = (Vec::new(), Vec::new(), vec![Vec::<f64>::new(); found.len()]);
         // By tone, sensor and order.
         let mut bands: Vec<Vec<Vec<Band>>> =
             found.iter().map(|found| vec![vec![Band::default(); found.orders.len()]; sensors.len()]).collect();
@@ -89,9 +89,7 @@ impl Rows {
             };
             (guides.iter().zip(found).map(of_tone).collect::<Vec<_>>(), centres)
         };
-        for ((tones, centres), Segment { guides, .. }) in
-            segments.par_iter().map(of_segment).collect::<Vec<_>>().into_iter().zip(segments)
-        {
+        for (tones, centres) in segments.par_iter().map(of_segment).collect::<Vec<_>>() {
             for (tone, demodulated) in tones.into_iter().enumerate() {
                 phases[tone].extend(&demodulated[0].0);
                 for (band, more) in
@@ -105,7 +103,6 @@ impl Rows {
             spans.push(times.len()..times.len() + own.len());
             steps.extend(centres.iter().map(|[_, half]| *half));
             starts.extend((0..own.len()).map(|k| k == 0));
-            agility.extend(leaps(guides, &own, found[0].path.window));
             times.extend(own);
         }
         let of_tone = |mut sensors: Vec<Vec<Band>>| {
@@ -116,8 +113,8 @@ impl Rows {
         let mut bands: Vec<Vec<Band>> = bands.into_iter().map(of_tone).collect();
         for (bands, Found { path, .. }) in bands.iter_mut().zip(found) {
             // Several tones share one segment, so each one's pauses are left out of its own bands.
-            for k in
-                (0..times.len()).filter(|k| found.len() > 1 && path.duty() > 0.05 && path.at(times[*k]).presence < 0.05)
+            for k in (0..times.len())
+                .filter(|k| found.len() > 1 && path.duty() > ABSENT && path.at(times[*k]).presence < ABSENT)
             {
                 bands.iter_mut().for_each(|band| band.weights[k] = 0.0);
             }
@@ -132,7 +129,6 @@ impl Rows {
             step: median(steps),
             even: false,
             segments: spans,
-            agility,
             guides: Array2::from_shape_fn((times.len(), found.len()), |(k, tone)| phases[tone][k]),
             values: Array2::from_shape_fn(shape, |(k, band)| bands[band].values[k] / units[band]),
             weights: Array2::from_shape_fn(shape, |(k, band)| bands[band].weights[k] * units[band].powi(2)),
@@ -144,6 +140,16 @@ impl Rows {
     /// The rows of the segment that row `k` is in.
     pub fn segment(&self, k: usize) -> Range<usize> {
         self.segments[self.segments.partition_point(|rows| rows.end <= k)].clone()
+    }
+
+    /// Whether they are of baseband, and not the samples themselves.
+    pub fn are_bands(&self) -> bool {
+        self.layout == Layout::Bands
+    }
+
+    /// The mean of the weighted squares.
+    pub fn power(&self) -> f64 {
+        mean(self.values.iter().zip(&self.weights).map(|(value, weight)| weight * value.norm_sqr()))
     }
 
     pub fn len(&self) -> usize {
@@ -164,7 +170,7 @@ impl Rows {
         let mut samples = Array2::zeros((self.len(), STEP_COLUMNS + tones + 3 * channels + path.ncols()));
         samples.slice_mut(s![.., STEP_COLUMNS + tones + 3 * channels..]).assign(path);
         for (k, mut row) in samples.rows_mut().into_iter().enumerate() {
-            let starts = self.layout == Layout::Bands && self.segment(k).start == k;
+            let starts = self.are_bands() && self.segment(k).start == k;
             // The first sample is reached by a step like the second's.
             let later = if starts { k } else { k.max(1) };
             row[0] = if starts { self.step } else { self.times[later] - self.times[later - 1] };
@@ -185,7 +191,7 @@ impl Rows {
     /// stand out from its noise, so that its angle does not slip.
     pub fn envelope(&self, index: usize, order: f64, carrier: &[f64], width: f64) -> Vec<Complex> {
         let (channel, gain) =
-            (if self.layout == Layout::Bands { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
+            (if self.are_bands() { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
         let weights: Vec<Complex> = self.weights.column(channel).iter().map(Complex::from).collect();
         let turned: Vec<Complex> = (0..self.len())
             .map(|k| self.values[(k, channel)] * weights[k] * Complex::cis(-order * carrier[k]))
@@ -193,7 +199,7 @@ impl Rows {
         let mut envelope = vec![Complex::ZERO; self.len()];
         // The weights' sums and the rows' counts are both real, so they share one pass.
         let weights: Vec<Complex> = weights.iter().map(|weight| weight + Complex::I).collect();
-        for doublings in (0..if self.layout == Layout::Bands { 5 } else { 1 }).rev() {
+        for doublings in (0..=if self.are_bands() { DOUBLINGS } else { 0 }).rev() {
             let half = 0.5 * width * 2f64.powi(doublings);
             let boxes = self.boxes(half);
             let [sums, totals] = [&turned, &weights].map(|values| summed(&summed(values, &boxes), &boxes));
@@ -208,12 +214,7 @@ impl Rows {
         envelope
     }
 
-    /// The sum over its segment's rows within `width` seconds, centred on each row.
-    pub fn boxed(&self, values: &[Complex], width: f64) -> Vec<Complex> {
-        summed(values, &self.boxes(width))
-    }
-
-    /// Those rows, for each row.
+    /// For each row, those of its segment that lie within `width` seconds, centred on it.
     fn boxes(&self, width: f64) -> Vec<Range<usize>> {
         let mut boxes = Vec::with_capacity(self.len());
         for rows in &self.segments {
@@ -246,7 +247,6 @@ impl Rows {
         let mut rows = Self {
             times: nearest.iter().map(|k| self.times[*k]).collect(),
             segments: self.segments.iter().map(|rows| moved(rows.start)..moved(rows.end)).collect(),
-            agility: nearest.iter().map(|k| self.agility[*k]).collect(),
             guides: self.guides.select(Axis(0), &nearest),
             values: self.values.select(Axis(0), &nearest),
             weights: self.weights.select(Axis(0), &nearest),
@@ -270,18 +270,6 @@ fn summed(values: &[Complex], boxes: &[Range<usize>]) -> Vec<Complex> {
     };
     let sums: Vec<Complex> = std::iter::once(Complex::ZERO).chain(values.iter().map(&mut add)).collect();
     boxes.iter().map(|rows| sums[rows.end] - sums[rows.start]).collect()
-}
-
-/// A start for the logarithm of the agility: it is raised where a guide moves far faster than it
-/// usually does. `window` is the time in which a guide is seen to move.
-fn leaps(guides: &[Guide], times: &[f64], window: f64) -> Vec<f64> {
-    let change = |time: &f64| {
-        let of_guide =
-            |guide: &Guide| (guide.frequency(time + 0.5 * window) - guide.frequency(time - 0.5 * window)).abs();
-        guides.iter().map(of_guide).fold(0.0, f64::max)
-    };
-    let usual = 8.0 * median(times.iter().map(change)).max(0.05 / window);
-    times.iter().map(|time| 2.0 * (change(time) / usual).ln().max(0.0)).collect()
 }
 
 /// The same angle, between −π and π.

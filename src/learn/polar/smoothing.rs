@@ -8,14 +8,26 @@ use ndarray::{Array2, ArrayView2, Zip, s};
 use super::agility::Agility;
 use super::rows::Rows;
 use super::state::State;
-use super::tuning::POLAR;
 use crate::Result;
-use crate::filter::polar::{About, Layout, Linearised, Misfit, Smoother};
-use crate::model::parameter::values;
+use crate::filter::polar::{About, Linearised, Misfit, Smoother};
+use crate::model::parameter::{Role, values};
 use crate::scan::{Scan, cached};
 
+/// The smoother has settled when a full step promises less than so many nats, and so many more for each baseband row.
+const SETTLED: [f64; 2] = [0.02, 5e-4];
+/// The agility has, when a round gains less than so many nats, and so many more for each row.
+const AGILITY_SETTLED: [f64; 2] = [0.1, 1e-3];
+/// The passes after the agility has moved.
+const PASSES_AFTER_AGILITY: usize = 5;
+/// The line search measures its slope over this share of a step. It backs off by a factor, down to a least share, until it has gained a
+/// part of what that slope promised.
+const PROBE: f64 = 1e-4;
+const BACKING_OFF: f64 = 0.4;
+const LEAST_SHARE: f64 = 0.01;
+const SUFFICIENT: f64 = 0.2;
+
 /// Where a full step of Gauss-Newton leads: the smoother's output, which begins with the path and its dual.
-pub struct Target(Array2<f64>);
+struct Target(Array2<f64>);
 
 impl Target {
     fn path_and_dual(&self, n: usize) -> [ArrayView2<'_, f64>; 2] {
@@ -23,7 +35,7 @@ impl Target {
     }
 }
 
-pub struct Smoothing {
+struct Smoothing {
     filter: Scan,
     smoother: Scan,
     misfit: Scan,
@@ -37,27 +49,27 @@ pub struct Smoothing {
 }
 
 impl Smoothing {
-    pub fn new(state: &mut State, rows: &Rows) -> Result<Self> {
+    fn new(state: &mut State, rows: &Rows) -> Result<Self> {
         let setting = rows.setting(&state.model);
-        let counted = if rows.layout == Layout::Bands { rows.len() } else { 0 };
+        let counted = if rows.are_bands() { rows.len() } else { 0 };
         Ok(Self {
             parameters: [values(&state.parameters), state.constants(rows)].concat(),
-            noise: state.value("noise"),
+            noise: state.value(Role::Noise, 0),
             samples: state.samples(rows),
             path_column: setting.point_column(),
-            settled: POLAR.settled + POLAR.settled_a_row * counted as f64,
+            settled: SETTLED[0] + SETTLED[1] * counted as f64,
             filter: cached(&Linearised(setting.clone(), About::Path), Scan::compile)?,
             smoother: cached(&Smoother(setting.clone()), Scan::compile)?,
             misfit: cached(&Misfit(setting), Scan::compile)?,
         })
     }
 
-    pub fn set_agility(&mut self, agility: &Agility) {
+    fn set_agility(&mut self, agility: &Agility) {
         self.samples.column_mut(1).iter_mut().zip(&agility.logs).for_each(|(own, log)| *own = log.exp());
     }
 
     /// Filters and smooths about the path of the samples, and gives `state` all but the new path. `None` if that fails.
-    pub fn pass(&self, state: &mut State) -> Result<Option<Target>> {
+    fn pass(&self, state: &mut State) -> Result<Option<Target>> {
         crate::monitor::checkpoint();
         let (loss, records) = self.filter.run(&self.parameters, self.samples.view())?;
         let smoothed = self.smoother.run(&self.parameters, records.view())?.1;
@@ -81,7 +93,7 @@ impl Smoothing {
 
     /// Goes to the `first` target, and on from there for up to so many `passes`. A start is not a path of
     /// the prior, so there is no energy to compare that first step with.
-    pub fn settle(mut self, mut state: State, first: Target, passes: usize) -> Result<State> {
+    fn settle(mut self, mut state: State, first: Target, passes: usize) -> Result<State> {
         let n = state.path.ncols();
         let [path, mut dual] = first.path_and_dual(n).map(|part| part.to_owned());
         let mut known_misfit = None;
@@ -96,23 +108,61 @@ impl Smoothing {
                 [&dual, &dual_step].map(|own| Zip::from(own).and(&step).fold(0.0, |sum, a, b| sum + a * b));
             let prior = |share: f64| share * (slope + 0.5 * share * bend);
             let here = known_misfit.map_or_else(|| self.misfit_at(&state.path, &step, 0.0), Ok)?;
-            let promised = 0.5 * (here - self.misfit_at(&state.path, &step, 1e-4)? - prior(1e-4)) / 1e-4;
+            let promised = 0.5 * (here - self.misfit_at(&state.path, &step, PROBE)? - prior(PROBE)) / PROBE;
             let mut share = 1.0;
-            while promised > self.settled && share > 0.01 {
+            while promised > self.settled && share > LEAST_SHARE {
                 let there = *known_misfit.insert(self.misfit_at(&state.path, &step, share)?);
-                if there + prior(share) <= here - 0.2 * share * promised {
+                if there + prior(share) <= here - SUFFICIENT * share * promised {
                     break;
                 }
-                share *= 0.4;
+                share *= BACKING_OFF;
             }
             // The filter's loss is that at the end of the full step, had the model been linear.
             state.nll += promised.max(0.0);
             state.path.scaled_add(share, &step);
             dual.scaled_add(share, &dual_step);
-            if promised <= self.settled || share <= 0.01 {
+            if promised <= self.settled || share <= LEAST_SHARE {
                 break;
             }
         }
         Ok(state)
+    }
+}
+
+impl State {
+    /// Gauss-Newton on the path: up to `passes` of filtering and smoothing, each linearised about
+    /// the last, with a backtracking line search on the posterior's energy.
+    pub fn smooth(mut self, rows: &Rows, passes: usize) -> Result<Self> {
+        let smoothing = Smoothing::new(&mut self, rows)?;
+        match smoothing.pass(&mut self)? {
+            Some(first) => smoothing.settle(self, first, passes - 1),
+            None => Ok(self),
+        }
+    }
+
+    /// Up to `rounds` of moving the agility, and then a smoothing. If it `learns`, the spread moves too.
+    ///
+    /// The path is frozen meanwhile. Under an agility that is still far too low, it would slip for good.
+    pub fn adapt(mut self, rows: &Rows, rounds: usize, learns: bool) -> Result<Self> {
+        let mut smoothing = Smoothing::new(&mut self, rows)?;
+        let Some(mut target) = smoothing.pass(&mut self)? else { return Ok(self) };
+        for _ in 0..rounds {
+            let [freedom, energy] = [0, 1].map(|column| self.demand.column(column).to_vec());
+            let spread = if learns { self.agility.wanted_spread } else { self.agility.spread };
+            let agility = Agility { spread, ..self.agility.clone() }.improved(&freedom, &energy);
+            smoothing.set_agility(&agility);
+            let mut next = Self { agility, ..self.clone() };
+            let Some(next_target) = smoothing.pass(&mut next)? else { break };
+            // A start has not paid for its agility, so the first round cannot be compared with it.
+            let gain = if self.agility.cost == 0.0 { f64::MAX } else { self.nll - next.nll };
+            if gain > 0.0 {
+                (self, target) = (next, next_target);
+            }
+            if gain < AGILITY_SETTLED[0] + AGILITY_SETTLED[1] * rows.len() as f64 {
+                break;
+            }
+        }
+        smoothing.set_agility(&self.agility);
+        smoothing.settle(self, target, PASSES_AFTER_AGILITY)
     }
 }

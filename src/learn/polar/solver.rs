@@ -1,30 +1,63 @@
-//! From the search's guides to the best polar fit of one set of rows: the starts, the search, and the choice of
-//! form and smoothness by likelihood.
+//! From the search's guides to the best polar fit of one set of rows: the starts, and the choice of form and smoothness.
 
+use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::agility::Agility;
+use super::agility::{Agility, EVEN_SPREAD, USUAL_SPREAD};
 use super::gaussian_sum::search;
-use super::paths::{along, converted, fades, loudness, slipped};
+use super::paths::{along, converted, loudness};
 use super::rows::Rows;
-use super::segments::Segment;
 use super::state::{State, best};
-use super::tuning::POLAR;
-use crate::Result;
-use crate::data::statistics::{argmax, extent, mean, median};
-use crate::dsp::Complex;
-use crate::dsp::order::Order;
-use crate::filter::polar::Layout;
+use crate::data::statistics::{argmax, extent, mean};
 use crate::learn::start::Outline;
+use crate::model::Tone;
 use crate::model::matern::Smoothness;
-use crate::model::parameter::{self, Givens, Parameter};
-use crate::model::polar::{Form, Polar, Start};
+use crate::model::parameter::{self, Givens, Parameter, Role};
+use crate::model::polar::{Form, Harmonic, Polar, Start};
+use crate::optimise::minimise::not_finite;
 use crate::optimise::objective::Engine;
+use crate::search::segments::Segment;
+use crate::{Recording, Result};
 
-/// L-BFGS steps between two smoothings.
-const STEPS: u64 = 8;
-/// Rows of samples, and of baseband, beyond which the Gaussian sum costs more than it gives.
-const MOST_SEARCHED: [usize; 2] = [20_000, 2000];
+/// Passes of the smoother: to see whether a start is worth anything, and to let one settle.
+const GLANCE: usize = 4;
+const SETTLE: usize = 10;
+/// Rounds of moving the agility: before and after the parameters are learned, and where they are held.
+const AGILITY_ROUNDS: [usize; 3] = [2, 3, 12];
+/// ℓ starts at this many times the time in which the path crosses its own spread. λ and κ start at these rates in a window.
+const START_ELL: f64 = 1.3;
+const START_LAMBDA: f64 = 0.2;
+const START_KAPPA: f64 = 0.1;
+/// ℓ is at least so many rows, for the phase's integral. It is at least so many cycles too, or that share of the record,
+/// since a quicker change of frequency cannot be told from one of amplitude.
+const LEAST_ELL_ROWS: f64 = 2.0;
+const LEAST_ELL_CYCLES: [f64; 2] = [2.5, 0.1];
+/// σ is at least this over the duration, so that a steady tone's frequency stays uncertain. It is at most so many times
+/// the path's spread, so that a straight sweep's prior stays finite.
+const SIGMA_BOUNDS: [f64; 2] = [0.3, 10.0];
+/// The noise stays above this share of the power, which is rounding, and starts above the second.
+const LEAST_NOISE: [f64; 2] = [1e-8, 1e-4];
+/// A harmonic has faded if it falls to this share of its peak.
+const FADED: f64 = 0.25;
+/// The rows beyond which the Gaussian sum costs more than it gives.
+const MOST_SEARCHED: usize = 20_000;
+/// It starts in each of so many parts of the record, but not within this fraction of an end.
+const SEARCH_PARTS: usize = 3;
+const END_FRACTION: usize = 20;
+/// It is run up to so many times, for as long as that gains this many nats.
+const SEARCHES: usize = 3;
+const WORTH_SEARCHING: f64 = 0.5;
+/// A shared form that starts so many nats a row behind is not learned, as with most voices. One that ends so many ahead has won.
+const HOPELESS: f64 = 10.0;
+const CLEARLY_BETTER: f64 = 60.0;
+/// The nats a row that a single harmonic's own phase must earn. It is only a flutter by another name, which the track should show.
+const LONE_PHASE_COST: f64 = 0.15;
+/// The nats that a rougher path must earn, since where the tone is faint it gains a little by following the noise.
+const ROUGHNESS_COST: f64 = 1.5;
+/// Other time scales that are tried, in rows, with κ at this share. One is learned if it is within so many nats a row.
+const TIME_SCALES: [f64; 4] = [3.0, 8.0, 20.0, 60.0];
+const CALM_KAPPA: f64 = 0.01;
+const PROMISING: f64 = 0.05;
 
 pub struct Solver<'a> {
     pub rows: Rows,
@@ -38,186 +71,109 @@ pub struct Solver<'a> {
     pub positive: bool,
 }
 
-fn carry(parameters: &mut [Parameter], from: &[Parameter], wanted: impl Fn(&str) -> bool) {
-    for parameter in parameters.iter_mut().filter(|parameter| wanted(&parameter.name)) {
-        if let Some(old) = from.iter().find(|old| old.name == parameter.name) {
-            parameter.value = old.value;
-        }
+/// Gives `parameters` the values of their namesakes in `from`.
+fn carry<'a>(parameters: &mut [Parameter], from: impl IntoIterator<Item = &'a Parameter>) {
+    for old in from {
+        parameters.iter_mut().filter(|own| own.name == old.name).for_each(|own| own.value = old.value);
     }
 }
 
 impl Solver<'_> {
-    /// Starts for `model`, given each harmonic's amplitude. The bounds keep the rows dense enough for
-    /// the phase's integral, a steady tone's frequency uncertain, a straight sweep's prior finite, and
-    /// the noise above rounding.
-    fn parameters(&self, model: &Polar, amplitudes: &[f64]) -> Result<Vec<Parameter>> {
-        let (duration, mut amplitudes) = (self.rows.duration(), amplitudes.iter().copied());
-        let start = |(outline, tone): (&Outline, &crate::model::Tone)| Start {
-            ell: (1.3 * outline.spread / outline.speed)
-                .clamp(self.window.max(3.0 * self.rows.step), duration.max(self.window + 3.0 * self.rows.step)),
-            sigma: outline.spread.max(0.6 / duration),
+    /// The starts and the bounds of `model`, whose amplitudes are those along a `path` of the `separate` form.
+    fn parameters(&self, model: &Polar, separate: &Polar, path: &Array2<f64>) -> Result<Vec<Parameter>> {
+        let Self { rows, window, outlines, .. } = self;
+        let duration = rows.duration();
+        let size = |own: Harmonic| mean(path.column(own.amplitude).iter().map(|a| a * a)).sqrt().max(1e-30);
+        let mut amplitudes = separate.harmonics().into_iter().map(size);
+        let start = |(outline, tone): (&Outline, &Tone)| Start {
+            ell: (START_ELL * outline.spread / outline.speed).min(duration).max(*window),
+            sigma: outline.spread.max(2.0 * SIGMA_BOUNDS[0] / duration),
             mean: outline.centre,
-            lambda: 0.2 / self.window,
-            kappa: 0.1 / self.window,
+            lambda: START_LAMBDA / window,
+            kappa: START_KAPPA / window,
             amplitudes: amplitudes.by_ref().take(tone.orders.len()).collect(),
         };
-        let mut parameters =
-            model.parameters(&self.outlines.iter().zip(&model.tones).map(start).collect::<Vec<_>>(), self.noise);
-        let power =
-            mean(self.rows.values.iter().zip(&self.rows.weights).map(|(value, weight)| weight * value.norm_sqr()));
-        // A frequency that changes within a cycle or two cannot be told from a changing amplitude.
-        let slowest = extent(self.outlines.iter().zip(&model.tones).map(|(outline, tone)| {
-            outline.centre * f64::from(tone.orders.iter().copied().min().unwrap_or(Order::ONE))
-        }))[0];
-        let shortest =
-            (2.0 * self.rows.step).max(if self.positive { (2.5 / slowest).min(0.1 * duration) } else { 0.0 });
-        let widest = 10.0 * extent(self.outlines.iter().map(|outline| outline.spread.max(outline.resolution)))[1];
-        for parameter in &mut parameters {
-            match parameter.name.split('_').next() {
-                Some("ell") => (parameter.min, parameter.value) = (Some(shortest), parameter.value.max(1.5 * shortest)),
-                Some("sigma") => {
-                    (parameter.min, parameter.max) = (Some(0.3 / duration), Some(widest.max(2.0 * parameter.value)))
-                }
+        let starts: Vec<Start> = outlines.iter().zip(&model.tones).map(start).collect();
+        let mut parameters = model.parameters(&starts, self.noise);
+        let lowest = extent(model.harmonics().iter().map(|own| outlines[own.tone].centre * own.order))[0];
+        let cycles =
+            if self.positive { (LEAST_ELL_CYCLES[0] / lowest).min(LEAST_ELL_CYCLES[1] * duration) } else { 0.0 };
+        let shortest = cycles.max(LEAST_ELL_ROWS * rows.step);
+        let widest = SIGMA_BOUNDS[1] * extent(outlines.iter().map(|own| own.spread.max(own.resolution)))[1];
+        for Parameter { role, value, min, max, fixed, .. } in &mut parameters {
+            // A start on its bound would have no gradient, so each is kept clear of it.
+            match role {
+                Some(Role::Ell) => (*min, *value) = (Some(shortest), value.max(1.5 * shortest)),
+                Some(Role::Sigma) => (*min, *max) = (Some(SIGMA_BOUNDS[0] / duration), Some(widest.max(2.0 * *value))),
                 // Each band's noise was measured, and is in its weights.
-                Some("noise") if self.rows.layout == Layout::Bands => parameter.fixed = true,
-                Some("noise") => {
-                    (parameter.min, parameter.value) = (Some(1e-8 * power), parameter.value.max(1e-4 * power))
+                Some(Role::Noise) if rows.are_bands() => *fixed = true,
+                Some(Role::Noise) => {
+                    *min = Some(LEAST_NOISE[0] * rows.power());
+                    *value = value.max(LEAST_NOISE[1] * rows.power());
                 }
-                _ => {}
+                _ => (),
             }
         }
-        let known = |name: &&String| {
-            parameters
-                .iter()
-                .any(|parameter| parameter.name == **name || parameter.name.starts_with(&format!("{name}_")))
-        };
-        let givens = self
-            .givens
-            .iter()
-            .filter(|(name, _)| known(name))
-            .map(|(name, given)| (name.clone(), given.clone()))
-            .collect();
+        // What the user says of the other form's parameters is not for this one.
+        let mut givens = self.givens.clone();
+        givens.retain(|name, _| parameters.iter().any(|own| own.answers_to(name)));
         parameter::apply(&mut parameters, &givens).map(|()| parameters)
     }
 
-    /// Whether the rows are the samples themselves, not baseband.
-    fn is_direct(&self) -> bool {
-        self.rows.layout != Layout::Bands
-    }
-
-    fn learn(&self, state: State, rounds: usize) -> Result<State> {
+    /// Improves the agility and, if it learns, the parameters.
+    fn improved(&self, state: State) -> Result<State> {
+        let [before, after, held] = AGILITY_ROUNDS;
         if !self.learns {
-            return state.adapt(&self.rows, 6 * rounds, false);
+            return state.adapt(&self.rows, held, false);
         }
-        state.adapt(&self.rows, 2, true)?.learn(&self.rows, rounds, STEPS)?.adapt(&self.rows, 3, true)
+        state.adapt(&self.rows, before, true)?.learn(&self.rows)?.adapt(&self.rows, after, true)
     }
 
-    /// The root mean square of each harmonic along a separate path.
-    fn amplitudes(model: &Polar, path: &ndarray::Array2<f64>) -> Vec<f64> {
-        model
-            .harmonics()
-            .iter()
-            .map(|harmonic| mean(path.column(harmonic.amplitude).iter().map(|a| a * a)).sqrt().max(1e-30))
-            .collect()
-    }
-
-    /// The best fit of the separate `model` from the segments' guides, with envelopes of these `widths` in windows. The frequency's
-    /// prior and the noise are carried over from `known`.
+    /// The best fit of the separate `model` from the segments' guides, with envelopes of these `widths` in windows.
+    /// It starts from the `known` parameters; among samples, from those of the frequency and the noise alone.
     pub fn first(&self, model: &Polar, segments: &[Segment], widths: &[f64], known: &[Parameter]) -> Result<State> {
-        let from = |path: ndarray::Array2<f64>| {
-            let mut parameters = self.parameters(model, &Self::amplitudes(model, &path))?;
-            carry(&mut parameters, known, |name| {
-                !self.is_direct() || ["ell", "sigma", "mean", "noise"].iter().any(|kept| name.starts_with(kept))
-            });
-            State::new(model.clone(), parameters, path, Agility::new(self.rows.agility.clone(), POLAR.agility_spread))
-                .smooth(&self.rows, 8)
+        let is_of_amplitudes = |own: &Parameter| matches!(own.role, Some(Role::Lambda | Role::Amplitude | Role::Kappa));
+        let of_width = |width: &f64| {
+            let path = along(model, &self.rows, segments, width * self.window);
+            let mut parameters = self.parameters(model, model, &path)?;
+            carry(&mut parameters, known.iter().filter(|own| self.rows.are_bands() || !is_of_amplitudes(own)));
+            let agility = Agility::even(self.rows.len(), USUAL_SPREAD);
+            State::new(model.clone(), parameters, path, agility).smooth(&self.rows, SETTLE)
         };
-        let paths = widths.par_iter().flat_map(|width| along(model, &self.rows, segments, width * self.window));
-        self.learn(best(paths.map(from).collect::<Result<Vec<_>>>()?), 2)
+        self.improved(best(widths.par_iter().map(of_width).collect::<Result<Vec<_>>>()?))
     }
 
-    /// Weighs down single rows, and short stretches, that `state` misses by far more than the noise.
-    pub fn reweigh(&mut self, state: State) -> Result<State> {
-        let (misses, mut changed) = (state.misfit(&self.rows)?, false);
-        let (usual_median, limit) = if self.rows.layout == Layout::Real { (0.455, 14.0) } else { (0.693, 8.0) };
-        for (channel, misses) in misses.columns().into_iter().enumerate() {
-            let usual = median(misses.iter().copied().filter(|miss| *miss > 0.0)) / usual_median;
-            let usual = if self.rows.layout == Layout::Bands { usual.max(0.75) } else { usual };
-            let counted: Vec<Complex> = misses
-                .iter()
-                .map(|miss| Complex::new((miss / usual).min(10.0 * limit), f64::from(*miss > 0.0)))
-                .collect();
-            for (k, nearby) in self.rows.boxed(&counted, 24.0 * self.rows.step).into_iter().enumerate() {
-                let (own, around) = (misses[k] / usual, (nearby.re - counted[k].re + 4.0) / (nearby.im + 3.0));
-                // Among samples, a stretch of misses is more likely a wrong path than a burst.
-                let (limit, stretch) = if self.is_direct() {
-                    (limit * around.max(1.0), 1.0)
-                } else {
-                    (limit, if around > 3.0 { around / 1.5 } else { 1.0 })
-                };
-                let excess = (if own > limit { 0.5 * own } else { 1.0 }).max(stretch);
-                self.rows.weights[(k, channel)] /= excess;
-                changed |= excess > 3.0;
-            }
-        }
-        let state = state.smooth(&self.rows, 6)?;
-        if changed { self.learn(state, 1) } else { Ok(state) }
-    }
-
-    /// The best of `state` and of the Gaussian sums from the loudest row of each third of the record.
+    /// The best of `state` and of the Gaussian sums from where `source` is loudest in each part of the record.
     fn searched(&self, state: State, source: &State) -> Result<State> {
-        let (loud, count) = (loudness(source, 0), self.rows.len());
-        let from_third = |third: usize| {
-            let (first, end) = ((third * count / 3).max(count / 20), ((third + 1) * count / 3).min(count - count / 20));
-            let row =
-                first + argmax((first..end).map(|k| if self.rows.weights.row(k).sum() > 0.0 { loud[k] } else { 0.0 }));
+        let count = self.rows.len();
+        let loud = loudness(source, 0);
+        let heard = |k: usize| if self.rows.weights.row(k).sum() > 0.0 { loud[k] } else { 0.0 };
+        let of_part = |part: usize| {
+            let margin = count / END_FRACTION;
+            let [first, end] = [part, part + 1].map(|edge| (edge * count / SEARCH_PARTS).clamp(margin, count - margin));
+            let row = first + argmax((first..end).map(heard));
             let start = State { path: converted(source, &state.model, Some(row)), ..state.clone() };
-            search(start.smooth(&self.rows, 2)?, &self.rows, row, self.positive)?.smooth(&self.rows, 10)
+            search(start.smooth(&self.rows, GLANCE / 2)?, &self.rows, row, self.positive)?.smooth(&self.rows, SETTLE)
         };
-        let found: Vec<State> = (0..3).into_par_iter().map(from_third).collect::<Result<_>>()?;
-        let mut state = best(std::iter::once(state).chain(found));
-        for fade in fades(&state, &self.rows, 0.3 * self.window, 4) {
-            let is_odd = slipped(&state, fade, 1).is_some();
-            let paths: Vec<_> = [-1, 1]
-                .into_iter()
-                .filter_map(|turns| slipped(&state, fade, if is_odd { turns } else { 2 * turns }))
-                .collect();
-            let tried: Vec<State> = paths
-                .into_par_iter()
-                .map(|path| State { path, ..state.clone() }.smooth(&self.rows, 8))
-                .collect::<Result<_>>()?;
-            state = best(std::iter::once(state).chain(tried));
-        }
-        Ok(state)
+        let found: Vec<State> = (0..SEARCH_PARTS).into_par_iter().map(of_part).collect::<Result<_>>()?;
+        Ok(best(std::iter::once(state).chain(found)))
     }
 
-    /// Whether some harmonic of `first` fades, so that its phase may have slipped there. Among a few cycles of
-    /// several harmonics, one may also have been taken for another.
+    /// Whether the phase of `first` may have slipped among samples: where it fades, or from one harmonic to another.
+    /// Baseband rows are held by their guide.
     fn may_have_slipped(&self, first: &State) -> bool {
-        let dips = |harmonic: &crate::model::polar::Harmonic| {
-            let [least, most] = extent(first.path.column(harmonic.amplitude).iter().map(|a| a.abs()));
-            least < 0.25 * most
-        };
-        first.model.tones.len() == 1
-            && self.rows.segments.len() == 1
-            && self.rows.len() >= crate::Recording::SHORTEST
-            && self.rows.len() <= MOST_SEARCHED[usize::from(!self.is_direct())]
-            && (first.model.harmonics().iter().any(dips) || (self.is_direct() && first.model.harmonics().len() > 1))
-    }
-
-    /// Whether a shared `model` fits so much worse than `first` that no learning could save it, as with most voices.
-    pub fn is_hopeless(&self, first: &State, model: Polar) -> Result<bool> {
-        if self.is_direct() || model.harmonics().len() == 1 {
-            return Ok(false);
-        }
-        let state = self.started(first, model, &first.parameters, first.agility.spread)?.smooth(&self.rows, 4)?;
-        Ok(state.nll > first.nll + POLAR.hopeless * self.rows.len() as f64)
+        let harmonics = first.model.harmonics();
+        let [least, most] = extent(first.path.column(harmonics[0].amplitude).iter().map(|a| a.abs()));
+        !self.rows.are_bands()
+            && first.model.tones.len() == 1
+            && (Recording::SHORTEST..=MOST_SEARCHED).contains(&self.rows.len())
+            && (least < FADED * most || harmonics.len() > 1)
     }
 
     /// `first` as a state of `model`, not yet smoothed.
     fn started(&self, first: &State, model: Polar, known: &[Parameter], spread: f64) -> Result<State> {
-        let mut parameters = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
-        carry(&mut parameters, known, |_| true);
+        let mut parameters = self.parameters(&model, &first.model, &first.path)?;
+        carry(&mut parameters, known);
         let path = converted(first, &model, None);
         let agility = Agility { spread, wanted_spread: spread, cost: 0.0, ..first.agility.clone() };
         Ok(State { evaluations: first.evaluations, ..State::new(model, parameters, path, agility) })
@@ -225,130 +181,120 @@ impl Solver<'_> {
 
     /// The best fit of `model` that can be reached from `first`, with the parameters in `known` and this `spread` of the agility.
     pub fn explore(&self, first: &State, model: Polar, known: &[Parameter], spread: f64) -> Result<State> {
-        let form = model.form;
-        let mut calm = self.parameters(&model, &Self::amplitudes(&first.model, &first.path))?;
         let mut state = self.started(first, model, known, spread)?;
-        state = if self.learns || self.is_direct() {
-            state.smooth(&self.rows, 10)?
-        } else {
-            state.adapt(&self.rows, 12, false)?
-        };
-        if !self.learns && !self.is_direct() && !self.may_have_slipped(first) {
-            return Ok(state);
+        if self.learns || !self.rows.are_bands() {
+            state = state.smooth(&self.rows, SETTLE)?;
         }
         // With one harmonic, the shared form's search serves for both.
-        if !self.may_have_slipped(first)
-            || (self.learns && form == Form::Separate && state.model.harmonics().len() == 1)
-        {
-            return self.learn(state, 2);
+        let is_served = self.learns && state.model.form == Form::Separate && state.model.harmonics().len() == 1;
+        if is_served || !self.may_have_slipped(first) {
+            return self.improved(state);
         }
-        if self.learns {
-            // Slips inflate the learned roughness, and under that the search would find slips again.
-            carry(&mut calm, known, |name| name.starts_with("kappa") || name == "noise" || !self.is_direct());
-            for parameter in
-                calm.iter_mut().filter(|parameter| !self.givens.keys().any(|name| parameter.name.starts_with(name)))
-            {
-                parameter.value *= match parameter.name.split('_').next() {
-                    Some("kappa") => 0.03,
-                    Some("sigma") if self.is_direct() => 1.4,
-
-                    _ => 1.0,
-                };
-            }
-            let calm = State { parameters: calm, nll: f64::INFINITY, ..state.clone() };
-            let (found, kept) = rayon::join(|| self.learn(self.searched(calm, first)?, 2), || self.learn(state, 1));
-            state = best([found?, kept?]);
-        } else {
-            state = self.learn(self.searched(state, first)?, 2)?;
-        }
+        state = self.improved(self.searched(state, first)?)?;
         // A better path gives the search better places to start from.
-        for _ in 0..if form == Form::Shared { 2 } else { 0 } {
-            let (before, source) = (state.nll, state.clone());
+        for _ in 1..if state.model.form == Form::Shared { SEARCHES } else { 1 } {
+            let source = state.clone();
             state = self.searched(state, &source)?;
-            if state.nll > before - 0.5 {
+            if state.nll > source.nll - WORTH_SEARCHING {
                 break;
             }
-            state = self.learn(state, 2)?;
+            state = self.improved(state)?;
         }
         Ok(state)
     }
 
-    /// A quick, small wobble on a slow drift gives the likelihood a second peak at a short ℓ, and a steady
-    /// tone one at an endless ℓ. Moves to the best of them.
-    pub fn best_time_scale(&self, mut state: State) -> Result<State> {
+    /// The better form of `model`, unless the user has `named` one.
+    pub fn best_form(&self, first: &State, model: &Polar, named: Option<Form>) -> Result<State> {
+        let rows = self.rows.len() as f64;
+        let is_lone = model.harmonics().len() == 1;
+        let in_form = |form: Form| Polar { form, ..model.clone() };
+        let learned = |form: Form| {
+            let state =
+                self.best_time_scale(self.explore(first, in_form(form), &first.parameters, first.agility.spread)?)?;
+            tracing::debug!(?form, nll = state.nll, evaluations = state.evaluations, "tried");
+            if state.nll.is_finite() || named.is_none() { Ok(state) } else { Err(not_finite()) }
+        };
+        if let Some(form) = named {
+            return learned(form);
+        }
+        if self.rows.are_bands() && !is_lone {
+            let start = self.started(first, in_form(Form::Shared), &first.parameters, first.agility.spread)?;
+            if start.smooth(&self.rows, GLANCE)?.nll > first.nll + HOPELESS * rows {
+                return learned(Form::Separate);
+            }
+        }
+        let mut shared = learned(Form::Shared)?;
+        if shared.nll < first.nll - CLEARLY_BETTER && shared.checks(&self.rows)?.is_white() {
+            return Ok(shared);
+        }
+        let separate = learned(Form::Separate)?;
+        let evaluations = separate.evaluations + shared.evaluations - first.evaluations;
+        // Each further parameter has to earn a nat.
+        let further = (separate.parameters.len() - shared.parameters.len()) as f64;
+        let is_better = separate.nll + further + f64::from(is_lone) * LONE_PHASE_COST * rows <= shared.nll;
+        let state = State { evaluations, ..if is_better { separate } else { shared } };
+        if state.nll.is_finite() { Ok(state) } else { Err(not_finite()) }
+    }
+
+    /// A quick, small wobble on a slow drift gives the likelihood a second peak at a short ℓ. Moves there if it is higher.
+    fn best_time_scale(&self, state: State) -> Result<State> {
         if !self.learns || !state.nll.is_finite() {
             return Ok(state);
         }
-        let mut even =
-            State { agility: Agility::new(self.rows.agility.clone(), POLAR.agility_spread), ..state.clone() };
+        let mut even = State { agility: Agility::even(self.rows.len(), USUAL_SPREAD), ..state.clone() };
         let objective = even.objective(&self.rows, Engine::Compiled)?;
-        let shortened = |[rows, share]: [f64; 2]| -> Vec<Parameter> {
-            let shorten = |parameter: &Parameter| {
-                let value = match parameter.name.split('_').next() {
-                    _ if parameter.fixed => parameter.value,
-                    Some("ell") => (rows * self.rows.step).min(30.0 * self.rows.duration()),
-                    Some("sigma") => share * mean(self.outlines.iter().map(|outline| outline.spread)),
-                    Some("kappa") => 0.01 * parameter.value,
-                    _ => parameter.value,
-                };
-                let value = value.clamp(parameter.min.unwrap_or(f64::MIN), parameter.max.unwrap_or(f64::MAX));
-                Parameter { value, ..parameter.clone() }
+        let quickened = |own: &Parameter, rows: f64| {
+            let value = match own.role.filter(|_| !own.fixed) {
+                Some(Role::Ell) => rows * self.rows.step,
+                Some(Role::Sigma) => self.outlines[own.tone].spread,
+                Some(Role::Kappa) => CALM_KAPPA * own.value,
+                _ => own.value,
             };
-            state.parameters.iter().map(shorten).collect()
+            Parameter { value: value.clamp(own.min.unwrap_or(f64::MIN), own.max.unwrap_or(f64::MAX)), ..own.clone() }
         };
-        let tried = [[3.0, 1.0], [3.0, 0.4], [8.0, 1.0], [20.0, 1.0], [60.0, 1.0], [f64::INFINITY, 1.0]].map(shortened);
-        let values =
-            tried.iter().map(|tried| objective.value(&parameter::values(tried))).collect::<Result<Vec<_>>>()?;
-        let index = argmax(values.iter().map(|value| if value.is_finite() { -value } else { f64::MIN }));
-        tracing::debug!(?values, nll = state.nll, "tried quicker");
-        if values[index] < state.nll + 0.05 * self.rows.len() as f64 {
-            let quick = State { parameters: tried[index].clone(), ..even }.smooth(&self.rows, 8)?;
-            state = best([state, self.learn(quick, 3)?]);
+        let tried = TIME_SCALES.map(|rows| state.parameters.iter().map(|own| quickened(own, rows)).collect::<Vec<_>>());
+        let nlls = tried.iter().map(|own| objective.value(&parameter::values(own))).collect::<Result<Vec<_>>>()?;
+        let index = argmax(nlls.iter().map(|nll| if nll.is_finite() { -nll } else { f64::MIN }));
+        if nlls[index] < state.nll + PROMISING * self.rows.len() as f64 {
+            let quick = State { parameters: tried[index].clone(), ..even }.smooth(&self.rows, SETTLE)?;
+            return Ok(best([state, self.improved(quick)?]));
         }
         Ok(state)
     }
 
-    /// The better of `state` and the same model with one smoothness all along. Only without the agility
+    /// The same model with one smoothness all along, unless the agility earns its nat. Only without the agility
     /// are σ and ℓ alone in setting the scale, so that their errors mean what they say.
-    pub fn evenest(&self, state: State) -> Result<State> {
-        if !self.learns || state.agility.spread > POLAR.agility_spread {
+    pub fn even_if_as_good(&self, state: State) -> Result<State> {
+        if !self.learns || state.agility.spread > USUAL_SPREAD {
             return Ok(state);
         }
-        let agility = Agility::new(vec![0.0; self.rows.len()], POLAR.even_spread);
-        let even = State { agility, ..state.clone() }.smooth(&self.rows, 6)?.learn(&self.rows, 2, STEPS)?;
-        // The spread is a parameter too, and has to earn its nat.
+        let agility = Agility::even(self.rows.len(), EVEN_SPREAD);
+        let even = State { agility, ..state.clone() }.smooth(&self.rows, SETTLE)?.learn(&self.rows)?;
         Ok(if even.nll < state.nll + 1.0 { even } else { state })
     }
 
-    /// Tries the neighbouring smoothness for as long as the likelihood rises. All that are tried join `seen`.
-    pub fn smoothest(&self, mut state: State, seen: &mut Vec<State>) -> Result<State> {
-        let mut tried = vec![state.model.smoothness];
+    /// Tries the neighbouring smoothnesses for as long as the likelihood rises.
+    pub fn best_smoothness(&self, mut state: State) -> Result<State> {
+        let mut untried: Vec<Smoothness> =
+            Smoothness::ALL.into_iter().filter(|own| *own != state.model.smoothness).collect();
         loop {
-            let is_next = |smoothness: &Smoothness| {
-                smoothness.dimension().abs_diff(state.model.smoothness.dimension()) == 1 && !tried.contains(smoothness)
-            };
-            let next: Vec<Smoothness> = Smoothness::ALL.into_iter().filter(is_next).collect();
+            let dimension = state.model.smoothness.dimension();
+            let next: Vec<Smoothness> =
+                untried.extract_if(.., |own| own.dimension().abs_diff(dimension) == 1).collect();
             if next.is_empty() {
                 return Ok(state);
             }
-            let with = |smoothness: &Smoothness| {
-                let model = Polar { smoothness: *smoothness, ..state.model.clone() };
-                let mut other = State { path: converted(&state, &model, None), model, ..state.clone() };
-                other = other.smooth(&self.rows, 4)?;
-                let other = self.learn(other, 2)?;
-                tracing::debug!(smoothness = f64::from(*smoothness), nll = other.nll, "tried");
+            let with = |smoothness: Smoothness| {
+                let model = Polar { smoothness, ..state.model.clone() };
+                let start = State { path: converted(&state, &model, None), model, ..state.clone() };
+                let other = self.improved(start.smooth(&self.rows, GLANCE)?)?;
+                tracing::debug!(smoothness = f64::from(smoothness), nll = other.nll, "tried");
                 Ok(other)
             };
-            let others: Vec<State> = next.par_iter().map(with).collect::<Result<_>>()?;
-            seen.extend(others.iter().cloned());
-            // Where the tone is faint, a rougher path gains a little by following the noise.
-            let handicap = |other: &State| {
-                1.5 * (state.model.smoothness.dimension() as f64 - other.model.smoothness.dimension() as f64).max(0.0)
-            };
-            let better: Vec<State> =
-                others.into_iter().filter(|other| other.nll + handicap(other) < state.nll).collect();
-            state = best(std::iter::once(state).chain(better));
-            tried.extend(next);
+            let mut others: Vec<State> = next.into_par_iter().map(with).collect::<Result<_>>()?;
+            let cost = |other: &State| f64::from(other.model.smoothness.dimension() < dimension) * ROUGHNESS_COST;
+            others.retain(|other| other.nll + cost(other) < state.nll);
+            state = best(std::iter::once(state).chain(others));
         }
     }
 }

@@ -7,13 +7,17 @@ use ndarray::Array2;
 
 use super::agility::Agility;
 use super::rows::Rows;
-use super::segments::Segment;
-use super::*;
+use super::state::State;
+use crate::Recording;
 use crate::dsp::baseband::Guide;
 use crate::dsp::series::Series;
 use crate::filter::tests::{assert_close, check_gradient};
 use crate::model::matern::Smoothness;
 use crate::model::polar::Start;
+use crate::model::polar::{Form, Polar};
+use crate::model::{Tone, parameter};
+use crate::search::segments::Segment;
+use crate::search::sought::Sought;
 
 const DT: f64 = 0.01;
 
@@ -56,7 +60,7 @@ fn state(model: &Polar, rows: &Rows) -> State {
         model.clone(),
         model.parameters(&[start], 0.05),
         Array2::from_shape_fn((rows.len(), model.dimension()), entry),
-        Agility::new(vec![0.0; rows.len()], 1.0),
+        Agility::even(rows.len(), 1.0),
     )
 }
 
@@ -139,7 +143,10 @@ fn the_smoother_gives_the_gradient_by_each_rows_agility() {
         (model(Form::Separate, 1, &[1, 2]), bands(400, &[[0.0, 1.5], [2.0, 3.9]])),
     ] {
         let start = State {
-            agility: Agility::new((0..rows.len()).map(|k| (k as f64).sin()).collect(), 1.0),
+            agility: Agility {
+                logs: (0..rows.len()).map(|k| (k as f64).sin()).collect(),
+                ..Agility::even(rows.len(), 1.0)
+            },
             ..state(&model, &rows)
         };
         let demand = start.clone().smooth(&rows, 1).unwrap().demand;

@@ -2,24 +2,28 @@
 
 use rayon::prelude::*;
 
-use super::averaging;
+use super::agility::USUAL_SPREAD;
 use super::prepared::{Plan, Prepared, first_model};
-use super::reading::{Frames, Reader, covering};
-use super::rows::Rows;
-use super::segments::Segment;
-use super::state::{State, best};
-use super::tuning::POLAR;
+use super::reading::{Reader, covering};
+use super::state::State;
 use crate::dsp::prepare::Preparation;
-use crate::fitted::surveyed::Surveyed;
+use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
 use crate::learn::problem::{Smoothed, unsuited};
 use crate::learn::start::Outline;
-use crate::model::parameter::{Givens, Parameter, tone_name};
+use crate::model::parameter::{Givens, Parameter, Role};
 use crate::optimise::errors::SigmaPoint;
+use crate::search::doubts::Doubts;
 use crate::search::found::Found;
 use crate::search::rivals::Rival;
+use crate::search::segments::Segment;
 use crate::search::sought::Sought;
 use crate::{Recording, Result};
+
+/// A tone is far from where the model was learned beyond so many σ.
+const FAR: f64 = 3.0;
+/// The path that learning ended on is taken if it is better by so many nats. Otherwise `fit` and `track` agree exactly.
+const CLEARLY_BETTER: f64 = 3.0;
 
 /// A recording with the tones that the search found in it. A fit hands its own on, so that it need not search again.
 pub struct Searched {
@@ -27,7 +31,7 @@ pub struct Searched {
     pub found: Vec<Found>,
     /// The stretches to refine.
     pub(super) segments: Vec<Segment>,
-    /// The path that learning ended on, if it was of all the rows.
+    /// The path that learning ended on.
     pub learned: Option<State>,
 }
 
@@ -39,46 +43,56 @@ impl std::fmt::Debug for Searched {
 
 /// `None` if the noise is measured and no tone stands out of it. `is_part` says that this is one stretch of many.
 pub fn search(
-    surveyed: &Surveyed,
+    stored: &StoredPolar,
     preparation: &Preparation,
     recording: &Recording,
     is_part: bool,
 ) -> Result<Option<Searched>> {
     recording.check_gaps()?;
-    let mut prepared = Prepared::new(recording, preparation, surveyed.top());
+    let mut prepared = Prepared::new(recording, preparation, stored.top());
     let sought = |tone: usize| Sought {
-        orders: Some(surveyed.model.tones[tone].orders.clone()),
-        orders_were_found: surveyed.orders_found,
-        band: surveyed.bands[tone],
-        through: if tone == 0 { surveyed.through.clone() } else { Vec::new() },
+        orders: Some(stored.model.tones[tone].orders.clone()),
+        orders_were_found: stored.orders_found,
+        band: stored.bands[tone],
+        through: if tone == 0 { stored.through.clone() } else { Vec::new() },
         // Another recording may be a little quicker or fainter.
-        windows: Some([0.5 * surveyed.windows[0], (2.0 * surveyed.windows[1]).min(0.5 * prepared.series.duration())]),
-        model: surveyed.frames.get(tone).cloned(),
+        windows: Some([0.5 * stored.windows[0], (2.0 * stored.windows[1]).min(0.5 * prepared.series.duration())]),
+        model: stored.frames.get(tone).cloned(),
         is_part,
         reference: None,
     };
-    let sought: Vec<Sought> = (0..surveyed.model.tones.len()).map(sought).collect();
+    let sought: Vec<Sought> = (0..stored.model.tones.len()).map(sought).collect();
     let found = prepared
-        .search(&sought, preparation.whiten && !surveyed.assume_tone)
+        .search(&sought, preparation.whiten && !stored.assume_tone)
         .map_err(|error| error.in_file(&recording.name))?;
     let Some(found) = found else { return Ok(None) };
-    prepared.coarsen(&found, surveyed.coarseness);
+    prepared.coarsen(&found, stored.coarseness);
     Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found, learned: None }))
 }
 
-/// A tone that is far from where the model was learned gets the prior moved to it. Returns whether any did.
-fn recentre(found: &[Found], known: &mut [Parameter], first_known: &mut [Parameter]) -> bool {
-    let mut was_moved = false;
+/// A tone that is far from where the model was learned gets the prior moved to it.
+fn recentre(found: &[Found], known: &mut [Parameter], first_known: &mut [Parameter]) {
     for (tone, found) in found.iter().enumerate() {
-        let value = |name: &str| known.iter().find(|p| p.name == tone_name(name, tone)).map_or(0.0, |p| p.value);
+        let value = |role: Role| known.iter().find(|own| own.is(role, tone)).map_or(0.0, |own| own.value);
         let outline = Outline::of(&found.path);
-        if (outline.centre - value("mean")).abs() > 3.0 * value("sigma") + 0.5 * outline.resolution {
-            let means = known.iter_mut().chain(&mut *first_known).filter(|p| p.name == tone_name("mean", tone));
+        if (outline.centre - value(Role::Mean)).abs() > FAR * value(Role::Sigma) + 0.5 * outline.resolution {
+            let means = known.iter_mut().chain(&mut *first_known).filter(|own| own.is(Role::Mean, tone));
             means.for_each(|mean| mean.value = outline.centre);
-            was_moved = true;
         }
     }
-    was_moved
+}
+
+/// `chosen` at each of the parameters' sigma points, and with its agility moved by its own error. They are yet to be smoothed.
+fn variants(chosen: &State, points: &[SigmaPoint]) -> Vec<State> {
+    let variant = |index: usize| {
+        let mut state = chosen.clone();
+        state.parameters = points.get(index).map_or(state.parameters, |point| point.moved(&chosen.parameters));
+        // The points come in pairs, and the signs must not follow those.
+        let sign = [1.0, -1.0, -1.0, 1.0][index % 4];
+        state.agility.logs.iter_mut().zip(&chosen.agility.sds).for_each(|(log, sd)| *log += sign * sd);
+        state
+    };
+    (0..points.len().max(2)).map(variant).collect()
 }
 
 fn curve(Rival { path, .. }: &Rival) -> Curve {
@@ -87,7 +101,7 @@ fn curve(Rival { path, .. }: &Rival) -> Curve {
 
 /// The posterior at `times`.
 pub fn track(
-    surveyed: &Surveyed,
+    stored: &StoredPolar,
     preparation: &Preparation,
     mut known: Vec<Parameter>,
     Searched { prepared, found, segments, learned }: Searched,
@@ -95,43 +109,26 @@ pub fn track(
     recording: &Recording,
     times: &[f64],
 ) -> Result<Smoothed> {
-    let mut first_known = averaging::held(
-        &first_model(surveyed.model.tones.clone(), preparation),
-        &surveyed.first_fit,
-        "model.first_fit",
-    )?;
-    let was_moved = recentre(&found, &mut known, &mut first_known);
+    let mut first_known = stored.first_parameters(&first_model(stored.model.tones.clone(), preparation))?;
+    recentre(&found, &mut known, &mut first_known);
     let record = prepared.series.span();
-    let plan = Plan {
-        preparation,
-        found: &found,
-        segments: &segments,
-        givens: &Givens::new(),
-        known: &first_known,
-        learns: false,
-    };
+    let givens = &Givens::new();
+    let plan = Plan { preparation, found: &found, segments: &segments, givens, known: &first_known, learns: false };
     let (solver, first) = prepared.first(&plan)?;
-    let mut state = solver.explore(
-        &first,
-        surveyed.model.clone(),
-        &known,
-        surveyed.agility_spread.unwrap_or(POLAR.agility_spread),
-    )?;
+    let mut state =
+        solver.explore(&first, stored.model.clone(), &known, stored.agility_spread.unwrap_or(USUAL_SPREAD))?;
     // Learning searches under other priors on its way, and so may have got through a fade that this did not.
-    let margin = 3.0 + if preparation.baseband { 0.1 * solver.rows.len() as f64 } else { 0.0 };
-    if let Some(learned) =
-        learned.filter(|learned| learned.path.dim() == state.path.dim() && learned.nll < state.nll - margin)
-    {
-        state = best([state, learned]);
+    if let Some(learned) = learned.filter(|own| !preparation.baseband && own.path.dim() == state.path.dim()) {
+        let learned = learned.smooth(&solver.rows, 2)?;
+        state = if learned.nll < state.nll - CLEARLY_BETTER { learned } else { state };
     }
     tracing::debug!(nll = state.nll, rows = solver.rows.len(), segments = segments.len(), "tracked");
     if !state.nll.is_finite() {
         return Err(unsuited(recording));
     }
     let checks = state.checks(&solver.rows)?;
-    // A prior that was moved to a new tone would have to be moved in every rival too.
-    let rivals = if was_moved { &[][..] } else { &surveyed.rivals };
-    let others = averaging::others(&solver.rows, [&state, &first], rivals, sigma_points)?;
+    let others = variants(&state, sigma_points);
+    let weight = (others.len() as f64).recip();
     let reached = |end: usize, segment: usize, time: Option<&f64>| {
         let own = segments[segment].span[end];
         time.copied().filter(|_| own == record[end]).unwrap_or(own)
@@ -141,20 +138,18 @@ pub fn track(
     if !state.nll.is_finite() {
         return Err(unsuited(recording));
     }
-    let covered = |(weight, other): (f64, State)| Ok((weight, covering(&solver.rows, &other, span)?));
-    let mut others: Vec<(f64, (Rows, State))> = others.into_par_iter().map(covered).collect::<Result<_>>()?;
-    others.retain(|(_, (_, other))| other.nll.is_finite());
+    let mut others: Vec<_> = others.par_iter().map(|own| covering(&solver.rows, own, span)).collect::<Result<_>>()?;
+    others.retain(|(_, other)| other.nll.is_finite());
     let of_tone = |(tone, found): (usize, &Found)| {
         let nyquist = 0.5 / prepared.series.clock.step();
-        let band = surveyed.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
+        let band = stored.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
         let (reader, frames) =
-            (Reader::new(&state, &rows, tone).with_presence(), Frames::new(&found.path, band, preparation.baseband));
-        let others: Vec<(f64, Reader)> =
-            others.iter().map(|(weight, (rows, other))| (*weight, Reader::new(other, rows, tone))).collect();
+            (Reader::new(&state, &rows, tone).with_presence(), Doubts::new(&found.path, band, preparation.baseband));
+        let others: Vec<Reader> = others.iter().map(|(rows, other)| Reader::new(other, rows, tone)).collect();
         let row = |time: &f64| {
-            let others = others.iter().filter_map(|(weight, other)| {
-                Some((*weight, other.frequency(other.rows_at(&segments, record, *time)?.1, *time)))
-            });
+            let at =
+                |other: &Reader| Some((weight, other.frequency(other.rows_at(&segments, record, *time)?.1, *time)));
+            let others = others.iter().filter_map(at);
             let smoothed = reader.at(&segments, record, *time).map(|row| row.widened(others));
             let row =
                 frames.row(*time, if found.is_matched { Some(frames.matched(*time, smoothed)) } else { smoothed });

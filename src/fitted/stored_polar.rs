@@ -1,4 +1,4 @@
-//! A polar model with what its search needs.
+//! A polar model as model.json holds it, with what its search needs.
 
 use std::collections::BTreeMap;
 
@@ -9,18 +9,18 @@ use crate::Result;
 use crate::dsp::order::Order;
 use crate::dsp::prepare::Preparation;
 use crate::error::require;
-use crate::model::matern::Smoothness;
-use crate::model::polar::{Form, Polar};
+use crate::model::parameter::Parameter;
+use crate::model::polar::Polar;
 use crate::model::{Tone, check_band};
 
 /// The highest order that is looked for, unless the orders are given.
 pub const HIGHEST_ORDER: u32 = 16;
-/// The rows of a long baseband track in a window.
-const ROWS_A_WINDOW: f64 = 8.0;
+/// The baseband rows in a window of the search, and those of a long track.
+pub const ROWS_A_WINDOW: f64 = 8.0;
 
 /// A polar model with what its search needs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Surveyed {
+pub struct StoredPolar {
     #[serde(flatten)]
     pub model: Polar,
     /// Where each tone's fundamental is looked for; anywhere, if `None`.
@@ -48,9 +48,9 @@ pub struct Surveyed {
     /// How many times further apart than usual the baseband rows of a long recording are smoothed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub coarseness: Option<f64>,
-    /// Other smoothnesses and forms that fit nearly as well, which the intervals are averaged over.
+    /// The other smoothnesses that version 0.2 averaged over. They too are kept only to be saved.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub rivals: Vec<RivalModel>,
+    pub rivals: Vec<serde_json::Value>,
     /// The parameters of the first fit, by name.
     pub first_fit: BTreeMap<String, f64>,
     /// What a row cost when the model was learned.
@@ -58,18 +58,37 @@ pub struct Surveyed {
     pub nll_per_row: Option<f64>,
 }
 
-/// A polar model of the same tones.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct RivalModel {
-    pub smoothness: Smoothness,
-    pub form: Form,
-    pub agility_spread: f64,
-    pub parameters: BTreeMap<String, f64>,
-    /// Its share of the posterior.
-    pub weight: f64,
-}
+impl StoredPolar {
+    /// Of which nothing has been learned yet.
+    pub fn new(model: Polar, windows: [f64; 2]) -> Self {
+        Self {
+            model,
+            bands: Vec::new(),
+            windows,
+            frames: Vec::new(),
+            search: Some(Vec::new()),
+            orders_found: false,
+            assume_tone: false,
+            through: Vec::new(),
+            agility_spread: None,
+            coarseness: None,
+            rivals: Vec::new(),
+            first_fit: BTreeMap::new(),
+            nll_per_row: None,
+        }
+    }
 
-impl Surveyed {
+    /// The parameters of the first fit, whose model is `first`.
+    pub fn first_parameters(&self, first: &Polar) -> Result<Vec<Parameter>> {
+        let filled = |blank: Parameter| {
+            let own =
+                Parameter { value: self.first_fit.get(&blank.name).copied().unwrap_or(f64::NAN), fixed: true, ..blank };
+            require(own.check().is_ok(), format_args!("model.first_fit.{}", own.name), "is missing or out of range")?;
+            Ok(own)
+        };
+        first.blank_parameters().into_iter().map(filled).collect()
+    }
+
     pub fn check(&self) -> Result<()> {
         require(self.bands.len() == self.model.tones.len(), "model.bands", "needs one entry for each tone")?;
         self.bands.iter().flatten().try_for_each(|band| check_band("model.bands", *band))?;
@@ -79,16 +98,10 @@ impl Surveyed {
             "needs one entry for each tone",
         )?;
         self.frames.iter().try_for_each(FrameModel::check)?;
-        let mut spreads = self.agility_spread.into_iter().chain(self.rivals.iter().map(|rival| rival.agility_spread));
-        require(
-            spreads.all(|spread| (0.01..=10.0).contains(&spread)),
-            "model.agility_spread",
-            "must be from 0.01 to 10",
-        )?;
+        let is_spread = self.agility_spread.is_none_or(|spread| (0.01..=10.0).contains(&spread));
+        require(is_spread, "model.agility_spread", "must be from 0.01 to 10")?;
         let is_coarseness = self.coarseness.is_none_or(|coarseness| (1.0..=16.0).contains(&coarseness));
         require(is_coarseness, "model.coarseness", "must be from 1 to 16")?;
-        let are_weights = self.rivals.len() <= 8 && self.rivals.iter().all(|rival| (0.0..=1.0).contains(&rival.weight));
-        require(are_weights, "model.rivals", "must be at most 8, with weights from 0 to 1")?;
         check_windows(self.windows)
     }
 

@@ -1,13 +1,21 @@
 //! Cuts a search's path into the stretches that are refined, each of which starts anew.
 
-use super::tuning::POLAR;
-use crate::data::statistics::{argmax, extent, median};
-use crate::dsp::Complex;
+use super::found::Found;
+use super::path::Path;
+use crate::data::statistics::{argmax, extent};
 use crate::dsp::baseband::Guide;
-use crate::dsp::order::Order;
-use crate::dsp::series::Series;
-use crate::search::found::Found;
-use crate::search::path::Path;
+
+/// A frame is refined if the tone is at least this likely to sound in it.
+const LEAST_PRESENCE: f64 = 0.2;
+/// A segment reaches this share of a window further into each pause.
+const PADDING: f64 = 0.25;
+/// A guide is averaged over this share of a window, which takes out the grid's steps.
+const GUIDE_SMOOTHING: f64 = 0.7;
+/// A tone whose frames are worth fewer nats than this is faint. If it is heard for that share of the time, its pauses are fades.
+const FAINT_SUPPORT: f64 = 8.0;
+const FADING_DUTY: f64 = 0.7;
+/// What is learned from is spread over the record in at least so many pieces.
+const PIECES: f64 = 6.0;
 
 #[derive(Clone, Debug)]
 pub struct Segment {
@@ -24,7 +32,7 @@ impl Segment {
 }
 
 pub fn calmed(guide: Guide, path: &Path) -> Guide {
-    guide.smoothed(POLAR.guide_smoothing * path.window, 0.5 / path.window)
+    guide.smoothed(GUIDE_SMOOTHING * path.window, 0.5 / path.window)
 }
 
 /// One segment through all pauses. It leaves out the silence before and after only if that is most of `record`.
@@ -39,42 +47,16 @@ pub fn unbroken(found: &[Found], record: [f64; 2]) -> Segment {
     }
 }
 
-/// When one segment gives way to the next, more closely than frames can say: the time before which the
-/// first guide gathers most power, and after which the second does.
-fn jump_time(series: &Series, [first, second]: [&Segment; 2], orders: &[Order], window: f64) -> f64 {
-    let (rough, reach) = (first.span[1], (0.6 * window).min(0.8 * first.duration()).min(0.8 * second.duration()));
-    let [from, to] = [rough - reach, rough + reach].map(|time| series.clock.before(time, series.len()));
-    let gathered = |guide: &Guide, samples: &mut dyn Iterator<Item = usize>| -> Vec<f64> {
-        let (mut sums, mut total) = (vec![Complex::ZERO; orders.len()], f64::MIN_POSITIVE);
-        let add = |k: usize| {
-            let angle = -guide.phase(series.clock.time(k));
-            let turn = Complex::cis(angle);
-            sums.iter_mut()
-                .zip(orders)
-                .for_each(|(sum, order)| *sum += series.values[k] * series.weights[k] * order.turned(angle, turn));
-            total += series.weights[k];
-            sums.iter().map(Complex::norm_sqr).sum::<f64>() / total
-        };
-        samples.map(add).collect()
-    };
-    let (before, after) =
-        (gathered(&first.guides[0], &mut (from..to)), gathered(&second.guides[0], &mut (from..to).rev()));
-    let margin = (to - from) / 6;
-    let powers = before.iter().zip(after.iter().rev()).map(|(before, after)| before + after);
-    if margin == 0 {
-        rough
-    } else {
-        series.clock.time(from + margin + argmax(powers.take(to - from - margin).skip(margin)))
-    }
+pub fn is_faint(path: &Path) -> bool {
+    path.usual_support() < FAINT_SUPPORT
 }
 
 /// A segment for each stretch where one tone sounds without a jump. Several tones share one.
-pub fn cut(found: &[Found], series: &Series) -> Vec<Segment> {
-    let record = series.span();
+pub fn cut(found: &[Found], record: [f64; 2]) -> Vec<Segment> {
     let (path, hop) = (&found[0].path, found[0].path.hop());
-    let runs = path.segments(POLAR.least_presence);
+    let runs = path.segments(LEAST_PRESENCE);
     let segment = |index: usize| {
-        let (frames, reach) = (runs[index].clone(), 0.5 * hop + POLAR.padding * path.window);
+        let (frames, reach) = (runs[index].clone(), 0.5 * hop + PADDING * path.window);
         let [first, last] = [path.times[frames.start], path.times[frames.end - 1]];
         // A tone's first and last cycles are too few for a frame, so each segment reaches a little into its pauses.
         let before = index.checked_sub(1).map_or(record[0], |before| 0.5 * (path.times[runs[before].end - 1] + first));
@@ -82,19 +64,10 @@ pub fn cut(found: &[Found], series: &Series) -> Vec<Segment> {
         let end = if frames.end == path.times.len() { record[1] } else { (last + reach).min(after) };
         Segment { span: [(first - reach).max(before), end], guides: vec![calmed(path.guide(frames), path)] }
     };
-    let mut segments: Vec<Segment> = (0..runs.len()).filter(|index| runs[*index].len() > 1).map(segment).collect();
+    let segments: Vec<Segment> = (0..runs.len()).filter(|index| runs[*index].len() > 1).map(segment).collect();
     // A faint tone that seems to pause has more likely faded, and the smoother can follow it further than the frames.
-    let is_faint = median(path.sounding().map(|(_, point)| point.support)) < POLAR.faint_support;
-    if found.len() > 1 || segments.is_empty() || (is_faint && path.duty() > POLAR.fading_duty && is_continuous(path)) {
-        return vec![unbroken(found, record)];
-    }
-    for later in 1..segments.len() {
-        if segments[later - 1].span[1] == segments[later].span[0] {
-            let time = jump_time(series, [&segments[later - 1], &segments[later]], &found[0].orders, path.window);
-            (segments[later - 1].span[1], segments[later].span[0]) = (time, time);
-        }
-    }
-    segments
+    let only_fades = is_faint(path) && path.duty() > FADING_DUTY && is_continuous(path);
+    if found.len() > 1 || segments.is_empty() || only_fades { vec![unbroken(found, record)] } else { segments }
 }
 
 /// The parts of the segments that lie within one of `spans`.
@@ -120,7 +93,6 @@ pub fn is_continuous(path: &Path) -> bool {
 
 /// About `seconds` of the segments, in pieces that are spread over them all.
 pub fn sample(segments: &[Segment], seconds: f64) -> Vec<Segment> {
-    const PIECES: f64 = 6.0;
     let split = |segment: &Segment| {
         let count = (segment.duration() * PIECES / seconds).ceil().max(1.0) as usize;
         let edge = |piece: usize| segment.span[0] + segment.duration() * piece as f64 / count as f64;

@@ -2,12 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::prepared::{Plan, Prepared};
-use super::reading::Reader;
-use super::segments::{self, Segment};
-use super::{Asked, asked};
+use super::polar::prepared::{Plan, Prepared, Wanted};
+use super::polar::reading::Reader;
 use crate::config::settings::Settings;
-use crate::data::statistics::{mean, quantile};
+use crate::data::statistics::{extent, mean, quantile};
 use crate::dsp::Complex;
 use crate::dsp::baseband::{centres, demodulate};
 use crate::dsp::prepare::Preparation;
@@ -17,6 +15,7 @@ use crate::fitted::frame_model::FrameModel;
 use crate::fitted::track::Z_95;
 use crate::model::parameter::Givens;
 use crate::search::path::{Path, Point};
+use crate::search::segments::{self, Segment};
 use crate::search::sought::Sought;
 use crate::sources::{Source, every_source};
 use crate::{Estimate, Recording, Result};
@@ -30,6 +29,11 @@ const STRAYED: f64 = 2.5;
 /// A contour with less than this share of the loud ones' amplitude is the room's own noise, unless it has this confidence.
 const FAINT: f64 = 0.05;
 const PLAIN: f64 = 0.8;
+/// The ends of a contour that have less than these shares of its loud part are cut off, and are in doubt.
+const FADED: [f64; 2] = [0.2, 0.5];
+/// At most so many windows are cut from each end, and what is in doubt has at most that confidence.
+const MOST_CUT_WINDOWS: f64 = 4.0;
+const FADING_CONFIDENCE: f64 = 0.8;
 /// A source's sound is taken away as it is when averaged over this share of a window on each side.
 const SOUND_WINDOWS: f64 = 0.5;
 
@@ -96,6 +100,22 @@ fn row(path: &Path, guide_hertz: f64, time: f64, smoothed: Option<Estimate>, uni
     ContourRow { time_s: time, frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, confidence }
 }
 
+/// A window hears a source before it begins, and a room rings on after it ends. The frames cannot tell, but the amplitude can.
+fn without_faded_ends(mut rows: Vec<ContourRow>, window: f64) -> Vec<ContourRow> {
+    let loud = quantile(rows.iter().map(|row| row.amplitude), 0.9);
+    let [kept, sure] =
+        FADED.map(|share| extent(rows.iter().filter(|row| row.amplitude >= share * loud).map(|row| row.time_s)));
+    let first = kept[0].min(rows[0].time_s + MOST_CUT_WINDOWS * window);
+    let last = kept[1].max(rows[rows.len() - 1].time_s - MOST_CUT_WINDOWS * window);
+    if first < last {
+        rows.retain(|row| (first..=last).contains(&row.time_s));
+    }
+    for row in rows.iter_mut().filter(|row| !(sure[0]..=sure[1]).contains(&row.time_s)) {
+        row.confidence = row.confidence.min(FADING_CONFIDENCE);
+    }
+    rows
+}
+
 fn refined(
     prepared: &Prepared,
     preparation: &Preparation,
@@ -133,21 +153,20 @@ fn refined(
             let smoothed = reader.as_ref().and_then(|reader| reader.at(&segments, record, time));
             row(path, guide.frequency(time), time, smoothed, prepared.unit)
         };
-        Contour { source: number, rows: (0..=steps).map(at).collect() }
+        Contour { source: number, rows: without_faded_ends((0..=steps).map(at).collect(), path.window) }
     };
     source.contours.iter().filter(|frames| frames.len() > 1).map(contour).collect()
 }
 
 /// The highest frequency that can matter, if the samples may be thinned to it.
 pub fn top(settings: &Settings) -> Option<f64> {
-    let Asked { preparation, top, .. } = asked(settings);
-    top.filter(|_| preparation.thins())
+    Wanted::by(settings).thinned_to()
 }
 
 /// The contours of one stretch, read with the windows of `model` if there is one.
 pub fn find(recording: &Recording, settings: &Settings, model: Option<FrameModel>) -> Result<Stretch> {
     recording.check_gaps()?;
-    let Asked { mut tones, preparation, top } = asked(settings);
+    let Wanted { mut tones, preparation, top } = Wanted::by(settings);
     let prepared = Prepared::new(recording, &preparation, top);
     let sought = Sought { model, ..tones.swap_remove(0) };
     let sources = prepared.samples().map_or(Ok(Vec::new()), |samples| every_source(&samples, &sought))?;

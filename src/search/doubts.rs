@@ -1,0 +1,91 @@
+//! Adds what the search doubts to the smoother's estimates, and stands in for the smoother between segments.
+
+use super::path::{Path, Point};
+use crate::data::statistics::interpolate;
+use crate::fitted::track::{Estimate, SURE, Z_95};
+use crate::model::link::Link;
+
+/// The share of a frame's own variance that is its error. The rest is the coarseness of the scorer's places.
+const FRAME_VARIANCE: f64 = 0.6;
+/// Where there is no smoother, the nearest frame is off by this share of a cell as well.
+const FRAME_STEP: f64 = 0.2;
+
+/// A search's path as columns, to interpolate.
+pub struct Doubts<'a> {
+    path: &'a Path,
+    hertz: Vec<f64>,
+    presence: Vec<f64>,
+    confidence: Vec<f64>,
+    /// Where a tone that is present may lie.
+    band: [f64; 2],
+    /// Whether the frames know anything that the smoother does not, as they may where it sees only a few orders' basebands.
+    blends: bool,
+}
+
+impl<'a> Doubts<'a> {
+    pub fn new(path: &'a Path, band: [f64; 2], blends: bool) -> Self {
+        let column = |field: fn(&Point) -> f64| path.points.iter().map(field).collect();
+        Self {
+            path,
+            hertz: column(|point| point.hertz),
+            presence: column(|point| point.presence),
+            confidence: column(|point| point.confidence),
+            band,
+            blends,
+        }
+    }
+
+    /// The path's own frequency at `time`, with the smoother's sound.
+    pub fn matched(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
+        let later = self.path.times.partition_point(|known| *known <= time).clamp(1, self.path.times.len() - 1);
+        let (times, points) = (&self.path.times[later - 1..=later], &self.path.points[later - 1..=later]);
+        let along = |field: fn(&Point) -> f64| interpolate(times, &[field(&points[0]), field(&points[1])], time);
+        let (signal, amplitude) = smoothed.map_or((0.0, 0.0), |row| (row.signal, row.amplitude));
+        Estimate {
+            signal,
+            amplitude,
+            ..Estimate::gaussian(Link::Identity, along(|point| point.hertz), along(|point| point.sd).powi(2))
+        }
+    }
+
+    /// The row at `time`: the smoother's estimate if there is one that can be true, with the search's doubts.
+    pub fn row(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
+        let (point, [low, high]) = (self.path.at(time), self.band);
+        let is_beyond = (time - time.clamp(self.path.times[0], self.path.times[self.path.times.len() - 1])).abs()
+            > self.path.window;
+        let is_possible = |row: &Estimate| {
+            is_beyond || (row.lower_hz <= high && low <= row.upper_hz && (low < 0.0 || row.frequency_hz > 0.0))
+        };
+        let coarse = || {
+            Estimate::gaussian(Link::Identity, point.hertz, point.sd.powi(2) + (FRAME_STEP * self.path.cell).powi(2))
+        };
+        let mut row = smoothed.filter(is_possible).unwrap_or_else(coarse);
+        // A voice is only roughly what the smoother takes it for, and there the frames are as precise. Each counts by its precision.
+        let seen = interpolate(&self.path.times, &self.hertz, time);
+        if self.blends
+            && !is_beyond
+            && point.sounds()
+            && !self.path.is_near_jump(time)
+            && (seen - row.frequency_hz).abs() < self.path.cell
+        {
+            let shift =
+                (seen - row.frequency_hz) * row.sd_hz.powi(2) / (row.sd_hz.powi(2) + FRAME_VARIANCE * point.sd.powi(2));
+            row.frequency_hz += shift;
+            row.lower_hz += shift.min(0.0);
+            row.upper_hz += shift.max(0.0);
+        }
+        let [presence, confidence] =
+            [&self.presence, &self.confidence].map(|column| interpolate(&self.path.times, column, time));
+        (row.presence, row.confidence) = (row.presence * presence, confidence);
+        // If the smoother has left the line that the search saw, one of the two is wrong.
+        let gap = ((row.frequency_hz - point.hertz).abs() - Z_95 * row.sd_hz) / self.path.pin_radius(point.hertz);
+        if gap > 1.0 && !is_beyond && !self.path.is_near_jump(time) {
+            row.confidence = row.confidence.min(0.5);
+        }
+        if row.confidence < SURE {
+            (row.lower_hz, row.upper_hz) = (row.lower_hz.min(point.interval[0]), row.upper_hz.max(point.interval[1]));
+            row.sd_hz = row.sd_hz.max((row.upper_hz - row.lower_hz) / (2.0 * Z_95));
+        }
+        row
+    }
+}
