@@ -27,7 +27,7 @@ pub fn long() {
         &format!("fit of 30 minutes, {:.1} s, against 3 minutes, {:.1} s", long.seconds, short.seconds),
         long.seconds / short.seconds,
         "×",
-        Some(-12.0),
+        Some(-11.0),
     );
     let [short, long] =
         ["short", "long"].map(|name| run(&format!("track out/short/model.json {name}.f32 --rate 8000")));
@@ -35,12 +35,15 @@ pub fn long() {
         &format!("track of 30 minutes, {:.1} s, against 3 minutes, {:.1} s", long.seconds, short.seconds),
         long.seconds / short.seconds,
         "×",
-        Some(-12.0),
+        Some(-11.0),
     );
     report("  against real time", 1800.0 / long.seconds, "×", Some(400.0));
-    report("  its memory", long.megabytes, "MB", Some(-150.0));
+    report("  its memory", long.megabytes, "MB", Some(-120.0));
     let narrow = run("track out/short/model.json long.f32 --rate 8000 --band 400:480");
     report("  against real time, with a band", 1800.0 / narrow.seconds, "×", None);
+    write_sound("long.f32", 5 * 3600);
+    let night = run("track out/short/model.json long.f32 --rate 8000");
+    report("  its memory over five hours", night.megabytes, "MB", Some(-120.0));
     write_sound("live.f32", 20);
     let [stream, file] = ["- --rate 8000 < live.f32", "live.f32 --rate 8000"]
         .map(|input| run(&format!("track out/short/model.json {input}")).cpu_seconds);

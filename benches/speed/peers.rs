@@ -64,9 +64,9 @@ pub fn praat() {
     let against = |what: &str, [ours, theirs]: [f64; 2], most: f64| {
         report(&format!("{what}, {ours:.2} CPU s, over Praat's {theirs:.3}"), ours / theirs, "×", Some(-most))
     };
-    against("fit of speech and music", seconds, 10.0);
+    against("fit of speech and music", seconds, 6.0);
     let track = format!("track out/fda_sb014/model.json {} --row-rate 200 --out tracks", speaker.join(" "));
-    against("track of a speaker", [best(3, || run(&track).cpu_seconds), on_speaker], 3.0);
+    against("track of a speaker", [best(3, || run(&track).cpu_seconds), on_speaker], 2.0);
 }
 
 pub fn find() {

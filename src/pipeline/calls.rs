@@ -2,10 +2,10 @@
 
 use crate::data::statistics::{extent, mean};
 use crate::fitted::contour::{Call, Contour, ContourRow};
-use crate::sources::linking::distance;
+use crate::sources::stretch::distance;
 
 /// A contour belongs to a call if it begins within this share of its frequency, during it or up to so many windows after it.
-const NEAR: f64 = 0.18;
+const NEAR: f64 = 0.1;
 const GAP_WINDOWS: f64 = 6.0;
 /// Within fewer windows of the call's end, it may be a jump of up to this share.
 const JUMP_WINDOWS: f64 = 1.5;
@@ -17,7 +17,7 @@ const MOST_RINGING_WINDOWS: f64 = 60.0;
 /// A call is a stray piece of a louder one that lies around it, if it has less than this share of its length.
 const STRAY: f64 = 0.4;
 /// A call must be heard for so many windows, counting its confidence beyond a half.
-const LEAST_WORTH: f64 = 1.0;
+const LEAST_WORTH: f64 = 1.2;
 
 #[derive(Default)]
 pub struct Caller {

@@ -9,7 +9,7 @@ use crate::error::require;
 use crate::fitted::contour::{Contour, Sources};
 use crate::fitted::frame_model::FrameModel;
 use crate::learn::contours::{self, Stretch};
-use crate::sources::linking::distance;
+use crate::sources::stretch::distance;
 use crate::{Error, Recording, Result};
 
 /// The samples in a stretch, after thinning.

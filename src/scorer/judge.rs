@@ -19,7 +19,7 @@ pub const CLUES: usize = SIGNS * REACHES.len() + 6;
 
 /// The judge is trained for precise frames. The smoother adds precision, but cannot bring back what a long window has
 /// blurred, so each octave of length costs this much of a logit. It is set by hand.
-const LONGER_COSTS: f32 = 0.7;
+const LONGER_COSTS: f32 = 0.3;
 
 #[derive(Clone)]
 pub struct Judge {

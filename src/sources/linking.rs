@@ -1,5 +1,7 @@
 //! Links the frames' lines into contours, each of which keeps its identity through a crossing.
 
+use super::joining::{TREND_WINDOWS, join, parted};
+use super::stretch::{Stretch, between};
 use crate::data::statistics::mean;
 use crate::scorer::view::OVERLAP;
 use crate::search::frames::{Frames, Line};
@@ -21,49 +23,6 @@ const HEADING_WINDOWS: f64 = 2.0;
 const MEETING_CELLS: f64 = 2.0;
 /// A contour may go unseen for so many windows: alone, and behind another.
 const PATIENCE: [f64; 2] = [1.25, 10.0];
-/// Pieces are joined over a gap of this share of the shorter one, within these numbers of windows, or an overlap of so many.
-const GAP_SHARE: f64 = 0.4;
-const GAP_WINDOWS: [f64; 2] = [1.0, 10.0];
-const OVERLAP_WINDOWS: f64 = 1.5;
-/// The step between them is at most this share of the frequency, which is over a semitone, and so many places.
-const STEP_SHARE: f64 = 0.08;
-const STEP_PLACES: f64 = 40.0;
-/// A piece's direction is taken over so many windows.
-const TREND_WINDOWS: f64 = 16.0;
-
-/// One unbroken stretch of a fundamental.
-#[derive(Clone, Debug)]
-pub struct Stretch {
-    pub first: usize,
-    /// One for each frame from the first on.
-    pub lines: Vec<Line>,
-}
-
-impl Stretch {
-    pub fn end(&self) -> usize {
-        self.first + self.lines.len()
-    }
-
-    pub fn mean_hertz(&self) -> f64 {
-        mean(self.lines.iter().map(|line| line.hertz))
-    }
-
-    /// The probability that a source is there, summed over the frames.
-    pub fn weight(&self) -> f64 {
-        self.lines.iter().map(|line| line.any).sum()
-    }
-}
-
-/// The lines of the frames between two that are so many apart. Where a contour was not seen, it is no surer than even.
-fn between(before: Line, after: Line, apart: usize) -> impl Iterator<Item = Line> {
-    let any = before.any.min(after.any).min(0.5);
-    (1..apart).map(move |k| Line {
-        hertz: before.hertz + (after.hertz - before.hertz) * k as f64 / apart as f64,
-        sd: 2.0 * before.sd,
-        any,
-        ..before
-    })
-}
 
 /// A contour that may still go on.
 struct Open {
@@ -161,54 +120,12 @@ pub fn link(frames: &Frames) -> Vec<Stretch> {
             && own.weight() >= LEAST_MEAN * own.lines.len() as f64
     };
     stretches.retain(is_worthy);
+    let mut stretches = parted(frames, stretches);
     for stretch in &mut stretches {
         let shared = frames.shared(&stretch.lines.iter().map(|line| line.any).collect::<Vec<_>>());
         stretch.lines.iter_mut().zip(shared).for_each(|(line, any)| line.any = any);
     }
     stretches
-}
-
-/// Joins each piece to one that begins where it ends, or a small step away, and goes on in the same direction.
-fn join(frames: &Frames, pieces: Vec<Stretch>) -> Vec<Stretch> {
-    let per_window = frames.window / frames.hop;
-    let span = (TREND_WINDOWS * per_window) as usize;
-    let slope = |lines: &[Line]| (lines[lines.len() - 1].hertz - lines[0].hertz) / (lines.len() as f64 + per_window);
-    let mut contours: Vec<Stretch> = Vec::new();
-    for (index, piece) in pieces.iter().enumerate() {
-        let cost = |old: &Stretch, piece: &Stretch| {
-            let (gap, last) = (piece.first as f64 - old.end() as f64, old.lines[old.lines.len() - 1].hertz);
-            // Long pieces are sure of themselves, and may have faded for longer.
-            let patience = (GAP_SHARE * old.lines.len().min(piece.lines.len()) as f64)
-                .clamp(GAP_WINDOWS[0] * per_window, GAP_WINDOWS[1] * per_window);
-            let trends = [
-                slope(&old.lines[old.lines.len().saturating_sub(span)..]),
-                slope(&piece.lines[..piece.lines.len().min(span)]),
-            ];
-            let miss = distance(last + 0.5 * (trends[0] + trends[1]) * gap, piece.lines[0].hertz);
-            let is_near = miss < STEP_SHARE && frames.places(last, piece.lines[0].hertz) < STEP_PLACES + gap.max(0.0);
-            let follows =
-                (-OVERLAP_WINDOWS * per_window..=patience).contains(&gap) && piece.end() > old.end() + OVERLAP / 2;
-            (follows && is_near).then(|| miss + distance(last, last + 0.5 * span as f64 * (trends[0] - trends[1])))
-        };
-        // A later piece may suit an old contour better.
-        let later = pieces[index + 1..].iter().take_while(|other| other.first < piece.first + span);
-        let claim = |old: &Stretch| {
-            cost(old, piece).filter(|own| later.clone().all(|other| cost(old, other).is_none_or(|other| other >= *own)))
-        };
-        let best = contours.iter_mut().filter_map(|old| Some((claim(old)?, old))).min_by(|a, b| a.0.total_cmp(&b.0));
-        let Some((_, old)) = best else {
-            contours.push(piece.clone());
-            continue;
-        };
-        let shared = old.end().saturating_sub(piece.first);
-        old.lines.truncate((old.lines.len() - shared.min(old.lines.len()) / 2).max(1));
-        let rest = &piece.lines[old.end().saturating_sub(piece.first)..];
-        old.lines.extend(
-            between(old.lines[old.lines.len() - 1], rest[0], piece.first.saturating_sub(old.end()) + 1)
-                .chain(rest.iter().copied()),
-        );
-    }
-    contours
 }
 
 /// The line that each contour takes, with the cheapest pairs first. `cost` is `None` for a pair that cannot be.
@@ -224,9 +141,4 @@ fn assign(contours: usize, lines: usize, cost: impl Fn(usize, usize) -> Option<f
         }
     }
     taken
-}
-
-/// How unlike two frequencies are: the logarithm of their ratio, but in a way that holds through zero.
-pub fn distance(a: f64, b: f64) -> f64 {
-    2.0 * (a - b).abs() / (a.abs() + b.abs()).max(f64::MIN_POSITIVE)
 }

@@ -1,9 +1,11 @@
 //! Every source in a recording: its contours, and the path that they make together.
 
-pub mod linking;
+mod joining;
+mod linking;
+pub mod stretch;
 
-use self::linking::distance;
-use self::linking::{Stretch, link};
+use self::linking::link;
+use self::stretch::{Stretch, distance};
 use crate::Result;
 use crate::data::statistics::interpolate;
 use crate::dsp::samples::Samples;
