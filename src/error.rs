@@ -94,7 +94,8 @@ impl Error {
     }
 
     pub(crate) fn output(file: impl AsRef<Path>, error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
-        let (file, error) = (file.as_ref().display().to_string(), error.into());
+        let file = file.as_ref().display().to_string();
+        let error = error.into();
         Self::Output { file, cause: error.to_string(), source: Source(AssertUnwindSafe(Some(error))) }
     }
 
@@ -104,7 +105,8 @@ impl Error {
         what: &str,
         error: impl std::error::Error + Send + Sync + 'static,
     ) -> Self {
-        let (file, cause) = (file.as_ref().display().to_string(), format!("{what}{error}"));
+        let file = file.as_ref().display().to_string();
+        let cause = format!("{what}{error}");
         Self::Input { file, cause, source: Source(AssertUnwindSafe(Some(Box::new(error)))) }
     }
 
@@ -133,6 +135,7 @@ pub(crate) fn require_within<T: PartialOrd + Display>(
     value: T,
     range: std::ops::RangeInclusive<T>,
 ) -> Result<()> {
-    let (low, high) = (range.start(), range.end());
+    let low = range.start();
+    let high = range.end();
     require(range.contains(&value), key, format_args!("must be from {low} to {high}, not {value}"))
 }

@@ -17,7 +17,9 @@ pub(crate) fn open(path: &Path) -> Result<fs::File> {
 
 /// The bytes of a file of at most `limit_mb` megabytes.
 pub(crate) fn read(path: &Path, limit_mb: u64) -> Result<Vec<u8>> {
-    let (file, limit, mut bytes) = (open(path)?, limit_mb << 20, Vec::new());
+    let file = open(path)?;
+    let limit = limit_mb << 20;
+    let mut bytes = Vec::new();
     let too_large = || Error::input(path, format_args!("is larger than {limit_mb} MB, the limit for such a file"));
     if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
         return Err(too_large());

@@ -65,7 +65,8 @@ impl Monitor {
     pub fn run<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         let logger = tracing::dispatcher::get_default(Clone::clone);
         let spawn = |thread: rayon::ThreadBuilder| {
-            let (monitor, logger) = (self.clone(), logger.clone());
+            let monitor = self.clone();
+            let logger = logger.clone();
             let run = move || {
                 CURRENT.set(Some(monitor));
                 tracing::dispatcher::with_default(&logger, || thread.run());

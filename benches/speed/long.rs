@@ -7,10 +7,8 @@ use crate::measure::{report, run};
 /// A wandering tone with two harmonics in noise, at 8 kHz.
 fn write_sound(name: &str, seconds: usize) {
     use rand::{RngExt, SeedableRng};
-    let (mut file, mut random) = (
-        std::io::BufWriter::new(std::fs::File::create(name).expect("the folder is writable")),
-        rand::rngs::ChaCha8Rng::seed_from_u64(1),
-    );
+    let mut file = std::io::BufWriter::new(std::fs::File::create(name).expect("the folder is writable"));
+    let mut random = rand::rngs::ChaCha8Rng::seed_from_u64(1);
     for t in (0..8000 * seconds).map(|k| k as f64 / 8000.0) {
         let phase = std::f64::consts::TAU * (440.0 * t + 60.0 * (0.5 * t).sin() + (3.1 * t).sin());
         let sample =

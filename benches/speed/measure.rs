@@ -39,7 +39,9 @@ pub fn run(line: &str) -> Run {
         Some(input) => command.stdin(File::open(input).expect("the input exists")).stdout(Stdio::null()),
         None => command.arg("--json").stdout(File::create("printed.json").expect("the folder is writable")),
     };
-    let (began, cpu_before, mut megabytes) = (Instant::now(), cpu_seconds(), f64::NAN);
+    let began = Instant::now();
+    let cpu_before = cpu_seconds();
+    let mut megabytes = f64::NAN;
     let mut child = command.spawn().expect("the binary starts");
     while child.try_wait().expect("the child can be waited for").is_none() {
         let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();

@@ -38,10 +38,8 @@ pub fn jax() {
             .into_iter()
             .for_each(|count| report("  for one grid point and sample", 1e9 * ours / count, "ns", None));
     }
-    let (ours, theirs) = (
-        best(3, || run("fit @/configs/gw150914.toml").seconds),
-        fitted["fit"]["seconds"].as_f64().expect("the baseline fits"),
-    );
+    let ours = best(3, || run("fit @/configs/gw150914.toml").seconds);
+    let theirs = fitted["fit"]["seconds"].as_f64().expect("the baseline fits");
     report(&format!("the whole fit of GW150914, {ours:.2} s, against {theirs:.1} s"), theirs / ours, "×", Some(30.0));
     report("  its memory", run("fit @/configs/gw150914.toml").megabytes, "MB", Some(-100.0));
 }

@@ -61,7 +61,8 @@ pub fn raised(py: Python, error: Error) -> PyErr {
 /// After Ctrl-C this returns at once, and the work ends by itself at its next checkpoint.
 pub fn run<T: Send + 'static>(py: Python, work: impl FnOnce() -> chirpfit::Result<T> + Send + 'static) -> PyResult<T> {
     let (monitor, warnings, (sender, receiver)) = (Monitor::default(), Warnings::default(), mpsc::channel());
-    let (running, logger) = (monitor.clone(), tracing_subscriber::registry().with(warnings.clone()));
+    let running = monitor.clone();
+    let logger = tracing_subscriber::registry().with(warnings.clone());
     std::thread::Builder::new()
         .spawn(move || sender.send(tracing::subscriber::with_default(logger, || running.run(work))).is_ok())?;
     let receiver = Mutex::new(receiver);

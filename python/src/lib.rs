@@ -127,7 +127,9 @@ impl Model {
         settings: &Settings,
         speed: Option<&Speed>,
     ) -> PyResult<(Rows<'py>, String)> {
-        let (model, recording, config) = (self.0.clone(), recording.0.clone(), settings.0.clone());
+        let model = self.0.clone();
+        let recording = recording.0.clone();
+        let config = settings.0.clone();
         let speed = speed.map(|speed| speed.0.clone());
         let track = run(py, move || match speed {
             Some(speed) => model.track_against(&recording, &speed, &config),
@@ -156,7 +158,9 @@ impl Tracker {
 #[pymethods]
 impl Tracker {
     fn push<'py>(&self, py: Python<'py>, real: Given, imaginary: Option<Given>) -> PyResult<Rows<'py>> {
-        let (mut tracker, real, imaginary) = (self.taken()?, copied(&real), imaginary.as_ref().map(copied));
+        let mut tracker = self.taken()?;
+        let real = copied(&real);
+        let imaginary = imaginary.as_ref().map(copied);
         let (track, tracker) = run(py, move || {
             let track = match imaginary {
                 Some(imaginary) => {
@@ -187,8 +191,9 @@ struct Loss {
 impl Loss {
     #[new]
     fn new(py: Python, recording: &Recording, settings: &Settings) -> PyResult<Self> {
-        let (recording, config, is_parallel) =
-            (recording.0.clone(), settings.0.clone(), settings.0.kind() == chirpfit::Kind::Rbpmf);
+        let recording = recording.0.clone();
+        let config = settings.0.clone();
+        let is_parallel = settings.0.kind() == chirpfit::Kind::Rbpmf;
         run(py, move || Ok(Self { loss: Arc::new(chirpfit::Loss::new(&recording, &config)?), is_parallel }))
     }
 
@@ -215,7 +220,8 @@ impl Loss {
 /// The model, the track and the summary.
 #[pyfunction]
 fn fit<'py>(py: Python<'py>, recording: &Recording, settings: &Settings) -> PyResult<(Model, Rows<'py>, String)> {
-    let (recording, config) = (recording.0.clone(), settings.0.clone());
+    let recording = recording.0.clone();
+    let config = settings.0.clone();
     let chirpfit::Fit { model, track, .. } = run(py, move || chirpfit::fit(&recording, &config))?;
     let summary = model.describe(&track);
     Ok((Model(Arc::new(model)), rows(py, &track), summary))
@@ -229,7 +235,8 @@ fn find<'py>(
     recording: &Recording,
     settings: &Settings,
 ) -> PyResult<(Vec<(String, Array<'py>)>, Vec<(usize, [f64; 11])>)> {
-    let (recording, config) = (recording.0.clone(), settings.0.clone());
+    let recording = recording.0.clone();
+    let config = settings.0.clone();
     let sources = run(py, move || chirpfit::find(&recording, &config))?;
     let measures = |call: &chirpfit::Call| {
         let chirpfit::Call {
@@ -272,7 +279,8 @@ fn fit_many(
 /// The probability, the logarithm of the Bayes factor, the frequency and any warning.
 #[pyfunction]
 fn detect(py: Python, recording: &Recording, settings: &Settings) -> PyResult<(f64, f64, f64, Option<String>)> {
-    let (recording, config) = (recording.0.clone(), settings.0.clone());
+    let recording = recording.0.clone();
+    let config = settings.0.clone();
     let found = run(py, move || chirpfit::detect(&recording, &config))?;
     Ok((found.probability, found.log_bayes_factor, found.frequency_hz, found.warning))
 }

@@ -43,7 +43,8 @@ pub struct Analysis(chirpfit::OrderAnalysis);
 impl Analysis {
     #[new]
     fn new(py: Python, recording: &Recording, speeds: Vec<PyRef<Speed>>, settings: &Settings) -> PyResult<Self> {
-        let (recording, config) = (recording.0.clone(), settings.0.clone());
+        let recording = recording.0.clone();
+        let config = settings.0.clone();
         let speeds: Vec<_> = speeds.iter().map(|speed| speed.0.clone()).collect();
         run(py, move || chirpfit::orders_with(&recording, &speeds, &config).map(Self))
     }
@@ -91,7 +92,8 @@ pub fn doppler(
     settings: &Settings,
     wave_speed: f64,
 ) -> PyResult<([Measured; 4], Vec<String>)> {
-    let (recording, config) = (recording.0.clone(), settings.0.clone());
+    let recording = recording.0.clone();
+    let config = settings.0.clone();
     let pass = run(py, move || chirpfit::doppler(&chirpfit::fit(&recording, &config)?.track, wave_speed))?;
     Ok((
         [pass.speed_m_s, pass.distance_m, pass.nearest_s, pass.rest_hz].map(|own| (own.value, own.std_error)),

@@ -54,7 +54,8 @@ pub fn follow(
     config: &Config,
     mut emit: impl FnMut(Track, usize) -> Result<()>,
 ) -> Result<Vec<String>> {
-    let (mut tracker, mut channel) = (None, 1);
+    let mut tracker = None;
+    let mut channel = 1;
     if !model.through().is_empty() && path != Path::new("-") {
         // The track must be led back from the points to the start, for which it needs all the samples.
         let recording = crate::data::read::read(path, &config.sections.data)?;
@@ -132,7 +133,8 @@ impl Batch {
     /// Clears away an earlier run's exports, once this run's files are in place.
     pub fn settle(&self, config: &Config) -> Result<()> {
         for (stem, outcome) in self.stems.iter().zip(&self.outcomes) {
-            let (wanted, track) = (&config.sections.output.exports, self.out.join(format!("{stem}.track.csv")));
+            let wanted = &config.sections.output.exports;
+            let track = self.out.join(format!("{stem}.track.csv"));
             if outcome.is_written {
                 exports::settle(&self.out, &format!("{stem}."), wanted, outcome.error.is_some(), &self.inputs)?;
             } else if track.exists() {
@@ -151,21 +153,28 @@ impl Batch {
         index: usize,
         kept: bool,
     ) -> Result<(Outcome, Track)> {
-        let (began, path, prefix) =
-            (Instant::now(), &self.listing.recordings[index], format!("{}.", self.stems[index]));
+        let began = Instant::now();
+        let path = &self.listing.recordings[index];
+        let prefix = format!("{}.", self.stems[index]);
         if path.is_dir() {
             return Err(Error::input(path, "is a folder without recordings"));
         }
-        let (target, wanted) = (folder.join(format!("{prefix}track.csv")), &config.sections.output.exports);
-        let (mut draft, failed) = (Draft::new(&target)?, |error| Error::output(&target, error));
+        let target = folder.join(format!("{prefix}track.csv"));
+        let wanted = &config.sections.output.exports;
+        let mut draft = Draft::new(&target)?;
+        let failed = |error| Error::output(&target, error);
         writeln!(
             draft.writer,
             "{}",
             csv::track_header(model.structure().map_or(1, |structure| structure.tones().len()))
         )
         .map_err(failed)?;
-        let (mut rows, mut present, mut sum, mut whole) = (0, 0.0, 0.0, Track::empty());
-        let (mut channel, mut left_out) = (1, 0);
+        let mut rows = 0;
+        let mut present = 0.0;
+        let mut sum = 0.0;
+        let mut whole = Track::empty();
+        let mut channel = 1;
+        let mut left_out = 0;
         let thins = self.stems.len() > 1 && config.sections.output.is_plain();
         let emit = |track: Track, own: usize| {
             channel = own;
@@ -216,7 +225,8 @@ impl Batch {
         mut errors: Vec<Option<Error>>,
         kept: Option<usize>,
     ) -> Track {
-        let (done, total) = (AtomicU64::new(0), self.stems.len() as u64);
+        let done = AtomicU64::new(0);
+        let total = self.stems.len() as u64;
         errors.resize_with(self.stems.len(), || None);
         let run = |(index, error): (usize, Option<Error>)| {
             let result = error.map_or_else(|| self.track_file(model, config, folder, index, kept == Some(index)), Err);
@@ -248,8 +258,8 @@ impl Batch {
         };
         let (factor, unit) = summary::unit(model);
         let row = |outcome: &Outcome| {
-            let (rows, mean) =
-                (outcome.rows.to_string(), outcome.mean_hz.map_or(String::new(), |mean| rounded(factor * mean, 5)));
+            let rows = outcome.rows.to_string();
+            let mean = outcome.mean_hz.map_or(String::new(), |mean| rounded(factor * mean, 5));
             line([&outcome.recording, outcome.status, &rows, &mean, outcome.track.as_deref().unwrap_or_default()])
         };
         let heading = line(["recording", "status", "rows", &format!("mean {unit}"), "track"]);

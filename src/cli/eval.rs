@@ -74,7 +74,8 @@ fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>)
 }
 
 pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
-    let (config, mut out) = (options.config(input)?, folder(out, input));
+    let config = options.config(input)?;
+    let mut out = folder(out, input);
     if out.join("model.json").exists() {
         tracing::warn!(
             "{} holds a fit, whose track.csv and plot.png stay; these results go into a folder within it",
@@ -85,9 +86,11 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
     let inputs = config.inputs();
     files::spare(&inputs, CURVES.iter().chain(&["result.json"]).map(|name| out.join(name)))?;
     let results = Results::new(&out)?;
-    let (draw, began) = (config.draw()?, Instant::now());
+    let draw = config.draw()?;
+    let began = Instant::now();
     let answer = config.evaluate(&draw)?;
-    let (seconds, method) = (began.elapsed().as_secs_f64(), config.sections.eval.method.clone().unwrap_or_default());
+    let seconds = began.elapsed().as_secs_f64();
+    let method = config.sections.eval.method.clone().unwrap_or_default();
     let mut extra = json!(Score { curve: Vec::new(), ..config.sections.score.of_answer(&draw, &answer)? });
     (extra["method"], extra["seconds"], extra["out"]) =
         (method.clone().into(), seconds.into(), out.display().to_string().into());
@@ -115,7 +118,8 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
 
 pub fn detect(input: &Path, options: &Options, json: bool) -> Result<()> {
     let config = options.config(input)?.with([("eval.method".to_owned(), "detect".into())])?;
-    let (draw, began) = (config.draw()?, Instant::now());
+    let draw = config.draw()?;
+    let began = Instant::now();
     let answer = config.evaluate(&draw)?;
     let object = object(&answer, json!({ "seconds": began.elapsed().as_secs_f64() }));
     let verdict = match object["probability"].as_f64().unwrap_or(0.5) {

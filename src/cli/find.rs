@@ -106,9 +106,13 @@ impl Job {
         if path.is_dir() {
             return Err(Error::input(path, "is a folder without recordings"));
         }
-        let (mut draft, failed) = (Draft::new(table)?, |error| Error::output(table, error));
+        let mut draft = Draft::new(table)?;
+        let failed = |error| Error::output(table, error);
         writeln!(draft.writer, "{}", report::contours_header()).map_err(failed)?;
-        let (mut outcome, mut start, mut drawn, mut channel) = (Outcome::default(), None::<Recording>, Vec::new(), 1);
+        let mut outcome = Outcome::default();
+        let mut start = None::<Recording>;
+        let mut drawn = Vec::new();
+        let mut channel = 1;
         let shown_until = std::cell::Cell::new(f64::MIN);
         let see = |piece: &Recording| {
             channel = piece.numbers.first().copied().unwrap_or(1);
@@ -134,14 +138,17 @@ impl Job {
         let window = self.follow(path, see, emit)?;
         draft.finish()?;
         outcome.calls.sort_by(|a, b| a.begin_s.total_cmp(&b.begin_s));
-        let (status, table) = (if outcome.contours > 0 { "found" } else { "no-tone" }, table.file_name());
+        let status = if outcome.contours > 0 { "found" } else { "no-tone" };
+        let table = table.file_name();
         let table = table.map(|name| name.to_string_lossy().into());
         Ok(Outcome { status, table, channel, shown: start.map(|start| (start, drawn, window)), ..outcome })
     }
 
     /// Prints each call as a row of calls.txt when it ends.
     fn stream(&self) -> Result<()> {
-        let (mut header, mut count, channel) = (Some(report::calls_header()), 0, std::cell::Cell::new(1));
+        let mut header = Some(report::calls_header());
+        let mut count = 0;
+        let channel = std::cell::Cell::new(1);
         let emit = |ended: Sources| {
             header.take().map_or(Ok(()), print)?;
             ended.calls.iter().try_for_each(|call| {
@@ -196,7 +203,8 @@ pub fn find(
     options: &Options,
     json: bool,
 ) -> Result<()> {
-    let (began, job) = (Instant::now(), Job::new(super::fit::config(inputs, options)?, model)?);
+    let began = Instant::now();
+    let job = Job::new(super::fit::config(inputs, options)?, model)?;
     let data = &job.config.sections.data;
     require(!data.has_reference(), "data.tacho", "and data.reference are for `fit`; `find` does without them")?;
     require(
@@ -211,7 +219,8 @@ pub fn find(
         return job.stream();
     }
     // The default is a folder of its own, beside a fit's files of the same names.
-    let (out, listing) = (out.unwrap_or_else(|| folder(None, &inputs[0]).join("find")), Listing::of(&paths)?);
+    let out = out.unwrap_or_else(|| folder(None, &inputs[0]).join("find"));
+    let listing = Listing::of(&paths)?;
     let is_alone = paths.len() == 1 && !paths[0].is_dir();
     let table = |stem: &String| if is_alone { "contours.csv".into() } else { format!("{stem}.contours.csv") };
     let tables: Vec<String> = distinct_stems(&listing.recordings).iter().map(table).collect();
@@ -234,7 +243,8 @@ pub fn find(
             Err(error) if is_alone || matches!(error, Error::Setting { .. }) => return Err(job.config.blame(error)),
             Err(error) => {
                 tracing::error!("{error}");
-                let (recording, is_bad_input) = (path.display().to_string(), error.is_bad_input());
+                let recording = path.display().to_string();
+                let is_bad_input = error.is_bad_input();
                 Outcome {
                     recording,
                     status: "failed",

@@ -124,7 +124,8 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
 
 /// The pictures are of the first recording that could be used.
 fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Result<()> {
-    let (began, data) = (Instant::now(), &config.sections.data);
+    let began = Instant::now();
+    let data = &config.sections.data;
     let mut batch = Batch::new(paths, config, &config.inputs(), out)?;
     files::spare(&batch.inputs, FILES.map(|name| out.join(name)))?;
     let results = Results::new(out)?;
@@ -144,7 +145,8 @@ fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Resul
 }
 
 pub fn fit(inputs: &[PathBuf], out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
-    let (config, out) = (config(inputs, options)?, folder(out, &inputs[0]));
+    let config = config(inputs, options)?;
+    let out = folder(out, &inputs[0]);
     let data = &config.sections.data;
     let paths: Vec<PathBuf> = data.path.iter().chain(&data.paths).cloned().collect();
     require(!data.has_reference() || !paths.is_empty(), "data.tacho", "and data.reference need recordings in files")?;
@@ -162,6 +164,7 @@ pub fn likelihood(input: &Path, engine: Engine, repeat: usize, options: &Options
         return print(json!(result));
     }
     let slopes: String = result.gradient.iter().map(|(name, slope)| format!("  by {name:<14}{slope:>24}\n")).collect();
-    let (seconds, compile) = (rounded(result.seconds, 3), rounded(result.compile_seconds, 2));
+    let seconds = rounded(result.seconds, 3);
+    let compile = rounded(result.compile_seconds, 2);
     print(format_args!("negative log-likelihood {}\n{slopes}{seconds} s, after {compile} s of compilation", result.nll))
 }

@@ -19,7 +19,8 @@ use crate::{Config, Defect, OrderAnalysis, Recording, Result, Speed, Tacho, file
 
 pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
     // The default is a folder of its own, beside a fit's files of the same names.
-    let (config, out) = (options.config(input)?, out.unwrap_or_else(|| folder(None, input).join("tacho")));
+    let config = options.config(input)?;
+    let out = out.unwrap_or_else(|| folder(None, input).join("tacho"));
     require(
         config.sections.data.tacho.is_none(),
         "data.tacho",
@@ -39,19 +40,22 @@ pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) 
         track.times.iter().zip(track.tone(0)).map(|(time, row)| (*time, 60.0 * row.frequency_hz)).collect();
     let ([low, high], pulses) =
         (extent(line.iter().map(|(_, rpm)| *rpm)), track.tone(0).iter().filter(|row| row.presence > 0.0).count());
-    let (title, labels) = (recording.name, ["time (s)", "speed (rpm)"].map(String::from));
+    let title = recording.name;
+    let labels = ["time (s)", "speed (rpm)"].map(String::from);
     curves::save(
         &picture,
         &Curves { title, labels, logarithmic: [false; 2], ticks: Vec::new(), lines: vec![("tachometer".into(), line)] },
     )?;
     results.commit(|| Ok(()))?;
-    let (holes, out) = (track.times.len() - pulses, out.display().to_string());
+    let holes = track.times.len() - pulses;
+    let out = out.display().to_string();
     if json {
         return print(
             json!({ "pulses": pulses, "missed": missed, "doubled": doubled, "echoes": echoes, "chopped": chopped, "warnings": track.warnings, "holes": holes, "range_rpm": [low, high], "out": out }),
         );
     }
-    let (low, high) = (rounded(low, 4), rounded(high, 4));
+    let low = rounded(low, 4);
+    let high = rounded(high, 4);
     print(format_args!(
         "{low} to {high} rpm, from {pulses} pulses\nmended {missed} missed and {doubled} doubled; holes left: {holes}\nresults are in {out}"
     ))
@@ -97,7 +101,8 @@ fn as_json(analysis: &OrderAnalysis, out: &Path) -> serde_json::Value {
 }
 
 pub fn orders(config: &Config, words: &[PathBuf], out: &Path, json: bool) -> Result<()> {
-    let (exports, possible) = (&config.sections.output.exports, [Export::Angle, Export::Waveforms]);
+    let exports = &config.sections.output.exports;
+    let possible = [Export::Angle, Export::Waveforms];
     require(
         exports.iter().all(|export| possible.contains(export)),
         "output.exports",
@@ -114,7 +119,8 @@ pub fn orders(config: &Config, words: &[PathBuf], out: &Path, json: bool) -> Res
     report::save(results.folder(), &recording, &analysis, &command())?;
     if exports.contains(&Export::Angle) {
         let envelope = analysis.envelope_hz.map(|band| recording.envelope(band)).transpose()?;
-        let (path, speed) = (results.path(Export::Angle.file_name()), speeds[0].during(&recording));
+        let path = results.path(Export::Angle.file_name());
+        let speed = speeds[0].during(&recording);
         report::save_angle(&path, envelope.as_ref().unwrap_or(&recording), Some(&speed))?;
     }
     if exports.contains(&Export::Waveforms) {

@@ -60,10 +60,12 @@ impl Results {
 
     /// Moves every file into place and then runs `tidy`. If one cannot be moved, the folder is put back as it was.
     pub fn commit(self, tidy: impl FnOnce() -> Result<()>) -> Result<()> {
-        let (_no_interruption, failed) = (unfinished(), |error| Error::output(&self.out, error));
+        let _no_interruption = unfinished();
+        let failed = |error| Error::output(&self.out, error);
         let names = fs::read_dir(self.folder())
             .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect::<Result<Vec<_>, _>>());
-        let (names, earlier) = (names.map_err(failed)?, self.path(".earlier"));
+        let names = names.map_err(failed)?;
+        let earlier = self.path(".earlier");
         fs::create_dir_all(&self.out).and_then(|()| fs::create_dir(&earlier)).map_err(failed)?;
         if let Some(name) = names.iter().find(|name| self.out.join(name).is_dir()) {
             return Err(Error::output(self.out.join(name), "a folder has that name"));

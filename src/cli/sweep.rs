@@ -32,7 +32,8 @@ fn list(experiment: &Experiment, stored: &[Option<Outcome>], json: bool) -> Resu
 }
 
 pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
-    let (began, out) = (Instant::now(), folder(arguments.out, &arguments.experiment));
+    let began = Instant::now();
+    let out = folder(arguments.out, &arguments.experiment);
     let experiment = Experiment::load(
         &arguments.experiment,
         arguments.set.iter().map(|text| assignment(text)).collect::<Result<_>>()?,
@@ -59,7 +60,8 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
         .filter(|(run, outcome)| outcome.is_none() && seen.insert(&run.key))
         .map(|(run, _)| run)
         .collect();
-    let (total, reused) = (experiment.runs.len(), stored.iter().flatten().count());
+    let total = experiment.runs.len();
+    let reused = stored.iter().flatten().count();
     tracing::info!("{total} runs: {reused} already finished, {} to do", new.len());
     if let Some(other) = (!new.is_empty()).then(|| store.other_release()).flatten() {
         let this = crate::PROGRAM;
@@ -85,8 +87,8 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
     let lock = store.lock();
     let tables = summary::save(&out, &experiment, &outcomes)?;
     drop(lock);
-    let (seconds, failed) =
-        (began.elapsed().as_secs_f64(), outcomes.iter().filter(|outcome| !outcome.has_result()).count());
+    let seconds = began.elapsed().as_secs_f64();
+    let failed = outcomes.iter().filter(|outcome| !outcome.has_result()).count();
     if json {
         print(
             json!({ "runs": total, "reused": reused, "new": new.len(), "failed": failed, "lost": lost, "seconds": seconds, "out": out.display().to_string() }),

@@ -22,7 +22,8 @@ pub fn remember(data: &mut Data, model: &Model) {
 }
 
 pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Options, json: bool) -> Result<()> {
-    let (model, overrides) = (Model::load(model_path)?, options.overrides()?);
+    let model = Model::load(model_path)?;
+    let overrides = options.overrides()?;
     let tones = model.structure().map_err(|error| error.in_file(model_path))?.tones().len();
     for (key, _) in &overrides {
         let is_allowed = key.starts_with("data.")

@@ -84,7 +84,8 @@ fn parse_table(text: &str) -> Result<Table, String> {
 pub(crate) fn assignment(text: &str) -> Result<(String, Value)> {
     let (key, value) =
         text.split_once('=').ok_or_else(|| Error::setting(text, "must have the form section.key=value"))?;
-    let (key, value) = (key.trim(), value.trim());
+    let key = key.trim();
+    let value = value.trim();
     let literal = value.parse().ok().filter(|parsed: &Value| key != "data.path" || parsed.is_str());
     Ok((key.into(), literal.unwrap_or_else(|| Value::String(value.into()))))
 }
@@ -119,7 +120,8 @@ pub(crate) fn assign(table: &mut Table, key: &str, value: Value) -> Result<()> {
     {
         names.push("value");
     }
-    let (last, mut inner) = (names[names.len() - 1], table);
+    let last = names[names.len() - 1];
+    let mut inner = table;
     for name in &names[..names.len() - 1] {
         let entry = inner.entry(*name).or_insert_with(|| Table::new().into());
         if names[0] == "parameters" && !entry.is_table() {

@@ -260,7 +260,8 @@ impl Output {
 impl Settings {
     /// The keys that are set although this kind of model has no use for them.
     pub fn unused(&self) -> Vec<&'static str> {
-        let (model, kind) = (&self.model, if self.model.kind == Kind::Auto { Kind::Polar } else { self.model.kind });
+        let model = &self.model;
+        let kind = if self.model.kind == Kind::Auto { Kind::Polar } else { self.model.kind };
         let keys: [(&str, bool, &[Kind]); 12] = [
             ("model.smoothness", model.smoothness.is_some(), &[Kind::GpSde, Kind::Polar]),
             ("model.link", model.link.is_some(), &[Kind::GpSde]),

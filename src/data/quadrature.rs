@@ -11,7 +11,8 @@ const CLEAR: f64 = 8.0;
 
 /// Whether the strongest line of these interleaved pairs, taken as complex numbers, has no mirror image.
 pub fn is_pair(frames: &[f64]) -> bool {
-    let (fft, mut powers) = (FftPlanner::new().plan_fft_forward(LENGTH), [0.0; LENGTH]);
+    let fft = FftPlanner::new().plan_fft_forward(LENGTH);
+    let mut powers = [0.0; LENGTH];
     for block in frames.as_chunks::<2>().0.chunks_exact(LENGTH).take(64) {
         let mut bins: Vec<Complex64> = block.iter().map(|[i, q]| Complex64::new(*i, *q)).collect();
         fft.process(&mut bins);

@@ -135,7 +135,8 @@ impl Recording {
     /// # Errors
     /// As for [`Self::at_times`].
     pub fn timed(times: Vec<f64>, samples: Vec<f64>) -> Result<Self> {
-        let (start, last) = (times.first().copied().unwrap_or(0.0), times.last().copied().unwrap_or(0.0));
+        let start = times.first().copied().unwrap_or(0.0);
+        let last = times.last().copied().unwrap_or(0.0);
         let step = (last - start) / (times.len().max(2) - 1) as f64;
         let is_even = step > 0.0
             && times.iter().enumerate().all(|(k, time)| (time - start - step * k as f64).abs() < 1e-4 * step);
@@ -289,7 +290,8 @@ impl Recording {
                     format_args!("sample {} is {:e}, too large to use", k + 1, values[k]),
                 ));
             }
-            let (known, needed) = (values.iter().filter(|value| !value.is_nan()).count(), Self::SHORTEST);
+            let known = values.iter().filter(|value| !value.is_nan()).count();
+            let needed = Self::SHORTEST;
             if known < needed {
                 let cause = format_args!("is too short: it has {known} samples, and at least {needed} are needed");
                 return Err(Error::input(&self.name, cause));

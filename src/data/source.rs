@@ -56,7 +56,8 @@ fn given(data: &Data) -> Result<Option<Kind>> {
 fn standard_input(name: &Path, data: &Data) -> Result<Stream> {
     let refuse = |cause: String| Error::input(name, cause);
     let head = take(&mut std::io::stdin(), 12).map_err(refuse)?;
-    let (signed, is_wav) = (Kind::signed(&head), head.ends_with(b"WAVE") || head.starts_with(b"riff"));
+    let signed = Kind::signed(&head);
+    let is_wav = head.ends_with(b"WAVE") || head.starts_with(b"riff");
     let source = Cursor::new(head).chain(std::io::stdin());
     match signed
         .filter(|kind| matches!(kind, Kind::Sound | Kind::Npy))
@@ -146,7 +147,8 @@ fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
 
 /// Refuses a recording with over `most` samples between the start and the stop, if it can tell, without reading them.
 pub fn open(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
-    let (mut pieces, path) = (Some(guarded(path, || open_unguarded(path, data, most))??), path.to_owned());
+    let mut pieces = Some(guarded(path, || open_unguarded(path, data, most))??);
+    let path = path.to_owned();
     Ok(Box::new(std::iter::from_fn(move || {
         guarded(&path, || pieces.as_mut()?.next()).unwrap_or_else(|error| pieces.take().map(|_| Err(error)))
     })))
@@ -189,8 +191,9 @@ fn pieces(
     let mut may_be_quadrature =
         channels == 2 && !complex && data.channel.is_none() && data.column.is_none() && imaginary.is_none();
 
-    let (clock, name, width) =
-        (Clock::Even { start: 0.0, step: rate.recip() }, path.display().to_string(), group * channels);
+    let clock = Clock::Even { start: 0.0, step: rate.recip() };
+    let name = path.display().to_string();
+    let width = group * channels;
     let [first, end] = data.window().map(|time| clock.before(time, usize::MAX));
     let kept = (chosen.len() + interference.len()) as u64;
     if frames
@@ -198,7 +201,9 @@ fn pieces(
     {
         return Err(too_long(path, most));
     }
-    let (mut blocks, mut seen, mut finished) = (blocks, 0, false);
+    let mut blocks = blocks;
+    let mut seen = 0;
+    let mut finished = false;
     Ok(Box::new(std::iter::from_fn(move || {
         while !finished && seen < end {
             let block = match blocks.next() {
@@ -212,7 +217,8 @@ fn pieces(
                     return cause.or(early).map(|cause| Err(Error::input(&name, cause)));
                 }
             };
-            let (from, to) = (seen.max(first), end.min(seen + block.len() / width));
+            let from = seen.max(first);
+            let to = end.min(seen + block.len() / width);
             let skipped = std::mem::replace(&mut seen, to);
             if from < to {
                 let column =

@@ -52,7 +52,8 @@ impl Guide {
     pub fn time_at(&self, phase: f64) -> f64 {
         let k = self.phases.partition_point(|known| *known <= phase).clamp(1, self.times.len() - 1) - 1;
         let slope = (self.frequencies[k + 1] - self.frequencies[k]) / (self.times[k + 1] - self.times[k]);
-        let (turns, first) = ((phase - self.phases[k]) / TAU, self.frequencies[k]);
+        let turns = (phase - self.phases[k]) / TAU;
+        let first = self.frequencies[k];
         self.times[k] + 2.0 * turns / (first + (first * first + 2.0 * slope * turns).max(0.0).sqrt())
     }
 
@@ -100,7 +101,10 @@ pub struct Band {
 
 /// Each phase, with e^(−i·phase). The turn from one to the next hardly changes, so most need no sine or cosine.
 fn turning(phases: impl Iterator<Item = f64>) -> Vec<(f64, Complex)> {
-    let (mut last, mut advance, mut turn, mut tick) = (0.0, 0.0, Complex::ONE, Complex::ONE);
+    let mut last = 0.0;
+    let mut advance = 0.0;
+    let mut turn = Complex::ONE;
+    let mut tick = Complex::ONE;
     let next = |(k, phase): (usize, f64)| {
         let bend = phase - last - advance;
         (advance, last) = (phase - last, phase);
@@ -120,18 +124,25 @@ fn turning(phases: impl Iterator<Item = f64>) -> Vec<(f64, Complex)> {
 /// The guide's phase with its bend averaged over each row's kernel, and each order's band. A harmonic
 /// `a·cos(jφ + ψ)`, or `a·e^(i(jφ + ψ))`, becomes `a·e^(i(j(φ − guide) + ψ))`.
 pub fn demodulate(series: &Series, guide: &Guide, orders: &[Order], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
-    let (step, ends, before) =
-        (series.clock.step(), series.span(), |time: f64| series.clock.before(time, series.len()));
+    let step = series.clock.step();
+    let ends = series.span();
+    let before = |time: f64| series.clock.before(time, series.len());
     let [first, end] = extent(centres.iter().flat_map(|[centre, half]| [centre - half, centre + half])).map(before);
     let turning = turning(guide.phases((first..end).map(|k| series.clock.time(k))));
-    let (mut bands, mut phases) = (vec![Band::default(); orders.len()], Vec::new());
+    let mut bands = vec![Band::default(); orders.len()];
+    let mut phases = Vec::new();
     let follows: Vec<bool> = (0..orders.len()).map(|k| k > 0 && orders[k].0 == orders[k - 1].0 + 1.0).collect();
     for [centre, half] in centres {
-        let (mut sums, mut total, mut squares, mut lead) = (vec![Complex::ZERO; orders.len()], 0.0, 0.0, 0.0);
-        let (reference, speed) = (guide.phase(*centre), TAU * guide.frequency(*centre));
+        let mut sums = vec![Complex::ZERO; orders.len()];
+        let mut total = 0.0;
+        let mut squares = 0.0;
+        let mut lead = 0.0;
+        let reference = guide.phase(*centre);
+        let speed = TAU * guide.frequency(*centre);
         let samples = before(centre - half)..before(centre + half);
         // On an even clock the kernel's cosine comes from a phasor that turns by equal steps.
-        let (mut arc, tick) = (Complex::ZERO, Complex::cis(PI * step / half));
+        let mut arc = Complex::ZERO;
+        let tick = Complex::cis(PI * step / half);
         for k in samples.clone() {
             let (offset, (phase, turn)) = (series.clock.time(k) - centre, turning[k - first]);
             arc =
@@ -140,7 +151,8 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[Order], centres: &[[
             let weight = kernel * series.weights[k];
             (total, squares, lead) =
                 (total + weight, squares + weight * kernel, lead + weight * (phase - reference - speed * offset));
-            let (value, mut lowered) = (series.values[k] * weight, Complex::ZERO);
+            let value = series.values[k] * weight;
+            let mut lowered = Complex::ZERO;
             for ((sum, order), follows) in sums.iter_mut().zip(orders).zip(&follows) {
                 lowered = if *follows { lowered * turn } else { value * order.turned(-phase, turn) };
                 *sum += lowered;
@@ -202,7 +214,8 @@ pub fn weigh(bands: &mut [Band], starts: &[bool]) {
         0.025 * (extent(loudness[k.saturating_sub(2)..starts.len().min(k + 3)].iter().copied())[1] - 4.0 * loudness[k])
     };
     for band in bands {
-        let (least, noise) = (1e-9 * mean(band.values.iter().map(Complex::norm_sqr)), local_noise(band, starts));
+        let least = 1e-9 * mean(band.values.iter().map(Complex::norm_sqr));
+        let noise = local_noise(band, starts);
         for (k, weight) in band.weights.iter_mut().enumerate().filter(|(_, weight)| **weight > 0.0) {
             // With too few rows to measure the noise, it is taken to be a tenth of the row.
             let variance = if noise[k] > 0.0 { noise[k] * (1.0 + 2.0 * OVERLAP) / *weight } else { 0.1 * loudness[k] };

@@ -37,7 +37,8 @@ fn spectrum(series: &Series, first: usize) -> Vec<Complex> {
 
 /// The size of the band's analytic signal at each of the block's own samples.
 fn sizes(series: &Series, first: usize, spectrum: &[Complex], band: [f64; 2]) -> Vec<f64> {
-    let (scale, step) = (if series.complex { 1.0 } else { 2.0 } / BLOCK as f64, series.clock.step());
+    let scale = if series.complex { 1.0 } else { 2.0 } / BLOCK as f64;
+    let step = series.clock.step();
     // The forward transform of the conjugate gives the conjugate of the inverse, which has the same size.
     let kept = |(k, bin): (usize, &Complex)| {
         let hertz = bin_frequency(k, BLOCK) / step;
@@ -88,11 +89,13 @@ impl Recording {
     pub(crate) fn impulsive_band(&self, least_width: f64) -> Result<[f64; 2]> {
         self.check().and_then(|()| self.check_gaps())?;
         let series = even(self);
-        let (nyquist, firsts) = (0.5 / series.clock.step(), firsts(&series));
+        let nyquist = 0.5 / series.clock.step();
+        let firsts = firsts(&series);
         let tried = firsts.iter().step_by(firsts.len().div_ceil(BLOCKS_TRIED));
         let spectra: Vec<(usize, Vec<Complex>)> = tried.map(|first| (*first, spectrum(&series, *first))).collect();
         let of_halvings = |halvings: i32| {
-            let (width, count) = (nyquist / 2f64.powi(halvings), 1 << (halvings + 1));
+            let width = nyquist / 2f64.powi(halvings);
+            let count = 1 << (halvings + 1);
             let lows = (if series.complex { -count } else { 1 }..count - 1).map(move |k| 0.5 * width * f64::from(k));
             lows.filter(move |_| width >= least_width || halvings == 1).map(move |low| [low, low + width])
         };

@@ -42,7 +42,8 @@ fn one_sided(usual: &[f64]) -> Vec<f64> {
 impl Floor {
     /// At the finest resolution that an even series allows.
     pub fn of(series: &Series) -> Self {
-        let (count, size) = (series.len(), (series.len() / 10).next_power_of_two().clamp(16, 4096));
+        let count = series.len();
+        let size = (series.len() / 10).next_power_of_two().clamp(16, 4096);
         let mut frames = Frames::new(size, size);
         let taken = (2 * count / size).clamp(3, 200);
         let centres = (0..taken).map(|k| size / 2 + k * (count.max(size) - size) / (taken - 1));
@@ -81,7 +82,8 @@ impl Floor {
 
     /// The level with steady lines left in.
     pub fn with_lines(&self, hertz: f64) -> f64 {
-        let (usual, smooth) = (between(&self.usual, hertz * self.step), self.at(hertz));
+        let usual = between(&self.usual, hertz * self.step);
+        let smooth = self.at(hertz);
         if usual > 6.0 * smooth { usual } else { smooth }
     }
 

@@ -33,7 +33,8 @@ impl Series {
     }
 
     fn forget_silence(&mut self) {
-        let (mut runs, mut first) = (Vec::new(), 0);
+        let mut runs = Vec::new();
+        let mut first = 0;
         for run in self.values.chunk_by(|a, b| (*a == Complex::ZERO) == (*b == Complex::ZERO)) {
             runs.extend((run[0] == Complex::ZERO && run.len() >= SHORTEST_SILENCE).then_some(first..first + run.len()));
             first += run.len();
@@ -86,10 +87,8 @@ impl Series {
         stretches.iter().for_each(|stretch| self.forget(stretch.clone()));
         let mut starts: Vec<usize> = vec![0];
         for stretch in &stretches {
-            let (before, after) = (
-                stretch.start.saturating_sub(BESIDE)..stretch.start,
-                stretch.end..self.len().min(stretch.end + BESIDE),
-            );
+            let before = stretch.start.saturating_sub(BESIDE)..stretch.start;
+            let after = stretch.end..self.len().min(stretch.end + BESIDE);
             if (self.level(after) - self.level(before)).l1_norm() > 0.5 * limit {
                 starts.push(stretch.end);
             }

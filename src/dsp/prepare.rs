@@ -95,7 +95,8 @@ impl Series {
         let average =
             |term: &dyn Fn(usize) -> Complex| (0..self.len()).map(|k| term(k) * (weights[k] / total)).sum::<Complex>();
         let first = self.values[self.weights.iter().position(|weight| *weight > 0.0).unwrap_or(0)];
-        let (level, centre) = (average(&|k| self.values[k] - first), average(&|k| self.clock.time(k).into()).re);
+        let level = average(&|k| self.values[k] - first);
+        let centre = average(&|k| self.clock.time(k).into()).re;
         let slope = average(&|k| (self.values[k] - first - level) * (self.clock.time(k) - centre))
             / average(&|k| (self.clock.time(k) - centre).powi(2).into()).re;
         if !self.complex || (first + level).norm_sqr() > 0.9 * self.power() {
@@ -111,14 +112,16 @@ impl Series {
     /// Removes the line that fits best together with a steady tone near `hertz`. A few cycles of a real
     /// tone tilt a line that is fitted alone, and what that leaves would pass for a wobble.
     pub fn detrend_beside(&mut self, hertz: f64) {
-        let (start, duration) = (self.clock.time(0), self.duration());
+        let start = self.clock.time(0);
+        let duration = self.duration();
         let terms = |k: usize, hertz: f64| {
             let time = self.clock.time(k) - start;
             Vector4::new(1.0, time / duration - 0.5, (TAU * hertz * time).cos(), (TAU * hertz * time).sin())
         };
         // The coefficients, and the energy that they explain.
         let fit = |hertz: f64| {
-            let (mut normal, mut right) = (Matrix4::zeros(), Vector4::zeros());
+            let mut normal = Matrix4::zeros();
+            let mut right = Vector4::zeros();
             for k in 0..self.len() {
                 let terms = terms(k, hertz);
                 normal += terms * terms.transpose() * self.weights[k];
@@ -127,7 +130,8 @@ impl Series {
             let coefficients = normal.cholesky().map_or(Vector4::zeros(), |normal| normal.solve(&right));
             (coefficients, coefficients.dot(&right))
         };
-        let (mut best, mut step) = (hertz, 0.25 / duration);
+        let mut best = hertz;
+        let mut step = 0.25 / duration;
         for _ in 0..12 {
             best += step * (argmax([-2.0, -1.0, 0.0, 1.0, 2.0].map(|side| fit(best + side * step).1)) as f64 - 2.0);
             step *= 0.5;
@@ -160,7 +164,8 @@ impl Series {
     /// Divides each weight by how much louder than usual the noise is there, across the spectrum.
     pub fn weigh_bursts(&mut self, floor: &Floor) {
         const LENGTH: usize = 128;
-        let (even, mut frames) = (self.gridded(), Frames::new(LENGTH, LENGTH));
+        let even = self.gridded();
+        let mut frames = Frames::new(LENGTH, LENGTH);
         if even.len() < 8 * LENGTH {
             return;
         }
@@ -183,7 +188,8 @@ impl Series {
 
     /// Filters an even series by a real `gain` of the frequency in hertz, without delay.
     pub fn filter(&mut self, gain: impl Fn(f64) -> f64) {
-        let (count, margin) = (self.len(), (self.len() - 1).min(8192));
+        let count = self.len();
+        let margin = (self.len() - 1).min(8192);
         let size = (count + 2 * margin).next_power_of_two();
         // Each end is continued by its image through the last sample, fading out.
         let fade = |k: usize| (0.5 * PI * k as f64 / margin as f64).cos().powi(2);
@@ -205,7 +211,8 @@ impl Series {
 
     /// Keeps the frequencies in `band`, with soft edges outside it.
     pub fn limit(&mut self, [low, high]: [f64; 2]) {
-        let (complex, edge) = (self.complex, 0.1 * (high - low));
+        let complex = self.complex;
+        let edge = 0.1 * (high - low);
         self.filter(|hertz| {
             let hertz = if complex { hertz } else { hertz.abs() };
             (0.5 * PI * ((low - hertz).max(hertz - high) / edge).clamp(0.0, 1.0)).cos().powi(2)
@@ -226,14 +233,18 @@ impl Series {
 
     /// The weighted means of blocks of samples, at `rate` or a little more. White noise stays white.
     pub fn blocks(self, rate: f64) -> Self {
-        let (step, start) = (self.clock.step(), self.clock.time(0));
+        let step = self.clock.step();
+        let start = self.clock.time(0);
         let factor = (((rate * step).recip() + 1e-9) as usize).min(self.len() / 16);
         if factor < 2 {
             return self;
         }
         let block = |k: &usize| ((self.clock.time(*k) - start) / step + 0.5) as usize / factor;
         let indices: Vec<usize> = (0..self.len()).collect();
-        let (mut times, mut values, mut weights, mut drive) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut times = Vec::new();
+        let mut values = Vec::new();
+        let mut weights = Vec::new();
+        let mut drive = Vec::new();
         for members in indices.chunk_by(|a, b| block(a) == block(b)) {
             let total: f64 = members.iter().map(|k| self.weights[*k]).sum();
             let share = |k: &usize| if total > 0.0 { self.weights[*k] / total } else { (members.len() as f64).recip() };

@@ -23,10 +23,13 @@ pub fn between(samples: &[f64], place: f64, stretch: f64) -> f64 {
     if samples.get(place.round() as usize).is_none_or(|nearest| nearest.is_nan()) {
         return f64::NAN;
     }
-    let (kernel, reach, scale) = (&KERNEL[..], stretch * REACH as f64, FINENESS as f64 / stretch);
+    let kernel = &KERNEL[..];
+    let reach = stretch * REACH as f64;
+    let scale = FINENESS as f64 / stretch;
     let weighed = |k: usize| {
         let entry = (place - k as f64).abs() * scale;
-        let (below, share) = (entry as usize, entry - (entry as usize) as f64);
+        let below = entry as usize;
+        let share = entry - (entry as usize) as f64;
         if samples[k].is_nan() {
             0.0
         } else {

@@ -18,7 +18,8 @@ pub struct Samples {
 impl Samples {
     pub fn of(series: &Series) -> Self {
         let series = series.gridded();
-        let (start, step) = (series.clock.time(0), series.clock.step());
+        let start = series.clock.time(0);
+        let step = series.clock.step();
         Self { channels: vec![Self::channel(&series)], interference: Vec::new(), complex: series.complex, start, step }
     }
 
@@ -35,6 +36,12 @@ impl Samples {
 
     pub fn len(&self) -> usize {
         self.channels[0].len()
+    }
+
+    /// The first and the last sample that are neither missing nor zero.
+    pub fn heard(&self) -> [usize; 2] {
+        let is_heard = |k: &usize| self.channels.iter().any(|channel| channel[*k] != Complex32::ZERO);
+        [(0..self.len()).find(is_heard), (0..self.len()).rfind(is_heard)].map(Option::unwrap_or_default)
     }
 
     pub fn duration(&self) -> f64 {

@@ -43,11 +43,13 @@ impl From<&Recording> for Series {
         let value = |k: usize| Complex::new(recording.samples[k], recording.quadrature.as_ref().map_or(0.0, |q| q[k]));
         let weighed = |value: Complex| if value.is_nan() { (Complex::ZERO, 0.0) } else { (value, 1.0) };
         let (values, weights) = (0..recording.len()).map(value).map(weighed).unzip();
-        let (clock, complex) = (recording.clock.clone(), recording.quadrature.is_some());
+        let clock = recording.clock.clone();
+        let complex = recording.quadrature.is_some();
         let mut series = Self { clock, values, weights, complex, drive: None };
         series.drive = recording.input.as_ref().map(|input| {
             // Each input holds until the next sample; a missing one repeats the last.
-            let (mut sum, mut held) = (0.0, 0.0);
+            let mut sum = 0.0;
+            let mut held = 0.0;
             let step = |(dt, input): (f64, &f64)| {
                 sum += held * dt;
                 held = if input.is_nan() { held } else { *input };
@@ -75,7 +77,8 @@ impl Series {
 
     pub fn part(&self, samples: std::ops::Range<usize>) -> Self {
         let cut = |values: &Vec<f64>| values[samples.clone()].to_vec();
-        let (values, clock) = (self.values[samples.clone()].to_vec(), self.clock.part(samples.clone()));
+        let values = self.values[samples.clone()].to_vec();
+        let clock = self.clock.part(samples.clone());
         Self { clock, values, weights: cut(&self.weights), complex: self.complex, drive: self.drive.as_ref().map(cut) }
     }
 
@@ -106,11 +109,13 @@ impl Series {
     /// joined by a line, and longer gaps are missing.
     pub fn gridded(&self) -> std::borrow::Cow<'_, Self> {
         let Clock::Uneven(times) = &self.clock else { return std::borrow::Cow::Borrowed(self) };
-        let (start, span) = (times[0], times[times.len() - 1] - times[0]);
+        let start = times[0];
+        let span = times[times.len() - 1] - times[0];
         let step = grid_step(times, self.clock.step());
         let at = |t: f64| {
             let k = times.partition_point(|known| *known <= t).clamp(1, times.len() - 1);
-            let (gap, weight) = (times[k] - times[k - 1], self.weights[k].min(self.weights[k - 1]));
+            let gap = times[k] - times[k - 1];
+            let weight = self.weights[k].min(self.weights[k - 1]);
             let value =
                 self.values[k - 1] + (self.values[k] - self.values[k - 1]) * ((t - times[k - 1]) / gap).min(1.0);
             if gap > 3.0 * step || weight == 0.0 { (Complex::ZERO, 0.0) } else { (value, weight) }
@@ -143,7 +148,10 @@ impl Series {
 /// Merges two increasing lists of times. Returns each time with its place in `own`, if it has one,
 /// and the row of each wanted time. Times within a thousandth of `step` are the same.
 pub fn merge_times(own: &[f64], wanted: &[f64], step: f64) -> (Vec<(f64, Option<usize>)>, Vec<usize>) {
-    let (mut merged, mut rows, mut next, near) = (Vec::new(), Vec::new(), 0, 1e-3 * step);
+    let mut merged = Vec::new();
+    let mut rows = Vec::new();
+    let mut next = 0;
+    let near = 1e-3 * step;
     for time in wanted {
         while next < own.len() && own[next] <= time + near {
             merged.push((own[next], Some(next)));

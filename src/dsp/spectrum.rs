@@ -62,7 +62,8 @@ impl Frames {
     /// does not hang over either end.
     fn part(&self, centre: usize, count: usize) -> (usize, Range<usize>) {
         let half = self.window.len() / 2;
-        let (first, skipped) = (centre.saturating_sub(half), half.saturating_sub(centre));
+        let first = centre.saturating_sub(half);
+        let skipped = half.saturating_sub(centre);
         (first, skipped..self.window.len().min(skipped + count - first))
     }
 

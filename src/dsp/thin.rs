@@ -110,7 +110,8 @@ impl Thinner {
             }
             none => none.insert(piece),
         };
-        let (count, half) = (pending.len(), REACH * self.factor);
+        let count = pending.len();
+        let half = REACH * self.factor;
         if count <= self.short {
             return None;
         }
@@ -144,7 +145,8 @@ mod tests {
         };
         let recording = Recording::even((0..200_001).map(sample).collect(), 1000.0).unwrap();
         let thinner = || Thinner::new(&recording.clock, factor(40.0, 1e-3), 9 * FEWEST).unwrap();
-        let (whole, mut streaming) = (thinner().whole(&recording).unwrap(), thinner());
+        let whole = thinner().whole(&recording).unwrap();
+        let mut streaming = thinner();
         let pieces = (0..recording.len()).step_by(7001).map(|k| recording.part(k..recording.len().min(k + 7001)));
         let mut pieces: Vec<Recording> = pieces.filter_map(|piece| streaming.push(piece)).collect();
         pieces.extend(streaming.finish());

@@ -25,8 +25,8 @@ fn tsakonas(model: &Tsakonas) -> Result<Vec<f64>> {
     let step = |k: f64| {
         mean *= model.decay;
         (prior, bound) = (&prior * model.decay.powi(2) + &motion, &bound * model.decay.powi(2) + &motion);
-        let (of_phase, across) =
-            (Vector::from(vec![k * k, k, 0.0, 0.0]), Vector::from(vec![0.0, 0.0, -mean[3], mean[2]]));
+        let of_phase = Vector::from(vec![k * k, k, 0.0, 0.0]);
+        let across = Vector::from(vec![0.0, 0.0, -mean[3], mean[2]]);
         let power = mean[2].powi(2) + mean[3].powi(2) + prior[(2, 2)] + prior[(3, 3)];
         let information = &of_phase * of_phase.transpose() * power
             + &of_phase * across.transpose()
@@ -45,9 +45,11 @@ fn gp_sde(model: &GpSdeDraws, draws: usize, random: &mut Random) -> Result<Vec<f
     let (steps, (first, prior)) = (model.steps(), model.first());
     let precision = steps.noise.clone().try_inverse().ok_or_else(singular)?;
     let mut states: Vec<Vector> = (0..draws).map(|_| &first + random.gaussian(&prior)).collect();
-    let (mut information, root) = (prior.try_inverse().ok_or_else(singular)?, steps.root());
+    let mut information = prior.try_inverse().ok_or_else(singular)?;
+    let root = steps.root();
     let step = |_| {
-        let (mut slope, mut curvature) = (Matrix::zeros(4, 4), Matrix::zeros(4, 4));
+        let mut slope = Matrix::zeros(4, 4);
+        let mut curvature = Matrix::zeros(4, 4);
         for state in &mut states {
             let (next, jacobian) = steps.moved(state);
             curvature += jacobian.transpose() * &precision * &jacobian / draws as f64;
@@ -98,14 +100,16 @@ pub fn mean_square_error(task: &Task, draw: &Draw) -> Result<Answer> {
             Matrix::identity(4, 4) - &step.predicted.1 * &h * h.transpose() / (step.predicted.1[(1, 1)] + model.noise),
         )
     });
-    let (c_p, c_predicted) =
-        (most(&|step| step.filtered.1.trace()), most(&|step| squared_norm(step.predicted.1.clone())));
+    let c_p = most(&|step| step.filtered.1.trace());
+    let c_predicted = most(&|step| squared_norm(step.predicted.1.clone()));
     let misses =
         draw.truth.windows(2).map(|pair| (Link::Softplus.inverse(pair[1]) - Link::Softplus.inverse(pair[0])).powi(2));
-    let (z, c) = (task.options.z.unwrap_or(2.0), task.options.c.unwrap_or(2.0 * extent(misses)[1]));
+    let z = task.options.z.unwrap_or(2.0);
+    let c = task.options.c.unwrap_or(2.0 * extent(misses)[1]);
 
     let gain = c_predicted / (steps.noise[(1, 1)] + model.noise).powi(2);
-    let (mut error, mut size) = (prior[(2, 2)], first.norm_squared() + prior.trace());
+    let mut error = prior[(2, 2)];
+    let mut size = first.norm_squared() + prior.trace();
     let next = || {
         size = 2.0 * c_k * size + 2.0 * gain * (1.0 + model.noise) + c_p;
         error = 3.0 * (z * error + c + gain * (2.0 + size));

@@ -41,7 +41,8 @@ impl Config {
             "this scenario has no input",
         )?;
         draw.recording.input = draw.recording.input.filter(|_| data.input_column.is_some());
-        let (whole, part) = (&draw.recording, data.cut(draw.recording.clone())?);
+        let whole = &draw.recording;
+        let part = data.cut(draw.recording.clone())?;
         if part.len() == whole.len() {
             return Ok(draw);
         }

@@ -34,7 +34,8 @@ pub fn filter(
     motion: impl Fn(usize, &Vector) -> Motion,
     readings: impl Fn(usize, &Vector) -> Vec<Reading>,
 ) -> (f64, Vec<Step>) {
-    let (mut nll, mut steps) = (0.0, Vec::with_capacity(count));
+    let mut nll = 0.0;
+    let mut steps = Vec::with_capacity(count);
     for k in 0..count {
         let Motion { next, jacobian, noise } = motion(k, &mean);
         covariance = &jacobian * covariance * jacobian.transpose() + noise;
@@ -44,7 +45,8 @@ pub fn filter(
         for Reading { residual, gradient, noise } in
             readings(k, &predicted.0).into_iter().filter(|reading| !reading.residual.is_nan())
         {
-            let (residual, cross) = (residual - gradient.dot(&(&mean - &predicted.0)), &covariance * &gradient);
+            let residual = residual - gradient.dot(&(&mean - &predicted.0));
+            let cross = &covariance * &gradient;
             let spread = gradient.dot(&cross) + noise;
             nll += 0.5 * ((TAU * spread).ln() + residual * residual / spread);
             mean.axpy(residual / spread, &cross, 1.0);

@@ -17,7 +17,8 @@ type Labelled<T> = Vec<(Vec<String>, T)>;
 
 /// Groups by all labels but that of `axis`, in order of appearance.
 pub fn grouped<T>(items: Labelled<T>, axis: Option<usize>) -> Labelled<Vec<(String, T)>> {
-    let (mut groups, mut places) = (Labelled::new(), std::collections::HashMap::new());
+    let mut groups = Labelled::new();
+    let mut places = std::collections::HashMap::new();
     for (mut labels, item) in items {
         let own = axis.map_or(String::new(), |axis| labels.remove(axis));
         let place = *places.entry(labels.clone()).or_insert(groups.len());
@@ -70,7 +71,8 @@ pub fn detections(experiment: &Experiment, cells: &[&[Outcome]]) -> Option<Detec
                     .collect::<Vec<_>>(),
             )
         };
-        let (mut noise, tones) = (side("false", f64::INFINITY)?, side("true", f64::NEG_INFINITY)?);
+        let mut noise = side("false", f64::INFINITY)?;
+        let tones = side("true", f64::NEG_INFINITY)?;
         noise.sort_by(|a, b| b.total_cmp(a));
         Some((labels, [noise, tones]))
     };
@@ -156,7 +158,8 @@ pub fn save(
     cells: &[&[Outcome]],
     detections: Option<Detections>,
 ) -> Result<Vec<&'static str>> {
-    let (title, mut plots) = (experiment.title.clone(), Vec::new());
+    let title = experiment.title.clone();
+    let mut plots = Vec::new();
     let scored =
         || experiment.cells.iter().zip(cells).filter(|(_, runs)| runs.iter().any(|run| run.score.rmse_hz.is_some()));
     if experiment.plot.x.as_deref() == Some("time") {

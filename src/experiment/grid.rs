@@ -120,7 +120,9 @@ fn choices(name: &str, values: &Value, file: &Path) -> Result<Vec<Choice>> {
 
 fn file_digest(path: &Path) -> Result<String> {
     use std::io::Read;
-    let (mut file, mut hasher, mut block) = (crate::files::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+    let mut file = crate::files::open(path)?;
+    let mut hasher = Sha256::new();
+    let mut block = vec![0; 1 << 16];
     loop {
         match file.read(&mut block).map_err(|error| Error::input(path, error))? {
             0 => return Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()),
@@ -202,8 +204,8 @@ impl Experiment {
             axes.insert(0, entries.iter().map(|entry| (entry.labels(), entry.settings(manifest, bare))).collect());
             names.splice(..0, manifest::AXES.map(String::from));
         }
-        let (count, trials) =
-            (axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.len())), trials.unwrap_or(1));
+        let count = axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.len()));
+        let trials = trials.unwrap_or(1);
         require(count <= MAX_CELLS, "axes", format_args!("have {count} combinations, and the limit is {MAX_CELLS}"))?;
         require_within("trials", trials, 1..=MAX_RUNS / count)?;
         require(
@@ -242,7 +244,8 @@ impl Experiment {
         };
         let cells: Vec<Cell> =
             (0..count).into_par_iter().map(cell).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
-        let (mut runs, mut digests) = (Vec::new(), HashMap::new());
+        let mut runs = Vec::new();
+        let mut digests = HashMap::new();
         for (cell, Cell { config, .. }) in cells.iter().enumerate() {
             let identity = identity(config, &mut digests)?;
             let key = |trial: u64| {

@@ -21,7 +21,8 @@ use store::Store;
 pub fn run_here(experiment: &Experiment, runs: &[&Run], store: &Store, jobs: usize) -> Result<()> {
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(jobs).build().map_err(|error| Error::Failed(error.to_string()))?;
-    let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let next = AtomicUsize::new(0);
+    let done = AtomicUsize::new(0);
     // Each thread takes whole runs in turn, so that none starts inside another and spoils its time.
     let work = || {
         while let Some(run) = runs.get(next.fetch_add(1, Ordering::Relaxed)) {

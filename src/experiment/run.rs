@@ -58,8 +58,10 @@ fn attempt(config: &Config) -> Result<Outcome> {
     let began = Instant::now();
     if config.sections.eval.method.is_some() {
         let answer = config.evaluate(&draw)?;
-        let (seconds, number) = (began.elapsed().as_secs_f64(), |name: &str| answer.report.get(name)?.as_f64());
-        let (score, statistic) = (scoring.of_answer(&draw, &answer)?, number("statistic").or(number("snr")));
+        let seconds = began.elapsed().as_secs_f64();
+        let number = |name: &str| answer.report.get(name)?.as_f64();
+        let score = scoring.of_answer(&draw, &answer)?;
+        let statistic = number("statistic").or(number("snr"));
         return Ok(Outcome {
             status: answer.status().into(),
             score,
@@ -71,7 +73,8 @@ fn attempt(config: &Config) -> Result<Outcome> {
         });
     }
     let fit = crate::fit(&draw.recording, config)?;
-    let (seconds, status) = (began.elapsed().as_secs_f64(), fit.model.status().to_string());
+    let seconds = began.elapsed().as_secs_f64();
+    let status = fit.model.status().to_string();
     Ok(Outcome {
         status,
         score: scoring.of_track(&draw, &fit.track)?,

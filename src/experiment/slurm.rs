@@ -155,8 +155,11 @@ fn prepare(
 
 /// Submits the `tasks` of the last submission, in arrays as large as the cluster will take.
 fn submit_all(submissions: &mut [Submission], tasks: usize, options: &Options, watch: &mut Watch) -> Result<()> {
-    let (own, flags) = (submissions.len() - 1, options.flags());
-    let (mut first, mut size, mut may_make_room) = (0, cluster::largest_array()?.min(tasks), true);
+    let own = submissions.len() - 1;
+    let flags = options.flags();
+    let mut first = 0;
+    let mut size = cluster::largest_array()?.min(tasks);
+    let mut may_make_room = true;
     while first < tasks {
         match cluster::submit(&submissions[own].folder, &flags, first, size.min(tasks - first)) {
             Ok(array) => {
@@ -214,7 +217,8 @@ pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, [out, program]
             let own: Vec<&Run> = watch.waiting.extract_if(.., |run| keys.contains(&run.key)).collect();
             let log = submission.folder.join(format!("{task}.log"));
             lost.extend(own.first().map(|first| {
-                let (count, first) = (own.len(), experiment.describe(first));
+                let count = own.len();
+                let first = experiment.describe(first);
                 format!("Slurm task {task} was lost with {count} runs, from {first}; see {}", log.display())
             }));
         }

@@ -95,7 +95,8 @@ impl Store {
 #[test]
 fn an_entry_of_format_1_opens_whole() {
     let store = Store { folder: concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/store-v1").into() };
-    let (outcome, stored) = (json!(store.get("run").unwrap().unwrap()), std::fs::read(store.path("run")).unwrap());
+    let outcome = json!(store.get("run").unwrap().unwrap());
+    let stored = std::fs::read(store.path("run")).unwrap();
     let stored: serde_json::Map<_, _> = serde_json::from_slice(&stored).unwrap();
     assert!(
         stored.len() > 6

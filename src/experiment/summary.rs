@@ -16,7 +16,8 @@ use crate::report::csv::{number, text_cell};
 use crate::{Error, Result, files};
 
 fn save_csv(path: &Path, rows: impl Iterator<Item = Vec<String>>) -> Result<()> {
-    let (mut draft, failed) = (files::Draft::new(path)?, |error: csv::Error| Error::output(path, error));
+    let mut draft = files::Draft::new(path)?;
+    let failed = |error: csv::Error| Error::output(path, error);
     let mut writer = csv::Writer::from_writer(&mut draft.writer);
     rows.into_iter().try_for_each(|row| writer.write_record(row)).and_then(|()| Ok(writer.flush()?)).map_err(failed)?;
     drop(writer);
@@ -84,7 +85,8 @@ fn figures_of(outcomes: &[Outcome]) -> [String; 12] {
     let errors: Vec<f64> = outcomes.iter().filter_map(|outcome| outcome.score.rmse_hz).collect();
     let failed = outcomes.iter().filter(|outcome| !outcome.has_result()).count();
     let ranked: Vec<f64> = errors.iter().copied().chain(std::iter::repeat_n(f64::INFINITY, failed)).collect();
-    let (centre, mut random) = (mean(errors.iter().copied()), Random::new(0, 0));
+    let centre = mean(errors.iter().copied());
+    let mut random = Random::new(0, 0);
     let sd = (errors.iter().map(|error| (error - centre).powi(2)).sum::<f64>() / (errors.len() as f64 - 1.0)).sqrt();
     let mut resampled = || {
         middle((0..ranked.len()).map(|_| ranked[(random.uniform() * ranked.len() as f64) as usize]).collect())

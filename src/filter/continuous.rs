@@ -18,7 +18,8 @@ fn drift(model: &Dynamics, sde: &Linear, points: &Matrix) -> Matrix {
 /// `E[f]`, `PAᵀ` and `Aᵀ`: by the Jacobian at the mean, or by regression on the points of a rule.
 fn linearise(model: &Dynamics, sde: &Linear, belief: &Belief, rule: Option<&Rule>) -> [Matrix; 3] {
     let Some(rule) = rule else {
-        let (mean, second) = (&belief.mean, model.second());
+        let mean = &belief.mean;
+        let second = model.second();
         let slope = sde.matrix.transposed()
             + model.quarter_turn.times(&model.angles(mean, &second))
             + model.angle_slopes(mean, &second) * mean.by(&model.quarter_turn);

@@ -39,8 +39,10 @@ pub struct Coefficients {
 
 impl Filter {
     fn coefficients(&self, parameters: &mut Columns) -> Coefficients {
-        let (dynamics, dt) = (Dynamics::new(&self.model, parameters), parameters.one());
-        let (device, n) = (dt.device(), self.model.dimension());
+        let dynamics = Dynamics::new(&self.model, parameters);
+        let dt = parameters.one();
+        let device = dt.device();
+        let n = self.model.dimension();
         let rule = match self.method {
             Method::Ekf | Method::CdEkf => None,
             Method::Marginal => Some(Rule::gauss_hermite(&device, self.model.tones.len())),
@@ -56,7 +58,8 @@ impl Filter {
     }
 
     fn predict(&self, given: &Coefficients, belief: &Belief, dt: &Matrix) -> Prediction {
-        let (model, dt) = (&given.dynamics, if self.even { &given.dt } else { dt });
+        let model = &given.dynamics;
+        let dt = if self.even { &given.dt } else { dt };
         if self.is_continuous() {
             return runge_kutta(model, &given.linear, belief, given.rule.as_ref(), dt);
         }
@@ -115,10 +118,12 @@ impl Program for Filter {
 
     fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let mut sample = Columns::new(sample);
-        let (dt, weight) = (sample.one(), sample.one());
+        let dt = sample.one();
+        let weight = sample.one();
         let mut belief = self.predict(given, &Belief::unpack(&state, self.model.dimension()), &dt).belief;
         let noise = given.dynamics.noise.clone() / self.measured_parts().len() as f64;
-        let (mut loss, mut innovation) = (dt.zeros_like(), dt.zeros_like());
+        let mut loss = dt.zeros_like();
+        let mut innovation = dt.zeros_like();
         for part in self.measured_parts() {
             let h = given.summing[*part].clone().sum_dim(1);
             let residual = sample.one() - belief.mean.by(&h);
@@ -161,7 +166,8 @@ impl Program for Smoother {
 
     fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let n = self.0.model.dimension();
-        let (filtered, dt) = (Belief::unpack(&sample, n), sample.column(Belief::width(n)));
+        let filtered = Belief::unpack(&sample, n);
+        let dt = sample.column(Belief::width(n));
         let prediction = self.0.predict(given, &filtered, &dt);
         let smoothed = filtered.smoothed(&prediction.belief, &prediction.cross, &Belief::unpack(&state, n)).packed();
         let state = smoothed.mask_where(dt.expand([1, Belief::width(n)]).lower_equal_elem(0.0), state);

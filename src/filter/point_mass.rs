@@ -105,8 +105,9 @@ impl PointMass {
         let orders = matrix(&dt.device(), [1, n], |_, k| TAU * f64::from(self.orders[k / 2]));
         let angles = (given.frequency.clone() + offset) * orders.times(&dt.times(&given.sense));
         let signs = matrix(&dt.device(), [1, n], |_, k| if k % 2 == 0 { -1.0 } else { 1.0 });
-        let (mut cos, mut sin, mut gained) =
-            (angles.clone().cos(), angles.sin() * signs, given.values.b.squared().times(&dt));
+        let mut cos = angles.clone().cos();
+        let mut sin = angles.sin() * signs;
+        let mut gained = given.values.b.squared().times(&dt);
         if let Some(lambda) = &given.values.lambda {
             let decay = (-lambda.times(&dt)).exp();
             (cos, sin, gained) =
@@ -137,7 +138,8 @@ impl PointMass {
     /// The Kalman update by the sum of the phasors' coordinates `part`. Returns the density as a
     /// scale and an exponent.
     fn update(&self, given: &Coefficients, phasors: &mut Phasors, sample: &Matrix, part: usize) -> [Matrix; 2] {
-        let (measured, mut weight) = ((part..self.size()).step_by(2), sample.column(1));
+        let measured = (part..self.size()).step_by(2);
+        let mut weight = sample.column(1);
         let cross =
             measured.clone().map(|k| phasors.with(k)).reduce(|sum, column| sum + column).expect("there is an order");
         let variance = cross.pick(measured.clone()).sum_dim(1);
@@ -179,7 +181,8 @@ impl GridProgram for PointMass {
         let mut parameters = Columns::new(parameters);
         let values = Values::new(self.parts, &mut parameters);
         let [dt, cell, kept, floor, start_sd, sense] = std::array::from_fn(|_| parameters.one());
-        let (scale, n) = (frequency.ones_like(), self.size());
+        let scale = frequency.ones_like();
+        let n = self.size();
         let exponent = match &values.m0 {
             Some(m0) => ((frequency.clone() - m0.clone()) / start_sd).squared() * -0.5,
             None => frequency.zeros_like(),

@@ -18,18 +18,23 @@ use crate::scan::{self, ScanError, cached};
 /// From a filtered point and the other filter's diffused moments to a scale, an exponent and the
 /// phasors' smoothed mean.
 fn join(program: &PointMass, [parameters, filtered, mixed]: [Matrix; 3]) -> Matrix {
-    let (n, position) = (program.size(), filtered.column(0));
+    let n = program.size();
+    let position = filtered.column(0);
     let (weight, later) = program.merged(&program.set_up(parameters, position).0, &mixed);
     let own = Phasors::split(&filtered.columns(2..filtered.dims()[1]), n);
     let mut gap =
         Phasors { mean: later.mean - own.mean.clone(), covariance: later.covariance + own.covariance.clone() };
     // Condition on each coordinate of the gap being zero, carrying its covariance with the phasors.
     let mut cross = own.covariance.pick((0..n * n).map(|at| packed_index(at / n, at % n)));
-    let (mut mean, mut exponent) = (own.mean, weight.zeros_like());
+    let mut mean = own.mean;
+    let mut exponent = weight.zeros_like();
     for k in 0..n {
-        let (column, with_phasors, value) = (gap.with(k), cross.pick((0..n).map(|i| i * n + k)), gap.mean.column(k));
+        let column = gap.with(k);
+        let with_phasors = cross.pick((0..n).map(|i| i * n + k));
+        let value = gap.mean.column(k);
         let pivot = column.column(k).clamp_min(1e-300);
-        let (slopes, step) = (column.clone() / pivot.clone(), value.clone() / pivot.clone());
+        let slopes = column.clone() / pivot.clone();
+        let step = value.clone() / pivot.clone();
         exponent = exponent - (pivot.log() + value.times(&step)) * 0.5;
         mean = mean + with_phasors.times(&step);
         cross = cross - with_phasors.pick((0..n * n).map(|at| at / n)) * slopes.pick((0..n * n).map(|at| at % n));
@@ -107,7 +112,8 @@ impl PointMass {
             return Ok(self.smoother()?.run(&grid, [&forward, &backward], [samples.view(), later.view()], visit)?);
         }
         let mut runner = cached(self, GridScan::compile)?.runner(&grid, &forward)?;
-        let (mut points, mut frame) = (runner.first.clone(), runner.frame());
+        let mut points = runner.first.clone();
+        let mut frame = runner.frame();
         for step in 0..samples.nrows() {
             runner.advance(&mut points, samples, step, &mut frame);
             visit(step, &points, &points);

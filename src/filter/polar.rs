@@ -78,8 +78,11 @@ impl Setting {
     /// The coefficients and the anchor.
     fn coefficients(&self, parameters: Matrix) -> (Coefficients, Matrix) {
         let mut parameters = Columns::new(parameters);
-        let (dynamics, dt, sense) = (Dynamics::new(&self.model, &mut parameters), parameters.one(), parameters.one());
-        let (even, anchor) = (dynamics.transition(&dt, &sense), parameters.take(self.model.dimension()));
+        let dynamics = Dynamics::new(&self.model, &mut parameters);
+        let dt = parameters.one();
+        let sense = parameters.one();
+        let even = dynamics.transition(&dt, &sense);
+        let anchor = parameters.take(self.model.dimension());
         let renewed = self.renewed(&anchor);
         let fresh = dynamics.prior(&anchor).times(&renewed).times(&renewed.transposed());
         (Coefficients { fresh, dynamics, even, sense }, anchor)
@@ -114,7 +117,8 @@ impl Setting {
                 .pick((0..self.channels()).map(|channel| STEP_COLUMNS + self.model.tones.len() + 3 * channel + offset))
         };
         let ([weights, re, im], angles) = ([0, 1, 2].map(column), point.by(&angle_slopes(&self.model, point)));
-        let (cos, sin) = (angles.clone().cos(), angles.sin());
+        let cos = angles.clone().cos();
+        let sin = angles.sin();
         let (seen, parts) = if self.layout == Layout::Bands {
             // The noise is the same in every direction, so the row may be turned back instead of the model forward.
             let unturned = [true, false].map(|is_one| mask(&point.device(), cos.dims(), |_, _| is_one));
@@ -124,7 +128,8 @@ impl Setting {
             ([re, im], parts.map(|(values, slopes)| (values.sum_dim(1), slopes.sum_dim(1))))
         };
         let reading = |index: usize| {
-            let (channel, part) = (index / self.parts(), index % self.parts());
+            let channel = index / self.parts();
+            let part = index % self.parts();
             let (values, slopes) = &parts[part];
             let residual = seen[part].column(channel) - values.column(channel);
             Reading { weight: weights.column(channel), residual, slope: slopes.column(channel).transposed() }
@@ -185,7 +190,9 @@ impl Program for Linearised {
 
     fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
         let Self(setting, about) = self;
-        let (n, places, device) = (setting.model.dimension(), setting.model.places(), state.device());
+        let n = setting.model.dimension();
+        let places = setting.model.places();
+        let device = state.device();
         let Transition { matrix, drift, wander, noise } = setting.transition(given, &sample);
         let sparsity = setting.sparsity();
         let state = if *about == About::Path { state } else { state.pick(sparsity.kept()) };
@@ -198,13 +205,15 @@ impl Program for Linearised {
         let path = sample.columns(setting.point_column()..setting.sample_width());
         // A new segment's phases are unknown, so their prior may as well be centred on the path.
         let is_phase = |k: usize| places.iter().any(|places| k == places.phase || places.rest.contains(&k));
-        let (renewed, phases) =
-            (setting.renewed(&state).times(&sample.column(2)), mask(&device, [1, n], |_, k| is_phase(k)));
+        let renewed = setting.renewed(&state).times(&sample.column(2));
+        let phases = mask(&device, [1, n], |_, k| is_phase(k));
         belief.mean =
             belief.mean + (drift - guides).times(&(-renewed.clone() + 1.0)) + path.times(&phases).times(&renewed);
         let point = if *about == About::Path { path } else { belief.mean.clone() };
-        let (mut loss, mut volumes, mut record, noise) =
-            (scalar(&device, 0.0), Vec::new(), Vec::new(), setting.noise(given));
+        let mut loss = scalar(&device, 0.0);
+        let mut volumes = Vec::new();
+        let mut record = Vec::new();
+        let noise = setting.noise(given);
         for (Reading { weight, residual, slope }, reach) in
             setting.readings(&sample, &point).into_iter().zip(&sparsity.readings)
         {
@@ -212,14 +221,16 @@ impl Program for Linearised {
             let update = belief.update(&slope, &residual, &noise, &weight);
             loss = loss + residual.squared().times(&update.precision);
             volumes.push(update.volume);
-            let (slope, cross) = (slope.pick(reach.measured.clone()), update.cross.pick(reach.informed.clone()));
+            let slope = slope.pick(reach.measured.clone());
+            let cross = update.cross.pick(reach.informed.clone());
             record.extend([update.precision, residual, slope, cross]);
         }
         // Only bands are sure to have a scale near 1.
         for shared in volumes.chunks(if setting.layout == Layout::Bands { SHARED_LOGARITHM } else { 1 }) {
             loss = loss + shared[1..].iter().fold(shared[0].clone(), |product, volume| product * volume.clone()).log();
         }
-        let (state, loss) = (self.packed(&belief), loss * 0.5);
+        let state = self.packed(&belief);
+        let loss = loss * 0.5;
         let output = if *about == About::Path {
             beside([state.clone(), beside(record), sample.columns(0..STEP_COLUMNS)])
         } else {
@@ -260,7 +271,9 @@ impl Program for Smoother {
 
     /// The state is the gradient and the curvature of the later rows' log-likelihood.
     fn step(&self, given: &Coefficients, state: Matrix, sample: Matrix) -> Step {
-        let (n, device, sparsity) = (self.0.model.dimension(), state.device(), self.0.sparsity());
+        let n = self.0.model.dimension();
+        let device = state.device();
+        let sparsity = self.0.sparsity();
         let Belief { mean: mut gradient, covariance: mut curvature } = sparsity.unpack(&state);
         let mut record = Columns::new(sample);
         let filtered = sparsity.unpack(&record.take(sparsity.kept().len()));
@@ -273,7 +286,8 @@ impl Program for Smoother {
         );
 
         let reading = |reach: &Reach| {
-            let (precision, residual) = (record.one(), record.one());
+            let precision = record.one();
+            let residual = record.one();
             let [slope, cross] =
                 [&reach.measured, &reach.informed].map(|places| sparsity.scattered(&record.take(places.len()), places));
             [precision, residual, slope, cross]
@@ -289,7 +303,8 @@ impl Program for Smoother {
             (gradient, dual) = (gradient + pull.clone(), dual + pull);
         }
         let Transition { matrix, wander, .. } = self.0.transition(given, &record.take(STEP_COLUMNS));
-        let (back, freedom) = (matrix.transposed(), wander.times(&curvature).sum_dim(0).sum_dim(1));
+        let back = matrix.transposed();
+        let freedom = wander.times(&curvature).sum_dim(0).sum_dim(1);
         let energy = gradient.sandwich(&wander);
         let earlier = Belief { mean: gradient, covariance: curvature }.moved(&back, &(identity(&device, n) * 0.0));
         Step::new(sparsity.packed(&earlier), scalar(&device, 0.0), beside([mean, dual, variances, freedom, energy]))

@@ -79,7 +79,8 @@ pub fn marginal(model: &Dynamics, belief: &Belief, rule: &Rule, dt: &Matrix) -> 
     let conditional = (belief.covariance.clone() - c.transposed().by(&c)).symmetric();
     let (mut prediction, rotation) = turned_points(model, &belief.mean, &rule.nodes.by(&c), rule, dt);
     for node in 0..rule.nodes.dims()[0] {
-        let (rotation, weight) = (rotation.line(node), rule.weights.column(node));
+        let rotation = rotation.line(node);
+        let weight = rule.weights.column(node);
         let cross = model.turn(&conditional, &rotation);
         prediction.belief.covariance =
             prediction.belief.covariance + model.turn(&cross.transposed(), &rotation).times(&weight);

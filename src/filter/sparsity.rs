@@ -40,7 +40,8 @@ impl Sparsity {
 
     /// For rows that measure each harmonic along its own phase and across it.
     pub fn of_bands(model: &Polar) -> Self {
-        let (places, harmonics) = (model.places(), model.harmonics());
+        let places = model.places();
+        let harmonics = model.harmonics();
         let mut groups: Vec<usize> =
             places.iter().flat_map(|own| (own.process..own.rest.end).map(|_| own.process)).collect();
         harmonics.iter().filter(|own| own.shape.is_none()).for_each(|own| groups[own.amplitude] = own.amplitude);
@@ -67,7 +68,8 @@ impl Sparsity {
     }
 
     pub fn unpack(&self, row: &Matrix) -> Belief {
-        let (n, kept) = (self.groups.len(), self.kept());
+        let n = self.groups.len();
+        let kept = self.kept();
         let places = (0..Belief::width(n)).map(|place| kept.binary_search(&place).unwrap_or(kept.len()));
         Belief::unpack(&beside([row.clone(), scalar(&row.device(), 0.0)]).pick(places), n)
     }

@@ -10,8 +10,8 @@ const ROUNDS: usize = 3;
 /// ln Γ(x) − ½ ln 2π, by Stirling's series at x + 8.
 fn log_gamma(x: &Matrix) -> Matrix {
     let z = x.clone() + 8.0;
-    let (inverse, product) =
-        (z.clone().recip(), (1..8).fold(x.clone(), |product, k| product * (x.clone() + f64::from(k))));
+    let inverse = z.clone().recip();
+    let product = (1..8).fold(x.clone(), |product, k| product * (x.clone() + f64::from(k)));
     let series = [1.0 / 1260.0, -1.0 / 360.0, 1.0 / 12.0]
         .into_iter()
         .fold(x.ones_like() * (-1.0 / 1680.0), |sum, term| sum * inverse.squared() + term);
@@ -53,7 +53,8 @@ mod tests {
         for (nu, residual) in [(0.7, 0.3), (4.0, 50.0), (900.0, -2.0f64)] {
             let [freedom, squared, variance] = [nu, residual * residual, 0.0].map(|value| tensor(array![[value]]));
             let u = precision(&freedom, &squared, &variance);
-            let (added, u) = (array(correction(&freedom, &u))[(0, 0)], array(u)[(0, 0)]);
+            let added = array(correction(&freedom, &u))[(0, 0)];
+            let u = array(u)[(0, 0)];
             let bound = 0.5 * ((u / std::f64::consts::TAU).ln() - u * residual * residual) + added;
             assert!((bound - StudentsT::new(0.0, 1.0, nu).unwrap().ln_pdf(residual)).abs() < 1e-9);
         }

@@ -91,7 +91,12 @@ fn so_does_every_smoothness_link_and_layout() {
 
 #[test]
 fn with_a_known_frequency_every_filter_and_smoother_is_the_dense_gaussian() {
-    let (lambda, b, delta, frequency, noise, count) = (0.8, 0.7, 0.5, 40.0, 0.1, 60);
+    let lambda = 0.8;
+    let b = 0.7;
+    let delta = 0.5;
+    let frequency = 40.0;
+    let noise = 0.1;
+    let count = 60;
     let variance = |t: f64| delta * (-2.0 * lambda * t).exp() - b * b * (-2.0 * lambda * t).exp_m1() / (2.0 * lambda);
     let kernel = DMatrix::from_fn(count, count, |i, j| {
         let lag = DT * i.abs_diff(j) as f64;
@@ -116,9 +121,11 @@ fn with_a_known_frequency_every_filter_and_smoother_is_the_dense_gaussian() {
 
 #[test]
 fn a_function_of_the_smoothed_track_has_a_gradient() {
-    let (filter, count) = (filter(Method::Marginal), 30);
+    let filter = filter(Method::Marginal);
+    let count = 30;
     let width = Belief::width(filter.model.dimension());
-    let (forward, backward) = (Scan::compile(&filter).unwrap(), Scan::compile(&Smoother(filter.clone())).unwrap());
+    let forward = Scan::compile(&filter).unwrap();
+    let backward = Scan::compile(&Smoother(filter.clone())).unwrap();
     let parameters = scan::tensor(arr1(&[&VALUES[..], &[DT]].concat()).insert_axis(ndarray::Axis(0))).require_grad();
     let beliefs = forward.apply(parameters.clone(), scan::tensor(samples(count, 3))).unwrap().outputs.columns(0..width);
     let steps = above([scan::tensor(Array2::from_elem((count - 1, 1), DT)), scan::tensor(array![[0.0]])]);
@@ -142,7 +149,8 @@ fn matern_steps_match_the_kernel_and_stay_exact_at_high_sample_rates() {
         let stationary = scan::array(smoothness.stationary(&one));
         for eta in [0.01, 0.49, 0.51, 3.0, 2000.0] {
             let (transition, noise) = smoothness.step(&(one.clone() * eta), &one);
-            let (transition, noise) = (scan::array(transition), scan::array(noise));
+            let transition = scan::array(transition);
+            let noise = scan::array(noise);
             assert_close(&[transition.dot(&stationary)[(0, 0)]], &[kernel(eta) * (-eta).exp()], 1e-13);
             let kept = transition.dot(&stationary).dot(&transition.t()) + noise;
             assert_close(&kept.flatten().to_vec(), &stationary.flatten().to_vec(), 1e-12);

@@ -97,7 +97,8 @@ impl Call {
         let column = |field: fn(&ContourRow) -> f64| rows.iter().map(field);
         let ([begin_s, end_s], [low_hz, high_hz]) =
             (extent(column(|row| row.time_s)), extent(column(|row| row.frequency_hz)));
-        let (middle, mean_hz) = (mean(column(|row| row.time_s)), mean(column(|row| row.frequency_hz)));
+        let middle = mean(column(|row| row.time_s));
+        let mean_hz = mean(column(|row| row.frequency_hz));
         let moment: f64 = rows.iter().map(|row| (row.time_s - middle) * (row.frequency_hz - mean_hz)).sum();
         let loudest = &rows[argmax(column(|row| row.amplitude))];
         Self {

@@ -49,7 +49,7 @@ pub struct StoredPolar {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub coarseness: Option<f64>,
     /// The other smoothnesses that version 0.2 averaged over. They too are kept only to be saved.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default)]
     pub rivals: Vec<serde_json::Value>,
     /// The parameters of the first fit, by name.
     pub first_fit: BTreeMap<String, f64>,

@@ -77,7 +77,9 @@ impl std::fmt::Display for Structure {
         let orders = orders.join(" and ");
         match self {
             Self::GpSde { model, method } => {
-                let (smoothness, link, method) = (f64::from(model.smoothness), spelled(&model.link), spelled(method));
+                let smoothness = f64::from(model.smoothness);
+                let link = spelled(&model.link);
+                let method = spelled(method);
                 write!(formatter, "gp-sde, orders {orders}, Matérn {smoothness}, {link} link, {method} filter")
             }
             Self::Polar(StoredPolar { model, .. }) => {
@@ -90,7 +92,8 @@ impl std::fmt::Display for Structure {
             }
             Self::Rbpmf(Rbpmf { band: [low, high], grid, method, parts, .. }) => {
                 let noise = if parts.noise_model == NoiseModel::StudentT { ", Student's t noise" } else { "" };
-                let (low, high) = (*low as f32, *high as f32);
+                let low = *low as f32;
+                let high = *high as f32;
                 write!(
                     formatter,
                     "rbpmf, orders {orders}, {grid} points from {low} to {high} Hz, {}{noise}",

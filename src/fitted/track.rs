@@ -80,11 +80,13 @@ impl Estimate {
             < from.lower_hz.max(to.lower_hz)
         {
             let (own, other) = if share < 0.5 { (from, to) } else { (to, from) };
-            let (lower_hz, upper_hz) = (own.lower_hz.min(other.lower_hz), own.upper_hz.max(other.upper_hz));
+            let lower_hz = own.lower_hz.min(other.lower_hz);
+            let upper_hz = own.upper_hz.max(other.upper_hz);
             let doubtful = Self { lower_hz, upper_hz, confidence: own.confidence.min(0.5), ..*own };
             return if other.presence < 0.5 { *own } else { doubtful };
         }
-        let (from, to) = (from.fields(), to.fields());
+        let from = from.fields();
+        let to = to.fields();
         let [
             frequency_hz,
             lower_hz,
@@ -189,7 +191,8 @@ fn fill_slopes(times: &[f64], rows: &mut [Estimate]) {
             continue;
         }
         let across = |reach: usize| {
-            let (from, to) = (row.saturating_sub(reach), (row + reach).min(rows.len() - 1));
+            let from = row.saturating_sub(reach);
+            let to = (row + reach).min(rows.len() - 1);
             [rows[to].frequency_hz - rows[from].frequency_hz, rows[to].sd_hz.hypot(rows[from].sd_hz)]
                 .map(|hertz| hertz / (times[to] - times[from]))
         };

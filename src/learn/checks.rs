@@ -19,8 +19,8 @@ impl Sums {
     fn of(innovations: &[f64]) -> Self {
         let product =
             |lag: usize| innovations.iter().zip(innovations.iter().skip(lag)).map(|(a, b)| a * b).sum::<f64>();
-        let (count, products) =
-            (innovations.iter().filter(|innovation| **innovation != 0.0).count() as f64, std::array::from_fn(product));
+        let count = innovations.iter().filter(|innovation| **innovation != 0.0).count() as f64;
+        let products = std::array::from_fn(product);
         let outliers =
             innovations.iter().filter(|innovation| innovation.powi(2) * count > 16.0 * products[0]).count() as f64;
         Self { count, products, outliers }

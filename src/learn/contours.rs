@@ -13,9 +13,9 @@ use crate::dsp::series::Series;
 use crate::fitted::contour::{Contour, ContourRow};
 use crate::fitted::frame_model::FrameModel;
 use crate::fitted::track::Z_95;
+use crate::learn::segments::{self, Segment};
 use crate::model::parameter::Givens;
 use crate::search::path::{Path, Point};
-use crate::search::segments::{self, Segment};
 use crate::search::sought::Sought;
 use crate::sources::{Source, every_source};
 use crate::{Estimate, Recording, Result};
@@ -46,7 +46,8 @@ pub struct Stretch {
 }
 
 fn segments_of(Source { found, contours }: &Source) -> Vec<Segment> {
-    let (path, reach) = (&found.path, 0.499 * found.path.hop());
+    let path = &found.path;
+    let reach = 0.499 * found.path.hop();
     let segment = |frames: &std::ops::Range<usize>| Segment {
         span: [path.times[frames.start] - reach, path.times[frames.end - 1] + reach],
         guides: vec![segments::calmed(path.guide(frames.clone()), path)],
@@ -57,7 +58,8 @@ fn segments_of(Source { found, contours }: &Source) -> Vec<Segment> {
 /// The source's sound in `series` during one segment: its first sample, and the values from there on.
 fn sound(series: &Series, source: &Source, Segment { span, guides }: &Segment) -> (usize, Vec<Complex>) {
     let centres = centres(*span, SOUND_WINDOWS * source.found.path.window, None);
-    let (orders, guide) = (&source.found.orders, &guides[0]);
+    let orders = &source.found.orders;
+    let guide = &guides[0];
     let (phases, bands) = demodulate(series, guide, orders, &centres);
     let [first, end] = span.map(|time| series.clock.before(time, series.len()));
     // The bands are measured from the guide's phase as each row's kernel averaged it.
@@ -96,7 +98,8 @@ fn row(path: &Path, guide_hertz: f64, time: f64, smoothed: Option<Estimate>, uni
     let (frequency_hz, sd_hz) =
         smoothed.filter(has_stayed).map_or((guide_hertz, sd), |row| (row.frequency_hz, row.sd_hz));
     let amplitude = smoothed.map(|row| row.amplitude * unit).filter(|amplitude| amplitude.is_finite()).unwrap_or(0.0);
-    let (lower_hz, upper_hz) = (frequency_hz - Z_95 * sd_hz, frequency_hz + Z_95 * sd_hz);
+    let lower_hz = frequency_hz - Z_95 * sd_hz;
+    let upper_hz = frequency_hz + Z_95 * sd_hz;
     ContourRow { time_s: time, frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, confidence }
 }
 
@@ -123,9 +126,12 @@ fn refined(
     number: usize,
     row_step: Option<f64>,
 ) -> Vec<Contour> {
-    let (segments, found, path) = (segments_of(source), std::slice::from_ref(&source.found), &source.found.path);
+    let segments = segments_of(source);
+    let found = std::slice::from_ref(&source.found);
+    let path = &source.found.path;
     let windows = segments.iter().map(Segment::duration).sum::<f64>() / path.window;
-    let (givens, record) = (Givens::new(), prepared.series.span());
+    let givens = Givens::new();
+    let record = prepared.series.span();
     let plan = Plan {
         preparation,
         found,

@@ -38,7 +38,8 @@ pub fn start(outline: &Outline, power: f64, link: Link, harmonics: usize, series
     let level = link.inverse(positive(outline.centre)).abs();
     let to_v = if link == Link::Exp { positive(outline.centre).recip() } else { 1.0 };
     let sigma = level.hypot(outline.spread * to_v);
-    let (delta, lambda) = (power / harmonics as f64, series.duration().recip());
+    let delta = power / harmonics as f64;
+    let lambda = series.duration().recip();
     let m0 = link.inverse(positive(outline.first));
     let m0 = if link == Link::Softplus { m0.max(1e-3) } else { m0 };
     ToneStart { lambda, b: (2.0 * lambda * delta).sqrt(), delta, ell: sigma / (outline.speed * to_v), sigma, m0 }

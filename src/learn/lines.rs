@@ -30,7 +30,8 @@ const FINENESS: i32 = 32;
 /// The frequency between `low` and `high` at which the whole record's spectrum stands out most, if it does at all.
 fn sharpest_peak(series: &Series, [low, high]: [f64; 2]) -> Option<f64> {
     let (series, size) = (series.gridded(), (2 * series.len()).next_power_of_two());
-    let (mut transform, spacing) = (Transform::new(size), (size as f64 * series.clock.step()).recip());
+    let mut transform = Transform::new(size);
+    let spacing = (size as f64 * series.clock.step()).recip();
     let bins = transform.of(series.values.iter().copied());
     let power = |bin: i64| bins[bin.rem_euclid(size as i64) as usize].norm_sqr();
     let tried: Vec<i64> = ((low / spacing) as i64..=(high / spacing) as i64).collect();
@@ -53,7 +54,8 @@ pub fn remove(series: &mut Series, Found { path, orders, .. }: &Found) {
     let lowest = if series.complex { f64::MIN } else { 0.5 * path.cell };
     let band = [(low - NEAR_CELLS * path.cell).max(lowest), high + NEAR_CELLS * path.cell].map(|hertz| order * hertz);
     let Some(rough) = sharpest_peak(series, band) else { return };
-    let (start, length) = (series.clock.time(0), (0.125 * path.window / series.clock.step()).max(1.0) as usize);
+    let start = series.clock.time(0);
+    let length = (0.125 * path.window / series.clock.step()).max(1.0) as usize;
     let turn = |hertz: f64, time: f64| Complex::cis(TAU * hertz * (time - start));
     // Each block's time, weight and demodulated sum.
     let of_block = |first: usize| {
@@ -74,7 +76,8 @@ pub fn remove(series: &mut Series, Found { path, orders, .. }: &Found) {
     let offsets: Vec<f64> =
         (-FINENESS / 2..=FINENESS / 2).map(|k| f64::from(k) / f64::from(FINENESS) / series.duration()).collect();
     let offset = offsets[argmax(offsets.iter().map(|offset| amplitude(&blocks, *offset).norm_sqr()))];
-    let (total, mut passed) = (weight(&blocks), 0.0);
+    let total = weight(&blocks);
+    let mut passed = 0.0;
     let middle = blocks
         .iter()
         .take_while(|(_, weight, _)| {

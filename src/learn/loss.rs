@@ -128,7 +128,9 @@ pub fn likelihood(recording: &Recording, config: &crate::Config, engine: Engine,
     if engine == Engine::Compiled {
         objective.evaluate(&values)?;
     }
-    let (compile_seconds, mut seconds, mut result) = (began.elapsed().as_secs_f64(), f64::INFINITY, (0.0, Vec::new()));
+    let compile_seconds = began.elapsed().as_secs_f64();
+    let mut seconds = f64::INFINITY;
+    let mut result = (0.0, Vec::new());
     for _ in 0..repeat.max(1) {
         let began = Instant::now();
         result = objective.evaluate(&values)?;

@@ -2,6 +2,7 @@
 
 pub mod checks;
 pub mod contours;
+mod doubts;
 mod findings;
 pub mod gp_sde;
 mod lines;
@@ -9,6 +10,7 @@ pub mod loss;
 pub mod polar;
 pub mod problem;
 pub mod rbpmf;
+mod segments;
 pub mod start;
 mod supervised;
 
@@ -22,7 +24,7 @@ use crate::dsp::prepare::Preparation;
 use crate::dsp::series::Series;
 use crate::fitted::model::Outcome;
 use crate::fitted::structure::Structure;
-use crate::model::parameter::{self};
+use crate::model::parameter;
 use crate::model::rbpmf::Rbpmf;
 use crate::optimise::minimise::Descent;
 use crate::optimise::objective::{Engine, Objective, summed};

@@ -25,8 +25,9 @@ pub struct Outline {
 
 impl Outline {
     pub fn of(path: &Path) -> Self {
-        let (frequencies, resolution, guide) =
-            (|| path.sounding().map(|(_, point)| point.hertz), path.cell, path.bridged());
+        let frequencies = || path.sounding().map(|(_, point)| point.hertz);
+        let resolution = path.cell;
+        let guide = path.bridged();
         let centre = mean(frequencies());
         let spread = mean(frequencies().map(|f| (f - centre).powi(2))).sqrt().max(0.1 * resolution);
         // A leap counts as no more than a fast sweep.
@@ -73,7 +74,8 @@ pub fn outline(series: &Series, settings: &ModelSettings) -> Result<Outlines> {
     let too_low = || Error::setting("model.band", "is too low: the recording does not hold two cycles of it");
     let found = crate::sources::each_tone(&Samples::of(series), &sought(settings, false))?.ok_or_else(too_low)?;
     let outlines: Vec<Outline> = found.iter().map(|found| Outline::of(&found.path)).collect();
-    let (weight, total) = (mean(series.weights.iter().copied().filter(|weight| *weight > 0.0)), series.power());
+    let weight = mean(series.weights.iter().copied().filter(|weight| *weight > 0.0));
+    let total = series.power();
     let noise = floor.mean().max(1e-4 * total * weight);
     Ok(Outlines { power: (total - noise / weight).max(0.1 * total) / found.len() as f64, tones: outlines, noise })
 }

@@ -32,7 +32,8 @@ pub(super) fn objective(model: &Rbpmf, series: &Series, truth: &Guide, weight: f
     let model = model.clone();
     let loss = move |values, samples| {
         let track = program.smoothed(&model, values, samples, engine == Engine::Eager)?;
-        let (error, variance) = (track.column(0) - truth.clone(), track.column(1));
+        let error = track.column(0) - truth.clone();
+        let variance = track.column(1);
         let stretch = error.squared() / variance.clone() * (FREEDOM - 2.0).recip() + 1.0;
         Ok((variance.log() + stretch.log() * (FREEDOM + 1.0)).sum_dim(0) * (0.5 * weight))
     };

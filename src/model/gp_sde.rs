@@ -180,12 +180,17 @@ pub struct Linear {
 
 impl Dynamics {
     pub fn new(model: &GpSde, parameters: &mut Columns) -> Self {
-        let (mut tones, mut levels, mut means, mut covariances) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut tones = Vec::new();
+        let mut levels = Vec::new();
+        let mut means = Vec::new();
+        let mut covariances = Vec::new();
         for tone in &model.tones {
-            let (size, dampings) = (2 * tone.orders.len(), model.dampings(tone));
+            let size = 2 * tone.orders.len();
+            let dampings = model.dampings(tone);
             let lambda = parameters.take(dampings).pick((0..size).map(|k| (k / 2).min(dampings - 1))).transposed();
             let [b, delta, ell, sigma, m0, mean, x0] = std::array::from_fn(|_| parameters.one());
-            let (device, variance) = (b.device(), sigma.squared());
+            let device = b.device();
+            let variance = sigma.squared();
             means.push(x0 * mask(&device, [1, size], |_, k| k % 2 == 1));
             means.push((m0 - mean.clone()) * mask(&device, [1, model.smoothness.dimension()], |_, k| k == 0));
             covariances.extend([delta * identity(&device, size), model.smoothness.stationary(&variance)]);
@@ -193,8 +198,10 @@ impl Dynamics {
             let rate = model.smoothness.rate(&ell);
             tones.push(ToneValues { orders: tone.orders.clone(), lambda, b_squared: b.squared(), rate, variance });
         }
-        let (noise, coordinates) = (parameters.one(), model.coordinates());
-        let (device, n) = (noise.device(), coordinates.len());
+        let noise = parameters.one();
+        let coordinates = model.coordinates();
+        let device = noise.device();
+        let n = coordinates.len();
         Self {
             smoothness: model.smoothness,
             link: model.link,
@@ -225,7 +232,8 @@ impl Dynamics {
     /// Over `dt` seconds (eq. 16): phasors decay by e^(−λΔt) and gain b²(1 − e^(−2λΔt))/2λ.
     pub fn discrete(&self, dt: &Matrix) -> Linear {
         self.by_blocks(|tone| {
-            let (exponent, eye) = (tone.lambda.times(dt), identity(&dt.device(), tone.lambda.dims()[0]));
+            let exponent = tone.lambda.times(dt);
+            let eye = identity(&dt.device(), tone.lambda.dims()[0]);
             let gained = mean_decay(&(exponent.clone() * 2.0)) * tone.b_squared.times(dt);
             [((-exponent).exp().times(&eye), gained * eye), self.smoothness.step(&tone.rate.times(dt), &tone.variance)]
         })
@@ -262,7 +270,8 @@ impl Dynamics {
         let angles = self.link.apply(self.process_values(points)) * (dt.clone() * TAU);
         let still = Rotation::by(matrix(&dt.device(), [points.dims()[0], self.smoothness.dimension()], |_, _| 0.0));
         Rotation::beside(self.tones.iter().enumerate().flat_map(|(index, tone)| {
-            let (angle, fundamental) = (angles.column(index), Rotation::by(angles.column(index)));
+            let angle = angles.column(index);
+            let fundamental = Rotation::by(angles.column(index));
             let phasors = tone.orders.iter().flat_map(move |order| {
                 let own = order
                     .whole()

@@ -79,7 +79,8 @@ impl Link {
                 let centre = self.frequency(mean);
                 let mut sums = [0.0; 3];
                 for z in (-half..=half).map(|k| 6.0 * f64::from(k) / f64::from(half)) {
-                    let (weight, f) = ((-0.5 * z * z).exp(), self.frequency(mean + sd * z) - centre);
+                    let weight = (-0.5 * z * z).exp();
+                    let f = self.frequency(mean + sd * z) - centre;
                     sums = [sums[0] + weight, sums[1] + weight * f, sums[2] + weight * f * f];
                 }
                 let shift = sums[1] / sums[0];

@@ -48,7 +48,8 @@ fn factorial(n: usize) -> f64 {
 
 /// `[1, x, x², …]`, `count` columns.
 fn powers(x: &Matrix, count: usize) -> Matrix {
-    let (mut powers, mut stride) = (x.ones_like(), x.clone());
+    let mut powers = x.ones_like();
+    let mut stride = x.clone();
     while powers.dims()[1] < count {
         powers = beside([powers.clone(), powers.times(&stride)]);
         stride = stride.squared();
@@ -69,7 +70,8 @@ pub fn mean_decay(x: &Matrix) -> Matrix {
 /// It is the upper tail of a Poisson law. Below x = 1 that tail is summed, because one minus the
 /// rest would cancel; this is what keeps the process noise exact at high sample rates.
 fn incomplete_gamma(x: &Matrix, exp_minus_x: &Matrix, count: usize) -> Matrix {
-    let (device, terms) = (x.device(), count + 17);
+    let device = x.device();
+    let terms = count + 17;
     let inverse_factorials: Vec<f64> = (0..terms).map(|k| factorial(k).recip()).collect();
     let series = powers(&x.clone().clamp_max(1e3), terms) * row(&device, &inverse_factorials);
     let head = series.by(&mask(&device, [terms, count], |k, a| k <= a));

@@ -139,13 +139,15 @@ impl Parameter {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let (key, value) = (format!("parameters.{}", self.name), self.value);
+        let key = format!("parameters.{}", self.name);
+        let value = self.value;
         match self.domain {
             Domain::Real { .. } => require(value.is_finite(), &key, "must be a finite number"),
             Domain::NonNegative if value == 0.0 => require(self.fixed, &key, "can be 0 only with `fixed = true`"),
             Domain::Positive | Domain::NonNegative => require_positive(&key, value),
         }?;
-        let (min, max) = (self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY));
+        let min = self.min.unwrap_or(f64::NEG_INFINITY);
+        let max = self.max.unwrap_or(f64::INFINITY);
         require(min < max, &key, format_args!("needs min below max, not {min} and {max}"))?;
         require((min..=max).contains(&value), &key, format_args!("{value} lies outside its bounds, {min} to {max}"))
     }

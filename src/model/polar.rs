@@ -88,7 +88,9 @@ impl Polar {
     pub fn places(&self) -> Vec<Places> {
         let mut next = 0;
         let place = |tone: &Tone| {
-            let (process, phase, count) = (next, next + self.smoothness.dimension(), tone.orders.len());
+            let process = next;
+            let phase = next + self.smoothness.dimension();
+            let count = tone.orders.len();
             let [amplitudes, rest] =
                 if self.form == Form::Separate { [count; 2] } else { [1, if count > 1 { 2 * count } else { 0 }] };
             next = phase + 1 + amplitudes + rest;
@@ -102,7 +104,8 @@ impl Polar {
     }
 
     pub fn harmonics(&self) -> Vec<Harmonic> {
-        let (mut all, separate) = (Vec::new(), self.form == Form::Separate);
+        let mut all = Vec::new();
+        let separate = self.form == Form::Separate;
         for (tone, (Tone { orders }, Places { phase, amplitudes, rest, .. })) in
             self.tones.iter().zip(self.places()).enumerate()
         {
@@ -205,7 +208,8 @@ impl Dynamics {
     /// The prior's covariance. Phases and shapes are centred on `anchor` `[1, n]`, and a shape may
     /// move in every direction but those of a rescaling and of a shift of φ.
     pub fn prior(&self, anchor: &Matrix) -> Matrix {
-        let (device, mut blocks) = (anchor.device(), Vec::new());
+        let device = anchor.device();
+        let mut blocks = Vec::new();
         for ((values, Places { rest, .. }), Tone { orders }) in
             self.tones.iter().zip(self.model.places()).zip(&self.model.tones)
         {
@@ -233,11 +237,15 @@ impl Dynamics {
     /// One step of `dt` seconds.
     /// The phase integrates f by the trapezoid rule with Hermite's end correction, `sense` times.
     pub fn transition(&self, dt: &Matrix, sense: &Matrix) -> Transition {
-        let (device, d) = (dt.device(), self.model.smoothness.dimension());
-        let (mut matrices, mut drifts, mut noises) = (Vec::new(), Vec::new(), Vec::new());
+        let device = dt.device();
+        let d = self.model.smoothness.dimension();
+        let mut matrices = Vec::new();
+        let mut drifts = Vec::new();
+        let mut noises = Vec::new();
         let unit = |k: usize| mask(&device, [1, d + 1], |_, j| j == k);
         for values in &self.tones {
-            let (eta, turn) = (values.rate.times(dt), dt.times(sense) * TAU);
+            let eta = values.rate.times(dt);
+            let turn = dt.times(sense) * TAU;
             let (step, gained) = self.model.smoothness.step(&eta, &values.variance);
             let ends = |sign: f64| {
                 unit(d).transposed()
@@ -260,7 +268,9 @@ impl Dynamics {
                 drifts.push(matrix(&device, kappa.dims(), |_, _| 0.0));
             }
         }
-        let (places, n, noise) = (self.model.places(), self.model.dimension(), block_diagonal(noises).symmetric());
+        let places = self.model.places();
+        let n = self.model.dimension();
+        let noise = block_diagonal(noises).symmetric();
         let is_driven = |k: usize| places.iter().any(|places| (places.process..=places.phase).contains(&k));
         let [wander, noise] = [true, false]
             .map(|driven| noise.times(&mask(&device, [n, n], |i, j| is_driven(i) == driven && is_driven(j) == driven)));
@@ -282,14 +292,17 @@ pub fn angle_slopes(model: &Polar, like: &Matrix) -> Matrix {
 /// Each harmonic's value at the state `point`, as real and imaginary parts `[1, H]`, each with its
 /// derivatives `[n, H]`. The `cos` and `sin` of its angle are given, in the frame that it is seen from.
 pub fn measure(model: &Polar, point: &Matrix, [cos, sin]: [Matrix; 2]) -> [(Matrix, Matrix); 2] {
-    let (harmonics, device, of_angle) = (model.harmonics(), point.device(), angle_slopes(model, point));
+    let harmonics = model.harmonics();
+    let device = point.device();
+    let of_angle = angle_slopes(model, point);
     let table = |entry: &dyn Fn(&Harmonic, usize) -> f64| table(model, point, entry);
     let of_amplitude = table(&|h, k| f64::from(h.amplitude == k));
     let [of_p, of_q] = [0, 1].map(|part| table(&|h, k| f64::from(h.shape.is_some_and(|p| p + part == k))));
     let a = point.by(&of_amplitude);
-    let (p, q) =
-        (point.by(&of_p) + mask(&device, [1, harmonics.len()], |_, h| harmonics[h].shape.is_none()), point.by(&of_q));
-    let (re, im) = (p.times(&cos) - q.times(&sin), p.times(&sin) + q.times(&cos));
+    let p = point.by(&of_p) + mask(&device, [1, harmonics.len()], |_, h| harmonics[h].shape.is_none());
+    let q = point.by(&of_q);
+    let re = p.times(&cos) - q.times(&sin);
+    let im = p.times(&sin) + q.times(&cos);
     let part = |own: &Matrix, turned: Matrix, by_p: &Matrix, by_q: Matrix| {
         let slopes = of_angle.times(&a.times(&turned))
             + of_amplitude.times(own)

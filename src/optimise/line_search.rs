@@ -45,7 +45,9 @@ fn search(
     longest: f64,
     mut at: impl FnMut(f64) -> Result<Trial, Error>,
 ) -> Result<Trial, Error> {
-    let (mut low, mut high, mut step) = (origin, None, first);
+    let mut low = origin;
+    let mut high = None;
+    let mut step = first;
     for _ in 0..MAX_TRIALS {
         let trial = at(step)?;
         let decreases =
@@ -93,7 +95,8 @@ where
 
     fn next_iter(&mut self, problem: &mut Problem<O>, mut state: State) -> Result<(State, Option<KV>), Error> {
         let missing = || Error::msg("the search has no start");
-        let (start, gradient) = (state.take_param().ok_or_else(missing)?, state.take_gradient().ok_or_else(missing)?);
+        let start = state.take_param().ok_or_else(missing)?;
+        let gradient = state.take_gradient().ok_or_else(missing)?;
         let slope = |gradient: &[f64]| gradient.iter().zip(&self.direction).map(|(g, d)| g * d).sum::<f64>();
         let point = |step: f64| start.iter().zip(&self.direction).map(|(x, d)| x + step * d).collect::<Vec<f64>>();
         let origin = Trial { step: 0.0, value: state.cost, slope: slope(&gradient) };

@@ -42,13 +42,15 @@ pub fn steady_lines(series: &Series, lines: &[Line], centres: &[[f64; 2]]) -> Ve
         return Vec::new();
     }
     let size = (2 * length).next_power_of_two();
-    let (mut frames, bins) = (Frames::new(length, size), if series.complex { size } else { size / 2 });
+    let mut frames = Frames::new(length, size);
+    let bins = if series.complex { size } else { size / 2 };
     let spectrum = |k: usize| {
         frames.at((2 * k + 1) * series.len() / (2 * count), series.len(), |k| series.values[k])[..bins].to_vec()
     };
     let spectra: Vec<Vec<f64>> = (0..count).map(spectrum).collect();
     let usual: Vec<f32> = (0..bins).map(|bin| median(spectra.iter().map(|power| power[bin])) as f32).collect();
-    let (heights, lobe) = (contrast(&usual), 3 * size / length);
+    let heights = contrast(&usual);
+    let lobe = 3 * size / length;
     let is_peak = |bin: &usize| {
         let near = |reach: usize| usual[bin.saturating_sub(reach)..bins.min(bin + reach + 1)].iter();
         heights[*bin] > STEADY_CONTRAST
@@ -100,17 +102,20 @@ fn together(
     noise: f64,
     times: &[f64],
 ) -> Option<Vec<Vec<(Complex, f64)>>> {
-    let (count, index) = (lines.len(), |line: usize, knot: usize| knot * lines.len() + line);
+    let count = lines.len();
+    let index = |line: usize, knot: usize| knot * lines.len() + line;
     let place = |time: f64| {
         let knot = knots.partition_point(|known| *known <= time).clamp(1, knots.len() - 1) - 1;
         (knot, (time - knots[knot]) / (knots[knot + 1] - knots[knot]))
     };
-    let (mut normal, mut right) =
-        (DMatrix::<Complex>::zeros(count * knots.len(), count * knots.len()), DVector::zeros(count * knots.len()));
+    let mut normal = DMatrix::<Complex>::zeros(count * knots.len(), count * knots.len());
+    let mut right = DVector::zeros(count * knots.len());
     let [first, end] = [knots[0], knots[knots.len() - 1]].map(|time| series.clock.before(time, series.len()));
-    let (mut turns, gain) = (vec![Complex::ZERO; count], if series.complex { 1.0 } else { 2.0 });
+    let mut turns = vec![Complex::ZERO; count];
+    let gain = if series.complex { 1.0 } else { 2.0 };
     for k in first..end {
-        let (time, weight) = (series.clock.time(k), series.weights[k] / noise);
+        let time = series.clock.time(k);
+        let weight = series.weights[k] / noise;
         let (knot, share) = place(time);
         turns
             .iter_mut()
@@ -142,7 +147,9 @@ fn together(
     let mean = &covariance * right;
     let at = |line: usize, time: f64| {
         let (knot, share) = place(time);
-        let (this, next, rest) = (index(line, knot), index(line, knot + 1), 1.0 - share);
+        let this = index(line, knot);
+        let next = index(line, knot + 1);
+        let rest = 1.0 - share;
         let variance = rest * rest * covariance[(this, this)].re
             + 2.0 * rest * share * covariance[(this, next)].re
             + share * share * covariance[(next, next)].re;
@@ -162,7 +169,8 @@ fn company(first: usize, pairs: &[[usize; 2]]) -> Vec<usize> {
 
 /// Estimates anew each row in which a line is crowded by one of another source.
 pub fn separate(series: &Series, lines: &mut [Line], centres: &[[f64; 2]]) {
-    let (count, all) = (centres.len(), &*lines);
+    let count = centres.len();
+    let all = &*lines;
     let pairs_in = |rows: Range<usize>, cycles: f64| {
         let pairs = (0..all.len()).flat_map(|a| (0..a).map(move |b| [a, b]));
         pairs

@@ -29,7 +29,8 @@ pub fn contrast(power: &[f32]) -> Vec<f32> {
         power.chunks(width).map(|own| quantile(own.iter().map(|p| f64::from(*p)), 1.0 / 3.0) / 0.585).collect();
     let over = |(bin, power): (usize, &f32)| {
         let place = (bin as f64 / width as f64 - 0.5).clamp(0.0, (floors.len() - 1) as f64);
-        let (below, above) = (floors[place as usize], floors[place.ceil() as usize]);
+        let below = floors[place as usize];
+        let above = floors[place.ceil() as usize];
         power / ((below + (above - below) * place.fract()) as f32).max(f32::MIN_POSITIVE)
     };
     power.iter().enumerate().map(over).collect()
@@ -93,8 +94,10 @@ pub fn strongest(
     most: usize,
     may_slip: bool,
 ) -> Vec<Order> {
-    let (heights, bins_an_order) = (heights(blocks), (PADDING * turns) as f64);
-    let (lobe, usual) = (3 * PADDING, median(heights.iter().map(|(height, _)| *height)));
+    let heights = heights(blocks);
+    let bins_an_order = (PADDING * turns) as f64;
+    let lobe = 3 * PADDING;
+    let usual = median(heights.iter().map(|(height, _)| *height));
     let is_line = |bin: &usize| {
         let (height, count) = heights[*bin];
         let near = |reach: usize| {

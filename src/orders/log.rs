@@ -151,7 +151,8 @@ pub fn read_log(path: &Path, named: Option<&Column>) -> Result<Log> {
         let Ok((other, _)) = speed_in(other) else { return false };
         median(other.samples.iter().zip(&speed.samples).map(|(other, own)| (other / own - 1.0).abs())) > SAME
     };
-    let (file, taken) = (path.display(), &names[best.column]);
+    let file = path.display();
+    let taken = &names[best.column];
     match candidates[1..].iter().filter(|other| other.rank > best.rank - 8).find(differs) {
         Some(other) if other.rank == best.rank => {
             let cause = format_args!(

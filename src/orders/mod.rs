@@ -57,7 +57,8 @@ pub fn orders_with(recording: &Recording, speeds: &[Speed], config: &Config) -> 
 fn analysed(recording: &Recording, speeds: &[Speed], given: &[Order], config: &Config) -> Result<OrderAnalysis> {
     recording.check().and_then(|()| recording.check_gaps())?;
     require_within("the number of speeds", speeds.len(), 1..=MOST_SHAFTS)?;
-    let (options, span) = (&config.sections.orders, recording.span());
+    let options = &config.sections.orders;
+    let span = recording.span();
     let speeds: Vec<Speed> = speeds.iter().map(|speed| speed.during(recording)).collect();
     speeds.iter().try_for_each(|speed| speed.check_covers(&recording.name, span))?;
     let usual = |speed: &Speed| median(speed.rows().map(|(_, hertz)| hertz));

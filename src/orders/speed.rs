@@ -129,7 +129,8 @@ impl Speed {
             };
             let leads: Vec<f64> = (0..leads.len()).map(near).collect();
             for (k, row) in rows.clone().enumerate() {
-                let (before, after) = (k.saturating_sub(1), (k + 1).min(leads.len() - 1));
+                let before = k.saturating_sub(1);
+                let after = (k + 1).min(leads.len() - 1);
                 let trim =
                     (leads[after] - leads[before]) / (self.times[rows.start + after] - self.times[rows.start + before]);
                 self.trims[row] = trim.clamp(-MOST_TRIM * self.hertz[row], MOST_TRIM * self.hertz[row]);

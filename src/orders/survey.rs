@@ -31,10 +31,8 @@ impl Survey {
         };
         let stretches: Vec<Vec<Stretch>> = runs.filter(|(_, run)| run.turns() >= 4.0).map(of_run).collect();
         let firsts: Vec<&Stretch> = stretches.iter().map(|channels| &channels[0]).collect();
-        let (turns, total) = (
-            turns.unwrap_or_else(|| turns_a_block(&firsts)),
-            firsts.iter().map(|stretch| stretch.run.turns()).sum::<f64>(),
-        );
+        let turns = turns.unwrap_or_else(|| turns_a_block(&firsts));
+        let total = firsts.iter().map(|stretch| stretch.run.turns()).sum::<f64>();
         let of_stretch =
             |stretch: &Stretch| blocks(stretch, turns, (MOST_BLOCKS * stretch.run.turns() / total).ceil() as usize);
         let blocks = stretches.par_iter().map(|channels| channels.iter().map(of_stretch).collect()).collect();

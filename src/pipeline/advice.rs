@@ -15,7 +15,8 @@ pub fn offset(recording: &Recording, preparation: &Preparation) -> Option<String
     let spread = mean(seen().map(|y| (y - level).powi(2))).sqrt();
     let is_left_in = !preparation.detrend && preparation.band.is_none() && recording.quadrature.is_none();
     (is_left_in && level.abs() > 0.3 * spread).then(|| {
-        let (level, spread) = (rounded(level, 3), rounded(spread, 2));
+        let level = rounded(level, 3);
+let spread = rounded(spread, 2);
         format!("the samples have an offset of {level} beside a spread of {spread}, which this model takes for signal; set prepare.detrend=true")
     })
 }

@@ -5,8 +5,10 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use crate::config::settings::{ModelSettings, Output, Settings, ToneSettings};
+use crate::data::statistics::argmax;
 use crate::data::statistics::median;
 use crate::dsp::series::Series;
+use crate::dsp::spectrum::{Frames, bin_frequency};
 use crate::error::require;
 use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
@@ -21,26 +23,35 @@ use crate::pipeline::tracker::Tracker;
 use crate::{Error, Estimate, Recording, Result, Speed};
 
 /// Moves the start of a GP-SDE model to where the search finds a later stretch of the recording to begin.
-/// The search may take another multiple than the model was learned on, so the likelihood has the last word.
+/// The search may take another source or multiple than the model was learned on, so the likelihood has the last word.
 fn restart(structure: &Structure, parameters: &mut Vec<Parameter>, series: &Series) -> Result<()> {
     /// A filter that will lose the tone shows that within so many samples.
     const TRIED: usize = 4096;
+    /// The strongest line of so many samples is tried as well.
+    const GLANCE: usize = 256;
     let Structure::GpSde { model, .. } = structure else { return Ok(()) };
     let tones = model.tones.iter().map(|tone| ToneSettings { orders: Some(tone.orders.clone()), band: None }).collect();
     let outlines = start::outline(series, &ModelSettings { tones, ..ModelSettings::default() })?;
-    let mut moved = parameters.clone();
-    for (tone, outline) in outlines.tones.iter().enumerate() {
-        let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
-        for (role, value) in [(Role::M0, start.m0), (Role::Delta, start.delta)] {
-            moved.iter_mut().filter(|own| own.is(role, tone)).for_each(|own| own.value = value);
+    let moved = |first: &start::Outline| {
+        let mut moved = parameters.clone();
+        for (tone, outline) in std::iter::once(first).chain(&outlines.tones[1..]).enumerate() {
+            let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
+            for (role, value) in [(Role::M0, start.m0), (Role::Delta, start.delta)] {
+                moved.iter_mut().filter(|own| own.is(role, tone)).for_each(|own| own.value = value);
+            }
         }
-    }
+        moved
+    };
+    let mut frames = Frames::new(GLANCE, 4 * GLANCE);
+    let power = frames.at(GLANCE.min(series.len()) / 2, series.len(), |k| series.values[k] * series.weights[k]);
+    let strongest = bin_frequency(argmax(power.iter().copied()), power.len()) / series.clock.step();
+    let strongest = if series.complex { strongest } else { strongest.abs() };
+    let loudest = start::Outline { first: strongest / model.tones[0].orders[0].0, ..outlines.tones[0] };
+    let mut starts = vec![moved(&outlines.tones[0]), moved(&loudest), parameters.clone()];
     let beginning = series.within([0, TRIED.min(series.len() - 1)].map(|k| series.clock.time(k)));
     let objective = objective(structure, &beginning)?;
-    let nll = |parameters: &[Parameter]| objective.value(&parameter::values(parameters));
-    if nll(parameters)?.partial_cmp(&nll(&moved)?) != Some(std::cmp::Ordering::Less) {
-        *parameters = moved;
-    }
+    let nlls = starts.iter().map(|start| objective.value(&parameter::values(start))).collect::<Result<Vec<_>>>()?;
+    *parameters = starts.swap_remove(argmax(nlls.iter().map(|nll| if nll.is_finite() { -nll } else { f64::MIN })));
     Ok(())
 }
 
@@ -105,8 +116,8 @@ impl Model {
     /// The track at the times that `output` asks for. A fit has `searched` the recording already.
     pub(crate) fn track_at(&self, recording: &Recording, output: &Output, searched: Option<Searched>) -> Result<Track> {
         recording.check()?;
-        let (mut tracker, mut track) =
-            (Tracker::new(&self.led_up(recording)?, output, &recording.clock, false)?, Track::empty());
+        let mut tracker = Tracker::new(&self.led_up(recording)?, output, &recording.clock, false)?;
+        let mut track = Track::empty();
         tracker.searched = searched;
         for first in (0..recording.len()).step_by(MOST_SAMPLES) {
             track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
@@ -140,7 +151,8 @@ impl Model {
 
     /// The sum of the tones at each sample of an even recording; 0 where they are absent.
     pub(crate) fn tone_of(&self, recording: &Recording) -> Result<Vec<f64>> {
-        let (clock, mut tone) = ([recording.clock.time(0), recording.clock.step()], vec![0.0; recording.len()]);
+        let clock = [recording.clock.time(0), recording.clock.step()];
+        let mut tone = vec![0.0; recording.len()];
         if self.0.model.is_none() {
             return Ok(tone);
         }
@@ -161,7 +173,8 @@ impl Model {
 
     /// The model with the band to search, and whether to smooth, as `settings` give them.
     pub(crate) fn adjusted(mut self, settings: &Settings) -> Result<Self> {
-        let (band, smooth) = (settings.model.band, settings.filter.smooth);
+        let band = settings.model.band;
+        let smooth = settings.filter.smooth;
         self.0.rpm |= settings.output.rpm;
         self.0.bpm |= settings.output.bpm;
         match &mut self.0.model {
@@ -189,8 +202,10 @@ impl Model {
         is_part: bool,
         searched: Option<Searched>,
     ) -> Result<Option<Smoothed>> {
-        let (structure, preparation) = (self.structure()?, &self.0.preparation);
-        let (mut parameters, recording) = (self.ordered(structure)?, &*self.heard(recording)?);
+        let structure = self.structure()?;
+        let preparation = &self.0.preparation;
+        let mut parameters = self.ordered(structure)?;
+        let recording = &*self.heard(recording)?;
         let takes_several = matches!(structure, Structure::Polar(_)) && preparation.baseband;
         require(
             recording.others.is_empty() || takes_several,

@@ -14,8 +14,6 @@ const JUMP: f64 = 0.5;
 const ECHO: f64 = 0.15;
 const RINGING: f64 = 2.0;
 const MOST_RINGING_WINDOWS: f64 = 60.0;
-/// A call is a stray piece of a louder one that lies around it, if it has less than this share of its length.
-const STRAY: f64 = 0.4;
 /// A call must be heard for so many windows, counting its confidence beyond a half.
 const LEAST_WORTH: f64 = 1.2;
 
@@ -44,13 +42,6 @@ impl Open {
     fn rings_until(&self, window: f64) -> f64 {
         self.span[1]
             + (RINGING * (self.span[1] - self.span[0])).clamp(GAP_WINDOWS * window, MOST_RINGING_WINDOWS * window)
-    }
-
-    fn is_stray_of(&self, other: &Self) -> bool {
-        let middle = 0.5 * (self.span[0] + self.span[1]);
-        (other.span[0]..other.span[1]).contains(&middle)
-            && self.span[1] - self.span[0] < STRAY * (other.span[1] - other.span[0])
-            && self.loudest < other.loudest
     }
 
     /// How far `contour` is from it in frequency, where they are nearest in time; `None` if it does not belong to it.
@@ -97,10 +88,7 @@ impl Caller {
             rows.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
             Call::of(source, &rows)
         };
-        let mut ended: Vec<Open> = self.open.extract_if(.., |call| call.rings_until(window) < time).collect();
-        ended.retain(|call| call.worth >= LEAST_WORTH * window);
-        let is_stray = |call: &Open| ended.iter().chain(&self.open).any(|other| call.is_stray_of(other));
-        let strays: Vec<bool> = ended.iter().map(is_stray).collect();
-        ended.into_iter().zip(strays).filter(|(_, is_stray)| !is_stray).map(|(call, _)| finished(call)).collect()
+        let ended = self.open.extract_if(.., |call| call.rings_until(window) < time);
+        ended.filter(|call| call.worth >= LEAST_WORTH * window).map(finished).collect()
     }
 }

@@ -50,7 +50,8 @@ pub struct PassBy {
 
 /// The frequency that is heard at `time`, for the speed over the wave's, the distance in seconds of the wave, t₀ and f₀.
 fn heard([mach, distance, nearest, rest]: [f64; 4], time: f64) -> f64 {
-    let (elapsed, slower) = (time - nearest, 1.0 - mach * mach);
+    let elapsed = time - nearest;
+    let slower = 1.0 - mach * mach;
     let sent = (elapsed - (mach * mach * elapsed * elapsed + slower * distance * distance).sqrt()) / slower;
     rest / (1.0 + mach * mach * sent / distance.hypot(mach * sent))
 }
@@ -70,8 +71,11 @@ struct Rows(Vec<[f64; 3]>);
 impl Rows {
     /// Student's negative log-likelihood and its gradient. The last of `values` multiplies the standard deviations.
     fn cost(&self, values: &[f64]) -> (f64, Vec<f64>) {
-        let (curve, scale) = (std::array::from_fn(|k| values[k]), values[4]);
-        let (mut cost, mut by_curve, mut by_scale) = (0.0, Vector4::zeros(), 0.0);
+        let curve = std::array::from_fn(|k| values[k]);
+        let scale = values[4];
+        let mut cost = 0.0;
+        let mut by_curve = Vector4::zeros();
+        let mut by_scale = 0.0;
         for [time, hertz, sd] in &self.0 {
             let miss = (heard(curve, *time) - hertz) / (scale * sd);
             let pull = (FREEDOM + 1.0) * miss / (FREEDOM + miss * miss);
@@ -85,7 +89,8 @@ impl Rows {
     /// The best of a few curves that fall through the middle of the track's range.
     fn start(&self) -> Vec<Parameter> {
         let ([low, high], duration) = (extent(self.0.iter().map(|row| row[1])), self.0[self.0.len() - 1][0]);
-        let (mach, rest) = (((high - low) / (high + low)).clamp(1e-9, 0.8), 2.0 * high * low / (high + low));
+        let mach = ((high - low) / (high + low)).clamp(1e-9, 0.8);
+        let rest = 2.0 * high * low / (high + low);
         let middle = self.0[self.0.iter().filter(|row| row[1] > rest).count().min(self.0.len() - 1)][0];
         let curves =
             [0.01, 0.03, 0.1, 0.3].map(|share| [mach, share * duration * mach, middle - share * duration * mach, rest]);
@@ -104,9 +109,11 @@ impl Rows {
 
     /// The curve's covariance, by the sandwich of Newey and West, which allows for errors that neighbouring rows share.
     fn covariance(&self, curve: [f64; 4], scale: f64) -> Option<Matrix4<f64>> {
-        let (mut bread, mut pulls) = (Matrix4::zeros(), Vec::new());
+        let mut bread = Matrix4::zeros();
+        let mut pulls = Vec::new();
         for [time, hertz, sd] in &self.0 {
-            let (miss, slopes) = ((heard(curve, *time) - hertz) / (scale * sd), slopes(curve, *time) / (scale * sd));
+            let miss = (heard(curve, *time) - hertz) / (scale * sd);
+            let slopes = slopes(curve, *time) / (scale * sd);
             bread += slopes * slopes.transpose() * ((FREEDOM + 1.0) / (FREEDOM + 3.0));
             pulls.push(slopes * ((FREEDOM + 1.0) * miss / (FREEDOM + miss * miss)));
         }
@@ -137,7 +144,8 @@ pub fn doppler(track: &Track, wave_speed: f64) -> Result<PassBy> {
         ));
     }
     // No real source is as steady as its best rows are precise.
-    let (origin, usual) = (*sounding[0].0, median(sounding.iter().map(|(_, row)| row.sd_hz)).max(f64::MIN_POSITIVE));
+    let origin = *sounding[0].0;
+    let usual = median(sounding.iter().map(|(_, row)| row.sd_hz)).max(f64::MIN_POSITIVE);
     let spaced = sounding.iter().step_by(sounding.len().div_ceil(ROWS[1]));
     let rows = Rows(spaced.map(|(time, row)| [*time - origin, row.frequency_hz, row.sd_hz.hypot(usual)]).collect());
     let learned = values(&minimise(|values| Ok(rows.cost(values)), &rows.start(), 300)?.parameters);

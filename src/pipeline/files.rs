@@ -52,8 +52,9 @@ pub fn learn(paths: &[PathBuf], data: &Data, settings: &Settings) -> Result<(Mod
         Ok((Excerpt::new(&recording, reference(path, data)?, count, settings)?, recording.numbers))
     };
     let read: Vec<Result<_>> = paths.par_iter().step_by(stride).map(excerpt).collect();
-    let (mut excerpts, mut channels, mut errors) =
-        (Vec::new(), Vec::new(), paths.iter().map(|_| None).collect::<Vec<_>>());
+    let mut excerpts = Vec::new();
+    let mut channels = Vec::new();
+    let mut errors = paths.iter().map(|_| None).collect::<Vec<_>>();
     for (result, error) in read.into_iter().zip(errors.iter_mut().step_by(stride)) {
         match result.and_then(|own| excerpts.first().map_or(Ok(()), |first| own.0.check_like(first)).map(|()| own)) {
             Ok((excerpt, numbers)) => {

@@ -129,7 +129,8 @@ impl Finder {
             let Stretch { contours, model } = contours::find(stretch, &self.settings, self.model.clone())?;
             (found, self.model) = (contours, self.model.take().or(model));
         }
-        let (window, settled) = (self.window(), self.seam..seam);
+        let window = self.window();
+        let settled = self.seam..seam;
         found.iter_mut().for_each(|contour| contour.rows.retain(|row| settled.contains(&row.time_s)));
         found.retain(|contour| !contour.rows.is_empty());
         let mut contours = self.joined(found);
@@ -153,7 +154,8 @@ impl Finder {
 
     /// The open contours and those `found` since the seam, joined where they meet, with their sources numbered as before.
     fn joined(&mut self, found: Vec<Contour>) -> Vec<Contour> {
-        let (window, mut waiting) = (self.window(), std::mem::take(&mut self.open));
+        let window = self.window();
+        let mut waiting = std::mem::take(&mut self.open);
         let mut numbers = vec![None; found.iter().map(|contour| contour.source + 1).max().unwrap_or(0)];
         let mut pairs = Vec::new();
         for contour in found {
@@ -189,7 +191,8 @@ impl Finder {
 /// Every source in a recording that is all there.
 pub fn find(recording: &Recording, settings: &Settings) -> Result<Sources> {
     recording.check()?;
-    let (mut finder, mut all) = (Finder::new(settings, None, &recording.clock, false)?, Sources::default());
+    let mut finder = Finder::new(settings, None, &recording.clock, false)?;
+    let mut all = Sources::default();
     let mut add = |ended: Sources| {
         all.contours.extend(ended.contours);
         all.calls.extend(ended.calls);

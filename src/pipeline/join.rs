@@ -52,7 +52,9 @@ fn even(channel: &Recording, step: f64, levels: bool) -> Recording {
 /// The pieces at the lowest of their rates. With `levels`, each loses its offset and is scaled to unit power, as `track` will do.
 pub fn joined(pieces: &[&Piece], levels: bool) -> (Recording, Joining) {
     let step = extent(pieces.iter().map(|piece| piece.recording.clock.step()))[1];
-    let (mut whole, mut spans, mut knots) = (None::<Recording>, Vec::new(), Vec::new());
+    let mut whole = None::<Recording>;
+    let mut spans = Vec::new();
+    let mut knots = Vec::new();
     for Piece { recording, run } in pieces {
         let (start, [from, to]) = (whole.as_ref().map_or(0, Recording::len) as f64 * step, recording.span());
         spans.push([start, start + to - from]);

@@ -42,8 +42,8 @@ impl Excerpt {
         fit::check(recording, settings).and_then(|()| recording.check_gaps())?;
         let envelope = fit::envelope_band(recording, settings)?;
         let enveloped = envelope.map(|band| recording.envelope(band)).transpose()?;
-        let (reference, recording) =
-            (reference.map(|speed| speed.during(recording)), enveloped.as_ref().unwrap_or(recording));
+        let reference = reference.map(|speed| speed.during(recording));
+        let recording = enveloped.as_ref().unwrap_or(recording);
         let share = (fit::most_samples(recording, settings) / count).max(LEAST_SHARE);
         let source = Model::empty(recording);
         let Some(speed) = reference else {

@@ -63,7 +63,8 @@ impl Model {
         while reached > start + step {
             let [first, end] =
                 [reached - 1.1 * step, reached + 0.1 * step].map(|time| recording.clock.before(time, recording.len()));
-            let (stretch, from) = (recording.part(first..end), reached - step);
+            let stretch = recording.part(first..end);
+            let from = reached - step;
             let times: Vec<f64> =
                 (0..TIMES_TRIED).map(|k| from + step * f64::from(k) / f64::from(2 * TIMES_TRIED)).collect();
             let smoothed =

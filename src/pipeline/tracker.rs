@@ -130,9 +130,11 @@ impl Model {
 
 impl Tracker {
     pub(crate) fn new(model: &Model, output: &Output, clock: &Clock, is_live: bool) -> Result<Self> {
-        let (thinner, clock) = (model.thinner(clock, output).filter(|_| !is_live), [clock.time(0), clock.step()]);
+        let thinner = model.thinner(clock, output).filter(|_| !is_live);
+        let clock = [clock.time(0), clock.step()];
         let step = clock[1] * thinner.as_ref().map_or(1, Thinner::factor) as f64;
-        let (longest, row) = (model.longest_stretch(step)?, model.0.row_step_s.max(clock[1]));
+        let longest = model.longest_stretch(step)?;
+        let row = model.0.row_step_s.max(clock[1]);
         let stride = if is_live {
             let lag = output.lag.unwrap_or(model.usual_lag(clock[1].recip()));
             let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
@@ -212,7 +214,8 @@ impl Tracker {
             }
             empty => empty.insert(piece),
         };
-        let (now, mut track) = (if buffer.len() == 0 { self.clock[0] } else { buffer.span()[1] }, Track::empty());
+        let now = if buffer.len() == 0 { self.clock[0] } else { buffer.span()[1] };
+        let mut track = Track::empty();
         let abreast = self.stride.abreast;
         // A file that is little more than one stretch is tracked whole.
         let whole = if self.given == self.clock[0] { self.whole } else { 0.0 };

@@ -27,7 +27,8 @@ pub type Drawn = Result<(), Box<dyn std::error::Error>>;
 pub fn save_png(path: &Path, (width, height): (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<()> {
     static FONTS: Once = Once::new();
     FONTS.call_once(|| drop(plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())));
-    let (mut pixels, mut bytes) = (vec![255; (3 * width * height) as usize], Vec::new());
+    let mut pixels = vec![255; (3 * width * height) as usize];
+    let mut bytes = Vec::new();
     let drawn = draw(&BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area());
     drawn.map_err(|error| Error::output(path, error.to_string()))?;
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
@@ -42,7 +43,8 @@ pub fn save_png(path: &Path, (width, height): (u32, u32), draw: impl FnOnce(&Are
 
 /// Writes ticks on an axis from `low` to `high` with just enough digits.
 pub fn tick_format([low, high]: [f64; 2]) -> impl Fn(&f64) -> String {
-    let (span, largest) = (high - low, low.abs().max(high.abs()));
+    let span = high - low;
+    let largest = low.abs().max(high.abs());
     move |value| {
         if value.abs() < 1e-9 * span {
             "0".into()

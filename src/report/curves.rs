@@ -48,7 +48,8 @@ pub fn save(path: &Path, Curves { title, labels, logarithmic, ticks, lines }: &C
             .x_label_area_size(48)
             .y_label_area_size(90)
             .build_cartesian_2d(x[0]..x[1], y[0]..y[1])?;
-        let (x_ticks, y_ticks) = (format(0, x), format(1, y));
+        let x_ticks = format(0, x);
+        let y_ticks = format(1, y);
         let mut mesh = chart.configure_mesh();
         mesh.light_line_style(TRANSPARENT)
             .bold_line_style(BLACK.mix(0.08))

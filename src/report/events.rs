@@ -21,7 +21,8 @@ pub fn save(path: &Path, track: &Track, channel: usize) -> Result<()> {
             row == 0 || track.times[row + 1] - track.times[row] < 100.0 * (track.times[row] - track.times[row - 1])
         };
         for rows in rows.chunk_by(|a, b| sounds(a) && sounds(b) && is_next(*a)).filter(|rows| rows.len() > 1) {
-            let (first, last) = (rows[0], rows[rows.len() - 1]);
+            let first = rows[0];
+            let last = rows[rows.len() - 1];
             let [low, high] = extent(rows.iter().map(|row| tone[*row].frequency_hz));
             let [start, end, peak] = [first, last, first + argmax(rows.iter().map(|row| tone[*row].amplitude))]
                 .map(|row| tone[row].frequency_hz);

@@ -75,7 +75,8 @@ pub fn write<R: Borrow<Recording>>(
         return Ok(());
     }
     let recording = recording()?;
-    let (raw, recording) = (recording.borrow(), &*model.heard(recording.borrow())?);
+    let raw = recording.borrow();
+    let recording = &*model.heard(recording.borrow())?;
     if wanted.contains(&Export::Angle) {
         recording.check_gaps()?;
         orders::save_angle(&path(Export::Angle), recording, Speed::of(track).ok().as_ref())?;
@@ -94,7 +95,8 @@ pub fn write<R: Borrow<Recording>>(
             "is complex or unevenly sampled, so it cannot be exported as WAV; use the signal column",
         ));
     }
-    let (tone, rate) = (model.tone_of(raw)?, recording.clock.step().recip());
+    let tone = model.tone_of(raw)?;
+    let rate = recording.clock.step().recip();
     if wanted.contains(&Export::Tone) {
         wav::save(&path(Export::Tone), rate, vec![tone.clone()])?;
     }

@@ -16,12 +16,13 @@ fn digest(path: &Path) -> Option<String> {
 /// Removes those of the `possible` files that an earlier run wrote and this one did not, unless they
 /// are `inputs`. Each name follows `prefix`.
 pub fn settle(folder: &Path, prefix: &str, possible: &[&str], written: &[&str], inputs: &[PathBuf]) -> Result<()> {
-    let (list, path) =
-        (folder.join(format!(".{prefix}exports.json")), |name: &str| folder.join(format!("{prefix}{name}")));
+    let list = folder.join(format!(".{prefix}exports.json"));
+    let path = |name: &str| folder.join(format!("{prefix}{name}"));
     let mut digests: BTreeMap<String, String> =
         std::fs::read(&list).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
     for name in possible.iter().filter(|name| !written.contains(name)) {
-        let (old, earlier) = (path(name), digests.remove(*name));
+        let old = path(name);
+        let earlier = digests.remove(*name);
         if !old.is_file() || files::spare(inputs, [&old]).is_err() {
             continue;
         }

@@ -141,7 +141,9 @@ fn sharpest_window(track: &Track, order: f64, duration: f64) -> f64 {
 }
 
 fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<[f64; 2]>) -> Panel {
-    let (span, nyquist, complex) = (recording.span(), 0.5 / recording.clock.step(), recording.quadrature.is_some());
+    let span = recording.span();
+    let nyquist = 0.5 / recording.clock.step();
+    let complex = recording.quadrature.is_some();
     let tones = model.0.model.as_ref().map_or(&[][..], Structure::tones);
     let of_order = |tone: usize, order: Order| {
         rows(track, tone)
@@ -156,7 +158,8 @@ fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<
     let [least, most] = extent(heard.chain(band.into_iter().flatten()));
     let lowest = if complex { -nyquist } else { 0.0 };
     let [low, high] = band.map_or([lowest, nyquist], |_| padded([least, most], 0.05));
-    let (high, bottom) = (high.min(nyquist), band.map_or(0.3, |_| 0.9) * least);
+    let high = high.min(nyquist);
+    let bottom = band.map_or(0.3, |_| 0.9) * least;
     let is_log = !complex && bottom > 0.0 && high > WIDE * least;
     let scale = Scale { band: [if is_log { bottom } else { low.max(lowest).min(0.99 * high) }, high], is_log };
     let window = match &model.0.model {
@@ -199,8 +202,8 @@ fn detail(recording: &Recording, Fit { model, track, .. }: &Fit) -> Option<Panel
     let edges =
         [quantile(shown.iter().map(|row| row.lower_hz), 0.1), quantile(shown.iter().map(|row| row.upper_hz), 0.9)];
     let [low, high] = padded(extent(shown.iter().map(|row| row.frequency_hz).chain(edges)), 0.2);
-    let (mut shaded, lowest) =
-        (recording.span(), if recording.quadrature.is_some() { f64::MIN } else { edges[0].min(0.0) });
+    let mut shaded = recording.span();
+    let lowest = if recording.quadrature.is_some() { f64::MIN } else { edges[0].min(0.0) };
     let window = sharpest_window(track, order, shaded[1] - shaded[0]);
     let margin = (1.0 / (window * order) - 0.5 * (high - low)).max(0.0);
     let mut scale = Scale { band: [(low - margin).max(lowest), high + margin], is_log: false };
@@ -266,7 +269,8 @@ mod tests {
         };
         let track = Track::new((0..100).map(f64::from).collect(), vec![(0..100).map(row).collect()]);
         let scale = Scale { band: [10.0, 80.0], is_log: false };
-        let (lines, outlines) = (track_lines(&track, scale), intervals(&track, 0, scale.band));
+        let lines = track_lines(&track, scale);
+        let outlines = intervals(&track, 0, scale.band);
         let ends = |runs: &Runs| runs.iter().map(|run| extent(run.iter().map(|(time, _)| *time))).collect::<Vec<_>>();
         assert_eq!(ends(&lines[0].runs), [[10.0, 39.0], [60.0, 80.0]]);
         assert_eq!(ends(&lines[1].runs), [[10.0, 19.0]]);

@@ -51,8 +51,8 @@ fn shaded(
     let top = quantile(decibels.iter().copied(), 0.999);
     let bottom = quantile(decibels.iter().copied(), 0.4).max(top - DECIBELS[1]).min(top - DECIBELS[0]);
     let shades = decibels.mapv(|level| if level > bottom { ((level - bottom) / (top - bottom)).min(1.0) } else { 0.0 });
-    let (scale, legend) =
-        (Scale { band: [0.0, height], is_log: false }, format!("amplitude, over {:.0} dB", top - bottom));
+    let scale = Scale { band: [0.0, height], is_log: false };
+    let legend = format!("amplitude, over {:.0} dB", top - bottom);
     Panel { scale, quantity: ["order", ""], shaded: span, shades, legend, lines: Vec::new(), intervals: Vec::new() }
 }
 
@@ -87,7 +87,8 @@ pub fn campbell(analysis: &OrderAnalysis) -> Panel {
     let speeds: Vec<f64> = analysis.map.iter().filter_map(rpm_at).collect();
     let [slowest, fastest] = if speeds.is_empty() { [1.0; 2] } else { extent(speeds.iter().copied()) };
     let span = padded([slowest.min(0.99 * fastest), fastest.max(1.01 * slowest)], 0.02);
-    let (height, hertz) = (top(analysis) * span[1] / 60.0, |rpm: f64| rpm / 60.0);
+    let height = top(analysis) * span[1] / 60.0;
+    let hertz = |rpm: f64| rpm / 60.0;
     let mut lines = defect_lines(analysis, span, hertz, height);
     if lines.is_empty() {
         lines = analysis

@@ -25,7 +25,8 @@ pub fn summary_rows(analysis: &OrderAnalysis) -> Vec<[String; 5]> {
         }
         usual => {
             let peak = argmax(cut.amplitudes.iter().copied());
-            let (most, rpm) = (rounded(cut.amplitudes[peak], 3), rounded(analysis.rpm_of(cut)[peak], 4));
+            let most = rounded(cut.amplitudes[peak], 3);
+            let rpm = rounded(analysis.rpm_of(cut)[peak], 4);
             [analysis.label(cut), rounded(usual, 3), most, rpm, format!("{:.1}°", cut.phases[peak])]
         }
     };
@@ -92,7 +93,8 @@ pub fn save(folder: &Path, recording: &Recording, analysis: &OrderAnalysis, comm
     csv::save(&spectrum, "order,amplitude", ",", analysis.spectrum.iter().copied())?;
     let name = Path::new(&recording.name).file_name().unwrap_or_default().to_string_lossy();
     let title = format!("{name}: orders{}", if analysis.envelope_hz.is_some() { " of the envelope" } else { "" });
-    let (map, campbell) = (order_map(analysis, recording.span()), campbell(analysis));
+    let map = order_map(analysis, recording.span());
+    let campbell = campbell(analysis);
     let draw = |path: &Path, panel: &Panel, label: &str| {
         save_png(path, (1200, 800), |area| {
             plot::panel(&area.margin(8, 0, 0, 0).titled(&title, (FONT, 22))?, panel.shaded, panel, label)

@@ -80,11 +80,13 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
     let range = padded(running_range(recording, track), 0.08);
     // plotters finds no ticks for a very small range, so its power of ten goes into the label.
     let power = Some((range[1] - range[0]).log10().floor()).filter(|power| power.abs() > 5.0).unwrap_or(0.0);
-    let (unit, factor) = (10f64.powf(power), if power == 0.0 { String::new() } else { format!(" (× 1e{power})") });
+    let unit = 10f64.powf(power);
+    let factor = if power == 0.0 { String::new() } else { format!(" (× 1e{power})") };
     let shown = range.map(|end| end / unit);
     let mut chart =
         chart(area, figure.span, shown[0]..shown[1], &tick_format(shown), ["", &format!("signal{factor}")])?;
-    let (grey, blue) = (RGBColor(175, 175, 175), COLOURS[4]);
+    let grey = RGBColor(175, 175, 175);
+    let blue = COLOURS[4];
     let samples =
         thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k].clamp(range[0], range[1]) / unit));
     let level = crate::data::statistics::mean(recording.samples.iter().copied().filter(|y| !y.is_nan()));

@@ -47,11 +47,13 @@ fn zoom(recording: &Recording, centre: f64, width: f64) -> (Vec<Complex>, f64) {
         None => sample(recording, k, level),
     };
     let factor = (((0.25 / (width * step)) as usize).min(count / 256)).max(1);
-    let (turn, mut phasor) = (Complex::cis(-std::f64::consts::TAU * centre * step), Complex::ONE);
+    let turn = Complex::cis(-std::f64::consts::TAU * centre * step);
+    let mut phasor = Complex::ONE;
     let mut blocks = vec![Complex::ZERO; count.div_ceil(factor) + 1];
     for k in 0..count {
         // Each sample is shared between two blocks, which makes the low-pass kernel a triangle.
-        let (value, share) = (value(k) * phasor, (k % factor) as f64 / factor as f64);
+        let value = value(k) * phasor;
+        let share = (k % factor) as f64 / factor as f64;
         if !value.is_nan() {
             blocks[k / factor] += value * (1.0 - share);
             blocks[k / factor + 1] += value * share;
@@ -70,7 +72,8 @@ pub fn spectrogram(recording: &Recording, scale: Scale, order: f64, window: f64)
     let centre = if is_wide { 0.0 } else { 0.5 * (low + high) };
     let (zoomed, step) =
         if is_wide { (Vec::new(), recording.clock.step()) } else { zoom(recording, centre, high - low) };
-    let (count, level) = (if is_wide { recording.len() } else { zoomed.len() }, offset(recording));
+    let count = if is_wide { recording.len() } else { zoomed.len() };
+    let level = offset(recording);
     let value = |k: usize| match is_wide {
         true => Some(sample(recording, k, level)).filter(|value| !value.is_nan()).unwrap_or_default(),
         false => zoomed[k],
@@ -79,13 +82,15 @@ pub fn spectrogram(recording: &Recording, scale: Scale, order: f64, window: f64)
     let size = ((if is_wide { 2 } else { 4 }) * length).max(256).next_power_of_two();
     let edges: Vec<f64> =
         (0..=ROWS).map(|row| (order * scale.at(row as f64 / ROWS as f64) - centre) * step * size as f64).collect();
-    let (mut frames, mut decibels) = (Frames::new(length, size), Array2::zeros((COLUMNS, ROWS)));
+    let mut frames = Frames::new(length, size);
+    let mut decibels = Array2::zeros((COLUMNS, ROWS));
     for (column, mut line) in decibels.rows_mut().into_iter().enumerate() {
         let power = frames.at((2 * column + 1) * count / (2 * COLUMNS), count, value);
         let bin = |at: i64| power[at.rem_euclid(size as i64) as usize];
         for (shade, edges) in line.iter_mut().zip(edges.windows(2)) {
             let middle = 0.5 * (edges[0] + edges[1]);
-            let (below, share) = (middle.floor() as i64, middle - middle.floor());
+            let below = middle.floor() as i64;
+            let share = middle - middle.floor();
             let between = bin(below) + (bin(below + 1) - bin(below)) * share;
             *shade = 10.0
                 * (edges[0].ceil() as i64..edges[1].ceil() as i64)

@@ -49,7 +49,9 @@ pub fn call_row(number: usize, channel: usize, file: &str, call: &Call) -> Strin
 
 /// The contours that lie in `recording`, over its spectrogram with a window of so many seconds.
 pub fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>, window: f64) -> Panel {
-    let (span, nyquist, complex) = (recording.span(), 0.5 / recording.clock.step(), recording.quadrature.is_some());
+    let span = recording.span();
+    let nyquist = 0.5 / recording.clock.step();
+    let complex = recording.quadrature.is_some();
     let whole = [if complex { -nyquist } else { 0.0 }, nyquist];
     let heard = (!contours.is_empty())
         .then(|| padded(extent(contours.iter().flat_map(|own| &own.rows).map(|row| row.frequency_hz)), 0.3));

@@ -94,7 +94,8 @@ pub fn findings(model: &Model, track: &Track) -> Vec<(&'static str, String)> {
     }
     if let Some(Validation { rmse_hz, median_error, within_1_percent }) = model.validation() {
         let ((factor, unit), typical) = (unit(model), rounded(100.0 * median_error, 2));
-        let (rmse, share) = (rounded(factor * rmse_hz, 2), 100.0 * within_1_percent);
+        let rmse = rounded(factor * rmse_hz, 2);
+        let share = 100.0 * within_1_percent;
         let text = format!(
             "within 1 % of the reference for {share:.1} % of the time; median error {typical} %, RMSE {rmse} {unit}"
         );

@@ -7,7 +7,8 @@ impl Graph {
     ///
     /// The sweep stops at `inputs`, which need not be variables.
     pub(super) fn pull_back(&mut self, seeds: impl IntoIterator<Item = (Id, Id)>, inputs: &[Id]) -> Vec<Id> {
-        let (is_input, active) = (self.flags(inputs), self.downstream(inputs));
+        let is_input = self.flags(inputs);
+        let active = self.downstream(inputs);
         let ids = self.ids();
         let mut cotangents = vec![ZERO; self.len()];
         for (output, seed) in seeds {

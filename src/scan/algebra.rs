@@ -50,7 +50,8 @@ pub fn above(parts: impl IntoIterator<Item = Matrix>) -> Matrix {
 pub fn block_diagonal(blocks: impl IntoIterator<Item = Matrix>) -> Matrix {
     let blocks: Vec<Matrix> = blocks.into_iter().collect();
     let size = blocks.iter().map(|block| block.dims()[0]).sum();
-    let (mut whole, mut start) = (matrix(&blocks[0].device(), [size, size], |_, _| 0.0), 0);
+    let mut whole = matrix(&blocks[0].device(), [size, size], |_, _| 0.0);
+    let mut start = 0;
     for block in blocks {
         let end = start + block.dims()[0];
         whole = whole.slice_assign([start..end, start..end], block);
@@ -169,10 +170,12 @@ impl Algebra for Matrix {
     }
 
     fn cholesky(&self) -> Matrix {
-        let (size, device) = (self.dims()[0], self.device());
+        let size = self.dims()[0];
+        let device = self.device();
         let mut rest = self.clone();
         beside((0..size).map(|j| {
-            let (pivot, floor) = (rest.entry(j, j), self.entry(j, j) * 1e-14);
+            let pivot = rest.entry(j, j);
+            let floor = self.entry(j, j) * 1e-14;
             let root = pivot.clone().mask_where(pivot.lower(floor.clone()), floor).sqrt();
             let below = rest.column(j) * mask(&device, [size, 1], |i, _| i > j) / root.clone();
             rest = rest.clone() - below.times(&below.transposed());

@@ -71,7 +71,8 @@ impl Scan {
     /// # Errors
     /// As for [`Self::loss`].
     pub fn apply(&self, parameters: Tensor<2>, samples: Tensor<2>) -> Result<Scanned, ScanError> {
-        let (count, width) = (samples.dims()[0], self.0.lowered.output.len());
+        let count = samples.dims()[0];
+        let width = self.0.lowered.output.len();
         let row = self.operation(parameters, samples, true)?;
         let outputs = row.clone().narrow(1, 1, count * width).reshape([count, width]);
         Ok(Scanned { loss: row.narrow(1, 0, 1), outputs })
@@ -120,11 +121,14 @@ impl Scan {
     pub(crate) fn run(&self, parameters: &[f64], samples: ArrayView2<f64>) -> Result<(f64, Array2<f64>), ScanError> {
         self.check([1, parameters.len()], [samples.nrows(), samples.ncols()])?;
         let stepper = self.stepper(parameters)?;
-        let (count, width) = (samples.nrows(), self.0.lowered.output.len());
+        let count = samples.nrows();
+        let width = self.0.lowered.output.len();
         let mut outputs = vec![0.0; count * width];
-        let (mut state, mut next) = (stepper.first_state().to_vec(), stepper.first_state().to_vec());
+        let mut state = stepper.first_state().to_vec();
+        let mut next = stepper.first_state().to_vec();
         let samples = samples.as_standard_layout();
-        let (columns, samples) = (samples.ncols(), samples.as_slice().expect("the layout is standard"));
+        let columns = samples.ncols();
+        let samples = samples.as_slice().expect("the layout is standard");
         let mut loss = 0.0;
         for step in 0..count {
             let row = self.0.lowered.direction.row(step, count);

@@ -33,7 +33,11 @@ const PI_HEAD: f64 = f64::from_bits(PI.to_bits() >> 27 << 27);
 
 /// `sign^k / (first + step·k)!` for each k.
 const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
-    let (mut terms, mut k, mut n, mut factorial, mut signed) = ([0.0; N], 0, 0, 1.0, 1.0);
+    let mut terms = [0.0; N];
+    let mut k = 0;
+    let mut n = 0;
+    let mut factorial = 1.0;
+    let mut signed = 1.0;
     while k < N {
         while n < first + step * k {
             n += 1;
@@ -51,7 +55,8 @@ const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N
 fn polynomial<A: Arithmetic>(m: &mut A, x: A::Number, coefficients: [f64; 12]) -> A::Number {
     let mut pairs = [x; 6];
     for (k, pair) in pairs.iter_mut().enumerate() {
-        let (low, high) = (m.constant(coefficients[2 * k]), m.constant(coefficients[2 * k + 1]));
+        let low = m.constant(coefficients[2 * k]);
+        let high = m.constant(coefficients[2 * k + 1]);
         *pair = m.mul_add(x, high, low);
     }
     let x2 = m.mul(x, x);
@@ -66,7 +71,8 @@ fn polynomial<A: Arithmetic>(m: &mut A, x: A::Number, coefficients: [f64; 12]) -
 /// `x − k·Σparts` for the whole k nearest to `x·scale`, and `k + ROUNDER`.
 #[inline(always)]
 fn reduce<A: Arithmetic>(m: &mut A, x: A::Number, scale: f64, parts: &[f64]) -> (A::Number, A::Number) {
-    let (scale, rounder) = (m.constant(scale), m.constant(ROUNDER));
+    let scale = m.constant(scale);
+    let rounder = m.constant(ROUNDER);
     let shifted = m.mul_add(x, scale, rounder);
     let k = m.sub(shifted, rounder);
     let mut rest = x;
@@ -84,8 +90,10 @@ pub(super) fn exp<A: Arithmetic>(m: &mut A, x: A::Number) -> A::Number {
     let power = m.bits(k, 1023, 52, 0);
     let scaled = m.mul(r, power);
     let y = m.mul_add(series, scaled, power);
-    let (low, high) = (m.constant(-708.0), m.constant(709.4));
-    let (zero, infinity) = (m.constant(0.0), m.constant(f64::INFINITY));
+    let low = m.constant(-708.0);
+    let high = m.constant(709.4);
+    let zero = m.constant(0.0);
+    let infinity = m.constant(f64::INFINITY);
     let y = m.if_less([x, low, zero, y]);
     m.if_less([high, x, infinity, y])
 }
@@ -96,13 +104,16 @@ pub(super) fn log<A: Arithmetic>(m: &mut A, x: A::Number) -> A::Number {
     const ATANH: [f64; 12] =
         [2.0, 2. / 3., 2. / 5., 2. / 7., 2. / 9., 2. / 11., 2. / 13., 2. / 15., 2. / 17., 2. / 19., 2. / 21., 2. / 23.];
     let offset = 1f64.to_bits() - FRAC_1_SQRT_2.to_bits();
-    let (exponent, fraction) = (m.bits(x, offset, 0, 52), m.bits(x, offset, 12, 12));
+    let exponent = m.bits(x, offset, 0, 52);
+    let fraction = m.bits(x, offset, 12, 12);
     let u = m.bits(fraction, FRAC_1_SQRT_2.to_bits(), 0, 0);
-    let (shifted, bias) = (m.bits(exponent, ROUNDER.to_bits(), 0, 0), m.constant(ROUNDER + 1023.0));
+    let shifted = m.bits(exponent, ROUNDER.to_bits(), 0, 0);
+    let bias = m.constant(ROUNDER + 1023.0);
     let k = m.sub(shifted, bias);
 
     let one = m.constant(1.0);
-    let (above, below) = (m.sub(u, one), m.add(u, one));
+    let above = m.sub(u, one);
+    let below = m.add(u, one);
     let s = m.div(above, below);
     let s2 = m.mul(s, s);
     let series = polynomial(m, s2, ATANH);
@@ -110,8 +121,11 @@ pub(super) fn log<A: Arithmetic>(m: &mut A, x: A::Number) -> A::Number {
     let whole = m.mul(k, ln_2);
     let y = m.mul_add(s, series, whole);
 
-    let (zero, tiny, huge) = (m.constant(0.0), m.constant(f64::MIN_POSITIVE), m.constant(f64::INFINITY));
-    let (nan, minus_infinity) = (m.constant(f64::NAN), m.constant(f64::NEG_INFINITY));
+    let zero = m.constant(0.0);
+    let tiny = m.constant(f64::MIN_POSITIVE);
+    let huge = m.constant(f64::INFINITY);
+    let nan = m.constant(f64::NAN);
+    let minus_infinity = m.constant(f64::NEG_INFINITY);
     let y = m.if_less([x, huge, y, x]);
     let y = m.if_less([x, tiny, minus_infinity, y]);
     m.if_less([x, zero, nan, y])

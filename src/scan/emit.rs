@@ -65,7 +65,8 @@ impl<'a, 'b> Emitter<'a, 'b> {
     }
 
     fn repeat(&mut self, listing: &Listing, span: Span) {
-        let (body, done) = (self.builder.create_block(), self.builder.create_block());
+        let body = self.builder.create_block();
+        let done = self.builder.create_block();
         let offset = self.builder.append_block_param(body, types::I64);
         let [zero, step, end] =
             [0, 16, 8 * span.points].map(|bytes| self.builder.ins().iconst(types::I64, bytes as i64));
@@ -122,7 +123,8 @@ impl Machine for Emitter<'_, '_> {
     }
 
     fn store(&mut self, place: Place, a: Operand) {
-        let (base, index) = (self.outputs[place.buffer], self.offset(place));
+        let base = self.outputs[place.buffer];
+        let index = self.offset(place);
         self.apply([a], |b, [x]| {
             b.ins().store(unaligned(), x, base, 8 * index as i32);
             x

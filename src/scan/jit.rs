@@ -65,7 +65,9 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
         flags.set("enable_probestack", "true").map_err(failed)?;
         flags.set("probestack_strategy", "inline").map_err(failed)?;
         let isa = cranelift_native::builder().map_err(failed)?.finish(settings::Flags::new(flags)).map_err(failed)?;
-        let (pointer, frontend, fused) = (isa.pointer_type(), isa.frontend_config(), isa.has_native_fma());
+        let pointer = isa.pointer_type();
+        let frontend = isa.frontend_config();
+        let fused = isa.has_native_fma();
         if pointer != types::I64 {
             return Err(failed("only 64-bit processors are supported"));
         }
@@ -101,7 +103,8 @@ impl<const I: usize, const O: usize> Kernel<I, O> {
         let long_enough = inputs.iter().zip(self.inputs).all(|(buffer, length)| buffer.len() >= length)
             && outputs.iter().zip(self.outputs).all(|(buffer, length)| buffer.len() >= length);
         assert!(long_enough, "a buffer is too short for its kernel");
-        let (inputs, outputs) = (inputs.map(<[f64]>::as_ptr), outputs.map(<[f64]>::as_mut_ptr));
+        let inputs = inputs.map(<[f64]>::as_ptr);
+        let outputs = outputs.map(<[f64]>::as_mut_ptr);
         // SAFETY: the code touches only its stack, the table of constants, and the places named in
         // the listing, which lie within the lengths just checked. The borrows rule out overlap.
         unsafe { (self.entry)(inputs.as_ptr(), outputs.as_ptr(), self.constants.as_ptr()) }

@@ -166,7 +166,8 @@ impl Lowering {
             Numeric::ClampMin(op) => self.with_scalar(&op.lhs, op.rhs, MAXIMUM),
             Numeric::ClampMax(op) => self.with_scalar(&op.lhs, op.rhs, MINIMUM),
             Numeric::Clamp(op) => {
-                let (low, high) = (self.graph.constant(op.min.elem()), self.graph.constant(op.max.elem()));
+                let low = self.graph.constant(op.min.elem());
+                let high = self.graph.constant(op.max.elem());
                 self.map(&op.tensor, |graph, a| {
                     let raised = MAXIMUM(graph, a, low);
                     MINIMUM(graph, raised, high)
@@ -218,7 +219,8 @@ impl Lowering {
         let flat = |tensor, tail: [usize; 2]| -> Option<Vec<Id>> {
             Some(self.get(tensor)?.broadcast([batch, &tail].concat())?.iter().copied().collect())
         };
-        let (a, b) = (flat(lhs, [rows, inner])?, flat(rhs, [inner, columns])?);
+        let a = flat(lhs, [rows, inner])?;
+        let b = flat(rhs, [inner, columns])?;
         let mut nodes = Vec::new();
         for (a, b) in a.chunks(rows * inner).zip(b.chunks(inner * columns)) {
             for row in a.chunks(inner) {

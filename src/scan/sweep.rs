@@ -83,7 +83,8 @@ impl Sweep {
         let step = Listing::new(&graph, &[&coefficients, &p.state, &p.sample], &writes);
         let (state_seeds, rest) = seeds.split_at(p.state.len());
         let (output_seeds, loss_seed) = rest.split_at(output.len());
-        let (fixed, window) = ([&coefficients[..], loss_seed].concat(), [&p.state[..], &row].concat());
+        let fixed = [&coefficients[..], loss_seed].concat();
+        let window = [&p.state[..], &row].concat();
         let writes = [Output::Store(of_state), Output::Accumulate(of_coefficients), Output::Store(of_sample)];
         let adjoint = Listing::new(&graph, &[&fixed, &window, &p.sample, state_seeds, output_seeds], &writes);
         tracing::debug!(step = step.instructions.len(), adjoint = adjoint.instructions.len(), "compiling");
@@ -130,7 +131,8 @@ impl Sweep {
         let (count, width) = tape.samples.dim();
         let samples = tape.samples.as_slice().expect("the layout is standard");
         tape.segment[..self.state].copy_from_slice(state);
-        let (mut total, mut loss) = (0.0, [0.0]);
+        let mut total = 0.0;
+        let mut loss = [0.0];
         for (k, step) in steps.enumerate() {
             let row = self.direction.row(step, count);
             let (state, rest) = tape.segment[k * self.stride..].split_at_mut(self.state);
@@ -145,7 +147,8 @@ impl Sweep {
     pub fn backward(&self, mut tape: Tape, seed: &[f64]) -> [Array2<f64>; 2] {
         let (count, width) = tape.samples.dim();
         tape.coefficients.push(seed[0]);
-        let (mut later, mut earlier) = (vec![0.0; self.state], vec![0.0; self.state]);
+        let mut later = vec![0.0; self.state];
+        let mut earlier = vec![0.0; self.state];
         let mut of_coefficients = vec![0.0; self.coefficient_gradient];
         let mut of_samples = vec![0.0; count * self.sample_gradient];
         while let Some((steps, state)) = tape.checkpoints.pop() {
@@ -155,7 +158,8 @@ impl Sweep {
             let samples = tape.samples.as_slice().expect("the layout is standard");
             for (k, step) in steps.enumerate().rev() {
                 let row = self.direction.row(step, count);
-                let (window, output_seed) = (&tape.segment[k * self.stride..], &seed[1 + row * self.output..]);
+                let window = &tape.segment[k * self.stride..];
+                let output_seed = &seed[1 + row * self.output..];
                 self.adjoint.call(
                     [&tape.coefficients, window, &samples[row * width..], &later, output_seed],
                     [&mut earlier, &mut of_coefficients, &mut of_samples[row * self.sample_gradient..]],

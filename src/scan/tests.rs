@@ -77,7 +77,8 @@ fn filled(rows: usize, seed: f64) -> Array2<f64> {
 
 /// A function of the loss and the outputs, then its gradients in the parameters and the samples.
 fn differentiate(rows: usize, seed: f64, run: impl Fn(Tensor<2>, Tensor<2>) -> Scanned) -> Vec<f64> {
-    let (parameters, samples) = (tensor(filled(1, seed)).require_grad(), tensor(filled(rows, -seed)).require_grad());
+    let parameters = tensor(filled(1, seed)).require_grad();
+    let samples = tensor(filled(rows, -seed)).require_grad();
     let Scanned { loss, outputs } = run(parameters.clone(), samples.clone());
     let total = loss * 0.3 + (outputs * tensor(filled(rows, 1.0)).columns(0..2)).sum_dim(0).sum_dim(1);
     let gradients = total.backward();
@@ -130,11 +131,14 @@ proptest! {
         operations in prop::collection::vec((0u8..15, 0usize..99, 0usize..99), 1..16),
         seed in -3.0..3.0,
     ) {
-        let (listing, span) = (random_listing(&operations), Span { points: 16, stride: 19 });
-        let (shared, own) = (filled(1, seed).into_raw_vec_and_offset().0, filled(span.stride, -seed));
+        let listing = random_listing(&operations);
+let span = Span { points: 16, stride: 19 };
+        let shared = filled(1, seed).into_raw_vec_and_offset().0;
+let own = filled(span.stride, -seed);
         let rows: Vec<f64> = own.t().iter().copied().collect();
         for width in [Width::available().first().copied(), None] {
-            let (mut sums, own) = ([0.0; 8], own.row(0).to_vec());
+            let mut sums = [0.0; 8];
+let own = own.row(0).to_vec();
             Kernel::compile_over(&listing, None, width).unwrap().call([&shared, &own], [&mut sums]);
             for (ours, exact) in sums.into_iter().zip(listing.evaluate(&[&shared, &own])) {
                 prop_assert!((ours - exact).abs() <= 1e-9 * (1.0 + exact.abs()), "{width:?}: {ours} against {exact}");
@@ -145,7 +149,8 @@ proptest! {
             Kernel::compile_over(&listing, Some(span), width).unwrap().call([&shared, &rows], [&mut sums]);
             for (point, own) in own.rows().into_iter().enumerate() {
                 for (row, exact) in listing.evaluate(&[&shared, &own.to_vec()]).into_iter().enumerate() {
-                    let (ours, exact) = (sums[row * span.stride + point] - 1.0, if point < span.points { exact } else { 0.0 });
+                    let ours = sums[row * span.stride + point] - 1.0;
+let exact = if point < span.points { exact } else { 0.0 };
                     prop_assert!((ours - exact).abs() <= 1e-9 * (1.0 + exact.abs()), "{width:?}: {ours} against {exact}");
                 }
             }

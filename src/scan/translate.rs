@@ -30,7 +30,8 @@ pub(super) trait Machine: Arithmetic {
 }
 
 pub(super) fn translate<M: Machine>(listing: &Listing, m: &mut M) {
-    let (mut v, mut angles) = (Vec::with_capacity(listing.instructions.len()), HashMap::new());
+    let mut v = Vec::with_capacity(listing.instructions.len());
+    let mut angles = HashMap::new();
     for instruction in &listing.instructions {
         let result = match *instruction {
             Instruction::Constant(value) => m.constant(value),

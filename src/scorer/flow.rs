@@ -79,7 +79,8 @@ impl<'a> Flow<'a> {
             }
         }
         let frame = Some(step - LAG).filter(|frame| self.wanted.contains(frame))?;
-        let (trunk, head) = (&self.trunks[SPACINGS.len()], &self.network.place_head);
+        let trunk = &self.trunks[SPACINGS.len()];
+        let head = &self.network.place_head;
         head.apply(trunk, frame, head.plain(), self.place_scores.frame_mut(0));
         let [of_frame, _] = self.network.frame_scores(&summary(trunk, frame..frame + 1));
         let of_frame = of_frame.frame(0).as_chunks().0[0];

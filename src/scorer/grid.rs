@@ -51,7 +51,8 @@ impl Tap {
         match self {
             Self::Absent => [0.0; WIDTH],
             Self::Between { first, share } => {
-                let (low, high) = (&bins[first as usize], &bins[first as usize + 1]);
+                let low = &bins[first as usize];
+                let high = &bins[first as usize + 1];
                 std::array::from_fn(|k| low[k] + share * (high[k] - low[k]))
             }
             Self::Highest { first, count } => {
@@ -118,7 +119,8 @@ impl Grid {
             for slot in &self.held {
                 slots[*slot] = multiples[*slot].read(bins);
             }
-            let (mut mean, mut least) = ([0.0; FEATURES], [if given.is_empty() { 0.0 } else { f32::MAX }; FEATURES]);
+            let mut mean = [0.0; FEATURES];
+            let mut least = [if given.is_empty() { 0.0 } else { f32::MAX }; FEATURES];
             for tap in given {
                 let read = tap.read(bins);
                 mean = std::array::from_fn(|k| mean[k] + read[k] / given.len() as f32);
@@ -143,7 +145,8 @@ fn bins_read(length: i32, complex: bool, band: [f32; 2], multiples: &[f32]) -> V
 }
 
 fn tap(bins: &[i32], cell: f32, multiple: f32) -> Tap {
-    let (centre, reach) = (2.0 * cell * multiple, step(cell) * multiple.abs());
+    let centre = 2.0 * cell * multiple;
+    let reach = step(cell) * multiple.abs();
     let is_narrow = reach <= 0.75;
     let ends = if is_narrow { [centre.floor(), centre.floor() + 1.0] } else { [centre - reach, centre + reach] };
     let [first, beyond] =
@@ -157,7 +160,8 @@ fn tap(bins: &[i32], cell: f32, multiple: f32) -> Tap {
 
 fn facts(cell: f32, given: &[f32], has_interference: bool) -> [f32; FACTS] {
     let is_given = |multiple: f32| f32::from(given.iter().any(|order| (order - multiple).abs() < 1e-3));
-    let (size, highest) = (cell.abs().min(HIGH_CELL), given.iter().copied().fold(1.0, f32::max));
+    let size = cell.abs().min(HIGH_CELL);
+    let highest = given.iter().copied().fold(1.0, f32::max);
     let mut facts = [0.0; FACTS];
     let [height, nearness] = [(1.0 + size).ln() / 2.0 - 1.0, 2.0 / (1.0 + size)];
     let orders = [f32::from(!given.is_empty()), (given.len() as f32).sqrt() / 2.0, highest.ln() / 2.0];

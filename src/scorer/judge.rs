@@ -19,7 +19,7 @@ pub const CLUES: usize = SIGNS * REACHES.len() + 6;
 
 /// The judge is trained for precise frames. The smoother adds precision, but cannot bring back what a long window has
 /// blurred, so each octave of length costs this much of a logit. It is set by hand.
-const LONGER_COSTS: f32 = 0.3;
+const LONGER_COSTS: f32 = 0.5;
 
 #[derive(Clone)]
 pub struct Judge {
@@ -56,7 +56,9 @@ pub fn softmax(logits: &[f32]) -> Vec<f32> {
 
 /// What the judge sees of each reading, of shape `[1, readings, CLUES]`.
 pub fn clues(rung: &Rung, signal: &Signal, target: &Target) -> Sheet {
-    let (count, length, cells) = (rung.readings.len(), rung.view.length as f32, &rung.view.grid.cells);
+    let count = rung.readings.len();
+    let length = rung.view.length as f32;
+    let cells = &rung.view.grid.cells;
     let width = cells[cells.len() - 1] - cells[0];
     let facts = [
         (signal.len() as f32 / length).min(64.0).ln() / 2.0 - 1.0,
@@ -70,7 +72,8 @@ pub fn clues(rung: &Rung, signal: &Signal, target: &Target) -> Sheet {
     let mut sums = vec![[0.0_f64; SIGNS]];
     for index in 0..count {
         let around = [index.saturating_sub(1), index, (index + 1).min(count - 1)].map(|index| &rung.readings[index]);
-        let (signs, before) = (signs(around, length), sums[index]);
+        let signs = signs(around, length);
+        let before = sums[index];
         sums.push(std::array::from_fn(|k| {
             before[k] + f64::from(if k < PLAIN { signs[k] } else { signs[0] * signs[k] })
         }));
@@ -79,7 +82,8 @@ pub fn clues(rung: &Rung, signal: &Signal, target: &Target) -> Sheet {
     for (index, out) in clues.frame_mut(0).chunks_mut(CLUES).enumerate() {
         for (reach, out) in REACHES.iter().zip(out.chunks_mut(SIGNS)) {
             let [from, to] = [index.saturating_sub(*reach), count.min(index + reach + 1)];
-            let (frames, sounding) = ((to - from) as f64, sums[to][0] - sums[from][0]);
+            let frames = (to - from) as f64;
+            let sounding = sums[to][0] - sums[from][0];
             for (k, out) in out.iter_mut().enumerate() {
                 *out =
                     ((sums[to][k] - sums[from][k]) / if k < PLAIN { frames } else { sounding + 0.02 * frames }) as f32;

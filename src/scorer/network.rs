@@ -115,7 +115,8 @@ impl Network {
         let mut gathered = Sheet::zeros(1, comb.places, GATHERED);
         (0..planes.frames)
             .for_each(|frame| self.comb_frame(grid, features.frame(frame), &mut gathered, comb.frame_mut(frame)));
-        let (mut trunk, mut blocks) = (self.comb[1].linear(&comb), Vec::new());
+        let mut trunk = self.comb[1].linear(&comb);
+        let mut blocks = Vec::new();
         for block in &self.blocks {
             let input = trunk.clone();
             let mut hidden = Sheet::zeros(input.frames, input.places, HIDDEN);

@@ -132,7 +132,8 @@ fn peaks(grid: &Grid, length: usize, mut main: Vec<f32>, mut any: Vec<f32>, leve
         // The truth is shared between two places in training, so the spread is never less than the grid's own.
         let variance = (moment(2) - moment(1).powi(2)).max(step(grid.cells[top]).powi(2) / 12.0);
         let (multiples, given) = grid.taps(top);
-        let (mut lines, mut loudness) = ([0.0; HARMONICS], f32::MIN);
+        let mut lines = [0.0; HARMONICS];
+        let mut loudness = f32::MIN;
         for (line, tap) in lines.iter_mut().zip(if given.is_empty() { multiples } else { given }) {
             if !matches!(tap, Tap::Absent) {
                 let [over_floor, power] = tap.read(levels);

@@ -123,7 +123,8 @@ impl Products<'_> {
     /// A tile has as many sums as fit in the registers. The processors with the widest vectors also have twice as many.
     #[inline(always)]
     fn of_width<S: Simd, const OUTPUTS: usize>(&mut self, simd: S) {
-        let (vectors, is_wide) = (OUTPUTS.div_ceil(S::F32_LANES), S::F32_LANES == 16);
+        let vectors = OUTPUTS.div_ceil(S::F32_LANES);
+        let is_wide = S::F32_LANES == 16;
         match (vectors % 3, vectors % 2, is_wide) {
             (0, _, true) => self.in_tiles::<S, 6, 3, OUTPUTS>(simd),
             (0, _, false) => self.in_tiles::<S, 4, 3, OUTPUTS>(simd),

@@ -31,8 +31,10 @@ impl Transform<'_> {
         if let [channel] = channels {
             return self.of_channel(channel, centres, length);
         }
-        let (count, share) = (self.bins.len(), (channels.len() as f32).recip());
-        let (mut sums, mut levels) = (vec![0.0; centres.len() * count], vec![0.0; centres.len()]);
+        let count = self.bins.len();
+        let share = (channels.len() as f32).recip();
+        let mut sums = vec![0.0; centres.len() * count];
+        let mut levels = vec![0.0; centres.len()];
         for channel in channels {
             let logs = self.of_channel(channel, centres, length);
             for ((sums, logs), level) in sums.chunks_mut(count).zip(logs.chunks(count)).zip(&mut levels) {
@@ -83,7 +85,8 @@ impl Transform<'_> {
         if from == to {
             return;
         }
-        let (samples, tapers) = (&samples[from..to], &tapers[(from as isize - first) as usize..][..to - from]);
+        let samples = &samples[from..to];
+        let tapers = &tapers[(from as isize - first) as usize..][..to - from];
         // An offset would leak over the lowest bins. In complex samples it may be the tone.
         let offset = if self.complex { 0.0 } else { weighted_mean(samples, tapers) };
         for ((out, sample), taper) in frame.iter_mut().zip(samples).zip(tapers) {
@@ -94,10 +97,12 @@ impl Transform<'_> {
     /// The noise floor under `logs`, of the same shape and no lower than `lowest`. It is the lower quartile
     /// of each block of bins, averaged over a few frames, with straight lines between blocks.
     pub fn floors(&self, logs: &[f32], lowest: f32) -> Vec<f32> {
-        let (count, blocks) = (self.bins.len(), self.bins.len().div_ceil(BLOCK));
+        let count = self.bins.len();
+        let blocks = self.bins.len().div_ceil(BLOCK);
         let of_frame = |logs| <[f32]>::chunks(logs, BLOCK).map(|block| lower_quartile(block).max(lowest));
         let quartiles: Vec<f32> = logs.chunks(count).flat_map(of_frame).collect();
-        let (frames, mut floors) = (logs.len() / count, Vec::with_capacity(logs.len()));
+        let frames = logs.len() / count;
+        let mut floors = Vec::with_capacity(logs.len());
         for frame in 0..frames {
             let near = frame.saturating_sub(FLOOR_REACH)..frames.min(frame + FLOOR_REACH + 1);
             // A frame of digital silence says nothing of the noise beside it.
@@ -134,7 +139,8 @@ fn lower_quartile(block: &[f32]) -> f32 {
 /// Of the real parts, in an order that can use SIMD lanes.
 fn weighted_mean(samples: &[Complex32], weights: &[f32]) -> f32 {
     let ((whole, rest), (whole_weights, rest_weights)) = (samples.as_chunks::<8>(), weights.as_chunks::<8>());
-    let (mut sums, mut totals) = ([0.0; 8], [0.0; 8]);
+    let mut sums = [0.0; 8];
+    let mut totals = [0.0; 8];
     for (samples, weights) in whole.iter().zip(whole_weights) {
         sums = std::array::from_fn(|lane| sums[lane] + weights[lane] * samples[lane].re);
         totals = std::array::from_fn(|lane| totals[lane] + weights[lane]);
@@ -147,7 +153,7 @@ fn weighted_mean(samples: &[Complex32], weights: &[f32]) -> f32 {
 /// The natural logarithm to within 0.006, from the exponent's bits and a parabola. Unlike `ln` it runs on SIMD lanes.
 #[inline(always)]
 fn rough_ln(x: f32) -> f32 {
-    let (exponent, fraction) =
-        ((x.to_bits() >> 23) as i32 - 127, (x.to_bits() & 0x7f_ffff) as i32 as f32 / 8_388_608.0);
+    let exponent = (x.to_bits() >> 23) as i32 - 127;
+    let fraction = (x.to_bits() & 0x7f_ffff) as i32 as f32 / 8_388_608.0;
     LN_2 * (exponent as f32 + fraction * (1.3466 - 0.3466 * fraction))
 }

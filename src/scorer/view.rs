@@ -86,7 +86,8 @@ impl View {
     }
 
     pub fn backdrop_of(&self, signal: &Signal) -> Backdrop {
-        let (transform, bins) = (self.transform(signal), self.grid.bins.len());
+        let transform = self.transform(signal);
+        let bins = self.grid.bins.len();
         let probes = (2 * signal.len() / self.length).clamp(1, PROBES);
         let centres: Vec<isize> = (0..probes).map(|k| ((2 * k + 1) * signal.len() / (2 * probes)) as isize).collect();
         let logs = [self.length, 2 * self.length].map(|length| transform.logs(&signal.channels, &centres, length));
@@ -127,7 +128,8 @@ impl View {
             let peak = highest(&middle[frame * bins..][..bins]).max(loudest - DYNAMIC_RANGE + DEPTHS[0]);
             for (bin, out) in sheet.frame_mut(frame).as_chunks_mut::<PLANES>().0.iter_mut().enumerate() {
                 let at = frame * bins + bin;
-                let (own, floor) = (middle[at], floors[at]);
+                let own = middle[at];
+                let floor = floors[at];
                 // Noise is twice as strong in a window that is half as long.
                 let [in_short, in_long] = [short[at] - floor - LN_2, long[at] - floor + LN_2];
                 let [in_frame, in_all] = [own - peak + DEPTHS[0], own - loudest + DEPTHS[1]];

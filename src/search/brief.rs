@@ -55,8 +55,10 @@ struct Event {
 impl Event {
     /// `None` unless one tile stands out from all that are not near it in time.
     fn loudest(field: &Field) -> Option<Self> {
-        let (samples, count) = (field.samples, field.samples.len());
-        let (size, duration) = ((2 * count).next_power_of_two(), count as f64 * samples.step);
+        let samples = field.samples;
+        let count = field.samples.len();
+        let size = (2 * count).next_power_of_two();
+        let duration = count as f64 * samples.step;
         let mut transform = Transform::new(size);
         let tapered = samples.channels[0].iter().map(|y| Complex::from(f64::from(y.re)));
         let spectrum = transform.of(tapered).to_vec();
@@ -72,8 +74,8 @@ impl Event {
         let scan = |centre: &f64| {
             let gain = |hertz: f64| (-0.5 * ((hertz / centre).ln() / TILE_WIDTH).powi(2)).exp();
             let mut powers: Vec<f64> = filtered(&gain).iter().map(Complex::norm_sqr).collect();
-            let (usual, margin) =
-                (median(powers.iter().copied()) / 2f64.ln(), (1.5 / (centre * samples.step)) as usize);
+            let usual = median(powers.iter().copied()) / 2f64.ln();
+            let margin = (1.5 / (centre * samples.step)) as usize;
             // The record's own ends ring like a click.
             powers
                 .iter_mut()
@@ -147,7 +149,9 @@ impl Sweep {
     fn spans(self, event: &Event) -> Vec<([usize; 2], f64)> {
         // The running sum of the demodulated samples, and their count, at each edge.
         let mut sums = [(Complex::ZERO, 0.0_f64); EDGES];
-        let (step, mut phase, mut inside) = (event.samples[1].0 - event.samples[0].0, 0.0, [EDGES, 0]);
+        let step = event.samples[1].0 - event.samples[0].0;
+        let mut phase = 0.0;
+        let mut inside = [EDGES, 0];
         for (time, value) in &event.samples {
             let frequency = self.frequency(*time);
             if (event.band[0]..event.band[1]).contains(&frequency) {
@@ -199,7 +203,8 @@ fn posterior(event: &Event, sweeps: &[Sweep], best: f64, temper: f64) -> (Moment
 
 /// The chirp's path over the whole record, and the logarithm of its Bayes factor against noise.
 pub fn chirp(field: &Field) -> Option<(Path, f64)> {
-    let (samples, is_one_line) = (field.samples, field.orders.as_ref().is_none_or(|orders| orders == &[Order::ONE]));
+    let samples = field.samples;
+    let is_one_line = field.orders.as_ref().is_none_or(|orders| orders == &[Order::ONE]);
     if samples.complex || samples.channels.len() > 1 || samples.len() > MOST_SAMPLES || !is_one_line {
         return None;
     }

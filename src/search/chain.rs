@@ -116,7 +116,9 @@ pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize)
             Line { hertz, sd: frames.cell, ..Line::default() }
         };
         let line = line.unwrap_or_else(bridged);
-        let (hertz, sd, support) = (line.hertz, line.sd, line.support);
+        let hertz = line.hertz;
+        let sd = line.sd;
+        let support = line.support;
         let own = [hertz - 2.0 * sd, hertz + 2.0 * sd];
         match aim {
             Aim::Main => {

@@ -31,7 +31,9 @@ fn envelopes(samples: &Samples, path: &Path, orders: &[u32]) -> Vec<Vec<Vec<Comp
     let of_segment = |frames: std::ops::Range<usize>| {
         let [first, last] =
             [frames.start, frames.end - 1].map(|frame| ((path.times[frame] - samples.start) / samples.step) as usize);
-        let (guide, end, mut rows) = (path.guide(frames), last.min(first + budget), Vec::new());
+        let guide = path.guide(frames);
+        let end = last.min(first + budget);
+        let mut rows = Vec::new();
         budget -= end - first;
         let time = |k: usize| samples.start + samples.step * k as f64;
         for (k, phase) in (first..end).zip(guide.phases((first..end).map(time))) {
@@ -59,9 +61,12 @@ fn coherence(runs: &[Vec<Complex>]) -> (f64, f64) {
     // Neighbouring rows share a sixth of their noise.
     const CORRELATION: f64 = 4.0 / 3.0;
     let over = |length: usize| {
-        let (mut evidences, mut power, mut rows) = (Vec::new(), 0.0, 0.0f64);
+        let mut evidences = Vec::new();
+        let mut power = 0.0;
+        let mut rows = 0.0f64;
         for block in runs.iter().flat_map(|run| run.chunks(length)).filter(|block| block.len() > 3) {
-            let (count, total) = (block.len() as f64, block.iter().map(Complex::norm_sqr).sum::<f64>());
+            let count = block.len() as f64;
+            let total = block.iter().map(Complex::norm_sqr).sum::<f64>();
             let steady = block.iter().sum::<Complex>().norm_sqr() / count;
             let share = (steady / total.max(f64::MIN_POSITIVE)).min(0.999);
             evidences.push(-(count / CORRELATION - 1.0) * (1.0 - share).ln() * 0.8 - BLOCK_COST);
@@ -109,7 +114,8 @@ pub fn missed_order(field: &Field, path: &Path, strongest: u32) -> Option<Missed
     let evidence = |index: usize| {
         // The strongest order shows how far the path's phase is off.
         let steadied = |rows: &Vec<Vec<Complex>>| {
-            let (mut lead, ratio) = (0.0, f64::from(orders[index]) / f64::from(orders[0]));
+            let mut lead = 0.0;
+            let ratio = f64::from(orders[index]) / f64::from(orders[0]);
             let turned = |row: &Vec<Complex>| {
                 lead += (row[0] * Complex::cis(-lead)).arg();
                 row[index] * Complex::cis(-ratio * lead)

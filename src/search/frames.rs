@@ -24,6 +24,11 @@ const NEIGHBOURS: f64 = 5.0;
 const NEIGHBOURS_WORTH: f64 = 1.9;
 const LEAST_SHARED: f64 = 0.05;
 
+/// A line is all but silent if it has less than this share of the support of one with that probability, beyond so many nats of noise.
+const SILENT_BESIDE: f64 = 0.2;
+const LIKELY: f64 = 0.2;
+const NOISE_SUPPORT: f64 = 2.0;
+
 /// A likely fundamental.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Line {
@@ -78,15 +83,25 @@ fn support(peak: &Peak) -> f64 {
 impl Frames {
     /// Reads the whole recording with `rungs`, which are in order from the shortest. `None` if there are none.
     pub fn read(field: &Field, mut rungs: Vec<Rung>) -> Option<Self> {
-        let (signal, target, samples) = (field.signal(), field.target(), field.samples);
+        let signal = field.signal();
+        let target = field.target();
+        let samples = field.samples;
         rungs.par_iter_mut().for_each(|rung| rung.read_all(&SCORER, &signal));
         let logits: Vec<Vec<f32>> = rungs.iter().map(|rung| JUDGE.logits(rung, &signal, &target)).collect();
-        let (count, hop) = (rungs.first()?.frames.len(), rungs[0].view.hop());
-        let (frames, lengths): (Vec<Frame>, Vec<f64>) =
+        let count = rungs.first()?.frames.len();
+        let hop = rungs[0].view.hop();
+        let (mut frames, lengths): (Vec<Frame>, Vec<f64>) =
             (0..count).into_par_iter().map(|frame| mixed(&rungs, &logits, frame * hop, field.hertz_a_cycle())).unzip();
+        // The scorer lets a tone go on through lost samples, which the silence before and after a recording is not.
+        let [first, last] = samples.heard().map(|sample| sample / hop);
+        for (_, frame) in frames.iter_mut().enumerate().filter(|(index, _)| index + 1 < first || *index > last + 1) {
+            frame.presence = 0.0;
+            frame.lines.iter_mut().for_each(|line| line.any = 0.0);
+        }
         let weights = || frames.iter().map(|frame| frame.presence + WEIGHT_OF_SILENCE);
         let length = weights().zip(lengths).map(|(weight, log)| weight * log).sum::<f64>() / weights().sum::<f64>();
-        let (window, hop) = (length.exp() * samples.step, hop as f64 * samples.step);
+        let window = length.exp() * samples.step;
+        let hop = hop as f64 * samples.step;
         Some(Self {
             windows: rungs.iter().map(|rung| rung.view.length as f64 * samples.step).collect(),
             window,
@@ -126,18 +141,23 @@ impl Frames {
 fn mixed(rungs: &[Rung], logits: &[Vec<f32>], sample: usize, hertz_a_cycle: f64) -> (Frame, f64) {
     // A longer window has no frame just here, so it shares its say between the two that are nearest.
     let around = |rung: &Rung| {
-        let (earlier, hop) = (sample / rung.view.hop(), rung.view.hop());
+        let earlier = sample / rung.view.hop();
+        let hop = rung.view.hop();
         let share = (sample % hop) as f32 / hop as f32;
         [(earlier, 1.0 - share), ((earlier + 1).min(rung.readings.len() - 1), share)]
     };
     let logit =
         |(rung, logits): (&Rung, &Vec<f32>)| around(rung).iter().map(|(frame, share)| share * logits[*frame]).sum();
     let weights = softmax(&rungs.iter().zip(logits).map(logit).collect::<Vec<f32>>());
-    let (mut lines, mut presence, mut sounding, mut length) = (Vec::<Gathering>::new(), 0.0, 0.0, 0.0);
+    let mut lines = Vec::<Gathering>::new();
+    let mut presence = 0.0;
+    let mut sounding = 0.0;
+    let mut length = 0.0;
     for (rung, weight) in rungs.iter().zip(weights).rev() {
         length += f64::from(weight) * (rung.view.length as f64).ln();
         for (frame, share) in around(rung).into_iter().filter(|(_, share)| *share > 0.0) {
-            let (reading, weight) = (&rung.readings[frame], f64::from(weight * share));
+            let reading = &rung.readings[frame];
+            let weight = f64::from(weight * share);
             let heard = weight * (f64::from(reading.presence) + WEIGHT_OF_SILENCE);
             (presence, sounding) = (presence + weight * f64::from(reading.presence), sounding + heard);
             // A long window sees only the foot of a wide band. For the rest, the shortest speaks in its place.
@@ -151,8 +171,10 @@ fn mixed(rungs: &[Rung], logits: &[Vec<f32>], sample: usize, hertz_a_cycle: f64)
             for (peak, rung, share) in own.chain(beyond.map(|peak| (peak, &rungs[0], f64::from(wide.presence)))) {
                 let cell = (peak.frequency * rung.view.length as f64) as f32;
                 let radius = SAME_LINE * f64::from(step(cell)) / rung.view.length as f64 * hertz_a_cycle;
-                let (hertz, sd) = (peak.frequency * hertz_a_cycle, peak.sd * hertz_a_cycle);
-                let (main, any) = (share * heard * f64::from(peak.main), weight * f64::from(peak.any));
+                let hertz = peak.frequency * hertz_a_cycle;
+                let sd = peak.sd * hertz_a_cycle;
+                let main = share * heard * f64::from(peak.main);
+                let any = weight * f64::from(peak.any);
                 let line = Line { hertz, sd, main, any, support: support(peak) };
                 // A finer window says more of the frequency, though not as much more as it thinks.
                 gather(&mut lines, Gathering { line, weight: (main + any + 1e-12) / sd, radius });
@@ -165,10 +187,24 @@ fn mixed(rungs: &[Rung], logits: &[Vec<f32>], sample: usize, hertz_a_cycle: f64)
         ..line
     };
     let mut lines: Vec<Line> = lines.into_iter().map(finished).collect();
+    favour_sounding(&mut lines);
     lines.sort_by(|a, b| (b.main + b.any).total_cmp(&(a.main + a.any)));
     lines.truncate(MOST_LINES);
     lines.sort_by(|a, b| b.main.total_cmp(&a.main));
     (Frame { presence: presence.min(1.0), lines }, length)
+}
+
+/// The scorer lets a steady source go on through a fade. But one that falls silent just as another likely line sounds
+/// has more often moved there, as a brief note does.
+fn favour_sounding(lines: &mut [Line]) {
+    let total = |lines: &[Line]| lines.iter().map(|line| line.main).sum::<f64>();
+    let before = total(lines);
+    let loudest = lines.iter().filter(|line| line.main > LIKELY).map(|line| line.support).fold(0.0, f64::max);
+    for line in lines.iter_mut() {
+        line.main *= ((line.support + NOISE_SUPPORT) / (SILENT_BESIDE * loudest)).min(1.0).powi(2);
+    }
+    let scale = before / total(lines).max(f64::MIN_POSITIVE);
+    lines.iter_mut().for_each(|line| line.main = (line.main * scale).min(1.0));
 }
 
 /// Joins `new` to the weightiest line that is near it, or else keeps it apart.
@@ -177,7 +213,8 @@ fn gather(lines: &mut Vec<Gathering>, new: Gathering) {
     let Some(old) = lines.iter_mut().filter(is_near).max_by(|a, b| a.weight.total_cmp(&b.weight)) else {
         return lines.push(new);
     };
-    let (share, gap) = (new.weight / (old.weight + new.weight), new.line.hertz - old.line.hertz);
+    let share = new.weight / (old.weight + new.weight);
+    let gap = new.line.hertz - old.line.hertz;
     let between = |old: f64, new: f64| old + share * (new - old);
     old.line = Line {
         hertz: between(old.line.hertz, new.line.hertz),

@@ -38,7 +38,8 @@ pub fn learned(field: &Field, reference: &Reference, limits: Option<[f64; 2]>) -
     let kept = rungs.into_iter().zip(shares).filter(|(_, share)| *share >= least).map(|(rung, _)| rung);
     let frames = Frames::read(field, kept.take(MOST_WINDOWS).collect())?;
     let point = |(time, frame): (&f64, &super::frames::Frame)| {
-        let (hertz, presence) = (reference.guide.frequency(*time), f64::from(reference.at(*time).is_some()));
+        let hertz = reference.guide.frequency(*time);
+        let presence = f64::from(reference.at(*time).is_some());
         let support =
             frame.lines.iter().find(|line| frames.are_one_line(line.hertz, hertz)).map_or(0.0, |line| line.support);
         Point { hertz, sd: 0.0, presence, confidence: 1.0, support, interval: [hertz; 2] }

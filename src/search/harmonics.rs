@@ -38,7 +38,8 @@ struct Seen {
 
 /// The orders that sound, from the clearest. There is one at least, unless the samples hold none.
 fn heard(field: &Field, path: &Path) -> Vec<Seen> {
-    let (samples, signal) = (field.samples, field.signal());
+    let samples = field.samples;
+    let signal = field.signal();
     let parting = (LEAST_CYCLES / path.quantile(0.5).abs()).min(2.0 * path.window);
     let length = smooth_length(path.window.max(parting) / samples.step);
     let apart = (0.5 * path.window / path.hop()).round().max(1.0) as usize;
@@ -103,7 +104,8 @@ pub fn sounding(field: &Field, path: &Path) -> Vec<Order> {
 /// If the partials are sharp by a + b k², as those of a stiff string are, then a and b.
 fn stretch(partials: &[Seen]) -> Option<[f64; 2]> {
     let square = |seen: &Seen| f64::from(seen.order.pow(2));
-    let (centre, level) = (mean(partials.iter().map(square)), mean(partials.iter().map(|seen| seen.sharpness)));
+    let centre = mean(partials.iter().map(square));
+    let level = mean(partials.iter().map(|seen| seen.sharpness));
     let moment: f64 = partials.iter().map(|seen| (square(seen) - centre) * (seen.sharpness - level)).sum();
     let slope = moment / partials.iter().map(|seen| (square(seen) - centre).powi(2)).sum::<f64>();
     let most = slope * square(partials.last()?);

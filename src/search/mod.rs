@@ -7,7 +7,6 @@
 
 mod brief;
 pub mod chain;
-pub mod doubts;
 pub mod field;
 mod followed;
 pub mod found;
@@ -20,7 +19,6 @@ mod multiple;
 pub mod path;
 pub mod pins;
 pub mod rivals;
-pub mod segments;
 pub mod sought;
 mod steady;
 #[cfg(test)]
@@ -96,7 +94,8 @@ fn is_passing(field: &Field, path: &Path) -> bool {
 
 fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
     let held = sought.model.as_ref().and_then(|model| Followed::held(field, model, sought.is_part));
-    let (is_held, is_pinned) = (held.is_some(), !field.through.is_empty());
+    let is_held = held.is_some();
+    let is_pinned = !field.through.is_empty();
     let mut best = held.or_else(|| Followed::afresh(field, sought))?;
     if is_pinned {
         best = pinned(field, sought, best);

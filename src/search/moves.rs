@@ -44,9 +44,12 @@ pub fn cost(pairs: &[Pair], Moves { step, leap }: Moves) -> (f64, Vec<f64>) {
     let mut cost = 0.5 * PRIOR_WEIGHT * (strays[0].powi(2) + strays[1].powi(2));
     let mut gradient = vec![PRIOR_WEIGHT * strays[0] / step, PRIOR_WEIGHT * strays[1] / leap];
     for Pair { weight, moves } in pairs {
-        let (mut total, mut by_step, mut by_leap) = (0.0, 0.0, 0.0);
+        let mut total = 0.0;
+        let mut by_step = 0.0;
+        let mut by_leap = 0.0;
         for [probability, places] in moves {
-            let (density, square) = (step_density(step, *places), 0.5 * (places / step).powi(2));
+            let density = step_density(step, *places);
+            let square = 0.5 * (places / step).powi(2);
             total += probability * ((1.0 - leap) * density + leap / PLACES);
             by_step += probability * (1.0 - leap) * density * (3.0 * square / (1.0 + square) - 1.0) / step;
             by_leap += probability * (1.0 / PLACES - density);

@@ -17,6 +17,9 @@ const FRAMES: usize = 3 * OVERLAP;
 /// Runs that together move by less than this factor may be notes of music.
 const LEAST_SWEEP: f64 = 1.15;
 
+/// The confidence below which a frame is on no line.
+const ON_NO_LINE: f64 = 0.05;
+
 /// Runs of frames, each with its multiple of the first.
 type Family = Vec<(Range<usize>, f64)>;
 
@@ -68,7 +71,8 @@ fn unite(path: &mut Path, family: &Family, [low, high]: [f64; 2]) {
     }
     // What lies between two runs belongs to neither.
     for pair in family.windows(2).filter(|pair| pair[0].1 != pair[1].1) {
-        let (from, to) = (pair[0].0.end - OVERLAP, pair[1].0.start + OVERLAP);
+        let from = pair[0].0.end - OVERLAP;
+        let to = pair[1].0.start + OVERLAP;
         let [first, last] = [from, to].map(|frame| path.points[frame].hertz);
         (from..to).for_each(|frame| {
             path.points[frame].hertz = first + (last - first) * (frame - from) as f64 / (to - from) as f64
@@ -78,7 +82,10 @@ fn unite(path: &mut Path, family: &Family, [low, high]: [f64; 2]) {
 
 pub fn on_one_multiple(mut path: Path, band: [f64; 2]) -> Path {
     let mut families: Vec<Family> = Vec::new();
-    for run in path.segments(0.5).into_iter().filter(|run| run.len() >= FRAMES) {
+    // Where it changes its mind the path may be on no line for some frames, so that it seems to slide and not to jump.
+    let mut on_lines = path.clone();
+    on_lines.points.iter_mut().filter(|point| point.confidence < ON_NO_LINE).for_each(|point| point.presence = 0.0);
+    for run in on_lines.segments(0.5).into_iter().filter(|run| run.len() >= FRAMES) {
         let last = families.last().and_then(|family| family.last());
         match (last.and_then(|(earlier, multiple)| Some(multiple * ratio(&path, earlier, &run)?)), families.last_mut())
         {

@@ -115,7 +115,8 @@ impl Path {
         let windows = self.hop() / self.window;
         let cost = (windows * self.points.len() as f64).max(1.0).ln();
         // The best sums so far that end inside a stretch and outside one.
-        let (mut inside, mut outside) = (f64::MIN, 0.0_f64);
+        let mut inside = f64::MIN;
+        let mut outside = 0.0_f64;
         for point in &self.points {
             inside = inside.max(outside - cost) + windows * log_odds(point.presence);
             outside = outside.max(inside);
@@ -221,7 +222,8 @@ impl Path {
         };
         let (times, hertz): (Vec<f64>, Vec<f64>) =
             self.times.iter().zip(&self.points).filter(guides).map(|(time, point)| (*time, point.hertz)).unzip();
-        let (reach, at) = (3.0 * self.window, |time: f64| interpolate(&times, &hertz, time));
+        let reach = 3.0 * self.window;
+        let at = |time: f64| interpolate(&times, &hertz, time);
         let continued = |time: &f64| {
             let end = time.clamp(times[0], times[times.len() - 1]);
             let onward = at(end) - at(end - (time - end).signum() * reach);

@@ -9,6 +9,8 @@ use crate::fitted::stored_polar::HIGHEST_ORDER;
 
 /// A user who points at one source does not want the path to leap to another.
 const LEAP: f64 = 1e-8;
+/// The moves were learned from the main source. Another may be quicker, so its step is at least so many places.
+const LEAST_STEP: f64 = 2.0;
 
 /// The factor that brings `path` through the field's points, if there is one: 1, a whole number or one over it.
 pub fn factor_through(field: &Field, path: &Path) -> Option<f64> {
@@ -38,13 +40,14 @@ pub fn follow_through(field: &Field, frames: &Frames, moves: &Moves) -> Path {
     let mut frames = frames.clone();
     let pinned: Vec<usize> = field.through.iter().map(|[time, _]| nearest(&frames, *time)).collect();
     for (index, [_, hertz]) in pinned.iter().zip(&field.through) {
-        let (lines, radius) = (&mut frames.frames[*index].lines, Path::near_pin(frames.cell, *hertz));
+        let lines = &mut frames.frames[*index].lines;
+        let radius = Path::near_pin(frames.cell, *hertz);
         lines.retain(|line| (line.hertz - hertz).abs() <= radius);
         if lines.is_empty() {
             lines.push(Line { hertz: *hertz, sd: 0.5 * radius, main: 1.0, any: 1.0, support: 0.0 });
         }
     }
-    follow(&frames, &Moves { leap: LEAP, ..*moves }, Aim::Any, |index| !pinned.contains(&index))
+    follow(&frames, &Moves { leap: LEAP, step: moves.step.max(LEAST_STEP) }, Aim::Any, |index| !pinned.contains(&index))
 }
 
 /// `path` with the doubt taken out that the user has settled: that the tone may be another source or another multiple.

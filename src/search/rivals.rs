@@ -46,7 +46,9 @@ impl Frames {
 
 /// The best paths through the lines that `chosen` leaves.
 pub fn find(field: &Field, frames: &Frames, moves: &Moves, chosen: &Path) -> Vec<Rival> {
-    let (mut left, mut rivals, own) = (frames.clone(), Vec::new(), frames.main_along(chosen));
+    let mut left = frames.clone();
+    let mut rivals = Vec::new();
+    let own = frames.main_along(chosen);
     left.remove(chosen);
     for frame in &mut left.frames {
         frame.lines.iter_mut().for_each(|line| line.any = line.any.max(frame.presence * line.main));

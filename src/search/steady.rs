@@ -25,7 +25,8 @@ const FRAMES: usize = 8;
 
 /// The power of the whole recording in each of `size` bins, summed over its channels.
 fn periodogram(samples: &Samples, size: usize) -> Vec<f64> {
-    let (mut powers, mut transform) = (vec![0.0; size], Transform::new(size));
+    let mut powers = vec![0.0; size];
+    let mut transform = Transform::new(size);
     for channel in &samples.channels {
         let spectrum = transform.of(channel.iter().map(|y| Complex::new(y.re.into(), y.im.into())));
         powers.iter_mut().zip(spectrum).for_each(|(power, bin)| *power += bin.norm_sqr());
@@ -44,7 +45,8 @@ pub fn explaining(field: &Field) -> Option<f64> {
         return None;
     }
     let size = (4 * samples.len()).next_power_of_two();
-    let (powers, spacing) = (periodogram(samples, size), field.hertz_a_cycle() / size as f64);
+    let powers = periodogram(samples, size);
+    let spacing = field.hertz_a_cycle() / size as f64;
     let [low, high] = field.band.map(|hertz| ((hertz / spacing) as usize).min(size / 2));
     let peak = low + argmax(powers[low..=high].iter().copied());
     let explained = 2.0 * powers[peak] * size as f64 / (known as f64 * powers.iter().sum::<f64>());
@@ -59,7 +61,8 @@ pub fn line(field: &Field) -> Option<(Path, f64)> {
     let samples = field.samples;
     let size = (2 * samples.len()).next_power_of_two();
     let powers = periodogram(samples, size);
-    let (spacing, bins_a_cell) = ((size as f64 * samples.step).recip(), size.div_ceil(samples.len()) as i64);
+    let spacing = (size as f64 * samples.step).recip();
+    let bins_a_cell = size.div_ceil(samples.len()) as i64;
     let power = |bin: i64| powers[bin.rem_euclid(size as i64) as usize];
     // On a slope the higher side is the floor, so that the edge of a hump is not taken for a line.
     let over_floor = |bin: i64| {
@@ -68,7 +71,8 @@ pub fn line(field: &Field) -> Option<(Path, f64)> {
     };
     let lowest = if samples.complex { -(size as i64) / 2 } else { bins_a_cell * NEIGHBOURS as i64 };
     let orders = field.orders.as_ref().map_or(vec![1.0], |orders| orders.iter().map(|order| order.0).collect());
-    let (mut best, mut cells) = ((0.0, 0.0), 0.0);
+    let mut best = (0.0, 0.0);
+    let mut cells = 0.0;
     for order in orders {
         let [low, high] = field.band.map(|hertz| (hertz * order / spacing).round() as i64);
         let bins: Vec<i64> = (low.max(lowest)..=high.min(size as i64 / 2 - 1)).collect();
@@ -83,7 +87,8 @@ pub fn line(field: &Field) -> Option<(Path, f64)> {
     let (ratio, hertz) = explaining(field).map_or(best, |hertz| (NEIGHBOURS as f64, hertz));
     // A floor that is measured makes the ratio follow an F law, whose tail is heavier than an exponential.
     let evidence = NEIGHBOURS as f64 * (ratio / NEIGHBOURS as f64).ln_1p() - (2.0 * cells).max(1.0).ln();
-    let (window, sd) = (WINDOW * samples.duration(), 0.5 * spacing / field.lowest_order());
+    let window = WINDOW * samples.duration();
+    let sd = 0.5 * spacing / field.lowest_order();
     let interval = [hertz - 2.0 * sd, hertz + 2.0 * sd];
     let point = Point { hertz, sd, presence: 1.0, confidence: 1.0, support: WINDOW * ratio, interval };
     let times = (0..=FRAMES).map(|frame| samples.start + samples.duration() * frame as f64 / FRAMES as f64).collect();

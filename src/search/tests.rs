@@ -48,7 +48,8 @@ fn frames(lines: Vec<Vec<[f64; 2]>>) -> Frames {
 
 #[test]
 fn the_chain_finds_the_path_that_trying_every_one_does() {
-    let (mut random, moves) = (Random::new(1, 0), Moves { step: 1.0, leap: 0.02 });
+    let mut random = Random::new(1, 0);
+    let moves = Moves { step: 1.0, leap: 0.02 };
     for _ in 0..20 {
         let mut line = |_| [50.0 + 2.0 * random.normal(), (-random.normal().abs()).exp()];
         let frames = frames((0..6).map(|_| (0..3).map(&mut line).collect()).collect());
@@ -77,7 +78,8 @@ fn the_gradient_of_the_moves_agrees_with_finite_differences() {
 
 #[test]
 fn the_moves_of_a_simulated_walk_are_learned() {
-    let (mut random, mut hertz) = (Random::new(2, 0), 5000.0);
+    let mut random = Random::new(2, 0);
+    let mut hertz = 5000.0;
     let next = |k: usize| {
         // Student's t with two degrees of freedom, in steps of 1.5 places of half a cell. A leap lands on any of 100 places.
         let spread = (0.5 * (random.normal().powi(2) + random.normal().powi(2))).sqrt();
@@ -113,7 +115,7 @@ fn a_quicker_tone_gets_a_shorter_window() {
     let window = |rate: f64| {
         found(&samples(9, 8.0, 1.5, |t| (TAU * 250.0 * t + 30.0 / rate * (TAU * rate * t).sin()).sin())).path.window
     };
-    assert!(2.0 * window(1.5) < window(0.02));
+    assert!(2.0 * window(1.5) < window(0.02), "{} {}", window(1.5), window(0.02));
 }
 
 #[test]
@@ -143,7 +145,8 @@ fn a_path_is_cut_at_pauses_and_jumps_but_not_in_a_sweep() {
 
 #[test]
 fn paired_frames_of_the_scorer_agree_with_plain_transforms() {
-    let (samples, bins) = (samples(11, 0.8, 1.0, |_| 0.0), (8..64).collect::<Vec<i32>>());
+    let samples = samples(11, 0.8, 1.0, |_| 0.0);
+    let bins = (8..64).collect::<Vec<i32>>();
     let logs = crate::scorer::spectra::Transform { size: 128, complex: false, bins: &bins }.logs(
         &[&samples.channels[0]],
         &[100, 200, 700],

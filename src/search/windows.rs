@@ -21,7 +21,8 @@ const WEIGHT_OF_SILENCE: f32 = 1e-3;
 
 /// What each window that is worth trying reads in the excerpts. `limits` are in seconds.
 pub fn survey(field: &Field, limits: Option<[f64; 2]>) -> Vec<Rung> {
-    let (signal, target) = (field.signal(), field.target());
+    let signal = field.signal();
+    let target = field.target();
     let mut lengths = target.lengths(&signal);
     if let Some([shortest, longest]) =
         limits.map(|limits| limits.map(|seconds| smooth_length(seconds / field.samples.step)))
@@ -42,7 +43,8 @@ pub fn survey(field: &Field, limits: Option<[f64; 2]>) -> Vec<Rung> {
 /// The rungs that the judge believes most where something sounds, from the shortest.
 pub fn choose(field: &Field, rungs: Vec<Rung>) -> Vec<Rung> {
     let Some(shortest) = rungs.first() else { return rungs };
-    let (signal, target) = (field.signal(), field.target());
+    let signal = field.signal();
+    let target = field.target();
     let logits: Vec<Vec<f32>> = rungs.iter().map(|rung| JUDGE.logits(rung, &signal, &target)).collect();
     let mut shares = vec![0.0; rungs.len()];
     for sample in shortest.frames.iter().map(|frame| frame * shortest.view.hop()) {
@@ -69,7 +71,8 @@ pub fn choose(field: &Field, rungs: Vec<Rung>) -> Vec<Rung> {
 /// If `rungs` would cost much to read whole, and their excerpts show sources all the time in only a part of the band: that
 /// part, with a `margin` in cells.
 pub fn busy_part(field: &Field, rungs: &[Rung], margin: f64) -> Option<[f64; 2]> {
-    let (readings, shortest) = (|| rungs.iter().flat_map(|rung| &rung.readings), rungs.first()?);
+    let readings = || rungs.iter().flat_map(|rung| &rung.readings);
+    let shortest = rungs.first()?;
     let likely = readings()
         .flat_map(|reading| reading.peaks.iter().filter(|peak| peak.any > 0.5 || reading.presence * peak.main > 0.2));
     let [low, high] =
@@ -88,7 +91,8 @@ fn cost(field: &Field, rungs: &[Rung]) -> usize {
 
 /// The rungs of windows that were chosen before, in seconds. One that this recording cannot fill is left out.
 pub fn held(field: &Field, windows: &[f64]) -> Vec<Rung> {
-    let (signal, target) = (field.signal(), field.target());
+    let signal = field.signal();
+    let target = field.target();
     let mut lengths: Vec<usize> = windows.iter().map(|seconds| smooth_length(seconds / field.samples.step)).collect();
     lengths.sort_unstable();
     lengths.dedup();

@@ -27,7 +27,8 @@ pub fn join(frames: &Frames, pieces: Vec<Stretch>) -> Vec<Stretch> {
     let mut contours: Vec<Stretch> = Vec::new();
     for (index, piece) in pieces.iter().enumerate() {
         let cost = |old: &Stretch, piece: &Stretch| {
-            let (gap, last) = (piece.first as f64 - old.end() as f64, old.lines[old.lines.len() - 1].hertz);
+            let gap = piece.first as f64 - old.end() as f64;
+            let last = old.lines[old.lines.len() - 1].hertz;
             // Long pieces are sure of themselves, and may have faded for longer.
             let patience = (GAP_SHARE * old.lines.len().min(piece.lines.len()) as f64)
                 .clamp(GAP_WINDOWS[0] * per_window, GAP_WINDOWS[1] * per_window);

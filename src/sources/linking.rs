@@ -61,15 +61,14 @@ impl Open {
 pub fn link(frames: &Frames) -> Vec<Stretch> {
     let windows_a_frame = frames.hop / frames.window;
     let count = ((HEADING_WINDOWS / windows_a_frame) as usize).max(OVERLAP);
-    let (mut open, mut stretches) = (Vec::<Open>::new(), Vec::new());
+    let mut open = Vec::<Open>::new();
+    let mut stretches = Vec::new();
     for (index, frame) in frames.frames.iter().enumerate() {
         let lines: Vec<&Line> = frame.lines.iter().filter(|line| line.any >= FAINTEST).collect();
         let headings: Vec<f64> = open.iter().map(|contour| contour.heading(index, count)).collect();
         let cost = |contour: usize, line: usize| {
-            let (own, unseen) = (
-                &open[contour],
-                (index as f64 - open[contour].clear[open[contour].clear.len() - 1][0]) * windows_a_frame,
-            );
+            let own = &open[contour];
+            let unseen = (index as f64 - open[contour].clear[open[contour].clear.len() - 1][0]) * windows_a_frame;
             let gate = GATE[0] + GATE[1] * unseen.sqrt() + if own.seen.len() < OVERLAP { NEW_GATE } else { 0.0 };
             let miss = frames.places(headings[contour], lines[line].hertz) / gate;
             // A likely line, and a contour that was likely just now, go first.

@@ -1,7 +1,7 @@
 //! Every source in a recording: its contours, and the path that they make together.
 
 mod joining;
-mod linking;
+pub mod linking;
 pub mod stretch;
 
 use self::linking::link;
@@ -41,7 +41,8 @@ fn group(frames: &Frames, mut stretches: Vec<Stretch>, range: f64) -> Vec<Vec<St
     // Each with the sum of its contours' weights, and of those times their frequencies.
     let mut sources: Vec<(Vec<Stretch>, [f64; 2])> = Vec::new();
     for stretch in stretches {
-        let (hertz, weight) = (stretch.mean_hertz(), stretch.weight());
+        let hertz = stretch.mean_hertz();
+        let weight = stretch.weight();
         let unlikeness = |(own, [weights, sum]): &(Vec<Stretch>, [f64; 2])| {
             let place = own.partition_point(|other| other.first < stretch.first);
             let near = &own[place.saturating_sub(1)..own.len().min(place + 1)];
@@ -69,7 +70,8 @@ fn group(frames: &Frames, mut stretches: Vec<Stretch>, range: f64) -> Vec<Vec<St
 
 /// With no contours it is a source that never sounds, in the middle of the band.
 fn source(field: &Field, frames: &Frames, stretches: &[Stretch]) -> Source {
-    let (mut lines, mut contours) = (vec![None; frames.times.len()], Vec::<std::ops::Range<usize>>::new());
+    let mut lines = vec![None; frames.times.len()];
+    let mut contours = Vec::<std::ops::Range<usize>>::new();
     for stretch in stretches {
         let first = stretch.first.max(contours.last().map_or(0, |last| last.end));
         (first..stretch.end()).for_each(|frame| lines[frame] = Some(stretch.lines[frame - stretch.first]));
@@ -128,7 +130,8 @@ pub fn each_tone(samples: &Samples, tones: &[Sought]) -> Result<Option<Vec<Found
     if let [sought] = tones {
         return Ok(crate::search::search(samples, sought)?.map(|found| vec![found]));
     }
-    let (mut all, mut last) = (Vec::<Found>::new(), None::<(&Sought, Frames)>);
+    let mut all = Vec::<Found>::new();
+    let mut last = None::<(&Sought, Frames)>;
     for sought in tones {
         let field = Field::new(samples, sought)?;
         let is_same = |(other, _): &(&Sought, Frames)| {

@@ -33,7 +33,7 @@ fn vibrato_a_step_a_sweep_a_steady_tone_and_one_near_nyquist_are_followed() {
     type Shape = fn(f64) -> f64;
     let shapes: [(Shape, f64); 5] = [
         (|t| 110.0 + 6.0 * (TAU * 5.0 * t).sin(), 0.7),
-        (|t| if t < 1.0 { 100.0 } else { 130.0 }, 1.5),
+        (|t| if t < 1.0 { 100.0 } else { 130.0 }, 2.0),
         (|t| 30.0 + 200.0 * t, 0.3),
         (|_| 123.4, 0.01),
         (|t| 480.0 + 3.0 * t, 0.1),

@@ -51,7 +51,8 @@ fn a_gearbox_learned_against_its_tachometer_is_tracked_without_it() {
     let [median, within] = accuracy(&track, &truth);
     assert!(median < 4e-4 && within > 0.98, "{median} {within}");
     let turns: f64 = truth.column("frequency_hz").iter().sum::<f64>() / 4000.0;
-    assert!((track.column("cycles").last().unwrap() - turns).abs() < 0.1);
+    let counted = *track.column("cycles").last().unwrap();
+    assert!((counted - turns).abs() < 0.1, "{counted} of {turns}");
 }
 
 #[test]

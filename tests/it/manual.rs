@@ -148,10 +148,9 @@ fn a_pulse_is_told_from_the_stride() {
 
 #[test]
 fn whistles_are_found_as_three_sources() {
-    assert_eq!(
-        followed("docs/sources.md").table("whistles/contours.csv").column("source").into_iter().fold(0.0, f64::max),
-        3.0
-    );
+    let whistles = followed("docs/sources.md");
+    assert_eq!(whistles.table("whistles/contours.csv").column("source").into_iter().fold(0.0, f64::max), 3.0);
+    assert_eq!(whistles.read("whistles/calls.txt").lines().count(), 1 + 9, "calls that overlap are counted apart");
 }
 
 #[test]

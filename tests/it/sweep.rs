@@ -82,6 +82,12 @@ fn the_whole_grid_is_checked_before_any_run() {
     for experiment in
         std::fs::read_dir(project("experiments")).unwrap().flatten().filter(|entry| entry.path().is_file())
     {
+        // A file without a title is one evaluation, and not a sweep.
+        if !std::fs::read_to_string(experiment.path()).unwrap().contains("title = ") {
+            folder.json(&format!("eval {} --out .", experiment.path().display()));
+            assert!(std::fs::remove_file(folder.path("chart.png")).is_ok(), "{experiment:?}");
+            continue;
+        }
         assert!(
             folder.json(&format!("sweep {} --dry-run --set trials=1", experiment.path().display()))["runs"][0]["finished"]
                 == false

@@ -17,7 +17,8 @@ struct Reversed {
 
 impl Reversed {
     fn of(layer: &Layer) -> Self {
-        let (outputs, per_tap) = (layer.outputs(), layer.weights.len() / layer.taps.len());
+        let outputs = layer.outputs();
+        let per_tap = layer.weights.len() / layer.taps.len();
         let transposed = |tap| (0..outputs).flat_map(move |n| <[f32]>::iter(tap).skip(n).step_by(outputs).copied());
         Self {
             taps: layer.taps.iter().map(|[later, higher]| [-later, -higher]).collect(),
@@ -81,8 +82,8 @@ pub fn gradient(
         to_highest(pass, &before(&block.context, &mut own.context, &pass.summary, &by_context), &mut by_trunk);
     }
     let by_comb = before_rectifier(&network.comb[1], &mut gradient.comb[1], &pass.comb, &by_trunk);
-    let (reversed, mut by_features) =
-        (Reversed::of(&network.comb[0]), Sheet::zeros(planes.frames, planes.places, FEATURES));
+    let reversed = Reversed::of(&network.comb[0]);
+    let mut by_features = Sheet::zeros(planes.frames, planes.places, FEATURES);
     let [mut gathered, mut by_gathered] = [(); 2].map(|()| Sheet::zeros(1, grid.cells.len(), GATHERED));
     for frame in 0..planes.frames {
         let features = pass.features.frame(frame);
@@ -106,7 +107,8 @@ pub fn gradient(
 fn to_highest(pass: &BlockPass, by_summary: &Sheet, by_trunk: &mut Sheet) {
     let [highest, slopes] = [&pass.summary, by_summary].map(|sheet| sheet.frame(0).as_chunks::<TRUNK>().0);
     for (frame, (highest, slopes)) in highest.iter().zip(slopes).enumerate() {
-        let (values, out) = (pass.input.frame(frame).as_chunks().0, by_trunk.frame_mut(frame).as_chunks_mut().0);
+        let values = pass.input.frame(frame).as_chunks().0;
+        let out = by_trunk.frame_mut(frame).as_chunks_mut().0;
         to_first_equal(values, highest, *slopes, out);
     }
 }
@@ -124,17 +126,21 @@ fn to_first_equal<const N: usize>(values: &[[f32; N]], chosen: &[f32; N], mut sl
 /// The gather run backwards, for one frame.
 #[inline(always)]
 fn scatter(grid: &Grid, features: &[f32], [gathered, slopes]: [&[f32]; 2], by_features: &mut [f32]) {
-    let (bins, out) = (features.as_chunks::<FEATURES>().0, by_features.as_chunks_mut::<FEATURES>().0);
+    let bins = features.as_chunks::<FEATURES>().0;
+    let out = by_features.as_chunks_mut::<FEATURES>().0;
     for (place, (read, slopes)) in gathered.chunks_exact(GATHERED).zip(slopes.chunks_exact(GATHERED)).enumerate() {
-        let (read, slopes) = (read.as_chunks::<FEATURES>().0, slopes.as_chunks::<FEATURES>().0);
+        let read = read.as_chunks::<FEATURES>().0;
+        let slopes = slopes.as_chunks::<FEATURES>().0;
         let (multiples, given) = grid.taps(place);
         for ((tap, read), slopes) in multiples.iter().zip(read).zip(slopes) {
             to_tap(*tap, bins, read, *slopes, out);
         }
-        let (by_mean, mut by_least, least) =
-            (slopes[MULTIPLES.len()], slopes[MULTIPLES.len() + 1], read[MULTIPLES.len() + 1]);
+        let by_mean = slopes[MULTIPLES.len()];
+        let mut by_least = slopes[MULTIPLES.len() + 1];
+        let least = read[MULTIPLES.len() + 1];
         for tap in given {
-            let (own, mut slopes) = (tap.read(bins), [by_mean.map(|slope| slope / given.len() as f32)]);
+            let own = tap.read(bins);
+            let mut slopes = [by_mean.map(|slope| slope / given.len() as f32)];
             to_first_equal(&[own], &least, by_least, &mut slopes);
             by_least = std::array::from_fn(|k| if own[k] == least[k] { 0.0 } else { by_least[k] });
             to_tap(*tap, bins, &own, slopes[0], out);
@@ -186,7 +192,8 @@ impl WithSimd for Outer<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         add_places(self.slopes, &mut self.gradient.bias);
-        let (inputs, outputs) = (self.input.width, self.gradient.outputs());
+        let inputs = self.input.width;
+        let outputs = self.gradient.outputs();
         for (tap, gradient) in self.gradient.taps.iter().zip(self.gradient.weights.chunks_mut(inputs * outputs)) {
             let Some(values) = self.input.seen_from(self.frame, *tap) else { continue };
             // The lanes run along the outputs if those fill them, and else along the inputs.
@@ -210,7 +217,8 @@ fn outer<S: Simd>(
 ) {
     for row in (0..rows).step_by(8) {
         for column in (0..columns).step_by(S::F32_LANES) {
-            let (mut sums, lanes) = ([simd.splat_f32s(0.0); 8], S::F32_LANES.min(columns - column));
+            let mut sums = [simd.splat_f32s(0.0); 8];
+            let lanes = S::F32_LANES.min(columns - column);
             for (a, b) in a.chunks_exact(rows).zip(b.chunks_exact(columns)) {
                 let b = vector(simd, &b[column..]);
                 for (sum, a) in sums.iter_mut().zip(&a[row..][..8]) {

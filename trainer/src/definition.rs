@@ -70,7 +70,8 @@ fn read(features: &Image, taps: &[Tap]) -> Image {
 
 /// For each place: the features at each multiple, their mean and their least over the given orders, and its facts.
 fn gather(features: &Image, grid: &Grid) -> Image {
-    let (frames, places) = (features.dims()[2], grid.cells.len());
+    let frames = features.dims()[2];
+    let places = grid.cells.len();
     let column = |pick: &dyn Fn(usize) -> Tap| read(features, &(0..places).map(pick).collect::<Vec<_>>());
     let mut parts: Vec<Image> = (0..MULTIPLES.len()).map(|k| column(&|place| grid.taps(place).0[k])).collect();
     let given: Vec<Image> = (0..grid.taps(0).1.len()).map(|k| column(&|place| grid.taps(place).1[k])).collect();

@@ -66,7 +66,8 @@ impl Example {
 
     /// `None` if such a window cannot hold the band.
     fn of(random: &mut Random, scene: &Scene, haste: f32) -> Option<Self> {
-        let (signal, length) = (scene.signal(), smooth_length(f64::from(scene.rate * haste.exp2())));
+        let signal = scene.signal();
+        let length = smooth_length(f64::from(scene.rate * haste.exp2()));
         let mut band = band_in_cells(scene.band, length, signal.complex).filter(|_| length <= signal.len())?;
         let cell_of = |source, sample| scene.truth(source, sample).map(|frequency| frequency * length as f32);
         if band[1] - band[0] > USUAL_WIDTH && random.chance(0.8) {
@@ -111,16 +112,20 @@ impl Example {
 
     /// The three losses, and the gradients of their weighted sum by the places' scores and by the frames'.
     pub fn loss(&self, pass: &Pass) -> ([f32; 3], [Sheet; 2]) {
-        let (frames, places) = (self.main.len(), self.grid.cells.len());
-        let (mut by_place, mut by_frame) = (Sheet::zeros(frames, places, 8), Sheet::zeros(1, frames, 8));
-        let (mut losses, weights) = ([0.0; 3], WEIGHTS.map(|weight| weight / USUAL_FRAMES));
+        let frames = self.main.len();
+        let places = self.grid.cells.len();
+        let mut by_place = Sheet::zeros(frames, places, 8);
+        let mut by_frame = Sheet::zeros(1, frames, 8);
+        let mut losses = [0.0; 3];
+        let weights = WEIGHTS.map(|weight| weight / USUAL_FRAMES);
         for (frame, own) in by_frame.frame_mut(0).as_chunks_mut::<8>().0.iter_mut().enumerate() {
-            let (scores, whole) =
-                (pass.place_scores.frame(frame).as_chunks::<8>().0, &pass.frame_scores.frame(0)[8 * frame..]);
+            let scores = pass.place_scores.frame(frame).as_chunks::<8>().0;
+            let whole = &pass.frame_scores.frame(0)[8 * frame..];
             let slopes = by_place.frame_mut(frame).as_chunks_mut::<8>().0;
             let present = shares(places, &self.sources[frame]);
             for ((scores, slopes), target) in scores.iter().zip(slopes.iter_mut()).zip(present) {
-                let (logit, probability) = (scores[ANY], sigmoid(scores[ANY]));
+                let logit = scores[ANY];
+                let probability = sigmoid(scores[ANY]);
                 losses[1] += logit.max(0.0) - target * logit - probability.max(1.0 - probability).ln();
                 slopes[ANY] = weights[1] * (probability - target);
             }

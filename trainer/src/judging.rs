@@ -46,7 +46,8 @@ fn worth(reading: &Reading, truth: Option<f32>, rate: f32) -> f32 {
 pub fn moments(network: &Network, random: &mut Random) -> Vec<Moment> {
     let windows = if random.chance(0.25) { random.spread(1.1, 14.0) } else { random.spread(14.0, 160.0) };
     let scene = Scene::draw(random, windows);
-    let (signal, target) = (scene.signal(), Target { band: scene.band, given: scene.given.clone() });
+    let signal = scene.signal();
+    let target = Target { band: scene.band, given: scene.given.clone() };
     let rungs = target.survey(network, &signal, &target.lengths(&signal));
     let Some(shortest) = rungs.first().filter(|_| rungs.len() > 1) else { return Vec::new() };
     let clues: Vec<Sheet> = rungs.iter().map(|rung| clues(rung, &signal, &target)).collect();
@@ -74,7 +75,9 @@ pub fn loss(layers: &[Layer], moments: &[&Moment]) -> (f32, Vec<Layer>) {
     let rows = moments.iter().flat_map(|moment| moment.iter());
     input.frame_mut(0).as_chunks_mut().0.iter_mut().zip(rows).for_each(|(out, (clues, _))| *out = *clues);
     let [first, second, logits] = judge.forward(&input);
-    let (mut slopes, mut loss, mut row) = (Sheet::zeros(1, input.places, logits.width), 0.0, 0);
+    let mut slopes = Sheet::zeros(1, input.places, logits.width);
+    let mut loss = 0.0;
+    let mut row = 0;
     for moment in moments {
         let own: Vec<f32> = (row..row + moment.len()).map(|row| logits.frame(0)[row * logits.width]).collect();
         let weights = softmax(&own);
@@ -102,8 +105,8 @@ pub fn run(seed: u64, scenes: u64, scorer: &Path, out: &Path) -> io::Result<()> 
         return Err(io::Error::other("these are too few scenes to learn from"));
     }
     let mut random = Random::new(seed, FIRST_STREAM);
-    let (mut optimiser, steps) =
-        (Optimiser::new(Judge::zeros().layers.into(), &mut random), PASSES * all.len() / MOMENTS_IN_A_STEP);
+    let mut optimiser = Optimiser::new(Judge::zeros().layers.into(), &mut random);
+    let steps = PASSES * all.len() / MOMENTS_IN_A_STEP;
     for step in 0..steps as u64 {
         let mut batch: Vec<Moment> =
             (0..MOMENTS_IN_A_STEP).map(|_| learned[random.count(0, learned.len() - 1)].clone()).collect();

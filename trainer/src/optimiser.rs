@@ -84,7 +84,8 @@ impl Optimiser {
         if !length.is_finite() {
             return;
         }
-        let (shortening, warmth) = ((longest / length).min(1.0), 1.0 - SQUARES_KEPT.powf(self.steps_taken as f32));
+        let shortening = (longest / length).min(1.0);
+        let warmth = 1.0 - SQUARES_KEPT.powf(self.steps_taken as f32);
         // The gradient becomes Nesterov's look-ahead, and `adam` that over its usual size.
         let mut adam = gradient.clone();
         let states = numbers(&mut self.momenta).zip(numbers(&mut self.squares));

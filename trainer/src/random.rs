@@ -63,11 +63,13 @@ impl Random {
     /// A smooth random curve with a variance near one, which forgets itself in about `scale` points.
     /// It is a cubic B-spline on Gaussian knots.
     pub fn curve(&mut self, count: usize, scale: f32) -> Vec<f32> {
-        let (pace, start) = (scale.max(1.0).recip(), self.between(0.0, 1.0));
+        let pace = scale.max(1.0).recip();
+        let start = self.between(0.0, 1.0);
         let knots: Vec<f32> = (0..(count as f32 * pace) as usize + 6).map(|_| 1.44 * self.normal()).collect();
         let at = |point: usize| {
             let place = start + point as f32 * pace;
-            let (first, x) = (place as usize, place - (place as usize) as f32);
+            let first = place as usize;
+            let x = place - (place as usize) as f32;
             let [a, b, c, d] = [0, 1, 2, 3].map(|k| knots[first + k]);
             (a + 4.0 * b + c + x * (3.0 * (c - a) + x * (3.0 * (a - 2.0 * b + c) + x * (d - a + 3.0 * (b - c))))) / 6.0
         };

@@ -22,7 +22,9 @@ fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
 }
 
 pub fn report(seed: u64) {
-    let (network, mut seconds, mut sizes) = (network(&start(seed).weights), [0.0; 4], [0; 2]);
+    let network = network(&start(seed).weights);
+    let mut seconds = [0.0; 4];
+    let mut sizes = [0; 2];
     for scene in 0..SCENES {
         let example = timed(&mut seconds[0], || Example::draw(&mut Random::new(seed, scene)));
         let pass = timed(&mut seconds[1], || network.forward(&example.planes, &example.grid));
@@ -34,8 +36,10 @@ pub fn report(seed: u64) {
     println!("a scene has {} places and {} bins", sizes[0] / SCENES as usize, sizes[1] / SCENES as usize);
     println!("it takes {world:.1} ms to draw, {forward:.1} forward, {loss:.1} for the loss and {backward:.1} backward");
 
-    let (layer, input) = (&network.blocks[0].look, Sheet::zeros(3, 120, network.comb[1].outputs()));
-    let (mut out, mut seconds) = (vec![0.0; input.places * layer.outputs()], [0.0; 2]);
+    let layer = &network.blocks[0].look;
+    let input = Sheet::zeros(3, 120, network.comb[1].outputs());
+    let mut out = vec![0.0; input.places * layer.outputs()];
+    let mut seconds = [0.0; 2];
     for _ in 0..5000 {
         timed(&mut seconds[0], || layer.apply(&input, 1, layer.plain(), &mut out));
         timed(&mut seconds[1], || {

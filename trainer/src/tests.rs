@@ -35,18 +35,21 @@ fn the_fast_passes_agree_with_the_burn_program_and_its_autodiff() {
     for (complex, band, given) in [(false, [5.5, 7.0], &[][..]), (true, [-3.1, -2.2], &[1.0, 2.5, 7.0][..])] {
         let mut weights = start(2).weights;
         weights.iter_mut().flat_map(|layer| &mut layer.bias).for_each(|bias| *bias = 0.1 * random.normal());
-        let (fast, grid, frames) = (network(&weights), Grid::new(48, complex, band, given, complex), 18);
+        let fast = network(&weights);
+        let grid = Grid::new(48, complex, band, given, complex);
+        let frames = 18;
         let planes = noise(&mut random, frames, grid.bins.len(), PLANES);
         let slopes = [noise(&mut random, frames, grid.cells.len(), 8), noise(&mut random, 1, frames, 8)];
-        let (pass, defined) = (fast.forward(&planes, &grid), weights.iter().map(Convolution::of).collect::<Vec<_>>());
+        let pass = fast.forward(&planes, &grid);
+        let defined = weights.iter().map(Convolution::of).collect::<Vec<_>>();
         let [by_place, by_frame] = scores(&defined, image(&planes), &grid);
         let by_frame = by_frame.swap_dims(2, 3);
         assert_agree(image(&pass.place_scores), by_place.clone());
         assert_agree(image(&pass.frame_scores), by_frame.clone());
 
         let mut flow = Flow::new(&fast, &grid, frames, 0..frames);
-        let (mut lean_by_place, mut lean_by_frame) =
-            (Sheet::zeros(frames, grid.cells.len(), 8), Sheet::zeros(1, frames, 8));
+        let mut lean_by_place = Sheet::zeros(frames, grid.cells.len(), 8);
+        let mut lean_by_frame = Sheet::zeros(1, frames, 8);
         for step in 0..frames + LAG {
             let scores = if step < frames { flow.push(&planes, step) } else { flow.advance() };
             if let Some(Scores { of_places, of_frame }) = scores {
@@ -86,7 +89,9 @@ fn the_gradient_of_the_loss_agrees_with_finite_differences() {
 
 #[test]
 fn a_few_steps_lower_the_loss_and_a_stopped_run_goes_on_to_the_same_weights() {
-    let (folder, steps, mut whole) = (tempfile::tempdir().unwrap(), 24, start(5));
+    let folder = tempfile::tempdir().unwrap();
+    let steps = 24;
+    let mut whole = start(5);
     let [state, weights] = ["state", "scorer.bin"].map(|name| folder.path().join(name));
     let unseen = |optimiser: &Optimiser| {
         let examples = (0..12).map(|scene| Example::draw(&mut Random::new(6, scene)));
@@ -113,8 +118,8 @@ fn the_judge_learns_which_clue_tells_the_good_window() {
         (clues, if clues[3] > 0.0 { 1.0 } else { 0.03 })
     };
     let moments: Vec<judging::Moment> = (0..300).map(|_| (0..5).map(|_| rung()).collect()).collect();
-    let (moments, mut optimiser) =
-        (moments.iter().collect::<Vec<_>>(), Optimiser::new(Judge::zeros().layers.into(), &mut random));
+    let moments = moments.iter().collect::<Vec<_>>();
+    let mut optimiser = Optimiser::new(Judge::zeros().layers.into(), &mut random);
     for _ in 0..80 {
         optimiser.step(judging::loss(&optimiser.weights, &moments[..250]).1, 0.02, 1.0);
     }
@@ -125,10 +130,12 @@ fn the_judge_learns_which_clue_tells_the_good_window() {
 
 #[test]
 fn a_scene_is_finite_and_its_sound_lies_where_its_truth_says() {
-    let (mut on_a_line, mut looked) = (0, 0);
+    let mut on_a_line = 0;
+    let mut looked = 0;
     for number in 0..300 {
         let scene = Scene::draw(&mut Random::new(8, number), 6.0);
-        let (signal, length) = (scene.signal(), 2 * (scene.rate as usize / 2));
+        let signal = scene.signal();
+        let length = 2 * (scene.rate as usize / 2);
         assert!(
             signal
                 .channels

@@ -40,7 +40,8 @@ pub fn add(sums: &mut [Layer], terms: &[Layer], share: f32) {
 
 /// Takes one of `steps` steps, and returns the mean losses before it.
 pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64, peak_rate: f32) -> [f32; 3] {
-    let (network, first) = (network(&optimiser.weights), 1 + optimiser.steps_taken * SCENES_IN_A_STEP);
+    let network = network(&optimiser.weights);
+    let first = 1 + optimiser.steps_taken * SCENES_IN_A_STEP;
     let of_scene = |scene: u64| {
         let example = Example::draw(&mut Random::new(seed, scene));
         let pass = network.forward(&example.planes, &example.grid);
@@ -48,7 +49,9 @@ pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64, peak_rate: f32) ->
         (losses, layers(gradient(&network, &example.planes, &example.grid, &pass, &slopes)))
     };
     let scenes: Vec<_> = (first..first + SCENES_IN_A_STEP).into_par_iter().map(of_scene).collect();
-    let (mut losses, mut total, share) = ([0.0; 3], layers(Network::zeros()), (SCENES_IN_A_STEP as f32).recip());
+    let mut losses = [0.0; 3];
+    let mut total = layers(Network::zeros());
+    let share = (SCENES_IN_A_STEP as f32).recip();
     for (own, gradient) in scenes {
         losses = std::array::from_fn(|k| losses[k] + share * own[k]);
         add(&mut total, &gradient, share);
@@ -81,7 +84,8 @@ pub fn run(seed: u64, steps: u64, from: Option<&Path>, state: &Path, weights: &P
     }
     optimiser.resume(state)?;
     while optimiser.steps_taken < steps {
-        let (began, count) = (Instant::now(), STEPS_BETWEEN_SAVES.min(steps - optimiser.steps_taken));
+        let began = Instant::now();
+        let count = STEPS_BETWEEN_SAVES.min(steps - optimiser.steps_taken);
         let losses: Vec<[f32; 3]> = (0..count).map(|_| step(&mut optimiser, seed, steps, peak_rate)).collect();
         let [main, any, haste] = [0, 1, 2].map(|k| losses.iter().map(|own| own[k]).sum::<f32>() / count as f32);
         optimiser.save(state)?;

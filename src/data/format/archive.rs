@@ -31,7 +31,9 @@ pub fn open_npz(path: &Path, file: File, data: &Data) -> Result<Stream, String> 
 /// A tar file with one or more pairs of a description and its samples.
 pub fn open_sigmf(path: &Path, file: File, data: &Data) -> Result<Stream, String> {
     let unreadable = |error| format!("is not a SigMF archive that can be read ({error})");
-    let (mut descriptions, mut bodies, mut archive) = (Vec::new(), Vec::new(), tar::Archive::new(file));
+    let mut descriptions = Vec::new();
+    let mut bodies = Vec::new();
+    let mut archive = tar::Archive::new(file);
     for member in archive.entries_with_seek().map_err(unreadable)?.take(10_000) {
         let mut member = member.map_err(unreadable)?;
         let name = String::from_utf8_lossy(&member.path_bytes()).into_owned();

@@ -109,7 +109,8 @@ pub fn stream(
 ) -> Result<Stream, String> {
     let places = chosen(entries, members, data.dataset.as_deref())?;
     let (mut array, subset) = if let [place] = places[..] {
-        let (count, shape) = (entries[place].count(), &entries[place].shape);
+        let count = entries[place].count();
+        let shape = &entries[place].shape;
         if count > MAX_SAMPLES as u64 {
             return Err(format!("has {count} numbers in the shape {shape:?}, and the limit is {MAX_SAMPLES}"));
         }

@@ -119,7 +119,8 @@ impl Reader {
         if lost < if is_exact { 16.0 } else { JITTER * rate } {
             return Ok(0);
         }
-        let (time, jump) = (self.frames as f64 / rate, lost / rate);
+        let time = self.frames as f64 / rate;
+        let jump = lost / rate;
         if jump > LONGEST_GAP || lost > 1e8 {
             return Err(format!(
                 "has time stamps that jump by {jump:.0} s at {time:.3} s; read up to there with data.stop"
@@ -175,7 +176,8 @@ pub fn read(name: &Path, source: Box<dyn MediaSource>, track: SoundTrack) -> Res
     let format = symphonia::default::get_probe()
         .probe(&Hint::new(), source, Default::default(), Default::default())
         .map_err(|fault| format!("is not a sound file that can be read ({fault}); if it is sound, {TO_WAV}"))?;
-    let (name, part) = (name.display().to_string(), Part::of(&*format, track.is_big_endian)?);
+    let name = name.display().to_string();
+    let part = Part::of(&*format, track.is_big_endian)?;
     let skipped = part.lead_in;
     let frames = part.promised.filter(|_| format.format_info().format == FORMAT_ID_FLAC);
     let mut reader = Reader { name, format, part, shape: None, frames: 0, held: Vec::new(), is_damaged: false };

@@ -31,7 +31,8 @@ const OPUS_RATE: u32 = 48_000;
 #[cfg(feature = "opus")]
 fn opus(header: &[u8]) -> Option<Codec> {
     let header = header.strip_prefix(b"OpusHead").unwrap_or(header);
-    let (channels, lead_in) = (*header.get(1)?, super::stream::field(header, 2, 2, header[0] == 0)? as usize);
+    let channels = *header.get(1)?;
+    let lead_in = super::stream::field(header, 2, 2, header[0] == 0)? as usize;
     let (streams, coupled, mapping) = match *header.get(10)? {
         0 => (1, channels.checked_sub(1).filter(|coupled| *coupled < 2)?, &[0, 1][..]),
         _ => (*header.get(11)?, *header.get(12)?, header.get(13..13 + usize::from(channels))?),
@@ -80,7 +81,8 @@ impl Codec {
     pub fn decode(&mut self, packet: &Packet) -> Result<Sound, String> {
         match self {
             Self::Symphonia(decoder) => {
-                let (sound, mut samples) = (decoder.decode(packet).map_err(|fault| fault.to_string())?, Vec::new());
+                let sound = decoder.decode(packet).map_err(|fault| fault.to_string())?;
+                let mut samples = Vec::new();
                 sound.copy_to_vec_interleaved(&mut samples);
                 Ok(Sound { samples, channels: sound.spec().channels().count(), rate: sound.spec().rate() })
             }

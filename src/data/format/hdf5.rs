@@ -82,7 +82,8 @@ fn gather(group: &Group, prefix: &str, rate: Option<f64>, visits: &mut usize, fo
 
 fn numbers(dataset: &Dataset) -> Result<Vec<f64>, String> {
     let unreadable = |error| format!("has a data set that cannot be read as numbers ({error})");
-    let (parts, size) = (parts(dataset.dtype()).unwrap_or_default(), dataset.raw_element_size().map_err(unreadable)?);
+    let parts = parts(dataset.dtype()).unwrap_or_default();
+    let size = dataset.raw_element_size().map_err(unreadable)?;
     if parts.is_empty() || size > 64 || parts.iter().any(|(at, encoding)| at + encoding.bytes > size) {
         return Err("has a data set that is not of plain numbers".into());
     }
@@ -167,7 +168,8 @@ impl Referred {
 
 pub fn open(path: &Path, data: &Data) -> Result<Stream, String> {
     let unreadable = |error| format!("is not an HDF5 file that can be read ({error})");
-    let (file, mut found) = (Hdf5File::open(path).map_err(unreadable)?, Vec::new());
+    let file = Hdf5File::open(path).map_err(unreadable)?;
+    let mut found = Vec::new();
     gather(&file.root_group().map_err(unreadable)?, "", None, &mut 0, &mut found);
     let (nested, mut found): (Vec<Found>, Vec<Found>) = found.into_iter().partition(|found| is_nested(&found.dataset));
     // One that is named may lie deeper than the search went, or behind a link.

@@ -60,13 +60,14 @@ fn time_scale(header: &[u8]) -> Option<f64> {
 
 /// Each edit's span in seconds, and whether it plays at the normal speed.
 fn edits(movie: &[u8], track: &[u8]) -> Option<Vec<([f64; 2], bool)>> {
-    let (lengths, starts) = (time_scale(inside(movie, &[b"mvhd"])?)?, time_scale(inside(track, &[b"mdia", b"mdhd"])?)?);
+    let lengths = time_scale(inside(movie, &[b"mvhd"])?)?;
+    let starts = time_scale(inside(track, &[b"mdia", b"mdhd"])?)?;
     let list = inside(track, &[b"edts", b"elst"])?;
     let size = if *list.first()? == 1 { 8 } else { 4 };
     // An entry is a length, a start and a speed. A start of −1 is a pause, and a length of 0 goes on to the end.
     let edit = |entry: &[u8]| {
-        let (length, start) =
-            (field(entry, 0, size, true)? as f64 / lengths, field(entry, size, size, true)? as f64 / starts);
+        let length = field(entry, 0, size, true)? as f64 / lengths;
+        let start = field(entry, size, size, true)? as f64 / starts;
         Some((
             [start, if length > 0.0 { start + length } else { f64::INFINITY }],
             field(entry, 2 * size, 4, true)? == NORMAL_SPEED,
@@ -107,11 +108,14 @@ impl SoundTrack {
         }
         let spans: Vec<[usize; 2]> =
             self.edits.iter().map(|span| span.map(|time| (time * rate).round() as usize)).collect();
-        let (mut blocks, mut seen, mut done) = (blocks, skipped, 0);
+        let mut blocks = blocks;
+        let mut seen = skipped;
+        let mut done = 0;
         Box::new(std::iter::from_fn(move || {
             spans.get(done)?;
             Some(blocks.next()?.map(|block| {
-                let (first, mut kept) = (seen, Vec::new());
+                let first = seen;
+                let mut kept = Vec::new();
                 seen += block.len() / channels;
                 while let Some([from, to]) = spans.get(done) {
                     let [from, to] = [from, to].map(|end| (*end).clamp(first, seen) - first);

@@ -30,7 +30,8 @@ pub struct Encoding {
 /// The 80-bit float of x86 processors, in the first ten of `bytes`.
 fn long_double(bytes: &[u8]) -> f64 {
     let [mantissa, top] = [(0, 8), (8, 2)].map(|(at, size)| super::stream::field(bytes, at, size, false).unwrap_or(0));
-    let (sign, exponent) = (if top & 0x8000 > 0 { -1.0 } else { 1.0 }, (top & 0x7fff) as i32);
+    let sign = if top & 0x8000 > 0 { -1.0 } else { 1.0 };
+    let exponent = (top & 0x7fff) as i32;
     if exponent == 0x7fff { f64::NAN } else { sign * (mantissa as f64 / 2f64.powi(63)) * 2f64.powi(exponent - 16_383) }
 }
 
@@ -80,7 +81,8 @@ impl Encoding {
                     / if code < 128 { 32_768.0 } else { -32_768.0 }
             }
             Number::ALaw => {
-                let (code, segment) = (bytes[0] ^ 0x55, (bytes[0] ^ 0x55) >> 4 & 7);
+                let code = bytes[0] ^ 0x55;
+                let segment = (bytes[0] ^ 0x55) >> 4 & 7;
                 let step = u16::from(code & 15) * 16 + 8;
                 f64::from(if segment == 0 { step } else { (step + 256) << (segment - 1) })
                     / if code < 128 { -32_768.0 } else { 32_768.0 }
@@ -99,9 +101,12 @@ impl Encoding {
         width: usize,
         promised: Option<u64>,
     ) -> Blocks {
-        let (name, frame) = (name.display().to_string(), width * self.bytes);
-        let (mut source, mut buffer) = (source.take(promised.unwrap_or(u64::MAX)), vec![0; frame.max(1 << 18)]);
-        let (mut held, mut any) = (0, false);
+        let name = name.display().to_string();
+        let frame = width * self.bytes;
+        let mut source = source.take(promised.unwrap_or(u64::MAX));
+        let mut buffer = vec![0; frame.max(1 << 18)];
+        let mut held = 0;
+        let mut any = false;
         Box::new(std::iter::from_fn(move || {
             while held < frame {
                 match source.read(&mut buffer[held..]) {

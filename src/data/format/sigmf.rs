@@ -57,7 +57,9 @@ fn captures(name: &Path, json: &Value, bytes: Range<u64>, frame: u64) -> Result<
     let end = bytes.end.saturating_sub(whole(&json["global"], "core:trailing_bytes"));
     let offset =
         whole(&json["global"], "core:offset").min(listed.first().map_or(0, |first| whole(first, "core:sample_start")));
-    let (mut captures, mut headers, mut lead) = (vec![Capture { lost: 0, bytes: bytes.start..end }], 0u64, None);
+    let mut captures = vec![Capture { lost: 0, bytes: bytes.start..end }];
+    let mut headers = 0u64;
+    let mut lead = None;
     for (index, capture) in listed.iter().enumerate() {
         let start = whole(capture, "core:sample_start").saturating_sub(offset);
         let place = start.saturating_mul(frame).saturating_add(headers).saturating_add(bytes.start).min(end);
@@ -93,13 +95,15 @@ pub fn stream(name: &Path, description: &[u8], body: &Path, bytes: Range<u64>) -
     let format = json["global"]["core:datatype"].as_str().and_then(Encoding::named);
     let (encoding, complex) = format.ok_or("global.core:datatype is missing or not a SigMF data type")?;
     let channels = json["global"]["core:num_channels"].as_u64().unwrap_or(1).min(MAX_CHANNELS as u64 + 1) as usize;
-    let (width, unreadable) =
-        (channels.max(1) * (1 + usize::from(complex)), |error| format!("cannot be read: {error}"));
-    let (length, frame) = (std::fs::metadata(body).map_err(unreadable)?.len(), (width * encoding.bytes) as u64);
+    let width = channels.max(1) * (1 + usize::from(complex));
+    let unreadable = |error| format!("cannot be read: {error}");
+    let length = std::fs::metadata(body).map_err(unreadable)?.len();
+    let frame = (width * encoding.bytes) as u64;
     let captures = captures(name, &json, bytes.start..bytes.end.min(length), frame)?;
     let size = |capture: &Capture| capture.bytes.end.saturating_sub(capture.bytes.start);
     let frames = Some(captures.iter().map(|capture| capture.lost + size(capture) / frame).sum());
-    let (name, body) = (name.to_owned(), body.to_owned());
+    let name = name.to_owned();
+    let body = body.to_owned();
     let of_capture = move |capture: Capture| {
         let file = File::open(&body)
             .and_then(|mut file| file.seek(SeekFrom::Start(capture.bytes.start.min(length))).map(|_| file));
@@ -109,7 +113,7 @@ pub fn stream(name: &Path, description: &[u8], body: &Path, bytes: Range<u64>) -
         };
         gap(capture.lost, width).chain(blocks)
     };
-    let (rate, blocks) =
-        (json["global"]["core:sample_rate"].as_f64(), Box::new(captures.into_iter().flat_map(of_capture)));
+    let rate = json["global"]["core:sample_rate"].as_f64();
+    let blocks = Box::new(captures.into_iter().flat_map(of_capture));
     Ok(Stream { rate, channels, complex, frames, blocks, subset: None })
 }

@@ -26,7 +26,8 @@ pub fn gap(frames: u64, width: usize) -> impl Iterator<Item = Result<Vec<f64>, S
 
 /// The whole number in `size` bytes from `at` on.
 pub fn field(bytes: &[u8], at: usize, size: usize, big_endian: bool) -> Option<u64> {
-    let (bytes, push) = (bytes.get(at..at + size)?.iter(), |number: u64, byte: &u8| number << 8 | u64::from(*byte));
+    let bytes = bytes.get(at..at + size)?.iter();
+    let push = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
     Some(if big_endian { bytes.fold(0, push) } else { bytes.rev().fold(0, push) })
 }
 

@@ -18,9 +18,11 @@ pub fn wanted(
     let count = entries.len();
     // A wrong number is refused later, as for any other format.
     let mut held = quietly(|| data.sensors_of(path, count)).unwrap_or(vec![0]);
-    let (is_all, first) = (matches!(data.channel, Some(Channels::All(_))), entries[held[0]]);
+    let is_all = matches!(data.channel, Some(Channels::All(_)));
+    let first = entries[held[0]];
     if let Some(other) = held.iter().find(|k| is_all && entries[**k].shape != first.shape) {
-        let (file, other) = (path.display(), &entries[*other].name);
+        let file = path.display();
+        let other = &entries[*other].name;
         tracing::warn!(
             "{file}: channels of another length, such as `{other}`, are left out; choose one with data.channel"
         );
@@ -33,7 +35,8 @@ pub fn wanted(
         return Err(format!("has {longest} samples in {} channels, and the limit is {MAX_SAMPLES} in all", held.len()));
     }
     let mut arrays = held.iter().map(|k| load(*k)).collect::<Result<Vec<Array>, String>>()?;
-    let (complex, rate) = (arrays[0].complex, arrays[0].rate);
+    let complex = arrays[0].complex;
+    let rate = arrays[0].rate;
     if arrays.iter().any(|other| (other.complex, other.rate) != (complex, rate)) {
         return Err("has channels of different kinds or rates; choose those of one with data.channel".into());
     }

@@ -83,7 +83,9 @@ fn function(bytes: &mut &[u8], number_line: &str, data: &Data) -> Result<Option<
     let layout =
         header.get(6).filter(|_| header.len() == HEADER_LINES).and_then(|line| numbers(line)).ok_or_else(damaged)?;
     let [kind, count, is_even, _, step, ..] = layout[..] else { return Err(damaged()) };
-    let (complex, count, is_even) = (kind >= 5.0, count as usize, is_even == 1.0);
+    let complex = kind >= 5.0;
+    let count = count as usize;
+    let is_even = is_even == 1.0;
     let parts = 1 + usize::from(complex);
     let mut values = values(bytes, number_line, kind == 4.0 || kind == 6.0, (!is_even).then_some([count, parts]))
         .ok_or_else(damaged)?;
@@ -91,7 +93,8 @@ fn function(bytes: &mut &[u8], number_line: &str, data: &Data) -> Result<Option<
     let (Some("0" | "1"), Abscissa::Time(unit)) = (header[5].get(..5).map(str::trim), abscissa(&header[7])) else {
         return Ok(None);
     };
-    let (name, width) = (header[0].trim(), parts + usize::from(!is_even));
+    let name = header[0].trim();
+    let width = parts + usize::from(!is_even);
     if values.len() / width < count {
         return Err(damaged());
     }
@@ -111,7 +114,9 @@ fn function(bytes: &mut &[u8], number_line: &str, data: &Data) -> Result<Option<
 }
 
 pub fn open(path: &Path, mut bytes: &[u8], data: &Data) -> Result<Stream, String> {
-    let (mut entries, mut functions, mut previous) = (Vec::new(), Vec::new(), String::new());
+    let mut entries = Vec::new();
+    let mut functions = Vec::new();
+    let mut previous = String::new();
     while let Some(own) = line(&mut bytes) {
         let own = own.trim().to_owned();
         let is_function = previous == "-1" && (own == "58" || own.starts_with("58b") || own.starts_with("58 "));

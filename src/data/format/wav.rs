@@ -59,7 +59,8 @@ fn header(source: &mut impl Read) -> Result<Option<Header>, String> {
     }
     let framing = Framing { big_endian: head[3] == b'X', is_w64: head[0] == b'r' };
     take(source, if framing.is_w64 { 28 } else { 0 })?;
-    let (mut header, mut long_size) = (Header { framing, format: Vec::new(), size: None, guano: Vec::new() }, None);
+    let mut header = Header { framing, format: Vec::new(), size: None, guano: Vec::new() };
+    let mut long_size = None;
     for _ in 0..MAX_CHUNKS {
         let (name, size) = framing.chunk(source).ok_or("is cut off before its first sample")?;
         if name == *b"data" {
@@ -102,14 +103,18 @@ impl Header {
         let get = |at, size| {
             field(&self.format, at, size, big_endian).ok_or("has no complete format chunk before its samples")
         };
-        let (channels, rate, frame, bits) = (get(2, 2)?, get(4, 4)?, get(12, 2)?, get(14, 2)?);
+        let channels = get(2, 2)?;
+        let rate = get(4, 4)?;
+        let frame = get(12, 2)?;
+        let bits = get(14, 2)?;
         let tag = if get(0, 2)? == EXTENSIBLE { get(24, 4)? } else { get(0, 2)? };
         if ![PCM, FLOAT, A_LAW, MU_LAW].contains(&tag) {
             return Ok(None);
         }
         let inconsistent =
             format!("has an inconsistent header: {channels} channels of {bits} bits in frames of {frame} bytes");
-        let (needed, room) = (bits.div_ceil(8), frame.checked_div(channels).ok_or(&inconsistent)?);
+        let needed = bits.div_ceil(8);
+        let room = frame.checked_div(channels).ok_or(&inconsistent)?;
         let mut source = BufReader::new(source);
         // A frame may have room to spare, as when 24 bits are kept in 32. Otherwise the spare bytes must be empty.
         let is_padded = |first: &[u8]| {
@@ -158,7 +163,8 @@ impl Header {
             let rest = take(source, 4096).unwrap_or_default();
             let is_tag = [&b"TAG"[..], b"ID3", b"APETAG"].iter().any(|tag| rest.starts_with(tag));
             if rest.len() > 32 && !is_tag && rest.iter().any(|byte| *byte != 0) {
-                let (name, all) = (name.display(), length - start);
+                let name = name.display();
+                let all = length - start;
                 tracing::warn!("{name}: its header gives {size} bytes of samples, but there are {all}; all are read");
                 self.size = None;
             }

@@ -40,7 +40,8 @@ fn camel_words(name: &str) -> Vec<String> {
 
 /// The unit in the name of a column of times.
 fn unit_in(name: &str) -> Option<TimeUnit> {
-    let (words, camel) = (words(name), camel_words(name));
+    let words = words(name);
+    let camel = camel_words(name);
     let joined = words.iter().filter_map(|word| word.strip_prefix("time").map(|rest| rest.trim_start_matches("stamp")));
     // A lone letter after a small one, as in "mS" or "timeD", is no unit of its own.
     let camel = camel.iter().map(String::as_str).filter(|word| word.len() > 1);
@@ -61,7 +62,8 @@ fn is_time(name: &str) -> bool {
 
 impl Columns {
     pub fn choose(path: &Path, layout: &Layout, data: &Data) -> Result<Self> {
-        let (names, width) = (&layout.names, layout.filled.len());
+        let names = &layout.names;
+        let width = layout.filled.len();
         let name = |column: usize| names.get(column).map_or("", String::as_str);
         let find = |key: &str, column: &Option<Column>| {
             let found = match column {
@@ -91,11 +93,9 @@ impl Columns {
                 .map(|(_, row)| number(split(row, layout.delimiter).get(column)?, layout.decimal))
                 .collect()
         };
-        let (signal, imaginary, input) = (
-            find("column", &data.column)?,
-            find("imag_column", &data.imag_column)?,
-            find("input_column", &data.input_column)?,
-        );
+        let signal = find("column", &data.column)?;
+        let imaginary = find("imag_column", &data.imag_column)?;
+        let input = find("input_column", &data.input_column)?;
 
         let counts = |column: usize| {
             leading(column).windows(2).all(|pair| pair[0].zip(pair[1]).is_some_and(|(a, b)| b == a + 1.0))

@@ -21,7 +21,9 @@ pub fn restore_signs(values: &mut [f64]) -> Option<i32> {
     let range = 2f64.powi(bits);
     let signed = |value: f64| if value >= range / 2.0 { value - range } else { value };
     // The sums of squared steps: as logged, and with signs, where the sign stays and where it changes.
-    let (mut logged, mut squares, mut counts) = (0.0, [0.0; 2], [0_usize; 2]);
+    let mut logged = 0.0;
+    let mut squares = [0.0; 2];
+    let mut counts = [0_usize; 2];
     for (before, after) in seen().zip(seen().skip(1)) {
         let crosses = usize::from((signed(before) < 0.0) != (signed(after) < 0.0));
         logged += (after - before).powi(2);

@@ -103,7 +103,8 @@ fn find_decimal(cells: &[Vec<Cow<str>>]) -> Decimal {
     let only = |mark, other| {
         cells.iter().flatten().filter(|cell| number(cell, mark).is_some() && number(cell, other).is_none()).count()
     };
-    let (points, commas) = (only(Decimal::Point, Decimal::Comma), only(Decimal::Comma, Decimal::Point));
+    let points = only(Decimal::Point, Decimal::Comma);
+    let commas = only(Decimal::Comma, Decimal::Point);
     let has_comma = || cells.iter().flatten().any(|cell| cell.contains(',') && is_value(cell));
     if commas > points || (points == 0 && has_comma()) { Decimal::Comma } else { Decimal::Point }
 }

@@ -51,9 +51,12 @@ fn check_rows(path: &Path, rows: usize) -> Result<()> {
 
 /// The table in a file that gzip has packed.
 pub fn unpacked(path: &Path) -> Result<Vec<u8>> {
-    let (packed, refuse) = (files::read(path, LIMIT_MB)?, |cause: String| Error::input(path, cause));
+    let packed = files::read(path, LIMIT_MB)?;
+    let refuse = |cause: String| Error::input(path, cause);
     // It is measured before it is kept, so that a small file cannot take all the memory.
-    let (mut source, mut size, mut rows) = (flate2::read::MultiGzDecoder::new(&packed[..]), 0, 0);
+    let mut source = flate2::read::MultiGzDecoder::new(&packed[..]);
+    let mut size = 0;
+    let mut rows = 0;
     while let block @ [_, ..] = &take(&mut source, 1 << 20).map_err(refuse)?[..] {
         (size, rows) = (size + block.len() as u64, rows + line_ends(block));
         check_rows(path, rows)?;
@@ -109,7 +112,8 @@ fn cells(path: &Path, layout: &Layout, columns: &Columns) -> Result<(Values, Vec
         }));
     }
     if let Some(first) = out_of_range.first() {
-        let (name, count) = (path.display(), out_of_range.len());
+        let name = path.display();
+        let count = out_of_range.len();
         tracing::warn!("{name}: values out of range count as missing: {count}, the first on line {first}");
     }
     Ok((values, times))
@@ -120,7 +124,8 @@ fn own_clock(path: &Path, layout: &Layout, mut times: Times, values: &mut Values
     let name = path.display();
     let mut rows: Vec<usize> = (0..times.seconds.len()).collect();
     if let Some(mended) = order::mended(&times.seconds, values) {
-        let (repeated, moved) = (rows.len() - mended.len(), mended.windows(2).filter(|pair| pair[0] > pair[1]).count());
+        let repeated = rows.len() - mended.len();
+        let moved = mended.windows(2).filter(|pair| pair[0] > pair[1]).count();
         if moved + 1 < mended.len() {
             tracing::warn!("{name}: rows were put in order of time ({moved} out of place, {repeated} repeated)");
         }
@@ -191,7 +196,9 @@ fn clock(
         );
     }
     if let wild @ [first, ..] = &stamps::mend_wild(&mut times.seconds)[..] {
-        let (name, count, line) = (path.display(), wild.len(), layout.rows[*first].0);
+        let name = path.display();
+        let count = wild.len();
+        let line = layout.rows[*first].0;
         tracing::warn!(
             "{name}: times that are far from their neighbours' are put between those: {count}, the first on line {line}"
         );
@@ -208,10 +215,13 @@ fn clock(
         Err(cause) if data.rate.is_none() => return Err(Error::input(path, cause)),
         unit => unit.unwrap_or_default(),
     };
-    let (first, last, origin) = (times.seconds[0], times.seconds[cells.len() - 1], times.origin);
+    let first = times.seconds[0];
+    let last = times.seconds[cells.len() - 1];
+    let origin = times.origin;
     let Some(rate) = data.rate else {
         let clock = own_clock(path, layout, times, values, data)?;
-        let (rate, evenly) = (rounded(clock.step().recip(), 6), if clock.is_even() { "" } else { "about " });
+        let rate = rounded(clock.step().recip(), 6);
+        let evenly = if clock.is_even() { "" } else { "about " };
         tracing::info!("{}: the times are {unit}, which gives {evenly}{rate} Hz", path.display());
         return Ok((clock, origin));
     };
@@ -262,7 +272,9 @@ pub fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
     if let Some(polls) =
         (!data.exact_times && !data.has_reference()).then(|| polling::undo(&mut clock, &mut values)).flatten()
     {
-        let (name, polls, rate) = (path.display(), rounded(polls, 2), rounded(clock.step().recip(), 4));
+        let name = path.display();
+        let polls = rounded(polls, 2);
+        let rate = rounded(clock.step().recip(), 4);
         tracing::warn!(
             "{name}: each value is repeated about {polls} times, as when a sensor is polled faster than it updates; \
              it is read at {rate} Hz (data.exact_times=true keeps every row)"

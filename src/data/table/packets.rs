@@ -76,13 +76,15 @@ impl<'a> Packets<'a> {
         // Least squares, with one slope for all the runs and a level for each.
         let centre =
             |run: &[Range<usize>]| [mean(run.iter().map(|rows| rows.start as f64)), mean(run.iter().map(stamp))];
-        let (mut moment, mut spread) = (0.0, 0.0);
+        let mut moment = 0.0;
+        let mut spread = 0.0;
         for run in &runs {
             let [row, time] = centre(run);
             moment += run.iter().map(|rows| (rows.start as f64 - row) * (stamp(rows) - time)).sum::<f64>();
             spread += run.iter().map(|rows| (rows.start as f64 - row).powi(2)).sum::<f64>();
         }
-        let (step, mut times) = (if spread > 0.0 { moment / spread } else { rough }, Vec::<f64>::new());
+        let step = if spread > 0.0 { moment / spread } else { rough };
+        let mut times = Vec::<f64>::new();
         let mut origin = None;
         for run in &runs {
             let [row, time] = centre(run);

@@ -40,7 +40,8 @@ pub fn undo(clock: &mut Clock, columns: &mut [Option<Vec<f64>>]) -> Option<f64> 
     let samples_in = |run: &f64| if is_regular(&run) { 1 } else { (run / polls).round().max(1.0) as usize };
     let rows: Vec<usize> =
         updates.iter().zip(&runs).flat_map(|(row, run)| std::iter::repeat_n(*row, samples_in(run))).collect();
-    let (first, last) = (clock.time(updates[0]), clock.time(updates[updates.len() - 1]));
+    let first = clock.time(updates[0]);
+    let last = clock.time(updates[updates.len() - 1]);
     let step = (last - first) / rows.len() as f64;
     // One even clock must explain every update, or else the log has gaps and its own times are better.
     let is_on_time = |(k, row): (usize, &usize)| {

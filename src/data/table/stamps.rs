@@ -24,9 +24,11 @@ pub fn unwrap(times: &mut [f64]) -> Option<usize> {
     let counters = [16, 24, 31, 32].into_iter().flat_map(|bits| [1.0, 1e-3, 1e-6].map(|unit| unit * 2f64.powi(bits)));
     let periods: Vec<f64> =
         counters.chain([60.0, 3600.0, 86_400.0, 604_800.0]).filter(|period| *period > WILD_STEPS * step).collect();
-    let (mut added, mut first) = (0.0, None);
+    let mut added = 0.0;
+    let mut first = None;
     for row in 1..times.len() {
-        let (before, own) = (times[row - 1] - added, times[row]);
+        let before = times[row - 1] - added;
+        let own = times[row];
         let is_wrap =
             |period: &&f64| before < **period && (before..=before + WRAP_STEPS * step).contains(&(own + **period));
         // One zero among the stamps is followed by the old clock again.
@@ -41,7 +43,8 @@ pub fn unwrap(times: &mut [f64]) -> Option<usize> {
 
 /// Puts each wild stamp where its neighbours say, if there are only a few. Returns their rows.
 pub fn mend_wild(times: &mut [f64]) -> Vec<usize> {
-    let (count, step) = (times.len(), usual_step(times));
+    let count = times.len();
+    let step = usual_step(times);
     if count <= 4 * NEIGHBOURS || step == 0.0 {
         return Vec::new();
     }

@@ -187,7 +187,8 @@ fn stamps_of_packets_are_spread_and_true_bursts_are_kept() {
             options,
         )
     };
-    let (shared, close) = (|k: usize| 0.04 * (k / 8) as f64, |k: usize| 0.04 * (k / 8) as f64 + 1e-4 * (k % 8) as f64);
+    let shared = |k: usize| 0.04 * (k / 8) as f64;
+    let close = |k: usize| 0.04 * (k / 8) as f64 + 1e-4 * (k % 8) as f64;
     for recording in [log(&shared, &value, ""), log(&close, &value, "")].map(Result::unwrap) {
         assert!(recording.clock.is_even() && (recording.clock.step() - 0.005).abs() < 1e-9);
         assert!(recording.samples[403].is_nan() && recording.samples[799] == value(799));

@@ -32,7 +32,8 @@ pub fn excerpt(text: &str) -> String {
 
 /// Whether the row ends inside a quoted cell. A quote within a cell, as in 5", opens none.
 fn is_open(row: &str) -> bool {
-    let (mut is_inside, mut may_open) = (false, true);
+    let mut is_inside = false;
+    let mut may_open = true;
     for c in row.chars() {
         let is_quote = c == '"' && (is_inside || may_open);
         is_inside ^= is_quote;
@@ -46,9 +47,12 @@ pub fn with_whole_rows(text: String) -> String {
     if !text.contains('"') {
         return text;
     }
-    let (mut whole, mut lines) = (String::with_capacity(text.len()), text.lines());
+    let mut whole = String::with_capacity(text.len());
+    let mut lines = text.lines();
     while let Some(line) = lines.next() {
-        let (mut row, mut ahead, mut taken) = (line.to_owned(), lines.clone(), 0);
+        let mut row = line.to_owned();
+        let mut ahead = lines.clone();
+        let mut taken = 0;
         while is_open(&row) && taken < LONGEST_CELL && !line.starts_with('#') {
             (row, taken) = (row + " " + ahead.next().unwrap_or_default(), taken + 1);
         }

@@ -53,7 +53,9 @@ pub struct Times {
 
 /// Moments as seconds since the first; `Err` is the row of a cell that is not one.
 fn elapsed(cells: &[String], day_first: bool) -> Result<Vec<f64>, usize> {
-    let (mut origin, mut last, mut days) = (None, 0.0, 0.0);
+    let mut origin = None;
+    let mut last = 0.0;
+    let mut days = 0.0;
     let mut seconds = Vec::with_capacity(cells.len());
     for (row, cell) in cells.iter().enumerate() {
         if is_missing(cell) {
@@ -165,8 +167,10 @@ impl Times {
 
     /// The even clock on which row k is sample `places[k]`, if that explains the times.
     fn even(&self, places: &[f64], tolerance: f64) -> Option<Clock> {
-        let (times, origin) = (&self.seconds, self.seconds[0]);
-        let (centre, level) = (mean(places.iter().copied()), mean(times.iter().map(|t| t - origin)));
+        let times = &self.seconds;
+        let origin = self.seconds[0];
+        let centre = mean(places.iter().copied());
+        let level = mean(times.iter().map(|t| t - origin));
         let moment: f64 = places.iter().zip(times).map(|(k, t)| (k - centre) * (t - origin - level)).sum();
         let fitted = moment / places.iter().map(|k| (k - centre).powi(2)).sum::<f64>();
         let tolerance = tolerance.max(1e-6 * fitted) + 4.0 * f64::EPSILON * origin.abs();

@@ -17,8 +17,8 @@ const SHARED_MB: u64 = 64;
 /// Refuses a workbook whose shared parts unpack to more than the limit, whatever size they claim.
 fn check_shared_parts(file: &File) -> Result<(), String> {
     let unreadable = |error: &dyn std::fmt::Display| format!("is not a workbook that can be read ({error})");
-    let (mut archive, mut room) =
-        (zip::ZipArchive::new(BufReader::new(file)).map_err(|error| unreadable(&error))?, SHARED_MB << 20);
+    let mut archive = zip::ZipArchive::new(BufReader::new(file)).map_err(|error| unreadable(&error))?;
+    let mut room = SHARED_MB << 20;
     for index in 0..archive.len() {
         let member = archive.by_index(index).map_err(|error| unreadable(&error))?;
         let name = String::from_utf8_lossy(member.name_raw()).to_lowercase();
@@ -67,7 +67,9 @@ fn spelled(cell: &DataRef) -> String {
 fn sheet(book: &mut Xlsx<BufReader<File>>, name: &str, limit: usize) -> Result<(String, usize), String> {
     let unreadable = |error: XlsxError| format!("has a sheet `{name}` that cannot be read ({error})");
     let mut cells = book.worksheet_cells_reader(name).map_err(unreadable)?;
-    let (mut text, mut numbers, mut place) = (String::new(), 0, (0, 0));
+    let mut text = String::new();
+    let mut numbers = 0;
+    let mut place = (0, 0);
     while let Some(cell) = cells.next_cell().map_err(unreadable)? {
         let (row, column) = cell.get_position();
         if (row, column) < place || row >= ROWS || column >= COLUMNS || text.len() > limit {

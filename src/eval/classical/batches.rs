@@ -71,7 +71,8 @@ impl Batch<'_> {
 
     /// The power of the weighted samples at any frequency, between the bins of an FFT.
     fn spectrum(&self, weights: &Vector) -> impl Fn(f64) -> f64 + use<> {
-        let (size, count) = (self.size(), self.window.values.len());
+        let size = self.size();
+        let count = self.window.values.len();
         let weighted = self
             .window
             .values
@@ -110,8 +111,10 @@ impl Batch<'_> {
 
     /// Minus the robust loss, after reweighting by L(ε)/ε² with L(0) = 0 (Algorithm 3.2).
     fn katkovnik(&self, frequency: f64) -> f64 {
-        let (design, count) = (self.window.design(frequency, 0.0), self.window.values.len());
-        let (mut weights, mut total) = (self.window.unweighted(), 0.0);
+        let design = self.window.design(frequency, 0.0);
+        let count = self.window.values.len();
+        let mut weights = self.window.unweighted();
+        let mut total = 0.0;
         for _ in 0..8 {
             let squares =
                 self.window.residuals(&design, &weights).map(|residual| residual * residual + 1e-12 * self.noise);
@@ -126,7 +129,8 @@ impl Batch<'_> {
 
     /// Algorithm 3.3.
     fn student_em(&self) -> f64 {
-        let (mut weights, mut frequency) = (self.window.unweighted(), 0.0);
+        let mut weights = self.window.unweighted();
+        let mut frequency = 0.0;
         for _ in 0..10 {
             frequency = self.refined(self.peak(&weights), |f| self.fit(f, 0.0, &weights));
             let residuals = self.window.residuals(&self.window.design(frequency, 0.0), &weights);
@@ -142,7 +146,8 @@ impl Batch<'_> {
 
     /// Every frequency of the grid, with every chirp rate that keeps it in the band if the tone `chirps`.
     fn chirp_grid(&self, chirps: bool) -> impl Iterator<Item = Chirp> {
-        let (most, spacing) = (if chirps { RATES } else { 0 }, self.rate_spacing());
+        let most = if chirps { RATES } else { 0 };
+        let spacing = self.rate_spacing();
         let at = move |frequency| (-most..=most).map(move |step| Chirp { frequency, rate: spacing * f64::from(step) });
         let ([low, high], half) = (self.band, 0.5 * self.window.values.len() as f64);
         // The nearest point to a chirp that just stays may be one step steeper.
@@ -186,7 +191,10 @@ impl Batch<'_> {
 }
 
 pub fn run(task: &Task, rule: Rule) -> Result<Answer> {
-    let (series, orders, step, options) = (task.series(), task.orders(), task.step(), task.options);
+    let series = task.series();
+    let orders = task.orders();
+    let step = task.step();
+    let options = task.options;
     let overlaps = matches!(rule, Rule::LeastSquares { .. });
     let (firsts, times, length) = windows(task, 300, |length| if overlaps { length / 20 } else { length })?;
     require(

@@ -29,7 +29,8 @@ pub fn source_frequency(task: &Task, track: fn(&str, &Task) -> Result<Answer>) -
         }
     }
     heard.sort_by(|a, b| a[0].total_cmp(&b[0]));
-    let (agility, level) = (task.options.agility.unwrap_or(1e3), median(heard.iter().map(|row| row[2])));
+    let agility = task.options.agility.unwrap_or(1e3);
+    let level = median(heard.iter().map(|row| row[2]));
     let motion = |k: usize, x: &Vector| {
         let dt = heard[k][0] - heard[k.saturating_sub(1)][0];
         let transition = Matrix::from_row_slice(2, 2, &[1.0, dt, 0.0, 1.0]);
@@ -58,7 +59,8 @@ pub fn source_frequency(task: &Task, track: fn(&str, &Task) -> Result<Answer>) -
 /// batches (§6.1.5).
 pub fn snr(task: &Task, draw: &Draw) -> Result<Answer> {
     let ((firsts, _, length), series, orders) = (windows(task, 100, |length| length)?, task.series(), task.orders());
-    let (mut transform, mut energies) = (Transform::new(4 * length), [0.0; 2]);
+    let mut transform = Transform::new(4 * length);
+    let mut energies = [0.0; 2];
     for first in firsts {
         let hamming = |k: usize| 0.54 - 0.46 * (TAU * k as f64 / (length - 1) as f64).cos();
         let reference = draw.truth[first + length / 2] * task.step();

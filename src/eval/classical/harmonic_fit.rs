@@ -41,7 +41,8 @@ impl Window<'_> {
 
     /// The residuals of the best fit under `weights`, one for each row.
     pub fn residuals(&self, design: &Matrix, weights: &Vector) -> Vector {
-        let (y, mut weighted) = (self.stacked(), design.clone());
+        let y = self.stacked();
+        let mut weighted = design.clone();
         weighted.column_iter_mut().for_each(|mut column| column.component_mul_assign(weights));
         let normal =
             weighted.tr_mul(design) + Matrix::identity(design.ncols(), design.ncols()) * (1e-9 * weights.sum());

@@ -82,8 +82,11 @@ pub fn la_scala(task: &Task) -> Result<Answer> {
 ///
 /// The frequency is the softplus of its state. Otherwise a fade lets it cross to its mirror image below 0.
 pub fn pitch_tracker(task: &Task) -> Result<Answer> {
-    let (series, orders, step) = (task.series(), task.orders(), task.step());
-    let (n, power) = (2 + orders.len(), 2.0 * series.power() / orders.len() as f64);
+    let series = task.series();
+    let orders = task.orders();
+    let step = task.step();
+    let n = 2 + orders.len();
+    let power = 2.0 * series.power() / orders.len() as f64;
     let opening = task.recording.part(0..series.len().min(task.options.window.unwrap_or(300)));
     let options = Options { window: None, ..task.options.clone() };
     let frequency =
@@ -97,13 +100,15 @@ pub fn pitch_tracker(task: &Task) -> Result<Answer> {
         let spread = |variances: [f64; 3]| Matrix::from_diagonal(&Vector::from_fn(n, |k, _| variances[k.min(2)]));
         let kicks = spread([cell * cell * 1e-3 * logs[0].exp(), 0.0, power * 1e-5 * logs[1].exp()]);
         let motion = |_, x: &Vector| {
-            let (mut next, mut jacobian) = (x.clone(), Matrix::identity(n, n));
+            let mut next = x.clone();
+            let mut jacobian = Matrix::identity(n, n);
             next[1] += TAU * step * Link::Softplus.frequency(x[0]);
             jacobian[(1, 0)] = TAU * step / (1.0 + (-x[0]).exp());
             Motion { next, jacobian, noise: kicks.clone() }
         };
         let reading = |k: usize, x: &Vector| {
-            let (mut value, mut gradient) = (0.0, Vector::zeros(n));
+            let mut value = 0.0;
+            let mut gradient = Vector::zeros(n);
             for (j, order) in orders.iter().map(|order| f64::from(*order)).enumerate() {
                 let (sin, cos) = (order * x[1]).sin_cos();
                 (value, gradient[1], gradient[2 + j]) =

@@ -16,7 +16,8 @@ use crate::error::require;
 
 /// The analytic signal, by the discrete Hilbert transform.
 fn analytic(values: &[Complex]) -> Vec<Complex> {
-    let (count, mut transform) = (values.len(), Transform::new(values.len()));
+    let count = values.len();
+    let mut transform = Transform::new(values.len());
     let gain = |k: usize| if k == 0 || 2 * k == count { 1.0 } else { 2.0 * f64::from(2 * k < count) } / count as f64;
     let halved: Vec<Complex> =
         transform.of(values.iter().copied()).iter().enumerate().map(|(k, bin)| bin.conj() * gain(k)).collect();
@@ -29,7 +30,8 @@ fn windows(
     usual_length: usize,
     usual_hop: impl Fn(usize) -> usize,
 ) -> Result<(Vec<usize>, Vec<f64>, usize)> {
-    let (count, clock) = (task.recording.len(), &task.recording.clock);
+    let count = task.recording.len();
+    let clock = &task.recording.clock;
     let length = task.options.window.unwrap_or(usual_length.min(count));
     require(length <= count, "eval.window", format_args!("is longer than the {count} samples"))?;
     let firsts: Vec<usize> =

@@ -12,10 +12,12 @@ use crate::eval::task::{Answer, Task};
 
 /// One pass of an eighth-order Butterworth low-pass, as four second-order sections, from rest at the first value.
 fn butterworth(values: &mut [Complex], cycles_a_sample: f64) {
-    let (warped, level) = ((PI * cycles_a_sample).tan(), values[0]);
+    let warped = (PI * cycles_a_sample).tan();
+    let level = values[0];
     for section in 0..4 {
         let damping = 2.0 * warped * (PI * f64::from(2 * section + 1) / 16.0).sin();
-        let (square, mut memory) = (warped * warped, [Complex::ZERO; 2]);
+        let square = warped * warped;
+        let mut memory = [Complex::ZERO; 2];
         let [gain, first, second] =
             [square, 2.0 * (square - 1.0), 1.0 - damping + square].map(|term| term / (1.0 + damping + square));
         for value in values.iter_mut() {
@@ -34,7 +36,8 @@ fn low_passed(task: &Task) -> Vec<Complex> {
     let values = task.series().values;
     let cutoff = task.options.cutoff.or(task.settings.model.band.map(|[low, high]| 1.2 * high.max(-low)));
     let Some(cutoff) = cutoff.map(|hertz| hertz * task.step()).filter(|cutoff| *cutoff < 0.5) else { return values };
-    let (last, padding) = (values.len() - 1, 27.min(values.len() - 1));
+    let last = values.len() - 1;
+    let padding = 27.min(values.len() - 1);
     let before = (1..=padding).rev().map(|k| values[0] * 2.0 - values[k]);
     let after = (1..=padding).map(|k| values[last] * 2.0 - values[last - k]);
     let mut padded: Vec<Complex> = before.chain(values.iter().copied()).chain(after).collect();
@@ -66,7 +69,8 @@ fn spectrogram(
 ) -> Result<Answer> {
     let (firsts, times, length) = windows(task, usual_length, |length| length / 32)?;
     let size = (2 * length).next_power_of_two().max(128);
-    let (mut transform, is_complex) = (Transform::new(size), task.recording.quadrature.is_some());
+    let mut transform = Transform::new(size);
+    let is_complex = task.recording.quadrature.is_some();
     let estimate = |first: &usize| {
         let bins = transform.of((0..length).map(|k| values[first + k] * taper((k as f64 + 0.5) / length as f64)));
         let bins = (0..if is_complex { size } else { size / 2 + 1 })
@@ -92,8 +96,11 @@ pub fn spectrogram_moment(task: &Task) -> Result<Answer> {
 /// A sinusoid of constant amplitude whose frequency is a polynomial, by Levenberg and Marquardt's
 /// method from the spectrogram's first moment.
 pub fn polynomial(task: &Task) -> Result<Answer> {
-    let (rough, series, terms) = (spectrogram_moment(task)?, task.series(), task.options.degree.unwrap_or(10) + 1);
-    let (count, y) = (series.len(), Vector::from_iterator(series.len(), series.values.iter().map(|value| value.re)));
+    let rough = spectrogram_moment(task)?;
+    let series = task.series();
+    let terms = task.options.degree.unwrap_or(10) + 1;
+    let count = series.len();
+    let y = Vector::from_iterator(series.len(), series.values.iter().map(|value| value.re));
     let chebyshev =
         Matrix::from_fn(count, terms, |k, n| (n as f64 * (2.0 * k as f64 / (count - 1) as f64 - 1.0).acos()).cos());
     // Each term's phase, about the middle of the record.
@@ -128,7 +135,8 @@ pub fn polynomial(task: &Task) -> Result<Answer> {
     };
     let start =
         Vector::from_iterator(count, task.recording.times().map(|time| interpolate(&rough.times, &rough.values, time)));
-    let (mut coefficients, mut damping) = (solve(&chebyshev, &start, 1e-12), 1e-3);
+    let mut coefficients = solve(&chebyshev, &start, 1e-12);
+    let mut damping = 1e-3;
     let mut current = linearised(&coefficients);
     for _ in 0..60 {
         let trial = &coefficients + solve(&current.1, &current.0, damping).rows(2, terms);
@@ -149,15 +157,18 @@ pub fn polynomial(task: &Task) -> Result<Answer> {
 ///
 /// The last two correct a frequency in cycles, not radians, as behind Zhao et al.'s table.
 pub fn adaptive_notch(task: &Task) -> Result<Answer> {
-    let (values, mu) = (complex(task, task.series().values), task.options.mu.unwrap_or(0.015));
+    let values = complex(task, task.series().values);
+    let mu = task.options.mu.unwrap_or(0.015);
     let (length, [low, high]) = (((4.0 / mu) as usize).min(values.len()).min(1 << 16), task.band());
-    let (size, start) = ((16 * length).next_power_of_two(), &values[..length]);
+    let size = (16 * length).next_power_of_two();
+    let start = &values[..length];
     let bins = Transform::new(size).of(start.iter().copied()).to_vec();
     let peak = argmax(
         (0..size)
             .map(|k| bins[k].norm_sqr() * f64::from((low..=high).contains(&(bin_frequency(k, size) / task.step())))),
     );
-    let (mut speed, mut rate) = (TAU * bin_frequency(peak, size), 0.0);
+    let mut speed = TAU * bin_frequency(peak, size);
+    let mut rate = 0.0;
     let mut tone = bins[peak] / length as f64 * Complex::cis(-speed);
     let follow = |y: &Complex| {
         let predicted = tone * Complex::cis(speed + rate);

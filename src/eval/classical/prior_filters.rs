@@ -18,8 +18,10 @@ fn linearised(steps: &Steps, mean: &Vector, covariance: &Matrix) -> (Vector, Mat
 
 /// Gauss-Hermite quadrature with three points along each of the four axes.
 fn by_quadrature(steps: &Steps, mean: &Vector, covariance: &Matrix) -> (Vector, Matrix) {
-    let (spread, centre) = (root(covariance) * 3f64.sqrt(), steps.moved(mean).0);
-    let (mut shift, mut squares) = (Vector::zeros(4), Matrix::zeros(4, 4));
+    let spread = root(covariance) * 3f64.sqrt();
+    let centre = steps.moved(mean).0;
+    let mut shift = Vector::zeros(4);
+    let mut squares = Matrix::zeros(4, 4);
     for point in 0..81 {
         let signs = Vector::from_fn(4, |axis, _| f64::from(point / 3i32.pow(axis as u32) % 3 - 1));
         let weight: f64 = signs.iter().map(|sign| if *sign == 0.0 { 2.0 / 3.0 } else { 1.0 / 6.0 }).product();
@@ -35,7 +37,8 @@ fn filter(task: &Task, model: &GpSdeDraws, predict: Prediction) -> Answer {
     let update = |sample: &f64| {
         (mean, covariance) = predict(&steps, &mean, &covariance);
         covariance += &steps.noise;
-        let (cross, spread) = (covariance.column(1).into_owned(), covariance[(1, 1)] + model.noise);
+        let cross = covariance.column(1).into_owned();
+        let spread = covariance[(1, 1)] + model.noise;
         mean.axpy((sample - mean[1]) / spread, &cross, 1.0);
         covariance.ger(-spread.recip(), &cross, &cross, 1.0);
         Link::Softplus.moments(mean[2], covariance[(2, 2)].max(0.0).sqrt())

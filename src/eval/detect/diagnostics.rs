@@ -15,10 +15,11 @@ pub fn mixing(chains: &[&[f64]]) -> [f64; 2] {
             .map(|part| mean(part.iter().copied()))
             .collect::<Vec<_>>()
     };
-    let (half, batch) = (chains[0].len() / 2, (chains[0].len() / 20).max(1));
+    let half = chains[0].len() / 2;
+    let batch = (chains[0].len() / 20).max(1);
     let within = mean(chains.iter().flat_map(|chain| chain.chunks_exact(half)).map(variance));
-    let (total, draws) =
-        (within * (1.0 - 1.0 / half as f64) + variance(&means(half)), (chains.len() * chains[0].len()) as f64);
+    let total = within * (1.0 - 1.0 / half as f64) + variance(&means(half));
+    let draws = (chains.len() * chains[0].len()) as f64;
     if total == 0.0 {
         return [1.0, draws];
     }

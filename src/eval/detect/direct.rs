@@ -55,15 +55,18 @@ pub fn usual_paths(problem: &Problem) -> usize {
 /// offset of the grid makes the mean unbiased however narrow the likelihood's peak is.
 pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
     let (count, [low, high], [gain, offset]) = (problem.len(), problem.band, problem.ratio(problem.seen));
-    let (size, paths) = ((2 * count).next_power_of_two(), paths.unwrap_or(usual_paths(problem)));
-    let (fft, blocks) =
-        (FftPlanner::<f32>::new().plan_fft_forward(size), ((16.0 * (1.0 + problem.wander())) as usize).min(count));
+    let size = (2 * count).next_power_of_two();
+    let paths = paths.unwrap_or(usual_paths(problem));
+    let fft = FftPlanner::<f32>::new().plan_fft_forward(size);
+    let blocks = ((16.0 * (1.0 + problem.wander())) as usize).min(count);
     let values: Vec<Complex32> =
         problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
     let batch = |batch: usize| {
-        let (mut random, mut cycles, mut powers) = (Random::new(seed, 2 + batch as u64), vec![0.0; count], Vec::new());
-        let (mut bins, mut scratch) =
-            (vec![Complex32::ZERO; size], vec![Complex32::ZERO; fft.get_inplace_scratch_len()]);
+        let mut random = Random::new(seed, 2 + batch as u64);
+        let mut cycles = vec![0.0; count];
+        let mut powers = Vec::new();
+        let mut bins = vec![Complex32::ZERO; size];
+        let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
         let one = |_| {
             let first = low + random.uniform() * (high - low).min(1.0 / size as f64);
             let path = Path::new(count, problem.gamma, first, random.normals(2 * blocks).as_slice());
@@ -95,18 +98,15 @@ pub fn sequential(problem: &Problem) -> Result<Found> {
     let (count, [low, high]) = (problem.len(), problem.band);
     let cell = 0.2 / problem.gamma.powf(-2.0 / 3.0).clamp(1.0, count as f64);
     let parts = ((high - low) / (cell * 0.8 * MAX_GRID as f64)).ceil().max(1.0) as usize;
-    let (width, program) = (
-        (high - low) / parts as f64,
-        PointMass { orders: vec![Order::ONE], parts: Parts::default(), merges_first: true, even: true, complex: true },
-    );
+    let width = (high - low) / parts as f64;
+    let program =
+        PointMass { orders: vec![Order::ONE], parts: Parts::default(), merges_first: true, even: true, complex: true };
     let margin =
         (2.0 * problem.gamma * (count as f64).sqrt()).min(0.1 * width) * f64::from(high - low < 1.0 || parts > 1);
     let samples: ndarray::Array2<f64> =
         problem.values.iter().map(|y| [1.0, 1.0, 0.0, 0.0, y.re, y.im]).collect::<Vec<_>>().into();
-    let (scan, noise_nll) = (
-        cached(&program, GridScan::compile)?,
-        problem.values.iter().map(|y| y.norm_sqr() + std::f64::consts::PI.ln()).sum::<f64>(),
-    );
+    let scan = cached(&program, GridScan::compile)?;
+    let noise_nll = problem.values.iter().map(|y| y.norm_sqr() + std::f64::consts::PI.ln()).sum::<f64>();
     let part = |part: usize| {
         let band = [low + width * part as f64 - margin, low + width * (part + 1) as f64 + margin];
         let grid = (((band[1] - band[0]) / cell) as usize).clamp(32, MAX_GRID);
@@ -123,7 +123,8 @@ pub fn sequential(problem: &Problem) -> Result<Found> {
         let (points, constants) = constants(&model, 1.0, 1.0);
         let mut runner = scan
             .runner(&points, &[&[problem.gamma.powi(2), 0.0, 0.5 * problem.amplitude, 1.0], &constants[..]].concat())?;
-        let (mut state, mut frame) = (runner.first.clone(), runner.frame());
+        let mut state = runner.first.clone();
+        let mut frame = runner.frame();
         let nll: f64 = (0..count).map(|step| runner.advance(&mut state, samples.view(), step, &mut frame)).sum();
         Ok((noise_nll - nll, points.positions[argmax(state.row(1).iter().copied())]))
     };

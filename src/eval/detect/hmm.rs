@@ -22,7 +22,9 @@ pub fn decode(problem: &Problem, blocks: Option<usize>) -> Found {
             .map(|shift| (bin + shift) % bins)
             .map(|other| if bins < size && other.abs_diff(bin) > 1 { bin } else { other })
     };
-    let (mut scores, mut forward, mut sources) = (vec![0.0; bins], vec![-(bins as f64).ln(); bins], Vec::new());
+    let mut scores = vec![0.0; bins];
+    let mut forward = vec![-(bins as f64).ln(); bins];
+    let mut sources = Vec::new();
     let mut transform = Transform::new(size);
     for block in problem.values.chunks_exact(size).take(blocks) {
         let spectrum = transform.of(block.iter().copied());

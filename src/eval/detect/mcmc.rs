@@ -35,14 +35,15 @@ impl Proposal {
         let (size, [low, high], gain) = (4 * problem.len(), problem.band, problem.ratio(problem.seen)[0]);
         let powers: Vec<f64> =
             Transform::new(size).of(problem.values.iter().copied()).iter().map(|bin| gain * bin.norm_sqr()).collect();
-        let (cells, reach) =
-            ((((high - low) * size as f64) as usize).max(1), (2.0 + 12.0 * problem.wander()).min(64.0) as i64);
+        let cells = (((high - low) * size as f64) as usize).max(1);
+        let reach = (2.0 + 12.0 * problem.wander()).min(64.0) as i64;
         let log = |cell: usize| {
             let bin = ((low + (high - low) * (cell as f64 + 0.5) / cells as f64) * size as f64).round() as i64;
             log_sum_exp((-reach..=reach).map(|shift| 0.8 * powers[(bin + shift).rem_euclid(size as i64) as usize]))
         };
         let logs: Vec<f64> = (0..cells).map(log).collect();
-        let (total, mut cumulative) = (log_sum_exp(logs.iter().copied()), vec![0.0]);
+        let total = log_sum_exp(logs.iter().copied());
+        let mut cumulative = vec![0.0];
         logs.iter().for_each(|log| {
             cumulative.push(cumulative[cumulative.len() - 1] + 0.7 * (log - total).exp() + 0.3 / cells as f64)
         });
@@ -92,7 +93,8 @@ fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize
     let (count, [low, high], [gain, offset]) = (problem.len(), problem.band, problem.ratio(problem.seen));
     let values: Vec<Complex32> =
         problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
-    let (mut cycles, mut turns) = (vec![0.0; count], vec![Complex32::ZERO; count]);
+    let mut cycles = vec![0.0; count];
+    let mut turns = vec![Complex32::ZERO; count];
     let mut scored = |frequency: f64, normals: Vec<f64>| {
         Path::new(count, problem.gamma, frequency, &normals).turns(&mut cycles, &mut turns);
         let mut sums = [Complex32::ZERO; 8];
@@ -105,17 +107,21 @@ fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize
         let path = Path::new(count, problem.gamma, tone.frequency, &tone.normals);
         (0..TIMES).map(|k| path.frequency((k * (count - 1)) as f64 / (TIMES - 1) as f64)).collect::<Vec<_>>()
     };
-    let (mut chain, mut current) =
-        (Chain { best: (f64::NEG_INFINITY, Vec::new()), greatest_score: f64::MIN, ..Chain::default() }, None::<Tone>);
-    let (burn_in, thinning) = (iterations / 10, (iterations / 2500).max(10));
+    let mut chain = Chain { best: (f64::NEG_INFINITY, Vec::new()), greatest_score: f64::MIN, ..Chain::default() };
+    let mut current = None::<Tone>;
+    let burn_in = iterations / 10;
+    let thinning = (iterations / 2500).max(10);
     // The logarithms of the birth ratios of fresh tones, and of the tones that the chain held.
-    let (mut tilt, mut fresh, mut held) = (0.0, Vec::new(), Vec::new());
+    let mut tilt = 0.0;
+    let mut fresh = Vec::new();
+    let mut held = Vec::new();
     for iteration in 0..iterations {
         if iteration == burn_in / 2 || iteration == burn_in {
             tilt = (fresh.len() as f64).ln() - log_sum_exp(fresh.iter().copied());
             (held, chain.trace, chain.paths, chain.moves) = Default::default();
         }
-        let (jumps, threshold) = (random.uniform() < 0.5, random.uniform().ln());
+        let jumps = random.uniform() < 0.5;
+        let threshold = random.uniform().ln();
         let mut tally = |kind: usize, log_ratio: f64| {
             chain.moves[kind] = [chain.moves[kind][0] + 1.0, chain.moves[kind][1] + f64::from(threshold < log_ratio)];
             threshold < log_ratio
@@ -177,7 +183,8 @@ pub fn sample(problem: &Problem, options: &Options, seed: u64, laplace: bool) ->
         .or(options.entropy.map(|share| knots_by_entropy(problem.len(), share)))
         .unwrap_or(20)
         .min(problem.len());
-    let (proposal, iterations) = (Proposal::new(problem), options.iterations.unwrap_or(10_000));
+    let proposal = Proposal::new(problem);
+    let iterations = options.iterations.unwrap_or(10_000);
     let run = |index: usize| chain(problem, &proposal, knots, iterations, Random::new(seed, 2 + index as u64));
     let chains: Vec<Chain> = (0..options.chains.unwrap_or(4)).into_par_iter().map(run).collect();
     let factors = || chains.iter().map(|chain| chain.log_bayes_factor);

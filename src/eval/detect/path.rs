@@ -21,7 +21,8 @@ impl Path {
     /// The path over `count` samples that `normals`, two for each block, give. Its phase's best
     /// straight line is made `frequency`, so that the two can be varied apart.
     pub fn new(count: usize, gamma: f64, frequency: f64, normals: &[f64]) -> Self {
-        let (blocks, mut knots) = (normals.len() / 2, vec![[0.0; 2]]);
+        let blocks = normals.len() / 2;
+        let mut knots = vec![[0.0; 2]];
         let block = count as f64 / blocks as f64;
         normals
             .chunks(2)
@@ -70,7 +71,8 @@ impl Path {
                 }
                 for (turn, cycle) in turns.iter_mut().zip(&*cycles) {
                     // Taylor series at half the angle, which is then doubled.
-                    let (x, x2) = (std::f32::consts::PI * cycle, (std::f32::consts::PI * cycle).powi(2));
+                    let x = std::f32::consts::PI * cycle;
+                    let x2 = (std::f32::consts::PI * cycle).powi(2);
                     let sin = x
                         * (1.0
                             + x2 * (-1.0 / 6.0 + x2 * (1.0 / 120.0 + x2 * (-1.0 / 5040.0 + x2 * (1.0 / 362_880.0)))));

@@ -49,7 +49,8 @@ fn level(powers: &[f64]) -> f64 {
 impl Problem {
     pub fn new(task: &Task) -> Result<Self> {
         let known = if let Prior::Liu { gamma, noise } = *task.prior { [Some(gamma), Some(noise)] } else { [None; 2] };
-        let (mut series, given_noise) = (task.series().gridded().into_owned(), task.detect.noise.or(known[1]));
+        let mut series = task.series().gridded().into_owned();
+        let given_noise = task.detect.noise.or(known[1]);
         if given_noise.is_none() {
             series.mark_missing();
             // Silence before and after holds neither noise nor tone, and no tone has to last through it.
@@ -58,7 +59,9 @@ impl Problem {
                 series = series.within([first, last].map(|k| series.clock.time(k)));
             }
         }
-        let (count, step, duration) = (series.len(), series.clock.step(), series.duration());
+        let count = series.len();
+        let step = series.clock.step();
+        let duration = series.duration();
         let unit = series.condition(&Preparation { scale: true, detrend: !series.complex, ..Preparation::default() });
         let known_gamma = task.detect.gamma.or(known[0].filter(|_| !task.detect.hide_gamma));
         let gamma = known_gamma.unwrap_or(USUAL_WANDER / duration.powf(1.5));
@@ -78,14 +81,16 @@ impl Problem {
             series.weigh_bursts(&floor);
             series.values = (0..count).map(|k| series.weighted(k)).collect();
             // A steady line outside the band is background. Inside it, it may be what is looked for.
-            let (complex, skirt) = (series.complex, floor.skirt());
+            let complex = series.complex;
+            let skirt = floor.skirt();
             series.whiten(&floor, 0.5 * (low + high), |hertz| {
                 complex || (low - skirt..high + skirt).contains(&hertz.abs())
             });
         }
 
         let margin = (3.0 * gamma * duration.sqrt() * duration).max(128.0);
-        let (mut first, mut end) = ((low * duration - margin).floor(), (high * duration + margin).ceil());
+        let mut first = (low * duration - margin).floor();
+        let mut end = (high * duration + margin).ceil();
         if !series.complex {
             (first, end) = (first.max(1.0), end.min(count.div_ceil(2) as f64));
         } else if end - first >= count as f64 {
@@ -100,7 +105,8 @@ impl Problem {
                 "holds {size} frequencies, and the limit is {MOST_SAMPLES}; narrow it, or use data.start and data.stop"
             ),
         )?;
-        let (middle, mut transform) = (first as i64 + size as i64 / 2, Transform::new(count));
+        let middle = first as i64 + size as i64 / 2;
+        let mut transform = Transform::new(count);
         let all = transform.of(series.values.iter().copied());
         let bin = |k: usize| {
             all[(middle + (k + size / 2) as i64 % size as i64 - size as i64 / 2).rem_euclid(count as i64) as usize]
@@ -114,7 +120,9 @@ impl Problem {
         let scale = (noise * (count * size) as f64).sqrt().recip();
         let values = Transform::new(size).of(bins).iter().map(|value| value.conj() * scale).collect();
 
-        let (step, centre, noise) = (duration / size as f64, middle as f64 / duration, noise * unit * unit);
+        let step = duration / size as f64;
+        let centre = middle as f64 / duration;
+        let noise = noise * unit * unit;
         // Half of a real tone's amplitude is at the negative frequency.
         let amplitude = task.detect.amplitude_variance.map_or(USUAL_AMPLITUDE, |variance| variance / noise)
             * if series.complex { 1.0 } else { 0.25 };

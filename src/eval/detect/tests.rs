@@ -10,7 +10,8 @@ use crate::eval::random::Random;
 use crate::eval::scenario::simulate;
 
 fn detected(draw: &Draw, options: &str) -> Answer {
-    let (settings, detect) = (Default::default(), toml::from_str::<Options>(options).unwrap());
+    let settings = Default::default();
+    let detect = toml::from_str::<Options>(options).unwrap();
     run(
         &Task {
             recording: &draw.recording,
@@ -51,7 +52,10 @@ fn steady_ratios(draw: &Draw) -> Vec<f64> {
 fn the_printed_acceptance_ratios_miss_the_bayes_factor() {
     let ratios = steady_ratios(&liu("gamma = 0\nsamples = 200\nsnr = 0.2", 1));
     let log_odds = |amplitude_density: f64| {
-        let (mut random, mut tone, mut with_tone, steps) = (Random::new(1, 0), None::<f64>, 0.0, 4_000_000);
+        let mut random = Random::new(1, 0);
+        let mut tone = None::<f64>;
+        let mut with_tone = 0.0;
+        let steps = 4_000_000;
         for _ in 0..steps {
             let proposed = ratios[(random.uniform() * 8000.0) as usize] * amplitude_density;
             tone = match tone {
@@ -63,7 +67,8 @@ fn the_printed_acceptance_ratios_miss_the_bayes_factor() {
         (with_tone / (f64::from(steps) - with_tone)).ln()
     };
     // The paper's chain takes the likeliest amplitude (its footnote 4), where the density is this.
-    let (exact, density) = (mean(ratios.iter().copied()).ln(), 2.0 / (TAU * AMPLITUDE_VARIANCE));
+    let exact = mean(ratios.iter().copied()).ln();
+    let density = 2.0 / (TAU * AMPLITUDE_VARIANCE);
     let [without, printed] = [1.0, density].map(log_odds);
     assert!((without - exact).abs() < 0.1, "{without} against {exact}");
     assert!(printed - exact > 1.0 && (printed - exact - density.ln()).abs() < 0.1, "{printed} against {exact}");
@@ -85,7 +90,8 @@ fn without_wander_the_bayes_factor_is_an_integral_over_the_periodogram() {
 fn on_lius_scenario_the_chains_mix_and_agree_with_the_direct_estimate() {
     for seed in 0..4 {
         let draw = liu(if seed == 0 { "present = false" } else { "" }, seed);
-        let (direct, chains) = (factor(&draw, "paths = 8192"), detected(&draw, "method = 'mcmc'\niterations = 25000"));
+        let direct = factor(&draw, "paths = 8192");
+        let chains = detected(&draw, "method = 'mcmc'\niterations = 25000");
         assert!(
             (chains.report["log_bayes_factor"].as_f64().unwrap() - direct).abs()
                 < 0.2 + 2.5 * chains.report["monte_carlo_error"].as_f64().unwrap().min(0.35)

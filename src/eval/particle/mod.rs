@@ -44,10 +44,15 @@ fn normalise(logs: &mut [f64], weights: &mut [f64]) -> (f64, f64) {
 
 /// Filters the samples at `times` with `count` particles.
 pub fn filter<M: Particles>(model: &M, times: Vec<f64>, count: usize, options: &Options) -> Answer {
-    let (random, even) = (&mut Random::new(options.seed, 1), -(count as f64).ln());
+    let random = &mut Random::new(options.seed, 1);
+    let even = -(count as f64).ln();
     let mut particles: Vec<M::Particle> = (0..count).map(|_| model.first(random)).collect();
-    let (mut spare, mut logs, mut weights) = (particles.clone(), vec![even; count], vec![0.0; count]);
-    let (mut answer, mut nll, mut sizes) = (Answer::curve(times, Vec::new()), 0.0, Vec::new());
+    let mut spare = particles.clone();
+    let mut logs = vec![even; count];
+    let mut weights = vec![0.0; count];
+    let mut answer = Answer::curve(times, Vec::new());
+    let mut nll = 0.0;
+    let mut sizes = Vec::new();
     for k in 0..answer.times.len() {
         let mut guesses: Vec<f64> = particles.iter().map(|particle| model.look_ahead(k, particle)).collect();
         logs.iter_mut().zip(&guesses).for_each(|(log, guess)| *log += guess);

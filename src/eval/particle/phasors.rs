@@ -77,10 +77,13 @@ impl Phasors {
     /// The update by the sum of the phasors' coordinates `part`, variational if there is a ν.
     /// Returns the log-likelihood, or its lower bound.
     fn update(&self, belief: &mut [f64], part: usize, y: f64, mut noise: f64) -> f64 {
-        let (n, mut cross) = (2 * self.harmonics.len(), [0.0; 2 * crate::model::MAX_HARMONICS]);
+        let n = 2 * self.harmonics.len();
+        let mut cross = [0.0; 2 * crate::model::MAX_HARMONICS];
         let measured = |row: &[f64]| row[part..n].iter().step_by(2).sum::<f64>();
         (0..n).for_each(|i| cross[i] = measured(&belief[n + i * n..]));
-        let (residual, variance, mut added) = (y - measured(belief), measured(&cross), 0.0);
+        let residual = y - measured(belief);
+        let variance = measured(&cross);
+        let mut added = 0.0;
         if let Some(nu) = self.nu {
             let mut u = (nu + 1.0) / (nu + residual * residual / (variance + noise));
             for _ in 0..2 {
@@ -110,7 +113,8 @@ impl Phasors {
         let mut answer = filter(self, self.series.times(), count, task.options);
         if let (Some(nu), Some(nll)) = (self.nu, answer.report["nll"].as_f64()) {
             // The bound's constant, which the weights have no need of.
-            let (prior, shape) = (0.5 * nu, 0.5 * nu + 0.5);
+            let prior = 0.5 * nu;
+            let shape = 0.5 * nu + 0.5;
             let constant = ln_gamma(shape) - ln_gamma(prior) - 0.5 * shape.ln() - prior * (shape / prior).ln() + shape;
             let readings = self.series.weights.iter().filter(|weight| **weight > 0.0).count()
                 * (1 + usize::from(self.series.complex));
@@ -124,7 +128,8 @@ impl Particles for Phasors {
     type Particle = Particle;
 
     fn first(&self, random: &mut Random) -> Particle {
-        let (n, mut process) = (2 * self.harmonics.len(), [0.0; 4]);
+        let n = 2 * self.harmonics.len();
+        let mut process = [0.0; 4];
         match &self.frequency {
             Frequency::Walk { band: [low, high], m0, .. } => {
                 process[0] = m0.map_or(low + (high - low) * random.uniform(), |m0| {
@@ -143,7 +148,9 @@ impl Particles for Phasors {
     }
 
     fn advance(&self, k: usize, particle: &mut Particle, _: f64, random: &mut Random) -> f64 {
-        let (series, dt, frequency) = (&self.series, self.steps[k], self.frequency(particle));
+        let series = &self.series;
+        let dt = self.steps[k];
+        let frequency = self.frequency(particle);
         self.predict(&mut particle.belief, frequency, dt);
         // A real sample is the sum of the first coordinates, but of the second in the GP-SDE model.
         let mut part = 0;
@@ -158,7 +165,8 @@ impl Particles for Phasors {
                 particle.process[0] = low + folded.min(2.0 * (high - low) - folded);
             }
             Frequency::Matern { matrices: [transition, noise, _], .. } => {
-                let (d, old) = (transition.nrows(), particle.process);
+                let d = transition.nrows();
+                let old = particle.process;
                 let kicks: [f64; 4] = std::array::from_fn(|j| if j < d { random.normal() } else { 0.0 });
                 (0..d).for_each(|i| {
                     particle.process[i] = (0..d).map(|j| transition[(i, j)] * old[j] + noise[(i, j)] * kicks[j]).sum()
@@ -166,7 +174,8 @@ impl Particles for Phasors {
                 part = 1;
             }
         }
-        let (y, noise) = (series.values[k], self.noise / series.weights[k]);
+        let y = series.values[k];
+        let noise = self.noise / series.weights[k];
         match (series.weights[k] > 0.0, series.complex) {
             (false, _) => 0.0,
             (true, false) => self.update(&mut particle.belief, part, y.re, noise),
@@ -189,7 +198,9 @@ impl Particles for Phasors {
 pub fn rbpf(task: &Task, is_student: bool) -> Result<Answer> {
     let known =
         if let Prior::Walk { q, b, noise, gain } = *task.prior { [q, b, noise, gain].map(Some) } else { [None; 4] };
-    let (options, series, orders) = (task.options, task.series(), task.orders());
+    let options = task.options;
+    let series = task.series();
+    let orders = task.orders();
     let value = |name: &str, given: Option<f64>, known: Option<f64>| {
         given.or(known).ok_or_else(|| {
             Error::setting(
@@ -223,7 +234,8 @@ pub fn rbpf(task: &Task, is_student: bool) -> Result<Answer> {
 pub fn on_model(task: &Task) -> Result<Answer> {
     let path = task.options.model.as_ref().ok_or_else(|| Error::setting("eval.model", "must name a model.json"))?;
     let learned = Model::load(path)?;
-    let (structure, series) = (learned.structure()?, task.series().prepared(&learned.0.preparation).0);
+    let structure = learned.structure()?;
+    let series = task.series().prepared(&learned.0.preparation).0;
     let get = |name: &str| learned.parameters().get(name).map(|parameter| parameter.value);
     let value = |name: &str| get(name).unwrap_or(0.0);
     let frequency = match structure {
@@ -250,7 +262,11 @@ pub fn on_model(task: &Task) -> Result<Answer> {
         .iter()
         .map(|order| (f64::from(*order), get(&format!("lambda_{order}")).unwrap_or(value("lambda"))))
         .collect();
-    let (b, delta, x0, noise, nu) = (value("b"), value("delta"), value("x0"), value("noise"), get("nu"));
+    let b = value("b");
+    let delta = value("delta");
+    let x0 = value("x0");
+    let noise = value("noise");
+    let nu = get("nu");
     let (nll, track) = learned.on_series(&series)?;
     let mut answer =
         Phasors { steps: series.steps(), series, harmonics, b, delta, x0, noise, nu, frequency }.run(task)?;

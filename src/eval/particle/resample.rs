@@ -5,7 +5,9 @@ use crate::eval::random::Random;
 
 /// The particles at increasing `positions` from 0 to 1 along the cumulative weights.
 fn walk(weights: &[f64], positions: impl Iterator<Item = f64>) -> Vec<usize> {
-    let (total, mut index, mut reached) = (weights.iter().sum::<f64>(), 0, weights[0]);
+    let total = weights.iter().sum::<f64>();
+    let mut index = 0;
+    let mut reached = weights[0];
     let pick = |position: f64| {
         while reached <= position * total && index + 1 < weights.len() {
             index += 1;
@@ -32,7 +34,8 @@ fn multinomial(weights: &[f64], count: usize, random: &mut Random) -> Vec<usize>
 impl Resampler {
     /// The ancestor of each new particle, for weights that sum to 1.
     pub fn ancestors(self, weights: &[f64], random: &mut Random) -> Vec<usize> {
-        let (count, size) = (weights.len(), weights.len() as f64);
+        let count = weights.len();
+        let size = weights.len() as f64;
         match self {
             Self::Multinomial => multinomial(weights, count, random),
             Self::Stratified => walk(weights, (0..count).map(|k| (k as f64 + random.uniform()) / size)),
@@ -54,7 +57,8 @@ impl Resampler {
 #[cfg(test)]
 #[test]
 fn every_resampler_is_unbiased() {
-    let (weights, mut random) = ([0.07, 0.0, 0.48, 0.15, 0.3], Random::new(1, 0));
+    let weights = [0.07, 0.0, 0.48, 0.15, 0.3];
+    let mut random = Random::new(1, 0);
     for resampler in [Resampler::Multinomial, Resampler::Stratified, Resampler::Systematic, Resampler::Residual] {
         let mut shares = [0.0; 5];
         (0..20_000)

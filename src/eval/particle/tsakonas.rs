@@ -51,7 +51,9 @@ pub struct Filter<'a> {
 /// functions. Their ratios come from a continued fraction, and their sum is 1.
 pub fn mean_overlap(kappa: f64, mean: f64, variance: f64) -> f64 {
     let terms = (12.0 + 6.5 * kappa.sqrt()).min(1e4) as usize;
-    let (mut ratio, mut sum, mut series) = (0.0, 0.0, 0.0);
+    let mut ratio = 0.0;
+    let mut sum = 0.0;
+    let mut series = 0.0;
     for order in (1..=terms).rev().map(|order| order as f64) {
         ratio = kappa / (2.0 * order + kappa * ratio);
         let damping = 0.5 * order * order * variance;
@@ -135,7 +137,8 @@ impl Particles for Filter<'_> {
         };
         let accepted = (0..MOST_TRIES).find_map(&mut attempt);
         let state = accepted.unwrap_or_else(|| self.disturbed(predicted, 2, random));
-        let (residual, left) = (self.residual(k, &state), variance * (1.0 - variance / spread));
+        let residual = self.residual(k, &state);
+        let left = variance * (1.0 - variance / spread);
         let draws = self.proposal == Proposal::Optimal;
         let amplitude = Complex::new(state[2], state[3])
             + residual * (variance / spread)

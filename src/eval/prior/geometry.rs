@@ -13,7 +13,8 @@ impl Geometry {
     /// For sound heard at `time`: when it was sent, from how far, and its Doppler factor.
     pub fn heard(&self, microphone: usize, time: f64) -> [f64; 3] {
         let [x, y] = self.microphones[microphone];
-        let (ahead, v) = (self.speed * time - x, self.speed);
+        let ahead = self.speed * time - x;
+        let v = self.speed;
         let delay = ((v * v * ahead * ahead + (SOUND * SOUND - v * v) * (ahead * ahead + y * y)).sqrt() - v * ahead)
             / (SOUND * SOUND - v * v);
         let receding = v * (ahead - v * delay) / (SOUND * delay);

@@ -65,7 +65,8 @@ impl Steps {
         let mut jacobian = Matrix::zeros(4, 4);
         jacobian.view_mut((0, 0), (2, 2)).copy_from_slice(&[turn.re, turn.im, -turn.im, turn.re]);
         jacobian.view_mut((2, 2), (2, 2)).copy_from(&self.matern);
-        let (next, slope) = (&jacobian * x, TAU * self.dt / (1.0 + (-x[2]).exp()));
+        let next = &jacobian * x;
+        let slope = TAU * self.dt / (1.0 + (-x[2]).exp());
         (jacobian[(0, 2)], jacobian[(1, 2)]) = (-slope * next[1], slope * next[0]);
         (next, jacobian)
     }

@@ -49,9 +49,10 @@ impl Scenario for Bearing {
             &[("speeds", self.speeds[0].min(self.speeds[1])), ("knock", self.knock), ("noise", self.noise)],
         )?;
         require_within("scenario.order", self.order, 0.1..=100.0)?;
-        let (run, tick) =
-            (run_up(self.samples, RATE, self.speeds), Complex::new(-RINGING[1] / RATE, TAU * RINGING[0] / RATE).exp());
-        let (mut ringing, mut next_knock) = (Complex::ZERO, 0.0);
+        let run = run_up(self.samples, RATE, self.speeds);
+        let tick = Complex::new(-RINGING[1] / RATE, TAU * RINGING[0] / RATE).exp();
+        let mut ringing = Complex::ZERO;
+        let mut next_knock = 0.0;
         let sample = |[_, turns]: [f64; 2]| {
             ringing *= tick;
             if turns >= next_knock {

@@ -38,9 +38,12 @@ impl Scenario for Calls {
         let mut truth = vec![0.0; count];
         for call in (0..self.calls).filter(|_| self.amplitude > 0.0) {
             let mut between = |low: f64, high: f64| low + (high - low) * random.uniform();
-            let (first, length) = (call * TURN + between(500.0, 3000.0) as usize, between(1500.0, 2500.0) as usize);
-            let (lowest, fall) = (between(36e3, 40e3), between(14e3, 20e3));
-            let (size, mut phase) = (self.amplitude * between(0.6, 1.4), 0.0);
+            let first = call * TURN + between(500.0, 3000.0) as usize;
+            let length = between(1500.0, 2500.0) as usize;
+            let lowest = between(36e3, 40e3);
+            let fall = between(14e3, 20e3);
+            let size = self.amplitude * between(0.6, 1.4);
+            let mut phase = 0.0;
             for k in 0..length {
                 let share = k as f64 / length as f64;
                 truth[first + k] = lowest + fall * (-4.0 * share).exp();

@@ -42,7 +42,8 @@ impl Default for Chirp {
 impl Scenario for Chirp {
     /// The phase in cycles is 500·exp(−5/sin t) + 8t, at t = 0.001, …, 3.141 s.
     fn draw(&self, random: &mut Random) -> Result<Draw> {
-        let (count, clock) = (3141, Clock::Even { start: 0.001, step: 0.001 });
+        let count = 3141;
+        let clock = Clock::Even { start: 0.001, step: 0.001 };
         check_size(count, 1000.0, &[("noise", self.noise)])?;
         require_within("scenario.harmonics", self.harmonics, 1..=crate::model::MAX_HARMONICS)?;
         let kept = (-clock.step()).exp();

@@ -44,7 +44,8 @@ impl Scenario for PassBy {
         let clock = Clock::Even { start: -0.5 * self.samples as f64 / RATE, step: RATE.recip() };
         let mut record = |microphone: usize| {
             // Table 5.1: six harmonics, whose amplitudes and phases drift.
-            let (mut harmonics, drift) = ([[0.2, 0.0]; 6], (1e-4 / RATE).sqrt());
+            let mut harmonics = [[0.2, 0.0]; 6];
+            let drift = (1e-4 / RATE).sqrt();
             let sample = |k: usize| {
                 let [sent, distance, _] = geometry.heard(microphone, clock.time(k));
                 let mut sum = 0.0;

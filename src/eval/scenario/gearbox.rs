@@ -57,7 +57,9 @@ impl Scenario for Gearbox {
             self.pulses,
             0..=100,
         ))?;
-        let (shaft, fan, time) = (machine(random), machine(random), |k: usize| k as f64 / self.rate);
+        let shaft = machine(random);
+        let fan = machine(random);
+        let time = |k: usize| k as f64 / self.rate;
         let sensor = |sensor: usize| {
             let shaft_lines = LINES.map(|(order, size)| (order, Complex::from_polar(size, TAU * random.uniform())));
             let fan_lines =
@@ -78,7 +80,8 @@ impl Scenario for Gearbox {
             let marks = |k: usize| f64::from(self.pulses) * shaft(time(k))[1];
             let fates: Vec<f64> = (0..=marks(self.samples) as usize).map(|_| random.uniform()).collect();
             let level = |k: usize| {
-                let (fate, share) = (fates[marks(k) as usize], marks(k).fract());
+                let fate = fates[marks(k) as usize];
+                let share = marks(k).fract();
                 let pulse = |from: f64, to: f64| (25.0 * (share - from).min(to - share)).clamp(0.0, 1.0);
                 pulse(0.0, 0.25) * f64::from(fate > 0.01)
                     + pulse(0.3, 0.42) * f64::from(fate > 0.99)

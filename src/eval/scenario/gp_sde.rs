@@ -21,7 +21,8 @@ impl Scenario for GpSdeDraws {
         ];
         check_size(self.samples, self.rate, &sizes).and(require_positive("scenario.ell", self.ell))?;
         let (steps, (mean, covariance)) = (self.steps(), self.first());
-        let (mut state, root) = (mean + random.gaussian(&covariance), steps.root());
+        let mut state = mean + random.gaussian(&covariance);
+        let root = steps.root();
         let sample = |_| {
             state = steps.moved(&state).0 + &root * random.normals(4);
             (state[1] + self.noise.sqrt() * random.normal(), Link::Softplus.frequency(state[2]))

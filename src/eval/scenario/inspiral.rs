@@ -19,10 +19,13 @@ pub struct Inspiral {
 impl Scenario for Inspiral {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
         crate::error::require_within("scenario.before", self.before, 0.0..=1000.0)?;
-        let (clock, merger, ringdown) = (Clock::Even { start: 0.25, step: 1.0 / 16_384.0 }, 0.427, 250.0);
+        let clock = Clock::Even { start: 0.25, step: 1.0 / 16_384.0 };
+        let merger = 0.427;
+        let ringdown = 250.0;
         let quiet = (self.before / clock.step()) as usize;
-        let (mut phase, mut samples, mut truth) =
-            (0.0, (0..quiet).map(|_| 0.3 * random.normal()).collect::<Vec<_>>(), vec![0.0; quiet]);
+        let mut phase = 0.0;
+        let mut samples = (0..quiet).map(|_| 0.3 * random.normal()).collect::<Vec<_>>();
+        let mut truth = vec![0.0; quiet];
         for t in (0..3441).map(|k| clock.time(k)) {
             let frequency = (16.5 * (merger - t).max(1e-9_f64).powf(-0.375)).min(ringdown);
             let amplitude = 1.6 * (frequency / ringdown).powf(2.0 / 3.0) * (-(t - merger).max(0.0) / 0.004).exp();

@@ -37,9 +37,11 @@ impl Scenario for Liu {
         check_size(self.samples, self.rate, &[("gamma", self.gamma), ("snr", self.snr), ("noise", self.noise)])?;
         let amplitude =
             Complex::from_polar(f64::from(self.present) * self.snr * self.noise.sqrt(), TAU * random.uniform());
-        let (dt, mut state) = (self.rate.recip(), [0.0, self.rate * (random.uniform() - 0.5)]);
+        let dt = self.rate.recip();
+        let mut state = [0.0, self.rate * (random.uniform() - 0.5)];
         let sample = |_| {
-            let (now, y) = (state, amplitude * Complex::cis(TAU * state[0]) + random.complex(self.noise));
+            let now = state;
+            let y = amplitude * Complex::cis(TAU * state[0]) + random.complex(self.noise);
             state = wiener_step(state, dt, self.gamma, [random.normal(), random.normal()]);
             ((y.re, y.im), (now[0], now[1]))
         };

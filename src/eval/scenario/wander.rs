@@ -70,8 +70,11 @@ impl Scenario for Wander {
         let dt = self.rate.recip();
         let mut phasors: Vec<Complex> =
             self.orders.iter().map(|_| Complex::from_polar(self.amplitude, TAU * random.uniform())).collect();
-        let (mut frequency, lag) = (self.frequency, TAU * random.uniform());
-        let (mut samples, mut truth, mut input) = (Vec::new(), Vec::new(), Vec::new());
+        let mut frequency = self.frequency;
+        let lag = TAU * random.uniform();
+        let mut samples = Vec::new();
+        let mut truth = Vec::new();
+        let mut input = Vec::new();
         for k in 0..self.samples {
             let noise = self.noise.sqrt() * random.contaminated(self.outliers, self.outlier_size);
             samples.push(phasors.iter().map(|phasor| phasor.re).sum::<f64>() + noise);

@@ -43,9 +43,12 @@ impl Scenario for Wheel {
             ("outlier_size", self.outlier_size),
         ];
         check_size(self.samples, RATE, &sizes)?;
-        let (dt, power, fading) = (RATE.recip(), self.amplitude.powi(2), 0.2);
+        let dt = RATE.recip();
+        let power = self.amplitude.powi(2);
+        let fading = 0.2;
         let mut phasors = [(); 3].map(|()| random.complex(power));
-        let (mut frequency, mut acceleration) = (8.0 + 4.0 * random.uniform(), 0.0);
+        let mut frequency = 8.0 + 4.0 * random.uniform();
+        let mut acceleration = 0.0;
         let sample = |_| {
             // The driver accelerates at random, and keeps the wheels near 10 Hz.
             acceleration += dt * (0.1 * (10.0 - frequency) - 0.4 * acceleration) + 0.5 * dt.sqrt() * random.normal();

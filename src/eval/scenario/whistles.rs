@@ -31,9 +31,12 @@ impl Scenario for Whistles {
         check_size(SAMPLES, RATE, &[("noise", self.noise)])?;
         let mut samples: Vec<f64> = (0..SAMPLES).map(|_| self.noise.sqrt() * random.normal()).collect();
         for [pitch, sweep, seconds] in ANIMALS {
-            let (length, mut first) = ((seconds * RATE) as usize, (0.3 * random.uniform() * RATE) as usize);
+            let length = (seconds * RATE) as usize;
+            let mut first = (0.3 * random.uniform() * RATE) as usize;
             while first + length < SAMPLES {
-                let (own, arch, mut phase) = (pitch * (0.04 * random.normal()).exp(), 0.1 * random.uniform(), 0.0);
+                let own = pitch * (0.04 * random.normal()).exp();
+                let arch = 0.1 * random.uniform();
+                let mut phase = 0.0;
                 for (k, sample) in samples[first..first + length].iter_mut().enumerate() {
                     let share = k as f64 / length as f64;
                     phase += TAU * own * (sweep * (share - 0.5) + arch * (PI * share).sin()).exp() / RATE;

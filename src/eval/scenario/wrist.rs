@@ -29,8 +29,12 @@ impl Default for Wrist {
 impl Scenario for Wrist {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
         check_size(SAMPLES, RATE, &[("stride", self.stride), ("noise", self.noise)])?;
-        let (mut light, mut motion, mut truth) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut beat, mut swing, start) = (0.0_f64, 0.0_f64, TAU * random.uniform());
+        let mut light = Vec::new();
+        let mut motion = Vec::new();
+        let mut truth = Vec::new();
+        let mut beat = 0.0_f64;
+        let mut swing = 0.0_f64;
+        let start = TAU * random.uniform();
         for time in (0..SAMPLES).map(|k| k as f64 / RATE) {
             let pulse = 2.3 - 0.7 * (-time / 80.0).exp() + 0.04 * (start + time / 9.0).sin();
             beat += TAU * pulse / RATE;

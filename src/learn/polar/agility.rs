@@ -54,7 +54,8 @@ impl Agility {
 
     /// The step from here that the smoother's `freedom` and `energy` call for.
     pub fn improved(&self, freedom: &[f64], energy: &[f64]) -> Self {
-        let (count, spread) = (self.logs.len(), self.spread);
+        let count = self.logs.len();
+        let spread = self.spread;
         // The scale can be told only from several independent wiggles, however many rows those take.
         let memory = (MEMORY[0] / mean(freedom.iter().copied()).max(1e-9)).min(MEMORY[1] * count as f64).max(1.0);
         let kept = (-memory.recip()).exp();
@@ -64,7 +65,8 @@ impl Agility {
             let neighbours = logs.get(k.wrapping_sub(1)).unwrap_or(&0.0) + logs.get(k + 1).unwrap_or(&0.0);
             own(k) * logs[k] - precision * kept * neighbours
         };
-        let (mut logs, mut pivots) = (self.logs.clone(), Vec::new());
+        let mut logs = self.logs.clone();
+        let mut pivots = Vec::new();
         for _ in 0..NEWTON_STEPS {
             let asked: Vec<f64> = (0..count).map(|k| energy[k].max(0.0) * (self.logs[k] - logs[k]).exp()).collect();
             let slopes = (0..count).map(|k| 0.5 * (freedom[k] - asked[k]) + pull(&logs, k)).collect();

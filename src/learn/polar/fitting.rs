@@ -16,12 +16,12 @@ use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::structure::Structure;
 use crate::learn::findings;
 use crate::learn::problem::{MOST_SAMPLES, Problem};
+use crate::learn::segments::{self, Segment};
 use crate::model::Tone;
 use crate::model::parameter::{self, Parameter};
 use crate::model::polar::{Form, Polar};
 use crate::optimise::objective::Engine;
 use crate::search::found::Found;
-use crate::search::segments::{self, Segment};
 use crate::search::sought::Reference;
 use crate::{Error, Recording, Result};
 

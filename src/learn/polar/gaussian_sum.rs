@@ -90,7 +90,8 @@ impl Geometry {
 
     fn prune(&self, mut all: Vec<Component>) -> Vec<Component> {
         all.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let (limit, mut kept) = (all.first().map_or(0.0, |best| best.cost + BEHIND), Vec::<Component>::new());
+        let limit = all.first().map_or(0.0, |best| best.cost + BEHIND);
+        let mut kept = Vec::<Component>::new();
         for component in all.into_iter().take_while(|component| component.cost < limit) {
             match kept.iter().position(|kept| self.is_near(&kept.belief, &component.belief)) {
                 Some(k) => kept[k].cost -= (kept[k].cost - component.cost).exp().ln_1p(),
@@ -105,16 +106,21 @@ impl Geometry {
 /// The path of the best component, starting from row `from` of `state`, which has one tone. Where
 /// every component is lost, the rest is the state's own path.
 pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Result<State> {
-    let (n, setting, harmonics) = (state.model.dimension(), rows.setting(&state.model), state.model.harmonics());
+    let n = state.model.dimension();
+    let setting = rows.setting(&state.model);
+    let harmonics = state.model.harmonics();
     let geometry = Geometry { n, top: harmonics.iter().map(|harmonic| harmonic.order).fold(1.0, f64::max), harmonics };
-    let (count, mean) = (state.parameters.len(), state.value(Role::Mean, 0));
+    let count = state.parameters.len();
+    let mean = state.value(Role::Mean, 0);
     let least = if positive { -mean } else { f64::MIN };
     let mut parameters = [values(&state.parameters), state.constants(rows)].concat();
-    let (mut start, records) = (vec![0.0; Belief::width(n)], state.filter(rows, &parameters)?.1);
+    let mut start = vec![0.0; Belief::width(n)];
+    let records = state.filter(rows, &parameters)?.1;
     setting.sparsity().kept().into_iter().zip(records.row(from)).for_each(|(place, value)| start[place] = *value);
     start[n..].iter_mut().for_each(|entry| *entry *= START_DOUBT);
     start.iter_mut().zip(state.path.row(from)).for_each(|(mean, smoothed)| *mean = *smoothed);
-    let (scan, samples) = (cached(&Linearised(setting, About::Prediction), Scan::compile)?, state.samples(rows));
+    let scan = cached(&Linearised(setting, About::Prediction), Scan::compile)?;
+    let samples = state.samples(rows);
 
     for (sense, order) in [(1.0, (from + 1..rows.len()).collect::<Vec<_>>()), (-1.0, (0..from).rev().collect())] {
         // Backward in time, the odd derivatives of the frequency change sign.
@@ -127,13 +133,17 @@ pub fn search(mut state: State, rows: &Rows, from: usize, positive: bool) -> Res
         }];
         parameters[count + 1] = sense;
         let stepper = scan.stepper(&parameters)?;
-        let (mut means, mut parents, mut next, mut reached) = (Vec::new(), Vec::new(), start.clone(), 0);
+        let mut means = Vec::new();
+        let mut parents = Vec::new();
+        let mut next = start.clone();
+        let mut reached = 0;
         for row in &order {
             let mut sample = samples.row(*row).to_vec();
             if sense < 0.0 {
                 (0..STEP_COLUMNS).for_each(|column| sample[column] = samples[(row + 1, column)]);
             }
-            let (mut grown, leader) = (Vec::new(), sum[0].clone());
+            let mut grown = Vec::new();
+            let leader = sum[0].clone();
             sum.into_iter().for_each(|component| geometry.split(component, &mut grown));
             for component in &mut grown {
                 component.cost += stepper.step(&component.belief, &sample, &mut next, &mut [0.0]);

@@ -6,8 +6,8 @@ use super::rows::{Rows, wrapped};
 use super::state::State;
 use crate::data::statistics::argmax;
 use crate::dsp::Complex;
+use crate::learn::segments::Segment;
 use crate::model::polar::Polar;
-use crate::search::segments::Segment;
 
 /// At an amplitude of exactly zero, the measurement would have no slope by the phase.
 const LEAST_AMPLITUDE: f64 = 1e-9;
@@ -40,7 +40,8 @@ pub fn loudness(state: &State, tone: usize) -> Vec<f64> {
 /// The path of `state` for `model`, which has its form or is shared. A shared shape is that of row
 /// `at`, or of the loudest row.
 pub fn converted(state: &State, model: &Polar, at: Option<usize>) -> Array2<f64> {
-    let (old, mut path) = (&state.path, Array2::zeros((state.path.nrows(), model.dimension())));
+    let old = &state.path;
+    let mut path = Array2::zeros((state.path.nrows(), model.dimension()));
     for (tone, (from, to)) in state.model.places().into_iter().zip(model.places()).enumerate() {
         let kept = (from.phase - from.process).min(to.phase - to.process);
         path.slice_mut(s![.., to.process..to.process + kept])
@@ -49,14 +50,16 @@ pub fn converted(state: &State, model: &Polar, at: Option<usize>) -> Array2<f64>
             path.slice_mut(s![.., to.phase..to.rest.end]).assign(&old.slice(s![.., from.phase..from.rest.end]));
             continue;
         }
-        let (loud, orders) = (loudness(state, tone), &model.tones[tone].orders);
+        let loud = loudness(state, tone);
+        let orders = &model.tones[tone].orders;
         let at = at.unwrap_or_else(|| argmax(loud.iter().copied()));
         let part = |k: usize, j: usize| {
             (old[(k, from.amplitudes.start + j)], old[(k, from.rest.start + j)], f64::from(orders[j]))
         };
         for (k, mut row) in path.rows_mut().into_iter().enumerate() {
             // φ takes over the harmonics' own phases, as far as they move together.
-            let (mut moved, mut total) = (0.0, f64::MIN_POSITIVE);
+            let mut moved = 0.0;
+            let mut total = f64::MIN_POSITIVE;
             for j in 0..orders.len() {
                 let ((_, offset, order), (amplitude, reference, _)) = (part(k, j), part(at, j));
                 moved += amplitude.powi(2) * order * (offset - if to.rest.is_empty() { 0.0 } else { reference });

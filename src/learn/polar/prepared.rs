@@ -12,13 +12,13 @@ use crate::dsp::prepare::Preparation;
 use crate::dsp::samples::Samples;
 use crate::dsp::series::Series;
 use crate::fitted::stored_polar::{HIGHEST_ORDER, ROWS_A_WINDOW, top};
+use crate::learn::segments::{self, Segment};
 use crate::learn::start::{Outline, sought};
 use crate::model::Tone;
 use crate::model::matern::Smoothness;
 use crate::model::parameter::{Givens, Parameter};
 use crate::model::polar::{Form, Polar};
 use crate::search::found::Found;
-use crate::search::segments::{self, Segment};
 use crate::search::sought::Sought;
 use crate::{Recording, Result};
 
@@ -213,17 +213,15 @@ impl Prepared {
         if found.len() > 1 || segments::is_faint(&found[0].path) {
             return Ok(segments);
         }
-        let plan = Plan { preparation, found, segments: &segments, givens: &Givens::new(), known: &[], learns: false };
-        let (Solver { rows, .. }, state) = self.first(&plan)?;
-        let frequencies = state.frequencies(0);
-        let cell = found[0].path.cell;
-        let pairs = segments.iter_mut().zip(&rows.segments);
-        for (segment, own) in pairs.filter(|(_, own)| own.len() > 3 && state.nll.is_finite()) {
-            let better = |k: usize| {
-                let old = segment.guides[0].frequency(rows.times[k]);
-                frequencies[k].clamp(old - cell, old + cell)
-            };
-            segment.guides[0] = Guide::new(rows.times[own.clone()].to_vec(), own.clone().map(better).collect());
+        // A gear's high orders multiply the guide's error until their phases slip, so the lower ones better it first.
+        for found in found[0].without_high_orders().iter().chain(found).map(std::slice::from_ref) {
+            let givens = &Givens::new();
+            let plan = Plan { preparation, found, segments: &segments, givens, known: &[], learns: false };
+            let (Solver { rows, .. }, state) = self.first(&plan)?;
+            let frequencies = state.frequencies(0);
+            for (segment, own) in segments.iter_mut().zip(&rows.segments).filter(|_| state.nll.is_finite()) {
+                segment.steer(&rows.times[own.clone()], &frequencies[own.clone()], found[0].path.cell);
+            }
         }
         Ok(segments)
     }

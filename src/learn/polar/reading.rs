@@ -12,10 +12,10 @@ use crate::Result;
 use crate::data::statistics::{mean, median, quantile};
 use crate::dsp::Complex;
 use crate::fitted::track::Estimate;
+use crate::learn::segments::Segment;
 use crate::model::link::Link;
 use crate::model::parameter::Role;
 use crate::model::polar::Harmonic;
-use crate::search::segments::Segment;
 
 /// Half the variance of a baseband row's Hann kernel, in squared rows.
 const BLUR: f64 = 1.0 / 6.0 - 1.0 / (PI * PI);
@@ -136,7 +136,8 @@ impl<'a> Reader<'a> {
 
     /// The frequency's second derivative at row `k` of a segment's `own`.
     fn curvature(&self, own: &Range<usize>, k: usize) -> f64 {
-        let (k, times) = (k.clamp(own.start + 1, own.end - 2), &self.rows.times);
+        let k = k.clamp(own.start + 1, own.end - 2);
+        let times = &self.rows.times;
         let slope = |k: usize| (self.frequencies[k + 1] - self.frequencies[k]) / (times[k + 1] - times[k]);
         2.0 * (slope(k) - slope(k - 1)) / (times[k + 1] - times[k - 1])
     }
@@ -155,7 +156,8 @@ impl<'a> Reader<'a> {
     /// gets back what a straight line between rows, and their kernels, took of it. Near a tone without
     /// noise what is left of that is the whole error, so it is in the variance.
     pub fn frequency(&self, own: &Range<usize>, time: f64) -> Estimate {
-        let (place, is_smooth) = (self.place(own, time), self.state.model.smoothness.dimension() > 2);
+        let place = self.place(own, time);
+        let is_smooth = self.state.model.smoothness.dimension() > 2;
         let taken = place.step * place.sag * place.within(|k| self.curvature(own, k));
         let hertz = place.along(|k| self.frequencies[k]) + if is_smooth { taken } else { 0.0 };
         let left = taken * if is_smooth { BLUR_ERROR } else { 1.0 };
@@ -193,7 +195,8 @@ impl<'a> Reader<'a> {
         let (Self { state, rows, .. }, place) = (self, self.place(own, time));
         let state_at = |column: usize| place.within(|k| state.path[(k, column)]);
         let fundamental = self.phase(&place);
-        let (mut signal, mut power) = (0.0, 0.0);
+        let mut signal = 0.0;
+        let mut power = 0.0;
         for (channel, harmonic) in &self.harmonics {
             let shape = harmonic.shape.map_or(Complex::ONE, |p| Complex::new(state_at(p), state_at(p + 1)));
             let size = state_at(harmonic.amplitude) * rows.units[if rows.are_bands() { *channel } else { 0 }];

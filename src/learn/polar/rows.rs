@@ -13,9 +13,9 @@ use crate::dsp::channels::combined;
 use crate::dsp::order::Order;
 use crate::dsp::series::Series;
 use crate::filter::polar::{Layout, STEP_COLUMNS, Setting};
+use crate::learn::segments::Segment;
 use crate::model::polar::Polar;
 use crate::search::found::Found;
-use crate::search::segments::Segment;
 
 /// The most rows that are added in one gap, or at one end. In a gap they are at most so many steps apart.
 const MOST_FILLED: usize = 20_000;
@@ -50,9 +50,11 @@ impl Rows {
     /// The samples themselves. Gaps are filled with missing rows, since the phase's integral is
     /// accurate over short steps only.
     pub fn direct(series: &Series, tones: usize) -> Self {
-        let (step, times) = (series.clock.step(), series.times());
+        let step = series.clock.step();
+        let times = series.times();
         let within = |pair: &[f64]| {
-            let (from, gap) = (pair[0], pair[1] - pair[0]);
+            let from = pair[0];
+            let gap = pair[1] - pair[0];
             let parts = ((gap / (LONGEST_STEP * step)) as usize + 1).min(MOST_FILLED);
             (1..parts).map(move |k| from + gap * k as f64 / parts as f64)
         };
@@ -77,11 +79,14 @@ impl Rows {
         let locks = found.len() == 1 && (!sensors[0].complex || found[0].orders.len() > 1);
         // Orders that are less than one apart take several cycles to part.
         let cycles = (Order::spacing(&found[0].orders).recip() - 1e-9).ceil().min(MOST_LOCKED);
-        let (mut times, mut starts, mut phases) = (Vec::new(), Vec::new(), vec![Vec::<f64>::new(); found.len()]);
+        let mut times = Vec::new();
+        let mut starts = Vec::new();
+        let mut phases = vec![Vec::<f64>::new(); found.len()];
         // By tone, sensor and order.
         let mut bands: Vec<Vec<Vec<Band>>> =
             found.iter().map(|found| vec![vec![Band::default(); found.orders.len()]; sensors.len()]).collect();
-        let (mut spans, mut steps) = (Vec::new(), Vec::new());
+        let mut spans = Vec::new();
+        let mut steps = Vec::new();
         let of_segment = |Segment { span, guides }: &Segment| {
             let centres = centres(*span, hop, locks.then_some((&guides[0], cycles)));
             let of_tone = |(guide, found): (&Guide, &Found)| {
@@ -166,7 +171,8 @@ impl Rows {
 
     /// The programs' samples, linearised about `path`, with the logarithms of the `agility`.
     pub fn samples(&self, path: &Array2<f64>, agility: &[f64]) -> Array2<f64> {
-        let (tones, channels) = (self.guides.ncols(), self.values.ncols());
+        let tones = self.guides.ncols();
+        let channels = self.values.ncols();
         let mut samples = Array2::zeros((self.len(), STEP_COLUMNS + tones + 3 * channels + path.ncols()));
         samples.slice_mut(s![.., STEP_COLUMNS + tones + 3 * channels..]).assign(path);
         for (k, mut row) in samples.rows_mut().into_iter().enumerate() {
@@ -179,7 +185,8 @@ impl Rows {
                 row[STEP_COLUMNS + tone] = self.guides[(later, tone)] - self.guides[(later - 1, tone)];
             }
             for channel in 0..channels {
-                let (first, value) = (STEP_COLUMNS + tones + 3 * channel, self.values[(k, channel)]);
+                let first = STEP_COLUMNS + tones + 3 * channel;
+                let value = self.values[(k, channel)];
                 (row[first], row[first + 1], row[first + 2]) = (self.weights[(k, channel)], value.re, value.im);
             }
         }
@@ -190,8 +197,8 @@ impl Rows {
     /// own frame, averaged over `width` seconds. A band is averaged over longer where it would not
     /// stand out from its noise, so that its angle does not slip.
     pub fn envelope(&self, index: usize, order: f64, carrier: &[f64], width: f64) -> Vec<Complex> {
-        let (channel, gain) =
-            (if self.are_bands() { index } else { 0 }, if self.layout == Layout::Real { 2.0 } else { 1.0 });
+        let channel = if self.are_bands() { index } else { 0 };
+        let gain = if self.layout == Layout::Real { 2.0 } else { 1.0 };
         let weights: Vec<Complex> = self.weights.column(channel).iter().map(Complex::from).collect();
         let turned: Vec<Complex> = (0..self.len())
             .map(|k| self.values[(k, channel)] * weights[k] * Complex::cis(-order * carrier[k]))
@@ -218,7 +225,8 @@ impl Rows {
     fn boxes(&self, width: f64) -> Vec<Range<usize>> {
         let mut boxes = Vec::with_capacity(self.len());
         for rows in &self.segments {
-            let (mut from, mut to) = (rows.start, rows.start);
+            let mut from = rows.start;
+            let mut to = rows.start;
             for time in &self.times[rows.clone()] {
                 from += self.times[from..rows.end].iter().take_while(|known| **known < time - 0.5001 * width).count();
                 to += self.times[to..rows.end].iter().take_while(|known| **known < time + 0.5001 * width).count();
@@ -232,7 +240,8 @@ impl Rows {
     pub fn covering(&self, [from, to]: [f64; 2]) -> (Self, Vec<usize>) {
         let last = self.len() - 1;
         let count = |beyond: f64| ((beyond / self.step).ceil().max(0.0) as usize).min(MOST_FILLED);
-        let (before, after) = (count(self.times[0] - from), count(to - self.times[last]));
+        let before = count(self.times[0] - from);
+        let after = count(to - self.times[last]);
         let nearest: Vec<usize> =
             (0..before + self.len() + after).map(|k| k.saturating_sub(before).min(last)).collect();
         let moved = |k: usize| {

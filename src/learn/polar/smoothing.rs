@@ -77,7 +77,8 @@ impl Smoothing {
             state.nll = f64::INFINITY;
             return Ok(None);
         }
-        let (variances, demand) = (2 * state.path.ncols(), smoothed.ncols() - 2);
+        let variances = 2 * state.path.ncols();
+        let demand = smoothed.ncols() - 2;
         state.variances = smoothed.slice(s![.., variances..demand]).to_owned();
         state.demand = smoothed.slice(s![.., demand..]).to_owned();
         state.nll = loss + state.agility.cost;
@@ -103,7 +104,8 @@ impl Smoothing {
             self.samples.slice_mut(s![.., self.path_column..]).assign(&state.path);
             let Some(target) = self.pass(&mut state)? else { break };
             let [path, target_dual] = target.path_and_dual(n);
-            let (step, dual_step) = (&path - &state.path, &target_dual - &dual);
+            let step = &path - &state.path;
+            let dual_step = &target_dual - &dual;
             let [slope, bend] =
                 [&dual, &dual_step].map(|own| Zip::from(own).and(&step).fold(0.0, |sum, a, b| sum + a * b));
             let prior = |share: f64| share * (slope + 0.5 * share * bend);

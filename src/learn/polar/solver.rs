@@ -9,6 +9,7 @@ use super::paths::{along, converted, loudness};
 use super::rows::Rows;
 use super::state::{State, best};
 use crate::data::statistics::{argmax, extent, mean};
+use crate::learn::segments::Segment;
 use crate::learn::start::Outline;
 use crate::model::Tone;
 use crate::model::matern::Smoothness;
@@ -16,7 +17,6 @@ use crate::model::parameter::{self, Givens, Parameter, Role};
 use crate::model::polar::{Form, Harmonic, Polar, Start};
 use crate::optimise::minimise::not_finite;
 use crate::optimise::objective::Engine;
-use crate::search::segments::Segment;
 use crate::{Recording, Result};
 
 /// Passes of the smoother: to see whether a start is worth anything, and to let one settle.

@@ -92,8 +92,9 @@ impl State {
     pub fn checks(&mut self, rows: &Rows) -> Result<Checks> {
         let parameters = [values(&self.parameters), self.constants(rows)].concat();
         let columns = rows.setting(&self.model).sparsity().columns();
-        let (records, harmonics, mut checks) =
-            (self.filter(rows, &parameters)?.1, self.model.harmonics(), Checks::default());
+        let records = self.filter(rows, &parameters)?.1;
+        let harmonics = self.model.harmonics();
+        let mut checks = Checks::default();
         let parts = if rows.layout == Layout::Real { 1 } else { 2 };
         for (reading, &first) in columns[..columns.len() - 1].iter().enumerate() {
             let Harmonic { order, tone, .. } = harmonics[reading / parts];

@@ -12,11 +12,11 @@ use crate::Recording;
 use crate::dsp::baseband::Guide;
 use crate::dsp::series::Series;
 use crate::filter::tests::{assert_close, check_gradient};
+use crate::learn::segments::Segment;
 use crate::model::matern::Smoothness;
 use crate::model::polar::Start;
 use crate::model::polar::{Form, Polar};
 use crate::model::{Tone, parameter};
-use crate::search::segments::Segment;
 use crate::search::sought::Sought;
 
 const DT: f64 = 0.01;
@@ -28,7 +28,8 @@ fn series(count: usize) -> Series {
 
 /// Baseband rows of orders 1 and 2, in segments with these spans.
 fn bands(count: usize, spans: &[[f64; 2]]) -> Rows {
-    let (series, guides) = (series(count), vec![Guide::new(vec![0.0], vec![9.0])]);
+    let series = series(count);
+    let guides = vec![Guide::new(vec![0.0], vec![9.0])];
     let sought = Sought { orders: Some(vec![1.into(), 2.into()]), ..Sought::default() };
     let found = crate::sources::each_tone(&crate::dsp::samples::Samples::of(&series), &[sought]).unwrap().unwrap();
     let segments: Vec<Segment> = spans.iter().map(|span| Segment { span: *span, guides: guides.clone() }).collect();
@@ -82,17 +83,20 @@ fn both_forms_agree_with_eager_evaluation_and_finite_differences() {
 /// y = cos φ̄·a − ā sin φ̄·(φ − φ̄), where φ integrates the frequency's kernel.
 #[test]
 fn one_pass_is_the_dense_gaussian_posterior() {
-    let (model, count) = (model(Form::Shared, 1, &[1]), 50);
+    let model = model(Form::Shared, 1, &[1]);
+    let count = 50;
     let rows = Rows::direct(&series(count), 1);
     let start = state(&model, &rows);
-    let (amplitude, gamma) = (start.path[(0, 3)], 3f64.sqrt() / 0.4);
+    let amplitude = start.path[(0, 3)];
+    let gamma = 3f64.sqrt() / 0.4;
     let kernel = |lag: f64| 0.49 * (1.0 + gamma * lag.abs()) * (-gamma * lag.abs()).exp();
     // The kernel's first and second integrals from 0.
     let once = |x: f64| x.signum() * 0.49 / gamma * (2.0 - (2.0 + gamma * x.abs()) * (-gamma * x.abs()).exp());
     let twice = |x: f64| {
         0.49 / gamma.powi(2) * (2.0 * gamma * x.abs() - 3.0 + (3.0 + gamma * x.abs()) * (-gamma * x.abs()).exp())
     };
-    let (time, angle) = (|k: usize| DT * (k + 1) as f64, |k: usize| start.path[(k, 2)]);
+    let time = |k: usize| DT * (k + 1) as f64;
+    let angle = |k: usize| start.path[(k, 2)];
     let by_phase = |k: usize| -amplitude * angle(k).sin();
     let covariance = DMatrix::from_fn(count, count, |i, j| {
         let phases = 6.0 + TAU * TAU * (twice(time(i)) + twice(time(j)) - twice(time(i) - time(j)));
@@ -101,7 +105,8 @@ fn one_pass_is_the_dense_gaussian_posterior() {
             + angle(i).cos() * angle(j).cos() * amplitudes
             + if i == j { 0.05 } else { 0.0 }
     });
-    let (factor, y) = (covariance.cholesky().unwrap(), DVector::from_fn(count, |k, _| rows.values[(k, 0)].re));
+    let factor = covariance.cholesky().unwrap();
+    let y = DVector::from_fn(count, |k, _| rows.values[(k, 0)].re);
     let ours = start.clone().smooth(&rows, 1).unwrap();
     assert_close(
         &[ours.nll],
@@ -110,14 +115,16 @@ fn one_pass_is_the_dense_gaussian_posterior() {
     );
     for k in [0, 17, count - 1] {
         let cross = DVector::from_fn(count, |j, _| by_phase(j) * TAU * (once(time(j) - time(k)) + once(time(k))));
-        let (mean, variance) = (cross.dot(&factor.solve(&y)), kernel(0.0) - cross.dot(&factor.solve(&cross)));
+        let mean = cross.dot(&factor.solve(&y));
+        let variance = kernel(0.0) - cross.dot(&factor.solve(&cross));
         assert_close(&[ours.path[(k, 0)], ours.variances[(k, 0)]], &[mean, variance], 1e-4);
     }
 }
 
 #[test]
 fn segments_share_nothing_but_their_parameters() {
-    let (model, whole) = (model(Form::Separate, 1, &[1, 2]), bands(400, &[[0.0, 1.5], [2.0, 3.9]]));
+    let model = model(Form::Separate, 1, &[1, 2]);
+    let whole = bands(400, &[[0.0, 1.5], [2.0, 3.9]]);
     let alone = |rows: &std::ops::Range<usize>| {
         let part = |values: &Array2<f64>| values.slice(ndarray::s![rows.clone(), ..]).to_owned();
         let own = Rows {
@@ -156,7 +163,8 @@ fn the_smoother_gives_the_gradient_by_each_rows_agility() {
                 moved.agility.logs[k] += step;
                 moved.smooth(&rows, 1).unwrap().nll
             };
-            let (slope, ours) = ((moved(1e-4) - moved(-1e-4)) / 2e-4, 0.5 * (demand[(k, 0)] - demand[(k, 1)]));
+            let slope = (moved(1e-4) - moved(-1e-4)) / 2e-4;
+            let ours = 0.5 * (demand[(k, 0)] - demand[(k, 1)]);
             assert!((slope - ours).abs() < 1e-6 + 1e-4 * slope.abs(), "row {k}: {ours} against {slope}");
         }
     }

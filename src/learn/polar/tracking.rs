@@ -9,14 +9,14 @@ use super::state::State;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
+use crate::learn::doubts::Doubts;
 use crate::learn::problem::{Smoothed, unsuited};
+use crate::learn::segments::Segment;
 use crate::learn::start::Outline;
 use crate::model::parameter::{Givens, Parameter, Role};
 use crate::optimise::errors::SigmaPoint;
-use crate::search::doubts::Doubts;
 use crate::search::found::Found;
 use crate::search::rivals::Rival;
-use crate::search::segments::Segment;
 use crate::search::sought::Sought;
 use crate::{Recording, Result};
 
@@ -140,11 +140,12 @@ pub fn track(
     }
     let mut others: Vec<_> = others.par_iter().map(|own| covering(&solver.rows, own, span)).collect::<Result<_>>()?;
     others.retain(|(_, other)| other.nll.is_finite());
+    let information = solver.rows.weights.sum() / (solver.rows.duration() * state.value(Role::Noise, 0));
     let of_tone = |(tone, found): (usize, &Found)| {
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = stored.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
-        let (reader, frames) =
-            (Reader::new(&state, &rows, tone).with_presence(), Doubts::new(&found.path, band, preparation.baseband));
+        let reader = Reader::new(&state, &rows, tone).with_presence();
+        let frames = Doubts::new(found, band, (!preparation.baseband).then_some(information));
         let others: Vec<Reader> = others.iter().map(|(rows, other)| Reader::new(other, rows, tone)).collect();
         let row = |time: &f64| {
             let at =

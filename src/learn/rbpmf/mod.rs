@@ -10,9 +10,9 @@ use crate::data::statistics::{extent, mean, median};
 use crate::dsp::series::Series;
 use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
+use crate::fitted::model::Outcome;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Posterior, Track};
-use crate::learn::Outcome;
 use crate::learn::checks::Checks;
 use crate::learn::start::{Outline, Outlines, outline};
 use crate::model::parameter::{self, Role};
@@ -36,7 +36,8 @@ pub(super) fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>
         even: series.clock.is_even(),
         complex: series.complex,
     };
-    let (steps, drive) = (series.steps(), |k: usize| series.drive.as_ref().map_or(0.0, |drive| drive[k]));
+    let steps = series.steps();
+    let drive = |k: usize| series.drive.as_ref().map_or(0.0, |drive| drive[k]);
     let row = |k: usize| {
         [steps[k], series.weights[k], drive(k), drive(k.saturating_sub(1)), series.values[k].re, series.values[k].im]
     };
@@ -65,14 +66,17 @@ pub fn objective(model: &Rbpmf, series: &Series, engine: Engine) -> Result<Objec
 /// How fast the smoother forgets, in radians a second, for a random walk of frequency that is seen through its phase.
 /// It follows from the steady-state Riccati equation.
 pub(super) fn bandwidth(model: &Rbpmf, values: &[f64], series: &Series) -> f64 {
-    let (q, noise, orders) = (values[0], values[3], &model.tones[0].orders);
+    let q = values[0];
+    let noise = values[3];
+    let orders = &model.tones[0].orders;
     let sharpness = (series.power() - noise).max(0.1 * noise) * mean(orders.iter().map(|j| f64::from(*j).powi(2)));
     (TAU * TAU * q * sharpness / (noise * series.clock.step())).powf(0.25)
 }
 
 /// A grid whose cell is about the smoother's standard deviation.
 pub fn suitable_grid(model: &Rbpmf, values: &[f64], series: &Series) -> usize {
-    let (q, orders) = (values[0], &model.tones[0].orders);
+    let q = values[0];
+    let orders = &model.tones[0].orders;
     let sd = (SQRT_2 * q / (4.0 * bandwidth(model, values, series))).sqrt().max(0.1 / series.duration());
     (((model.band[1] - model.band[0]) / sd) as usize)
         .clamp(64, LARGEST_CHOSEN_GRID / orders.len().div_ceil(3))
@@ -103,7 +107,8 @@ pub fn refined(Outcome { structure, optimum, .. }: &Outcome, series: &Series) ->
 
 /// The model that the settings describe, with `band` unless they give one.
 pub fn chosen(settings: &Settings, band: [f64; 2], has_input: bool) -> Result<Rbpmf> {
-    let (chosen, given) = (&settings.model, |role: Role| settings.parameters.contains_key(role.name()));
+    let chosen = &settings.model;
+    let given = |role: Role| settings.parameters.contains_key(role.name());
     let method = match settings.filter.method {
         Some(AnyMethod::Gaussian(_)) => {
             return Err(Error::setting("filter.method", "the rbpmf takes standard, merge-first or fourier"));
@@ -137,7 +142,8 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
     let Outlines { tones: outlines, noise, power } = outline(series, &settings.model)?;
     let outline = outlines[0];
     let mut model = chosen(settings, band_around(&outline, series), series.drive.is_some())?;
-    let (delta, lambda) = (power / model.tones[0].orders.len() as f64, series.duration().recip());
+    let delta = power / model.tones[0].orders.len() as f64;
+    let lambda = series.duration().recip();
     let [least, most] = extent(series.drive.iter().flatten().copied());
     let mut parameters = model.parameters(Start {
         q: outline.speed * outline.resolution,
@@ -159,8 +165,12 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
 /// Each point stands for a cell of even density; the grid's first point is at `origin`.
 fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Estimate {
     let weights = posterior.row(1);
-    let (mut first, mut second, mut below, mut quantiles) = (0.0, 0.0, 0.0, [0.0; 2]);
-    let (mut signal, mut power) = (0.0, 0.0);
+    let mut first = 0.0;
+    let mut second = 0.0;
+    let mut below = 0.0;
+    let mut quantiles = [0.0; 2];
+    let mut signal = 0.0;
+    let mut power = 0.0;
     for (g, weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 1e-14 || weight.is_nan()) {
         let position = g as f64;
         for (quantile, share) in quantiles.iter_mut().zip([0.025, 0.975]) {
@@ -170,7 +180,8 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
         }
         (first, second, below) = (first + weight * position, second + weight * position * position, below + weight);
         for j in 0..harmonics {
-            let (re, im) = (posterior.row(2 + 2 * j)[g], posterior.row(3 + 2 * j)[g]);
+            let re = posterior.row(2 + 2 * j)[g];
+            let im = posterior.row(3 + 2 * j)[g];
             (signal, power) = (signal + weight * re, power + weight * (re * re + im * im));
         }
     }
@@ -194,7 +205,8 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
 /// With noise R and the signal's filtered mean m and variance P, it is (y − m)/√(R − P) at each point.
 fn innovation(filtered: &Rows, harmonics: usize, y: f64, noise: f64) -> f64 {
     let real_parts = || (0..2 * harmonics).step_by(2);
-    let (mut miss, mut square) = (0.0, 0.0);
+    let mut miss = 0.0;
+    let mut square = 0.0;
     for (g, weight) in filtered.row(1).iter().enumerate().filter(|(_, weight)| **weight > 1e-6) {
         let mean: f64 = real_parts().map(|i| filtered.row(2 + i)[g]).sum();
         let pairs = real_parts().flat_map(|i| real_parts().map(move |j| packed_index(i, j)));
@@ -210,12 +222,17 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
     require(series.drive.is_some() || !model.parts.input, "data.input_column", needs_input)?;
     let ((program, samples), cell, count) = (program(model, series), model.cell(), series.len());
     let gain = parameter::position(&model.blank_parameters(), Role::Gain, 0).map_or(0.0, |k| values[k]);
-    let (columns, duration) = (count.min(PICTURE_COLUMNS), series.duration());
+    let columns = count.min(PICTURE_COLUMNS);
+    let duration = series.duration();
     let mut density = Array2::zeros((columns, model.grid));
-    let (mut rows, mut edge, times) = (Vec::with_capacity(count), 0.0, series.times());
-    let (mut innovations, noise) = (Vec::with_capacity(count), values[3] * if series.complex { 0.5 } else { 1.0 });
+    let mut rows = Vec::with_capacity(count);
+    let mut edge = 0.0;
+    let times = series.times();
+    let mut innovations = Vec::with_capacity(count);
+    let noise = values[3] * if series.complex { 0.5 } else { 1.0 };
     program.posteriors(model, values, samples.view(), |step, filtered, posterior| {
-        let (weight, harmonics) = (series.weights[step], program.orders.len());
+        let weight = series.weights[step];
+        let harmonics = program.orders.len();
         innovations.push(if weight > 0.0 {
             innovation(filtered, harmonics, series.values[step].re, noise / weight)
         } else {

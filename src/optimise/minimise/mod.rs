@@ -180,7 +180,8 @@ impl<'a> Descent<'a> {
     pub fn descend(&self, iterations: u64, tolerance: f64) -> Result<u64> {
         let mut taken = 0;
         while taken < iterations && !self.free.is_empty() {
-            let (before, failed) = (self.best(), |error: argmin::core::Error| Error::Failed(error.to_string()));
+            let before = self.best();
+            let failed = |error: argmin::core::Error| Error::Failed(error.to_string());
             let solver = LBFGS::new(StrongWolfe::default(), 20).with_tolerance_grad(1e-5).map_err(failed)?;
             let solver = solver.with_tolerance_cost(tolerance).map_err(failed)?;
             let executor =
@@ -199,7 +200,8 @@ impl<'a> Descent<'a> {
     /// The Hessian at `point`, by forward differences of the exact gradient.
     fn hessian(&self, point: &Point) -> Result<DMatrix<f64>> {
         const STEP: f64 = 1e-5;
-        let (size, here) = (point.x.len(), DVector::from(point.gradient.clone()));
+        let size = point.x.len();
+        let here = DVector::from(point.gradient.clone());
         let mut hessian = DMatrix::zeros(size, size);
         for k in 0..size {
             let mut x = point.x.clone();
@@ -224,7 +226,8 @@ impl<'a> Descent<'a> {
 
     /// Descends to the minimum, within `iterations` steps in all, and takes the Hessian there.
     pub fn finish(&self, mut iterations: u64, tolerance: f64) -> Result<Optimum> {
-        let (learns, mut checks_left) = (iterations > 0, MOST_CHECKS);
+        let learns = iterations > 0;
+        let mut checks_left = MOST_CHECKS;
         loop {
             iterations -= self.descend(iterations, tolerance)?;
             let point = self.best();
@@ -245,7 +248,8 @@ impl<'a> Descent<'a> {
                 }
             }
             self.seen.borrow_mut().1 = point.clone();
-            let (mut covariance, mut rippled) = (covariance, Vec::new());
+            let mut covariance = covariance;
+            let mut rippled = Vec::new();
             if let Some(covariance) = covariance.as_mut().filter(|_| converged && iterations > 0 && checks_left > 0) {
                 checks_left -= 1;
                 rippled = self.check_errors(&point, covariance)?;
@@ -265,7 +269,8 @@ impl<'a> Descent<'a> {
 
     fn optimum(&self, point: &Point, covariance: Option<DMatrix<f64>>, rippled: &[usize], stop: Stop) -> Optimum {
         let converged = stop == Stop::Converged;
-        let (parameters, mut std_errors) = (self.parameters(), vec![None; self.parameters.len()]);
+        let parameters = self.parameters();
+        let mut std_errors = vec![None; self.parameters.len()];
         for (column, (k, transform)) in self.free.iter().enumerate() {
             let sd = covariance.as_ref().map(|covariance| covariance[(column, column)].sqrt());
             std_errors[*k] = sd
@@ -329,7 +334,8 @@ mod tests {
     }
 
     fn rosenbrock(x: &[f64]) -> (f64, Vec<f64>) {
-        let (a, b) = (1.0 - x[0], x[1] - x[0] * x[0]);
+        let a = 1.0 - x[0];
+        let b = x[1] - x[0] * x[0];
         (a * a + 100.0 * b * b, vec![-2.0 * a - 400.0 * b * x[0], 200.0 * b])
     }
 
@@ -375,7 +381,8 @@ mod tests {
         // A bowl whose standard error is 0.5, with a narrow dent at `dent`.
         let dented = |dent: f64, depth: f64| {
             move |x: &[f64]| {
-                let (gap, width) = (x[0] - dent, 0.1f64);
+                let gap = x[0] - dent;
+                let width = 0.1f64;
                 let hollow = depth * (-0.5 * (gap / width).powi(2)).exp();
                 (2.0 * x[0] * x[0] - hollow, vec![4.0 * x[0] + hollow * gap / width.powi(2)])
             }

@@ -53,8 +53,8 @@ impl Descent<'_> {
             for side in [-1.0, 1.0].into_iter().filter(|_| self.is_determined(column, sd)) {
                 let is_flat = |sds: f64| {
                     let probe = self.at(stepped(sds * side).as_slice())?;
-                    let (rise, slope) =
-                        (probe.value - point.value, side * direction.dot(&DVector::from(probe.gradient)));
+                    let rise = probe.value - point.value;
+                    let slope = side * direction.dot(&DVector::from(probe.gradient));
                     // On a parabola the rise is half the square of the step, and the slope is the step itself.
                     Ok::<_, Error>((rise < 0.25 * sds * sds || slope < 0.3 * sds, rise))
                 };

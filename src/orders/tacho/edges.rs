@@ -20,7 +20,10 @@ const FIXED_DELAY: [f64; 2] = [0.3, 0.03];
 
 /// The places, in samples, where the signal rises through the middle of the `levels` at that place.
 fn rising_edges(samples: &[f64], levels: impl Fn(usize) -> [f64; 2]) -> Vec<f64> {
-    let (mut edges, mut is_low, mut crossing, mut last) = (Vec::new(), false, 0.0, 0.0);
+    let mut edges = Vec::new();
+    let mut is_low = false;
+    let mut crossing = 0.0;
+    let mut last = 0.0;
     for (k, sample) in samples.iter().enumerate() {
         let [low, high] = levels(k);
         let share = (sample - low) / (high - low);
@@ -43,7 +46,9 @@ pub fn edges(samples: &[f64]) -> Vec<f64> {
     let rough = rising_edges(samples, |_| overall);
     let usual = quantile(rough.windows(2).map(|pair| pair[1] - pair[0]), 0.8);
     let length = ((12.0 * usual) as usize).max(64);
-    let (mut lows, mut highs, mut places) = (Vec::new(), Vec::new(), Vec::new());
+    let mut lows = Vec::new();
+    let mut highs = Vec::new();
+    let mut places = Vec::new();
     for (block, own) in samples.chunks(length).enumerate() {
         // Where the shaft rests there is only noise, which must not pass for pulses.
         let [low, high] =
@@ -97,7 +102,8 @@ fn has_fixed_delay(intervals: &[f64]) -> bool {
 
 /// If every second one of the `edges` is the echo of the one before, the others.
 pub fn without_echoes(samples: &[f64], edges: &[f64], pulses: f64) -> Option<Vec<f64>> {
-    let (intervals, floor) = (intervals(edges), quantile(samples.iter().copied(), 0.001));
+    let intervals = intervals(edges);
+    let floor = quantile(samples.iter().copied(), 0.001);
     let height = |pair: &[f64]| extent(samples[pair[0] as usize..=pair[1] as usize].iter().copied())[1] - floor;
     let heights: Vec<f64> = edges.windows(2).map(height).collect();
     let are_unlike = alternation(&heights, LEAST_SWING[1]).is_some();

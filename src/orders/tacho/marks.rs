@@ -37,7 +37,8 @@ fn misfit(seen: &[f64], known: &[f64], first: usize) -> f64 {
 
 /// The width from each mark to the next, with a mean of one. Marks that are nearly even have a single width.
 pub fn learned_widths(edges: &[f64], pulses: f64) -> Vec<f64> {
-    let (intervals, marks) = (intervals(edges), pulses as usize);
+    let intervals = intervals(edges);
+    let marks = pulses as usize;
     if pulses.fract() != 0.0 || marks < 2 {
         return vec![1.0];
     }
@@ -54,7 +55,8 @@ pub fn learned_widths(edges: &[f64], pulses: f64) -> Vec<f64> {
 
 /// Runs of edges whose numbers are known. A pulse's count, modulo the number of `known` widths, is its mark.
 pub fn counted(edges: &[f64], known: &[f64]) -> Vec<Vec<Pulse>> {
-    let (intervals, marks) = (intervals(edges), known.len());
+    let intervals = intervals(edges);
+    let marks = known.len();
     let means: Vec<f64> = edges.windows(marks + 1).map(|turn| (turn[marks] - turn[0]) / marks as f64).collect();
     let expected = |k: usize| {
         let k = k.saturating_sub(marks / 2).min(means.len());
@@ -66,13 +68,16 @@ pub fn counted(edges: &[f64], known: &[f64]) -> Vec<Vec<Pulse>> {
         let mark = argmax((0..marks).map(|mark| -misfit(&seen, known, mark)));
         (misfit(&seen, known, mark) < 2.0 * ALIKE).then(|| vec![Pulse { place: edges[k], count: mark as f64 }])
     };
-    let (mut runs, mut run, mut passed_over) = (Vec::new(), None::<Vec<Pulse>>, 0);
+    let mut runs = Vec::new();
+    let mut run = None::<Vec<Pulse>>;
+    let mut passed_over = 0;
     for k in 0..edges.len() {
         let Some(pulses) = &mut run else {
             run = begun(k);
             continue;
         };
-        let (last, step) = (pulses[pulses.len() - 1], expected(k));
+        let last = pulses[pulses.len() - 1];
+        let step = expected(k);
         let onward = known.iter().cycle().skip(last.count as usize % marks).take(MOST_MISSED);
         let reached: Vec<f64> =
             onward.scan(0.0, |sum, width| Some(std::mem::replace(sum, *sum + width) + width)).collect();

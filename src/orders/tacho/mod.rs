@@ -33,7 +33,8 @@ pub struct Tacho {
 fn speeds(run: &[Pulse], pulses: f64, least_samples: f64) -> Vec<[f64; 2]> {
     let (places, counts): (Vec<f64>, Vec<f64>) =
         run.iter().map(|pulse| (pulse.place, pulse.count - run[0].count)).unzip();
-    let (last, place_of) = (counts[counts.len() - 1], |count: f64| interpolate(&counts, &places, count));
+    let last = counts[counts.len() - 1];
+    let place_of = |count: f64| interpolate(&counts, &places, count);
     let turn = pulses.max(1.0).round();
     let stride = if 2.0 * turn <= last { turn } else { (0.25 * last).floor() };
     // Marks are never quite evenly spaced, so only like marks are compared. The third difference leaves the jitter.
@@ -53,7 +54,8 @@ fn speeds(run: &[Pulse], pulses: f64, least_samples: f64) -> Vec<[f64; 2]> {
         // The slope of the parabola through three like marks, which holds at the ends too.
         let middle = count.clamp(step, last - step);
         let [a, b, c] = [-step, 0.0, step].map(|offset| place_of(middle + offset));
-        let (before, after) = (step / (b - a), step / (c - b));
+        let before = step / (b - a);
+        let after = step / (c - b);
         let slope = (before + (after - before) * (2.0 * place - a - b) / (c - a)).max(0.05 * before.min(after));
         let sd = slope * jitter.max(0.01) * (2.0 + 24.0 * ((count - middle) / step).powi(2)).sqrt() / (c - a);
         [slope / pulses, sd / pulses]
@@ -114,7 +116,8 @@ pub fn tacho(recording: &Recording, pulses: f64) -> Result<Tacho> {
     let runs = if edges.len() > NEIGHBOURS { marks::counted(&edges, &widths) } else { Vec::new() };
     let kept: usize = runs.iter().map(Vec::len).sum();
     let due: f64 = runs.iter().map(|run| 1.0 + run[run.len() - 1].count - run[0].count).sum();
-    let (missed, doubled) = (due as usize - kept, edges.len() - kept);
+    let missed = due as usize - kept;
+    let doubled = edges.len() - kept;
     // Noise loses edges and gains them alike, and a signal that is blanked now and then only loses them.
     let is_blanked = 20 * doubled < kept && missed < kept;
     if kept == 0 || (2 * (missed + doubled) > kept && !is_blanked) {
@@ -141,7 +144,8 @@ pub fn tacho(recording: &Recording, pulses: f64) -> Result<Tacho> {
         run.iter().zip(speeds).zip(angles).map(row).collect()
     };
     let (times, rows) = joined(runs.iter().map(of_run).collect(), widths.len() as f64 / pulses).into_iter().unzip();
-    let (echoes, chopped) = (bursts.len() - edges.len(), all.len() - bursts.len());
+    let echoes = bursts.len() - edges.len();
+    let chopped = all.len() - bursts.len();
     let mended =
         [(missed, "missed pulses"), (doubled, "stray edges"), (echoes, "echoes"), (chopped, "edges of chopping")];
     let mended: Vec<String> =

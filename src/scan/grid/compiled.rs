@@ -58,7 +58,8 @@ impl GridScan {
                 adjoint: Lanes::new(&graph, &[&sample, &coefficients, input, &seeds], &writes),
             }
         });
-        let (of_first, of_read) = (graph.variables(first.len()), graph.variables(read.len()));
+        let of_first = graph.variables(first.len());
+        let of_read = graph.variables(read.len());
         let seeds = first.iter().chain(&read).copied().zip(of_first.iter().chain(&of_read).copied());
         let gradient = graph.pull_back(seeds, &parameters);
         Ok(Self(Arc::new(Stages {
@@ -92,7 +93,8 @@ impl GridScan {
             if arguments.samples_tracked {
                 return Err(ScanError::Unsupported("gradient of a grid scan by its samples".into()));
             }
-            let (mut runner, samples) = (self.runner(grid, &arguments.parameters)?, arguments.samples);
+            let mut runner = self.runner(grid, &arguments.parameters)?;
+            let samples = arguments.samples;
             let (loss, checkpoints) = runner.checkpoints(samples.view());
             let adjoints = runner.adjoints()?;
             let pullback: Pullback = Box::new(move |seed| {

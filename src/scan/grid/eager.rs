@@ -20,7 +20,8 @@ fn normalised(points: &Weighted) -> (Matrix, Matrix) {
 
 /// The matrix `[G, G]` that diffuses by `variance`: from the power series of Iₙ, or from the cosine basis.
 fn diffusion(kernel: Kernel, variance: &Matrix, size: usize) -> Matrix {
-    let (device, s) = (variance.device(), array(variance.clone())[(0, 0)]);
+    let device = variance.device();
+    let s = array(variance.clone())[(0, 0)];
     let Some(reach) = kernel.reach(s, size) else {
         let angle = |k: usize| PI * k as f64 / size as f64;
         let norm = |k: usize| (if k == 0 { 1.0 } else { 2.0 } / size as f64).sqrt();
@@ -48,7 +49,8 @@ struct Stepped {
 }
 
 fn steps<P: GridProgram>(program: &P, grid: &Grid, parameters: Matrix, samples: Matrix) -> Vec<Stepped> {
-    let (device, size) = (parameters.device(), grid.positions.len());
+    let device = parameters.device();
+    let size = grid.positions.len();
     let (coefficients, mut points) = program.set_up(parameters, matrix(&device, [size, 1], |g, _| grid.positions[g]));
     let mut weights = normalised(&points).0;
     let step = |step: usize| {

@@ -23,8 +23,8 @@ impl<const I: usize, const O: usize> Lanes<I, O> {
 
     /// The machine code for rows of `points` numbers.
     pub fn kernel(&self, points: usize) -> Result<Arc<Kernel<I, O>>, ScanError> {
-        let (mut kernels, span) =
-            (self.kernels.lock().unwrap_or_else(PoisonError::into_inner), super::rows::span(points));
+        let mut kernels = self.kernels.lock().unwrap_or_else(PoisonError::into_inner);
+        let span = super::rows::span(points);
         if let Some(kernel) = kernels.get(&span.points) {
             return Ok(kernel.clone());
         }

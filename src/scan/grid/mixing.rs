@@ -38,7 +38,8 @@ pub fn reflected(index: isize, size: usize) -> usize {
 /// Taps 0 to `reach`, each with its derivative by s. The ratios Iₙ/Iₙ₋₁ come from their continued
 /// fraction, and Iₙ′ = (Iₙ₋₁ + Iₙ₊₁)/2.
 fn taps(s: f64, reach: usize) -> Vec<[f64; 2]> {
-    let (mut terms, mut ratio) = (vec![1.0; reach + 2], 0.0);
+    let mut terms = vec![1.0; reach + 2];
+    let mut ratio = 0.0;
     for n in (1..reach + 12 + (6.0 * s.sqrt()).min(1e4) as usize).rev() {
         ratio = s / (2.0 * n as f64 + s * ratio);
         terms.get_mut(n).into_iter().for_each(|term| *term = ratio);
@@ -46,7 +47,8 @@ fn taps(s: f64, reach: usize) -> Vec<[f64; 2]> {
     (1..reach + 2).for_each(|n| terms[n] *= terms[n - 1]);
     let slope = |n: usize| 0.5 * (terms[n.abs_diff(1)] + terms[n + 1]);
     let both_sides = |term: &dyn Fn(usize) -> f64| term(0) + 2.0 * (1..=reach).map(term).sum::<f64>();
-    let (total, total_slope) = (both_sides(&|n| terms[n]), both_sides(&slope));
+    let total = both_sides(&|n| terms[n]);
+    let total_slope = both_sides(&slope);
     (0..=reach).map(|n| [terms[n] / total, (slope(n) - terms[n] * total_slope / total) / total]).collect()
 }
 
@@ -63,12 +65,14 @@ impl<const ADJOINT: bool> Convolve<'_, ADJOINT> {
     /// `taps` are vectors, from the centre outward.
     #[inline(always)]
     fn run<S: Simd, const GROUP: usize>(self, simd: S, reach: usize, taps: impl Fn(usize) -> [S::f64s; 2]) -> f64 {
-        let (zero, width) = (simd.splat_f64s(0.0), GROUP * S::F64_LANES);
+        let zero = simd.splat_f64s(0.0);
+        let width = GROUP * S::F64_LANES;
         let mut totals = [zero; GROUP];
         for (group, target) in S::as_mut_simd_f64s(self.target).0.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
             let window = &self.padded[group * width..][..width + 2 * reach];
             let at = |offset: usize| S::as_simd_f64s(&window[offset..][..width]).0;
-            let (mut values, mut slopes) = ([zero; GROUP], [zero; GROUP]);
+            let mut values = [zero; GROUP];
+            let mut slopes = [zero; GROUP];
             for n in (0..reach + 1).rev() {
                 let ([tap, slope], left, right) = (taps(n), at(reach - n), at(reach + n));
                 for k in 0..GROUP {
@@ -100,7 +104,8 @@ impl<const ADJOINT: bool> WithSimd for Convolve<'_, ADJOINT> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        let (taps, splat) = (self.taps, |[tap, slope]: [f64; 2]| [simd.splat_f64s(tap), simd.splat_f64s(slope)]);
+        let taps = self.taps;
+        let splat = |[tap, slope]: [f64; 2]| [simd.splat_f64s(tap), simd.splat_f64s(slope)];
         // The usual reach is unrolled, with its taps in registers.
         if let Ok(usual) = <[[f64; 2]; USUAL_REACH + 1]>::try_from(taps) {
             return self.run::<S, 2>(simd, USUAL_REACH, |n| splat(usual[n]));
@@ -152,7 +157,8 @@ impl Mixer {
         against: &[f64],
         stride: usize,
     ) -> f64 {
-        let (size, mut total) = (self.size, 0.0);
+        let size = self.size;
+        let mut total = 0.0;
         if let Some((fft, space)) = &mut self.fourier {
             // Two mirrored rows at once, as real and imaginary parts. They are even, so a second
             // forward transform inverts the first but for a shift by one cell.
@@ -180,10 +186,8 @@ impl Mixer {
             for n in 0..reach {
                 (padded[reach - 1 - n], padded[reach + size + n]) = (padded[reach + n], padded[reach + size - 1 - n]);
             }
-            let (target, against) = (
-                &mut target[index * stride..][..stride - GAP],
-                if ADJOINT { &against[index * stride..] } else { against },
-            );
+            let target = &mut target[index * stride..][..stride - GAP];
+            let against = if ADJOINT { &against[index * stride..] } else { against };
             total += Arch::new().dispatch(Convolve::<ADJOINT> { taps: &self.factors, padded, target, against });
             target[size..].fill(0.0);
         };
@@ -202,9 +206,12 @@ impl Mixer {
 
     /// Shifts `spreading` in place, so that what leaves the grid stays at its end, and diffuses it.
     pub fn forward(&mut self, spreading: &mut Rows, mixed: &mut Rows) {
-        let (stride, size, shift) = (spreading.stride(), self.size, self.read(spreading));
+        let stride = spreading.stride();
+        let size = self.size;
+        let shift = self.read(spreading);
         for row in spreading.from(HEAD).chunks_mut(stride).filter(|_| shift != 0) {
-            let (row, cells) = (&mut row[..size], shift.unsigned_abs());
+            let row = &mut row[..size];
+            let cells = shift.unsigned_abs();
             let (lost, end) = if shift > 0 { (size - cells..size, size - 1) } else { (0..cells, 0) };
             let piled: f64 = row[lost].iter_mut().map(std::mem::take).sum();
             row.rotate_right(shift.rem_euclid(size as isize) as usize);
@@ -215,12 +222,15 @@ impl Mixer {
 
     /// The adjoint of [`Self::forward`], given the `spreading` that it left.
     pub fn backward(&mut self, spreading: &mut Rows, of_mixed: &mut Rows, of_spreading: &mut Rows) {
-        let (stride, size, shift) = (spreading.stride(), self.size, self.read(spreading));
+        let stride = spreading.stride();
+        let size = self.size;
+        let shift = self.read(spreading);
         spreading.from(HEAD).chunks_mut(stride).for_each(|row| row[size..].fill(0.0));
         let of_variance =
             self.diffuse::<true>(of_mixed.with_gap(0), of_spreading.from(HEAD), spreading.from(HEAD), stride);
         for row in of_spreading.from(HEAD).chunks_mut(stride).filter(|_| shift != 0) {
-            let (row, cells) = (&mut row[..size], shift.unsigned_abs());
+            let row = &mut row[..size];
+            let cells = shift.unsigned_abs();
             let (lost, end) = if shift > 0 { (size - cells..size, row[size - 1]) } else { (0..cells, row[0]) };
             row.rotate_left(shift.rem_euclid(size as isize) as usize);
             row[lost].fill(end);

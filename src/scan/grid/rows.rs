@@ -72,7 +72,8 @@ impl Rows {
 
     /// As [`Self::from`], beginning with the gap before that row.
     pub(super) fn with_gap(&mut self, first: usize) -> &mut [f64] {
-        let (start, end) = (first * self.stride(), GAP + self.count * self.stride());
+        let start = first * self.stride();
+        let end = GAP + self.count * self.stride();
         &mut self.storage[self.offset - GAP..][start..end]
     }
 

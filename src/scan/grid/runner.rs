@@ -63,8 +63,8 @@ impl Runner {
         positions.all()[..size].copy_from_slice(&grid.positions);
         stages.set_up.kernel(size)?.call([parameters, positions.all()], [first.all(), coefficients.all()]);
         weights::normalise(&mut first);
-        let (mixer, kernels) =
-            (Mixer::new(grid.kernel, size), [stages.before.forward.kernel(size)?, stages.after.forward.kernel(size)?]);
+        let mixer = Mixer::new(grid.kernel, size);
+        let kernels = [stages.before.forward.kernel(size)?, stages.after.forward.kernel(size)?];
         Ok(Self { stages, parameters: parameters.to_vec(), positions, coefficients, mixer, kernels, first })
     }
 
@@ -98,8 +98,12 @@ impl Runner {
     /// Runs over all samples. Returns the loss, and a checkpoint for each stretch.
     pub fn checkpoints(&mut self, samples: ArrayView2<f64>) -> (f64, Vec<Checkpoint>) {
         // A frame is three times the size of a checkpoint, and a short tape stays in the cache.
-        let (count, length) = (samples.nrows(), (samples.nrows() / 9).isqrt().max(1));
-        let (mut points, mut frame, mut loss, mut checkpoints) = (self.first.clone(), self.frame(), 0.0, Vec::new());
+        let count = samples.nrows();
+        let length = (samples.nrows() / 9).isqrt().max(1);
+        let mut points = self.first.clone();
+        let mut frame = self.frame();
+        let mut loss = 0.0;
+        let mut checkpoints = Vec::new();
         for step in 0..count {
             crate::monitor::checkpoint();
             if step % length == 0 {
@@ -129,16 +133,22 @@ impl Runner {
         seed: f64,
         mut reader: Option<(Tap, Reader)>,
     ) -> Vec<f64> {
-        let (stages, size) = (self.stages.clone(), self.first.points());
-        let (mut tape, mut of, mut of_coefficients) =
-            (Vec::<Frame>::new(), self.frame(), Rows::zeros(stages.coefficient_gradient_rows, size));
+        let stages = self.stages.clone();
+        let size = self.first.points();
+        let mut tape = Vec::<Frame>::new();
+        let mut of = self.frame();
+        let mut of_coefficients = Rows::zeros(stages.coefficient_gradient_rows, size);
         // While one stretch is swept backward, another thread replays the one before it.
-        let (mut replayer, mut spare, mut ready) = (self.clone(), Vec::new(), 0..0);
+        let mut replayer = self.clone();
+        let mut spare = Vec::new();
+        let mut ready = 0..0;
         rayon::scope(|_| {
             for checkpoint in checkpoints.iter().rev().map(Some).chain([None]) {
                 let sweep = || {
                     for (k, step) in ready.clone().enumerate().rev() {
-                        let (sample, frame, c) = (sample(&samples, step), &mut tape[k + 1], &mut self.coefficients);
+                        let sample = sample(&samples, step);
+                        let frame = &mut tape[k + 1];
+                        let c = &mut self.coefficients;
                         if let Some((Tap::Points, read)) = &mut reader {
                             read(step, &mut frame.points, &mut of.points);
                         }

@@ -107,8 +107,10 @@ impl TwoFilters {
     ) -> Result<(), ScanError> {
         let pair = self.pair(grid, parameters, samples)?;
         let [mut forward, mut backward] = pair.runners.clone();
-        let (mut points, mut frame) = (forward.first.clone(), forward.frame());
-        let (mut tape, mut joined) = (Vec::new(), Rows::zeros(pair.widths[3], points.points()));
+        let mut points = forward.first.clone();
+        let mut frame = forward.frame();
+        let mut tape = Vec::new();
+        let mut joined = Rows::zeros(pair.widths[3], points.points());
         for checkpoint in backward.checkpoints(samples[1]).1.into_iter().rev() {
             backward.replay(samples[1], &checkpoint, &mut tape);
             for (k, backward_step) in checkpoint.0.enumerate().rev() {
@@ -130,14 +132,16 @@ impl TwoFilters {
         samples: Matrix,
         reversed: Array2<f64>,
     ) -> Result<Matrix, ScanError> {
-        let (first_count, count) = (parameters[0].dims()[1], samples.dims()[0]);
+        let first_count = parameters[0].dims()[1];
+        let count = samples.dims()[0];
         let row = record(beside(parameters), samples, |arguments| {
             if arguments.samples_tracked {
                 return Err(ScanError::Unsupported("gradient of a grid scan by its samples".into()));
             }
-            let (parameters, samples) = (arguments.parameters, arguments.samples);
-            let (mut outputs, halves) =
-                (Vec::with_capacity(2 * count), <[&[f64]; 2]>::from(parameters.split_at(first_count)));
+            let parameters = arguments.parameters;
+            let samples = arguments.samples;
+            let mut outputs = Vec::with_capacity(2 * count);
+            let halves = <[&[f64]; 2]>::from(parameters.split_at(first_count));
             self.run(grid, halves, [samples.view(), reversed.view()], |_, _, joined| outputs.extend(moments(joined)))?;
             // All the machine code is made now, since a pullback cannot fail.
             let Pair { runners, join, widths, .. } = self.pair(grid, halves, [samples.view(), reversed.view()])?;
@@ -164,8 +168,10 @@ impl Pair<'_> {
 
     /// The gradient by the parameters of one `side`, from the cotangents of each sample's two moments.
     fn gradient(&self, side: usize, adjoints: &Adjoints, join_adjoint: &Kernel<4, 3>, seeds: &[f64]) -> Vec<f64> {
-        let (mut own, mut other) = (self.runners[side].clone(), self.runners[1 - side].clone());
-        let (mut points, mut frame) = (other.first.clone(), other.frame());
+        let mut own = self.runners[side].clone();
+        let mut other = self.runners[1 - side].clone();
+        let mut points = other.first.clone();
+        let mut frame = other.frame();
         let [mut of_parameters, mut of_points, mut of_mixed, mut joined] =
             self.widths.map(|rows| Rows::zeros(rows, points.points()));
         let mut of_joined = Rows::zeros(WEIGHT_ROWS, points.points());

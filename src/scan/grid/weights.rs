@@ -13,12 +13,15 @@ impl WithSimd for Normalise<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        let (points, stride) = (self.0.points(), self.0.stride());
+        let points = self.0.points();
+        let stride = self.0.stride();
         let (scales, rest) = self.0.all().split_at_mut(stride);
         let exponents = &mut rest[..stride];
         exponents[points..].fill(f64::NEG_INFINITY);
-        let (scales, exponents) = (S::as_simd_f64s(scales).0, S::as_mut_simd_f64s(exponents).0);
-        let (mut top, mut total) = (exponents[0], simd.splat_f64s(0.0));
+        let scales = S::as_simd_f64s(scales).0;
+        let exponents = S::as_mut_simd_f64s(exponents).0;
+        let mut top = exponents[0];
+        let mut total = simd.splat_f64s(0.0);
         for exponent in &*exponents {
             top = simd.max_f64s(top, *exponent);
         }

@@ -4,8 +4,8 @@
 use iced_x86::Code::*;
 use iced_x86::{Encoder, IcedError, Instruction, MemoryOperand, Register};
 
-use super::Span;
 use super::code::{Operation, Value, Width};
+use crate::scan::emit::Span;
 
 /// Where the buffers' addresses are kept. The lists of them arrive in RDI and RSI.
 const INPUTS: [Register; 5] = [Register::R8, Register::R9, Register::R10, Register::R11, Register::RDI];
@@ -61,9 +61,11 @@ pub(super) fn assemble(
     span: Option<Span>,
     width: Width,
 ) -> Option<Vec<u8>> {
-    let (inputs, outputs) = (INPUTS.get(..inputs)?, OUTPUTS.get(..outputs)?);
+    let inputs = INPUTS.get(..inputs)?;
+    let outputs = OUTPUTS.get(..outputs)?;
     let body = Assembler::body(values, span.map_or(1, |span| span.stride), width);
-    let (bytes, mut code) = (8 * width.lanes(), Vec::new());
+    let bytes = 8 * width.lanes();
+    let mut code = Vec::new();
     if body.slots * bytes > MOST_SPILLED {
         return None;
     }
@@ -89,7 +91,8 @@ pub(super) fn assemble(
     let moved = inputs[1..].iter().chain(outputs);
     pass.extend(moved.map(|base| valid(Instruction::with2(Add_rm64_imm8, *base, bytes as i32))));
     pass.push(valid(Instruction::with1(Dec_rm64, Register::RBX)));
-    let (pass, mut end) = (encode(&pass), Encoder::new(64));
+    let pass = encode(&pass);
+    let mut end = Encoder::new(64);
     let back = valid(Instruction::with_branch(Jne_rel32_64, 0));
     end.encode(&back, pass.len() as u64).ok()?;
     let restore = valid(Instruction::with2(Mov_r64_rm64, Register::RSP, Register::RBP));
@@ -116,8 +119,8 @@ impl Assembler {
         for (position, _, operands) in computed.clone().rev() {
             operands.iter().for_each(|operand| uses[*operand].push(position));
         }
-        let (homes, held) =
-            (values.iter().map(home).collect(), vec![None; if width == Width::Avx512 { 32 } else { 16 }]);
+        let homes = values.iter().map(home).collect();
+        let held = vec![None; if width == Width::Avx512 { 32 } else { 16 }];
         let mut body =
             Self { width, stride, instructions: Vec::new(), uses, homes, held, slots: 0, free_slots: Vec::new() };
         computed.for_each(|(position, operation, operands)| body.step(position, operation, operands.clone()));
@@ -198,7 +201,8 @@ impl Assembler {
     fn step(&mut self, position: usize, operation: Operation, mut operands: Vec<usize>) {
         use Operation::*;
         let is_fused = matches!(operation, MulAdd | MulSub | NegMulAdd);
-        let (first, last) = (usize::from(is_fused), operands.len() - 1);
+        let first = usize::from(is_fused);
+        let last = operands.len() - 1;
         // Only the last operand of an instruction can stay in memory.
         if (is_fused || matches!(operation, Add | Mul)) && self.in_memory(operands[first]).is_some() {
             operands.swap(first, last);

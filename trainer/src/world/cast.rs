@@ -237,7 +237,8 @@ impl Cast {
 
     /// A receiver puts zero where it is tuned, so a tone may lie below it or pass through it.
     fn tune(&mut self, random: &mut Random, steps: usize) {
-        let (sign, nyquist) = (random.sign(), self.recorder.rate() / 2.0);
+        let sign = random.sign();
+        let nyquist = self.recorder.rate() / 2.0;
         let shift = if random.chance(0.35) { random.between(self.band[0], self.band[1].min(40.0)) } else { 0.0 };
         for Member { source, .. } in &mut self.members {
             source.cells.iter_mut().for_each(|cell| *cell = sign * (*cell - shift));
@@ -301,7 +302,8 @@ impl Cast {
     pub fn overheard(&self, random: &mut Random, recorder: Recorder, steps: usize) -> Option<Vec<Vec<f32>>> {
         let mut parts = self.has_interference.then(|| recorder.silence(steps))?;
         for member in self.members.iter().filter(|member| member.role == Role::Interference) {
-            let (mut source, loudness) = (member.source.clone(), random.decibels(18.0, 45.0));
+            let mut source = member.source.clone();
+            let loudness = random.decibels(18.0, 45.0);
             source.timbre.partials.iter_mut().for_each(|partial| partial.gain *= random.decibels(-8.0, 8.0));
             recorder.add(random, &source, recorder.amplitude(loudness), &mut parts);
         }

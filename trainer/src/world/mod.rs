@@ -44,7 +44,8 @@ impl Scene {
     /// A scene that lasts up to so many `windows`.
     pub fn draw(random: &mut Random, windows: f32) -> Self {
         let mut cast = Cast::draw(random, (windows * STEPS) as usize + 2);
-        let (recorder, band) = (cast.recorder, cast.band);
+        let recorder = cast.recorder;
+        let band = cast.band;
         let steps = cast.shorten(MOST_SAMPLES / recorder.per_step);
         cast.promote();
         let mut dry = recorder.silence(steps);

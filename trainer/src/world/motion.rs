@@ -20,8 +20,9 @@ pub fn swing(random: &mut Random, steps: usize, size: f32, [short, long]: [f32; 
     if size == 0.0 {
         return vec![0.0; steps];
     }
-    let (period, start, unsteadiness) =
-        (random.spread(short, long), random.between(0.0, 1.0), random.between(0.0, 0.3));
+    let period = random.spread(short, long);
+    let start = random.between(0.0, 1.0);
+    let unsteadiness = random.between(0.0, 0.3);
     let [drift, depth] = [(); 2].map(|()| wander(random, steps, unsteadiness, [2.0 * period, 5.0 * period]));
     let at = |k: usize| size * (1.0 + depth[k]) * (TAU * (start + drift[k] + k as f32 / (period * STEPS))).sin();
     (0..steps).map(at).collect()
@@ -51,8 +52,8 @@ pub fn soften(values: &mut [f32], windows: f32) {
 /// The steps of each sound, where sounds last about `on` windows and pauses about `off`.
 /// A share `joined` of them follow with no pause. The first may have begun before the recording.
 pub fn events(random: &mut Random, steps: usize, [on, off]: [f32; 2], joined: f32) -> Vec<Range<isize>> {
-    let (mut events, mut now) =
-        (Vec::new(), (random.between(-on, off.min(0.6 * steps as f32 / STEPS)) * STEPS) as isize);
+    let mut events = Vec::new();
+    let mut now = (random.between(-on, off.min(0.6 * steps as f32 / STEPS)) * STEPS) as isize;
     while now < steps as isize {
         let end = now + (on * random.spread(0.45, 2.2) * STEPS).max(4.0) as isize;
         events.push(now..end);
@@ -75,7 +76,9 @@ pub fn ease(x: f32) -> f32 {
 
 /// A driven speed about `centre`: it holds, ramps, settles and drops, by at most `pace` cells in a window.
 pub fn drive(random: &mut Random, steps: usize, centre: f32, pace: f32, may_rest: bool) -> Vec<f32> {
-    let (reach, holds, drops) = (random.spread(1.15, 3.0), random.between(0.0, 0.6), random.sometimes(0.3, 0.2, 0.6));
+    let reach = random.spread(1.15, 3.0);
+    let holds = random.between(0.0, 0.6);
+    let drops = random.sometimes(0.3, 0.2, 0.6);
     let mut now =
         if may_rest && random.chance(0.5) { 0.0 } else { centre * random.spread(1.0 / reach, reach.min(1.6)) };
     let mut cells = Vec::new();
@@ -88,8 +91,8 @@ pub fn drive(random: &mut Random, steps: usize, centre: f32, pace: f32, may_rest
         } else if random.chance(drops) {
             (goal, windows) = ((now * random.between(0.55, 0.85)).max(centre / reach), random.spread(0.3, 3.0));
         }
-        let (count, settling) =
-            ((windows * STEPS) as usize + 1, random.sometimes(0.4, 1.0, 4.0) * random.sign() + 1e-2);
+        let count = (windows * STEPS) as usize + 1;
+        let settling = random.sometimes(0.4, 1.0, 4.0) * random.sign() + 1e-2;
         let share = |k: usize| (settling * k as f32 / count as f32).exp_m1() / settling.exp_m1();
         cells.extend((0..count.min(steps)).map(|k| now + (goal - now) * share(k)));
         now = goal;
@@ -101,7 +104,8 @@ pub fn drive(random: &mut Random, steps: usize, centre: f32, pace: f32, may_rest
 
 /// The Doppler shift of something that passes once, as a logarithm, and how its level swells.
 pub fn pass_by(random: &mut Random, steps: usize, shift: f32) -> [Vec<f32>; 2] {
-    let (nearest, width) = (random.between(0.2, 0.8) * steps as f32, random.spread(2.0, 20.0) * STEPS);
+    let nearest = random.between(0.2, 0.8) * steps as f32;
+    let width = random.spread(2.0, 20.0) * STEPS;
     let along = |k: usize| (k as f32 - nearest) / width;
     let shifts = (0..steps).map(|k| -shift * along(k) / along(k).hypot(1.0));
     [shifts.collect(), (0..steps).map(|k| along(k).hypot(1.0).recip().max(0.1)).collect()]
@@ -109,7 +113,8 @@ pub fn pass_by(random: &mut Random, steps: usize, shift: f32) -> [Vec<f32>; 2] {
 
 /// A level that fades at random. With several paths it dips; with one it passes through zero and turns over.
 pub fn fading(random: &mut Random, steps: usize) -> Vec<f32> {
-    let (steady, scale) = (random.between(0.0, 1.2), random.spread(0.7, 12.0));
+    let steady = random.between(0.0, 1.2);
+    let scale = random.spread(0.7, 12.0);
     let [along, across] = [(); 2].map(|()| wander(random, steps, 0.6, [scale, 1.01 * scale]));
     let roughness = random.spread(0.05, 0.45);
     let rough = wander(random, steps, roughness, [0.12, 0.7]);

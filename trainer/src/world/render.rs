@@ -36,9 +36,12 @@ impl Recorder {
 
     /// Adds `source` to `parts`, with `amplitude` for a partial of gain one.
     pub fn add(self, random: &mut Random, source: &Source, amplitude: f32, parts: &mut [Vec<f32>]) {
-        let (steps, timbre, nyquist) = (source.cells.len(), &source.timbre, self.rate() / 2.0);
+        let steps = source.cells.len();
+        let timbre = &source.timbre;
+        let nyquist = self.rate() / 2.0;
         let (cycles, [low, high]) = (self.cycles(&source.cells), source.range());
-        let (slowest, vowel_pace) = (low.max(-high).max(0.0), 1.0 / (STEPS * random.spread(1.5, 8.0)));
+        let slowest = low.max(-high).max(0.0);
+        let vowel_pace = 1.0 / (STEPS * random.spread(1.5, 8.0));
         let flickers: Vec<Vec<f32>> = (0..3).map(|_| wander(random, 2 * steps, timbre.flicker, [1.0, 12.0])).collect();
         let mut levels = vec![0.0; steps + 1];
         for partial in &timbre.partials {
@@ -68,7 +71,8 @@ impl Recorder {
 
     /// The phase of the fundamental at each sample, in cycles.
     fn cycles(self, cells: &[f32]) -> Vec<f64> {
-        let (mut cycles, mut phase) = (Vec::with_capacity(cells.len() * self.per_step), 0.0);
+        let mut cycles = Vec::with_capacity(cells.len() * self.per_step);
+        let mut phase = 0.0;
         for (k, cell) in cells.iter().enumerate() {
             let [now, next] =
                 [*cell, *cells.get(k + 1).unwrap_or(cell)].map(|cell| f64::from(cell) / f64::from(self.rate()));

@@ -33,7 +33,9 @@ impl Filter {
     /// By the trapezoidal rule, which stays accurate at low frequencies in single precision.
     fn apply(self, samples: &mut [f32]) {
         let g = (PI / 2.0 * self.centre.clamp(1e-4, 0.97)).tan();
-        let (scale, mut first, mut second) = (1.0 / (1.0 + g * (g + self.damping)), 0.0, 0.0);
+        let scale = 1.0 / (1.0 + g * (g + self.damping));
+        let mut first = 0.0;
+        let mut second = 0.0;
         for sample in samples {
             // The tiny term keeps the state from dying away into subnormal numbers, which are slow.
             let driven = *sample + 1e-15 - second;
@@ -47,7 +49,8 @@ impl Filter {
 
 /// A few distinct echoes, or many that die away together, within at most `longest` windows.
 pub fn echo(random: &mut Random, recorder: Recorder, longest: f32, parts: &mut [Vec<f32>]) {
-    let (is_diffuse, reach) = (random.chance(0.7), random.spread(0.05 * longest, longest) * recorder.rate());
+    let is_diffuse = random.chance(0.7);
+    let reach = random.spread(0.05 * longest, longest) * recorder.rate();
     let count = if is_diffuse { 32 } else { random.count(1, 3) };
     let strength = random.decibels(-24.0, -3.0) * if is_diffuse { 0.55 } else { 1.0 };
     let reflection = |_| {
@@ -77,7 +80,8 @@ pub fn hiss(random: &mut Random, levels: &[f32], parts: &mut [Vec<f32>]) {
 /// Adds unit white noise that may come in gusts, and at times rumble, humps and bursts.
 /// `loudness` is the amplitude of the main source over the noise, which bursts may rival.
 pub fn noise(random: &mut Random, recorder: Recorder, band: [f32; 2], loudness: f32, parts: &mut [Vec<f32>]) {
-    let (steps, nyquist) = (parts[0].len() / recorder.per_step, recorder.rate() / 2.0);
+    let steps = parts[0].len() / recorder.per_step;
+    let nyquist = recorder.rate() / 2.0;
     let gusty = |random: &mut Random, level: f32, probability: f32| -> Vec<f32> {
         let size = random.sometimes(probability, 0.1, 0.9);
         wander(random, steps, size, [0.5, 20.0]).iter().map(|log| level * log.exp()).collect()
@@ -94,13 +98,15 @@ pub fn noise(random: &mut Random, recorder: Recorder, band: [f32; 2], loudness: 
     };
     let [low, high] = [band[0].max(0.7), band[1].abs().max(band[0].abs())];
     if random.chance(0.3) {
-        let (level, edge) = (random.decibels(5.0, 40.0), low * random.spread(0.15, 1.5));
+        let level = random.decibels(5.0, 40.0);
+        let edge = low * random.spread(0.15, 1.5);
         let levels = gusty(random, level, 0.6);
         add_filtered(random, &levels, &[Filter::low_pass(edge / nyquist)]);
     }
     if random.chance(0.2) {
         let centre = random.spread(low, 2.0 * high);
-        let (damping, level) = ((random.spread(3.0, 20.0) / centre).min(1.5), random.decibels(3.0, 16.0));
+        let damping = (random.spread(3.0, 20.0) / centre).min(1.5);
+        let level = random.decibels(3.0, 16.0);
         let levels = gusty(random, level, 0.5);
         add_filtered(random, &levels, &[Filter { centre: centre / nyquist, damping, mix: [0.0, damping, 0.0] }]);
     }
@@ -118,10 +124,12 @@ pub fn noise(random: &mut Random, recorder: Recorder, band: [f32; 2], loudness: 
 
 /// The level of clicks, knocks, drums or consonants. They come at random or in time.
 fn bursts(random: &mut Random, steps: usize, loudness: f32) -> Vec<f32> {
-    let (length, is_regular) = (random.spread(0.02, 3.0), random.chance(0.3));
+    let length = random.spread(0.02, 3.0);
+    let is_regular = random.chance(0.3);
     let apart = random.spread((3.0 * length).max(0.6), 25.0);
     let strength = (loudness.min(300.0) * random.decibels(-26.0, -4.0)).max(2.0) / length.min(1.0).sqrt();
-    let (mut levels, mut now) = (vec![0.0; steps], random.between(0.0, apart) * STEPS);
+    let mut levels = vec![0.0; steps];
+    let mut now = random.between(0.0, apart) * STEPS;
     while (now as usize) < steps {
         let level = strength * random.decibels(-12.0, 4.0);
         for (k, out) in levels[now as usize..].iter_mut().take((3.0 * length * STEPS) as usize + 1).enumerate() {
@@ -134,7 +142,8 @@ fn bursts(random: &mut Random, steps: usize, loudness: f32) -> Vec<f32> {
 
 /// The response of the path and the sensor, which colours sources and noise alike. Its filters spare `band`.
 pub fn colour(random: &mut Random, recorder: Recorder, band: [f32; 2], parts: &mut [Vec<f32>]) {
-    let (nyquist, mut filters) = (recorder.rate() / 2.0, Vec::new());
+    let nyquist = recorder.rate() / 2.0;
+    let mut filters = Vec::new();
     let [low, high] = [band[0].max(1.0), band[1].abs().max(band[0].abs())];
     for _ in 0..random.pick(&[(4.0, 0), (3.0, 1), (2.0, 2), (1.0, 4)]) {
         let centre = random.spread(low, nyquist.max(low));
@@ -175,7 +184,8 @@ pub fn spoil(random: &mut Random, recorder: Recorder, parts: &mut [Vec<f32>]) {
             parts.iter_mut().flat_map(|part| part.chunks_mut(period)).flat_map(|batch| batch.iter_mut().skip(kept));
         lost.for_each(|sample| *sample = 0.0);
     } else if random.chance(0.06) {
-        let (run, share) = (random.spread(1.0, 600.0) as usize, random.between(0.03, 0.9));
+        let run = random.spread(1.0, 600.0) as usize;
+        let share = random.between(0.03, 0.9);
         for first in (0..parts[0].len()).step_by(run).filter(|_| random.chance(share)) {
             parts.iter_mut().for_each(|part| part.iter_mut().skip(first).take(run).for_each(|sample| *sample = 0.0));
         }

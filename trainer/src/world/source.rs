@@ -113,10 +113,13 @@ impl Source {
 
     /// Syllables, each with its own pitch, which starts and ends with a bend.
     fn speaking(mut self, random: &mut Random) -> Self {
-        let (steps, lengths) = (self.steps(), [random.spread(2.0, 7.0), random.spread(1.2, 6.0)]);
+        let steps = self.steps();
+        let lengths = [random.spread(2.0, 7.0), random.spread(1.2, 6.0)];
         self.fall_silent();
         for event in events(random, steps, lengths, 0.0) {
-            let (level, offset, slope) = (random.decibels(-14.0, 0.0), 0.08 * random.normal(), 0.025 * random.normal());
+            let level = random.decibels(-14.0, 0.0);
+            let offset = 0.08 * random.normal();
+            let slope = 0.025 * random.normal();
             let [attack, release] = [random.spread(0.15, 1.0), random.spread(0.3, 2.0)];
             let [onset, tail] = [0.07 * random.normal() + 0.02, 0.07 * random.normal() - 0.02];
             for (k, since, until) in during(&event, steps) {
@@ -136,16 +139,17 @@ impl Source {
 
     /// Notes of a scale. A singer glides between them and wavers; an instrument steps, and may ring out.
     fn playing(mut self, random: &mut Random, is_sung: bool) -> Self {
-        let (steps, cell) = (self.steps(), self.cells[0]);
-        let (lengths, joined) = (
-            [
-                random.spread(2.5, if is_sung { 16.0 } else { 30.0 }),
-                random.spread(1.0, if is_sung { 20.0 } else { 8.0 }),
-            ],
-            random.between(0.3, 0.95),
-        );
+        let steps = self.steps();
+        let cell = self.cells[0];
+        let lengths = [
+            random.spread(2.5, if is_sung { 16.0 } else { 30.0 }),
+            random.spread(1.0, if is_sung { 20.0 } else { 8.0 }),
+        ];
+        let joined = random.between(0.3, 0.95);
         let decay = if is_sung { 0.0 } else { random.sometimes(0.55, 0.03, 0.6) };
-        let (mut note, mut pitches, mut last_end) = (0.0_f32, vec![0.0; steps], isize::MIN);
+        let mut note = 0.0_f32;
+        let mut pitches = vec![0.0; steps];
+        let mut last_end = isize::MIN;
         self.fall_silent();
         for event in events(random, steps, lengths, joined) {
             let leap = random.pick(&[
@@ -159,8 +163,8 @@ impl Source {
                 (0.8, 12.0),
             ]);
             note += leap * if note.abs() > 5.0 { -note.signum() } else { random.sign() };
-            let (level, scoop) =
-                (random.decibels(-9.0, 0.0), if is_sung { random.sometimes(0.5, 0.02, 0.15) } else { 0.0 });
+            let level = random.decibels(-9.0, 0.0);
+            let scoop = if is_sung { random.sometimes(0.5, 0.02, 0.15) } else { 0.0 };
             pitches[(event.start.max(0) as usize).min(steps)..].fill(note * std::f32::consts::LN_2 / 12.0);
             for (k, since, _) in during(&event, steps) {
                 let ringing = (-decay * since).exp();
@@ -184,20 +188,27 @@ impl Source {
 
     /// Whistles and squeaks: sweeps, arches and trills, some with a jump, and some far apart.
     fn calling(mut self, random: &mut Random) -> Self {
-        let (steps, cell) = (self.steps(), self.cells[0]);
+        let steps = self.steps();
+        let cell = self.cells[0];
         let on = random.spread(1.8, 45.0);
-        let (off, pace, usual) = (on * random.spread(0.2, 5.0), random.spread(0.4, 4.0) / cell, random.normal());
-        let (reach, jumps) = ((pace * on).min(1.1), random.sometimes(0.35, 0.2, 1.0));
+        let off = on * random.spread(0.2, 5.0);
+        let pace = random.spread(0.4, 4.0) / cell;
+        let usual = random.normal();
+        let reach = (pace * on).min(1.1);
+        let jumps = random.sometimes(0.35, 0.2, 1.0);
         self.fall_silent();
         for event in events(random, steps, [on, off], 0.0) {
-            let (level, offset) = (random.decibels(-12.0, 0.0), 0.08 * random.normal());
-            let (sweep, arch) =
-                (reach * (0.6 * usual + 0.3 * random.normal()).clamp(-1.2, 1.2), reach * 0.5 * random.normal());
+            let level = random.decibels(-12.0, 0.0);
+            let offset = 0.08 * random.normal();
+            let sweep = reach * (0.6 * usual + 0.3 * random.normal()).clamp(-1.2, 1.2);
+            let arch = reach * 0.5 * random.normal();
             let hooks = [(); 2].map(|()| random.sometimes(0.3, 1.0, 4.0) * pace.min(0.1) * random.sign());
-            let (jump_at, jump) = (random.between(0.15, 0.85), random.sometimes(jumps, 0.04, 0.45) * random.sign());
+            let jump_at = random.between(0.15, 0.85);
+            let jump = random.sometimes(jumps, 0.04, 0.45) * random.sign();
             let edges = [(); 2].map(|()| on * random.spread(0.03, 0.5));
             for (k, since, until) in during(&event, steps) {
-                let (x, gate) = (since / (since + until) - 0.5, ease(since / edges[0]) * ease(until / edges[1]));
+                let x = since / (since + until) - 0.5;
+                let gate = ease(since / edges[0]) * ease(until / edges[1]);
                 let ends = hooks[0] * (-since / 0.8).exp() + hooks[1] * (-until / 0.8).exp();
                 let jumped = if x + 0.5 > jump_at { jump } else { 0.0 };
                 self.cells[k] *=
@@ -216,11 +227,13 @@ impl Source {
 
     /// A speed that is driven, or nearly steady, or heard from something that passes.
     fn running(mut self, random: &mut Random) -> Self {
-        let (steps, cell) = (self.steps(), self.cells[0]);
+        let steps = self.steps();
+        let cell = self.cells[0];
         let pace = random.spread(0.1, 1.5).min(0.12 * cell);
         match random.pick(&[(6.0, "driven"), (2.5, "steady"), (1.0, "passing"), (1.0, "stepped")]) {
             "driven" => {
-                let (may_rest, loudening) = (random.chance(0.25), random.between(0.0, 1.6));
+                let may_rest = random.chance(0.25);
+                let loudening = random.between(0.0, 1.6);
                 self.cells = drive(random, steps, cell, pace, may_rest);
                 self.levels = self
                     .cells
@@ -238,7 +251,8 @@ impl Source {
             "stepped" => {
                 let lengths = [random.spread(4.0, 25.0), 1.0];
                 for event in events(random, steps, lengths, 1.0) {
-                    let (held, decay) = (cell * random.spread(0.8, 1.25), random.sometimes(0.4, 0.03, 0.3));
+                    let held = cell * random.spread(0.8, 1.25);
+                    let decay = random.sometimes(0.4, 0.03, 0.3);
                     during(&event, steps).for_each(|(k, since, _)| {
                         (self.cells[k], self.levels[k]) = (held, 0.1 + (-decay * since).exp())
                     });
@@ -255,7 +269,8 @@ impl Source {
 
     /// A grid's frequency, which creeps by a cell or so.
     fn humming(mut self, random: &mut Random) -> Self {
-        let (steps, sizes) = (self.steps(), [random.spread(0.05, 2.0), random.spread(0.01, 0.25)]);
+        let steps = self.steps();
+        let sizes = [random.spread(0.05, 2.0), random.spread(0.01, 0.25)];
         add(&mut self.cells, &wander(random, steps, sizes[0], [4.0, 30.0]));
         add(&mut self.cells, &wander(random, steps, sizes[1], [0.7, 3.0]));
         self.waver(random, 0.3)
@@ -263,7 +278,8 @@ impl Source {
 
     /// A heart, which climbs and recovers slowly, and follows the breath.
     fn beating(mut self, random: &mut Random) -> Self {
-        let (steps, cell) = (self.steps(), self.cells[0]);
+        let steps = self.steps();
+        let cell = self.cells[0];
         let sizes = [[random.spread(0.05, 0.25), 0.4], [random.spread(0.004, 0.025), 0.25]];
         self.vary(random, sizes[0], [8.0, 30.0]);
         self.vary(random, sizes[1], [0.7, 3.0]);
@@ -276,8 +292,9 @@ impl Source {
 
     /// Bouts of walking and running, each at its own pace.
     fn walking(mut self, random: &mut Random) -> Self {
-        let (steps, cell, lengths) =
-            (self.steps(), self.cells[0], [random.spread(6.0, 30.0), random.spread(3.0, 10.0)]);
+        let steps = self.steps();
+        let cell = self.cells[0];
+        let lengths = [random.spread(6.0, 30.0), random.spread(3.0, 10.0)];
         self.fall_silent();
         for event in events(random, steps, lengths, 0.75) {
             let effort = random.between(-1.0, 1.0);
@@ -295,8 +312,10 @@ impl Source {
 
     /// Any smooth law: a sweep, a swing or a random walk, which may be large beside the frequency itself.
     fn chirping(mut self, random: &mut Random) -> Self {
-        let (steps, cell) = (self.steps(), self.cells[0]);
-        let (pace, windows) = (random.spread(0.05, 2.5).min(0.5 * cell), steps as f32 / STEPS);
+        let steps = self.steps();
+        let cell = self.cells[0];
+        let pace = random.spread(0.05, 2.5).min(0.5 * cell);
+        let windows = steps as f32 / STEPS;
         let scale = random.spread(1.2, 15.0);
         let size = (pace * scale / cell).min(0.7);
         let logs =
@@ -309,7 +328,8 @@ impl Source {
                 }
                 // A transmitter or a machine with two settings leaves its usual frequency now and then.
                 "keyed" => {
-                    let (mut logs, shift) = (vec![0.0; steps], random.spread(0.04, 0.4) * random.sign());
+                    let mut logs = vec![0.0; steps];
+                    let shift = random.spread(0.04, 0.4) * random.sign();
                     let lengths = [random.spread(1.0, 8.0), random.spread(3.0, 25.0)];
                     events(random, steps, lengths, 0.0)
                         .iter()

@@ -43,9 +43,11 @@ impl Timbre {
 
     /// Vowels: a falling series under formants, whose lowest harmonics a telephone or a small microphone may cut.
     pub fn voice(random: &mut Random, cell: f32) -> Self {
-        let (tilt, scatter, first) =
-            (random.between(0.0, 13.0), random.between(0.5, 4.0), cell * random.spread(1.0, 6.0));
-        let (envelope_top, cut) = (30.0 * cell, cell * random.sometimes(0.35, 0.7, 3.0));
+        let tilt = random.between(0.0, 13.0);
+        let scatter = random.between(0.5, 4.0);
+        let first = cell * random.spread(1.0, 6.0);
+        let envelope_top = 30.0 * cell;
+        let cut = cell * random.sometimes(0.35, 0.7, 3.0);
         let vowel = |_| {
             let formants = [1.0, 3.0, 5.0].map(|rank| {
                 let centre = first * rank * random.spread(0.6, 1.6);
@@ -66,9 +68,12 @@ impl Timbre {
 
     /// A pipe, a reed or a string. Its fundamental may be weak, its even harmonics hollow, and its partials stretched.
     pub fn instrument(random: &mut Random) -> Self {
-        let (count, tilt, scatter) = (random.count(4, 22), random.between(0.0, 14.0), random.between(1.0, 6.0));
+        let count = random.count(4, 22);
+        let tilt = random.between(0.0, 14.0);
+        let scatter = random.between(1.0, 6.0);
         let mut partials = series(random, count, tilt, scatter);
-        let (body, hollow) = (random.sometimes(0.3, 1.5, 5.0), 1.0 - random.sometimes(0.15, 0.6, 0.97));
+        let body = random.sometimes(0.3, 1.5, 5.0);
+        let hollow = 1.0 - random.sometimes(0.15, 0.6, 0.97);
         let stretch = random.sometimes(0.2, 3e-5, 1.5e-3);
         for partial in &mut partials {
             partial.gain *=
@@ -76,7 +81,8 @@ impl Timbre {
             partial.order *= ((1.0 + stretch * partial.order.powi(2)) / (1.0 + stretch)).sqrt();
         }
         // A formant lifts one or two harmonics far above the rest, as in a bassoon.
-        let (formant, lift) = (random.spread(1.5, 8.0), random.sometimes(0.6, 2.0, 40.0));
+        let formant = random.spread(1.5, 8.0);
+        let lift = random.sometimes(0.6, 2.0, 40.0);
         partials
             .iter_mut()
             .for_each(|partial| partial.gain *= 1.0 + lift / (1.0 + 2.0 * (partial.order - formant).powi(2)));
@@ -85,7 +91,8 @@ impl Timbre {
 
     /// One line, or a few. In some bats the second is the strongest.
     pub fn whistle(random: &mut Random) -> Self {
-        let (count, tilt) = (random.pick(&[(4.0, 1), (3.0, 2), (2.0, 3), (1.0, 5)]), random.between(3.0, 30.0));
+        let count = random.pick(&[(4.0, 1), (3.0, 2), (2.0, 3), (1.0, 5)]);
+        let tilt = random.between(3.0, 30.0);
         let mut partials = series(random, count, tilt, 4.0);
         if count > 1 && random.chance(0.05) {
             partials[1].gain = partials[0].gain * random.decibels(0.0, 12.0);
@@ -95,7 +102,8 @@ impl Timbre {
 
     /// A few harmonics of any strength, as in a textbook or from a signal generator.
     pub fn simple(random: &mut Random) -> Self {
-        let (count, tilt) = (random.pick(&[(5.0, 1), (2.0, 2), (4.0, 3), (1.0, 5)]), random.between(-3.0, 9.0));
+        let count = random.pick(&[(5.0, 1), (2.0, 2), (4.0, 3), (1.0, 5)]);
+        let tilt = random.between(-3.0, 9.0);
         let scatter = random.between(0.0, 4.0);
         let mut timbre = Self::plain(series(random, count, tilt, scatter), random.sometimes(0.45, 0.15, 1.3));
         if count > 1 && random.chance(0.2) {
@@ -124,22 +132,23 @@ impl Timbre {
 
     /// Rotating or electrical machinery. If the user names orders, the fundamental here is the lowest of them.
     pub fn machine(random: &mut Random, is_named: bool) -> Self {
-        let (count, tilt, scatter) = (random.count(1, 16), random.between(-1.0, 10.0), random.between(2.0, 9.0));
+        let count = random.count(1, 16);
+        let tilt = random.between(-1.0, 10.0);
+        let scatter = random.between(2.0, 9.0);
         let mut partials = series(random, count, tilt, scatter);
         // An engine fires several times in a turn, and a supply has mostly odd or mostly even harmonics.
-        let (every, others) = (
-            random.pick(&[(6.0, 1), (3.0, 2), (1.0, 3), (0.7, 4)]),
-            random.decibels(if is_named { -30.0 } else { -24.0 }, -4.0),
-        );
-        let (is_odd, is_sparse) = (every == 1 && random.chance(0.15), random.chance(0.3));
+        let every = random.pick(&[(6.0, 1), (3.0, 2), (1.0, 3), (0.7, 4)]);
+        let others = random.decibels(if is_named { -30.0 } else { -24.0 }, -4.0);
+        let is_odd = every == 1 && random.chance(0.15);
+        let is_sparse = random.chance(0.3);
         for (k, partial) in (1..).zip(&mut partials) {
             let is_strong = k % every.min(count) == 0 && !(is_odd && k % 2 == 0);
             partial.gain *= if is_strong { 1.0 } else { others };
             partial.gain *= if is_sparse && k > 1 && random.chance(0.5) { 0.01 } else { 1.0 };
         }
         let loudest = partials.iter().map(|partial| partial.gain).fold(0.0, f32::max);
-        let (teeth, is_toothed) =
-            ((every * random.count(7, 40).div_ceil(every)) as f32, random.chance(if is_named { 0.5 } else { 0.3 }));
+        let teeth = (every * random.count(7, 40).div_ceil(every)) as f32;
+        let is_toothed = random.chance(if is_named { 0.5 } else { 0.3 });
         let mut extra = |random: &mut Random, order: f32, low: f32, high: f32| {
             partials.push(Partial { order, gain: loudest * random.decibels(low, high) });
         };
@@ -196,7 +205,8 @@ impl Timbre {
             return 1.0;
         }
         let along = (cells / self.envelope_top * ENVELOPE_POINTS as f32).clamp(0.0, ENVELOPE_POINTS as f32 - 1.001);
-        let (point, turn) = (along as usize, place as usize);
+        let point = along as usize;
+        let turn = place as usize;
         let [this, next] = [turn, turn + 1].map(|turn| {
             let envelope = &self.envelopes[turn % self.envelopes.len()];
             envelope[point] + (envelope[point + 1] - envelope[point]) * (along - point as f32)

@@ -94,7 +94,8 @@ impl<'a> Parser<'a> {
     /// A matrix's name and its value.
     fn matrix(&mut self, bytes: &'a [u8], depth: usize) -> Option<(String, Value<'a>)> {
         self.matrices_left = self.matrices_left.checked_sub(1).filter(|_| depth <= 2 * DEEPEST)?;
-        let (big_endian, mut inner) = (self.big_endian, elements(bytes, self.big_endian).take(self.matrices_left));
+        let big_endian = self.big_endian;
+        let mut inner = elements(bytes, self.big_endian).take(self.matrices_left);
         let flags = field(inner.next()?.1, 0, 4, big_endian)?;
         if flags & 0xff == OBJECT {
             // It has no shape. After its name come its system, its class and the numbers of its objects.
@@ -162,7 +163,9 @@ pub fn open(path: &Path, mut source: impl Read, data: &Data) -> Result<Stream, S
     }
     let too_large =
         || format!("holds more than {} MB, the limit for such a file; save the recording alone", MOST_BYTES >> 20);
-    let (bytes, mut inflated, mut room) = (take(&mut source, MOST_BYTES + 1)?, Vec::new(), MOST_BYTES);
+    let bytes = take(&mut source, MOST_BYTES + 1)?;
+    let mut inflated = Vec::new();
+    let mut room = MOST_BYTES;
     room = room.checked_sub(bytes.len() as u64).ok_or_else(too_large)?;
     for (_, packed) in elements(&bytes, big_endian).filter(|(kind, _)| *kind == COMPRESSED) {
         let plain = take(&mut flate2::read::ZlibDecoder::new(packed), room + 1)?;

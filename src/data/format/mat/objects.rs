@@ -46,7 +46,8 @@ impl<'a> Objects<'a> {
         let words: Vec<usize> =
             bytes.chunks(4).filter_map(|word| Some(field(word, 0, 4, big_endian)? as usize)).collect();
         // The version and the count of names come first, then where each part begins.
-        let (version, starts) = (*words.first()?, words.get(2..8)?);
+        let version = *words.first()?;
+        let starts = words.get(2..8)?;
         let part = |k: usize| words.get(starts[k] / 4..starts[k + 1] / 4);
         let names = bytes.get(if version < 2 { 32 } else { 40 }..starts[0])?.split(|byte| *byte == 0);
         Some(Self {

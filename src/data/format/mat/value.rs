@@ -37,7 +37,8 @@ impl Numbers<'_> {
 
     /// Times in milliseconds, as seconds. A date's imaginary part only holds more digits.
     pub fn in_seconds(&self) -> Self {
-        let (load, stride) = (self.load.clone(), 1 + usize::from(self.complex));
+        let load = self.load.clone();
+        let stride = 1 + usize::from(self.complex);
         let load = move || Ok(load()?.iter().step_by(stride).map(|milliseconds| milliseconds / 1000.0).collect());
         Self { shape: self.shape.clone(), complex: false, load: Rc::new(load) }
     }

@@ -21,7 +21,9 @@ const TO_TABLE: &str = "convert it with \
 
 /// The names in a path such as `/'group'/'it''s'`, in which a quote is doubled.
 fn names(path: &str) -> Vec<String> {
-    let (mut names, mut is_inside, mut letters) = (Vec::<String>::new(), false, path.chars().peekable());
+    let mut names = Vec::<String>::new();
+    let mut is_inside = false;
+    let mut letters = path.chars().peekable();
     while let Some(letter) = letters.next() {
         if letter == '\'' && !(is_inside && letters.next_if_eq(&'\'').is_some()) {
             is_inside = !is_inside;
@@ -63,7 +65,8 @@ fn read_run(
     for (chunk, first) in
         (0..run.chunks).flat_map(|chunk| (0..run.count).step_by(at_once as usize).map(move |first| (chunk, first)))
     {
-        let (count, size) = (at_once.min(run.count - first), run.kind.bytes() as usize);
+        let count = at_once.min(run.count - first);
+        let size = run.kind.bytes() as usize;
         let start = run.start + chunk * run.chunk + first * run.stride;
         file.seek(SeekFrom::Start(start)).map_err(|error| format!("cannot be read: {error}"))?;
         let bytes = take(file, (count - 1) * run.stride + size as u64)?;
@@ -93,7 +96,9 @@ fn load(file: &mut (impl Read + Seek), Channel { entry, objects }: &Channel) -> 
         .find_map(|object| scales::polynomials(&object.properties).transpose())
         .transpose()
         .map_err(refuse)?;
-    let (runs, mut values, mut origin) = (&objects[0].runs, Vec::new(), None);
+    let runs = &objects[0].runs;
+    let mut values = Vec::new();
+    let mut origin = None;
     if runs.iter().any(|run| std::mem::discriminant(&run.kind) != std::mem::discriminant(&runs[0].kind)) {
         return Err(refuse("values of several kinds".into()));
     }

@@ -21,7 +21,8 @@ pub fn polynomials(properties: &HashMap<String, Property>) -> Result<Option<Vec<
     if text("NI_Scaling_Status") == Some("scaled") {
         return Ok(Some(Vec::new()));
     }
-    let (mut next, mut chain) = (last, Vec::new());
+    let mut next = last;
+    let mut chain = Vec::new();
     while let Some(index) = next {
         let own = |name: &str| format!("NI_Scale[{index}]_{name}");
         let kind = text(&own("Scale_Type")).or(number(&own("Linear_Slope")).map(|_| "Linear"));

@@ -147,7 +147,8 @@ impl<'a> Metadata<'a> {
     }
 
     fn property(&mut self) -> Option<(String, Option<Property>)> {
-        let (name, code) = (self.text()?, self.number(4)?);
+        let name = self.text()?;
+        let code = self.number(4)?;
         if code == TEXT {
             return Some((name, Some(Property::Text(self.text()?))));
         }
@@ -161,7 +162,9 @@ impl<'a> Metadata<'a> {
 
     /// What follows the `mark` that an object's index begins with.
     fn index(&mut self, mark: u64) -> Option<Index> {
-        let (code, _dimensions, count) = (self.number(4)?, self.number(4)?, self.number(8)?);
+        let code = self.number(4)?;
+        let _dimensions = self.number(4)?;
+        let count = self.number(8)?;
         if mark != DAQMX && mark != DAQMX_DIGITAL {
             let (kind, size) = if code == TEXT { (Kind::Other, 0) } else { Kind::of(code, self.big_endian)? };
             let bytes = if code == TEXT { self.number(8)? } else { count.checked_mul(size)? };
@@ -189,7 +192,8 @@ impl<'a> Metadata<'a> {
 
 impl Contents {
     pub fn read(file: &mut (impl Read + Seek), length: u64) -> Result<Self, String> {
-        let (mut contents, mut place) = (Self::default(), 0);
+        let mut contents = Self::default();
+        let mut place = 0;
         while place < length {
             file.seek(SeekFrom::Start(place)).map_err(|error| format!("cannot be read: {error}"))?;
             let lead = take(file, LEAD_IN)?;
@@ -234,7 +238,8 @@ impl Contents {
         let mut places: HashMap<String, usize> =
             self.listed.iter().zip(0..).map(|((path, _), k)| (path.clone(), k)).collect();
         for _ in 0..metadata.number(4)? {
-            let (path, mark) = (metadata.text()?, metadata.number(4)?);
+            let path = metadata.text()?;
+            let mark = metadata.number(4)?;
             let object = self.objects.entry(path.clone()).or_default();
             if mark != NO_VALUES && mark != AS_BEFORE {
                 object.index = Some(metadata.index(mark)?);
@@ -265,7 +270,8 @@ impl Contents {
         let row = indices.iter().try_fold(0_u64, |sum, (_, index)| sum.checked_add(width(index)))?;
         let mut before = 0;
         for (path, index) in &indices {
-            let (kind, count) = (index.kind.ordered(flags & IS_BIG_ENDIAN > 0), index.count);
+            let kind = index.kind.ordered(flags & IS_BIG_ENDIAN > 0);
+            let count = index.count;
             let (offset, stride, taken) = match &index.shared {
                 Some((widths, buffer, place)) => {
                     (widths[..*buffer].iter().sum::<u64>() * count + place, widths[*buffer], 0)
@@ -278,7 +284,8 @@ impl Contents {
                 continue;
             }
             let reach = (count - 1).checked_mul(stride)?.checked_add(offset)?.checked_add(kind.bytes())?;
-            let (chunks, left) = ((end - start) / chunk, (end - start) % chunk);
+            let chunks = (end - start) / chunk;
+            let left = (end - start) % chunk;
             // The last chunk may be cut short, and then holds the values that fit.
             let fitting = left.checked_sub(offset + kind.bytes()).map_or(0, |room| count.min(room / stride + 1));
             let whole = (reach <= chunk).then_some(Run {

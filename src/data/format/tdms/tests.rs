@@ -36,7 +36,8 @@ fn stored(channel: usize, k: usize) -> f64 {
 
 /// The file, and how many values each channel got. The channels are of 16-bit integers, doubles and singles.
 fn written(segments: &[Segment], properties: &[(&str, Property)]) -> (Vec<u8>, [usize; 3]) {
-    let (mut file, mut counts) = (Vec::new(), [0; 3]);
+    let mut file = Vec::new();
+    let mut counts = [0; 3];
     for segment in segments {
         let ordered =
             |little: &[u8]| if segment.big_endian { little.iter().rev().copied().collect() } else { little.to_vec() };

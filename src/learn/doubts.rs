@@ -1,14 +1,21 @@
 //! Adds what the search doubts to the smoother's estimates, and stands in for the smoother between segments.
 
-use super::path::{Path, Point};
-use crate::data::statistics::interpolate;
+use super::segments::is_brief;
+use crate::data::statistics::{interpolate, quantile};
 use crate::fitted::track::{Estimate, SURE, Z_95};
 use crate::model::link::Link;
+use crate::search::found::Found;
+use crate::search::path::{Path, Point};
 
 /// The share of a frame's own variance that is its error. The rest is the coarseness of the scorer's places.
 const FRAME_VARIANCE: f64 = 0.6;
 /// Where there is no smoother, the nearest frame is off by this share of a cell as well.
 const FRAME_STEP: f64 = 0.2;
+/// The smoother hears a tone as likely as not at so many nats in a window, and ever more surely by this power.
+const HEARD: f64 = 12.0;
+const HEARING_POWER: i32 = 4;
+/// There it has this quantile of the frames' confidence, which keeps their doubts of the whole path.
+const CLEAR_FRAMES: f64 = 0.75;
 
 /// A search's path as columns, to interpolate.
 pub struct Doubts<'a> {
@@ -20,10 +27,17 @@ pub struct Doubts<'a> {
     band: [f64; 2],
     /// Whether the frames know anything that the smoother does not, as they may where it sees only a few orders' basebands.
     blends: bool,
+    /// The nats in a window of a tone of unit amplitude, if the smoother hears better than the frames. Otherwise 0.
+    clarity: f64,
+    clear_confidence: f64,
 }
 
 impl<'a> Doubts<'a> {
-    pub fn new(path: &'a Path, band: [f64; 2], blends: bool) -> Self {
+    /// `information` is that of a second of samples: their weights over the noise's variance. `None` for baseband.
+    pub fn new(found: &'a Found, band: [f64; 2], information: Option<f64>) -> Self {
+        let path = &found.path;
+        // Frames are poor guides to a few cycles.
+        let is_brief = found.is_tone && is_brief(found, path.hop() * path.times.len() as f64);
         let column = |field: fn(&Point) -> f64| path.points.iter().map(field).collect();
         Self {
             path,
@@ -31,14 +45,17 @@ impl<'a> Doubts<'a> {
             presence: column(|point| point.presence),
             confidence: column(|point| point.confidence),
             band,
-            blends,
+            blends: information.is_none(),
+            clarity: information.filter(|_| is_brief).map_or(0.0, |information| information * path.window / 4.0),
+            clear_confidence: quantile(path.sounding().map(|(_, point)| point.confidence), CLEAR_FRAMES),
         }
     }
 
     /// The path's own frequency at `time`, with the smoother's sound.
     pub fn matched(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
         let later = self.path.times.partition_point(|known| *known <= time).clamp(1, self.path.times.len() - 1);
-        let (times, points) = (&self.path.times[later - 1..=later], &self.path.points[later - 1..=later]);
+        let times = &self.path.times[later - 1..=later];
+        let points = &self.path.points[later - 1..=later];
         let along = |field: fn(&Point) -> f64| interpolate(times, &[field(&points[0]), field(&points[1])], time);
         let (signal, amplitude) = smoothed.map_or((0.0, 0.0), |row| (row.signal, row.amplitude));
         Estimate {
@@ -76,10 +93,17 @@ impl<'a> Doubts<'a> {
         }
         let [presence, confidence] =
             [&self.presence, &self.confidence].map(|column| interpolate(&self.path.times, column, time));
-        (row.presence, row.confidence) = (row.presence * presence, confidence);
+        let odds = (self.clarity * row.amplitude.powi(2) / HEARD).powi(HEARING_POWER);
+        let heard = 1.0 - (1.0 + odds).recip();
+        row.presence *= presence.max(heard);
+        row.confidence = confidence.max(heard * self.clear_confidence);
         // If the smoother has left the line that the search saw, one of the two is wrong.
         let gap = ((row.frequency_hz - point.hertz).abs() - Z_95 * row.sd_hz) / self.path.pin_radius(point.hertz);
-        if gap > 1.0 && !is_beyond && !self.path.is_near_jump(time) {
+        if gap > 1.0
+            && (heard < 0.5 || point.confidence >= SURE && point.sounds())
+            && !is_beyond
+            && !self.path.is_near_jump(time)
+        {
             row.confidence = row.confidence.min(0.5);
         }
         if row.confidence < SURE {

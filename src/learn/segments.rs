@@ -1,9 +1,9 @@
 //! Cuts a search's path into the stretches that are refined, each of which starts anew.
 
-use super::found::Found;
-use super::path::Path;
 use crate::data::statistics::{argmax, extent};
 use crate::dsp::baseband::Guide;
+use crate::search::found::Found;
+use crate::search::path::Path;
 
 /// A frame is refined if the tone is at least this likely to sound in it.
 const LEAST_PRESENCE: f64 = 0.2;
@@ -14,6 +14,8 @@ const GUIDE_SMOOTHING: f64 = 0.7;
 /// A tone whose frames are worth fewer nats than this is faint. If it is heard for that share of the time, its pauses are fades.
 const FAINT_SUPPORT: f64 = 8.0;
 const FADING_DUTY: f64 = 0.7;
+/// A record with fewer cycles is brief.
+const BRIEF_CYCLES: f64 = 50.0;
 /// What is learned from is spread over the record in at least so many pieces.
 const PIECES: f64 = 6.0;
 
@@ -29,20 +31,36 @@ impl Segment {
     pub fn duration(&self) -> f64 {
         self.span[1] - self.span[0]
     }
+
+    /// Moves the only guide to a smoother's `frequencies`, but by no more than a `cell`. Too few rows leave it as it is.
+    pub fn steer(&mut self, times: &[f64], frequencies: &[f64], cell: f64) {
+        let better = |(time, hertz): (&f64, &f64)| {
+            let old = self.guides[0].frequency(*time);
+            hertz.clamp(old - cell, old + cell)
+        };
+        if times.len() > 3 {
+            self.guides[0] = Guide::new(times.to_vec(), times.iter().zip(frequencies).map(better).collect());
+        }
+    }
 }
 
 pub fn calmed(guide: Guide, path: &Path) -> Guide {
     guide.smoothed(GUIDE_SMOOTHING * path.window, 0.5 / path.window)
 }
 
-/// One segment through all pauses. It leaves out the silence before and after only if that is most of `record`.
+/// Whether so many `seconds` hold so few cycles that the smoother may follow the tone where the frames cannot.
+pub fn is_brief(found: &Found, seconds: f64) -> bool {
+    !found.is_matched && seconds * found.path.quantile(0.5).abs() < BRIEF_CYCLES
+}
+
+/// One segment through all pauses. It leaves out the silence before and after only if that is most of a long `record`.
 pub fn unbroken(found: &[Found], record: [f64; 2]) -> Segment {
     let times = found.iter().flat_map(|found| found.path.sounding().map(|(time, _)| time));
     let ([first, last], margin) = (extent(times), 0.5 * found[0].path.window);
     let span = [(first - margin).max(record[0]), (last + margin).min(record[1])];
     let is_most = 2.0 * (span[1] - span[0]) > record[1] - record[0];
     Segment {
-        span: if is_most { record } else { span },
+        span: if is_most || is_brief(&found[0], record[1] - record[0]) { record } else { span },
         guides: found.iter().map(|found| calmed(found.path.bridged(), &found.path)).collect(),
     }
 }
@@ -53,10 +71,12 @@ pub fn is_faint(path: &Path) -> bool {
 
 /// A segment for each stretch where one tone sounds without a jump. Several tones share one.
 pub fn cut(found: &[Found], record: [f64; 2]) -> Vec<Segment> {
-    let (path, hop) = (&found[0].path, found[0].path.hop());
+    let path = &found[0].path;
+    let hop = found[0].path.hop();
     let runs = path.segments(LEAST_PRESENCE);
     let segment = |index: usize| {
-        let (frames, reach) = (runs[index].clone(), 0.5 * hop + PADDING * path.window);
+        let frames = runs[index].clone();
+        let reach = 0.5 * hop + PADDING * path.window;
         let [first, last] = [path.times[frames.start], path.times[frames.end - 1]];
         // A tone's first and last cycles are too few for a frame, so each segment reaches a little into its pauses.
         let before = index.checked_sub(1).map_or(record[0], |before| 0.5 * (path.times[runs[before].end - 1] + first));
@@ -98,7 +118,8 @@ pub fn sample(segments: &[Segment], seconds: f64) -> Vec<Segment> {
         let edge = |piece: usize| segment.span[0] + segment.duration() * piece as f64 / count as f64;
         (0..count).map(|piece| [edge(piece), edge(piece + 1)]).collect::<Vec<_>>()
     };
-    let (share, mut owed) = (seconds / segments.iter().map(Segment::duration).sum::<f64>(), 0.0);
+    let share = seconds / segments.iter().map(Segment::duration).sum::<f64>();
+    let mut owed = 0.0;
     let is_due = |([from, to], _): &([f64; 2], &Segment)| {
         let is_due = owed >= 0.0;
         owed += (to - from) * (share - f64::from(is_due));
