@@ -5,10 +5,8 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use crate::config::settings::{ModelSettings, Output, Settings, ToneSettings};
-use crate::data::statistics::argmax;
 use crate::data::statistics::median;
 use crate::dsp::series::Series;
-use crate::dsp::spectrum::{Frames, bin_frequency};
 use crate::error::require;
 use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
@@ -24,34 +22,31 @@ use crate::{Error, Estimate, Recording, Result, Speed};
 
 /// Moves the start of a GP-SDE model to where the search finds a later stretch of the recording to begin.
 /// The search may take another source or multiple than the model was learned on, so the likelihood has the last word.
-fn restart(structure: &Structure, parameters: &mut Vec<Parameter>, series: &Series) -> Result<()> {
+fn restart(structure: &Structure, parameters: &mut Vec<Parameter>, series: &mut Series) -> Result<()> {
     /// A filter that will lose the tone shows that within so many samples.
     const TRIED: usize = 4096;
-    /// The strongest line of so many samples is tried as well.
-    const GLANCE: usize = 256;
+    /// A click among its first so many samples would throw it off. So those over that many times their median are left out.
+    const FIRST: usize = 64;
+    const WILD: f64 = 2.0;
     let Structure::GpSde { model, .. } = structure else { return Ok(()) };
     let tones = model.tones.iter().map(|tone| ToneSettings { orders: Some(tone.orders.clone()), band: None }).collect();
     let outlines = start::outline(series, &ModelSettings { tones, ..ModelSettings::default() })?;
-    let moved = |first: &start::Outline| {
-        let mut moved = parameters.clone();
-        for (tone, outline) in std::iter::once(first).chain(&outlines.tones[1..]).enumerate() {
-            let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
-            for (role, value) in [(Role::M0, start.m0), (Role::Delta, start.delta)] {
-                moved.iter_mut().filter(|own| own.is(role, tone)).for_each(|own| own.value = value);
-            }
+    let mut moved = parameters.clone();
+    for (tone, outline) in outlines.tones.iter().enumerate() {
+        let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
+        for (role, value) in [(Role::M0, start.m0), (Role::Delta, start.delta)] {
+            moved.iter_mut().filter(|own| own.is(role, tone)).for_each(|own| own.value = value);
         }
-        moved
-    };
-    let mut frames = Frames::new(GLANCE, 4 * GLANCE);
-    let power = frames.at(GLANCE.min(series.len()) / 2, series.len(), |k| series.values[k] * series.weights[k]);
-    let strongest = bin_frequency(argmax(power.iter().copied()), power.len()) / series.clock.step();
-    let strongest = if series.complex { strongest } else { strongest.abs() };
-    let loudest = start::Outline { first: strongest / model.tones[0].orders[0].0, ..outlines.tones[0] };
-    let mut starts = vec![moved(&outlines.tones[0]), moved(&loudest), parameters.clone()];
+    }
+    let usual = median(series.values.iter().take(FIRST).map(|value| value.norm()));
+    let first = series.values.iter().zip(&mut series.weights).take(FIRST);
+    first.filter(|(value, _)| value.norm() > WILD * usual).for_each(|(_, weight)| *weight = 0.0);
     let beginning = series.within([0, TRIED.min(series.len() - 1)].map(|k| series.clock.time(k)));
     let objective = objective(structure, &beginning)?;
-    let nlls = starts.iter().map(|start| objective.value(&parameter::values(start))).collect::<Result<Vec<_>>>()?;
-    *parameters = starts.swap_remove(argmax(nlls.iter().map(|nll| if nll.is_finite() { -nll } else { f64::MIN })));
+    let nll = |parameters: &[Parameter]| objective.value(&parameter::values(parameters));
+    if nll(parameters)?.partial_cmp(&nll(&moved)?) != Some(std::cmp::Ordering::Less) {
+        *parameters = moved;
+    }
     Ok(())
 }
 
@@ -237,9 +232,9 @@ impl Model {
                 Err(_) if is_part => return Ok(None),
                 other => other?,
             }
-            let (series, unit) = Series::from(recording).prepared(preparation);
+            let (mut series, unit) = Series::from(recording).prepared(preparation);
             if is_part {
-                restart(structure, &mut parameters, &series)?;
+                restart(structure, &mut parameters, &mut series)?;
             }
             let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
             let mut smoothed =

@@ -6,7 +6,6 @@ use super::rivals::Rival;
 use crate::data::statistics::extent;
 use crate::dsp::order::Order;
 use crate::fitted::frame_model::FrameModel;
-use crate::fitted::stored_polar::HIGHEST_ORDER;
 
 #[derive(Clone, Debug)]
 pub struct Found {
@@ -30,11 +29,5 @@ impl Found {
         let windows = extent(frames.windows.iter().copied());
         let is_tone = path.is_tone();
         Self { path, orders, model, windows, is_tone, is_matched: false, common_factor: None, rivals: Vec::new() }
-    }
-
-    /// The same with only those orders that are looked for unasked; `None` unless it has some of those and some others.
-    pub fn without_high_orders(&self) -> Option<Self> {
-        let orders: Vec<Order> = self.orders.iter().copied().filter(|order| *order <= HIGHEST_ORDER.into()).collect();
-        (1..self.orders.len()).contains(&orders.len()).then(|| Self { orders, ..self.clone() })
     }
 }

@@ -113,7 +113,7 @@ fn the_orders_that_sound_are_found() {
 #[test]
 fn a_quicker_tone_gets_a_shorter_window() {
     let window = |rate: f64| {
-        found(&samples(9, 8.0, 1.5, |t| (TAU * 250.0 * t + 30.0 / rate * (TAU * rate * t).sin()).sin())).path.window
+        found(&samples(9, 8.0, 1.0, |t| (TAU * 250.0 * t + 30.0 / rate * (TAU * rate * t).sin()).sin())).path.window
     };
     assert!(2.0 * window(1.5) < window(0.02), "{} {}", window(1.5), window(0.02));
 }

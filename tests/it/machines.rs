@@ -52,7 +52,8 @@ fn a_gearbox_learned_against_its_tachometer_is_tracked_without_it() {
     assert!(median < 4e-4 && within > 0.98, "{median} {within}");
     let turns: f64 = truth.column("frequency_hz").iter().sum::<f64>() / 4000.0;
     let counted = *track.column("cycles").last().unwrap();
-    assert!((counted - turns).abs() < 0.1, "{counted} of {turns}");
+    // Where the fan crosses, the count slips by up to three of the 18 teeth.
+    assert!((counted - turns).abs() < 0.2, "{counted} of {turns}");
 }
 
 #[test]

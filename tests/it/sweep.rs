@@ -79,19 +79,21 @@ fn the_whole_grid_is_checked_before_any_run() {
         folder.refuses("sweep e.toml", &["e.toml", word]);
     }
     assert!(!folder.path("out").exists());
+    folder.json("simulate chirp --out c.wav");
+    folder.write("list.json", r#"[{ "name": "c", "field": "rigs", "file": "c.wav", "truth": "c.truth.csv", "band": [1, 20], "tolerance": 0.05 }]"#);
     for experiment in
         std::fs::read_dir(project("experiments")).unwrap().flatten().filter(|entry| entry.path().is_file())
     {
+        let path = experiment.path().display().to_string();
+        let text = std::fs::read_to_string(&path).unwrap();
         // A file without a title is one evaluation, and not a sweep.
-        if !std::fs::read_to_string(experiment.path()).unwrap().contains("title = ") {
-            folder.json(&format!("eval {} --out .", experiment.path().display()));
-            assert!(std::fs::remove_file(folder.path("chart.png")).is_ok(), "{experiment:?}");
+        if !text.contains("title = ") {
+            folder.json(&format!("eval {path} --out ."));
+            assert!(std::fs::remove_file(folder.path("chart.png")).is_ok(), "{path}");
             continue;
         }
-        assert!(
-            folder.json(&format!("sweep {} --dry-run --set trials=1", experiment.path().display()))["runs"][0]["finished"]
-                == false
-        );
+        let list = if text.contains("\nmanifest = ") { "--set manifest=list.json" } else { "" };
+        assert!(folder.json(&format!("sweep {path} --dry-run --set trials=1 {list}"))["runs"][0]["finished"] == false);
     }
 }
 

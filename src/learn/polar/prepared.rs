@@ -40,6 +40,8 @@ const AMPLE_SUPPORT: f64 = 60.0;
 const LEAST_ROW_CYCLES: [f64; 2] = [3.0, 64.0];
 /// A first path averages the envelopes over these shares of a window: those of baseband, and those of samples.
 const ENVELOPE_WIDTHS: [&[f64]; 2] = [&[0.7], &[1.0, 0.5, 0.25]];
+/// A gear's high orders multiply the guide's error until their phases slip. So its guide is bettered so many times.
+const GEARED_PASSES: usize = 3;
 /// Whitening spares so many cells on each side of the tone, and this share of its range.
 const SPARED: [f64; 2] = [3.0, 0.2];
 /// A tone with this share of the power may have raised the floor by its own leakage.
@@ -213,8 +215,8 @@ impl Prepared {
         if found.len() > 1 || segments::is_faint(&found[0].path) {
             return Ok(segments);
         }
-        // A gear's high orders multiply the guide's error until their phases slip, so the lower ones better it first.
-        for found in found[0].without_high_orders().iter().chain(found).map(std::slice::from_ref) {
+        let is_geared = found[0].orders.iter().any(|order| *order > HIGHEST_ORDER.into());
+        for _ in 0..if is_geared { GEARED_PASSES } else { 1 } {
             let givens = &Givens::new();
             let plan = Plan { preparation, found, segments: &segments, givens, known: &[], learns: false };
             let (Solver { rows, .. }, state) = self.first(&plan)?;
