@@ -9,8 +9,9 @@ use crate::Result;
 use crate::dsp::order::Order;
 use crate::dsp::prepare::Preparation;
 use crate::error::require;
+use crate::model::matern::Smoothness;
 use crate::model::parameter::Parameter;
-use crate::model::polar::Polar;
+use crate::model::polar::{Form, Polar};
 use crate::model::{Tone, check_band};
 
 /// The highest order that is looked for, unless the orders are given.
@@ -48,14 +49,35 @@ pub struct StoredPolar {
     /// How many times further apart than usual the baseband rows of a long recording are smoothed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub coarseness: Option<f64>,
-    /// The other smoothnesses that version 0.2 averaged over. They too are kept only to be saved.
+    /// Other models that fit nearly as well. The interval is averaged over them.
     #[serde(default)]
-    pub rivals: Vec<serde_json::Value>,
+    pub rivals: Vec<RivalModel>,
     /// The parameters of the first fit, by name.
     pub first_fit: BTreeMap<String, f64>,
     /// What a row cost when the model was learned.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nll_per_row: Option<f64>,
+}
+
+/// A polar model of the same tones.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RivalModel {
+    pub smoothness: Smoothness,
+    pub form: Form,
+    pub agility_spread: f64,
+    pub parameters: BTreeMap<String, f64>,
+    /// Its share of the posterior.
+    pub weight: f64,
+}
+
+/// The parameters of `model` with the `values` that are stored under `key`, held fixed.
+pub fn held(model: &Polar, values: &BTreeMap<String, f64>, key: &str) -> Result<Vec<Parameter>> {
+    let filled = |blank: Parameter| {
+        let own = Parameter { value: values.get(&blank.name).copied().unwrap_or(f64::NAN), fixed: true, ..blank };
+        require(own.check().is_ok(), format_args!("{key}.{}", own.name), "is missing or out of range")?;
+        Ok(own)
+    };
+    model.blank_parameters().into_iter().map(filled).collect()
 }
 
 impl StoredPolar {
@@ -80,13 +102,7 @@ impl StoredPolar {
 
     /// The parameters of the first fit, whose model is `first`.
     pub fn first_parameters(&self, first: &Polar) -> Result<Vec<Parameter>> {
-        let filled = |blank: Parameter| {
-            let own =
-                Parameter { value: self.first_fit.get(&blank.name).copied().unwrap_or(f64::NAN), fixed: true, ..blank };
-            require(own.check().is_ok(), format_args!("model.first_fit.{}", own.name), "is missing or out of range")?;
-            Ok(own)
-        };
-        first.blank_parameters().into_iter().map(filled).collect()
+        held(first, &self.first_fit, "model.first_fit")
     }
 
     pub fn check(&self) -> Result<()> {
@@ -100,6 +116,14 @@ impl StoredPolar {
         self.frames.iter().try_for_each(FrameModel::check)?;
         let is_spread = self.agility_spread.is_none_or(|spread| (0.01..=10.0).contains(&spread));
         require(is_spread, "model.agility_spread", "must be from 0.01 to 10")?;
+        let is_sound =
+            |own: &RivalModel| (0.0..=1.0).contains(&own.weight) && (0.01..=10.0).contains(&own.agility_spread);
+        let are_sound = self.rivals.len() <= 8 && self.rivals.iter().all(is_sound);
+        require(
+            are_sound,
+            "model.rivals",
+            "must be at most 8, each with a weight from 0 to 1 and a spread from 0.01 to 10",
+        )?;
         let is_coarseness = self.coarseness.is_none_or(|coarseness| (1.0..=16.0).contains(&coarseness));
         require(is_coarseness, "model.coarseness", "must be from 1 to 16")?;
         check_windows(self.windows)

@@ -1,5 +1,6 @@
 //! For each kind of model: from a start to its parameters, its posterior and its evidence.
 
+mod agility;
 pub mod checks;
 pub mod contours;
 mod doubts;

@@ -15,7 +15,7 @@ const ECHO: f64 = 0.15;
 const RINGING: f64 = 2.0;
 const MOST_RINGING_WINDOWS: f64 = 60.0;
 /// A call must be heard for so many windows, counting its confidence beyond a half.
-const LEAST_WORTH: f64 = 1.2;
+const LEAST_WORTH: f64 = 1.45;
 
 #[derive(Default)]
 pub struct Caller {

@@ -25,8 +25,8 @@ const NEIGHBOURS_WORTH: f64 = 1.9;
 const LEAST_SHARED: f64 = 0.05;
 
 /// A line is all but silent if it has less than this share of the support of one with that probability, beyond so many nats of noise.
-const SILENT_BESIDE: f64 = 0.2;
-const LIKELY: f64 = 0.2;
+const SILENT_BESIDE: f64 = 0.15;
+const LIKELY: f64 = 0.3;
 const NOISE_SUPPORT: f64 = 2.0;
 
 /// A likely fundamental.

@@ -197,7 +197,7 @@ impl WithSimd for Outer<'_> {
         for (tap, gradient) in self.gradient.taps.iter().zip(self.gradient.weights.chunks_mut(inputs * outputs)) {
             let Some(values) = self.input.seen_from(self.frame, *tap) else { continue };
             // The lanes run along the outputs if those fill them, and else along the inputs.
-            let is_across = outputs % S::F32_LANES != 0 && inputs % S::F32_LANES == 0;
+            let is_across = !outputs.is_multiple_of(S::F32_LANES) && inputs.is_multiple_of(S::F32_LANES);
             match is_across {
                 false => outer(simd, (values, inputs), (self.slopes, outputs), gradient, [outputs, 1]),
                 true => outer(simd, (self.slopes, outputs), (values, inputs), gradient, [1, outputs]),

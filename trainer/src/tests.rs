@@ -103,10 +103,10 @@ fn a_few_steps_lower_the_loss_and_a_stopped_run_goes_on_to_the_same_weights() {
         if taken == steps - 3 {
             whole.save(&state).unwrap();
         }
-        step(&mut whole, 5, steps);
+        step(&mut whole, 5, steps, train::FRESH_RATE);
     }
     assert!(unseen(&whole) < 0.9 * before, "{} from {before}", unseen(&whole));
-    train::run(5, steps, &state, &weights).unwrap();
+    train::run(5, steps, None, &state, &weights).unwrap();
     assert!(std::fs::read(weights).unwrap() == bytes(&whole.averaged));
 }
 
@@ -160,4 +160,10 @@ fn a_scene_is_finite_and_its_sound_lies_where_its_truth_says() {
     }
     // By chance it would be one in three. Some fundamentals are weak or missing on purpose.
     assert!(looked > 100 && 4 * on_a_line > 3 * looked, "{on_a_line} of {looked}");
+}
+
+#[test]
+fn a_scene_whose_source_has_no_range_is_finite() {
+    let example = Example::draw(&mut Random::new(2, 156_033));
+    assert!(example.planes.frame(0).iter().all(|value| value.is_finite()));
 }

@@ -138,9 +138,11 @@ pub fn learn(recording: &Recording, settings: &Settings, joining: &Joining) -> R
     let (solver, first) = first_fit(&choice, settings, iterations > 0)?;
     tracing::debug!(rows = solver.rows.len(), nll = first.nll, evaluations = first.evaluations, "first fit");
     let mut state = solver.best_form(&first, &choice.stored.model, settings.model.form)?;
+    let mut tried = Vec::new();
     if settings.model.smoothness.is_none() {
-        state = solver.best_smoothness(state)?;
+        (state, tried) = solver.best_smoothness(state)?;
     }
+    let rivals = super::averaging::rivals(&state, &tried, solver.rows.len());
     let (state, optimum) = solver.even_if_as_good(state)?.finish(&solver.rows, iterations)?;
     let nll_per_row = Some(state.nll / solver.rows.len() as f64);
     let coarseness = state.coarseness(&solver.rows).filter(|_| choice.found[0].path.duty() > STEADY_DUTY);
@@ -150,6 +152,7 @@ pub fn learn(recording: &Recording, settings: &Settings, joining: &Joining) -> R
     }
     let structure = Structure::Polar(StoredPolar {
         nll_per_row,
+        rivals,
         coarseness,
         model: state.model.clone(),
         agility_spread: Some(state.agility.spread),

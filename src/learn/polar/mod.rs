@@ -4,7 +4,7 @@
 //! [`paths`] to start from, and improves a [`state`] by [`smoothing`] and by [`descent`]. [`fitting`] chooses the form and
 //! the smoothness, and [`tracking`] holds them while [`reading`] gives the posterior at any times.
 
-mod agility;
+mod averaging;
 mod descent;
 pub mod fitting;
 mod gaussian_sum;

@@ -5,13 +5,13 @@ use std::ops::Range;
 
 use ndarray::Axis;
 
-use super::agility::Agility;
 use super::rows::Rows;
 use super::state::State;
 use crate::Result;
 use crate::data::statistics::{mean, median, quantile};
 use crate::dsp::Complex;
 use crate::fitted::track::Estimate;
+use crate::learn::agility::Agility;
 use crate::learn::segments::Segment;
 use crate::model::link::Link;
 use crate::model::parameter::Role;

@@ -5,11 +5,11 @@
 
 use ndarray::{Array2, ArrayView2, Zip, s};
 
-use super::agility::Agility;
 use super::rows::Rows;
 use super::state::State;
 use crate::Result;
 use crate::filter::polar::{About, Linearised, Misfit, Smoother};
+use crate::learn::agility::Agility;
 use crate::model::parameter::{Role, values};
 use crate::scan::{Scan, cached};
 

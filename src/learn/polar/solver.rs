@@ -3,12 +3,12 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::agility::{Agility, EVEN_SPREAD, USUAL_SPREAD};
 use super::gaussian_sum::search;
 use super::paths::{along, converted, loudness};
 use super::rows::Rows;
 use super::state::{State, best};
 use crate::data::statistics::{argmax, extent, mean};
+use crate::learn::agility::{Agility, EVEN_SPREAD, USUAL_SPREAD};
 use crate::learn::segments::Segment;
 use crate::learn::start::Outline;
 use crate::model::Tone;
@@ -273,8 +273,9 @@ impl Solver<'_> {
         Ok(if even.nll < state.nll + 1.0 { even } else { state })
     }
 
-    /// Tries the neighbouring smoothnesses for as long as the likelihood rises.
-    pub fn best_smoothness(&self, mut state: State) -> Result<State> {
+    /// Tries the neighbouring smoothnesses for as long as the likelihood rises. Returns the best, and all that were tried.
+    pub fn best_smoothness(&self, mut state: State) -> Result<(State, Vec<State>)> {
+        let mut tried = vec![state.clone()];
         let mut untried: Vec<Smoothness> =
             Smoothness::ALL.into_iter().filter(|own| *own != state.model.smoothness).collect();
         loop {
@@ -282,7 +283,7 @@ impl Solver<'_> {
             let next: Vec<Smoothness> =
                 untried.extract_if(.., |own| own.dimension().abs_diff(dimension) == 1).collect();
             if next.is_empty() {
-                return Ok(state);
+                return Ok((state, tried));
             }
             let with = |smoothness: Smoothness| {
                 let model = Polar { smoothness, ..state.model.clone() };
@@ -292,6 +293,7 @@ impl Solver<'_> {
                 Ok(other)
             };
             let mut others: Vec<State> = next.into_par_iter().map(with).collect::<Result<_>>()?;
+            tried.extend(others.iter().cloned());
             let cost = |other: &State| f64::from(other.model.smoothness.dimension() < dimension) * ROUGHNESS_COST;
             others.retain(|other| other.nll + cost(other) < state.nll);
             state = best(std::iter::once(state).chain(others));

@@ -2,11 +2,11 @@
 
 use ndarray::{Array2, s};
 
-use super::agility::Agility;
 use super::rows::Rows;
 use crate::Result;
 use crate::data::statistics::{extent, quantile};
 use crate::filter::polar::{About, Layout, Linearised, Misfit};
+use crate::learn::agility::Agility;
 use crate::learn::checks::Checks;
 use crate::model::parameter::{Parameter, Role, position, values};
 use crate::model::polar::{Form, Harmonic, Polar};

@@ -5,13 +5,13 @@ use std::f64::consts::TAU;
 use nalgebra::{DMatrix, DVector};
 use ndarray::Array2;
 
-use super::agility::Agility;
 use super::rows::Rows;
 use super::state::State;
 use crate::Recording;
 use crate::dsp::baseband::Guide;
 use crate::dsp::series::Series;
 use crate::filter::tests::{assert_close, check_gradient};
+use crate::learn::agility::Agility;
 use crate::learn::segments::Segment;
 use crate::model::matern::Smoothness;
 use crate::model::polar::Start;

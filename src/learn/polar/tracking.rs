@@ -2,13 +2,14 @@
 
 use rayon::prelude::*;
 
-use super::agility::USUAL_SPREAD;
+use super::averaging;
 use super::prepared::{Plan, Prepared, first_model};
 use super::reading::{Reader, covering};
 use super::state::State;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
+use crate::learn::agility::USUAL_SPREAD;
 use crate::learn::doubts::Doubts;
 use crate::learn::problem::{Smoothed, unsuited};
 use crate::learn::segments::Segment;
@@ -82,19 +83,6 @@ fn recentre(found: &[Found], known: &mut [Parameter], first_known: &mut [Paramet
     }
 }
 
-/// `chosen` at each of the parameters' sigma points, and with its agility moved by its own error. They are yet to be smoothed.
-fn variants(chosen: &State, points: &[SigmaPoint]) -> Vec<State> {
-    let variant = |index: usize| {
-        let mut state = chosen.clone();
-        state.parameters = points.get(index).map_or(state.parameters, |point| point.moved(&chosen.parameters));
-        // The points come in pairs, and the signs must not follow those.
-        let sign = [1.0, -1.0, -1.0, 1.0][index % 4];
-        state.agility.logs.iter_mut().zip(&chosen.agility.sds).for_each(|(log, sd)| *log += sign * sd);
-        state
-    };
-    (0..points.len().max(2)).map(variant).collect()
-}
-
 fn curve(Rival { path, .. }: &Rival) -> Curve {
     path.times.iter().zip(&path.points).map(|(time, point)| (*time, point.sounds().then_some(point.hertz))).collect()
 }
@@ -127,8 +115,7 @@ pub fn track(
         return Err(unsuited(recording));
     }
     let checks = state.checks(&solver.rows)?;
-    let others = variants(&state, sigma_points);
-    let weight = (others.len() as f64).recip();
+    let others = averaging::others(&solver.rows, &state, &stored.rivals, sigma_points)?;
     let reached = |end: usize, segment: usize, time: Option<&f64>| {
         let own = segments[segment].span[end];
         time.copied().filter(|_| own == record[end]).unwrap_or(own)
@@ -138,18 +125,21 @@ pub fn track(
     if !state.nll.is_finite() {
         return Err(unsuited(recording));
     }
-    let mut others: Vec<_> = others.par_iter().map(|own| covering(&solver.rows, own, span)).collect::<Result<_>>()?;
-    others.retain(|(_, other)| other.nll.is_finite());
+    let widened = |(weight, own): &(f64, State)| Ok((*weight, covering(&solver.rows, own, span)?));
+    let mut others: Vec<_> = others.par_iter().map(widened).collect::<Result<_>>()?;
+    others.retain(|(_, (_, other))| other.nll.is_finite());
     let information = solver.rows.weights.sum() / (solver.rows.duration() * state.value(Role::Noise, 0));
     let of_tone = |(tone, found): (usize, &Found)| {
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = stored.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
         let reader = Reader::new(&state, &rows, tone).with_presence();
         let frames = Doubts::new(found, band, (!preparation.baseband).then_some(information));
-        let others: Vec<Reader> = others.iter().map(|(rows, other)| Reader::new(other, rows, tone)).collect();
+        let others: Vec<_> =
+            others.iter().map(|(weight, (rows, own))| (*weight, Reader::new(own, rows, tone))).collect();
         let row = |time: &f64| {
-            let at =
-                |other: &Reader| Some((weight, other.frequency(other.rows_at(&segments, record, *time)?.1, *time)));
+            let at = |(weight, other): &(f64, Reader)| {
+                Some((*weight, other.frequency(other.rows_at(&segments, record, *time)?.1, *time)))
+            };
             let others = others.iter().filter_map(at);
             let smoothed = reader.at(&segments, record, *time).map(|row| row.widened(others));
             let row =

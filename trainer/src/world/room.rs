@@ -144,7 +144,7 @@ fn bursts(random: &mut Random, steps: usize, loudness: f32) -> Vec<f32> {
 pub fn colour(random: &mut Random, recorder: Recorder, band: [f32; 2], parts: &mut [Vec<f32>]) {
     let nyquist = recorder.rate() / 2.0;
     let mut filters = Vec::new();
-    let [low, high] = [band[0].max(1.0), band[1].abs().max(band[0].abs())];
+    let [low, high] = [band[0], band[1].abs().max(band[0].abs())].map(|cells| cells.max(1.0));
     for _ in 0..random.pick(&[(4.0, 0), (3.0, 1), (2.0, 2), (1.0, 4)]) {
         let centre = random.spread(low, nyquist.max(low));
         let damping = random.spread(0.04, 1.5).max(2.5 / centre);
