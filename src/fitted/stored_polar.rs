@@ -50,7 +50,7 @@ pub struct StoredPolar {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub coarseness: Option<f64>,
     /// Other models that fit nearly as well. The interval is averaged over them.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rivals: Vec<RivalModel>,
     /// The parameters of the first fit, by name.
     pub first_fit: BTreeMap<String, f64>,
