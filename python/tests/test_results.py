@@ -62,7 +62,9 @@ def test_a_gearbox_is_learned_against_its_tachometer():
     track = fit.model.track(runs[2].samples[:, :2], rate=4000)
     assert np.median(abs(track.frequency_hz - np.interp(track.time_s, runs[2].time_s, runs[2].frequency_hz))) < 0.02
     analysis = chirpfit.orders(runs[2].samples[:, 0], rate=4000, speed=track, orders=[18, 1])
-    assert list(analysis.to_pandas()) == ["time_s", "rpm", "order_18", "order_1"] and len(analysis.plot().lines) == 2
+    columns = ["time_s", "rpm", "order_18", "order_1", "phase_18", "phase_1"]
+    columns += ["sd_order_18", "sd_phase_18", "sd_order_1", "sd_phase_1"]
+    assert list(analysis.to_pandas()) == columns and len(analysis.plot().lines) == 2
 
 
 def test_a_fit_shows_itself(fitted):
