@@ -5,17 +5,21 @@ use super::field::Field;
 use super::frames::Frames;
 use super::multiple::on_one_multiple;
 use super::path::Path;
+use super::rivals::Rival;
 use super::sought::Sought;
 use super::{moves, windows};
 use crate::fitted::frame_model::{FrameModel, Moves};
 use crate::scorer::ladder::{Rung, WIDEST};
 
 /// Two paths are of one tone if they agree for this share of the time.
-const SAME_PATH: f64 = 0.5;
+pub const SAME_PATH: f64 = 0.5;
 /// A part of the band takes in so many cells on each side of what it is for. A path that comes within the second number of its edge may have left it.
 const MARGIN: [f64; 2] = [12.0, 3.0];
 /// A tone has stayed in a part of the band if it is heard there for this share of the time.
 const THROUGHOUT: f64 = 0.9;
+/// What the long windows did not see is as likely to be meant as what they saw if it has so many times the evidence.
+/// The factor is large, since a machine's ringing is often far louder than its shaft.
+const OUTWEIGHS: f64 = 30.0;
 
 /// Frames, and the path through them.
 pub struct Followed {
@@ -24,14 +28,16 @@ pub struct Followed {
     pub path: Path,
     /// The part of the band that was read, if it was not the whole.
     pub part: Option<[f64; 2]>,
+    /// The nats that the survey's excerpts promise above what the path's window sees.
+    pub unseen: f64,
 }
 
 impl Followed {
     fn new(field: &Field, rungs: Vec<Rung>, moves: Option<Moves>) -> Option<Self> {
         let frames = Frames::read(field, rungs)?;
         let moves = moves.unwrap_or_else(|| moves::learn(&frames));
-        let path = on_one_multiple(follow(&frames, &moves, Aim::Main, |_| true), field.band);
-        Some(Self { path, frames, moves, part: None })
+        let path = on_one_multiple(&frames, follow(&frames, &moves, Aim::Main, |_| true), field.band);
+        Some(Self { path, frames, moves, part: None, unseen: 0.0 })
     }
 
     /// In a `part` of the band alone, which costs less. `None` unless the tone is there throughout.
@@ -52,9 +58,21 @@ impl Followed {
 
     pub fn afresh(field: &Field, sought: &Sought) -> Option<Self> {
         let chosen = |field: &Field| windows::choose(field, windows::survey(field, sought.windows));
-        let rungs = chosen(field);
+        let surveyed = windows::survey(field, sought.windows);
+        let glimpses: Vec<_> = surveyed.iter().map(|rung| windows::glimpses(field, rung)).collect();
+        let rungs = windows::choose(field, surveyed);
         let part = windows::busy_part(field, &rungs, MARGIN[0]);
-        part.and_then(|part| Self::within(field, part, chosen, None)).or_else(|| Self::new(field, rungs, None))
+        let own = part.and_then(|part| Self::within(field, part, chosen, None));
+        let own = own.or_else(|| Self::new(field, rungs, None))?;
+        let top = own.top(field);
+        let above = |own: &Vec<[f64; 2]>| own.iter().filter(|[hertz, _]| *hertz > top).map(|[_, nats]| nats).sum();
+        Some(Self { unseen: glimpses.iter().map(above).fold(0.0, f64::max), ..own })
+    }
+
+    /// The highest frequency that the path's window sees.
+    fn top(&self, field: &Field) -> f64 {
+        let foot = if field.samples.complex { field.band[1] } else { field.band[0] };
+        (foot + f64::from(WIDEST) * self.path.cell).max(self.part.map_or(f64::MIN, |part| part[1]))
     }
 
     /// With a model's windows. `None` if the search must be made anew. In one stretch of many it is no surprise to find nothing.
@@ -79,6 +97,23 @@ impl Followed {
         let finer = is_worth_it.then(|| Self::afresh(&around, sought))??;
         let is_same = finer.is_tone() && path.agreement(&finer.path, 1.0) > SAME_PATH;
         is_same.then(|| Self { path: finer.path.doubted_like(path), part: Some(around.band), ..finer })
+    }
+
+    /// A long window sees only the foot of a wide band, and cannot know what it misses. So where the shorter ones
+    /// promise more above, that is searched too. Returns the tone to follow, and the other one if there are two.
+    pub fn or_above(self, field: &Field, sought: &Sought) -> (Self, Option<Rival>) {
+        let rest = field.within([self.top(field), field.band[1]]);
+        let upper = (self.unseen > self.path.evidence()).then(|| Self::afresh(&rest, sought)).flatten();
+        let Some(upper) = upper.filter(Self::is_tone) else { return (self, None) };
+        let upper = Self { part: upper.part.or(Some(rest.band)), ..upper };
+        tracing::debug!(self.unseen, lower = self.path.evidence(), upper = upper.path.evidence(), "above");
+        let odds = upper.path.evidence() / (OUTWEIGHS * self.path.evidence()).max(1.0);
+        let (mut best, other, odds) = if odds > 1.0 { (upper, self, odds.recip()) } else { (self, upper, odds) };
+        let share = other.path.evidence() / best.path.evidence().max(1.0);
+        let rival = Rival::new(field, other.path, share, odds);
+        // The scorer has never seen the two together, so its confidence knows nothing of the other.
+        best.path.points.iter_mut().for_each(|point| point.confidence /= 1.0 + odds);
+        (best, Some(rival))
     }
 
     pub fn is_tone(&self) -> bool {

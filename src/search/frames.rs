@@ -72,7 +72,7 @@ struct Gathering {
 }
 
 /// Nats against noise, of lines whose powers over the floor have these logarithms.
-fn support(peak: &Peak) -> f64 {
+pub fn support(peak: &Peak) -> f64 {
     let nats = |log: &f32| {
         let ratio = (log.exp() / MEAN_OVER_FLOOR).max(1.0);
         f64::from(ratio - 1.0 - ratio.ln())

@@ -27,7 +27,7 @@ mod trained;
 pub mod windows;
 
 use self::field::Field;
-use self::followed::Followed;
+use self::followed::{Followed, SAME_PATH};
 use self::found::Found;
 use self::frames::Frames;
 use self::path::Path;
@@ -97,11 +97,18 @@ fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
     let is_held = held.is_some();
     let is_pinned = !field.through.is_empty();
     let mut best = held.or_else(|| Followed::afresh(field, sought))?;
+    let mut apart = None;
     if is_pinned {
         best = pinned(field, sought, best);
+    } else {
+        (best, apart) = best.or_above(field, sought);
     }
     let mut rivals =
         if best.is_tone() { rivals::find(field, &best.frames, &best.moves, &best.path) } else { Vec::new() };
+    if let Some(apart) = apart {
+        rivals.retain(|rival| rival.path.agreement(&apart.path, 1.0) < SAME_PATH);
+        rivals.push(apart);
+    }
     rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
     let mut model = best.model();
     if let Some(finer) = (!is_held && !is_pinned).then(|| best.closer(field, sought)).flatten() {

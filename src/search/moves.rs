@@ -77,8 +77,9 @@ pub fn learn(frames: &Frames) -> Moves {
         max: Some(max),
         ..Parameter::new(name, "", Domain::Positive, value)
     };
-    // Neighbouring frames share their errors, so they seem steadier than they are. The least step allows for that.
-    let start = [bounded("step", USUAL.step, [0.3, 10.0]), bounded("leap", USUAL.leap, [1e-5, 0.1])];
+    // Neighbouring frames share their errors, so they seem steadier than they are. With a smaller step, a path that is
+    // mostly steady would pass over sure lines where it sweeps.
+    let start = [bounded("step", USUAL.step, [0.5, 10.0]), bounded("leap", USUAL.leap, [1e-5, 0.1])];
     let function = |values: &[f64]| Ok(cost(&pairs, Moves { step: values[0], leap: values[1] }));
     let learned =
         Descent::new(&function, &start).and_then(|descent| descent.descend(12, 0.05).map(|_| descent.parameters()));

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::frames::{Frames, Line};
 use super::path::{Path, Point};
 use crate::data::statistics::{argmax, quantile};
 use crate::scorer::view::OVERLAP;
@@ -20,20 +21,35 @@ const LEAST_SWEEP: f64 = 1.15;
 /// The confidence below which a frame is on no line.
 const ON_NO_LINE: f64 = 0.05;
 
+/// Between two runs of one sweep, every frame has this probability on one multiple or the other.
+const UNBROKEN: f64 = 0.3;
+
 /// Runs of frames, each with its multiple of the first.
 type Family = Vec<(Range<usize>, f64)>;
 
 /// The multiple of `earlier` at which `later` goes on, if it is one of the ratios, or 1.
-fn ratio(path: &Path, earlier: &Range<usize>, later: &Range<usize>) -> Option<f64> {
+fn ratio(frames: &Frames, path: &Path, earlier: &Range<usize>, later: &Range<usize>) -> Option<f64> {
     // The frames next to a jump are of neither side.
-    let frames = [earlier.end - FRAMES, earlier.end - OVERLAP, later.start + OVERLAP, later.start + FRAMES - 1];
-    let [a, b, c, d] = frames.map(|frame| path.points[frame].hertz.abs().ln());
+    let ends = [earlier.end - FRAMES, earlier.end - OVERLAP, later.start + OVERLAP, later.start + FRAMES - 1];
+    let [a, b, c, d] = ends.map(|frame| path.points[frame].hertz.abs().ln());
     let slope = 0.5 * (b - a + d - c) / (FRAMES - OVERLAP) as f64;
-    let seen = (c - b - slope * (frames[2] - frames[1]) as f64).exp();
+    let seen = (c - b - slope * (ends[2] - ends[1]) as f64).exp();
     RATIOS
         .into_iter()
         .chain([1.0])
         .find(|ratio| later.start - earlier.end < FRAMES && (seen / ratio - 1.0).abs() < TOLERANCE)
+        .filter(|ratio| *ratio == 1.0 || is_unbroken(frames, path, [ends[1], ends[2]], *ratio))
+}
+
+/// Whether the frames go on seeing the line between two runs. They do not if an engine's speed has really halved in a change of gear.
+fn is_unbroken(frames: &Frames, path: &Path, [from, to]: [usize; 2], ratio: f64) -> bool {
+    let first = path.points[from].hertz;
+    let last = path.points[to].hertz / ratio;
+    (from..to).all(|frame| {
+        let hertz = first + (last - first) * (frame - from) as f64 / (to - from) as f64;
+        let is_on = |line: &&Line| [1.0, ratio].iter().any(|own| frames.are_one_line(line.hertz, own * hertz));
+        frames.frames[frame].lines.iter().filter(is_on).map(|line| line.main).sum::<f64>() >= UNBROKEN
+    })
 }
 
 /// Puts all of a family on the multiple that the frames believe most, of those that stay in the band.
@@ -80,15 +96,17 @@ fn unite(path: &mut Path, family: &Family, [low, high]: [f64; 2]) {
     }
 }
 
-pub fn on_one_multiple(mut path: Path, band: [f64; 2]) -> Path {
+pub fn on_one_multiple(frames: &Frames, mut path: Path, band: [f64; 2]) -> Path {
     let mut families: Vec<Family> = Vec::new();
     // Where it changes its mind the path may be on no line for some frames, so that it seems to slide and not to jump.
     let mut on_lines = path.clone();
     on_lines.points.iter_mut().filter(|point| point.confidence < ON_NO_LINE).for_each(|point| point.presence = 0.0);
     for run in on_lines.segments(0.5).into_iter().filter(|run| run.len() >= FRAMES) {
         let last = families.last().and_then(|family| family.last());
-        match (last.and_then(|(earlier, multiple)| Some(multiple * ratio(&path, earlier, &run)?)), families.last_mut())
-        {
+        match (
+            last.and_then(|(earlier, multiple)| Some(multiple * ratio(frames, &path, earlier, &run)?)),
+            families.last_mut(),
+        ) {
             (Some(multiple), Some(family)) => family.push((run, multiple)),
             _ => families.push(vec![(run, 1.0)]),
         }

@@ -13,7 +13,7 @@ const JUMP_CONTRAST: f64 = 2.0;
 /// However sure the scorer is, a window of frames counts for no more than these log-odds.
 const SUREST: f64 = 7.0;
 /// Hann windows that follow each other at this share of their length hold each sample's energy once.
-const WINDOW_SHARE: f64 = 2.0 / 3.0;
+pub const WINDOW_SHARE: f64 = 2.0 / 3.0;
 /// The log-odds from which a path is a tone: if it is faint, and if it has ample evidence against noise, as a short and clear one does.
 const LEAST_SURENESS: [f64; 2] = [6.0, 1.5];
 const AMPLE_EVIDENCE: f64 = 150.0;

@@ -23,6 +23,13 @@ pub struct Rival {
     pub odds: f64,
 }
 
+impl Rival {
+    pub fn new(field: &Field, path: Path, share: f64, odds: f64) -> Self {
+        let orders = field.orders.clone().unwrap_or_else(|| harmonics::sounding(field, &path));
+        Self { path, orders, share, odds }
+    }
+}
+
 impl Frames {
     /// Takes away the lines on `path`.
     fn remove(&mut self, path: &Path) {
@@ -61,8 +68,8 @@ pub fn find(field: &Field, frames: &Frames, moves: &Moves, chosen: &Path) -> Vec
             break;
         }
         left.remove(&path);
-        let orders = field.orders.clone().unwrap_or_else(|| harmonics::sounding(field, &path));
-        rivals.push(Rival { share: path.evidence() / chosen.evidence().max(1.0), path, orders, odds });
+        let share = path.evidence() / chosen.evidence().max(1.0);
+        rivals.push(Rival::new(field, path, share, odds));
     }
     rivals
 }

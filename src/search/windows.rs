@@ -1,10 +1,13 @@
 //! Chooses the few windows that a recording is read with, by the judge's weights in a few excerpts.
 
 use super::field::Field;
+use super::frames::support;
+use super::path::WINDOW_SHARE;
 use super::trained::{JUDGE, SCORER};
 use crate::data::statistics::{argmax, mean, quantile};
 use crate::scorer::judge::softmax;
 use crate::scorer::ladder::{Rung, WIDEST, smooth_length};
+use crate::scorer::reading::Reading;
 
 /// Each window costs a pass over the recording, so it must carry this share of the weight, and there are at most so many.
 const LEAST_SHARE: f32 = 0.08;
@@ -38,6 +41,17 @@ pub fn survey(field: &Field, limits: Option<[f64; 2]>) -> Vec<Rung> {
         lengths.push(smooth_length(0.5 * signal.len() as f64));
     }
     target.survey(&SCORER, &signal, &lengths)
+}
+
+/// The main line of each frame that a rung has read, as `[hertz, nats]`. The nats add up to those of the whole recording.
+pub fn glimpses(field: &Field, rung: &Rung) -> Vec<[f64; 2]> {
+    let windows = field.signal().len() as f64 / (WINDOW_SHARE * rung.view.length as f64);
+    let glimpse = |reading: &Reading| {
+        let peak = &reading.peaks[0];
+        let nats = f64::from(reading.presence * peak.main) * support(peak);
+        [peak.frequency * field.hertz_a_cycle(), nats * windows / rung.readings.len() as f64]
+    };
+    rung.readings.iter().map(glimpse).collect()
 }
 
 /// The rungs that the judge believes most where something sounds, from the shortest.

@@ -270,6 +270,38 @@ fn a_faint_run_down_is_followed_where_it_is_fast() {
 }
 
 #[test]
+fn a_change_of_gear_that_halves_the_speed_is_no_change_of_multiple() {
+    let frequency = |t: f64| {
+        let shift = ((t - 3.0) / 0.3).clamp(0.0, 1.0);
+        let climb = ((t - 3.0) / 3.0).powi(2) * if t < 3.0 { -30.0 } else { 15.0 };
+        80.0 - 40.0 * shift * shift * (3.0 - 2.0 * shift) + climb
+    };
+    let mut noise = noise(1);
+    let sound = |phase: &f64| (1..=4).map(f64::from).map(|j| (2.0 * j * phase).sin() / j).sum::<f64>() + noise();
+    let samples = phases(&clock(24_000, 4000.0), frequency).iter().map(sound).collect();
+    let fit = fitted(Recording::even(samples, 4000.0), "[model]\nband = [12, 110]\norders = [2, 4, 6, 8]");
+    let errors = errors(&fit, 0, frequency);
+    assert!(20 * errors.iter().filter(|error| error.abs() > 1.0).count() < errors.len());
+}
+
+#[test]
+fn a_line_above_what_the_long_windows_see_is_followed_or_named() {
+    let frequency = |t: f64| 10.1 + 0.03 * (t / 20.0).sin();
+    let times = clock(18_000, 30.0);
+    let fit_beside_a_slow_source = |size: f64| {
+        let mut noise = noise(1);
+        let slow = |t: f64| (1..=3).map(|j| 0.1 * (TAU * 0.05 * f64::from(j) * t).sin()).sum::<f64>();
+        let sample = |(t, phase): (&f64, f64)| size * phase.sin() + slow(*t) + noise();
+        fitted(Recording::even(times.iter().zip(phases(&times, frequency)).map(sample).collect(), 30.0), "")
+    };
+    assert_follows(&fit_beside_a_slow_source(2.0), frequency, 0.02);
+    let fit = fit_beside_a_slow_source(0.5);
+    let is_named = fit.model.alternatives().iter().any(|other| (other.range_hz[0] - 10.1).abs() < 0.1);
+    let is_doubted = fit.track.tone(0).iter().all(|row| row.confidence < 0.9);
+    assert!(is_named && is_doubted || rms(&errors(&fit, 0, frequency)) < 0.02);
+}
+
+#[test]
 fn brief_notes_between_long_ones_are_kept_in_noise() {
     let (note, mut noise) = (|t: f64| if (1.6..1.9).contains(&(t % 2.0)) { 117.0 } else { 139.0 }, noise(13));
     let sound = |phase: &f64| (1..=4).map(|j| (f64::from(j) * phase).sin()).sum::<f64>() + 2.0 * noise();
