@@ -103,6 +103,19 @@ fn row(path: &Path, guide_hertz: f64, time: f64, smoothed: Option<Estimate>, uni
     ContourRow { time_s: time, frequency_hz, lower_hz, upper_hz, sd_hz, amplitude, confidence }
 }
 
+/// A reader joins the rows by straight lines. Where a clear contour bends, those miss it by more than the rows do.
+fn widened_at_bends(mut rows: Vec<ContourRow>) -> Vec<ContourRow> {
+    let bend = |three: &[ContourRow]| three[0].frequency_hz - 2.0 * three[1].frequency_hz + three[2].frequency_hz;
+    let bends: Vec<f64> = rows.windows(3).map(bend).collect();
+    for (row, bend) in rows.iter_mut().skip(1).zip(bends) {
+        // A chord lies a twelfth of the second difference from a parabola, on average.
+        row.sd_hz = row.sd_hz.hypot(bend / 12.0);
+        row.lower_hz = row.frequency_hz - Z_95 * row.sd_hz;
+        row.upper_hz = row.frequency_hz + Z_95 * row.sd_hz;
+    }
+    rows
+}
+
 /// A window hears a source before it begins, and a room rings on after it ends. The frames cannot tell, but the amplitude can.
 fn without_faded_ends(mut rows: Vec<ContourRow>, window: f64) -> Vec<ContourRow> {
     let loud = quantile(rows.iter().map(|row| row.amplitude), 0.9);
@@ -159,7 +172,10 @@ fn refined(
             let smoothed = reader.as_ref().and_then(|reader| reader.at(&segments, record, time));
             row(path, guide.frequency(time), time, smoothed, prepared.unit)
         };
-        Contour { source: number, rows: without_faded_ends((0..=steps).map(at).collect(), path.window) }
+        Contour {
+            source: number,
+            rows: without_faded_ends(widened_at_bends((0..=steps).map(at).collect()), path.window),
+        }
     };
     source.contours.iter().filter(|frames| frames.len() > 1).map(contour).collect()
 }

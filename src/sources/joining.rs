@@ -6,7 +6,7 @@ use crate::search::frames::{Frames, Line};
 
 /// Pieces are joined over a gap of this share of the shorter one, within these numbers of windows, or an overlap of so many.
 const GAP_SHARE: f64 = 0.4;
-const GAP_WINDOWS: [f64; 2] = [1.0, 10.0];
+const GAP_WINDOWS: [f64; 2] = [2.0, 10.0];
 const OVERLAP_WINDOWS: f64 = 1.5;
 /// The step between them is at most this share of the frequency, which is over a semitone, and so many places.
 const STEP_SHARE: f64 = 0.08;

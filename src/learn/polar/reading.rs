@@ -22,7 +22,7 @@ const BLUR: f64 = 1.0 / 6.0 - 1.0 / (PI * PI);
 /// The share of what that kernel takes from the frequency that stays uncertain after it is put back.
 const BLUR_ERROR: f64 = 0.05;
 /// Harmonics that drift apart, as in a resonance, also drift together by this share of that, which no model can see.
-const COMMON_DRIFT: f64 = 0.35;
+const COMMON_DRIFT: f64 = 0.6;
 /// The share is so much more for a source that jitters: one whose phases diffuse by that many squared radians in a cycle.
 const JITTER_DRIFT: f64 = 2.5;
 const JITTER_DIFFUSION: f64 = 0.025;
