@@ -9,6 +9,8 @@ use crate::search::path::{Path, Point};
 
 /// The share of a frame's own variance that is its error. The rest is the coarseness of the scorer's places.
 const FRAME_VARIANCE: f64 = 0.6;
+/// The frames blur a flutter whose time scale is under this share of their window.
+const BLURRED: f64 = 0.5;
 /// Where there is no smoother, the nearest frame is off by this share of a cell as well.
 const FRAME_STEP: f64 = 0.2;
 /// The smoother hears a tone as likely as not at so many nats in a window, and ever more surely by this power.
@@ -34,7 +36,8 @@ pub struct Doubts<'a> {
 
 impl<'a> Doubts<'a> {
     /// `information` is that of a second of samples: their weights over the noise's variance. `None` for baseband.
-    pub fn new(found: &'a Found, band: [f64; 2], information: Option<f64>) -> Self {
+    /// `ell` is the time scale of the smoother's frequency.
+    pub fn new(found: &'a Found, band: [f64; 2], ell: f64, information: Option<f64>) -> Self {
         let path = &found.path;
         // Frames are poor guides to a few cycles.
         let is_brief = found.is_tone && is_brief(found, path.hop() * path.times.len() as f64);
@@ -45,7 +48,7 @@ impl<'a> Doubts<'a> {
             presence: column(|point| point.presence),
             confidence: column(|point| point.confidence),
             band,
-            blends: information.is_none(),
+            blends: information.is_none() && ell > BLURRED * path.window,
             clarity: information.filter(|_| is_brief).map_or(0.0, |information| information * path.window / 4.0),
             clear_confidence: quantile(path.sounding().map(|(_, point)| point.confidence), CLEAR_FRAMES),
         }

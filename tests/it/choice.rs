@@ -161,6 +161,17 @@ fn a_small_quick_flutter_on_a_drift_is_followed() {
 }
 
 #[test]
+fn a_flutter_in_noise_is_not_flattened_by_the_frames() {
+    let flutter = |t: f64| 2.0 * (TAU * 12.0 * t).sin();
+    let drift = |t: f64| 400.0 + 3.0 * (1.3 * t).sin();
+    let samples = sound(&clock(16_000, 4000.0), |t| drift(t) + flutter(t), &[(1.0, 1.0)], 0.25, 19);
+    let track = fitted(Recording::even(samples, 4000.0), "").track;
+    let rows = || track.times().iter().zip(track.tone(0));
+    let seen: f64 = rows().map(|(t, row)| (row.frequency_hz - drift(*t)) * flutter(*t)).sum();
+    assert_near(seen / rows().map(|(t, _)| flutter(*t).powi(2)).sum::<f64>(), 1.0, 0.2);
+}
+
+#[test]
 fn a_receivers_spike_yields_to_any_tone_and_is_named_when_alone() {
     let times = clock(20_000, 100_000.0);
     let received = |frequency: fn(f64) -> f64, size: f64| {

@@ -133,7 +133,8 @@ pub fn track(
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = stored.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
         let reader = Reader::new(&state, &rows, tone).with_presence();
-        let frames = Doubts::new(found, band, (!preparation.baseband).then_some(information));
+        let frames =
+            Doubts::new(found, band, state.value(Role::Ell, tone), (!preparation.baseband).then_some(information));
         let others: Vec<_> =
             others.iter().map(|(weight, (rows, own))| (*weight, Reader::new(own, rows, tone))).collect();
         let row = |time: &f64| {
