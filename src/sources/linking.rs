@@ -1,5 +1,6 @@
 //! Links the frames' lines into contours, each of which keeps its identity through a crossing.
 
+use super::crossing::{MEETING_CELLS, uncross};
 use super::joining::{TREND_WINDOWS, join, parted};
 use super::stretch::{Stretch, between};
 use crate::data::statistics::mean;
@@ -19,8 +20,6 @@ const GATE: [f64; 2] = [2.6, 2.0];
 const NEW_GATE: f64 = 2.5;
 /// The heading is taken over so many windows.
 const HEADING_WINDOWS: f64 = 2.0;
-/// Two lines blur each other within so many cells: half the main lobe of a Hann window.
-const MEETING_CELLS: f64 = 2.0;
 /// A contour may go unseen for so many windows: alone, and behind another.
 const PATIENCE: [f64; 2] = [1.25, 10.0];
 
@@ -119,6 +118,7 @@ pub fn link(frames: &Frames) -> Vec<Stretch> {
             && own.weight() >= LEAST_MEAN * own.lines.len() as f64
     };
     stretches.retain(is_worthy);
+    uncross(frames, &mut stretches);
     let mut stretches = parted(frames, stretches);
     for stretch in &mut stretches {
         let shared = frames.shared(&stretch.lines.iter().map(|line| line.any).collect::<Vec<_>>());

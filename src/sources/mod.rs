@@ -1,5 +1,6 @@
 //! Every source in a recording: its contours, and the path that they make together.
 
+mod crossing;
 mod joining;
 pub mod linking;
 pub mod stretch;
