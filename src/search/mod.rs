@@ -12,6 +12,7 @@ mod followed;
 pub mod found;
 mod fractions;
 pub mod frames;
+mod geared;
 pub mod guided;
 pub mod harmonics;
 pub mod moves;
@@ -40,6 +41,8 @@ use crate::fitted::frame_model::FrameModel;
 
 /// The nats against noise from which a match of the whole recording is a tone.
 const LEAST_EVIDENCE: f64 = 6.0;
+/// A chirp is only the loudest part of a fading tone if the frames' path has so many times its evidence.
+const LOUDEST_PART: f64 = 4.0;
 /// If the whole path is no tone, no frame's presence may be above this.
 const NO_TONE: f64 = 0.49;
 /// The windows for a source that the user points at are chosen in this share of its frequency on each side.
@@ -65,6 +68,10 @@ fn matched(field: &Field, sought: &Sought, found: &Found) -> Option<Found> {
     let chirp = brief::chirp(field).map(|(path, evidence)| (path, evidence, true));
     let line = || steady::line(field).map(|(path, evidence)| (path, evidence, false));
     let (path, evidence, is_matched) = chirp.or_else(|| (!is_read).then(line).flatten())?;
+    let is_part = found.path.sureness() > 0.0 && found.path.evidence() > LOUDEST_PART * evidence;
+    if is_matched && is_part && evidence > LEAST_EVIDENCE {
+        return Some(Found { is_tone: true, ..found.clone() });
+    }
     let needed = if is_read { found.path.evidence() } else { 0.0 };
     tracing::debug!(evidence, needed, is_matched, "beside the frames");
     let orders = sought.orders.clone().unwrap_or(vec![Order::ONE]);
@@ -123,7 +130,7 @@ fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
         Some(orders) => (orders.clone(), harmonics::with_fundamental(field, &best.path).1),
         None => harmonics::with_fundamental(field, &best.path),
     };
-    best.path = best.path.scaled(factor);
+    best.path = geared::on_gear_lines(field, best.path.scaled(factor));
     let is_outside = |factor: &u32| f64::from(*factor) * best.path.range()[1] > field.band[1];
     let common_factor =
         harmonics::common_factor(&orders).filter(|_| sought.orders.is_none() && !is_pinned).filter(is_outside);

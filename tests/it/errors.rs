@@ -20,6 +20,17 @@ fn intervals_cover_the_benchmark_with_a_random_amplitude_and_in_more_noise() {
 }
 
 #[test]
+fn the_loudest_cycles_of_a_fading_tone_are_not_taken_for_a_lone_chirp() {
+    let folder = Folder::new();
+    for seed in [50_059, 50_168] {
+        folder.json(&format!("simulate chirp --seed {seed} --set scenario.amplitude=random --out c.csv"));
+        folder.json("fit c.csv --orders 1 --out .");
+        let error = rms(&folder.table("track.csv").errors(&folder.table("c.csv")));
+        assert!(error < 1.0, "seed {seed}: {error}");
+    }
+}
+
+#[test]
 fn the_interval_is_narrow_where_the_frequency_rests_and_holds_where_it_turns() {
     let (frequency, mut noise) = (|t: f64| 300.0 + 40.0 * (12.0 * (t - 4.0)).tanh(), noise(1));
     let samples = phases(&clock(32_000, 4000.0), frequency).iter().map(|phase| phase.sin() + 0.3 * noise()).collect();

@@ -49,11 +49,10 @@ fn a_gearbox_learned_against_its_tachometer_is_tracked_without_it() {
     folder.json("track m/model.json field.wav --out .");
     let (track, truth) = (folder.table("field.track.csv"), folder.table("field.truth.csv"));
     let [median, within] = accuracy(&track, &truth);
-    assert!(median < 4e-4 && within > 0.98, "{median} {within}");
+    assert!(median < 4e-4 && within > 0.995, "{median} {within}");
     let turns: f64 = truth.column("frequency_hz").iter().sum::<f64>() / 4000.0;
     let counted = *track.column("cycles").last().unwrap();
-    // Where the fan crosses, the count slips by up to three of the 18 teeth.
-    assert!((counted - turns).abs() < 0.2, "{counted} of {turns}");
+    assert!((counted - turns).abs() < 0.1, "{counted} of {turns}");
 }
 
 #[test]
