@@ -68,8 +68,20 @@ impl<'a> Doubts<'a> {
         }
     }
 
+    /// The probability that the smoother hears a tone whose `amplitude` it gives for any time. One that it hears
+    /// on both sides, within half a window, has only passed through zero.
+    pub fn heard(&self, time: f64, amplitude: impl Fn(f64) -> f64) -> f64 {
+        if self.clarity == 0.0 {
+            return 0.0;
+        }
+        let at = |windows: f64| amplitude(time + windows * self.path.window);
+        let [before, after] = [-1.0, 1.0].map(|side| at(0.25 * side).max(at(0.5 * side)));
+        let odds = (self.clarity * at(0.0).max(before.min(after)).powi(2) / HEARD).powi(HEARING_POWER);
+        1.0 - (1.0 + odds).recip()
+    }
+
     /// The row at `time`: the smoother's estimate if there is one that can be true, with the search's doubts.
-    pub fn row(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
+    pub fn row(&self, time: f64, smoothed: Option<Estimate>, heard: f64) -> Estimate {
         let (point, [low, high]) = (self.path.at(time), self.band);
         let is_beyond = (time - time.clamp(self.path.times[0], self.path.times[self.path.times.len() - 1])).abs()
             > self.path.window;
@@ -96,8 +108,7 @@ impl<'a> Doubts<'a> {
         }
         let [presence, confidence] =
             [&self.presence, &self.confidence].map(|column| interpolate(&self.path.times, column, time));
-        let odds = (self.clarity * row.amplitude.powi(2) / HEARD).powi(HEARING_POWER);
-        let heard = 1.0 - (1.0 + odds).recip();
+        let heard = if smoothed.as_ref().is_some_and(is_possible) { heard } else { 0.0 };
         row.presence *= presence.max(heard);
         row.confidence = confidence.max(heard * self.clear_confidence);
         // If the smoother has left the line that the search saw, one of the two is wrong.

@@ -143,8 +143,9 @@ pub fn track(
             };
             let others = others.iter().filter_map(at);
             let smoothed = reader.at(&segments, record, *time).map(|row| row.widened(others));
-            let row =
-                frames.row(*time, if found.is_matched { Some(frames.matched(*time, smoothed)) } else { smoothed });
+            let smoothed = if found.is_matched { Some(frames.matched(*time, smoothed)) } else { smoothed };
+            let heard = frames.heard(*time, |time| reader.at(&segments, record, time).map_or(0.0, |row| row.amplitude));
+            let row = frames.row(*time, smoothed, heard);
             Estimate { signal: row.signal * prepared.unit, amplitude: row.amplitude * prepared.unit, ..row }
         };
         let mut rows: Vec<Estimate> = times.iter().map(row).collect();
