@@ -179,10 +179,15 @@ impl Products<'_> {
                 rows[r] = &values[(row + r) * self.stride..][..inputs];
             }
             for k in 0..inputs {
+                // With one row's value at a time, the sums and the weights just fit in sixteen registers.
+                let mut own = [zero; VECTORS];
                 for v in 0..VECTORS {
-                    let weight = vector(simd, &weights[k][column + v * S::F32_LANES..]);
-                    for r in 0..ROWS {
-                        sums[r][v] = simd.mul_add_e_f32s(simd.splat_f32s(rows[r][k]), weight, sums[r][v]);
+                    own[v] = vector(simd, &weights[k][column + v * S::F32_LANES..]);
+                }
+                for r in 0..ROWS {
+                    let value = simd.splat_f32s(rows[r][k]);
+                    for v in 0..VECTORS {
+                        sums[r][v] = simd.mul_add_e_f32s(value, own[v], sums[r][v]);
                     }
                 }
             }
