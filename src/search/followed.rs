@@ -8,6 +8,7 @@ use super::path::Path;
 use super::rivals::Rival;
 use super::sought::Sought;
 use super::{moves, windows};
+use crate::data::statistics::{mean, median};
 use crate::fitted::frame_model::{FrameModel, Moves};
 use crate::scorer::ladder::{Rung, WIDEST};
 
@@ -20,6 +21,8 @@ const THROUGHOUT: f64 = 0.9;
 /// What the long windows did not see is as likely to be meant as what they saw if it has so many times the evidence.
 /// The factor is large, since a machine's ringing is often far louder than its shaft.
 const OUTWEIGHS: f64 = 30.0;
+/// Beyond so many samples a second search costs seconds, so it is made only for what is heard most of the time.
+const MANY_SAMPLES: usize = 1 << 17;
 
 /// Frames, and the path through them.
 pub struct Followed {
@@ -65,7 +68,10 @@ impl Followed {
         let own = part.and_then(|part| Self::within(field, part, chosen, None));
         let own = own.or_else(|| Self::new(field, rungs, None))?;
         let top = own.top(field);
-        let above = |own: &Vec<[f64; 2]>| own.iter().filter(|[hertz, _]| *hertz > top).map(|[_, nats]| nats).sum();
+        let above = |own: &Vec<[f64; 2]>| {
+            let nats = own.iter().map(|[hertz, nats]| if *hertz > top { *nats } else { 0.0 });
+            if field.samples.len() > MANY_SAMPLES { median(nats) } else { mean(nats) }
+        };
         Some(Self { unseen: glimpses.iter().map(above).fold(0.0, f64::max), ..own })
     }
 

@@ -19,6 +19,8 @@ const MANY_FRAMES: usize = 1500;
 const LEAST_SHARE_OF_MANY: f32 = 0.3;
 /// The scorer allows that noise may hide a source with about this probability.
 const PRESENCE_IN_NOISE: f32 = 0.25;
+/// A line with less probability may be only the slope of the noise.
+const GLIMPSED: f32 = 0.3;
 /// A moment in which nothing sounds still counts a little, so that noise alone has a window too.
 const WEIGHT_OF_SILENCE: f32 = 1e-3;
 
@@ -43,13 +45,13 @@ pub fn survey(field: &Field, limits: Option<[f64; 2]>) -> Vec<Rung> {
     target.survey(&SCORER, &signal, &lengths)
 }
 
-/// The main line of each frame that a rung has read, as `[hertz, nats]`. The nats add up to those of the whole recording.
+/// The main line of each frame that a rung has read, as `[hertz, nats]`. The nats are those of a whole recording of such frames.
 pub fn glimpses(field: &Field, rung: &Rung) -> Vec<[f64; 2]> {
     let windows = field.signal().len() as f64 / (WINDOW_SHARE * rung.view.length as f64);
     let glimpse = |reading: &Reading| {
         let peak = &reading.peaks[0];
-        let nats = f64::from(reading.presence * peak.main) * support(peak);
-        [peak.frequency * field.hertz_a_cycle(), nats * windows / rung.readings.len() as f64]
+        let probability = Some(reading.presence * peak.main).filter(|own| *own > GLIMPSED).unwrap_or(0.0);
+        [peak.frequency * field.hertz_a_cycle(), f64::from(probability) * support(peak) * windows]
     };
     rung.readings.iter().map(glimpse).collect()
 }
