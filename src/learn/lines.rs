@@ -24,20 +24,32 @@ const NEIGHBOURS: i64 = 24;
 const LEAST_CONTRAST: f64 = 5.0;
 /// It is a line if its amplitudes in the two halves of the record differ by less than this share.
 const STEADY: f64 = 0.35;
+/// The samples that are transformed as they are.
+const MOST_TRANSFORMED: usize = 1 << 16;
 /// The frequencies that are tried in each cycle over the whole record.
 const FINENESS: i32 = 32;
 
 /// The frequency between `low` and `high` at which the whole record's spectrum stands out most, if it does at all.
 fn sharpest_peak(series: &Series, [low, high]: [f64; 2]) -> Option<f64> {
-    let (series, size) = (series.gridded(), (2 * series.len()).next_power_of_two());
+    let series = series.gridded();
+    let step = series.clock.step();
+    // A long record is shifted down and summed in blocks, since its own transform would take more memory than all else.
+    let factor = series.len().div_ceil(MOST_TRANSFORMED).min((0.25 / ((high - low) * step)) as usize).max(1);
+    let centre = if factor > 1 { 0.5 * (low + high) } else { 0.0 };
+    let turns: Vec<Complex> = (0..factor).map(|k| Complex::cis(-TAU * centre * step * k as f64)).collect();
+    let summed = |(index, block): (usize, &[Complex])| {
+        let sum: Complex = block.iter().zip(&turns).map(|(value, turn)| value * turn).sum();
+        sum * Complex::cis(-TAU * centre * step * (index * factor) as f64)
+    };
+    let size = (2 * series.len().div_ceil(factor)).next_power_of_two();
     let mut transform = Transform::new(size);
-    let spacing = (size as f64 * series.clock.step()).recip();
-    let bins = transform.of(series.values.iter().copied());
+    let spacing = ((size * factor) as f64 * step).recip();
+    let bins = transform.of(series.values.chunks(factor).enumerate().map(summed));
     let power = |bin: i64| bins[bin.rem_euclid(size as i64) as usize].norm_sqr();
-    let tried: Vec<i64> = ((low / spacing) as i64..=(high / spacing) as i64).collect();
+    let tried: Vec<i64> = (((low - centre) / spacing) as i64..=((high - centre) / spacing) as i64).collect();
     let of_block = |block: &[i64]| {
         let peak = block[argmax(block.iter().map(|bin| power(*bin)))];
-        (power(peak) / median((peak - NEIGHBOURS..=peak + NEIGHBOURS).map(power)), peak as f64 * spacing)
+        (power(peak) / median((peak - NEIGHBOURS..=peak + NEIGHBOURS).map(power)), centre + peak as f64 * spacing)
     };
     let peaks: Vec<(f64, f64)> = tried.chunks(NEIGHBOURS as usize).map(of_block).collect();
     peaks.get(argmax(peaks.iter().map(|peak| peak.0))).filter(|peak| peak.0 > LEAST_CONTRAST).map(|peak| peak.1)
@@ -94,4 +106,11 @@ pub fn remove(series: &mut Series, Found { path, orders, .. }: &Found) {
             series.values[k] -= if series.complex { line } else { (2.0 * line.re).into() };
         }
     }
+}
+
+#[test]
+fn a_long_records_line_is_found_where_it_is() {
+    let samples = (0..300_000).map(|k| (TAU * 437.123 * f64::from(k) / 8000.0).sin()).collect();
+    let peak = sharpest_peak(&Series::from(&crate::Recording::even(samples, 8000.0)), [400.0, 520.0]).unwrap();
+    assert!((peak - 437.123).abs() < 0.01, "{peak}");
 }

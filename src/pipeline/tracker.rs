@@ -148,7 +148,7 @@ impl Tracker {
         } else {
             // Two short stretches take less memory than one whole, but each needs enough rows to stand alone.
             // A stretch that is to pass through the end of the last must wait for it.
-            let (abreast, margin) = if longest > 8000.0 * row && model.through().is_empty() {
+            let (abreast, margin) = if longest > 4000.0 * row && model.through().is_empty() {
                 (2, 0.015 * longest)
             } else {
                 (1, 0.06 * longest)
