@@ -111,6 +111,6 @@ pub fn remove(series: &mut Series, Found { path, orders, .. }: &Found) {
 #[test]
 fn a_long_records_line_is_found_where_it_is() {
     let samples = (0..300_000).map(|k| (TAU * 437.123 * f64::from(k) / 8000.0).sin()).collect();
-    let peak = sharpest_peak(&Series::from(&crate::Recording::even(samples, 8000.0)), [400.0, 520.0]).unwrap();
+    let peak = sharpest_peak(&Series::from(&crate::Recording::even(samples, 8000.0).unwrap()), [400.0, 520.0]).unwrap();
     assert!((peak - 437.123).abs() < 0.01, "{peak}");
 }
