@@ -2,10 +2,12 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::scorer::grid::{FEATURES, GATHERED, Grid, MULTIPLES, Tap};
-use crate::scorer::layer::Layer;
-use crate::scorer::network::{BlockPass, Network, Pass, TRUNK};
-use crate::scorer::sheet::{Finish, Offset, Sheet, vector};
+use crate::forward::Pass;
+use crate::listener::layer::Layer;
+use crate::listener::scorer::comb::{Comb, FEATURES, GATHERED, KIN, MULTIPLES, Tap};
+use crate::listener::scorer::network::{Network, TRUNK, kin_of, summary};
+use crate::listener::sheet::{Finish, Offset, Sheet, vector};
+use crate::listener::simd::vectorised;
 
 const ADDING: Finish = Finish { bias: &[], adds: true, rectifies: false };
 
@@ -28,7 +30,7 @@ impl Reversed {
 }
 
 /// Adds one frame's part of the gradient by a layer's weights to `gradient`. `slopes` is the gradient by its output there.
-fn learn(gradient: &mut Layer, input: &Sheet, frame: usize, slopes: &[f32]) {
+pub fn learn(gradient: &mut Layer, input: &Sheet, frame: usize, slopes: &[f32]) {
     Arch::new().dispatch(Outer { gradient, input, frame, slopes });
 }
 
@@ -60,40 +62,39 @@ pub fn before_rectifier(layer: &Layer, gradient: &mut Layer, input: &Sheet, slop
 }
 
 /// The gradient by every weight, in the shape of a network.
-pub fn gradient(
-    network: &Network,
-    planes: &Sheet,
-    grid: &Grid,
-    pass: &Pass,
-    [by_place, by_frame]: &[Sheet; 2],
-) -> Network {
+pub fn gradient(network: &Network, planes: &Sheet, comb: &Comb, pass: &Pass, by_scores: &Sheet) -> Network {
     let mut gradient = Network::zeros();
-    let mut by_trunk = before(&network.place_head, &mut gradient.place_head, &pass.top.input, by_place);
-    let by_hidden = before_rectifier(&network.frame_head[1], &mut gradient.frame_head[1], &pass.top.hidden, by_frame);
-    let by_summary = before(&network.frame_head[0], &mut gradient.frame_head[0], &pass.top.summary, &by_hidden);
-    to_highest(&pass.top, &by_summary, &mut by_trunk);
-    for ((block, own), pass) in network.blocks.iter().zip(&mut gradient.blocks).zip(&pass.blocks).rev() {
-        let by_hidden = before_rectifier(&block.merge, &mut own.merge, &pass.hidden, &by_trunk);
-        through(&block.look, &mut own.look, &pass.input, &by_hidden, &mut by_trunk);
-        let mut by_context = Sheet::zeros(1, by_hidden.frames, by_hidden.width);
+    let mut by_trunk = before(&network.head, &mut gradient.head, &pass.trunk, by_scores);
+    for ((block, slopes), [input, hidden]) in network.blocks.iter().zip(&mut gradient.blocks).zip(&pass.blocks).rev() {
+        let by_hidden = before_rectifier(&block.across, &mut slopes.across, hidden, &by_trunk);
+        through(&block.along, &mut slopes.along, input, &by_hidden, &mut by_trunk);
+        if let Some((layer, slopes)) = block.kin.as_ref().zip(slopes.kin.as_mut()) {
+            through_kin(layer, slopes, comb, [input, &by_hidden], &mut by_trunk);
+        }
+        let mut summaries = Sheet::zeros(1, input.frames, TRUNK);
+        let mut by_context = Sheet::zeros(1, input.frames, by_hidden.width);
         for (frame, sums) in by_context.frame_mut(0).chunks_mut(by_hidden.width).enumerate() {
+            summaries.frame_mut(0).as_chunks_mut().0[frame] = summary(input.frame(frame));
             add_places(by_hidden.frame(frame), sums);
         }
-        to_highest(pass, &before(&block.context, &mut own.context, &pass.summary, &by_context), &mut by_trunk);
+        let by_summaries = before(&block.context, &mut slopes.context, &summaries, &by_context);
+        vectorised(
+            #[inline(always)]
+            || to_highest(input, [&summaries, &by_summaries], &mut by_trunk),
+        );
     }
     let by_comb = before_rectifier(&network.comb[1], &mut gradient.comb[1], &pass.comb, &by_trunk);
     let reversed = Reversed::of(&network.comb[0]);
     let mut by_features = Sheet::zeros(planes.frames, planes.places, FEATURES);
-    let [mut gathered, mut by_gathered] = [(); 2].map(|()| Sheet::zeros(1, grid.cells.len(), GATHERED));
+    let [mut gathered, mut by_gathered] = [(); 2].map(|()| Sheet::zeros(1, comb.places.len(), GATHERED));
     for frame in 0..planes.frames {
         let features = pass.features.frame(frame);
-        by_gathered.frame_mut(0).fill(0.0);
-        by_comb.convolve(frame, &reversed.taps, &reversed.weights, ADDING, by_gathered.frame_mut(0));
-        Arch::new().dispatch(
+        by_comb.convolve(frame, &reversed.taps, &reversed.weights, Finish::default(), by_gathered.frame_mut(0));
+        vectorised(
             #[inline(always)]
             || {
-                grid.gather(features, gathered.frame_mut(0));
-                scatter(grid, features, [gathered.frame(0), by_gathered.frame(0)], by_features.frame_mut(frame));
+                comb.gather(features, gathered.frame_mut(0));
+                scatter(comb, features, [gathered.frame(0), by_gathered.frame(0)], by_features.frame_mut(frame));
             },
         );
         learn(&mut gradient.comb[0], &gathered, 0, by_comb.frame(frame));
@@ -103,11 +104,28 @@ pub fn gradient(
     gradient
 }
 
+/// As [`through`], for a layer whose input is gathered from each place's kin. It has no use for its bias.
+fn through_kin(layer: &Layer, gradient: &mut Layer, comb: &Comb, [input, slopes]: [&Sheet; 2], by_input: &mut Sheet) {
+    let reversed = Reversed::of(layer);
+    let [mut gathered, mut by_gathered] = [(); 2].map(|()| Sheet::zeros(1, input.places, KIN.len() * TRUNK));
+    for frame in (0..input.frames).filter(|_| comb.kin.iter().flatten().any(Option::is_some)) {
+        gathered.frame_mut(0).copy_from_slice(kin_of(comb, input.frame(frame)).as_flattened());
+        learn(gradient, &gathered, 0, slopes.frame(frame));
+        slopes.convolve(frame, &reversed.taps, &reversed.weights, Finish::default(), by_gathered.frame_mut(0));
+        let out = by_input.frame_mut(frame).as_chunks_mut::<TRUNK>().0;
+        for (place, slopes) in comb.kin.as_flattened().iter().zip(by_gathered.frame(0).as_chunks::<TRUNK>().0) {
+            place.iter().for_each(|place| (0..TRUNK).for_each(|k| out[*place as usize][k] += slopes[k]));
+        }
+    }
+    gradient.bias.fill(0.0);
+}
+
 /// A summary is a maximum, so its gradient goes to the place that held it.
-fn to_highest(pass: &BlockPass, by_summary: &Sheet, by_trunk: &mut Sheet) {
-    let [highest, slopes] = [&pass.summary, by_summary].map(|sheet| sheet.frame(0).as_chunks::<TRUNK>().0);
+#[inline(always)]
+fn to_highest(input: &Sheet, summaries_and_slopes: [&Sheet; 2], by_trunk: &mut Sheet) {
+    let [highest, slopes] = summaries_and_slopes.map(|sheet| sheet.frame(0).as_chunks::<TRUNK>().0);
     for (frame, (highest, slopes)) in highest.iter().zip(slopes).enumerate() {
-        let values = pass.input.frame(frame).as_chunks().0;
+        let values = input.frame(frame).as_chunks().0;
         let out = by_trunk.frame_mut(frame).as_chunks_mut().0;
         to_first_equal(values, highest, *slopes, out);
     }
@@ -125,13 +143,13 @@ fn to_first_equal<const N: usize>(values: &[[f32; N]], chosen: &[f32; N], mut sl
 
 /// The gather run backwards, for one frame.
 #[inline(always)]
-fn scatter(grid: &Grid, features: &[f32], [gathered, slopes]: [&[f32]; 2], by_features: &mut [f32]) {
+fn scatter(comb: &Comb, features: &[f32], [gathered, slopes]: [&[f32]; 2], by_features: &mut [f32]) {
     let bins = features.as_chunks::<FEATURES>().0;
     let out = by_features.as_chunks_mut::<FEATURES>().0;
     for (place, (read, slopes)) in gathered.chunks_exact(GATHERED).zip(slopes.chunks_exact(GATHERED)).enumerate() {
         let read = read.as_chunks::<FEATURES>().0;
         let slopes = slopes.as_chunks::<FEATURES>().0;
-        let (multiples, given) = grid.taps(place);
+        let (multiples, given) = comb.taps(place);
         for ((tap, read), slopes) in multiples.iter().zip(read).zip(slopes) {
             to_tap(*tap, bins, read, *slopes, out);
         }
@@ -171,10 +189,14 @@ fn to_tap(
 
 #[inline(always)]
 fn add_places(frame: &[f32], sums: &mut [f32]) {
-    let width = sums.len() / 8;
-    for (k, sums) in sums.as_chunks_mut::<8>().0.iter_mut().enumerate() {
-        let places = frame.as_chunks::<8>().0[k..].iter().step_by(width);
-        *sums = places.fold(*sums, |sums, place| std::array::from_fn(|lane| sums[lane] + place[lane]));
+    let width = sums.len();
+    for (k, out) in sums.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let mut sums = *out;
+        for place in frame.chunks_exact(width) {
+            let run = &place.as_chunks::<8>().0[k];
+            (0..8).for_each(|lane| sums[lane] += run[lane]);
+        }
+        *out = sums;
     }
 }
 
@@ -196,45 +218,53 @@ impl WithSimd for Outer<'_> {
         let outputs = self.gradient.outputs();
         for (tap, gradient) in self.gradient.taps.iter().zip(self.gradient.weights.chunks_mut(inputs * outputs)) {
             let Some(values) = self.input.seen_from(self.frame, *tap) else { continue };
-            // The lanes run along the outputs if those fill them, and else along the inputs.
-            let is_across = !outputs.is_multiple_of(S::F32_LANES) && inputs.is_multiple_of(S::F32_LANES);
-            match is_across {
-                false => outer(simd, (values, inputs), (self.slopes, outputs), gradient, [outputs, 1]),
-                true => outer(simd, (self.slopes, outputs), (values, inputs), gradient, [1, outputs]),
+            // A tile has as many sums as fit in sixteen registers.
+            match outputs {
+                8 => outer::<S, 8, 1, 8>(simd, values, self.slopes, gradient),
+                16 if inputs.is_multiple_of(5) => outer::<S, 5, 2, 16>(simd, values, self.slopes, gradient),
+                16 => outer::<S, 4, 2, 16>(simd, values, self.slopes, gradient),
+                24 => outer::<S, 8, 1, 24>(simd, values, self.slopes, gradient),
+                32 => outer::<S, 4, 2, 32>(simd, values, self.slopes, gradient),
+                width => unreachable!("no layer is {width} wide"),
             }
         }
     }
 }
 
-/// out[i · strides[0] + j · strides[1]] += Σ over the places p of a[p, i] · b[p, j]. Each comes with its width.
+/// out[i, j] += Σ over the places p of a[p, i] · b[p, j].
 #[inline(always)]
-fn outer<S: Simd>(
+#[allow(clippy::needless_range_loop, reason = "plain loops are unrolled and kept in registers in every kind of build")]
+fn outer<S: Simd, const ROWS: usize, const VECTORS: usize, const COLUMNS: usize>(
     simd: S,
-    (a, rows): (&[f32], usize),
-    (b, columns): (&[f32], usize),
+    a: &[f32],
+    b: &[f32],
     out: &mut [f32],
-    strides: [usize; 2],
 ) {
-    for row in (0..rows).step_by(8) {
-        for column in (0..columns).step_by(S::F32_LANES) {
-            let mut sums = [simd.splat_f32s(0.0); 8];
-            let lanes = S::F32_LANES.min(columns - column);
-            for (a, b) in a.chunks_exact(rows).zip(b.chunks_exact(columns)) {
-                let b = vector(simd, &b[column..]);
-                for (sum, a) in sums.iter_mut().zip(&a[row..][..8]) {
-                    *sum = simd.mul_add_e_f32s(simd.splat_f32s(*a), b, *sum);
+    let width = out.len() / COLUMNS;
+    let vectors = VECTORS.min(COLUMNS.div_ceil(S::F32_LANES));
+    for (tile, out) in out.as_chunks_mut::<COLUMNS>().0.as_chunks_mut::<ROWS>().0.iter_mut().enumerate() {
+        for column in (0..COLUMNS.div_ceil(vectors * S::F32_LANES)).map(|k| k * vectors * S::F32_LANES) {
+            let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
+            for (a, b) in a.chunks_exact(width).zip(b.as_chunks::<COLUMNS>().0) {
+                let a = &a.as_chunks::<ROWS>().0[tile];
+                let mut factors = sums[0];
+                for v in 0..vectors {
+                    factors[v] = vector(simd, &b[column + v * S::F32_LANES..]);
+                }
+                for r in 0..ROWS {
+                    for v in 0..vectors {
+                        sums[r][v] = simd.mul_add_e_f32s(simd.splat_f32s(a[r]), factors[v], sums[r][v]);
+                    }
                 }
             }
-            for (i, sum) in (row..).zip(sums) {
-                let mut lanes_out = [0.0; 16];
-                simd.partial_store_f32s(&mut lanes_out, sum);
-                if strides[1] == 1 {
-                    out[i * strides[0] + column..][..lanes]
-                        .iter_mut()
-                        .zip(&lanes_out)
-                        .for_each(|(out, sum)| *out += sum);
-                } else {
-                    (column..).zip(&lanes_out[..lanes]).for_each(|(j, sum)| out[i + j * strides[1]] += sum);
+            for r in 0..ROWS {
+                for v in 0..vectors {
+                    let out = &mut out[r][column + v * S::F32_LANES..];
+                    let total = simd.add_f32s(vector(simd, out), sums[r][v]);
+                    match S::as_mut_simd_f32s(out).0.first_mut() {
+                        Some(whole) => *whole = total,
+                        None => simd.partial_store_f32s(out, total),
+                    }
                 }
             }
         }

@@ -7,9 +7,10 @@ use chirpfit::burn::tensor::{Int, Tensor};
 use chirpfit::scan::tensor;
 use ndarray::Array2;
 
-use crate::scorer::grid::{FACTS, FEATURES, GATHERED, Grid, MULTIPLES, Tap};
-use crate::scorer::layer::Layer;
-use crate::scorer::sheet::Sheet;
+use crate::listener::layer::Layer;
+use crate::listener::scorer::comb::{Comb, FACTS, FEATURES, GATHERED, KIN, MULTIPLES, Tap};
+use crate::listener::scorer::network::WITH_KIN;
+use crate::listener::sheet::Sheet;
 
 /// Of shape `[1, width, frames, places]`.
 pub type Image = Tensor<4>;
@@ -38,11 +39,15 @@ impl Convolution {
     }
 
     fn apply(&self, x: Image) -> Image {
+        self.without_bias(x) + self.bias.clone().reshape([1, self.bias.dims()[1], 1, 1])
+    }
+
+    fn without_bias(&self, x: Image) -> Image {
         let ([frames, places], inputs, outputs) =
             (self.spacing.map(|spacing| if spacing > 0 { 3 } else { 1 }), x.dims()[1], self.bias.dims()[1]);
         let weights = self.weights.clone().reshape([frames, places, inputs, outputs]).permute([3, 2, 0, 1]);
         let options = ConvOptions::new([1, 1], self.spacing, self.spacing.map(|spacing| spacing.max(1)), 1);
-        conv2d(x, weights, Some(self.bias.clone().reshape([outputs])), options)
+        conv2d(x, weights, None, options)
     }
 }
 
@@ -69,30 +74,42 @@ fn read(features: &Image, taps: &[Tap]) -> Image {
 }
 
 /// For each place: the features at each multiple, their mean and their least over the given orders, and its facts.
-fn gather(features: &Image, grid: &Grid) -> Image {
+fn gather(features: &Image, comb: &Comb) -> Image {
     let frames = features.dims()[2];
-    let places = grid.cells.len();
+    let places = comb.places.len();
     let column = |pick: &dyn Fn(usize) -> Tap| read(features, &(0..places).map(pick).collect::<Vec<_>>());
-    let mut parts: Vec<Image> = (0..MULTIPLES.len()).map(|k| column(&|place| grid.taps(place).0[k])).collect();
-    let given: Vec<Image> = (0..grid.taps(0).1.len()).map(|k| column(&|place| grid.taps(place).1[k])).collect();
+    let mut parts: Vec<Image> = (0..MULTIPLES.len()).map(|k| column(&|place| comb.taps(place).0[k])).collect();
+    let given: Vec<Image> = (0..comb.taps(0).1.len()).map(|k| column(&|place| comb.taps(place).1[k])).collect();
     let given = if given.is_empty() { parts[0].zeros_like() } else { Tensor::cat(given, 0) };
     parts.extend([given.clone().sum_dim(0) * (given.dims()[0] as f64).recip(), given.min_dim(0)]);
     let mut empty = Sheet::zeros(1, places, GATHERED);
-    grid.gather(&vec![0.0; grid.bins.len() * FEATURES], empty.frame_mut(0));
+    comb.gather(&vec![0.0; comb.bin_count() * FEATURES], empty.frame_mut(0));
     parts.push(image(&empty).narrow(1, GATHERED - FACTS, FACTS).repeat_dim(2, frames));
     Tensor::cat(parts, 1)
 }
 
-/// The places' scores, and the frames' with one place each. `layers` are in the order of the weights' file.
-pub fn scores(layers: &[Convolution], planes: Image, grid: &Grid) -> [Image; 2] {
-    let [front, features, comb, to_trunk, blocks @ .., place_head, frame_hidden, frame_head] = layers else {
-        panic!("the network has more layers");
-    };
-    let features = features.apply(relu(front.apply(planes)));
-    let mut trunk = to_trunk.apply(relu(comb.apply(gather(&features, grid))));
-    for [look, context, merge] in blocks.as_chunks().0 {
-        let competition = context.apply(trunk.clone().max_dim(3));
-        trunk = trunk.clone() + merge.apply(relu(look.apply(trunk) + competition));
+/// For each place, the trunk at each of its kin.
+fn kin(trunk: &Image, comb: &Comb) -> Image {
+    let tap = |place: Option<u32>| place.map_or(Tap::Absent, |first| Tap::Highest { first, count: 1 });
+    let of_multiple = |k: usize| read(trunk, &comb.kin.iter().map(|kin| tap(kin[k])).collect::<Vec<_>>());
+    Tensor::cat((0..KIN.len()).map(of_multiple).collect(), 1)
+}
+
+/// The places' scores. `layers` are in the order of the weights' file.
+pub fn scores(layers: &[Convolution], planes: Image, comb: &Comb) -> Image {
+    let mut layers = layers.iter();
+    let mut next = || layers.next().expect("the network has more layers");
+    let front = relu(next().apply(planes));
+    let features = next().apply(front);
+    let combed = relu(next().apply(gather(&features, comb)));
+    let mut trunk = next().apply(combed);
+    for has_kin in WITH_KIN {
+        let [along, context, across] = [(); 3].map(|()| next());
+        let mut hidden = along.apply(trunk.clone()) + context.apply(trunk.clone().max_dim(3));
+        if has_kin {
+            hidden = hidden + next().without_bias(kin(&trunk, comb));
+        }
+        trunk = trunk + across.apply(relu(hidden));
     }
-    [place_head.apply(trunk.clone()), frame_head.apply(relu(frame_hidden.apply(trunk.max_dim(3))))]
+    next().apply(trunk)
 }

@@ -1,172 +1,214 @@
-//! One scene through one window, with what the scorer should say of it.
+//! A tile of one scene through one window, with what the scorer should say of it.
 
+use std::ops::Range;
+
+use crate::listener::scorer::comb::Comb;
+use crate::listener::scorer::places::{Grid, place_of};
+use crate::listener::scorer::planes::{OVERLAP, PLANES, Planes};
+use crate::listener::sheet::Sheet;
 use crate::random::Random;
-use crate::scorer::grid::{Grid, step};
-use crate::scorer::ladder::{band_in_cells, smooth_length};
-use crate::scorer::network::{ANY, HASTE, MAIN, Pass, SILENCE};
-use crate::scorer::reading::sigmoid;
-use crate::scorer::sheet::Sheet;
-use crate::scorer::view::View;
-use crate::world::{Scene, Source};
+use crate::world::truth::{Nature, Track};
+use crate::world::{Kind, Scene, Setting};
 
-/// An example has about so many places in all of its frames.
-const PLACES: usize = 7000;
-/// Its loss is counted as if it had so many frames, so that every frame weighs the same.
-const USUAL_FRAMES: f32 = 56.0;
-/// The weights of the losses: the main source, any source, and the haste.
-pub const WEIGHTS: [f32; 3] = [1.0, 0.4, 0.05];
+/// A tile has at most about so many places in all of its frames, and in one.
+const MOST_PLACES: usize = 5500;
+const WIDEST: f32 = 130.0;
+/// A scene is cut short rather than have more samples.
+const MOST_SAMPLES: usize = 120_000;
 /// The share of the crowds in which a main source is asked for.
-const CROWDS_ASKED: f32 = 0.25;
-/// Most bands are cut down to so many cells, since a very wide one teaches little for its cost.
-const USUAL_WIDTH: f32 = 80.0;
+pub const CROWDS_ASKED: f32 = 0.25;
+/// A sound has just begun, or is about to end, for so many windows.
+const EDGE_WINDOWS: f32 = 0.75;
+/// The scorer is told of no more octaves between its window and the one that suits.
+const MOST_OCTAVES: f32 = 3.5;
+/// A window is not asked for a source that it cannot show: one with less than this amplitude over the noise, one that it is so
+/// many octaves too long for, or one with fewer cycles in it than this that a longer window would part from its harmonics.
+const FAINTEST: f32 = 1.0;
+const BLURRED: f32 = 2.8;
+const FEWEST_CYCLES: f32 = 1.3;
 
-/// A frequency, shared between a place and the next so that its mean is right.
+/// A source in one frame. It is shared between a place and the next, so that its mean is right.
 #[derive(Clone, Copy)]
 pub struct Spot {
     pub place: usize,
     pub share_of_next: f32,
+    /// The targets of the network's heads.
+    pub slope: f32,
+    pub begin: f32,
+    pub end: f32,
+    pub nature: Nature,
+    pub too_long: f32,
+}
+
+impl Spot {
+    pub fn shares(&self) -> [(usize, f32); 2] {
+        [(self.place, 1.0 - self.share_of_next), (self.place + 1, self.share_of_next)]
+    }
 }
 
 #[derive(Clone, Copy)]
 pub enum Main {
-    Silent,
+    /// It is silent, or not in this tile.
+    Elsewhere,
     At(Spot),
-    /// The frame teaches nothing of it, as when it sounds where this window does not look.
+    /// The frame teaches nothing of it.
     Unknown,
 }
 
 pub struct Example {
+    pub kind: Kind,
     pub planes: Sheet,
-    pub grid: Grid,
+    pub comb: Comb,
     /// For each frame.
     pub main: Vec<Main>,
     pub sources: Vec<Vec<Spot>>,
-    /// By how many octaves the window is longer than the one that suits the source.
-    pub haste: f32,
+}
+
+/// What a tile is laid about.
+struct Focus {
+    sample: usize,
+    /// In cycles per sample.
+    frequency: f32,
+    window: f32,
+    /// The samples of the sound, if it is one.
+    event: Option<Range<usize>>,
+    is_stranger: bool,
+}
+
+impl Focus {
+    /// Mostly a source, at about the window that suits it; else a decoy, or any spot at all.
+    fn draw(random: &mut Random, scene: &Scene) -> Self {
+        let anywhere = random.count(0, scene.signal.end() - 1);
+        let [low, high] = scene.target.band.map(|end| end as f32);
+        if random.chance(if scene.kind.is_animal() { 0.8 } else { 0.94 }) && !scene.tracks.is_empty() {
+            let index = if random.chance(if scene.kind.is_animal() { 0.6 } else { 0.8 }) {
+                0
+            } else {
+                random.count(0, scene.tracks.len() - 1)
+            };
+            if let Some(focus) =
+                Self::on(random, &scene.tracks[index]).filter(|focus| (low..high).contains(&focus.frequency))
+            {
+                return Self { is_stranger: (focus.window / scene.rate).log2().abs() > 2.5 && index > 0, ..focus };
+            }
+        }
+        let window = scene.rate * (0.3 + 1.1 * random.normal()).exp2();
+        let plain =
+            Self { sample: anywhere, frequency: random.between(low, high), window, event: None, is_stranger: false };
+        if scene.noise.decoys.is_empty() || random.chance(0.25) {
+            return plain;
+        }
+        let decoy = scene.noise.decoys[random.count(0, scene.noise.decoys.len() - 1)];
+        let window = scene.rate / decoy.width * random.spread(1.0, 20.0);
+        Self { sample: decoy.sample.unwrap_or(anywhere), frequency: decoy.centre / scene.rate, window, ..plain }
+    }
+
+    fn on(random: &mut Random, track: &Track) -> Option<Self> {
+        let events: Vec<Range<usize>> = track.events().filter(|event| !event.is_empty()).collect();
+        let event = events[random.count(0, events.len().checked_sub(1)?)].clone();
+        let sample = random.count(event.start, event.end - 1);
+        // The scorer must also know the windows that are wrong, or it will be sure of itself in them.
+        let [low, high] = random.pick(&[(7.8, [-0.8, 0.7]), (1.0, [-2.4, -0.8]), (0.9, [0.7, 1.8]), (0.3, [1.8, 3.5])]);
+        let window = track.suited_window(sample)? * random.between(low, high).exp2();
+        Some(Self {
+            sample,
+            frequency: track.at(sample, 1.0)?.frequency,
+            window,
+            event: Some(event),
+            is_stranger: false,
+        })
+    }
 }
 
 impl Example {
-    pub fn draw(random: &mut Random) -> Self {
-        loop {
-            // The scorer must also know the windows that are wrong, or it will be sure of itself in them.
-            let [low, high] =
-                random.pick(&[(6.6, [-0.8, 0.8]), (1.2, [-2.8, -0.8]), (1.3, [0.8, 2.0]), (0.9, [2.0, 4.0])]);
-            let haste = random.between(low, high);
-            // In a long scene, a pause may be all that the network sees, and only the backdrop tells of the source.
-            let long = if haste < 0.8 { 1.5 } else { 0.0 };
-            let usual = [16.0, 60.0 / haste.max(1.0).sqrt()];
-            let [fewest, most] = random.pick(&[(2.0, [1.1, 14.0]), (7.0, usual), (long, [60.0, 170.0])]);
-            let windows = random.spread(fewest, most);
-            let scene = Scene::draw(random, windows * haste.exp2());
-            if let Some(example) = Self::of(random, &scene, haste) {
-                return example;
-            }
-        }
+    /// A few tiles of one scene, since drawing it costs as much as learning from one.
+    pub fn draw(random: &mut Random) -> Vec<Self> {
+        let (windows, count) =
+            random.pick(&[(2.0, ([1.1, 14.0], 1)), (5.5, ([16.0, 60.0], 2)), (2.5, ([60.0, 220.0], 4))]);
+        let windows = random.spread(windows[0], windows[1]);
+        let scene = Scene::draw(random, Setting::Anywhere, windows, MOST_SAMPLES);
+        (0..2 * count).filter_map(|_| Self::of(random, &scene)).take(count).collect()
     }
 
-    /// `None` if such a window cannot hold the band.
-    fn of(random: &mut Random, scene: &Scene, haste: f32) -> Option<Self> {
-        let signal = scene.signal();
-        let length = smooth_length(f64::from(scene.rate * haste.exp2()));
-        let mut band = band_in_cells(scene.band, length, signal.complex).filter(|_| length <= signal.len())?;
-        let cell_of = |source, sample| scene.truth(source, sample).map(|frequency| frequency * length as f32);
-        if band[1] - band[0] > USUAL_WIDTH && random.chance(0.8) {
-            let heard =
-                scene.main.as_ref().and_then(|main| (0..20).find_map(|_| cell_of(main, random.count(0, signal.len()))));
-            let low = heard.unwrap_or(band[0]) - USUAL_WIDTH * random.between(0.25, 0.75);
-            let low = low.min(scene.band[1] as f32 * length as f32 - USUAL_WIDTH).max(band[0]);
-            band = [low, low + USUAL_WIDTH];
+    /// `None` if the window that was drawn cannot hold the band.
+    fn of(random: &mut Random, scene: &Scene) -> Option<Self> {
+        let signal = &scene.signal;
+        let focus = Focus::draw(random, scene);
+        let length = (focus.window.log2().round().exp2() as usize).max(16);
+        let grid = Grid::new(length, &scene.target, signal.complex, !signal.interference.is_empty());
+        let grid = grid.filter(|_| length <= signal.end())?;
+        let hop = length / OVERLAP;
+        let is_whole = grid.places.len() as f32 <= WIDEST && random.chance(0.7);
+        let width =
+            if is_whole { WIDEST } else { random.spread(if scene.kind.is_rich() { 60.0 } else { 24.0 }, WIDEST) };
+        let places = about(random, place_of(focus.frequency * length as f32) as i32, width as i32, &grid.places);
+        let all = 0..signal.end().div_ceil(hop) as i32;
+        let most = (MOST_PLACES / places.len()).min(120) as f32;
+        let frames = match focus.event.filter(|event| event.len() < 30 * hop && random.chance(0.3)) {
+            // The gate leaves only a few frames on each side of a lone call.
+            Some(event) => {
+                let [before, after] = [(); 2].map(|()| random.count(3, 18));
+                (event.start / hop).saturating_sub(before) as i32..all.end.min((event.end / hop + after) as i32)
+            }
+            None => {
+                let count = random.between(0.5 * most, most) as i32;
+                about(random, (focus.sample / hop) as i32, count, &all)
+            }
+        };
+        let frames = frames.start as usize..frames.end as usize;
+        let comb = Comb::new(&grid, places);
+        let mut planes = Sheet::zeros(frames.len(), comb.bin_count(), PLANES);
+        let mut view = Planes::new(&grid);
+        for (index, frame) in frames.clone().enumerate() {
+            view.frame(signal, frame).write(&comb.bins, planes.frame_mut(index), &mut Vec::new());
         }
-        let view = View::new(&signal, length, band, &scene.given);
-        let all = view.frame_count(&signal);
-        let count = (PLACES / view.grid.cells.len()).clamp(20, 96).min(all);
-        let first = random.count(0, all + count / 4).saturating_sub(count / 8) * (all - count) / all;
-        let frames = first.min(all - count)..first.min(all - count) + count;
         // Crowds are common here for the sake of `find`. One who asks for a single tone seldom has one.
-        let is_asked = !scene.is_crowd || random.chance(CROWDS_ASKED);
-        // A long window sees only the foot of a wide band. If every source is far above that, it should hear nothing.
-        let top = view.grid.cells[view.grid.cells.len() - 1];
-        let is_above = |source: &Source| source.range()[0] / scene.rate * length as f32 > 1.2 * top;
-        let is_empty = !signal.complex && scene.given.len() < 2 && scene.sources.iter().all(is_above);
-        let main_at = |frame: usize| match scene.main.as_ref().and_then(|main| cell_of(main, frame * view.hop())) {
-            _ if is_empty => Main::Silent,
-            _ if !is_asked => Main::Unknown,
-            Some(cell) => spot(&view.grid.cells, cell).map_or(Main::Unknown, Main::At),
-            None => Main::Silent,
-        };
-        let sources_at = |frame: usize| {
-            scene
-                .sources
-                .iter()
-                .filter_map(|source| spot(&view.grid.cells, cell_of(source, frame * view.hop())?))
-                .collect()
-        };
-        Some(Self {
-            planes: view.planes(&signal, frames.clone()).sheet,
-            main: frames.clone().map(main_at).collect(),
-            sources: frames.map(sources_at).collect(),
-            haste: (length as f32 / scene.rate).log2(),
-            grid: view.grid,
-        })
-    }
-
-    /// The three losses, and the gradients of their weighted sum by the places' scores and by the frames'.
-    pub fn loss(&self, pass: &Pass) -> ([f32; 3], [Sheet; 2]) {
-        let frames = self.main.len();
-        let places = self.grid.cells.len();
-        let mut by_place = Sheet::zeros(frames, places, 8);
-        let mut by_frame = Sheet::zeros(1, frames, 8);
-        let mut losses = [0.0; 3];
-        let weights = WEIGHTS.map(|weight| weight / USUAL_FRAMES);
-        for (frame, own) in by_frame.frame_mut(0).as_chunks_mut::<8>().0.iter_mut().enumerate() {
-            let scores = pass.place_scores.frame(frame).as_chunks::<8>().0;
-            let whole = &pass.frame_scores.frame(0)[8 * frame..];
-            let slopes = by_place.frame_mut(frame).as_chunks_mut::<8>().0;
-            let present = shares(places, &self.sources[frame]);
-            for ((scores, slopes), target) in scores.iter().zip(slopes.iter_mut()).zip(present) {
-                let logit = scores[ANY];
-                let probability = sigmoid(scores[ANY]);
-                losses[1] += logit.max(0.0) - target * logit - probability.max(1.0 - probability).ln();
-                slopes[ANY] = weights[1] * (probability - target);
-            }
-            let (targets, silence) = match self.main[frame] {
-                Main::Unknown => continue,
-                Main::Silent => (shares(places, &[]), 1.0),
-                Main::At(spot) => (shares(places, &[spot]), 0.0),
+        let is_asked = !focus.is_stranger && (!scene.is_crowd || random.chance(CROWDS_ASKED));
+        let main_at =
+            |frame: usize| match scene.main().and_then(|main| spot(scene, main, frame * hop, length, &comb.places)) {
+                _ if !is_asked => Main::Unknown,
+                Some(spot) => Main::At(spot),
+                None => Main::Elsewhere,
             };
-            let top = scores.iter().map(|scores| scores[MAIN]).fold(whole[SILENCE], f32::max);
-            let odds: Vec<f32> = scores.iter().map(|scores| (scores[MAIN] - top).max(-40.0).exp()).collect();
-            let total = odds.iter().sum::<f32>() + (whole[SILENCE] - top).exp();
-            losses[0] += top + total.ln() - silence * whole[SILENCE];
-            for (((scores, slopes), target), odds) in scores.iter().zip(slopes).zip(targets).zip(odds) {
-                losses[0] -= target * scores[MAIN];
-                slopes[MAIN] = weights[0] * (odds / total - target);
+        let sources_at = |frame: usize| {
+            let mut spots: Vec<Spot> = Vec::new();
+            for spot in scene.tracks.iter().filter_map(|track| spot(scene, track, frame * hop, length, &comb.places)) {
+                let is_hidden =
+                    spot.nature == Nature::Echo && spots.iter().any(|loud| loud.place.abs_diff(spot.place) < 4);
+                spots.extend((!is_hidden).then_some(spot));
             }
-            own[SILENCE] = weights[0] * ((whole[SILENCE] - top).exp() / total - silence);
-            if self.main.iter().any(|main| matches!(main, Main::At(_))) {
-                losses[2] += (whole[HASTE] - self.haste).powi(2);
-                own[HASTE] = weights[2] * 2.0 * (whole[HASTE] - self.haste);
-            }
-        }
-        (losses.map(|loss| loss / USUAL_FRAMES), [by_place, by_frame])
+            spots
+        };
+        let main = frames.clone().map(main_at).collect();
+        Some(Self { kind: scene.kind, planes, main, sources: frames.map(sources_at).collect(), comb })
     }
 }
 
-fn spot(cells: &[f32], cell: f32) -> Option<Spot> {
-    let is_inside = cell > cells[0] - step(cell) && cell < cells[cells.len() - 1] + step(cell);
-    let place = cells.partition_point(|known| *known < cell).clamp(1, cells.len() - 1) - 1;
-    is_inside.then(|| Spot {
+/// A run of up to `count` within `limits`, which holds `centre` away from its ends if it can.
+fn about(random: &mut Random, centre: i32, count: i32, limits: &Range<i32>) -> Range<i32> {
+    let count = count.min(limits.end - limits.start);
+    let first = (centre - (count as f32 * random.between(0.2, 0.8)) as i32).clamp(limits.start, limits.end - count);
+    first..first + count
+}
+
+fn spot(scene: &Scene, track: &Track, sample: usize, length: usize, places: &Range<i32>) -> Option<Spot> {
+    let window = length as f32;
+    let truth = track.at(sample, window / 2.0)?;
+    let along = place_of(truth.frequency * window) - places.start as f32;
+    let place = (along.max(0.0) as usize).min(places.len() - 2);
+    let edge = |samples: f32| (1.0 - samples / (EDGE_WINDOWS * window)).max(0.0);
+    let suited = track.suited_window(sample)?;
+    let too_long = (window / suited).log2();
+    let is_unresolved = (truth.frequency * window).abs() < FEWEST_CYCLES && too_long < -1.5;
+    let is_shown = scene.clarity(track, sample, window.min(suited)) > FAINTEST && too_long < BLURRED && !is_unresolved;
+    (is_shown && (-0.5..places.len() as f32 - 0.5).contains(&along)).then_some(())?;
+    Some(Spot {
         place,
-        share_of_next: ((cell - cells[place]) / (cells[place + 1] - cells[place])).clamp(0.0, 1.0),
+        share_of_next: (along - place as f32).clamp(0.0, 1.0),
+        slope: (truth.slope * window * window).asinh(),
+        begin: edge(truth.since),
+        end: edge(truth.until),
+        nature: truth.nature,
+        too_long: too_long.max(-MOST_OCTAVES),
     })
-}
-
-/// The target at each place.
-pub fn shares(places: usize, spots: &[Spot]) -> Vec<f32> {
-    let mut shares = vec![0.0_f32; places];
-    for Spot { place, share_of_next } in spots {
-        shares[*place] = shares[*place].max(1.0 - share_of_next);
-        shares[place + 1] = shares[place + 1].max(*share_of_next);
-    }
-    shares
 }

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use ndarray::{Array2, ArrayView2};
 
+use crate::listener::layer::{Layer, load};
 use crate::random::Random;
-use crate::scorer::layer::{Layer, load};
 
 const MOMENTUM: f32 = 0.93;
 const SQUARES_KEPT: f32 = 0.99;

@@ -1,17 +1,17 @@
 //! The draws that the world is made of.
 
-use rand::rngs::ChaCha8Rng;
+use rand::rngs::{ChaCha8Rng, Xoshiro256PlusPlus};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-pub struct Random(ChaCha8Rng);
+pub struct Random(Xoshiro256PlusPlus);
 
 impl Random {
     /// Each `stream` of a seed is independent, so a scene does not depend on the thread that draws it.
     pub fn new(seed: u64, stream: u64) -> Self {
         let mut generator = ChaCha8Rng::seed_from_u64(seed);
         generator.set_stream(stream);
-        Self(generator)
+        Self(Xoshiro256PlusPlus::from_rng(&mut generator))
     }
 
     pub fn between(&mut self, low: f32, high: f32) -> f32 {

@@ -8,8 +8,10 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 
 use crate::backward::gradient;
 use crate::example::Example;
+use crate::forward::forward;
+use crate::listener::sheet::Sheet;
+use crate::loss::loss;
 use crate::random::Random;
-use crate::scorer::sheet::Sheet;
 use crate::train::{network, start};
 
 const SCENES: u64 = 200;
@@ -26,17 +28,18 @@ pub fn report(seed: u64) {
     let mut seconds = [0.0; 4];
     let mut sizes = [0; 2];
     for scene in 0..SCENES {
-        let example = timed(&mut seconds[0], || Example::draw(&mut Random::new(seed, scene)));
-        let pass = timed(&mut seconds[1], || network.forward(&example.planes, &example.grid));
-        let (_, slopes) = timed(&mut seconds[2], || example.loss(&pass));
-        timed(&mut seconds[3], || gradient(&network, &example.planes, &example.grid, &pass, &slopes));
-        sizes = [sizes[0] + pass.comb.frames * pass.comb.places, sizes[1] + pass.front.frames * pass.front.places];
+        for example in timed(&mut seconds[0], || Example::draw(&mut Random::new(seed, scene))) {
+            let pass = timed(&mut seconds[1], || forward(&network, &example.planes, &example.comb));
+            let (_, slopes) = timed(&mut seconds[2], || loss(&example, &pass.scores));
+            timed(&mut seconds[3], || gradient(&network, &example.planes, &example.comb, &pass, &slopes));
+            sizes = [sizes[0] + pass.comb.frames * pass.comb.places, sizes[1] + pass.front.frames * pass.front.places];
+        }
     }
     let [world, forward, loss, backward] = seconds.map(|seconds| 1e3 * seconds / SCENES as f64);
     println!("a scene has {} places and {} bins", sizes[0] / SCENES as usize, sizes[1] / SCENES as usize);
     println!("it takes {world:.1} ms to draw, {forward:.1} forward, {loss:.1} for the loss and {backward:.1} backward");
 
-    let layer = &network.blocks[0].look;
+    let layer = &network.blocks[0].along;
     let input = Sheet::zeros(3, 120, network.comb[1].outputs());
     let mut out = vec![0.0; input.places * layer.outputs()];
     let mut seconds = [0.0; 2];
@@ -52,6 +55,6 @@ pub fn report(seed: u64) {
             }
         });
     }
-    let [own, general] = seconds.map(|seconds| 5000.0 * (input.places * layer.weights.len()) as f64 / seconds / 1e9);
-    println!("a block's convolution does {own:.1} billion multiply-adds a second, and {general:.1} by matrixmultiply");
+    let [ours, general] = seconds.map(|seconds| 5000.0 * (input.places * layer.weights.len()) as f64 / seconds / 1e9);
+    println!("a block's convolution does {ours:.1} billion multiply-adds a second, and {general:.1} by matrixmultiply");
 }

@@ -8,17 +8,21 @@ use rayon::prelude::*;
 
 use crate::backward::gradient;
 use crate::example::Example;
+use crate::forward::forward;
+use crate::listener::layer::{Layer, load};
+use crate::listener::scorer::network::Network;
+use crate::loss::loss;
 use crate::optimiser::{Optimiser, bytes, schedule, write};
 use crate::random::Random;
-use crate::scorer::layer::{Layer, load};
-use crate::scorer::network::Network;
+use crate::validation::Validation;
 
-const SCENES_IN_A_STEP: u64 = 8;
+const SCENES_IN_A_STEP: u64 = 6;
 /// The highest learning rate: from random weights, and from trained ones.
 pub const FRESH_RATE: f32 = 6e-3;
 const TUNING_RATE: f32 = 2e-3;
 const LONGEST_GRADIENT: f32 = 4.0;
 const STEPS_BETWEEN_SAVES: u64 = 250;
+const STEPS_BETWEEN_REPORTS: u64 = 2000;
 
 pub fn layers(mut network: Network) -> Vec<Layer> {
     network.layers().into_iter().map(|layer| layer.clone()).collect()
@@ -38,26 +42,19 @@ pub fn add(sums: &mut [Layer], terms: &[Layer], share: f32) {
     }
 }
 
-/// Takes one of `steps` steps, and returns the mean losses before it.
-pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64, peak_rate: f32) -> [f32; 3] {
+/// Takes one of `steps` steps.
+pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64, peak_rate: f32) {
     let network = network(&optimiser.weights);
     let first = 1 + optimiser.steps_taken * SCENES_IN_A_STEP;
-    let of_scene = |scene: u64| {
-        let example = Example::draw(&mut Random::new(seed, scene));
-        let pass = network.forward(&example.planes, &example.grid);
-        let (losses, slopes) = example.loss(&pass);
-        (losses, layers(gradient(&network, &example.planes, &example.grid, &pass, &slopes)))
+    let of_example = |example: Example| {
+        let pass = forward(&network, &example.planes, &example.comb);
+        layers(gradient(&network, &example.planes, &example.comb, &pass, &loss(&example, &pass.scores).1))
     };
-    let scenes: Vec<_> = (first..first + SCENES_IN_A_STEP).into_par_iter().map(of_scene).collect();
-    let mut losses = [0.0; 3];
+    let of_scene = |scene: u64| Example::draw(&mut Random::new(seed, scene)).into_par_iter().map(of_example);
+    let gradients: Vec<_> = (first..first + SCENES_IN_A_STEP).into_par_iter().flat_map(of_scene).collect();
     let mut total = layers(Network::zeros());
-    let share = (SCENES_IN_A_STEP as f32).recip();
-    for (own, gradient) in scenes {
-        losses = std::array::from_fn(|k| losses[k] + share * own[k]);
-        add(&mut total, &gradient, share);
-    }
+    gradients.iter().for_each(|gradient| add(&mut total, gradient, (gradients.len() as f32).recip()));
     optimiser.step(total, peak_rate * schedule(optimiser.steps_taken, steps), LONGEST_GRADIENT);
-    losses
 }
 
 pub fn start(seed: u64) -> Optimiser {
@@ -83,18 +80,17 @@ pub fn run(seed: u64, steps: u64, from: Option<&Path>, state: &Path, weights: &P
         optimiser.averaged.clone_from(&optimiser.weights);
     }
     optimiser.resume(state)?;
+    let began = Instant::now();
+    let mut validation = None;
     while optimiser.steps_taken < steps {
-        let began = Instant::now();
         let count = STEPS_BETWEEN_SAVES.min(steps - optimiser.steps_taken);
-        let losses: Vec<[f32; 3]> = (0..count).map(|_| step(&mut optimiser, seed, steps, peak_rate)).collect();
-        let [main, any, haste] = [0, 1, 2].map(|k| losses.iter().map(|own| own[k]).sum::<f32>() / count as f32);
+        (0..count).for_each(|_| step(&mut optimiser, seed, steps, peak_rate));
         optimiser.save(state)?;
         write(weights, &bytes(&optimiser.averaged))?;
-        let pace = began.elapsed().as_secs_f64() * 1e3 / (count * SCENES_IN_A_STEP) as f64;
-        println!(
-            "step {} of {steps}: main {main:.3}, any {any:.3}, haste {haste:.3}; {pace:.1} ms a scene",
-            optimiser.steps_taken
-        );
+        if optimiser.steps_taken.is_multiple_of(STEPS_BETWEEN_REPORTS) {
+            let report = validation.get_or_insert_with(Validation::draw).report(&network(&optimiser.averaged));
+            println!("step {} of {steps}, {} s: {report}", optimiser.steps_taken, began.elapsed().as_secs());
+        }
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::motion::{add, wander};
 use super::render::Recorder;
 use super::source::{Kind, Source};
+use super::timbre::Timbre;
 use crate::random::Random;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -16,8 +17,21 @@ pub enum Role {
     Other,
     /// Heard in the interference channel too, so nobody wants it.
     Interference,
-    /// The only source of a scene whose band holds nothing.
+    /// Its fundamental is outside the band, or its pace is not the scene's.
     Outsider,
+    /// A steady line that is far fainter than the main source, such as a room's hum.
+    Background,
+    /// A reflection of a call, or its second voice.
+    Echo,
+}
+
+/// Where a recording was made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Setting {
+    /// Near some source, which is nearly always heard.
+    Anywhere,
+    /// By a recorder that was left out for animals, which often do not come.
+    Outdoors,
 }
 
 pub struct Member {
@@ -25,6 +39,9 @@ pub struct Member {
     pub role: Role,
     /// The amplitude of its strongest line over the noise in a window.
     pub loudness: f32,
+    /// The scene's recorder, counted in this source's own steps, and the sample at which those begin.
+    pub recorder: Recorder,
+    pub first: usize,
 }
 
 pub struct Cast {
@@ -35,35 +52,36 @@ pub struct Cast {
     pub band: [f32; 2],
     /// The cells that the main source keeps to, or would have kept to.
     pub range: [f32; 2],
+    /// The orders that the user names, each over the lowest, and that.
     pub given: Vec<f32>,
+    pub lowest_given: f32,
     /// That of the main source, or of the one that is missing.
     pub loudness: f32,
-    /// How likely the scene is to have echoes, and noise that comes with the main source.
-    pub echoes: f32,
-    pub breathiness: f32,
     /// Whether several sources are about equally loud.
     pub is_crowd: bool,
-    has_interference: bool,
-    steps: usize,
+    pub(super) has_interference: bool,
+    pub(super) steps: usize,
 }
 
-const KINDS: [(f32, Kind); 8] = [
+const KINDS: [(f32, Kind); 9] = [
     (18.0, Kind::Speech),
-    (15.0, Kind::Song),
-    (9.0, Kind::Instrument),
-    (14.0, Kind::Call),
+    (17.0, Kind::Song),
+    (12.0, Kind::Instrument),
+    (30.0, Kind::Call),
+    (9.0, Kind::Cry),
     (24.0, Kind::Machine),
     (6.0, Kind::Hum),
     (6.0, Kind::Pulse),
-    (24.0, Kind::Chirp),
+    (22.0, Kind::Chirp),
 ];
-/// The share of the scenes in which the band holds nothing.
-const EMPTY: f32 = 0.1;
+const OUTDOOR_KINDS: [(f32, Kind); 2] = [(3.5, Kind::Call), (1.0, Kind::Cry)];
 const HIGHEST_NAMED_CELL: f32 = 220.0;
 
 impl Cast {
-    pub fn draw(random: &mut Random, steps: usize) -> Self {
-        let kind = random.pick(&KINDS);
+    pub fn draw(random: &mut Random, setting: Setting, steps: usize) -> Self {
+        let kind = random.pick(if setting == Setting::Outdoors { &OUTDOOR_KINDS[..] } else { &KINDS });
+        // What goes on and on mostly suits a longer window than its own.
+        let steps = if kind.is_rich() || kind.is_animal() { steps } else { steps * 7 / 4 };
         let mut cell = kind.usual_cell(random);
         let mut main = kind.draw(random, steps, cell);
         // One who names a high order has a recorder that holds it, and that order suits a shorter window.
@@ -72,20 +90,44 @@ impl Cast {
         main.cells.iter_mut().chain([&mut cell]).for_each(|cell| *cell *= shrinking);
         let complex = matches!(kind, Kind::Chirp | Kind::Machine | Kind::Hum) && random.chance(0.12);
         let mut band = band(random, kind, &main);
-        let is_rich = matches!(kind, Kind::Speech | Kind::Song | Kind::Instrument);
-        let widest: f32 = if kind == Kind::Chirp { 60.0 } else { 10.0 };
+        if kind == Kind::Call && cell > 9.0 && random.chance(0.2) {
+            lift_a_harmonic(random, &mut main, &mut cell, &mut band);
+        }
+        // An animal's band is meant for any species, and its strongest line may be any harmonic.
+        if kind.is_animal() && random.chance(0.35) {
+            band =
+                [band[0].min(cell / random.spread(1.5, 4.0)), band[1].max(cell * random.spread(1.5, 5.0)).min(250.0)];
+        }
+        let is_rich = kind.is_rich();
+        let widest: f32 = match kind {
+            Kind::Chirp => 60.0,
+            Kind::Call => 4.0,
+            _ => 10.0,
+        };
         let held = if random.chance(0.8) { highest } else { 1.0 };
         let recorder = Recorder::draw(
             random,
             band[1],
-            if is_rich { [2.5, 14.0] } else { [1.03 * held, widest.max(1.5 * held)] },
+            if is_rich {
+                [if kind == Kind::Cry { 1.3 } else { 2.5 }, 14.0]
+            } else {
+                [1.03 * held, widest.max(1.5 * held)]
+            },
             complex,
         );
         let nyquist = recorder.rate() / 2.0;
-        if random.chance(if kind == Kind::Chirp { 0.35 } else { 0.12 }) {
+        if random.chance(if matches!(kind, Kind::Chirp | Kind::Call) { 0.3 } else { 0.12 }) {
             band = [0.0, nyquist];
         }
         main.timbre.normalise(cell, nyquist);
+        let mut range = main.range();
+        // A high-pass filter may take away a fundamental that is weak anyway.
+        if main.timbre.partials[0].gain * main.timbre.envelope(cell, 0.0) < 0.15
+            && kind.is_animal()
+            && random.chance(0.5)
+        {
+            range = range.map(|cell| 1.7 * cell);
+        }
         let faintest = if kind == Kind::Call || is_rich { 8.0 } else { 4.0 };
         let [low, high] = random.pick(&[
             (4.0, [faintest, 20.0]),
@@ -98,21 +140,21 @@ impl Cast {
             members: Vec::new(),
             recorder,
             band,
-            range: main.range(),
+            range,
             given: main.timbre.given.clone(),
+            lowest_given: main.timbre.lowest_given.unwrap_or(1.0),
             loudness: random.decibels(low, high),
-            echoes: if is_rich || kind == Kind::Call { 0.45 } else { 0.05 },
-            breathiness: if is_rich { 0.7 } else { 0.2 },
-            has_interference: random.chance(if kind == Kind::Pulse { 0.45 } else { 0.06 }),
+            has_interference: random.chance(if kind == Kind::Pulse { 0.45 } else { 0.04 }),
             is_crowd: false,
             steps,
         };
-        if !random.chance(EMPTY) {
+        if !random.chance(if setting == Setting::Outdoors { 0.4 } else { 0.08 }) {
             let is_steady = main.is_steady();
-            cast.members.push(Member { source: main, role: Role::Main, loudness: cast.loudness });
+            cast.admit(main, Role::Main, cast.loudness);
             cast.add_rivals(random, steps, cell, is_steady);
             cast.add_whines(random, steps, is_steady);
-        } else if !complex && random.chance(0.3) {
+        }
+        if !complex && random.chance(if cast.members.is_empty() { 0.25 } else { 0.06 * f32::from(kind.is_animal()) }) {
             cast.add_outsider(random, steps);
         }
         if complex {
@@ -122,117 +164,12 @@ impl Cast {
     }
 
     pub fn main(&self) -> Option<&Member> {
-        self.members.first().filter(|member| member.role != Role::Outsider)
+        self.members.first().filter(|member| matches!(member.role, Role::Main | Role::Other))
     }
 
-    /// Adds a source above the band, so that a whole fraction of a loud line is not taken for a source.
-    fn add_outsider(&mut self, random: &mut Random, steps: usize) {
-        let cell = self.band[1] * random.spread(1.3, 10.0);
-        let mut source = Kind::Chirp.draw(random, steps, cell);
-        source.timbre.normalise(cell, self.recorder.rate() / 2.0);
-        if source.range()[0] > 1.1 * self.band[1] && self.given.iter().all(|order| *order == 1.0) {
-            self.members.push(Member { source, role: Role::Outsider, loudness: self.loudness });
-        }
-    }
-
-    /// Adds a source that is between `low` and `high` decibels louder than the main one, or more if it is known as interference.
-    fn add(&mut self, random: &mut Random, mut source: Source, [low, high]: [f32; 2]) {
-        let is_overheard = self.has_interference && random.chance(0.85);
-        let (role, more) =
-            if is_overheard { (Role::Interference, random.between(0.0, 10.0)) } else { (Role::Other, 0.0) };
-        source.timbre.given.clear();
-        source.timbre.normalise(source.range()[1], self.recorder.rate() / 2.0);
-        self.members.push(Member { source, role, loudness: self.loudness * random.decibels(low + more, high + more) });
-    }
-
-    fn add_rivals(&mut self, random: &mut Random, steps: usize, cell: f32, is_steady: bool) {
-        let alike = if self.kind == Kind::Hum { Kind::Machine } else { self.kind };
-        let is_music = matches!(alike, Kind::Song | Kind::Instrument);
-        let crowds = match alike {
-            _ if is_steady => 0.0,
-            Kind::Instrument => 0.3,
-            Kind::Speech => 0.26,
-            Kind::Call | Kind::Chirp | Kind::Machine => 0.18,
-            _ => 0.08,
-        };
-        let is_crowd = random.chance(crowds);
-        self.is_crowd = is_crowd;
-        let many = if is_music { 3.0 } else { 0.5 };
-        let counts = if is_crowd { [(3.0, 1), (1.0, 2), (many, 3)] } else { [(8.0, 0), (1.6, 1), (0.4, 2)] };
-        for _ in 0..random.pick(&counts) {
-            // Parts of music keep to one scale, so that their harmonics meet.
-            let ratio = if is_music {
-                (random.between(-19.0, 14.0).round() / 12.0).exp2()
-            } else {
-                (0.45 * random.normal()).exp()
-            };
-            let ratio = if alike == Kind::Chirp { ratio * ratio } else { ratio };
-            let rival = alike.draw(random, steps, (cell * ratio).max(2.0));
-            self.add(random, rival, if is_crowd { [-8.0, 0.0] } else { [-28.0, -8.0] });
-        }
-        match self.kind {
-            // A band behind a singer is as loud as the singer, and far louder than the noise.
-            Kind::Song | Kind::Speech if !is_crowd && random.chance(if is_music { 0.55 } else { 0.05 }) => {
-                self.loudness = self.loudness.max(random.decibels(24.0, 45.0));
-                self.members[0].loudness = self.loudness;
-                let level = random.between(-18.0, 0.0);
-                for _ in 0..random.count(3, 7) {
-                    let ratio = (random.between(-26.0, 15.0).round() / 12.0).exp2();
-                    let part = Kind::Instrument.draw(random, steps, (cell * ratio).max(1.5));
-                    self.add(random, part, [level - 9.0, level + 1.0]);
-                }
-            }
-            Kind::Pulse if random.chance(0.75) => {
-                let rate = cell * random.spread(0.4, 1.1);
-                let gait = Kind::Stride.draw(random, steps, rate);
-                self.add(random, gait, [-8.0, 14.0]);
-            }
-            // Named high orders tell a machine from a louder one beside it.
-            Kind::Machine if self.given.iter().any(|order| *order > 5.0) && random.chance(0.6) => {
-                let rate = cell * random.spread(0.7, 1.4);
-                let mut rival = Kind::Machine.draw(random, steps, rate);
-                rival.timbre = super::timbre::Timbre::simple(random);
-                self.add(random, rival, [-8.0, 14.0]);
-            }
-            // Another machine, whose fundamental is outside the band, may well be the louder.
-            Kind::Machine | Kind::Chirp if random.chance(0.15) => {
-                let is_above = self.band[0] < 4.0 || random.chance(0.5);
-                let rate = if is_above {
-                    self.band[1] * random.spread(1.2, 3.0)
-                } else {
-                    self.band[0] * random.spread(0.35, 0.8)
-                };
-                let rival = self.kind.draw(random, steps, rate);
-                let [low, high] = rival.range();
-                let is_outside = low > self.band[1] || high < self.band[0];
-                self.add(
-                    random,
-                    rival,
-                    if is_outside { [-10.0, if is_above { 10.0 } else { 3.0 }] } else { [-20.0, -5.0] },
-                );
-            }
-            _ => (),
-        }
-    }
-
-    fn add_whines(&mut self, random: &mut Random, steps: usize, is_steady: bool) {
-        let many = if self.kind == Kind::Machine { 1.5 } else { 0.1 };
-        for _ in 0..random.pick(&[(7.0, 0), (2.3, 1), (0.9, 3), (many, 9)]) {
-            let [low, high] = [self.band[0].max(2.0), self.band[1].max(2.1)];
-            let anywhere = random.spread(low / 2.0, (self.recorder.rate() / 2.0).max(low));
-            let cell = if random.chance(0.45) { random.spread(low, high) } else { anywhere };
-            let whine = Kind::Whine.draw(random, steps, cell);
-            let is_inside = whine.timbre.partials.iter().any(|partial| (low..high).contains(&(cell * partial.order)));
-            let loudest = match (is_inside, is_steady) {
-                (false, _) => 18.0,
-                (true, true) if self.given.len() > 2 => 2.0,
-                (true, true) => -6.0,
-                (true, false) => {
-                    random.pick(&[(2.0, 0.0), (1.0, 12.0), (if self.given.is_empty() { 0.0 } else { 1.0 }, 26.0)])
-                }
-            };
-            self.add(random, whine, [loudest - 28.0, loudest]);
-        }
+    /// Adds a source that has the scene's own pace.
+    pub(super) fn admit(&mut self, source: Source, role: Role, loudness: f32) {
+        self.members.push(Member { source, role, loudness, recorder: self.recorder, first: 0 });
     }
 
     /// A receiver puts zero where it is tuned, so a tone may lie below it or pass through it.
@@ -243,7 +180,7 @@ impl Cast {
         for Member { source, .. } in &mut self.members {
             source.cells.iter_mut().for_each(|cell| *cell = sign * (*cell - shift));
             if shift != 0.0 {
-                source.timbre = super::timbre::Timbre::sine();
+                source.timbre = Timbre::sine();
                 add(&mut source.cells, &wander(random, steps, 0.1, [3.0, 20.0]));
                 self.given.truncate(1);
                 self.given.fill(1.0);
@@ -278,7 +215,7 @@ impl Cast {
                 .iter()
                 .zip(&member.source.sounds)
                 .filter(|(cell, sounds)| **sounds && (low..high).contains(*cell));
-            member.role != Role::Interference && heard.count() as f32 > least
+            matches!(member.role, Role::Main | Role::Other) && heard.count() as f32 > least
         };
         let others = (1..self.members.len()).filter(|k| !is_heard(&self.members[0]) && is_heard(&self.members[*k]));
         if let Some(loudest) = others.max_by(|a, b| self.members[*a].loudness.total_cmp(&self.members[*b].loudness)) {
@@ -289,25 +226,45 @@ impl Cast {
         }
     }
 
-    /// The steps of digital silence, in which nothing sounds. Most scenes have none.
-    pub fn blank(&mut self, random: &mut Random, steps: usize) -> Range<usize> {
-        let length = (steps as f32 * random.sometimes(0.05, 0.03, 0.6)) as usize;
-        let inside = random.count(0, steps - length);
-        let start = random.pick(&[(1.0, 0), (1.0, steps - length), (1.0, inside)]);
-        self.members.iter_mut().for_each(|member| member.source.sounds[start..start + length].fill(false));
+    /// The samples of digital silence, in which nothing sounds. Most scenes have none.
+    pub fn blank(&mut self, random: &mut Random) -> Range<usize> {
+        let samples = self.steps * self.recorder.per_step;
+        let length = (samples as f32 * random.sometimes(0.05, 0.03, 0.6)) as usize;
+        let inside = random.count(0, samples - length);
+        let start = random.pick(&[(1.0, 0), (1.0, samples - length), (1.0, inside)]);
+        for Member { source, recorder, first, .. } in &mut self.members {
+            let step = |sample: usize| (sample.saturating_sub(*first) / recorder.per_step).min(source.sounds.len());
+            let silent = step(start)..step(start + length);
+            source.sounds[silent].fill(false);
+        }
         start..start + length
     }
 
     /// What the interference channel hears, if there is one: the same sources, with other strengths.
-    pub fn overheard(&self, random: &mut Random, recorder: Recorder, steps: usize) -> Option<Vec<Vec<f32>>> {
-        let mut parts = self.has_interference.then(|| recorder.silence(steps))?;
+    pub fn overheard(&self, random: &mut Random) -> Option<Vec<Vec<f32>>> {
+        let mut parts = self.has_interference.then(|| self.recorder.silence(self.steps))?;
         for member in self.members.iter().filter(|member| member.role == Role::Interference) {
             let mut source = member.source.clone();
             let loudness = random.decibels(18.0, 45.0);
             source.timbre.partials.iter_mut().for_each(|partial| partial.gain *= random.decibels(-8.0, 8.0));
-            recorder.add(random, &source, recorder.amplitude(loudness), &mut parts);
+            self.recorder.add(random, &source, loudness, 0, &mut parts);
         }
         Some(parts)
+    }
+}
+
+/// Makes the line of `source` a harmonic, and the strongest. Its fundamental counts if the band is widened to hold that.
+fn lift_a_harmonic(random: &mut Random, source: &mut Source, cell: &mut f32, band: &mut [f32; 2]) {
+    let strongest = random.pick(&[(4.0, 2), (1.0, 3)]);
+    let order = strongest as f32;
+    source.timbre = Timbre::whistle(random, strongest);
+    let [low, high] = source.range();
+    if random.chance(0.35) && high / order < 0.8 * low {
+        source.timbre.partials.iter_mut().for_each(|partial| partial.order /= order);
+        band[0] = band[0].max(1.05 * high / order);
+    } else {
+        source.cells.iter_mut().chain([cell]).for_each(|cell| *cell /= order);
+        band[0] = band[0].min(low / order / random.spread(1.03, 1.6));
     }
 }
 
@@ -324,5 +281,7 @@ fn band(random: &mut Random, kind: Kind, source: &Source) -> [f32; 2] {
             [1.0, 1.0] => [(); 2].map(|()| 1.0 + random.spread(0.7, 20.0) / high.max(20.0)),
             widest => widest.map(|widest| random.spread(1.03, widest)),
         };
-    [low / below, (high * above).min(140.0).max(1.02 * high).max(low / below + 2.0)]
+    // A machine may run out of the band that was meant for it.
+    let above = if kind == Kind::Machine && high > 1.5 * low && random.chance(0.1) { 0.85 } else { above };
+    [low / below, (high * above).min(140.0).max(above.min(1.02) * high).max(low / below + 2.0)]
 }

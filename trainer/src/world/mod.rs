@@ -1,118 +1,130 @@
-//! Simulated recordings with exact truths. All that the scorer believes about recordings is written here.
+//! Simulated recordings with exact truths. All that the listener believes about recordings is written here.
 //!
-//! The world has no units. Time is counted in the windows that suit the main source, and frequency in cells:
-//! cycles in such a window. So one world serves a bat and a pulse.
+//! The world has no units. Each source counts time in a window of its own, and frequency in cells: cycles in
+//! that window. So one world serves a bat and a pulse.
 
+mod calls;
 mod cast;
+mod company;
+mod filter;
 mod motion;
+mod noise;
 mod render;
 mod room;
 mod source;
 mod timbre;
+pub mod truth;
 
-use rustfft::num_complex::Complex32;
-
-use self::cast::{Cast, Role};
-use self::render::Recorder;
-use self::source::Kind;
-pub use self::source::Source;
+use self::cast::Cast;
+pub use self::cast::{Role, Setting};
+use self::noise::{Background, Noise};
+pub use self::source::Kind;
+use self::truth::Track;
+use crate::listener::signal::{Signal, Target};
 use crate::random::Random;
-use crate::scorer::view::Signal;
 
 /// The steps in a window. Frequencies and levels are drawn step by step.
 pub const STEPS: f32 = 32.0;
-/// A scene is cut short rather than have more samples.
-const MOST_SAMPLES: usize = 160_000;
 
 pub struct Scene {
-    /// The samples in a window that suits the main source.
+    pub kind: Kind,
+    /// The samples in the window of the first source, whose cells the decoys count in.
     pub rate: f32,
-    complex: bool,
-    channels: Vec<Vec<Complex32>>,
-    interference: Vec<Vec<Complex32>>,
-    /// What the user says: a band, in cycles per sample, and perhaps orders, each over the lowest.
-    pub band: [f64; 2],
-    pub given: Vec<f32>,
-    pub main: Option<Source>,
-    /// Whether others are about as loud as the main source.
+    pub signal: Signal,
+    pub target: Target,
+    /// Every source that `find` should report.
+    pub tracks: Vec<Track>,
+    /// Whether the first of them is the main source, and whether others are about as loud.
+    pub has_main: bool,
     pub is_crowd: bool,
-    /// Every source that `find` should report, the main one too.
-    pub sources: Vec<Source>,
+    /// That of the first channel.
+    pub noise: Noise,
 }
 
 impl Scene {
-    /// A scene that lasts up to so many `windows`.
-    pub fn draw(random: &mut Random, windows: f32) -> Self {
-        let mut cast = Cast::draw(random, (windows * STEPS) as usize + 2);
+    /// A scene that lasts so many `windows`, unless that would be more than `most_samples`.
+    pub fn draw(random: &mut Random, setting: Setting, windows: f32, most_samples: usize) -> Self {
+        let mut cast = Cast::draw(random, setting, (windows * STEPS) as usize + 2);
         let recorder = cast.recorder;
-        let band = cast.band;
-        let steps = cast.shorten(MOST_SAMPLES / recorder.per_step);
+        let steps = cast.shorten(most_samples / recorder.per_step);
         cast.promote();
+        cast.add_echoes(random);
+        cast.add_strangers(random);
+        let is_animal = cast.kind.is_animal();
         let mut dry = recorder.silence(steps);
         for member in &cast.members {
-            recorder.add(random, &member.source, recorder.amplitude(member.loudness), &mut dry);
+            member.recorder.add(random, &member.source, member.loudness, member.first, &mut dry);
         }
-        if let Some(main) = cast.main().filter(|_| random.chance(cast.breathiness)) {
-            let breath = main.loudness * random.decibels(-48.0, -20.0);
-            room::hiss(random, &main.source.levels.iter().map(|level| breath * level).collect::<Vec<_>>(), &mut dry);
+        if let Some(main) = cast.main().filter(|_| random.chance(cast.kind.breathiness())) {
+            let breath = main.loudness * random.decibels(-48.0, if cast.kind == Kind::Cry { -8.0 } else { -20.0 });
+            noise::hiss(random, &main.source.levels.iter().map(|level| breath * level).collect::<Vec<_>>(), &mut dry);
         }
-        if random.chance(cast.echoes) {
-            room::echo(random, recorder, if cast.kind == Kind::Call { 50.0 } else { 14.0 }, &mut dry);
+        if random.chance(if is_animal {
+            0.6
+        } else if cast.kind.is_rich() {
+            0.45
+        } else {
+            0.05
+        }) {
+            room::echo(random, recorder, if is_animal { [130.0, 2.0] } else { [16.0, -1.0] }, &mut dry);
         }
-        let blank = cast.blank(random, steps);
+        let blank = cast.blank(random);
+        let above_zero = |[low, high]: [f32; 2]| [low.max(1.0), high.abs().max(low.abs()).max(1.1)];
         // A recorder's filters know nothing of the user's band, which may take in their steep edges.
-        let passband = if recorder.complex || random.chance(0.5) { band } else { cast.range };
-        let record = |random: &mut Random, mut parts: Vec<Vec<f32>>| {
-            room::noise(random, recorder, band, cast.loudness, &mut parts);
-            room::colour(random, recorder, passband, &mut parts);
-            room::spoil(random, recorder, &mut parts);
-            parts
-                .iter_mut()
-                .for_each(|part| part[blank.start * recorder.per_step..blank.end * recorder.per_step].fill(0.0));
+        let passband = above_zero(if recorder.complex || random.chance(0.4) { cast.band } else { cast.range });
+        let mut first_noise = None;
+        let mut record = |random: &mut Random, mut parts: Vec<Vec<f32>>| {
+            let band = above_zero(cast.band);
+            let mut noise = Noise::default();
+            Background { random, recorder, parts: &mut parts, noise: &mut noise, band }.fill(cast.loudness, is_animal);
+            noise.decoys.extend(room::colour(random, recorder, passband, &mut parts));
+            first_noise.get_or_insert(noise);
+            room::spoil(random, recorder, if is_animal && cast.loudness > 50.0 { 0.25 } else { 0.03 }, &mut parts);
+            parts.iter_mut().for_each(|part| part[blank.clone()].fill(0.0));
             unit_power(&parts)
         };
-        let sensors = random.pick(&[(14.0, 1), (1.0, 2), (0.5, 3)]);
+        let sensors = random.pick(&[(20.0, 1), (1.0, 2), (0.4, 3)]);
         let channels = (0..sensors).map(|_| record(random, dry.clone())).collect();
-        let interference =
-            cast.overheard(random, recorder, steps).map(|parts| record(random, parts)).into_iter().collect();
+        let interference = cast.overheard(random).map(|parts| record(random, parts)).into_iter().collect();
         let wanted = cast.members.iter().filter(|member| member.role != Role::Interference);
         Self {
+            kind: cast.kind,
             rate: recorder.rate(),
-            complex: recorder.complex,
-            channels,
-            interference,
-            band: band.map(|cells| f64::from(cells / recorder.rate())),
-            main: cast.main().map(|main| main.source.clone()),
-            sources: wanted.map(|member| member.source.clone()).collect(),
+            signal: Signal { channels, interference, complex: recorder.complex, first: 0 },
+            tracks: wanted.map(|member| Track::new(member, dry[0].len())).collect(),
+            has_main: cast.main().is_some(),
             is_crowd: cast.is_crowd,
-            given: cast.given,
+            noise: first_noise.unwrap_or_default(),
+            target: Target {
+                band: cast.band.map(|cells| f64::from(cells / recorder.rate())),
+                lowest_order: if cast.given.is_empty() { 1.0 } else { cast.lowest_given },
+                orders: cast.given,
+                windows: Target::ANY_WINDOW,
+            },
         }
     }
 
-    pub fn signal(&self) -> Signal<'_> {
-        let [channels, interference] =
-            [&self.channels, &self.interference].map(|all| all.iter().map(Vec::as_slice).collect());
-        Signal { channels, interference, complex: self.complex }
+    /// The amplitude over the noise that a `track` reaches about a `sample`, in a `window` that suits it. Its clearest
+    /// harmonic counts, at the clearest moment within a few windows.
+    pub fn clarity(&self, track: &Track, sample: usize, window: f32) -> f32 {
+        let at = |windows: f32| {
+            let sample = sample.saturating_add_signed((windows * window) as isize);
+            let truth = track.at(sample, 1.0)?;
+            let step = (sample as f32 * STEPS / self.rate) as usize;
+            let noise =
+                [1.0, 1.5].map(|share| self.noise.power(step, truth.frequency * (1.0 + share * (track.order - 1.0))));
+            Some(track.loudness_in(truth.event, window) / noise[0].min(noise[1]).sqrt())
+        };
+        [-3.0, -1.0, 0.0, 1.0, 3.0].into_iter().filter_map(at).fold(0.0, f32::max)
     }
 
-    /// The fundamental of `source` at a sample, in cycles per sample, if it sounds there.
-    pub fn truth(&self, source: &Source, sample: usize) -> Option<f32> {
-        let step = ((sample as f32 * STEPS / self.rate).round() as usize).min(source.cells.len() - 1);
-        source.sounds[step].then(|| source.cells[step] / self.rate)
+    pub fn main(&self) -> Option<&Track> {
+        self.tracks.first().filter(|_| self.has_main)
     }
 }
 
-fn unit_power(parts: &[Vec<f32>]) -> Vec<Complex32> {
+fn unit_power(parts: &[Vec<f32>]) -> Vec<f32> {
     let power = parts.iter().flatten().map(|sample| f64::from(*sample).powi(2)).sum::<f64>() / parts[0].len() as f64;
     let scale = power.max(1e-30).sqrt().recip() as f32;
-    let sample = |(k, real): (usize, &f32)| Complex32::new(*real, parts.get(1).map_or(0.0, |part| part[k])) * scale;
-    parts[0].iter().enumerate().map(sample).collect()
-}
-
-impl Recorder {
-    /// One that holds the band, and anything from none of its harmonics to a dozen.
-    fn draw(random: &mut Random, top: f32, harmonics: [f32; 2], complex: bool) -> Self {
-        let nyquist = (top * random.spread(harmonics[0], harmonics[1])).min(420.0).max(1.03 * top);
-        Self { per_step: (2.0 * nyquist / STEPS).ceil() as usize, complex, folds: random.chance(0.05) }
-    }
+    (0..parts[0].len()).flat_map(|k| parts.iter().map(move |part| scale * part[k])).collect()
 }

@@ -19,13 +19,19 @@ pub struct Recorder {
 }
 
 impl Recorder {
+    /// One that holds the cells up to `top`, and some multiple of that within `harmonics`.
+    pub fn draw(random: &mut Random, top: f32, harmonics: [f32; 2], complex: bool) -> Self {
+        let nyquist = (top * random.spread(harmonics[0], harmonics[1])).min(420.0).max(1.03 * top);
+        Self { per_step: (2.0 * nyquist / STEPS).ceil() as usize, complex, folds: random.chance(0.08) }
+    }
+
     /// The samples in a window.
     pub fn rate(self) -> f32 {
         self.per_step as f32 * STEPS
     }
 
     /// The amplitude of a line that stands `ratio` times above unit white noise in a Hann window.
-    pub fn amplitude(self, ratio: f32) -> f32 {
+    fn amplitude(self, ratio: f32) -> f32 {
         ratio * (if self.complex { 3.0 } else { 6.0 } / self.rate()).sqrt()
     }
 
@@ -34,9 +40,13 @@ impl Recorder {
         vec![vec![0.0; steps * self.per_step]; 1 + usize::from(self.complex)]
     }
 
-    /// Adds `source` to `parts`, with `amplitude` for a partial of gain one.
-    pub fn add(self, random: &mut Random, source: &Source, amplitude: f32, parts: &mut [Vec<f32>]) {
+    /// Adds `source` to `parts` from sample `first` on. A partial of gain one stands `loudness` times above the noise.
+    pub fn add(self, random: &mut Random, source: &Source, loudness: f32, first: usize, parts: &mut [Vec<f32>]) {
         let steps = source.cells.len();
+        let amplitude = self.amplitude(loudness);
+        // A recording may end within a step.
+        let length = parts[0].len();
+        parts.iter_mut().for_each(|part| part.resize(length.max(first + steps * self.per_step), 0.0));
         let timbre = &source.timbre;
         let nyquist = self.rate() / 2.0;
         let (cycles, [low, high]) = (self.cycles(&source.cells), source.range());
@@ -61,12 +71,14 @@ impl Recorder {
             levels[steps] = levels[steps - 1];
             let phase = f64::from(random.between(0.0, 1.0));
             for (part, lag) in parts.iter_mut().zip([0.0, 0.25]) {
-                pulp::Arch::new().dispatch(
+                let part = &mut part[first..][..steps * self.per_step];
+                crate::listener::simd::vectorised(
                     #[inline(always)]
                     || add_partial(&cycles, [f64::from(partial.order), phase - lag], &levels, part),
                 );
             }
         }
+        parts.iter_mut().for_each(|part| part.truncate(length));
     }
 
     /// The phase of the fundamental at each sample, in cycles.

@@ -1,189 +1,129 @@
-//! What happens between a source and the samples: echoes, noise, bursts, resonances and faults of the recorder.
+//! What happens between a source and the samples: echoes, the sensor's response and faults of the recorder.
 
-use std::f32::consts::PI;
+use realfft::RealFftPlanner;
 
-use super::STEPS;
-use super::motion::wander;
+use rustfft::num_complex::Complex32;
+
+use super::filter::{self, Filter};
+use super::noise::{Decoy, hiss};
 use super::render::Recorder;
 use crate::random::Random;
 
-/// A state-variable filter of two poles, whose output mixes its input with its band-pass and its low-pass.
-#[derive(Clone, Copy)]
-struct Filter {
-    /// As a share of the highest frequency.
-    centre: f32,
-    damping: f32,
-    mix: [f32; 3],
+/// A few distinct reflections, or many that die away together, within at most `longest` windows.
+/// They are at most `loudest` decibels louder than the source.
+pub fn echo(random: &mut Random, recorder: Recorder, [longest, loudest]: [f32; 2], parts: &mut [Vec<f32>]) {
+    let reach = (random.spread(0.05 * longest, longest) * recorder.rate()).min(parts[0].len() as f32) as usize + 2;
+    let count = random.pick(&[(1.0, 1), (1.0, 3), (2.0, 30), (5.0, 1000)]);
+    let mut response = vec![0.0_f32; reach];
+    let earliest = random.spread(0.005, 0.2);
+    for _ in 0..count {
+        let share = random.between(earliest, 0.999);
+        response[(share * reach as f32) as usize] += random.normal() * (-4.5 * share).exp();
+    }
+    let power: f32 = response.iter().map(|gain| gain * gain).sum();
+    let scale = random.decibels(-26.0, if count > 3 { loudest } else { -5.0 }) / power.sqrt().max(1e-9);
+    response.iter_mut().for_each(|gain| *gain *= scale);
+    response[0] += 1.0;
+    let size = (parts[0].len() + reach).next_power_of_two();
+    let gains = spectrum(&response, size);
+    parts.iter_mut().for_each(|part| multiply_spectrum(part, &gains));
 }
 
-impl Filter {
-    fn low_pass(centre: f32) -> Self {
-        Self { centre, damping: 1.4, mix: [0.0, 0.0, 1.0] }
-    }
+thread_local!(static PLANNER: std::cell::RefCell<RealFftPlanner<f32>> = RealFftPlanner::new().into());
 
-    fn high_pass(centre: f32) -> Self {
-        Self { centre, damping: 1.4, mix: [1.0, -1.4, -1.0] }
-    }
-
-    /// Multiplies what lies at `centre` by `gain`, and leaves the rest.
-    fn bell(centre: f32, damping: f32, gain: f32) -> Self {
-        Self { centre, damping, mix: [1.0, damping * (gain - 1.0), 0.0] }
-    }
-
-    /// By the trapezoidal rule, which stays accurate at low frequencies in single precision.
-    fn apply(self, samples: &mut [f32]) {
-        let g = (PI / 2.0 * self.centre.clamp(1e-4, 0.97)).tan();
-        let scale = 1.0 / (1.0 + g * (g + self.damping));
-        let mut first = 0.0;
-        let mut second = 0.0;
-        for sample in samples {
-            // The tiny term keeps the state from dying away into subnormal numbers, which are slow.
-            let driven = *sample + 1e-15 - second;
-            let band = scale * first + scale * g * driven;
-            let low = second + scale * g * first + scale * g * g * driven;
-            (first, second) = (2.0 * band - first, 2.0 * low - second);
-            *sample = self.mix[0] * *sample + self.mix[1] * band + self.mix[2] * low;
-        }
-    }
+fn spectrum(samples: &[f32], size: usize) -> Vec<Complex32> {
+    let plan = PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(size));
+    let mut padded = samples.to_vec();
+    padded.resize(size, 0.0);
+    let mut spectrum = plan.make_output_vec();
+    plan.process(&mut padded, &mut spectrum).expect("the lengths are the plan's");
+    spectrum
 }
 
-/// A few distinct echoes, or many that die away together, within at most `longest` windows.
-pub fn echo(random: &mut Random, recorder: Recorder, longest: f32, parts: &mut [Vec<f32>]) {
-    let is_diffuse = random.chance(0.7);
-    let reach = random.spread(0.05 * longest, longest) * recorder.rate();
-    let count = if is_diffuse { 32 } else { random.count(1, 3) };
-    let strength = random.decibels(-24.0, -3.0) * if is_diffuse { 0.55 } else { 1.0 };
-    let reflection = |_| {
-        let share = random.between(0.02, 1.0);
-        let gain = if is_diffuse { random.normal() * (-3.5 * share).exp() } else { random.between(0.4, 1.0) };
-        ((share * reach) as usize + 1, strength * gain)
+/// `gains` go from zero to half the rate.
+fn multiply_spectrum(samples: &mut [f32], gains: &[Complex32]) {
+    let size = 2 * (gains.len() - 1);
+    let plan = PLANNER.with_borrow_mut(|planner| planner.plan_fft_inverse(size));
+    let mut product: Vec<_> = spectrum(samples, size).iter().zip(gains).map(|(a, b)| a * b).collect();
+    let mut filtered = plan.make_output_vec();
+    plan.process(&mut product, &mut filtered).expect("the spectrum is of real samples");
+    samples.iter_mut().zip(filtered).for_each(|(sample, filtered)| *sample = filtered / size as f32);
+}
+
+/// Keeps what lies between two shares of the highest frequency, with edges as sheer as an editor's or a codec's.
+fn cut(random: &mut Random, [low, high]: [f32; 2], parts: &mut [Vec<f32>]) {
+    let half = parts[0].len().next_power_of_two() / 2;
+    let width = random.spread(0.003, 0.15);
+    let gain = |bin: usize| {
+        let share = bin as f32 / half as f32;
+        let outside = (1.0 - share / low).max(share / high - 1.0).max(0.0) / width;
+        Complex32::from((-9.0 * outside.min(1.0).powi(2)).exp())
     };
-    let reflections: Vec<(usize, f32)> = (0..count).map(reflection).collect();
-    for part in parts {
-        let direct = part.clone();
-        for (delay, gain) in &reflections {
-            part[(*delay).min(direct.len())..].iter_mut().zip(&direct).for_each(|(out, sample)| *out += gain * sample);
-        }
-    }
+    let gains: Vec<Complex32> = (0..=half).map(gain).collect();
+    parts.iter_mut().for_each(|part| multiply_spectrum(part, &gains));
 }
 
-/// Adds noise whose level is given for each step.
-pub fn hiss(random: &mut Random, levels: &[f32], parts: &mut [Vec<f32>]) {
-    for part in parts {
-        let per_step = part.len() / levels.len();
-        for (samples, level) in part.chunks_mut(per_step).zip(levels).filter(|(_, level)| **level != 0.0) {
-            samples.iter_mut().for_each(|sample| *sample += level * random.normal());
-        }
-    }
-}
-
-/// Adds unit white noise that may come in gusts, and at times rumble, humps and bursts.
-/// `loudness` is the amplitude of the main source over the noise, which bursts may rival.
-pub fn noise(random: &mut Random, recorder: Recorder, band: [f32; 2], loudness: f32, parts: &mut [Vec<f32>]) {
-    let steps = parts[0].len() / recorder.per_step;
-    let nyquist = recorder.rate() / 2.0;
-    let gusty = |random: &mut Random, level: f32, probability: f32| -> Vec<f32> {
-        let size = random.sometimes(probability, 0.1, 0.9);
-        wander(random, steps, size, [0.5, 20.0]).iter().map(|log| level * log.exp()).collect()
-    };
-    let levels = gusty(random, 1.0, 0.35);
-    hiss(random, &levels, parts);
-    let mut add_filtered = |random: &mut Random, levels: &[f32], filters: &[Filter]| {
-        let mut own = recorder.silence(steps);
-        hiss(random, levels, &mut own);
-        for (part, own) in parts.iter_mut().zip(&mut own) {
-            filters.iter().for_each(|filter| filter.apply(own));
-            super::motion::add(part, own);
-        }
-    };
-    let [low, high] = [band[0].max(0.7), band[1].abs().max(band[0].abs())];
-    if random.chance(0.3) {
-        let level = random.decibels(5.0, 40.0);
-        let edge = low * random.spread(0.15, 1.5);
-        let levels = gusty(random, level, 0.6);
-        add_filtered(random, &levels, &[Filter::low_pass(edge / nyquist)]);
-    }
-    if random.chance(0.2) {
-        let centre = random.spread(low, 2.0 * high);
-        let damping = (random.spread(3.0, 20.0) / centre).min(1.5);
-        let level = random.decibels(3.0, 16.0);
-        let levels = gusty(random, level, 0.5);
-        add_filtered(random, &levels, &[Filter { centre: centre / nyquist, damping, mix: [0.0, damping, 0.0] }]);
-    }
-    if random.chance(0.45) {
-        let levels = bursts(random, steps, loudness);
-        let centre = random.spread(low, nyquist.max(low)) / nyquist;
-        let filter = random.pick(&[
-            (1.0, Filter::high_pass(centre)),
-            (1.0, Filter::low_pass(centre)),
-            (1.0, Filter::bell(centre, 0.5, 3.0)),
-        ]);
-        add_filtered(random, &levels, &[filter]);
-    }
-}
-
-/// The level of clicks, knocks, drums or consonants. They come at random or in time.
-fn bursts(random: &mut Random, steps: usize, loudness: f32) -> Vec<f32> {
-    let length = random.spread(0.02, 3.0);
-    let is_regular = random.chance(0.3);
-    let apart = random.spread((3.0 * length).max(0.6), 25.0);
-    let strength = (loudness.min(300.0) * random.decibels(-26.0, -4.0)).max(2.0) / length.min(1.0).sqrt();
-    let mut levels = vec![0.0; steps];
-    let mut now = random.between(0.0, apart) * STEPS;
-    while (now as usize) < steps {
-        let level = strength * random.decibels(-12.0, 4.0);
-        for (k, out) in levels[now as usize..].iter_mut().take((3.0 * length * STEPS) as usize + 1).enumerate() {
-            *out += level * (-(k as f32) / (length * STEPS)).exp();
-        }
-        now += apart * STEPS * if is_regular { 1.0 } else { random.spread(0.1, 3.0) };
-    }
-    levels
-}
-
-/// The response of the path and the sensor, which colours sources and noise alike. Its filters spare `band`.
-pub fn colour(random: &mut Random, recorder: Recorder, band: [f32; 2], parts: &mut [Vec<f32>]) {
+/// The response of the path and the sensor, which colours sources and noise alike. Its filters spare the cells from
+/// `low` to `high`, and their edges are decoys.
+pub fn colour(random: &mut Random, recorder: Recorder, [low, high]: [f32; 2], parts: &mut [Vec<f32>]) -> Vec<Decoy> {
     let nyquist = recorder.rate() / 2.0;
     let mut filters = Vec::new();
-    let [low, high] = [band[0], band[1].abs().max(band[0].abs())].map(|cells| cells.max(1.0));
+    let mut edges = Vec::new();
     for _ in 0..random.pick(&[(4.0, 0), (3.0, 1), (2.0, 2), (1.0, 4)]) {
         let centre = random.spread(low, nyquist.max(low));
         let damping = random.spread(0.04, 1.5).max(2.5 / centre);
         filters.push(Filter::bell(centre / nyquist, damping, random.decibels(-10.0, 18.0)));
     }
     if random.chance(0.3) {
-        // One pole's slope above the corner, as in pink and brown noise.
-        filters.push(Filter { centre: random.spread(1.0, high) / nyquist, damping: 2.0, mix: [0.03, 1.0, 1.0] });
+        filters.push(Filter::slope(random.spread(1.0, high) / nyquist));
+    }
+    let sections = [(3.0, 1), (2.0, 2), (1.5, 4), (1.5, 9)];
+    if random.chance(0.3) {
+        let count = random.pick(&sections);
+        let centre = low * random.spread(0.4, if count > 2 { 1.0 } else { 1.5 });
+        filters.extend(Filter::steep(Filter::high_pass, centre / nyquist, count));
+        edges.extend((count > 2).then_some(centre));
     }
     if random.chance(0.25) {
-        filters.extend(vec![Filter::high_pass(low * random.spread(0.4, 1.5) / nyquist); random.count(1, 3)]);
+        let count = random.pick(&sections);
+        let centre = random.spread(high, nyquist.max(high));
+        filters.extend(Filter::steep(Filter::low_pass, centre / nyquist, count));
+        edges.extend((count > 2).then_some(centre));
     }
-    if random.chance(0.25) {
-        filters.extend(vec![Filter::low_pass(random.spread(high, nyquist.max(high)) / nyquist); random.count(1, 7)]);
+    parts.iter_mut().for_each(|part| filter::apply(&filters, part));
+    if random.chance(0.08) {
+        let ends = [low * random.spread(0.5, 1.0), random.spread(high, 2.0 * nyquist.max(high))];
+        cut(random, ends.map(|cells| cells / nyquist), parts);
+        edges.extend(ends.into_iter().filter(|cells| *cells < nyquist));
     }
-    for part in parts {
-        filters.iter().for_each(|filter| filter.apply(part));
+    if !edges.is_empty() && random.chance(0.8) {
+        let rounding = random.decibels(-70.0, -15.0);
+        hiss(random, &[rounding], parts);
     }
+    edges.into_iter().map(|centre| Decoy { sample: None, centre, width: 0.15 * centre }).collect()
 }
 
-/// Clipping, and lost samples; in a receiver, a spike at zero and a mirror image.
-pub fn spoil(random: &mut Random, recorder: Recorder, parts: &mut [Vec<f32>]) {
+/// Clipping, which has that `probability`, and lost samples; in a receiver, a spike at zero and a mirror image.
+pub fn spoil(random: &mut Random, recorder: Recorder, probability: f32, parts: &mut [Vec<f32>]) {
     let size = (parts[0].iter().map(|sample| sample * sample).sum::<f32>() / parts[0].len() as f32).sqrt();
     if let [real, imaginary] = parts {
         let [spike, imbalance] = [size * random.sometimes(0.5, 0.05, 5.0), random.sometimes(0.5, 0.01, 0.3)];
         real.iter_mut().for_each(|sample| *sample += spike);
         imaginary.iter_mut().for_each(|sample| *sample *= 1.0 + imbalance);
-    } else if random.chance(0.04) {
-        let limit = size * random.between(0.7, 2.5);
-        parts[0].iter_mut().for_each(|sample| *sample = sample.clamp(-limit, limit));
+    } else if random.chance(probability) {
+        let peak = parts[0].iter().fold(0.0, |peak: f32, sample| peak.max(sample.abs()));
+        let top = (peak * random.spread(0.06, 0.8)).max(0.4 * size);
+        let bottom = -top * random.pick(&[(2.0, 1.0), (1.0, 0.8)]);
+        parts[0].iter_mut().for_each(|sample| *sample = sample.clamp(bottom, top));
     }
-    if random.chance(0.03) {
+    if random.chance(0.02) {
         // A logger records a batch, and then spends a while saving it.
         let kept = (random.spread(0.5, 5.0) * recorder.rate()) as usize;
         let period = (kept as f32 * random.spread(1.2, 14.0)) as usize;
         let lost =
             parts.iter_mut().flat_map(|part| part.chunks_mut(period)).flat_map(|batch| batch.iter_mut().skip(kept));
         lost.for_each(|sample| *sample = 0.0);
-    } else if random.chance(0.06) {
+    } else if random.chance(0.04) {
         let run = random.spread(1.0, 600.0) as usize;
         let share = random.between(0.03, 0.9);
         for first in (0..parts[0].len()).step_by(run).filter(|_| random.chance(share)) {

@@ -10,7 +10,10 @@ pub enum Kind {
     Speech,
     Song,
     Instrument,
+    /// A whistle, a squeak or a pip.
     Call,
+    /// A call that is a stack of harmonics.
+    Cry,
     Machine,
     Hum,
     Pulse,
@@ -29,16 +32,35 @@ pub struct Source {
     pub levels: Vec<f32>,
     /// Whether a listener who knew the truth would mark the source as sounding. A fade is no pause.
     pub sounds: Vec<bool>,
+    /// The steps at which a new note follows the last without a pause.
+    pub breaks: Vec<usize>,
+    /// Whether it is of a kind that goes on and on.
+    pub is_lasting: bool,
     pub timbre: Timbre,
 }
 
 impl Kind {
+    pub fn is_animal(self) -> bool {
+        matches!(self, Self::Call | Self::Cry)
+    }
+
+    /// Whether it has many harmonics.
+    pub fn is_rich(self) -> bool {
+        matches!(self, Self::Speech | Self::Song | Self::Instrument | Self::Cry)
+    }
+
+    /// How likely it is that noise comes with it.
+    pub fn breathiness(self) -> f32 {
+        if self.is_rich() { 0.7 } else { 0.15 }
+    }
+
     /// The cycles in a window that suits such a source.
     pub fn usual_cell(self, random: &mut Random) -> f32 {
         match self {
             Self::Speech => random.spread(3.2, 13.0),
             Self::Song | Self::Instrument => random.spread(5.0, 36.0),
-            Self::Call => random.spread(7.0, 80.0),
+            Self::Call => random.spread(5.0, 100.0),
+            Self::Cry => random.spread(3.5, 14.0),
             Self::Machine | Self::Whine => random.spread(4.0, 70.0),
             Self::Hum => random.spread(12.0, 100.0),
             Self::Pulse | Self::Stride => random.spread(7.0, 32.0),
@@ -48,8 +70,14 @@ impl Kind {
 
     /// A source of this kind about `cell`.
     pub fn draw(self, random: &mut Random, steps: usize, cell: f32) -> Source {
-        let steady =
-            |timbre| Source { cells: vec![cell; steps], levels: vec![1.0; steps], sounds: vec![true; steps], timbre };
+        let steady = |timbre| Source {
+            cells: vec![cell; steps],
+            levels: vec![1.0; steps],
+            sounds: vec![true; steps],
+            breaks: Vec::new(),
+            is_lasting: !self.is_rich() && !self.is_animal(),
+            timbre,
+        };
         match self {
             Self::Speech => steady(Timbre::voice(random, cell)).speaking(random),
             Self::Song => steady(Timbre::voice(random, cell)).playing(random, true),
@@ -57,7 +85,15 @@ impl Kind {
                 let timbre = if random.chance(0.3) { Timbre::simple(random) } else { Timbre::instrument(random) };
                 steady(timbre).playing(random, false)
             }
-            Self::Call => steady(Timbre::whistle(random)).calling(random),
+            Self::Call => steady(Timbre::whistle(random, 1)).calling(random),
+            Self::Cry => {
+                let timbre = match random.count(0, 4) {
+                    0 | 1 => Timbre::voice(random, cell),
+                    2 | 3 => Timbre::nasal(random, cell),
+                    _ => Timbre::instrument(random),
+                };
+                steady(timbre).calling(random)
+            }
             Self::Machine => {
                 let is_named = random.chance(0.6);
                 steady(Timbre::machine(random, is_named)).running(random)
@@ -73,7 +109,7 @@ impl Kind {
             Self::Whine => {
                 let mut line =
                     steady(if random.chance(0.85) { Timbre::sine() } else { Timbre::machine(random, false) });
-                let [drift, swell] = [random.sometimes(0.4, 0.02, 0.3), random.sometimes(0.5, 0.05, 0.6)];
+                let [drift, swell] = [random.sometimes(0.45, 0.02, 0.8), random.sometimes(0.5, 0.05, 0.7)];
                 add(&mut line.cells, &wander(random, steps, drift, [5.0, 50.0]));
                 bend(&mut line.levels, &wander(random, steps, swell, [2.0, 30.0]));
                 line
@@ -100,12 +136,12 @@ impl Source {
         high - low < 2.0 && self.sounds.iter().all(|sounds| *sounds)
     }
 
-    fn fall_silent(&mut self) {
+    pub(super) fn fall_silent(&mut self) {
         self.levels.fill(0.0);
         self.sounds.fill(false);
     }
 
-    fn vary(&mut self, random: &mut Random, [pitch, level]: [f32; 2], windows: [f32; 2]) {
+    pub(super) fn vary(&mut self, random: &mut Random, [pitch, level]: [f32; 2], windows: [f32; 2]) {
         let steps = self.steps();
         bend(&mut self.cells, &wander(random, steps, pitch, windows));
         bend(&mut self.levels, &wander(random, steps, level, windows));
@@ -171,6 +207,8 @@ impl Source {
                 pitches[k] -= if event.start > last_end { scoop * (-since / 0.8).exp() } else { 0.0 };
                 (self.levels[k], self.sounds[k]) = (level * ringing, ringing > 0.02);
             }
+            self.breaks
+                .extend((event.start == last_end && event.start > 0 && leap > 0.0).then_some(event.start as usize));
             last_end = event.end;
         }
         soften(&mut pitches, if is_sung { random.spread(0.2, 1.5) } else { random.spread(0.02, 0.3) });
@@ -183,45 +221,6 @@ impl Source {
             self.vary(random, sizes[0], [1.0, 5.0]);
             self.vary(random, sizes[1], [0.1, 0.4]);
         }
-        self
-    }
-
-    /// Whistles and squeaks: sweeps, arches and trills, some with a jump, and some far apart.
-    fn calling(mut self, random: &mut Random) -> Self {
-        let steps = self.steps();
-        let cell = self.cells[0];
-        let on = random.spread(1.8, 45.0);
-        let off = on * random.spread(0.2, 5.0);
-        let pace = random.spread(0.4, 4.0) / cell;
-        let usual = random.normal();
-        let reach = (pace * on).min(1.1);
-        let jumps = random.sometimes(0.35, 0.2, 1.0);
-        self.fall_silent();
-        for event in events(random, steps, [on, off], 0.0) {
-            let level = random.decibels(-12.0, 0.0);
-            let offset = 0.08 * random.normal();
-            let sweep = reach * (0.6 * usual + 0.3 * random.normal()).clamp(-1.2, 1.2);
-            let arch = reach * 0.5 * random.normal();
-            let hooks = [(); 2].map(|()| random.sometimes(0.3, 1.0, 4.0) * pace.min(0.1) * random.sign());
-            let jump_at = random.between(0.15, 0.85);
-            let jump = random.sometimes(jumps, 0.04, 0.45) * random.sign();
-            let edges = [(); 2].map(|()| on * random.spread(0.03, 0.5));
-            for (k, since, until) in during(&event, steps) {
-                let x = since / (since + until) - 0.5;
-                let gate = ease(since / edges[0]) * ease(until / edges[1]);
-                let ends = hooks[0] * (-since / 0.8).exp() + hooks[1] * (-until / 0.8).exp();
-                let jumped = if x + 0.5 > jump_at { jump } else { 0.0 };
-                self.cells[k] *=
-                    (offset + sweep * x + arch * (2.0 * x * x - 0.25) + ends + jumped).clamp(-0.9, 0.7).exp();
-                (self.levels[k], self.sounds[k]) = (level * gate, gate > 0.08);
-            }
-        }
-        let sizes = [random.sometimes(0.6, 0.3, 2.0) * pace.min(0.06), random.spread(0.1, 0.8)];
-        self.vary(random, sizes, [1.5, 6.0]);
-        let roughness = [random.sometimes(0.35, 0.15, 1.1) / cell, 0.2];
-        self.vary(random, roughness, [0.15, 0.6]);
-        let trill = random.sometimes(0.15, 0.3, 1.5) * pace.min(0.06);
-        bend(&mut self.cells, &swing(random, steps, trill, [1.5, 8.0]));
         self
     }
 
@@ -358,8 +357,8 @@ impl Source {
         if random.chance(fades) {
             self.levels.iter_mut().zip(fading(random, steps)).for_each(|(level, gain)| *level *= 1.3 * gain);
         }
-        let [depth, dying] = [random.sometimes(0.12, 0.3, 1.0), random.sometimes(0.1, 0.5, 2.0)];
-        let throb = swing(random, steps, depth, [(3.0 / self.cells[0].max(3.0)).max(0.15), 4.0]);
+        let [depth, dying] = [random.sometimes(0.15, 0.4, 1.0), random.sometimes(0.1, 0.5, 2.0)];
+        let throb = swing(random, steps, depth, [(3.0 / self.cells[0].max(3.0)).max(0.1), 4.0]);
         for (k, (level, throb)) in self.levels.iter_mut().zip(throb).enumerate() {
             *level *= (1.0 + throb) * (dying * (0.4 - k as f32 / steps as f32)).exp();
         }

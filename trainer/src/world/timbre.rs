@@ -21,6 +21,8 @@ pub struct Timbre {
     pub flicker: f32,
     /// The orders that the user names, each over the lowest. Often there are none.
     pub given: Vec<f32>,
+    /// That lowest one, if it is not the first.
+    pub lowest_given: Option<f32>,
 }
 
 /// Harmonics that fall by `tilt` decibels an octave, each off by about `scatter` decibels.
@@ -89,15 +91,44 @@ impl Timbre {
         Self::plain(partials, random.spread(0.03, 0.4))
     }
 
-    /// One line, or a few. In some bats the second is the strongest.
-    pub fn whistle(random: &mut Random) -> Self {
+    /// One line, or a few. In many bats the `strongest` is not the first.
+    pub fn whistle(random: &mut Random, strongest: usize) -> Self {
         let count = random.pick(&[(4.0, 1), (3.0, 2), (2.0, 3), (1.0, 5)]);
         let tilt = random.between(3.0, 30.0);
         let mut partials = series(random, count, tilt, 4.0);
-        if count > 1 && random.chance(0.05) {
-            partials[1].gain = partials[0].gain * random.decibels(0.0, 12.0);
+        if strongest > 1 {
+            let partial = |order: usize| {
+                let fall = order.abs_diff(strongest) as f32;
+                Partial { order: order as f32, gain: random.decibels(-14.0 * fall - 8.0 * fall.min(1.0), -fall) }
+            };
+            partials = (1..=strongest + count.min(3)).map(partial).collect();
         }
         Self::plain(partials, random.spread(0.05, 0.6))
+    }
+
+    /// A series under one resonance, as from a bat's nose. As the fundamental falls, each harmonic in turn is the strongest.
+    pub fn nasal(random: &mut Random, cell: f32) -> Self {
+        let centre = cell * random.between(1.8, 3.6);
+        let width = random.between(0.15, 0.45);
+        let envelope_top = 12.0 * cell;
+        let at = |k: usize| {
+            let cells = envelope_top * (k as f32 + 0.5) / ENVELOPE_POINTS as f32;
+            (1.0 + ((cells / centre).ln() / width).powi(2) / 2.0).powi(-3)
+        };
+        let mut partials = series(random, 6, 0.0, 2.0);
+        partials[0].gain *= random.decibels(-20.0, 0.0);
+        Self { envelopes: vec![(0..ENVELOPE_POINTS).map(at).collect()], envelope_top, ..Self::plain(partials, 0.2) }
+    }
+
+    /// The mean order of the partials that are held at `cell`, by their power. A few high ones do not count in full.
+    pub fn mean_order(&self, cell: f32, nyquist: f32) -> f32 {
+        let highest = if self.given.is_empty() { 5.0 } else { 10.0 };
+        let held = self.partials.iter().filter(|partial| partial.order * cell < nyquist);
+        let weighted = held.map(|partial| (partial.order, partial.gain * self.envelope(partial.order * cell, 0.0)));
+        let [sum, total] = weighted.fold([1e-9; 2], |[sum, total], (order, gain)| {
+            [sum + order.clamp(1.0, highest) * gain * gain, total + gain * gain]
+        });
+        sum / total
     }
 
     /// A few harmonics of any strength, as in a textbook or from a signal generator.
@@ -132,8 +163,8 @@ impl Timbre {
 
     /// Rotating or electrical machinery. If the user names orders, the fundamental here is the lowest of them.
     pub fn machine(random: &mut Random, is_named: bool) -> Self {
-        let count = random.count(1, 16);
-        let tilt = random.between(-1.0, 10.0);
+        let count = if random.chance(0.15) { random.count(16, 40) } else { random.count(1, 16) };
+        let tilt = random.between(if count > 16 { 4.0 } else { -1.0 }, 10.0);
         let scatter = random.between(2.0, 9.0);
         let mut partials = series(random, count, tilt, scatter);
         // An engine fires several times in a turn, and a supply has mostly odd or mostly even harmonics.
@@ -156,7 +187,8 @@ impl Timbre {
         if is_toothed {
             let level = random.between(-15.0, if is_named { 22.0 } else { 6.0 });
             extra(random, teeth, level, level);
-            extra(random, 2.0 * teeth, level - 20.0, level);
+            extra(random, 2.0 * teeth, level - 20.0, level + 8.0);
+            [3.0, 4.0].into_iter().for_each(|multiple| extra(random, multiple * teeth, level - 40.0, level - 3.0));
             [-1.0, 1.0]
                 .into_iter()
                 .for_each(|side| extra(random, teeth + side * every as f32, level - 35.0, level - 8.0));
@@ -196,6 +228,7 @@ impl Timbre {
         }
         let lowest = named.iter().copied().fold(f32::MAX, f32::min);
         self.partials.iter_mut().for_each(|partial| partial.order /= lowest);
+        self.lowest_given = Some(lowest);
         self.given = named.iter().map(|order| order / lowest).collect();
     }
 

@@ -1,0 +1,12 @@
+//! From lines to sounds.
+//!
+//! [`tracing`] strings lines that plainly follow each other into pieces. A small network then says which pieces
+//! [`joining`] makes one sound, across a fade or a jump. Another gives each sound its [`verdict`].
+//! Lines are [`pending`] until nothing that is still to come can change their sound.
+
+pub mod chain;
+pub mod joining;
+pub mod pending;
+pub mod sound;
+pub mod tracing;
+pub mod verdict;
