@@ -8,7 +8,7 @@ use super::scorer::places::step;
 use super::scorer::planes::OVERLAP;
 
 /// A rung is weighed against so many on each side of it.
-pub const REACH: usize = 2;
+pub const REACH: usize = 3;
 /// Two lines are one within so many places of the shorter window.
 const SAME_LINE: f32 = 2.5;
 /// A window's weight is a Gaussian over its octaves from the one that suits. It leans to the shorter side, since the
@@ -71,9 +71,9 @@ impl Fusion {
         let ready = |index: usize| heard[index].saturating_sub(self.rungs[index].window);
         let settled: Vec<usize> = (0..count).map(|index| near(index).map(ready).min().unwrap_or(0)).collect();
         let mut lines = Vec::new();
-        for index in 0..count {
+        for (index, until) in settled.iter().enumerate() {
             let rung = &self.rungs[index];
-            let end = rung.readings.partition_point(|reading| reading.sample < settled[index]);
+            let end = rung.readings.partition_point(|reading| reading.sample < *until);
             let fresh = rung.readings.range(rung.done..end).flat_map(|reading| &reading.lines);
             lines.extend(fresh.filter_map(|line| fused(line, &self.rungs[near(index)])));
             self.rungs[index].done = end;

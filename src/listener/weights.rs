@@ -1,7 +1,7 @@
-//! The listener's five networks.
+//! The listener's six networks.
 
 use super::layer::load;
-use super::linker::{joining, verdict};
+use super::linker::{gathering, joining, verdict};
 use super::perceptron::Perceptron;
 use super::scorer::network::Network;
 
@@ -10,13 +10,14 @@ pub struct Weights {
     pub gate: Perceptron,
     pub scorer: Network,
     pub joiner: Perceptron,
+    pub gatherer: Perceptron,
     pub judge: Perceptron,
     pub chooser: Perceptron,
 }
 
 impl Weights {
     /// From the bytes of each network's file. One whose bytes are `None` is all zeros, as before it is trained.
-    pub fn from_bytes([gate, scorer, joiner, judge, chooser]: [Option<&[u8]>; 5]) -> Option<Self> {
+    pub fn from_bytes([gate, scorer, joiner, gatherer, judge, chooser]: [Option<&[u8]>; 6]) -> Option<Self> {
         let perceptron = |clues: usize, bytes: Option<&[u8]>| {
             let mut perceptron = Perceptron::zeros(clues);
             bytes.map_or(Some(()), |bytes| load(&mut perceptron.layers, bytes)).map(|()| perceptron)
@@ -27,6 +28,7 @@ impl Weights {
             gate: perceptron(super::gate::CLUES, gate)?,
             scorer: network,
             joiner: perceptron(joining::CLUES, joiner)?,
+            gatherer: perceptron(gathering::CLUES, gatherer)?,
             judge: perceptron(verdict::CLUES, judge)?,
             chooser: perceptron(super::choice::CLUES, chooser)?,
         })

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use crate::example::CROWDS_ASKED;
 use crate::fitting::{Row, fit};
 use crate::listener::linker::chain::Chain;
+use crate::listener::linker::gathering::{self, Whole, gather};
 use crate::listener::linker::joining::{self, Joined, candidates, join};
 use crate::listener::linker::pending::whole_sounds;
 use crate::listener::linker::tracing::pieces;
@@ -151,23 +152,50 @@ impl Heard {
         rows
     }
 
-    fn judge_rows(&self, weights: &Weights) -> Vec<Row<{ verdict::CLUES }>> {
-        let chains = join(&weights.joiner, self.pieces.clone()).chains;
-        // For each chain: its call, the call's span, and how well they overlap.
-        let call_of = |chain: &Chain| {
-            let (track, event) = self.usual_event(&chain.lines)?;
+    /// The sound that a chain is on, or else the loudest call that it lies within, as its overtones and its reverberation do.
+    fn parent(&self, chain: &Chain) -> Option<Event> {
+        let [begin, end] = chain.span();
+        let within = |(index, track): (usize, &Track)| {
+            let truth = track.at((0.5 * (begin + end)) as usize, 1.0).filter(|truth| truth.nature == Nature::Call)?;
+            let inside =
+                f64::from(truth.since).min(0.5 * (end - begin)) + f64::from(truth.until).min(0.5 * (end - begin));
+            (inside > 0.7 * (end - begin)).then(|| (track.loudness_in(truth.event, 1.0), (index, truth.event)))
+        };
+        let is_own = |(track, _): &Event| self.tracks[*track].role != Role::Echo;
+        let around = || self.tracks.iter().enumerate().filter_map(within).max_by(|a, b| a.0.total_cmp(&b.0));
+        self.usual_event(&chain.lines).filter(is_own).or_else(|| around().map(|(_, event)| event))
+    }
+
+    fn gatherer_rows(&self, chains: &[Chain], random: &mut Random) -> Vec<Row<{ gathering::CLUES }>> {
+        let parents: Vec<Option<Event>> = chains.iter().map(|chain| self.parent(chain)).collect();
+        let candidates = gathering::candidates(chains, &(0..chains.len()).collect::<Vec<_>>());
+        let kept = FULL_ROWS * if self.setting == Setting::Outdoors { 8.0 } else { 1.5 } / candidates.len() as f32;
+        let row = |([part, host], clues): ([usize; 2], _)| {
+            Row::new(clues, &[(0, f32::from(parents[part].is_some() && parents[part] == parents[host]), 1.0)])
+        };
+        candidates.into_iter().filter(|_| random.chance(kept)).map(row).collect()
+    }
+
+    fn judge_rows(&self, weights: &Weights, chains: &[Chain]) -> Vec<Row<{ verdict::CLUES }>> {
+        let all: Vec<usize> = (0..chains.len()).collect();
+        let wholes = gather(&weights.gatherer, chains, &all);
+        // For each leader: its call, the call's span, and how well they overlap.
+        let call_of = |(index, whole): (usize, &Whole)| {
+            (whole.leader == index).then_some(())?;
+            let (track, event) = self.usual_event(&chains[index].lines)?;
             let samples = self.tracks[track].events().nth(event)?;
             self.tracks[track].at(samples.start, 1.0).filter(|truth| truth.nature == Nature::Call)?;
-            let [begin, end] = chain.span();
+            let [begin, end] = verdict::span_of(chains, whole);
             let truth = [samples.start as f64, samples.end as f64];
             let overlap = (end.min(truth[1]) - begin.max(truth[0])) / (end.max(truth[1]) - begin.min(truth[0]));
             Some(((track, event), truth, overlap as f32)).filter(|call| call.2 >= LEAST_OVERLAP)
         };
-        let calls: Vec<_> = chains.iter().map(call_of).collect();
+        let calls: Vec<_> = wholes.iter().enumerate().map(call_of).collect();
         let is_best =
             |call: &(Event, [f64; 2], f32)| calls.iter().flatten().all(|other| other.0 != call.0 || other.2 <= call.2);
         let weight = (FULL_ROWS / chains.len() as f32).sqrt().min(1.0);
-        let row = |((chain, clues), call): ((&Chain, [f32; verdict::CLUES]), &Option<_>)| {
+        let row = |(index, clues): (usize, [f32; verdict::CLUES])| {
+            let (chain, whole, call) = (&chains[index], &wholes[index], calls[index]);
             let lines = chain.lines.iter().step_by(chain.lines.len().div_ceil(40));
             let is_on = |line: &&Line| {
                 self.event_of(line).is_some_and(|((track, _), is_on)| {
@@ -177,26 +205,25 @@ impl Heard {
             let right = lines.clone().filter(is_on).count() as f32 / lines.count() as f32;
             let call = call.filter(is_best);
             // Calls are mostly counted outdoors.
-            let as_call = weight * if self.setting == Setting::Outdoors { 1.0 } else { 0.25 };
+            let as_call =
+                f32::from(whole.leader == index) * weight * if self.setting == Setting::Outdoors { 1.0 } else { 0.25 };
             let mut answers = vec![(IS_SOURCE, right, weight), (IS_CALL, f32::from(call.is_some()), as_call)];
-            for (end, (head, line)) in [(BEGIN, chain.first()), (END, chain.last())].into_iter().enumerate() {
+            for (end, (head, line)) in
+                [(BEGIN, chains[whole.first].first()), (END, chains[whole.last].last())].into_iter().enumerate()
+            {
                 let share = |truth: [f64; 2]| {
-                    0.5 + (truth[end] - chain.span()[end]) as f32 / (2.0 * EDGE_WINDOWS * line.window)
+                    0.5 + (truth[end] - verdict::span_of(chains, whole)[end]) as f32
+                        / (2.0 * EDGE_WINDOWS * line.window)
                 };
                 answers.extend(call.map(|(_, truth, _)| (head, share(truth).clamp(0.0, 1.0), 3.0 * weight)));
             }
             Row::new(clues, &answers)
         };
-        chains
-            .iter()
-            .zip(verdict::clues(&chains, &(0..chains.len()).collect::<Vec<_>>(), self.samples))
-            .zip(&calls)
-            .map(row)
-            .collect()
+        verdict::clues(chains, &wholes, &all, self.samples).into_iter().enumerate().map(row).collect()
     }
 }
 
-/// Gives `weights` their joiner, their judge and their chooser.
+/// Gives `weights` their joiner, their gatherer, their judge and their chooser.
 pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     let of_scene = |scene: u64| {
         let random = &mut Random::new(seed, FIRST_STREAM + 1 + scene);
@@ -207,12 +234,20 @@ pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     let (heard, rows): (Vec<Heard>, Vec<_>) = (0..scenes).into_par_iter().map(of_scene).unzip();
     let random = &mut Random::new(seed, FIRST_STREAM);
     weights.joiner = fit("joiner", &rows.into_iter().flatten().collect::<Vec<_>>(), 12, 0.06, random);
-    let rows: Vec<_> = heard.par_iter().flat_map_iter(|heard| heard.judge_rows(weights)).collect();
-    weights.judge = fit("judge", &rows, 16, 0.08, random);
+    let chains: Vec<Vec<Chain>> =
+        heard.par_iter().map(|heard| join(&weights.joiner, heard.pieces.clone()).chains).collect();
+    let of_scene = |scene: usize| {
+        heard[scene].gatherer_rows(&chains[scene], &mut Random::new(seed, 3 * FIRST_STREAM + scene as u64))
+    };
+    let rows: Vec<_> = (0..heard.len()).into_par_iter().flat_map_iter(of_scene).collect();
+    weights.gatherer = fit("gatherer", &rows, 16, 0.08, random);
+    let rows: Vec<_> =
+        heard.par_iter().zip(&chains).flat_map_iter(|(heard, chains)| heard.judge_rows(weights, chains)).collect();
+    weights.judge = fit("judge", &rows, 30, 0.08, random);
     let of_scene = |(scene, heard): (usize, &Heard)| {
         heard.chooser_rows(weights, &mut Random::new(seed, 2 * FIRST_STREAM + scene as u64))
     };
     let rows: Vec<_> =
         heard.par_iter().enumerate().filter(|(_, heard)| heard.is_asked).flat_map_iter(of_scene).collect();
-    weights.chooser = fit("chooser", &rows, 8, 0.12, random);
+    weights.chooser = fit("chooser", &rows, 14, 0.06, random);
 }

@@ -38,7 +38,7 @@ enum Job {
     Scorer,
     /// Train the gate alone.
     Gate,
-    /// Train the joiner, the judge and the chooser, on the gate and the scorer that are in the folder.
+    /// Train the joiner, the gatherer, the judge and the chooser, on the gate and the scorer that are in the folder.
     Linker,
     /// Measure the time of each part of a step.
     Speed,
@@ -85,10 +85,11 @@ fn main() -> io::Result<()> {
     }
     if matches!(job, Job::All | Job::Linker) {
         let [gate, scorer] = [std::fs::read(out.join("gate.bin"))?, std::fs::read(out.join("scorer.bin"))?];
-        let mut weights = Weights::from_bytes([Some(&gate), Some(&scorer), None, None, None])
+        let mut weights = Weights::from_bytes([Some(&gate), Some(&scorer), None, None, None, None])
             .ok_or_else(|| io::Error::other(format!("{} holds the weights of other networks", out.display())))?;
         linking::train(&mut weights, seed, scenes);
         save(&out, "joiner", &weights.joiner)?;
+        save(&out, "gatherer", &weights.gatherer)?;
         save(&out, "judge", &weights.judge)?;
         save(&out, "chooser", &weights.chooser)?;
     }

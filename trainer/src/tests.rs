@@ -139,9 +139,9 @@ fn a_few_steps_lower_the_loss_and_a_stopped_run_goes_on_to_the_same_weights() {
     let unseen = |optimiser: &Optimiser| {
         let examples = (0..12).flat_map(|scene| Example::draw(&mut Random::new(6, scene)));
         let network = network(&optimiser.weights);
-        examples
-            .map(|example| loss(&example, &forward(&network, &example.planes, &example.comb).scores).0[0])
-            .sum::<f32>()
+        let losses =
+            examples.map(|example| loss(&example, &forward(&network, &example.planes, &example.comb).scores).0);
+        losses.flat_map(|losses| losses.into_iter().zip(TERMS).map(|(loss, (_, weight))| weight * loss)).sum::<f32>()
     };
     let before = unseen(&whole);
     for taken in 0..steps {
@@ -150,7 +150,7 @@ fn a_few_steps_lower_the_loss_and_a_stopped_run_goes_on_to_the_same_weights() {
         }
         step(&mut whole, 5, steps, train::FRESH_RATE);
     }
-    assert!(unseen(&whole) < 0.9 * before, "{} from {before}", unseen(&whole));
+    assert!(unseen(&whole) < 0.5 * before, "{} from {before}", unseen(&whole));
     train::run(5, steps, None, &state, &weights).unwrap();
     assert!(std::fs::read(weights).unwrap() == bytes(&whole.averaged));
 }

@@ -4,15 +4,19 @@
 //! ended long enough ago is what it would be if the whole recording were known.
 
 use super::chain::Chain;
+use super::gathering::{WINDOW_RATIO, gather};
 use super::joining::{LONGEST_REACH, join};
 use super::sound::Sound;
 use super::tracing::pieces;
-use super::verdict::{ECHO_WINDOWS, Verdict, WINDOW_RATIO, judge};
+use super::verdict::{ECHO_WINDOWS, Verdict, judge};
 use crate::listener::scorer::lines::Line;
+use crate::listener::scorer::planes::OVERLAP;
 use crate::listener::weights::Weights;
 
 /// A long sound is given in parts of so many lines, so that neither it nor its samples are held for long.
-const PART: usize = 256;
+const PART: usize = 512;
+/// A part has fewer lines if they would span more samples than this.
+const PART_SAMPLES: f32 = 2e6;
 /// A sound is settled so many of its windows after its end, when all that could join it has been seen.
 const SETTLING_WINDOWS: f32 = 2.0 * LONGEST_REACH;
 
@@ -23,6 +27,14 @@ struct Begun {
     /// Its first lines, and the first that has not been given.
     head: Vec<Line>,
     next: Line,
+}
+
+/// What is left of a chain once its settled parts have been given.
+struct Rest {
+    chain: Chain,
+    begun: Option<Begun>,
+    /// The lines of all its pieces.
+    lines: Vec<Line>,
 }
 
 #[derive(Clone)]
@@ -71,61 +83,86 @@ impl Pending {
         let (heard, faint): (Vec<Chain>, Vec<Chain>) =
             pieces(std::mem::take(&mut self.lines)).into_iter().partition(Chain::is_heard);
         let joined = join(&weights.joiner, heard.clone());
-        let is_over = |pending: &Self, chain: &Chain| {
-            chain.tail(chain.last().window).iter().all(|line| pending.is_settled(line, known))
-        };
         let mut sounds = Vec::new();
-        // Each chain whole, as the judge sees it, and the sounds that wait for their verdicts on those.
-        let mut chains = Vec::new();
-        let mut judged = Vec::new();
-        for (mut chain, pieces) in joined.chains.into_iter().zip(joined.pieces) {
-            let mut begun = self.resume(&mut chain);
-            while chain.lines.get(2 * PART).is_some_and(|line| self.is_settled(line, known)) {
-                let rest = chain.lines.split_off(PART);
-                let part = std::mem::replace(&mut chain, Chain { lines: rest });
-                let Begun { number, head, .. } = begun.unwrap_or_else(|| self.begin(&part));
-                let verdict = judge(&weights.judge, &[whole(&head, &part)], &[0], part.last().sample)[0];
-                sounds.push(Sound { number, chain: part, verdict, goes_on: true });
-                begun = Some(Begun { number, head, next: *chain.first() });
-            }
-            chains.push(whole(begun.as_ref().map_or(&[], |begun| &begun.head), &chain));
-            if is_over(self, &chain) {
-                let number = begun.unwrap_or_else(|| self.begin(&chain)).number;
-                judged.push((chains.len() - 1, Sound { number, chain, verdict: Verdict::default(), goes_on: false }));
-            } else {
-                let lines = pieces.iter().flat_map(|piece| &heard[*piece].lines);
-                self.lines.extend(lines.filter(|line| line.sample >= chain.first().sample));
-                self.begun.extend(begun);
-            }
-        }
-        let current = chains.len();
-        chains.append(&mut self.past);
-        let indices: Vec<usize> = judged.iter().map(|(index, _)| *index).collect();
-        let verdicts = judge(&weights.judge, &chains, &indices, samples.unwrap_or(usize::MAX));
-        sounds.extend(judged.into_iter().zip(verdicts).map(|((_, sound), verdict)| Sound { verdict, ..sound }));
+        let rest_of = |(chain, pieces): (Chain, Vec<usize>)| {
+            let (chain, begun) = self.give_parts(weights, chain, known, &mut sounds);
+            let lines = pieces.iter().flat_map(|piece| &heard[*piece].lines).copied();
+            Rest { lines: lines.filter(|line| line.sample >= chain.first().sample).collect(), chain, begun }
+        };
+        let rests: Vec<Rest> = joined.chains.into_iter().zip(joined.pieces).map(rest_of).collect();
+        sounds.extend(self.give_wholes(weights, rests, known, samples.unwrap_or(usize::MAX)));
         for chain in faint {
-            if is_over(self, &chain) || chain.lines.len() > PART {
-                sounds.push(Sound {
-                    number: self.begin(&chain).number,
-                    chain,
-                    verdict: Verdict::default(),
-                    goes_on: false,
-                });
+            if self.is_over(&chain, known) || chain.lines.len() > PART {
+                let number = self.begin(&chain).number;
+                sounds.push(Sound { number, leader: number, chain, verdict: Verdict::default(), goes_on: false });
             } else {
                 self.lines.extend(chain.lines);
             }
         }
-        let given = chains
-            .into_iter()
-            .enumerate()
-            .filter(|(index, _)| *index >= current || indices.binary_search(index).is_ok());
+        sounds
+    }
+
+    fn is_over(&self, chain: &Chain, known: &[usize]) -> bool {
+        chain.tail(chain.last().window).iter().all(|line| self.is_settled(line, known))
+    }
+
+    /// Adds the settled parts of a long `chain` to `sounds`, and returns the rest.
+    fn give_parts(
+        &mut self,
+        weights: &Weights,
+        mut chain: Chain,
+        known: &[usize],
+        sounds: &mut Vec<Sound>,
+    ) -> (Chain, Option<Begun>) {
+        let mut begun = self.resume(&mut chain);
+        loop {
+            let count = PART.min((PART_SAMPLES / chain.first().window) as usize * OVERLAP);
+            if !chain.lines.get(2 * count).is_some_and(|line| self.is_settled(line, known)) {
+                return (chain, begun);
+            }
+            let rest = chain.lines.split_off(count);
+            let part = std::mem::replace(&mut chain, Chain { lines: rest });
+            let Begun { number, head, .. } = begun.unwrap_or_else(|| self.begin(&part));
+            let alone = [with_head(&head, &part)];
+            let verdict =
+                judge(&weights.judge, &alone, &gather(&weights.gatherer, &alone, &[]), &[0], part.last().sample)[0];
+            sounds.push(Sound { number, leader: number, chain: part, verdict, goes_on: true });
+            begun = Some(Begun { number, head, next: *chain.first() });
+        }
+    }
+
+    /// Those of `rests` whose whole calls are over, with their verdicts. The others stay pending.
+    fn give_wholes(&mut self, weights: &Weights, rests: Vec<Rest>, known: &[usize], samples: usize) -> Vec<Sound> {
+        let whole = |rest: &Rest| with_head(rest.begun.as_ref().map_or(&[], |begun| &begun.head), &rest.chain);
+        let chains: Vec<Chain> = rests.iter().map(whole).chain(self.past.drain(..)).collect();
+        let free: Vec<usize> = (0..rests.len()).filter(|index| rests[*index].begun.is_none()).collect();
+        let wholes = gather(&weights.gatherer, &chains, &free);
+        let mut waits = vec![false; chains.len()];
+        rests.iter().zip(&wholes).for_each(|(rest, whole)| waits[whole.leader] |= !self.is_over(&rest.chain, known));
+        let over: Vec<usize> = (0..rests.len()).filter(|index| !waits[wholes[*index].leader]).collect();
+        let mut verdicts = judge(&weights.judge, &chains, &wholes, &over, samples).into_iter();
+        let mut numbers = Vec::new();
+        let mut sounds = Vec::new();
+        for (Rest { chain, begun, lines }, whole) in rests.into_iter().zip(&wholes) {
+            let Some(verdict) = (!waits[whole.leader]).then(|| verdicts.next()).flatten() else {
+                self.lines.extend(lines);
+                self.begun.extend(begun);
+                numbers.push(0);
+                continue;
+            };
+            let number = begun.unwrap_or_else(|| self.begin(&chain)).number;
+            numbers.push(number);
+            sounds.push(Sound { number, leader: whole.leader, chain, verdict, goes_on: false });
+        }
+        sounds.iter_mut().for_each(|sound| sound.leader = numbers[sound.leader]);
         let may_explain = |chain: &Chain| {
-            let line = chain.last();
             // What it may explain has a window of up to that ratio, and is settled that much later.
-            let reach = ((ECHO_WINDOWS + PART as f32) * line.window * WINDOW_RATIO) as usize;
-            !self.is_settled(&Line { sample: line.sample + reach, window: line.window * WINDOW_RATIO, ..*line }, known)
+            let window = chain.last().window * WINDOW_RATIO;
+            let sample = chain.last().sample + ((ECHO_WINDOWS + (2 * PART / OVERLAP) as f32) * window) as usize;
+            !self.is_settled(&Line { sample, window, ..Line::default() }, known)
         };
-        self.past = given.map(|(_, chain)| chain).filter(may_explain).collect();
+        let given = chains.into_iter().zip(wholes).filter(|(_, whole)| !waits[whole.leader]).map(|(chain, _)| chain);
+        self.past = given.filter(may_explain).collect();
         sounds
     }
 
@@ -147,7 +184,7 @@ impl Pending {
 }
 
 /// `chain`, after those lines of its `head` that it no longer has.
-fn whole(head: &[Line], chain: &Chain) -> Chain {
+fn with_head(head: &[Line], chain: &Chain) -> Chain {
     let earlier = head.iter().filter(|line| line.sample < chain.first().sample);
     Chain { lines: earlier.chain(&chain.lines).copied().collect() }
 }

@@ -4,13 +4,14 @@
 //! may be the echo of, one that it may be an overtone of, and one that may be the same sound through another window.
 
 use super::chain::{Chain, logit, mean, most, trend};
+use super::gathering::{FREQUENCY_RATIO, WINDOW_RATIO, Whole};
 use super::tracing::is_jump;
 use crate::listener::perceptron::{LOGITS, Perceptron};
 use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::planes::OVERLAP;
 use crate::listener::simd::sigmoid;
 
-pub const CLUES: usize = 60;
+pub const CLUES: usize = 68;
 /// The network's logits. The last two give a share of the way from so many windows before the chain's end to as many after.
 pub const IS_SOURCE: usize = 0;
 pub const IS_CALL: usize = 1;
@@ -21,16 +22,13 @@ pub const EDGE_WINDOWS: f32 = 2.0;
 pub const MOST_WINDOWS: f32 = 60.0;
 /// An echo comes within so many windows of its call.
 pub const ECHO_WINDOWS: f32 = 80.0;
-/// Chains bear on each other only within these ratios of their windows and of their frequencies.
-pub const WINDOW_RATIO: f32 = 5.0;
-const FREQUENCY_RATIO: f32 = 6.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Verdict {
-    /// The probabilities that the chain follows a source, and that it is one whole call.
+    /// The probabilities that the chain follows a source, and that it leads one whole call.
     pub is_source: f32,
     pub is_call: f32,
-    /// The samples at which it begins and ends.
+    /// The samples at which that call begins and ends.
     pub span: [f64; 2],
 }
 
@@ -166,13 +164,35 @@ impl<'a> Outline<'a> {
     }
 }
 
+/// The samples that the chains of a `whole` stand for together.
+pub fn span_of(chains: &[Chain], whole: &Whole) -> [f64; 2] {
+    [chains[whole.first].span()[0], chains[whole.last].span()[1]]
+}
+
+/// Of the `whole` that the chain with that `index` is a part of.
+fn whole_clues(chains: &[Chain], index: usize, whole: &Whole, window: f32) -> [f32; 8] {
+    let [chain, leader, first, last] = [index, whole.leader, whole.first, whole.last].map(|index| &chains[index]);
+    let [begin, end] = span_of(chains, whole);
+    let level = |chain: &Chain| most(chain.tail(MOST_WINDOWS * window), |line| line.level);
+    [
+        f32::from(index == whole.leader) * 2.0 - 1.0,
+        (whole.parts as f32).ln() / 1.5,
+        ((end - begin) as f32 / window).min(400.0).ln() / 1.5 - 1.0,
+        ((end - begin) as f32 / chain.duration()).min(20.0).ln(),
+        logit(most(first.head(0.6 * first.first().window), |line| line.begin)) / 2.0,
+        logit(most(last.tail(0.6 * last.last().window), |line| line.end)) / 2.0,
+        (last.last().level - level(leader)).max(-8.0) / 2.0,
+        (level(leader) - level(chain)).clamp(-6.0, 9.0) / 2.0,
+    ]
+}
+
 /// The lowest and the highest frequency.
 pub fn range(lines: &[Line]) -> [f64; 2] {
     lines.iter().fold([f64::MAX, f64::MIN], |[low, high], line| [low.min(line.frequency), high.max(line.frequency)])
 }
 
 /// For each of the `judged` ones of `chains`. The recording has so many `samples`, or goes on.
-pub fn clues(chains: &[Chain], judged: &[usize], samples: usize) -> Vec<[f32; CLUES]> {
+pub fn clues(chains: &[Chain], wholes: &[Whole], judged: &[usize], samples: usize) -> Vec<[f32; CLUES]> {
     let outlines: Vec<Outline> = chains.iter().map(Outline::of).collect();
     let of_chain = |index: &usize| {
         let outline = &outlines[*index];
@@ -185,25 +205,40 @@ pub fn clues(chains: &[Chain], judged: &[usize], samples: usize) -> Vec<[f32; CL
         let others: Vec<&Outline> = outlines.iter().filter(bears).collect();
         let rivals = outline.rival_clues(&others).map(Option::unwrap_or_default);
         let echo = outline.echo_clues(&others).unwrap_or_default();
-        let mut all = outline.own_clues(samples).into_iter().chain(echo).chain(rivals.into_iter().flatten());
+        let mut all = outline
+            .own_clues(samples)
+            .into_iter()
+            .chain(whole_clues(chains, *index, &wholes[*index], outline.window))
+            .chain(echo)
+            .chain(rivals.into_iter().flatten());
         std::array::from_fn(|_| all.next().unwrap_or(0.0))
     };
     judged.iter().map(of_chain).collect()
 }
 
 /// The arguments are those of [`clues`].
-pub fn judge(network: &Perceptron, chains: &[Chain], judged: &[usize], samples: usize) -> Vec<Verdict> {
+pub fn judge(
+    network: &Perceptron,
+    chains: &[Chain],
+    wholes: &[Whole],
+    judged: &[usize],
+    samples: usize,
+) -> Vec<Verdict> {
     let verdict = |(index, logits): (&usize, [f32; LOGITS])| {
-        let chain = &chains[*index];
+        let whole = &wholes[*index];
         let shift =
             |head: usize, line: &Line| f64::from(EDGE_WINDOWS * line.window * (2.0 * sigmoid(logits[head]) - 1.0));
-        let [begin, end] = chain.span();
+        let [begin, end] = span_of(chains, whole);
         let quarter = 0.25 * (end - begin);
         let span = [
-            (begin + shift(BEGIN, chain.first()).min(quarter)).max(0.0),
-            (end + shift(END, chain.last()).max(-quarter)).min(samples as f64),
+            (begin + shift(BEGIN, chains[whole.first].first()).min(quarter)).max(0.0),
+            (end + shift(END, chains[whole.last].last()).max(-quarter)).min(samples as f64),
         ];
-        Verdict { is_source: sigmoid(logits[IS_SOURCE]), is_call: sigmoid(logits[IS_CALL]), span }
+        Verdict {
+            is_source: sigmoid(logits[IS_SOURCE]),
+            is_call: f32::from(whole.leader == *index) * sigmoid(logits[IS_CALL]),
+            span,
+        }
     };
-    judged.iter().zip(network.logits(&clues(chains, judged, samples))).map(verdict).collect()
+    judged.iter().zip(network.logits(&clues(chains, wholes, judged, samples))).map(verdict).collect()
 }

@@ -33,7 +33,7 @@ pub struct Line {
     /// The probability that the main source is here, among the lines of this window.
     pub main: f32,
     /// The same by each of the windows around this one that looked here, from the shortest.
-    pub mains: [Option<f32>; 5],
+    pub mains: [Option<f32>; 7],
     /// If a source is here, the probabilities that it has just begun, is about to end, is an echo and is a steady line.
     pub begin: f32,
     pub end: f32,

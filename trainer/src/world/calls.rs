@@ -159,7 +159,7 @@ impl Source {
             Rhythm::Trill | Rhythm::Song => (length * random.spread(0.08, 1.5)).max(0.6),
         };
         let [variety, unevenness] = [random.sometimes(0.75, 0.02, 0.3), random.sometimes(0.85, 0.03, 0.7)];
-        let depth = random.between(1.0, 16.0);
+        let depth = random.spread(1.5, 14.0);
         self.fall_silent();
         let mut now = random.between(-0.3 * length, usual_gap.min(0.5 * steps as f32 / STEPS) + 0.5);
         while now * STEPS < steps as f32 {

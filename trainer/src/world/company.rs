@@ -159,13 +159,19 @@ impl Cast {
     /// Sources that are up to a hundred times quicker or slower than the scene's own.
     pub fn add_strangers(&mut self, random: &mut Random) {
         let samples = self.steps * self.recorder.per_step;
-        let many = if self.kind.is_animal() { 2.0 } else { 0.7 };
+        let many = if self.kind.is_animal() {
+            2.0
+        } else if self.kind.is_rich() {
+            2.5
+        } else {
+            0.7
+        };
         for _ in 0..random.pick(&[(6.0, 0), (many, 1), (0.4 * many, 2)]) {
             let pace = random.spread(3.0, 100.0).powf(random.pick(&[(1.0, -0.6), (1.0, 1.0)]));
             let per_step = ((self.recorder.per_step as f32 * pace) as usize).clamp(1, (samples / 64).max(1));
             let recorder = Recorder { per_step, ..self.recorder };
             let pace = recorder.rate() / self.recorder.rate();
-            let lasting = if pace > 1.0 { 2.0 } else { 0.0 };
+            let lasting = if pace > 1.0 { if self.kind.is_rich() { 8.0 } else { 2.0 } } else { 0.0 };
             let kinds = [(4.0, Kind::Call), (0.7, Kind::Cry), (lasting, Kind::Whine), (lasting, Kind::Hum)];
             let kind = random.pick(&kinds);
             let [low, high] = [(self.band[0] * pace).max(4.0), (self.band[1] * pace).min(1000.0)];
@@ -181,7 +187,9 @@ impl Cast {
             // One that was plainly louder than the main source, in that one's window, would be the main source.
             let loudest = self.loudness * pace.sqrt() * if kind.is_animal() { 1.0 } else { 2.0 };
             let loudness = random.decibels(10.0, 55.0).min(loudest * random.decibels(-12.0, 0.0));
-            self.members.push(Member { source, role: Role::Outsider, loudness, recorder, first });
+            let is_room = !kind.is_animal() && loudness < 0.1 * self.loudness * pace.sqrt() && self.main().is_some();
+            let role = if is_room { Role::Background } else { Role::Outsider };
+            self.members.push(Member { source, role, loudness, recorder, first });
         }
     }
 }

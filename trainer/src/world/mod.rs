@@ -59,13 +59,7 @@ impl Scene {
             let breath = main.loudness * random.decibels(-48.0, if cast.kind == Kind::Cry { -8.0 } else { -20.0 });
             noise::hiss(random, &main.source.levels.iter().map(|level| breath * level).collect::<Vec<_>>(), &mut dry);
         }
-        if random.chance(if is_animal {
-            0.6
-        } else if cast.kind.is_rich() {
-            0.45
-        } else {
-            0.05
-        }) {
+        if random.chance(if is_animal || cast.kind.is_rich() { 0.45 } else { 0.05 }) {
             room::echo(random, recorder, if is_animal { [130.0, 2.0] } else { [16.0, -1.0] }, &mut dry);
         }
         let blank = cast.blank(random);

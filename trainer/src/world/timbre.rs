@@ -169,7 +169,7 @@ impl Timbre {
         let mut partials = series(random, count, tilt, scatter);
         // An engine fires several times in a turn, and a supply has mostly odd or mostly even harmonics.
         let every = random.pick(&[(6.0, 1), (3.0, 2), (1.0, 3), (0.7, 4)]);
-        let others = random.decibels(if is_named { -30.0 } else { -24.0 }, -4.0);
+        let others = random.decibels(if is_named { -55.0 } else { -24.0 }, -4.0);
         let is_odd = every == 1 && random.chance(0.15);
         let is_sparse = random.chance(0.3);
         for (k, partial) in (1..).zip(&mut partials) {
