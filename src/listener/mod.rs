@@ -52,13 +52,13 @@ impl<'a> Listener<'a> {
     /// The sounds that are settled, now that the `signal` has grown or has ended.
     pub fn listen(&mut self, signal: &Signal, has_ended: bool) -> Vec<Sound> {
         let (lines, known) = self.lines(signal, has_ended);
-        self.pending.settle(self.weights, lines, &known, has_ended.then(|| signal.end()))
+        self.pending.settle(self.weights, lines, &known, signal, has_ended)
     }
 
     /// Every sound in a `signal` that is all there, whole and with its gaps filled, and every faint piece of one.
     pub fn whole(&mut self, signal: &Signal) -> Vec<Sound> {
         let lines = self.lines(signal, true).0;
-        whole_sounds(self.weights, lines, signal.end())
+        whole_sounds(self.weights, lines, signal)
     }
 
     /// The earliest sample that it, or a sound that it is still to give, may need.

@@ -5,6 +5,9 @@ use super::sheet::Sheet;
 
 /// The logits of each row, of which a user may need only the first.
 pub const LOGITS: usize = 8;
+/// The hidden layers of the gate, which is asked about everything, and of those that are asked only about sounds.
+pub const NARROW: [usize; 2] = [32, 24];
+pub const WIDE: [usize; 2] = [96, 32];
 
 #[derive(Clone)]
 pub struct Perceptron {
@@ -12,8 +15,12 @@ pub struct Perceptron {
 }
 
 impl Perceptron {
-    pub fn zeros(clues: usize) -> Self {
-        Self { layers: [Layer::zeros(HERE, clues, 32), Layer::zeros(HERE, 32, 24), Layer::zeros(HERE, 24, LOGITS)] }
+    /// Its hidden layers have these widths.
+    pub fn zeros(clues: usize, [first, second]: [usize; 2]) -> Self {
+        Self {
+            layers: [(clues, first), (first, second), (second, LOGITS)]
+                .map(|(inputs, outputs)| Layer::zeros(HERE, inputs, outputs)),
+        }
     }
 
     /// Each layer's output, for `clues` of shape `[1, rows, clues]`.

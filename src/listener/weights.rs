@@ -2,7 +2,7 @@
 
 use super::layer::load;
 use super::linker::{gathering, joining, verdict};
-use super::perceptron::Perceptron;
+use super::perceptron::{NARROW, Perceptron, WIDE};
 use super::scorer::network::Network;
 
 #[derive(Clone)]
@@ -18,19 +18,19 @@ pub struct Weights {
 impl Weights {
     /// From the bytes of each network's file. One whose bytes are `None` is all zeros, as before it is trained.
     pub fn from_bytes([gate, scorer, joiner, gatherer, judge, chooser]: [Option<&[u8]>; 6]) -> Option<Self> {
-        let perceptron = |clues: usize, bytes: Option<&[u8]>| {
-            let mut perceptron = Perceptron::zeros(clues);
+        let perceptron = |clues: usize, widths, bytes: Option<&[u8]>| {
+            let mut perceptron = Perceptron::zeros(clues, widths);
             bytes.map_or(Some(()), |bytes| load(&mut perceptron.layers, bytes)).map(|()| perceptron)
         };
         let mut network = Network::zeros();
         scorer.map_or(Some(()), |bytes| load(network.layers(), bytes))?;
         Some(Self {
-            gate: perceptron(super::gate::CLUES, gate)?,
+            gate: perceptron(super::gate::CLUES, NARROW, gate)?,
             scorer: network,
-            joiner: perceptron(joining::CLUES, joiner)?,
-            gatherer: perceptron(gathering::CLUES, gatherer)?,
-            judge: perceptron(verdict::CLUES, judge)?,
-            chooser: perceptron(super::choice::CLUES, chooser)?,
+            joiner: perceptron(joining::CLUES, WIDE, joiner)?,
+            gatherer: perceptron(gathering::CLUES, WIDE, gatherer)?,
+            judge: perceptron(verdict::CLUES, WIDE, judge)?,
+            chooser: perceptron(super::choice::clues::CLUES, WIDE, chooser)?,
         })
     }
 }

@@ -225,6 +225,7 @@ impl WithSimd for Outer<'_> {
                 16 => outer::<S, 4, 2, 16>(simd, values, self.slopes, gradient),
                 24 => outer::<S, 8, 1, 24>(simd, values, self.slopes, gradient),
                 32 => outer::<S, 4, 2, 32>(simd, values, self.slopes, gradient),
+                96 => outer::<S, 4, 2, 96>(simd, values, self.slopes, gradient),
                 width => unreachable!("no layer is {width} wide"),
             }
         }

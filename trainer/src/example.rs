@@ -126,7 +126,8 @@ impl Example {
         let (windows, count) =
             random.pick(&[(2.0, ([1.1, 14.0], 1)), (5.5, ([16.0, 60.0], 2)), (2.5, ([60.0, 220.0], 4))]);
         let windows = random.spread(windows[0], windows[1]);
-        let scene = Scene::draw(random, Setting::Anywhere, windows, MOST_SAMPLES);
+        let setting = random.pick(&[(10.0, Setting::Anywhere), (1.0, Setting::Workshop)]);
+        let scene = Scene::draw(random, setting, windows, MOST_SAMPLES);
         (0..2 * count).filter_map(|_| Self::of(random, &scene)).take(count).collect()
     }
 
@@ -193,7 +194,7 @@ fn about(random: &mut Random, centre: i32, count: i32, limits: &Range<i32>) -> R
 
 fn spot(scene: &Scene, track: &Track, sample: usize, length: usize, places: &Range<i32>) -> Option<Spot> {
     let window = length as f32;
-    let truth = track.at(sample, window / 2.0)?;
+    let truth = track.at(sample, window / 2.0).filter(|truth| !truth.is_harsh)?;
     let along = place_of(truth.frequency * window) - places.start as f32;
     let place = (along.max(0.0) as usize).min(places.len() - 2);
     let edge = |samples: f32| (1.0 - samples / (EDGE_WINDOWS * window)).max(0.0);

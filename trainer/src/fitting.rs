@@ -1,4 +1,4 @@
-//! Fits a perceptron to rows of clues, each of which answers a few questions with yes or no.
+//! Fits a perceptron to lessons: rows of clues that answer a few questions with yes or no, or of which some are right.
 
 use rayon::prelude::*;
 
@@ -12,8 +12,17 @@ use crate::random::Random;
 
 const ROWS_IN_A_STEP: usize = 1024;
 const PEAK_RATE: f32 = 5e-3;
+/// With less, the weights that few rows bear on wander, and so do the answers to what the world seldom draws.
+const WEIGHT_DECAY: f32 = 0.25;
 /// The most questions that a row answers.
-const ANSWERS: usize = 4;
+pub const ANSWERS: usize = 4;
+
+pub trait Lesson<const CLUES: usize>: Sync {
+    fn rows(&self) -> &[[f32; CLUES]];
+
+    /// The cross-entropy of each answer. It writes the derivatives of their sum by the rows' `logits`.
+    fn loss(&self, logits: &[[f32; LOGITS]], slopes: &mut [[f32; LOGITS]]) -> [f32; ANSWERS];
+}
 
 pub struct Row<const CLUES: usize> {
     clues: [f32; CLUES],
@@ -30,65 +39,88 @@ impl<const CLUES: usize> Row<CLUES> {
     }
 }
 
-/// The mean cross-entropy of each answer over `rows`, and the gradient of their sum. `blur` gives what is added to a clue.
+impl<const CLUES: usize> Lesson<CLUES> for Row<CLUES> {
+    fn rows(&self) -> &[[f32; CLUES]] {
+        std::slice::from_ref(&self.clues)
+    }
+
+    fn loss(&self, logits: &[[f32; LOGITS]], slopes: &mut [[f32; LOGITS]]) -> [f32; ANSWERS] {
+        std::array::from_fn(|k| {
+            let (target, weight) = self.answers[k];
+            let (loss, slope) = binary(logits[0][k], target);
+            slopes[0][k] = weight * slope;
+            weight * loss
+        })
+    }
+}
+
+/// The mean cross-entropy of each answer over `lessons`, and the gradient of their sum. `blur` gives what is added to a clue.
 pub fn loss<const CLUES: usize>(
     layers: &[Layer],
-    rows: &[&Row<CLUES>],
+    lessons: &[&impl Lesson<CLUES>],
     mut blur: impl FnMut() -> f32,
 ) -> ([f32; ANSWERS], Vec<Layer>) {
     let perceptron = Perceptron { layers: std::array::from_fn(|k| layers[k].clone()) };
-    let mut input = Sheet::zeros(1, rows.len(), CLUES);
-    for (out, row) in input.frame_mut(0).as_chunks_mut().0.iter_mut().zip(rows) {
-        *out = row.clues.map(|clue| clue + blur());
+    let rows = || lessons.iter().flat_map(|lesson| lesson.rows());
+    let mut input = Sheet::zeros(1, rows().count(), CLUES);
+    for (out, row) in input.frame_mut(0).as_chunks_mut().0.iter_mut().zip(rows()) {
+        *out = row.map(|clue| clue + blur());
     }
     let [first, second, logits] = perceptron.forward(&input);
-    let mut slopes = Sheet::zeros(1, rows.len(), LOGITS);
+    let mut slopes = Sheet::zeros(1, input.places, LOGITS);
     let mut losses = [0.0; ANSWERS];
-    for ((row, logits), slopes) in
-        rows.iter().zip(logits.frame(0).chunks(LOGITS)).zip(slopes.frame_mut(0).chunks_mut(LOGITS))
-    {
-        for (k, (target, weight)) in row.answers.into_iter().enumerate() {
-            let (loss, slope) = binary(logits[k], target);
-            losses[k] += weight * loss / rows.len() as f32;
-            slopes[k] = weight * slope / rows.len() as f32;
-        }
+    let share = (lessons.len() as f32).recip();
+    let mut own = 0..0;
+    for lesson in lessons {
+        own = own.end..own.end + lesson.rows().len();
+        let terms = lesson
+            .loss(&logits.frame(0).as_chunks().0[own.clone()], &mut slopes.frame_mut(0).as_chunks_mut().0[own.clone()]);
+        losses = std::array::from_fn(|k| losses[k] + share * terms[k]);
     }
-    let mut gradient = Perceptron::zeros(CLUES).layers;
+    slopes.frame_mut(0).iter_mut().for_each(|slope| *slope *= share);
+    let mut gradient = Perceptron::zeros(CLUES, [first.width, second.width]).layers;
     let slopes = before_rectifier(&layers[2], &mut gradient[2], &second, &slopes);
     let slopes = before_rectifier(&layers[1], &mut gradient[1], &first, &slopes);
     learn(&mut gradient[0], &input, 0, slopes.frame(0));
     (losses, gradient.into())
 }
 
-/// Learns from nineteen rows in twenty, each about `passes` times, and reports on the rest. Each clue is blurred by
-/// noise of size `blur`, so that the perceptron leans on none too finely.
-pub fn fit<const CLUES: usize>(
-    name: &str,
-    rows: &[Row<CLUES>],
-    passes: usize,
-    blur: f32,
-    random: &mut Random,
-) -> Perceptron {
-    let (held_out, learned) = rows.split_at(rows.len() / 20);
-    let mut optimiser = Optimiser::new(Perceptron::zeros(CLUES).layers.into(), random);
-    let steps = (passes * learned.len()).div_ceil(ROWS_IN_A_STEP) as u64;
-    for step in 0..steps {
-        let batch: Vec<_> = (0..ROWS_IN_A_STEP).map(|_| &learned[random.count(0, learned.len() - 1)]).collect();
-        let (_, gradient) = loss(&optimiser.weights, &batch, || blur * random.between(-1.7, 1.7));
-        optimiser.step(gradient, PEAK_RATE * schedule(step, steps), 1.0);
-    }
-    let mean_loss = |rows: &[Row<CLUES>]| {
-        let of_part = |part: &[Row<CLUES>]| {
-            let losses = loss(&optimiser.averaged, &part.iter().collect::<Vec<_>>(), || 0.0).0;
-            losses.map(|loss| loss * part.len() as f32 / rows.len() as f32)
+/// How one perceptron is fitted.
+pub struct Course {
+    pub name: &'static str,
+    pub widths: [usize; 2],
+    /// It sees each lesson about so many times.
+    pub passes: usize,
+    /// Each clue is blurred by noise of this size, so that the perceptron leans on none too finely.
+    pub blur: f32,
+}
+
+impl Course {
+    /// Learns from nineteen lessons in twenty, and reports on the rest.
+    pub fn fit<const CLUES: usize, L: Lesson<CLUES>>(&self, lessons: &[L], random: &mut Random) -> Perceptron {
+        let (held_out, learned) = lessons.split_at(lessons.len() / 20);
+        let mut optimiser = Optimiser::new(Perceptron::zeros(CLUES, self.widths).layers.into(), WEIGHT_DECAY, random);
+        let rows: usize = learned.iter().map(|lesson| lesson.rows().len()).sum();
+        let steps = (self.passes * rows).div_ceil(ROWS_IN_A_STEP) as u64;
+        let in_a_step = ROWS_IN_A_STEP * learned.len() / rows;
+        for step in 0..steps {
+            let batch: Vec<_> = (0..in_a_step).map(|_| &learned[random.count(0, learned.len() - 1)]).collect();
+            let (_, gradient) = loss(&optimiser.weights, &batch, || self.blur * random.between(-1.7, 1.7));
+            optimiser.step(gradient, PEAK_RATE * schedule(step, steps), 1.0);
+        }
+        let mean_loss = |lessons: &[L]| {
+            let of_part = |part: &[L]| {
+                let losses = loss(&optimiser.averaged, &part.iter().collect::<Vec<_>>(), || 0.0).0;
+                losses.map(|loss| loss * part.len() as f32 / lessons.len() as f32)
+            };
+            let parts: Vec<_> = lessons.par_chunks(in_a_step).map(of_part).collect();
+            std::array::from_fn::<f32, ANSWERS, _>(|k| parts.iter().map(|part| part[k]).sum())
         };
-        let parts: Vec<_> = rows.par_chunks(ROWS_IN_A_STEP).map(of_part).collect();
-        std::array::from_fn::<f32, ANSWERS, _>(|k| parts.iter().map(|part| part[k]).sum())
-    };
-    let [seen, unseen] = [&learned[..held_out.len()], held_out].map(mean_loss);
-    println!(
-        "{name}: {} rows; losses {seen:.4?} on those that it learned from, and {unseen:.4?} on others",
-        rows.len()
-    );
-    Perceptron { layers: std::array::from_fn(|k| optimiser.averaged[k].clone()) }
+        let [seen, unseen] = [&learned[..held_out.len()], held_out].map(mean_loss);
+        println!(
+            "{}: {rows} rows; losses {seen:.4?} on those that it learned from, and {unseen:.4?} on others",
+            self.name
+        );
+        Perceptron { layers: std::array::from_fn(|k| optimiser.averaged[k].clone()) }
+    }
 }

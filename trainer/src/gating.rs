@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use crate::fitting::{Row, fit};
+use crate::fitting::{Course, Row};
 use crate::listener::gate::{ANY_WINDOW, CLUES, Gate, WINDOWS};
 use crate::listener::ladder::{LENGTHS, Level, PATCH_CELLS};
-use crate::listener::perceptron::Perceptron;
+use crate::listener::perceptron::{NARROW, Perceptron};
 use crate::random::Random;
 use crate::world::truth::Nature;
 use crate::world::{Scene, Setting};
@@ -21,14 +21,17 @@ const NEAR_OCTAVES: f32 = 3.0;
 /// A source is wanted from this amplitude over the noise.
 const FAINTEST: f32 = 1.8;
 /// A recorder brings home so many times more clutter, for each call, than the world draws.
-const CLUTTER_WEIGHT: f32 = 5.0;
+const CLUTTER_WEIGHT: f32 = 4.0;
+/// From this amplitude over the noise a source is plain to any user, and sleeping through it is so many times worse.
+const PLAIN: f32 = 8.0;
+const PLAIN_WEIGHT: f32 = 4.0;
 /// A level of a scene gives at most about so many rows that are wanted, and as many others.
 const MOST_ROWS: f32 = 25.0;
 
 pub fn train(seed: u64, scenes: u64) -> Perceptron {
     let of_scene = |scene: u64| rows(&mut Random::new(seed, FIRST_STREAM + 1 + scene));
     let rows: Vec<Row<CLUES>> = (0..scenes).into_par_iter().flat_map_iter(of_scene).collect();
-    fit("gate", &rows, 6, 0.02, &mut Random::new(seed, FIRST_STREAM))
+    Course { name: "gate", widths: NARROW, passes: 6, blur: 0.02 }.fit(&rows, &mut Random::new(seed, FIRST_STREAM))
 }
 
 fn rows(random: &mut Random) -> Vec<Row<CLUES>> {
@@ -43,7 +46,7 @@ fn rows(random: &mut Random) -> Vec<Row<CLUES>> {
     for (index, level) in levels.iter().enumerate() {
         let gate = Gate::new(&levels, index, &scene.target);
         let targets = targets(&scene, level, &gate);
-        let is_wanted = |targets: &[f32; WINDOWS + 1]| targets[..WINDOWS].contains(&1.0);
+        let is_wanted = |targets: &[f32; WINDOWS + 1]| targets[..WINDOWS].iter().any(|weight| *weight > 0.0);
         let wanted = targets.iter().filter(|targets| is_wanted(targets)).count();
         let mut clues = Vec::new();
         (0..level.rows_made()).for_each(|row| gate.clues(row, &mut clues));
@@ -66,28 +69,26 @@ fn rows(random: &mut Random) -> Vec<Row<CLUES>> {
             if random.chance(chance) {
                 let is_used =
                     |halvings: usize| (index == 0 || halvings < 2) && level.length >> halvings <= scene.signal.end();
-                rows.push(Row::new(
-                    clues,
-                    &[0, 1, 2, ANY_WINDOW]
-                        .map(|k| (k, targets[k], weight * if k == ANY_WINDOW { 0.3 } else { is_used(k).into() })),
-                ));
+                let answer = |k: usize| {
+                    let weight = weight * if k == ANY_WINDOW { 0.3 } else { f32::from(is_used(k)) };
+                    (k, targets[k].min(1.0), weight * targets[k].max(1.0))
+                };
+                rows.push(Row::new(clues, &[0, 1, 2, ANY_WINDOW].map(answer)));
             }
         }
     }
     rows
 }
 
-/// For each patch in the band, row after row.
+/// For each patch in the band, row after row, and each logit: the weight of its waking, or zero if it should not.
 fn targets(scene: &Scene, level: &Level, gate: &Gate) -> Vec<[f32; WINDOWS + 1]> {
     let mut targets = vec![[0.0; WINDOWS + 1]; level.rows_made() * gate.columns.len()];
     for track in scene.tracks.iter().filter(|_| level.rows_made() > 0) {
         for sample in track.events().flat_map(|event| event.step_by(level.length / 4)) {
             let Some((truth, window)) = track.at(sample, 1.0).zip(track.suited_window(sample)) else { continue };
             let column = (truth.frequency * (level.length / PATCH_CELLS) as f32).floor() as i32;
-            if !gate.columns.contains(&column)
-                || truth.nature == Nature::Echo
-                || scene.clarity(track, sample, window) < FAINTEST
-            {
+            let clarity = scene.clarity(track, sample, window);
+            if !gate.columns.contains(&column) || truth.nature == Nature::Echo || clarity < FAINTEST {
                 continue;
             }
             let patch = sample / level.row_length() * gate.columns.len() + (column - gate.columns.start) as usize;
@@ -97,7 +98,7 @@ fn targets(scene: &Scene, level: &Level, gate: &Gate) -> Vec<[f32; WINDOWS + 1]>
             }
             for (halvings, target) in targets[patch][..WINDOWS].iter_mut().enumerate() {
                 let is_suited = (((level.length >> halvings) as f32).log2() - best).abs() < WANTED_OCTAVES;
-                *target = f32::max(*target, f32::from(is_suited));
+                *target = f32::max(*target, f32::from(is_suited) * if clarity > PLAIN { PLAIN_WEIGHT } else { 1.0 });
             }
         }
     }

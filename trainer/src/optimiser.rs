@@ -10,7 +10,6 @@ use crate::random::Random;
 
 const MOMENTUM: f32 = 0.93;
 const SQUARES_KEPT: f32 = 0.99;
-const WEIGHT_DECAY: f32 = 0.02;
 /// The weights that are saved are a running mean over about so many steps, which is steadier than the last.
 const AVERAGED_STEPS: f32 = 300.0;
 /// A layer with so few outputs and one tap is a head, whose columns should not be made equally strong.
@@ -19,6 +18,8 @@ const HEAD_WIDTH: usize = 8;
 /// All that a run needs in order to go on.
 pub struct Optimiser {
     pub steps_taken: u64,
+    /// The share of each weight that a step takes away, over the learning rate.
+    decay: f32,
     pub weights: Vec<Layer>,
     pub averaged: Vec<Layer>,
     momenta: Vec<Layer>,
@@ -48,13 +49,13 @@ pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 impl Optimiser {
     /// From layers of zeros. The weights start at random, of a size that keeps the layers' outputs alike.
-    pub fn new(zeros: Vec<Layer>, random: &mut Random) -> Self {
+    pub fn new(zeros: Vec<Layer>, decay: f32, random: &mut Random) -> Self {
         let mut weights = zeros.clone();
         for layer in &mut weights {
             let size = (layer.outputs() as f32 / layer.weights.len() as f32).sqrt() * 0.7;
             layer.weights.iter_mut().for_each(|weight| *weight = size * random.normal());
         }
-        Self { steps_taken: 0, averaged: weights.clone(), weights, momenta: zeros.clone(), squares: zeros }
+        Self { steps_taken: 0, decay, averaged: weights.clone(), weights, momenta: zeros.clone(), squares: zeros }
     }
 
     pub fn save(&self, path: &Path) -> io::Result<()> {
@@ -99,11 +100,7 @@ impl Optimiser {
         for ((layer, gradient), adam) in self.weights.iter_mut().zip(&gradient).zip(adam) {
             let is_head = layer.outputs() == HEAD_WIDTH && layer.taps.len() == 1;
             let moves = if is_head { adam.weights } else { orthogonal(&gradient.weights, layer.outputs()) };
-            layer
-                .weights
-                .iter_mut()
-                .zip(moves)
-                .for_each(|(weight, by)| *weight -= rate * (by + WEIGHT_DECAY * *weight));
+            layer.weights.iter_mut().zip(moves).for_each(|(weight, by)| *weight -= rate * (by + self.decay * *weight));
             layer.bias.iter_mut().zip(adam.bias).for_each(|(bias, by)| *bias -= rate * by);
         }
         let share = (0.1 * self.steps_taken as f32).clamp(1.0, AVERAGED_STEPS).recip();

@@ -5,8 +5,9 @@ use chirpfit::burn::tensor::Tensor;
 use crate::backward::gradient;
 use crate::definition::{Convolution, image, row, scores};
 use crate::example::{Example, Main};
-use crate::fitting::{self, Row};
+use crate::fitting::{Course, Row};
 use crate::forward::forward;
+use crate::listener::perceptron::WIDE;
 use crate::listener::scorer::comb::Comb;
 use crate::listener::scorer::flow::Flow;
 use crate::listener::scorer::network::HEADS;
@@ -164,7 +165,7 @@ fn a_perceptron_learns_the_probability_that_made_its_answers() {
         Row::new(clues, &[(1, f32::from(random.chance(probability(&clues))), 1.0)])
     };
     let rows: Vec<Row<4>> = (0..30_000).map(row).collect();
-    let perceptron = fitting::fit("test", &rows, 10, 0.0, &mut random);
+    let perceptron = Course { name: "test", widths: WIDE, passes: 10, blur: 0.0 }.fit(&rows, &mut random);
     let probes = [[1.0, 0.3, -0.5, 1.0], [1.0, 0.0, 0.0, -1.0], [-1.0, 0.5, 0.0, -0.8]];
     for (clues, logits) in probes.iter().zip(perceptron.logits(&probes)) {
         assert!((crate::listener::simd::sigmoid(logits[1]) - probability(clues)).abs() < 0.07, "{clues:?}: {logits:?}");

@@ -20,6 +20,7 @@ const SCENES_IN_A_STEP: u64 = 6;
 /// The highest learning rate: from random weights, and from trained ones.
 pub const FRESH_RATE: f32 = 6e-3;
 const TUNING_RATE: f32 = 2e-3;
+const WEIGHT_DECAY: f32 = 0.05;
 const LONGEST_GRADIENT: f32 = 4.0;
 const STEPS_BETWEEN_SAVES: u64 = 250;
 const STEPS_BETWEEN_REPORTS: u64 = 2000;
@@ -58,7 +59,7 @@ pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64, peak_rate: f32) {
 }
 
 pub fn start(seed: u64) -> Optimiser {
-    Optimiser::new(layers(Network::zeros()), &mut Random::new(seed, 0))
+    Optimiser::new(layers(Network::zeros()), WEIGHT_DECAY, &mut Random::new(seed, 0))
 }
 
 /// The scorer whose weights are in the file at `path`.

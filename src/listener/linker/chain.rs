@@ -22,6 +22,13 @@ pub fn most(lines: &[Line], value: impl Fn(&Line) -> f32) -> f32 {
     lines.iter().map(value).fold(f32::MIN, f32::max)
 }
 
+/// The lowest and the highest frequency.
+pub fn range<'a>(lines: impl IntoIterator<Item = &'a Line>) -> [f64; 2] {
+    lines
+        .into_iter()
+        .fold([f64::MAX, f64::MIN], |[low, high], line| [low.min(line.frequency), high.max(line.frequency)])
+}
+
 /// Within limits, so that it can be averaged.
 pub fn logit(probability: f32) -> f32 {
     ((probability + 0.01) / (1.01 - probability)).ln()

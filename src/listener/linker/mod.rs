@@ -5,8 +5,10 @@
 //! Lines are [`pending`] until nothing that is still to come can change their sound.
 
 pub mod chain;
+pub mod company;
 pub mod gathering;
 pub mod joining;
+pub mod meter;
 pub mod pending;
 pub mod sound;
 pub mod tracing;

@@ -4,13 +4,16 @@
 //! ended long enough ago is what it would be if the whole recording were known.
 
 use super::chain::Chain;
-use super::gathering::{WINDOW_RATIO, gather};
+use super::company::ECHO_WINDOWS;
+use super::gathering::{WINDOW_RATIO, Whole, gather};
 use super::joining::{LONGEST_REACH, join};
+use super::meter::Meter;
 use super::sound::Sound;
 use super::tracing::pieces;
-use super::verdict::{ECHO_WINDOWS, Verdict, judge};
+use super::verdict::{AROUND_WINDOWS, Verdict, judge};
 use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::planes::OVERLAP;
+use crate::listener::signal::Signal;
 use crate::listener::weights::Weights;
 
 /// A long sound is given in parts of so many lines, so that neither it nor its samples are held for long.
@@ -53,9 +56,10 @@ impl Pending {
         Self { windows, lines: Vec::new(), begun: Vec::new(), past: Vec::new(), given: 0 }
     }
 
-    /// The first sample in the window of any line that is held.
+    /// The first sample that bears on any line that is held.
     pub fn earliest(&self) -> usize {
-        self.lines.iter().map(|line| line.sample.saturating_sub(2 * line.window as usize)).min().unwrap_or(usize::MAX)
+        let reach = |line: &Line| ((AROUND_WINDOWS[1] + 1.0) * line.window) as usize;
+        self.lines.iter().map(|line| line.sample.saturating_sub(reach(line))).min().unwrap_or(usize::MAX)
     }
 
     /// Whether all that bears on a `line` is known, where each rung has given all before its sample in `known`.
@@ -68,13 +72,14 @@ impl Pending {
             .is_none_or(|known| line.sample + ((SETTLING_WINDOWS * line.window) as usize) < known)
     }
 
-    /// Takes new `lines`, and returns the sounds that are settled. `samples` is the recording's length, once it has ended.
+    /// Takes new `lines` of the `signal`, and returns the sounds that are settled.
     pub fn settle(
         &mut self,
         weights: &Weights,
         lines: Vec<Line>,
         known: &[usize],
-        samples: Option<usize>,
+        signal: &Signal,
+        has_ended: bool,
     ) -> Vec<Sound> {
         self.lines.extend(lines);
         if !self.lines.iter().any(|line| self.is_settled(line, known)) {
@@ -84,13 +89,20 @@ impl Pending {
             pieces(std::mem::take(&mut self.lines)).into_iter().partition(Chain::is_heard);
         let joined = join(&weights.joiner, heard.clone());
         let mut sounds = Vec::new();
+        let meter = &mut Meter::new(signal);
         let rest_of = |(chain, pieces): (Chain, Vec<usize>)| {
-            let (chain, begun) = self.give_parts(weights, chain, known, &mut sounds);
+            let (chain, begun) = self.give_parts(weights, chain, known, meter, &mut sounds);
             let lines = pieces.iter().flat_map(|piece| &heard[*piece].lines).copied();
             Rest { lines: lines.filter(|line| line.sample >= chain.first().sample).collect(), chain, begun }
         };
         let rests: Vec<Rest> = joined.chains.into_iter().zip(joined.pieces).map(rest_of).collect();
-        sounds.extend(self.give_wholes(weights, rests, known, samples.unwrap_or(usize::MAX)));
+        sounds.extend(self.give_wholes(
+            weights,
+            rests,
+            known,
+            meter,
+            if has_ended { signal.end() } else { usize::MAX },
+        ));
         for chain in faint {
             if self.is_over(&chain, known) || chain.lines.len() > PART {
                 let number = self.begin(&chain).number;
@@ -112,6 +124,7 @@ impl Pending {
         weights: &Weights,
         mut chain: Chain,
         known: &[usize],
+        meter: &mut Meter,
         sounds: &mut Vec<Sound>,
     ) -> (Chain, Option<Begun>) {
         let mut begun = self.resume(&mut chain);
@@ -124,45 +137,50 @@ impl Pending {
             let part = std::mem::replace(&mut chain, Chain { lines: rest });
             let Begun { number, head, .. } = begun.unwrap_or_else(|| self.begin(&part));
             let alone = [with_head(&head, &part)];
-            let verdict =
-                judge(&weights.judge, &alone, &gather(&weights.gatherer, &alone, &[]), &[0], part.last().sample)[0];
+            let verdict = judge(&weights.judge, &alone, &[Whole::of(0, &alone[0])], meter, part.last().sample)[0][0];
             sounds.push(Sound { number, leader: number, chain: part, verdict, goes_on: true });
             begun = Some(Begun { number, head, next: *chain.first() });
         }
     }
 
     /// Those of `rests` whose whole calls are over, with their verdicts. The others stay pending.
-    fn give_wholes(&mut self, weights: &Weights, rests: Vec<Rest>, known: &[usize], samples: usize) -> Vec<Sound> {
+    fn give_wholes(
+        &mut self,
+        weights: &Weights,
+        rests: Vec<Rest>,
+        known: &[usize],
+        meter: &mut Meter,
+        samples: usize,
+    ) -> Vec<Sound> {
         let whole = |rest: &Rest| with_head(rest.begun.as_ref().map_or(&[], |begun| &begun.head), &rest.chain);
         let chains: Vec<Chain> = rests.iter().map(whole).chain(self.past.drain(..)).collect();
-        let free: Vec<usize> = (0..rests.len()).filter(|index| rests[*index].begun.is_none()).collect();
-        let wholes = gather(&weights.gatherer, &chains, &free);
-        let mut waits = vec![false; chains.len()];
-        rests.iter().zip(&wholes).for_each(|(rest, whole)| waits[whole.leader] |= !self.is_over(&rest.chain, known));
-        let over: Vec<usize> = (0..rests.len()).filter(|index| !waits[wholes[*index].leader]).collect();
-        let mut verdicts = judge(&weights.judge, &chains, &wholes, &over, samples).into_iter();
-        let mut numbers = Vec::new();
+        let alone = (0..rests.len()).map(|index| Whole::of(index, &chains[index]));
+        let (long, free): (Vec<Whole>, Vec<Whole>) = alone.partition(|whole| rests[whole.parts[0]].begun.is_some());
+        let mut wholes = [long, gather(&weights.gatherer, free, meter)].concat();
+        wholes.retain(|whole| whole.parts.iter().all(|part| self.is_over(&rests[*part].chain, known)));
+        let mut rests: Vec<Option<Rest>> = rests.into_iter().map(Some).collect();
         let mut sounds = Vec::new();
-        for (Rest { chain, begun, lines }, whole) in rests.into_iter().zip(&wholes) {
-            let Some(verdict) = (!waits[whole.leader]).then(|| verdicts.next()).flatten() else {
-                self.lines.extend(lines);
-                self.begun.extend(begun);
-                numbers.push(0);
-                continue;
-            };
-            let number = begun.unwrap_or_else(|| self.begin(&chain)).number;
-            numbers.push(number);
-            sounds.push(Sound { number, leader: whole.leader, chain, verdict, goes_on: false });
+        for (whole, verdicts) in wholes.iter().zip(judge(&weights.judge, &chains, &wholes, meter, samples)) {
+            let mut leader = None;
+            for (Rest { chain, begun, .. }, verdict) in
+                whole.parts.iter().filter_map(|part| rests[*part].take()).zip(verdicts)
+            {
+                let number = begun.unwrap_or_else(|| self.begin(&chain)).number;
+                sounds.push(Sound { number, leader: *leader.get_or_insert(number), chain, verdict, goes_on: false });
+            }
         }
-        sounds.iter_mut().for_each(|sound| sound.leader = numbers[sound.leader]);
         let may_explain = |chain: &Chain| {
             // What it may explain has a window of up to that ratio, and is settled that much later.
             let window = chain.last().window * WINDOW_RATIO;
             let sample = chain.last().sample + ((ECHO_WINDOWS + (2 * PART / OVERLAP) as f32) * window) as usize;
             !self.is_settled(&Line { sample, window, ..Line::default() }, known)
         };
-        let given = chains.into_iter().zip(wholes).filter(|(_, whole)| !waits[whole.leader]).map(|(chain, _)| chain);
-        self.past = given.filter(may_explain).collect();
+        let given = chains.into_iter().enumerate().filter(|(index, _)| rests.get(*index).is_none_or(Option::is_none));
+        self.past = given.map(|(_, chain)| chain).filter(may_explain).collect();
+        for Rest { begun, lines, .. } in rests.into_iter().flatten() {
+            self.lines.extend(lines);
+            self.begun.extend(begun);
+        }
         sounds
     }
 
@@ -189,9 +207,9 @@ fn with_head(head: &[Line], chain: &Chain) -> Chain {
     Chain { lines: earlier.chain(&chain.lines).copied().collect() }
 }
 
-/// The sounds that the `lines` of a whole recording of so many `samples` make, each in one part and with its gaps filled.
-pub fn whole_sounds(weights: &Weights, lines: Vec<Line>, samples: usize) -> Vec<Sound> {
-    let mut sounds = Pending::new(Vec::new()).settle(weights, lines, &[], Some(samples));
+/// The sounds that the `lines` of a whole `signal` make, each in one part and with its gaps filled.
+pub fn whole_sounds(weights: &Weights, lines: Vec<Line>, signal: &Signal) -> Vec<Sound> {
+    let mut sounds = Pending::new(Vec::new()).settle(weights, lines, &[], signal, true);
     sounds.sort_by_key(|sound| sound.number);
     sounds.dedup_by(|later, earlier| {
         let goes_on = later.number == earlier.number;

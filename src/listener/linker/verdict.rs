@@ -1,27 +1,26 @@
 //! Whether a chain is a source at all, whether it is a call, and where that begins and ends.
 //!
-//! A small network sees what the chain's lines say together, and the chains that could explain it away: one that it
-//! may be the echo of, one that it may be an overtone of, and one that may be the same sound through another window.
+//! A small network sees what the chain's lines say together, how loud its band is around it, and its company.
 
-use super::chain::{Chain, logit, mean, most, trend};
-use super::gathering::{FREQUENCY_RATIO, WINDOW_RATIO, Whole};
+use super::chain::{Chain, logit, mean, most, range};
+use super::company::{self, ECHO_WINDOWS, MOST_WINDOWS, NEXT_WINDOWS, Outline};
+use super::gathering::{WINDOW_RATIO, Whole};
+use super::meter::Meter;
 use super::tracing::is_jump;
-use crate::listener::perceptron::{LOGITS, Perceptron};
+use crate::listener::perceptron::Perceptron;
 use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::planes::OVERLAP;
 use crate::listener::simd::sigmoid;
 
-pub const CLUES: usize = 68;
+pub const CLUES: usize = 52 + company::CLUES;
 /// The network's logits. The last two give a share of the way from so many windows before the chain's end to as many after.
 pub const IS_SOURCE: usize = 0;
 pub const IS_CALL: usize = 1;
 pub const BEGIN: usize = 2;
 pub const END: usize = 3;
 pub const EDGE_WINDOWS: f32 = 2.0;
-/// A chain is judged by its last so many windows, and by where it began.
-pub const MOST_WINDOWS: f32 = 60.0;
-/// An echo comes within so many windows of its call.
-pub const ECHO_WINDOWS: f32 = 80.0;
+/// The band is measured at so many windows before a chain and after it.
+pub const AROUND_WINDOWS: [f32; 2] = [1.5, 4.0];
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Verdict {
@@ -32,21 +31,7 @@ pub struct Verdict {
     pub span: [f64; 2],
 }
 
-/// What other chains need to know of one.
-struct Outline<'a> {
-    chain: &'a Chain,
-    span: [f64; 2],
-    window: f32,
-    /// The lines that it is judged by.
-    lines: &'a [Line],
-}
-
-impl<'a> Outline<'a> {
-    fn of(chain: &'a Chain) -> Self {
-        let lines = chain.tail(MOST_WINDOWS * chain.last().window);
-        Self { chain, span: chain.span(), window: mean(lines, |line| line.window.log2()).exp2(), lines }
-    }
-
+impl Outline<'_> {
     /// The clues of the chain itself. The recording has so many `samples`, or goes on.
     fn own_clues(&self, samples: usize) -> [f32; 32] {
         let Self { chain, lines, window, .. } = *self;
@@ -94,151 +79,126 @@ impl<'a> Outline<'a> {
         ]
     }
 
-    /// The loudest earlier chain at about its frequency.
-    fn echo_clues(&self, others: &[&Outline]) -> Option<[f32; 8]> {
-        let [low, high] = range(self.lines);
-        let margin = f64::from(1.5 / self.window);
-        let seen = |other: &&Outline<'_>| {
-            let lines = other.chain.within([self.span[0] - f64::from(ECHO_WINDOWS * self.window), self.span[0]]);
-            let [bottom, top] = range(lines);
-            let delay = (self.span[0] - other.span[1]) as f32;
-            let is_before = other.span[0] < self.span[0] && other.span[1] < self.span[1] + f64::from(self.window);
-            let length = other.chain.duration().min(MOST_WINDOWS * self.window);
-            let level = most(lines, |line| line.level);
-            let clues = [
-                1.0,
-                (level - most(self.lines, |line| line.level)).clamp(-6.0, 9.0) / 2.0,
-                (delay / self.window).asinh() / 2.0,
-                (((self.span[0] - other.span[0]) as f32 + 0.2 * self.window) / length).min(30.0).ln() / 1.5,
-                (self.chain.duration() / length).min(10.0).ln(),
-                ((top - high) as f32 * self.window).asinh() / 2.0,
-                ((bottom - low) as f32 * self.window).asinh() / 2.0,
-                mean(lines, |line| line.any * (1.0 - line.steady)) * 2.0,
-            ];
-            let weight = level - (1.0 + delay.max(0.0) / length).ln();
-            (is_before && bottom < high + margin && low < top + margin).then_some((weight, clues))
-        };
-        others.iter().filter_map(seen).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, clues)| clues)
+    /// The loudest of its last lines. A long sound's first samples are not kept.
+    fn loudest(&self) -> &Line {
+        let lines = self.chain.tail(MOST_WINDOWS / 3.0 * self.window);
+        lines.iter().max_by(|a, b| a.level.total_cmp(&b.level)).unwrap_or(&lines[0])
     }
 
-    /// Of the chains that sound with it: the loudest that is no steady line, and the likeliest at its own frequency.
-    fn rival_clues(&self, others: &[&Outline]) -> [Option<[f32; 10]>; 2] {
-        let span = [self.lines[0].sample as f64 - f64::from(self.window) / 8.0, self.span[1]];
-        let seen = |other: &&Outline<'_>| {
-            let shared = [span[0].max(other.span[0]), span[1].min(other.span[1])];
-            let share = ((shared[1] - shared[0]) / (span[1] - span[0])) as f32;
-            (share > 0.25).then_some(())?;
-            let [ours, theirs] = [self, *other].map(|outline| outline.chain.within(shared));
-            let middle = (0.5 * (shared[0] + shared[1])) as usize;
-            let [frequency, other_frequency] = [ours, theirs].map(|lines| trend(lines, middle).0);
-            let ratio = (frequency / other_frequency).abs().max((other_frequency / frequency).abs()) as f32;
-            (ratio < FREQUENCY_RATIO).then_some(())?;
-            let cells = ((frequency - other_frequency) as f32 * self.window.min(other.window)).abs();
-            let louder = most(theirs, |line| line.level) - most(ours, |line| line.level);
-            let [any, steady] = [mean(theirs, |line| line.any), mean(theirs, |line| line.steady)];
-            let beyond = |samples: f64| (samples as f32 / self.window).clamp(-8.0, 8.0).asinh() / 1.5;
-            let clues = [
-                share * 2.0,
-                louder.clamp(-6.0, 9.0) / 2.0,
-                beyond(self.span[0] - other.span[0]),
-                beyond(other.span[1] - self.span[1]),
-                (cells.min(20.0) + 0.3).ln() / 1.5,
-                ((ratio - ratio.round()).abs() + 0.01).ln() / 1.5 + 2.0,
-                (mean(theirs, |line| line.window) / self.window).log2() / 1.5,
-                any * 2.0,
-                steady * 2.0,
-                mean(theirs, |line| line.octaves_too_long.abs()),
-            ];
-            let likelihood = any * share * other.chain.duration().min(3.0 * self.chain.duration());
-            Some((
-                [louder + 3.0 * (any * (1.02 - steady) * share).ln(), if cells < 3.0 { likelihood } else { f32::MIN }],
-                clues,
-            ))
+    /// What sounds below it, where it would be a harmonic of something outside the band.
+    fn undertone_clues(&self, meter: &mut Meter) -> [f32; 4] {
+        let line = self.loudest();
+        let length = Meter::length(line.window);
+        let cell = line.frequency as f32 * length as f32;
+        let cells = 0..(cell as i32 + 2).clamp(1, length as i32 / 2);
+        let after = self.span[1] + f64::from(AROUND_WINDOWS[0] * self.chain.last().window);
+        let [during, after] = [line.sample as f64, after].map(|sample| meter.powers(sample, length, cells.clone()));
+        let over = |powers: &[f32], [from, to]: [f32; 2]| {
+            let [from, to] = [from, to].map(|share| (share * cell).round().max(1.0) as usize);
+            (powers.iter().take(to + 1).skip(from).copied().fold(0.0, f32::max).ln() - line.level).clamp(-9.0, 9.0)
         };
-        let rivals: Vec<_> = others.iter().filter_map(seen).collect();
-        [0, 1].map(|kind| {
-            let best =
-                rivals.iter().filter(|rival| rival.0[kind] > f32::MIN).max_by(|a, b| a.0[kind].total_cmp(&b.0[kind]));
-            best.map(|(_, clues)| *clues)
-        })
+        let at = |share: f32| over(&during, [share; 2]);
+        let as_harmonic = |order: f32| at(1.0 - 1.0 / order).min(at(1.0 - 2.0 / order));
+        let series = [3.0, 4.0, 5.0, 6.0, 7.0].map(as_harmonic).into_iter().fold(f32::MIN, f32::max);
+        [at(0.5), series, over(&during, [0.1, 0.85]), over(&after, [0.1, 0.85])].map(|log| 1.0 + log / 3.0)
+    }
+
+    /// How loud its band is just before and after it, and how much of the band it is itself.
+    fn band_clues(&self, meter: &mut Meter) -> [f32; 8] {
+        let is_short = self.chain.duration() < MOST_WINDOWS / 2.0 * self.window;
+        let loudest = self.loudest();
+        let band = range(self.chain.tail(MOST_WINDOWS / 3.0 * self.window));
+        let inside = meter.read(loudest.sample as f64, loudest.window, band);
+        let mut beside = |line: &Line, windows: f32| {
+            meter.read(line.sample as f64 + f64::from(windows * line.window), line.window, band).near - inside.near
+        };
+        let before = AROUND_WINDOWS.map(|windows| if is_short { beside(self.chain.first(), -windows) } else { 3.0 });
+        let after = AROUND_WINDOWS.map(|windows| beside(self.chain.last(), windows));
+        let narrow = meter.read(loudest.sample as f64, loudest.window, [loudest.frequency; 2]);
+        let logs = [
+            before[0],
+            before[1],
+            after[0],
+            after[1],
+            narrow.peak - narrow.near - 1.5,
+            narrow.peak - narrow.wide - 2.0,
+            narrow.peak - loudest.level,
+            narrow.wide - (loudest.level - loudest.snr),
+        ];
+        logs.map(|log| log.clamp(-9.0, 9.0) / 2.5)
     }
 }
 
-/// The samples that the chains of a `whole` stand for together.
-pub fn span_of(chains: &[Chain], whole: &Whole) -> [f64; 2] {
-    [chains[whole.first].span()[0], chains[whole.last].span()[1]]
-}
-
-/// Of the `whole` that the chain with that `index` is a part of.
-fn whole_clues(chains: &[Chain], index: usize, whole: &Whole, window: f32) -> [f32; 8] {
-    let [chain, leader, first, last] = [index, whole.leader, whole.first, whole.last].map(|index| &chains[index]);
-    let [begin, end] = span_of(chains, whole);
-    let level = |chain: &Chain| most(chain.tail(MOST_WINDOWS * window), |line| line.level);
+/// Of the `whole` that the chain in `outline` is a part of, or is the trace of.
+fn whole_clues(outline: &Outline, chains: &[Chain], whole: &Whole, leads: bool) -> [f32; 8] {
+    let Outline { chain, window, lines, .. } = *outline;
+    let duration = whole.trace.duration();
+    let trace = whole.trace.tail(MOST_WINDOWS * window);
     [
-        f32::from(index == whole.leader) * 2.0 - 1.0,
-        (whole.parts as f32).ln() / 1.5,
-        ((end - begin) as f32 / window).min(400.0).ln() / 1.5 - 1.0,
-        ((end - begin) as f32 / chain.duration()).min(20.0).ln(),
-        logit(most(first.head(0.6 * first.first().window), |line| line.begin)) / 2.0,
-        logit(most(last.tail(0.6 * last.last().window), |line| line.end)) / 2.0,
-        (last.last().level - level(leader)).max(-8.0) / 2.0,
-        (level(leader) - level(chain)).clamp(-6.0, 9.0) / 2.0,
+        f32::from(leads) * 2.0 - 1.0,
+        (whole.parts.len() as f32).ln() / 1.5,
+        (duration / window).min(400.0).ln() / 1.5 - 1.0,
+        (duration / chain.duration()).min(20.0).ln(),
+        (duration / chains[whole.parts[0]].duration()).min(20.0).ln(),
+        (most(trace, |line| line.level) - most(lines, |line| line.level)).clamp(-6.0, 9.0) / 2.0,
+        mean(trace, |line| logit(line.any)) / 2.0,
+        mean(lines, |line| line.contrast).min(9.0) / 2.0 - 1.0,
     ]
 }
 
-/// The lowest and the highest frequency.
-pub fn range(lines: &[Line]) -> [f64; 2] {
-    lines.iter().fold([f64::MAX, f64::MIN], |[low, high], line| [low.min(line.frequency), high.max(line.frequency)])
-}
-
-/// For each of the `judged` ones of `chains`. The recording has so many `samples`, or goes on.
-pub fn clues(chains: &[Chain], wholes: &[Whole], judged: &[usize], samples: usize) -> Vec<[f32; CLUES]> {
+/// For each of the `wholes`, the clues of each of its parts, and last those of its trace. They lie among `chains`, in a
+/// recording that has so many `samples`, or goes on.
+pub fn clues(chains: &[Chain], wholes: &[Whole], meter: &mut Meter, samples: usize) -> Vec<Vec<[f32; CLUES]>> {
     let outlines: Vec<Outline> = chains.iter().map(Outline::of).collect();
-    let of_chain = |index: &usize| {
-        let outline = &outlines[*index];
+    let mut of_chain = |outline: &Outline, whole: &Whole, parts: &[usize]| {
         let since = outline.span[0] - f64::from(ECHO_WINDOWS * outline.window);
-        let bears = |other: &&Outline| {
-            let is_near = other.span[1] > since && other.span[0] < outline.span[1];
+        let bears = |(index, other): &(usize, &Outline)| {
+            let is_near =
+                other.span[1] > since && other.span[0] < outline.span[1] + f64::from(NEXT_WINDOWS * outline.window);
             let ratio = (other.window / outline.window).max(outline.window / other.window);
-            is_near && ratio < WINDOW_RATIO && !std::ptr::eq(*other, outline)
+            is_near && ratio < WINDOW_RATIO && !parts.contains(index)
         };
-        let others: Vec<&Outline> = outlines.iter().filter(bears).collect();
-        let rivals = outline.rival_clues(&others).map(Option::unwrap_or_default);
-        let echo = outline.echo_clues(&others).unwrap_or_default();
+        let others: Vec<&Outline> = outlines.iter().enumerate().filter(bears).map(|(_, other)| other).collect();
         let mut all = outline
             .own_clues(samples)
             .into_iter()
-            .chain(whole_clues(chains, *index, &wholes[*index], outline.window))
-            .chain(echo)
-            .chain(rivals.into_iter().flatten());
+            .chain(whole_clues(outline, chains, whole, parts[0] == whole.parts[0]))
+            .chain(outline.band_clues(meter))
+            .chain(outline.undertone_clues(meter))
+            .chain(outline.clues_among(&others));
         std::array::from_fn(|_| all.next().unwrap_or(0.0))
     };
-    judged.iter().map(of_chain).collect()
+    let of_whole = |whole: &Whole| {
+        let mut rows: Vec<_> = whole.parts.iter().map(|part| of_chain(&outlines[*part], whole, &[*part])).collect();
+        rows.push(if rows.len() == 1 { rows[0] } else { of_chain(&Outline::of(&whole.trace), whole, &whole.parts) });
+        rows
+    };
+    wholes.iter().map(of_whole).collect()
 }
 
-/// The arguments are those of [`clues`].
+/// For each part of each of the `wholes`. The arguments are those of [`clues`].
 pub fn judge(
     network: &Perceptron,
     chains: &[Chain],
     wholes: &[Whole],
-    judged: &[usize],
+    meter: &mut Meter,
     samples: usize,
-) -> Vec<Verdict> {
-    let verdict = |(index, logits): (&usize, [f32; LOGITS])| {
-        let whole = &wholes[*index];
+) -> Vec<Vec<Verdict>> {
+    let of_whole = |(whole, rows): (&Whole, Vec<[f32; CLUES]>)| {
+        let logits = network.logits(&rows);
+        let (parts, call) = (&logits[..whole.parts.len()], logits[whole.parts.len()]);
         let shift =
-            |head: usize, line: &Line| f64::from(EDGE_WINDOWS * line.window * (2.0 * sigmoid(logits[head]) - 1.0));
-        let [begin, end] = span_of(chains, whole);
+            |head: usize, line: &Line| f64::from(EDGE_WINDOWS * line.window * (2.0 * sigmoid(call[head]) - 1.0));
+        let [begin, end] = whole.trace.span();
         let quarter = 0.25 * (end - begin);
         let span = [
-            (begin + shift(BEGIN, chains[whole.first].first()).min(quarter)).max(0.0),
-            (end + shift(END, chains[whole.last].last()).max(-quarter)).min(samples as f64),
+            (begin + shift(BEGIN, whole.trace.first()).min(quarter)).max(0.0),
+            (end + shift(END, whole.trace.last()).max(-quarter)).min(samples as f64),
         ];
-        Verdict {
-            is_source: sigmoid(logits[IS_SOURCE]),
-            is_call: f32::from(whole.leader == *index) * sigmoid(logits[IS_CALL]),
-            span,
-        }
+        let mut verdicts: Vec<Verdict> =
+            parts.iter().map(|part| Verdict { is_source: sigmoid(part[IS_SOURCE]), is_call: 0.0, span }).collect();
+        verdicts[0].is_call = sigmoid(call[IS_CALL]);
+        verdicts
     };
-    judged.iter().zip(network.logits(&clues(chains, wholes, judged, samples))).map(verdict).collect()
+    wholes.iter().zip(clues(chains, wholes, meter, samples)).map(of_whole).collect()
 }

@@ -32,7 +32,9 @@ pub struct Line {
     pub any: f32,
     /// The probability that the main source is here, among the lines of this window.
     pub main: f32,
-    /// The same by each of the windows around this one that looked here, from the shortest.
+    /// The probability that the main source sounds but is at no line, as far as this one bears that out.
+    pub astray: f32,
+    /// The probability of `main` by each of the windows around this one that looked here, from the shortest.
     pub mains: [Option<f32>; 7],
     /// If a source is here, the probabilities that it has just begun, is about to end, is an echo and is a steady line.
     pub begin: f32,
@@ -46,6 +48,8 @@ pub struct Line {
     /// Logarithms of its strongest harmonic's power: over the noise's, and by itself.
     pub snr: f32,
     pub level: f32,
+    /// The mean of that first logarithm over all its harmonics.
+    pub contrast: f32,
     /// The logarithm of how much louder the loudest lines near it are, in time and in frequency.
     pub shadow: f32,
 }
@@ -116,6 +120,7 @@ fn described(strip: &Strip, top: usize, near: Range<usize>, weights: &[f32], win
     let (multiples, named) = strip.comb.taps(top);
     let taps = if named.is_empty() { &multiples[..HARMONICS] } else { named };
     let held = taps.iter().filter(|tap| !matches!(tap, Tap::Absent));
+    let count = held.clone().count() as f32;
     let natures = 1.0 + echo.exp() + steady.exp();
     let mut line = Line {
         window,
@@ -134,6 +139,7 @@ fn described(strip: &Strip, top: usize, near: Range<usize>, weights: &[f32], win
     for [over_floor, level, under_loudest] in held.map(|tap| tap.read(&strip.levels)) {
         let log = (over_floor - MEAN_OVER_FLOOR.ln()).clamp(0.0, 30.0);
         line.support += log.exp() - 1.0 - log;
+        line.contrast += log / count;
         line.snr = higher(line.snr, log);
         line.level = higher(line.level, level);
         line.shadow = line.shadow.min(-under_loudest);

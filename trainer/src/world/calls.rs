@@ -1,6 +1,7 @@
 //! Animals and alarms: a few kinds of syllable, which come alone, in trills, in songs or in a buzz.
 
 use std::f32::consts::{PI, TAU};
+use std::ops::Range;
 
 use super::STEPS;
 use super::motion::{bend, during, ease, swing, wander};
@@ -42,6 +43,16 @@ impl Law {
     }
 }
 
+/// Where a syllable's voice breaks into another register.
+struct Jump {
+    at: f32,
+    /// The changes in the logarithms of its frequency and of its level.
+    rise: f32,
+    gain: f32,
+    /// The share of the syllable on each side in which the voice fails.
+    failing: f32,
+}
+
 struct Syllable {
     /// In windows.
     length: f32,
@@ -51,11 +62,13 @@ struct Syllable {
     offset: f32,
     /// Its first and its last few windows may sweep steeply, by so much.
     hooks: [f32; 2],
-    /// Where it jumps, and how far.
-    jumps: Vec<[f32; 2]>,
+    jumps: Vec<Jump>,
     /// The part of it in which the voice is hoarse, and by how much its frequency then scatters.
     hoarse: [f32; 2],
     scatter: f32,
+    /// The parts in which noise takes the tone's place, and that noise's amplitude over the tone's.
+    harsh: Vec<Range<f32>>,
+    harshness: f32,
     /// The shares of its length in which it swells and fades.
     attack: f32,
     release: f32,
@@ -86,10 +99,26 @@ impl Syllable {
             Law::Shoulders(_) => random.spread(0.06, 0.3),
             _ => (pace * length).min(random.between(0.4, 1.2)),
         };
-        let jump = |random: &mut Random| [random.between(0.15, 0.85), random.spread(0.04, 0.7) * random.sign()];
+        let jump = |random: &mut Random| Jump {
+            at: random.between(0.15, 0.85),
+            rise: random.spread(0.04, 0.7) * random.sign(),
+            gain: 0.5 * random.normal(),
+            failing: random.sometimes(0.4, 0.01, 0.06),
+        };
         let jumps = if length > 5.0 { random.pick(&[(7.0, 0), (1.8, 1), (1.2, 2), (length / 40.0, 4)]) } else { 0 };
         let softest = random.pick(&[(1.0, 0.15), (2.0, 0.5)]);
+        let jumps: Vec<Jump> = (0..jumps).map(|_| jump(random)).collect();
+        let harsh = |random: &mut Random| {
+            let width = random.spread(0.06, 0.35);
+            let anywhere = random.between(0.15, 0.85);
+            let inside = jumps.get(random.count(0, 2)).map_or(anywhere, |jump| jump.at);
+            let middle = random.pick(&[(1.0, 0.4 * width), (2.0, inside), (0.5, 1.0 - 0.4 * width)]);
+            middle - 0.5 * width..middle + 0.5 * width
+        };
+        let harsh_parts = if length > 10.0 { random.pick(&[(7.0, 0), (1.4, 1), (0.6, 2)]) } else { 0 };
         Self {
+            harsh: (0..harsh_parts).map(|_| harsh(random)).collect(),
+            harshness: random.decibels(-16.0, 2.0),
             length,
             law,
             depth: if rises { -depth } else { depth },
@@ -99,7 +128,7 @@ impl Syllable {
                     * pace.min(0.05)
                     * random.pick(&[(3.0, -1.0), (1.0, 1.0)])
             }),
-            jumps: (0..jumps).map(|_| jump(random)).collect(),
+            jumps,
             hoarse: [(); 2].map(|()| random.between(-0.2, 1.2)),
             scatter: random.sometimes(0.2, 0.3, 2.0) * pace.min(0.08),
             attack: random.spread(0.015, softest),
@@ -117,12 +146,19 @@ impl Syllable {
         for (k, since, until) in during(&event, source.cells.len()) {
             let x = since / (since + until);
             let gate = ease(x / self.attack) * ease((1.0 - x) / self.release);
-            let jumped: f32 = self.jumps.iter().filter(|[at, _]| x > *at).map(|[_, size]| size).sum();
+            let passed = || self.jumps.iter().filter(|jump| x > jump.at);
+            let jumped: f32 = passed().map(|jump| jump.rise).sum();
+            let held: f32 = self.jumps.iter().map(|jump| ease((x - jump.at).abs() / (jump.failing + 1e-6))).product();
+            let level = level * held * passed().map(|jump| jump.gain).sum::<f32>().exp();
             let hooked = self.hooks[0] * (-since / 4.0).exp() + self.hooks[1] * (-until / 3.0).exp();
             let is_hoarse = self.scatter > 0.0 && (self.hoarse[0]..self.hoarse[1]).contains(&x);
             scattered = 0.8 * scattered + if is_hoarse { 0.6 * self.scatter * random.normal() } else { 0.0 };
             source.cells[k] *= (offset + depth * self.law.at(x) + jumped + hooked + scattered).clamp(-1.0, 0.9).exp();
-            source.levels[k] = level * gate * (self.tilt * (x - 0.5) - 0.3 * self.tilt.abs()).exp();
+            let level = level * gate * (self.tilt * (x - 0.5) - 0.3 * self.tilt.abs()).exp();
+            let inside = self.harsh.iter().map(|part| (x - part.start).min(part.end - x) * (since + until));
+            let harsh = ease(0.5 + inside.fold(f32::MIN, f32::max));
+            source.levels[k] = level * (1.0 - harsh);
+            source.harshness[k] = level * harsh * self.harshness;
             source.sounds[k] = gate > 0.06;
         }
     }
@@ -143,7 +179,7 @@ impl Source {
     pub(super) fn calling(mut self, random: &mut Random) -> Self {
         let steps = self.cells.len();
         let cell = self.cells[0];
-        let [shortest, longest] = random.pick(&[(4.2, [2.0, 7.0]), (3.6, [7.0, 30.0]), (2.2, [30.0, 160.0])]);
+        let [shortest, longest] = random.pick(&[(4.2, [2.0, 7.0]), (3.6, [7.0, 30.0]), (2.8, [30.0, 220.0])]);
         let length = random.spread(shortest, longest).min((0.8 * steps as f32 / STEPS).max(7.0));
         let pace = (random.spread(0.4, 4.0) / cell).min(0.25);
         let rhythms = [(4.0, Rhythm::Sparse), (2.5, Rhythm::Trill), (2.5, Rhythm::Song), (1.0, Rhythm::Buzz)];

@@ -21,8 +21,17 @@ pub enum Role {
     Outsider,
     /// A steady line that is far fainter than the main source, such as a room's hum.
     Background,
-    /// A reflection of a call, or its second voice.
+    /// A reflection of a call.
     Echo,
+    /// A line that sounds with a call, and is no harmonic of it.
+    SecondVoice,
+}
+
+impl Role {
+    /// Whether it only comes with a call, and is none itself.
+    pub fn accompanies(self) -> bool {
+        matches!(self, Self::Echo | Self::SecondVoice)
+    }
 }
 
 /// Where a recording was made.
@@ -32,6 +41,8 @@ pub enum Setting {
     Anywhere,
     /// By a recorder that was left out for animals, which often do not come.
     Outdoors,
+    /// Among machines and instruments, whose lines go on and on, and are easily taken for each other.
+    Workshop,
 }
 
 pub struct Member {
@@ -46,6 +57,7 @@ pub struct Member {
 
 pub struct Cast {
     pub kind: Kind,
+    pub(super) setting: Setting,
     pub members: Vec<Member>,
     pub recorder: Recorder,
     /// In cells.
@@ -66,20 +78,26 @@ pub struct Cast {
 const KINDS: [(f32, Kind); 9] = [
     (18.0, Kind::Speech),
     (17.0, Kind::Song),
-    (12.0, Kind::Instrument),
+    (15.0, Kind::Instrument),
     (30.0, Kind::Call),
     (9.0, Kind::Cry),
-    (24.0, Kind::Machine),
+    (27.0, Kind::Machine),
     (6.0, Kind::Hum),
     (6.0, Kind::Pulse),
     (22.0, Kind::Chirp),
 ];
 const OUTDOOR_KINDS: [(f32, Kind); 2] = [(3.5, Kind::Call), (1.0, Kind::Cry)];
+const WORKSHOP_KINDS: [(f32, Kind); 4] =
+    [(6.0, Kind::Machine), (1.0, Kind::Hum), (4.5, Kind::Chirp), (1.0, Kind::Pulse)];
 const HIGHEST_NAMED_CELL: f32 = 220.0;
 
 impl Cast {
     pub fn draw(random: &mut Random, setting: Setting, steps: usize) -> Self {
-        let kind = random.pick(if setting == Setting::Outdoors { &OUTDOOR_KINDS[..] } else { &KINDS });
+        let kind = random.pick(match setting {
+            Setting::Anywhere => &KINDS[..],
+            Setting::Outdoors => &OUTDOOR_KINDS,
+            Setting::Workshop => &WORKSHOP_KINDS,
+        });
         // What goes on and on mostly suits a longer window than its own.
         let steps = if kind.is_rich() || kind.is_animal() { steps } else { steps * 7 / 4 };
         let mut cell = kind.usual_cell(random);
@@ -115,6 +133,8 @@ impl Cast {
             },
             complex,
         );
+        let recorder =
+            Recorder { folds: random.chance(if setting == Setting::Workshop { 0.2 } else { 0.08 }), ..recorder };
         let nyquist = recorder.rate() / 2.0;
         if random.chance(if matches!(kind, Kind::Chirp | Kind::Call) { 0.3 } else { 0.12 }) {
             band = [0.0, nyquist];
@@ -134,9 +154,11 @@ impl Cast {
             (4.2, [20.0, 42.0]),
             (1.8, [42.0, 85.0]),
             (if kind == Kind::Chirp { 1.2 } else { 0.1 }, [85.0, 130.0]),
+            (if is_rich { 2.0 } else { 0.0 }, [35.0, 60.0]),
         ]);
         let mut cast = Self {
             kind,
+            setting,
             members: Vec::new(),
             recorder,
             band,
@@ -148,13 +170,14 @@ impl Cast {
             is_crowd: false,
             steps,
         };
-        if !random.chance(if setting == Setting::Outdoors { 0.4 } else { 0.08 }) {
+        if !random.chance(if setting == Setting::Outdoors { 0.35 } else { 0.06 }) {
             let is_steady = main.is_steady();
             cast.admit(main, Role::Main, cast.loudness);
             cast.add_rivals(random, steps, cell, is_steady);
             cast.add_whines(random, steps, is_steady);
+            cast.add_room_lines(random, steps);
         }
-        if !complex && random.chance(if cast.members.is_empty() { 0.25 } else { 0.06 * f32::from(kind.is_animal()) }) {
+        if !complex && random.chance(if cast.members.is_empty() { 0.25 } else { 0.12 * f32::from(kind.is_animal()) }) {
             cast.add_outsider(random, steps);
         }
         if complex {
@@ -197,6 +220,7 @@ impl Cast {
         for Member { source, .. } in &mut self.members {
             source.cells.truncate(most);
             source.levels.truncate(most);
+            source.harshness.truncate(most);
             source.sounds.truncate(most);
         }
         self.steps
@@ -227,17 +251,24 @@ impl Cast {
     }
 
     /// The samples of digital silence, in which nothing sounds. Most scenes have none.
-    pub fn blank(&mut self, random: &mut Random) -> Range<usize> {
+    pub fn blanks(&mut self, random: &mut Random) -> Vec<Range<usize>> {
         let samples = self.steps * self.recorder.per_step;
         let length = (samples as f32 * random.sometimes(0.05, 0.03, 0.6)) as usize;
         let inside = random.count(0, samples - length);
         let start = random.pick(&[(1.0, 0), (1.0, samples - length), (1.0, inside)]);
-        for Member { source, recorder, first, .. } in &mut self.members {
-            let step = |sample: usize| (sample.saturating_sub(*first) / recorder.per_step).min(source.sounds.len());
-            let silent = step(start)..step(start + length);
-            source.sounds[silent].fill(false);
+        let mut blanks = Vec::from_iter((length > 0).then_some(start..start + length));
+        if random.chance(if self.setting == Setting::Workshop { 0.05 } else { 0.01 }) {
+            // A logger records a batch, and then spends a while saving it.
+            let kept = (random.spread(0.5, 5.0) * self.recorder.rate()) as usize;
+            let period = (kept as f32 * random.spread(1.2, 14.0)) as usize;
+            blanks.extend((kept..samples).step_by(period).map(|first| first..samples.min(first + period - kept)));
         }
-        start..start + length
+        for Member { source, recorder, first, .. } in &mut self.members {
+            let steps = source.sounds.len();
+            let step = |sample: usize| (sample.saturating_sub(*first) / recorder.per_step).min(steps);
+            blanks.iter().for_each(|blank| source.sounds[step(blank.start)..step(blank.end)].fill(false));
+        }
+        blanks
     }
 
     /// What the interference channel hears, if there is one: the same sources, with other strengths.

@@ -1,7 +1,9 @@
 //! What sounds beside the main source: rivals, accompaniments, steady lines, echoes, and strangers with another pace.
 
 use super::STEPS;
-use super::cast::{Cast, Member, Role};
+use super::cast::{Cast, Member, Role, Setting};
+use super::motion::{ease, wander};
+use super::music::harmony;
 use super::render::Recorder;
 use super::source::{Kind, Source};
 use super::timbre::Timbre;
@@ -39,25 +41,40 @@ impl Cast {
         let is_music = matches!(alike, Kind::Song | Kind::Instrument);
         let crowds = match alike {
             _ if is_steady => 0.0,
-            Kind::Instrument => 0.3,
+            Kind::Instrument => 0.42,
+            Kind::Song => 0.14,
             Kind::Speech => 0.26,
             Kind::Chirp | Kind::Machine => 0.2,
-            Kind::Call => 0.14,
+            Kind::Call => 0.1,
             _ => 0.08,
         };
         let is_crowd = random.chance(crowds);
         self.is_crowd = is_crowd;
         let many = if is_music { 3.0 } else { 0.5 };
-        let counts = if is_crowd { [(3.0, 1), (1.0, 2), (many, 3)] } else { [(8.0, 0), (1.6, 1), (0.4, 2)] };
+        let counts = if is_crowd {
+            [(3.0, 1), (1.0, 2), (many, 3)]
+        } else {
+            [(if alike.is_animal() { 14.0 } else { 8.0 }, 0), (1.6, 1), (0.4, 2)]
+        };
+        let keeps_time = is_music && is_crowd && random.chance(0.65);
         for _ in 0..random.pick(&counts) {
-            // Parts of music keep to one scale, so that their harmonics meet.
-            let ratio = if is_music {
-                (random.between(-19.0, 14.0).round() / 12.0).exp2()
-            } else {
-                (0.45 * random.normal()).exp()
+            let semitones = match alike {
+                _ if is_music => random.between(-26.0, 19.0).round(),
+                Kind::Chirp => 16.0 * random.normal(),
+                _ => 8.0 * random.normal(),
             };
-            let ratio = if alike == Kind::Chirp { ratio * ratio } else { ratio };
-            let rival = alike.draw(random, steps, (cell * ratio).max(2.0));
+            let rival = if keeps_time {
+                let notes = harmony(random, &self.members[0].source.notes, semitones.max(12.0 * (3.0 / cell).log2()));
+                alike.perform(random, steps, cell, notes)
+            } else {
+                alike.draw(random, steps, (cell * (semitones / 12.0).exp2()).max(2.0))
+            };
+            // The user's band is meant for every part.
+            if is_crowd && random.chance(0.8) {
+                let [low, high] = rival.range();
+                self.band =
+                    [self.band[0].min(0.9 * low), self.band[1].max((1.1 * high).min(0.48 * self.recorder.rate()))];
+            }
             self.add(random, rival, if is_crowd { [-8.0, 0.0] } else { [-28.0, -8.0] });
         }
         match self.kind {
@@ -106,16 +123,25 @@ impl Cast {
     }
 
     pub(super) fn add_whines(&mut self, random: &mut Random, steps: usize, is_steady: bool) {
-        if self.kind.is_animal() && random.chance(0.1) {
+        if self.kind.is_animal() && random.chance(0.14) {
             let cell = random.between(self.range[0], self.range[1]);
             let crossed = Kind::Whine.draw(random, steps, cell);
             self.add(random, crossed, [-35.0, -8.0]);
         }
         let many = if self.kind == Kind::Machine { 1.5 } else { 0.1 };
-        for _ in 0..random.pick(&[(if self.kind.is_animal() { 14.0 } else { 7.0 }, 0), (2.3, 1), (0.9, 3), (many, 9)]) {
+        let is_workshop = self.setting == Setting::Workshop;
+        let none = if self.kind.is_animal() {
+            14.0
+        } else if is_workshop {
+            3.5
+        } else {
+            7.0
+        };
+        for _ in 0..random.pick(&[(none, 0), (2.3, 1), (0.9, 3), (many, 9)]) {
             let [low, high] = [self.band[0].max(2.0), self.band[1].max(2.1)];
             let anywhere = random.spread(low / 2.0, (self.recorder.rate() / 2.0).max(low));
-            let cell = if random.chance(0.45) { random.spread(low, high) } else { anywhere };
+            let cell =
+                if random.chance(if is_workshop { 0.7 } else { 0.45 }) { random.spread(low, high) } else { anywhere };
             let whine = Kind::Whine.draw(random, steps, cell);
             let is_inside = whine.timbre.partials.iter().any(|partial| (low..high).contains(&(cell * partial.order)));
             let loudest = match (is_inside, is_steady) {
@@ -126,10 +152,35 @@ impl Cast {
                     random.pick(&[(2.0, 0.0), (1.0, 12.0), (if self.given.is_empty() { 0.0 } else { 1.0 }, 26.0)])
                 }
             };
-            self.add(random, whine, [loudest - if self.kind.is_rich() { 45.0 } else { 28.0 }, loudest]);
+            self.add(
+                random,
+                whine,
+                [
+                    loudest
+                        - if self.kind.is_rich() {
+                            45.0
+                        } else if is_workshop {
+                            18.0
+                        } else {
+                            28.0
+                        },
+                    loudest,
+                ],
+            );
             let faint =
                 self.members.last_mut().filter(|line| line.role == Role::Other && line.loudness < 0.1 * self.loudness);
             faint.into_iter().for_each(|line| line.role = Role::Background);
+        }
+    }
+
+    /// In a quiet room a long window hears the mains, fans and computers, far below the voices.
+    pub(super) fn add_room_lines(&mut self, random: &mut Random, steps: usize) {
+        let is_quiet = self.kind.is_rich() && self.loudness > 30.0;
+        for _ in 0..random.pick(&[(1.0, 0), (f32::from(is_quiet), 1), (f32::from(is_quiet), 3)]) {
+            let cell = random.spread(self.band[0].max(0.7), self.band[1].min(60.0).max(1.0));
+            let mut line = Kind::Whine.draw(random, steps, cell);
+            line.timbre.normalise(cell, self.recorder.rate() / 2.0);
+            self.admit(line, Role::Background, random.spread(0.7, 0.06 * self.loudness.min(500.0)));
         }
     }
 
@@ -141,31 +192,39 @@ impl Cast {
         let sounding = call.sounds.iter().filter(|sounds| **sounds).count();
         let calls = call.sounds.chunk_by(|a, b| a == b).filter(|run| run[0]).count();
         let length = (sounding / calls.max(1)).max(STEPS as usize) as f32;
-        for _ in 0..random.pick(&[(6.0, 0), (3.0, 1), (1.0, 2)]) {
+        let is_sparse = 4 * sounding < call.sounds.len();
+        for _ in 0..random.pick(&[(if is_sparse { 3.0 } else { 7.0 }, 0), (3.0, 1), (1.0, 2)]) {
             let first = (length * random.spread(0.4, 5.0)) as usize * self.recorder.per_step;
-            let loudness = loudness * random.decibels(-30.0, -6.0);
-            let echo = Member { source: call.clone(), role: Role::Echo, loudness, recorder: self.recorder, first };
+            let loudness = loudness * random.decibels(-28.0, -7.0);
+            // One that flies hears its echoes shifted, and so does the recorder.
+            let shift = 1.0 + random.sometimes(0.3, 0.005, 0.03) * random.sign();
+            let source = Source { cells: call.cells.iter().map(|cell| shift * cell).collect(), ..call.clone() };
+            let echo = Member { source, role: Role::Echo, loudness, recorder: self.recorder, first };
             self.members.push(echo);
         }
-        if random.chance(0.08) {
-            let mut voice = call;
-            let ratio = random.spread(0.6, 1.6);
+        for _ in 0..random.pick(&[(8.0, 0), (1.4, 1), (0.6, 2)]) {
+            let mut voice = call.clone();
+            let any = random.spread(0.6, 1.6);
+            let ratio = random.pick(&[(3.0, any), (1.0, 0.5), (1.0, 1.5)]);
+            let size = random.sometimes(0.6, 0.02, 0.1);
             voice.cells.iter_mut().for_each(|cell| *cell *= ratio);
-            voice.vary(random, [0.08, 0.6], [2.0, 8.0]);
-            self.admit(voice, Role::Echo, loudness * random.decibels(-14.0, -3.0));
+            voice.harshness.fill(0.0);
+            voice.vary(random, [size, 0.6], [2.0, 8.0]);
+            // It may sound in only a part of each call.
+            let partly = f32::from(random.chance(0.7));
+            let comes = wander(random, voice.cells.len(), 4.0 * partly, [0.1, 0.5].map(|share| share * length / STEPS));
+            for ((level, sounds), comes) in voice.levels.iter_mut().zip(&mut voice.sounds).zip(comes) {
+                *level *= ease(comes + 1.0 - 2.0 * partly);
+                *sounds &= comes > 2.0 * partly - 0.8;
+            }
+            self.admit(voice, Role::SecondVoice, loudness * random.decibels(-20.0, -3.0));
         }
     }
 
     /// Sources that are up to a hundred times quicker or slower than the scene's own.
     pub fn add_strangers(&mut self, random: &mut Random) {
         let samples = self.steps * self.recorder.per_step;
-        let many = if self.kind.is_animal() {
-            2.0
-        } else if self.kind.is_rich() {
-            2.5
-        } else {
-            0.7
-        };
+        let many = if self.kind.is_animal() || self.kind.is_rich() { 1.4 } else { 0.7 };
         for _ in 0..random.pick(&[(6.0, 0), (many, 1), (0.4 * many, 2)]) {
             let pace = random.spread(3.0, 100.0).powf(random.pick(&[(1.0, -0.6), (1.0, 1.0)]));
             let per_step = ((self.recorder.per_step as f32 * pace) as usize).clamp(1, (samples / 64).max(1));

@@ -8,6 +8,7 @@ mod cast;
 mod company;
 mod filter;
 mod motion;
+mod music;
 mod noise;
 mod render;
 mod room;
@@ -62,7 +63,7 @@ impl Scene {
         if random.chance(if is_animal || cast.kind.is_rich() { 0.45 } else { 0.05 }) {
             room::echo(random, recorder, if is_animal { [130.0, 2.0] } else { [16.0, -1.0] }, &mut dry);
         }
-        let blank = cast.blank(random);
+        let blanks = cast.blanks(random);
         let above_zero = |[low, high]: [f32; 2]| [low.max(1.0), high.abs().max(low.abs()).max(1.1)];
         // A recorder's filters know nothing of the user's band, which may take in their steep edges.
         let passband = above_zero(if recorder.complex || random.chance(0.4) { cast.band } else { cast.range });
@@ -73,8 +74,10 @@ impl Scene {
             Background { random, recorder, parts: &mut parts, noise: &mut noise, band }.fill(cast.loudness, is_animal);
             noise.decoys.extend(room::colour(random, recorder, passband, &mut parts));
             first_noise.get_or_insert(noise);
-            room::spoil(random, recorder, if is_animal && cast.loudness > 50.0 { 0.25 } else { 0.03 }, &mut parts);
-            parts.iter_mut().for_each(|part| part[blank.clone()].fill(0.0));
+            room::spoil(random, if is_animal && cast.loudness > 50.0 { 0.25 } else { 0.03 }, &mut parts);
+            for part in &mut parts {
+                blanks.iter().for_each(|blank| part[blank.clone()].fill(0.0));
+            }
             unit_power(&parts)
         };
         let sensors = random.pick(&[(20.0, 1), (1.0, 2), (0.4, 3)]);

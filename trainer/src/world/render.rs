@@ -1,7 +1,9 @@
 //! From a source's steps to samples.
 
 use super::STEPS;
-use super::motion::wander;
+use super::filter::{self, Filter};
+use super::motion::{add, wander};
+use super::noise::hiss;
 use super::source::Source;
 use crate::random::Random;
 
@@ -22,7 +24,7 @@ impl Recorder {
     /// One that holds the cells up to `top`, and some multiple of that within `harmonics`.
     pub fn draw(random: &mut Random, top: f32, harmonics: [f32; 2], complex: bool) -> Self {
         let nyquist = (top * random.spread(harmonics[0], harmonics[1])).min(420.0).max(1.03 * top);
-        Self { per_step: (2.0 * nyquist / STEPS).ceil() as usize, complex, folds: random.chance(0.08) }
+        Self { per_step: (2.0 * nyquist / STEPS).ceil() as usize, complex, folds: false }
     }
 
     /// The samples in a window.
@@ -78,7 +80,26 @@ impl Recorder {
                 );
             }
         }
+        if source.harshness.iter().any(|level| *level > 0.0) {
+            for part in parts.iter_mut() {
+                add(&mut part[first..], &self.harsh_noise(random, source, loudness));
+            }
+        }
         parts.iter_mut().for_each(|part| part.truncate(length));
+    }
+
+    /// A band about the strong partials of `source`, with the power that its tone would have had.
+    fn harsh_noise(self, random: &mut Random, source: &Source, loudness: f32) -> Vec<f32> {
+        let nyquist = self.rate() / 2.0;
+        let [low, high] = source.range();
+        let centre = (0.5 * (low + high) * source.timbre.mean_order(high, nyquist)).clamp(1.0, 0.9 * nyquist);
+        let width = (centre * random.spread(0.15, 1.0)).max(4.0);
+        let levels: Vec<f32> = source.harshness.iter().map(|level| level * loudness / width.sqrt()).collect();
+        let mut noise = [vec![0.0; levels.len() * self.per_step]];
+        hiss(random, &levels, &mut noise);
+        let [mut noise] = noise;
+        filter::apply(&[Filter::band_pass(centre / nyquist, (1.5 * width / centre).min(2.0)); 2], &mut noise);
+        noise
     }
 
     /// The phase of the fundamental at each sample, in cycles.

@@ -104,7 +104,7 @@ pub fn colour(random: &mut Random, recorder: Recorder, [low, high]: [f32; 2], pa
 }
 
 /// Clipping, which has that `probability`, and lost samples; in a receiver, a spike at zero and a mirror image.
-pub fn spoil(random: &mut Random, recorder: Recorder, probability: f32, parts: &mut [Vec<f32>]) {
+pub fn spoil(random: &mut Random, probability: f32, parts: &mut [Vec<f32>]) {
     let size = (parts[0].iter().map(|sample| sample * sample).sum::<f32>() / parts[0].len() as f32).sqrt();
     if let [real, imaginary] = parts {
         let [spike, imbalance] = [size * random.sometimes(0.5, 0.05, 5.0), random.sometimes(0.5, 0.01, 0.3)];
@@ -116,14 +116,7 @@ pub fn spoil(random: &mut Random, recorder: Recorder, probability: f32, parts: &
         let bottom = -top * random.pick(&[(2.0, 1.0), (1.0, 0.8)]);
         parts[0].iter_mut().for_each(|sample| *sample = sample.clamp(bottom, top));
     }
-    if random.chance(0.02) {
-        // A logger records a batch, and then spends a while saving it.
-        let kept = (random.spread(0.5, 5.0) * recorder.rate()) as usize;
-        let period = (kept as f32 * random.spread(1.2, 14.0)) as usize;
-        let lost =
-            parts.iter_mut().flat_map(|part| part.chunks_mut(period)).flat_map(|batch| batch.iter_mut().skip(kept));
-        lost.for_each(|sample| *sample = 0.0);
-    } else if random.chance(0.04) {
+    if random.chance(0.04) {
         let run = random.spread(1.0, 600.0) as usize;
         let share = random.between(0.03, 0.9);
         for first in (0..parts[0].len()).step_by(run).filter(|_| random.chance(share)) {

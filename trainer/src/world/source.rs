@@ -2,6 +2,7 @@
 
 use super::STEPS;
 use super::motion::{add, bend, drive, during, ease, events, fading, pass_by, soften, swing, wander};
+use super::music::{Note, tune};
 use super::timbre::Timbre;
 use crate::random::Random;
 
@@ -30,10 +31,14 @@ pub struct Source {
     pub cells: Vec<f32>,
     /// The amplitude, near one at its loudest.
     pub levels: Vec<f32>,
+    /// That of the noise which takes the tone's place where a voice is harsh. Most sources have none.
+    pub harshness: Vec<f32>,
     /// Whether a listener who knew the truth would mark the source as sounding. A fade is no pause.
     pub sounds: Vec<bool>,
     /// The steps at which a new note follows the last without a pause.
     pub breaks: Vec<usize>,
+    /// Those that it sings or plays, if it does.
+    pub notes: Vec<Note>,
     /// Whether it is of a kind that goes on and on.
     pub is_lasting: bool,
     pub timbre: Timbre,
@@ -51,7 +56,7 @@ impl Kind {
 
     /// How likely it is that noise comes with it.
     pub fn breathiness(self) -> f32 {
-        if self.is_rich() { 0.7 } else { 0.15 }
+        if self.is_rich() { 0.7 } else { 0.2 }
     }
 
     /// The cycles in a window that suits such a source.
@@ -68,22 +73,37 @@ impl Kind {
         }
     }
 
-    /// A source of this kind about `cell`.
-    pub fn draw(self, random: &mut Random, steps: usize, cell: f32) -> Source {
-        let steady = |timbre| Source {
+    fn steady(self, steps: usize, cell: f32, timbre: Timbre) -> Source {
+        Source {
             cells: vec![cell; steps],
             levels: vec![1.0; steps],
+            harshness: vec![0.0; steps],
             sounds: vec![true; steps],
             breaks: Vec::new(),
+            notes: Vec::new(),
             is_lasting: !self.is_rich() && !self.is_animal(),
             timbre,
+        }
+    }
+
+    /// A singer or an instrument, whose `notes` are counted from `cell`.
+    pub fn perform(self, random: &mut Random, steps: usize, cell: f32, notes: Vec<Note>) -> Source {
+        let timbre = match self {
+            Self::Song => Timbre::voice(random, cell),
+            _ if random.chance(0.2) => Timbre::simple(random),
+            _ => Timbre::instrument(random),
         };
+        self.steady(steps, cell, timbre).performing(random, notes, self == Self::Song)
+    }
+
+    /// A source of this kind about `cell`.
+    pub fn draw(self, random: &mut Random, steps: usize, cell: f32) -> Source {
+        let steady = |timbre| self.steady(steps, cell, timbre);
         match self {
             Self::Speech => steady(Timbre::voice(random, cell)).speaking(random),
-            Self::Song => steady(Timbre::voice(random, cell)).playing(random, true),
-            Self::Instrument => {
-                let timbre = if random.chance(0.3) { Timbre::simple(random) } else { Timbre::instrument(random) };
-                steady(timbre).playing(random, false)
+            Self::Song | Self::Instrument => {
+                let notes = tune(random, steps, self == Self::Song);
+                self.perform(random, steps, cell, notes)
             }
             Self::Call => steady(Timbre::whistle(random, 1)).calling(random),
             Self::Cry => {
@@ -96,7 +116,8 @@ impl Kind {
             }
             Self::Machine => {
                 let is_named = random.chance(0.6);
-                steady(Timbre::machine(random, is_named)).running(random)
+                let timbre = if random.chance(0.3) { Timbre::engine } else { Timbre::machine };
+                steady(timbre(random, is_named)).running(random)
             }
             Self::Hum => {
                 let is_named = random.chance(0.7);
@@ -169,57 +190,6 @@ impl Source {
             [[random.spread(0.05, 0.22), 0.2], [random.spread(0.008, 0.04), 0.35], [random.spread(0.002, 0.015), 0.08]];
         for (sizes, windows) in sizes.into_iter().zip([[4.0, 15.0], [0.8, 2.0], [0.1, 0.3]]) {
             self.vary(random, sizes, windows);
-        }
-        self
-    }
-
-    /// Notes of a scale. A singer glides between them and wavers; an instrument steps, and may ring out.
-    fn playing(mut self, random: &mut Random, is_sung: bool) -> Self {
-        let steps = self.steps();
-        let cell = self.cells[0];
-        let lengths = [
-            random.spread(2.5, if is_sung { 16.0 } else { 30.0 }),
-            random.spread(1.0, if is_sung { 20.0 } else { 8.0 }),
-        ];
-        let joined = random.between(0.3, 0.95);
-        let decay = if is_sung { 0.0 } else { random.sometimes(0.55, 0.03, 0.6) };
-        let mut note = 0.0_f32;
-        let mut pitches = vec![0.0; steps];
-        let mut last_end = isize::MIN;
-        self.fall_silent();
-        for event in events(random, steps, lengths, joined) {
-            let leap = random.pick(&[
-                (1.0, 0.0),
-                (2.0, 1.0),
-                (4.0, 2.0),
-                (2.0, 3.0),
-                (1.0, 4.0),
-                (1.5, 5.0),
-                (1.0, 7.0),
-                (0.8, 12.0),
-            ]);
-            note += leap * if note.abs() > 5.0 { -note.signum() } else { random.sign() };
-            let level = random.decibels(-9.0, 0.0);
-            let scoop = if is_sung { random.sometimes(0.5, 0.02, 0.15) } else { 0.0 };
-            pitches[(event.start.max(0) as usize).min(steps)..].fill(note * std::f32::consts::LN_2 / 12.0);
-            for (k, since, _) in during(&event, steps) {
-                let ringing = (-decay * since).exp();
-                pitches[k] -= if event.start > last_end { scoop * (-since / 0.8).exp() } else { 0.0 };
-                (self.levels[k], self.sounds[k]) = (level * ringing, ringing > 0.02);
-            }
-            self.breaks
-                .extend((event.start == last_end && event.start > 0 && leap > 0.0).then_some(event.start as usize));
-            last_end = event.end;
-        }
-        soften(&mut pitches, if is_sung { random.spread(0.2, 1.5) } else { random.spread(0.02, 0.3) });
-        soften(&mut self.levels, if is_sung { random.spread(0.15, 0.8) } else { random.spread(0.03, 0.4) });
-        let vibrato = random.sometimes(if is_sung { 0.6 } else { 0.15 }, 0.005, (1.3 / cell).min(0.08));
-        add(&mut pitches, &swing(random, steps, vibrato, [1.6, 6.0]));
-        bend(&mut self.cells, &pitches);
-        if is_sung {
-            let sizes = [[random.spread(0.004, 0.025), 0.3], [random.spread(0.001, 0.005), 0.06]];
-            self.vary(random, sizes[0], [1.0, 5.0]);
-            self.vary(random, sizes[1], [0.1, 0.4]);
         }
         self
     }

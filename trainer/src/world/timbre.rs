@@ -208,6 +208,28 @@ impl Timbre {
         timbre
     }
 
+    /// A piston engine. Its firing is the loudest, and the body and the exhaust lift a thicket of higher orders.
+    pub fn engine(random: &mut Random, is_named: bool) -> Self {
+        let every = random.pick(&[(1.0, 1), (4.0, 2), (1.5, 3), (1.0, 4)]);
+        let tilt = random.between(3.0, 14.0);
+        let [wholes, halves] = [[-30.0, -12.0], [-42.0, -18.0]].map(|[low, high]| random.between(low, high));
+        let resonance = random.spread(6.0, 30.0);
+        let lift = random.between(0.0, 16.0);
+        let partial = |twice: usize| {
+            let order = twice as f32 / 2.0;
+            let thicket = if twice % 2 == 0 { wholes } else { halves };
+            let thicket = thicket + lift / (1.0 + (3.0 * (order / resonance).ln()).powi(2));
+            let firing = if twice % (2 * every) == 0 { -tilt * (order / every as f32).log2() } else { f32::MIN };
+            Partial { order, gain: 10.0_f32.powf((thicket.min(-7.0).max(firing) + 4.0 * random.normal()) / 20.0) }
+        };
+        let partials = (1..=120).filter(|twice| twice % 2 == 0 || *twice < 30).map(partial).collect();
+        let mut timbre = Self::plain(partials, random.spread(0.03, 0.5));
+        if is_named {
+            timbre.name_orders(random, every, None);
+        }
+        timbre
+    }
+
     /// A user names the strongest orders, or else the first few that such a machine should have.
     fn name_orders(&mut self, random: &mut Random, every: usize, teeth: Option<f32>) {
         let mut whole: Vec<Partial> =

@@ -35,6 +35,8 @@ pub struct Truth {
     pub since: f32,
     pub until: f32,
     pub nature: Nature,
+    /// Whether noise has taken the tone's place.
+    pub is_harsh: bool,
 }
 
 pub struct Track {
@@ -44,6 +46,7 @@ pub struct Track {
     cells: Vec<f32>,
     /// The sums of the cells before each step.
     sums: Vec<f64>,
+    is_harsh: Vec<bool>,
     /// The steps of each sound.
     events: Vec<Range<usize>>,
     /// The samples in the recording.
@@ -79,6 +82,12 @@ impl Track {
             per_step: member.recorder.per_step as f32,
             cells: source.cells.clone(),
             sums: [0.0].into_iter().chain(running).collect(),
+            is_harsh: source
+                .harshness
+                .iter()
+                .zip(&source.levels)
+                .map(|(noise, tone)| *noise > 3.0 * tone.abs())
+                .collect(),
             events,
             recording,
             role: member.role,
@@ -125,7 +134,7 @@ impl Track {
         let slope = if (mean - gentler).abs() * reach > 0.012 * cell(step).abs() + 0.3 { gentler } else { mean };
         let is_cut_before = self.first + start == 0;
         let is_cut_after = self.first + (end + 1) * self.per_step as usize > self.recording;
-        let nature = match self.role == Role::Echo {
+        let nature = match self.role.accompanies() {
             true => Nature::Echo,
             false if self.is_lasting && is_cut_before && is_cut_after => Nature::Steady,
             false => Nature::Call,
@@ -138,6 +147,7 @@ impl Track {
             since: if is_cut_before { f32::INFINITY } else { (step - start as f32) * self.per_step },
             until: if is_cut_after { f32::INFINITY } else { (end as f32 - step) * self.per_step },
             nature,
+            is_harsh: self.is_harsh[step as usize],
         })
     }
 
