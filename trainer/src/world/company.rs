@@ -177,7 +177,7 @@ impl Cast {
     pub(super) fn add_room_lines(&mut self, random: &mut Random, steps: usize) {
         let is_quiet = self.kind.is_rich() && self.loudness > 30.0;
         for _ in 0..random.pick(&[(1.0, 0), (f32::from(is_quiet), 1), (f32::from(is_quiet), 3)]) {
-            let cell = random.spread(self.band[0].max(0.7), self.band[1].min(60.0).max(1.0));
+            let cell = random.spread(self.band[0].max(0.7), self.band[1].clamp(1.0, 60.0));
             let mut line = Kind::Whine.draw(random, steps, cell);
             line.timbre.normalise(cell, self.recorder.rate() / 2.0);
             self.admit(line, Role::Background, random.spread(0.7, 0.06 * self.loudness.min(500.0)));

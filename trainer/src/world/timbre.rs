@@ -217,9 +217,9 @@ impl Timbre {
         let lift = random.between(0.0, 16.0);
         let partial = |twice: usize| {
             let order = twice as f32 / 2.0;
-            let thicket = if twice % 2 == 0 { wholes } else { halves };
+            let thicket = if twice.is_multiple_of(2) { wholes } else { halves };
             let thicket = thicket + lift / (1.0 + (3.0 * (order / resonance).ln()).powi(2));
-            let firing = if twice % (2 * every) == 0 { -tilt * (order / every as f32).log2() } else { f32::MIN };
+            let firing = if twice.is_multiple_of(2 * every) { -tilt * (order / every as f32).log2() } else { f32::MIN };
             Partial { order, gain: 10.0_f32.powf((thicket.min(-7.0).max(firing) + 4.0 * random.normal()) / 20.0) }
         };
         let partials = (1..=120).filter(|twice| twice % 2 == 0 || *twice < 30).map(partial).collect();
