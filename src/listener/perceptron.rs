@@ -5,7 +5,7 @@ use super::sheet::Sheet;
 
 /// The logits of each row, of which a user may need only the first.
 pub const LOGITS: usize = 8;
-/// The hidden layers of the gate, which is asked about everything, and of those that are asked only about sounds.
+/// The widths of the hidden layers.
 pub const NARROW: [usize; 2] = [32, 24];
 pub const WIDE: [usize; 2] = [96, 32];
 

@@ -12,8 +12,6 @@ use crate::random::Random;
 
 const ROWS_IN_A_STEP: usize = 1024;
 const PEAK_RATE: f32 = 5e-3;
-/// With less, the weights that few rows bear on wander, and so do the answers to what the world seldom draws.
-const WEIGHT_DECAY: f32 = 0.25;
 /// The most questions that a row answers.
 pub const ANSWERS: usize = 4;
 
@@ -93,13 +91,15 @@ pub struct Course {
     pub passes: usize,
     /// Each clue is blurred by noise of this size, so that the perceptron leans on none too finely.
     pub blur: f32,
+    /// With too little weight decay, the weights that few rows bear on wander, and so do the answers to what the world seldom draws.
+    pub decay: f32,
 }
 
 impl Course {
     /// Learns from nineteen lessons in twenty, and reports on the rest.
     pub fn fit<const CLUES: usize, L: Lesson<CLUES>>(&self, lessons: &[L], random: &mut Random) -> Perceptron {
         let (held_out, learned) = lessons.split_at(lessons.len() / 20);
-        let mut optimiser = Optimiser::new(Perceptron::zeros(CLUES, self.widths).layers.into(), WEIGHT_DECAY, random);
+        let mut optimiser = Optimiser::new(Perceptron::zeros(CLUES, self.widths).layers.into(), self.decay, random);
         let rows: usize = learned.iter().map(|lesson| lesson.rows().len()).sum();
         let steps = (self.passes * rows).div_ceil(ROWS_IN_A_STEP) as u64;
         let in_a_step = ROWS_IN_A_STEP * learned.len() / rows;

@@ -31,7 +31,8 @@ const MOST_ROWS: f32 = 25.0;
 pub fn train(seed: u64, scenes: u64) -> Perceptron {
     let of_scene = |scene: u64| rows(&mut Random::new(seed, FIRST_STREAM + 1 + scene));
     let rows: Vec<Row<CLUES>> = (0..scenes).into_par_iter().flat_map_iter(of_scene).collect();
-    Course { name: "gate", widths: NARROW, passes: 6, blur: 0.02 }.fit(&rows, &mut Random::new(seed, FIRST_STREAM))
+    Course { name: "gate", widths: NARROW, passes: 6, blur: 0.02, decay: 0.03 }
+        .fit(&rows, &mut Random::new(seed, FIRST_STREAM))
 }
 
 fn rows(random: &mut Random) -> Vec<Row<CLUES>> {

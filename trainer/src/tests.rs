@@ -165,7 +165,7 @@ fn a_perceptron_learns_the_probability_that_made_its_answers() {
         Row::new(clues, &[(1, f32::from(random.chance(probability(&clues))), 1.0)])
     };
     let rows: Vec<Row<4>> = (0..30_000).map(row).collect();
-    let perceptron = Course { name: "test", widths: WIDE, passes: 10, blur: 0.0 }.fit(&rows, &mut random);
+    let perceptron = Course { name: "test", widths: WIDE, passes: 10, blur: 0.0, decay: 0.1 }.fit(&rows, &mut random);
     let probes = [[1.0, 0.3, -0.5, 1.0], [1.0, 0.0, 0.0, -1.0], [-1.0, 0.5, 0.0, -0.8]];
     for (clues, logits) in probes.iter().zip(perceptron.logits(&probes)) {
         assert!((crate::listener::simd::sigmoid(logits[1]) - probability(clues)).abs() < 0.07, "{clues:?}: {logits:?}");

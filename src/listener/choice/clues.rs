@@ -1,6 +1,6 @@
 //! What the chooser sees of a line: itself, its sound, its nearest rival and the whole recording.
 
-use super::moments::{Moments, pace, pooled};
+use super::moments::{Moments, claim, pace, pooled};
 use super::partials;
 use crate::listener::fusion::{REACH, suitability};
 use crate::listener::linker::chain::{Chain, logit, mean, range};
@@ -10,7 +10,7 @@ use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::planes::OVERLAP;
 use crate::listener::signal::{Signal, Target};
 
-pub const CLUES: usize = 56 + partials::CLUES;
+pub const CLUES: usize = 60 + partials::CLUES;
 /// A line is seen with so many of its sound's on each side: a few, and many.
 const NEAR_LINES: usize = 6;
 const FAR_LINES: usize = 48;
@@ -80,6 +80,14 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
             }
         }
     }
+    // A user mostly means what is loudest: at a moment, and over the whole recording.
+    let mut loudest = vec![f32::MIN; moments.paces.len()];
+    for (line, _) in all().filter(|(line, _)| line.any > 0.5) {
+        loudest[moments.of(line)].iter_mut().for_each(|level| *level = level.max(line.level));
+    }
+    let energy = |chain: &Chain| mean(&chain.lines, |line| line.any.powi(2) * line.level.exp()) * chain.duration();
+    let most_energy = sounds.iter().map(|sound| energy(&sound.chain)).fold(f32::MIN_POSITIVE, f32::max);
+    let most_claim = sounds.iter().map(|sound| claim(&sound.chain)).fold(f32::MIN_POSITIVE, f32::max);
     let leading: Vec<f32> = leaders.iter().map(|[first, _]| first.own).collect();
     let duty = leading.iter().sum::<f32>() / leading.len() as f32;
     let busy = pooled(&leading, FAR_LINES);
@@ -108,6 +116,9 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
         let of_sound = [
             logit(verdict.is_source) / 2.0,
             verdict.is_call * 2.0,
+            (energy(chain) / most_energy).ln().max(-12.0) / 3.0 + 1.0,
+            (energy(chain) / most_energy).sqrt() * 2.0,
+            (claim(chain) / most_claim).ln().max(-9.0) / 3.0 + 1.0,
             (chain.duration() / moments.usual_pace.exp2() + 0.2).min(200.0).ln() / 1.5 - 1.0,
             (chain.duration() / moments.samples as f32).min(1.0) * 2.0,
             (0.2 + ((high - low) as f32 * chain.window()).min(60.0)).ln() / 1.5,
@@ -153,6 +164,7 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
                 (line.sd * line.window).ln() + 1.5,
                 (line.frequency.abs() as f32 * line.window + 0.5).min(200.0).ln() / 1.5 - 2.0,
                 (line.window.log2() - moments.usual_pace).clamp(-4.0, 4.0) / 1.5,
+                (loudest[moment] - line.level).clamp(0.0, 9.0) / 2.0,
                 busy[moment] * 2.0,
                 has_rival * (rival.contrast - standing.contrast).clamp(-4.0, 4.0),
                 has_rival * ((rival.duration + 1.0) / standing.duration).ln().clamp(-4.0, 4.0) / 1.5,

@@ -1,5 +1,7 @@
 //! The pace of the main source, and the moments at which its candidates are compared.
 
+use std::ops::Range;
+
 use crate::listener::linker::chain::{Chain, mean, range};
 use crate::listener::linker::sound::Sound;
 use crate::listener::scorer::lines::Line;
@@ -18,11 +20,11 @@ pub fn pace(line: &Line) -> f32 {
 }
 
 /// How long and how loudly a chain is heard as some window's main source.
-fn claim(chain: &Chain) -> f32 {
+pub fn claim(chain: &Chain) -> f32 {
     let [low, high] = range(&chain.lines);
     let is_flat = (high - low) as f32 * chain.window() < FLAT_CELLS;
     let steady = f32::from(is_flat) * mean(&chain.lines, |line| line.steady);
-    mean(&chain.lines, |line| line.main.powi(2) * (2.0 + line.support).ln())
+    mean(&chain.lines, |line| line.main.powi(2) * (2.0 + line.support).ln() * (line.level / 4.0).exp())
         * chain.duration()
         * FLAT_SHARE.powf(steady)
 }
@@ -60,8 +62,10 @@ impl Moments {
         let mut moments = Self { samples, usual_pace, hop, paces: vec![0.0; (samples as f32 / hop) as usize + 1] };
         let mut weights = moments.paces.clone();
         let mut sums = moments.paces.clone();
+        let densities = sounds.iter().zip(&claims).map(|(sound, [_, claim])| claim / sound.chain.duration());
+        let densest = densities.fold(f32::MIN_POSITIVE, f32::max);
         for (sound, [_, claim]) in sounds.iter().zip(&claims) {
-            let density = claim / sound.chain.duration();
+            let density = claim / sound.chain.duration() / densest;
             for line in &sound.chain.lines {
                 let apart = pace(line) - usual_pace;
                 let weight = density
@@ -75,7 +79,7 @@ impl Moments {
             }
         }
         let [weights, sums] = [weights, sums].map(|values| pooled(&values, PACE_WINDOWS as usize * OVERLAP));
-        moments.paces = weights.iter().zip(sums).map(|(weight, sum)| usual_pace + sum / (weight + 0.02)).collect();
+        moments.paces = weights.iter().zip(sums).map(|(weight, sum)| usual_pace + sum / (weight + 0.005)).collect();
         moments
     }
 
@@ -83,29 +87,56 @@ impl Moments {
         ((line.sample as f32 / self.hop + 0.5) as usize).min(self.paces.len() - 1)
     }
 
+    /// Those within a `span` of samples, or else the nearest to it.
+    fn within(&self, span: [f64; 2]) -> Range<usize> {
+        let [begin, end] = span.map(|sample| sample as f32 / self.hop);
+        let middle = 0.5 * (begin + end);
+        let first = (begin.min(middle - 0.5).ceil() as usize).min(self.paces.len() - 1);
+        first..(end.max(middle + 0.5).ceil() as usize).clamp(first + 1, self.paces.len())
+    }
+
     /// Those that a line stands for.
-    pub fn of(&self, line: &Line) -> std::ops::Range<usize> {
-        let reach = (line.window / (2 * OVERLAP) as f32 / self.hop + 0.25) as usize;
-        self.at(line).saturating_sub(reach)..self.paces.len().min(self.at(line) + reach + 1)
+    pub fn of(&self, line: &Line) -> Range<usize> {
+        self.within([-0.5, 0.5].map(|side| line.sample as f64 + side * f64::from(line.window) / OVERLAP as f64))
     }
 
     /// For each moment, the nearest line of each sound that is there. Lines are counted on from one sound to the next.
     pub fn lines(&self, sounds: &[Sound]) -> Vec<Vec<usize>> {
         let mut nearest = vec![Vec::new(); self.paces.len()];
         let mut first = 0;
-        for Chain { lines } in sounds.iter().map(|sound| &sound.chain) {
-            for (index, line) in lines.iter().enumerate() {
-                for moment in self.of(line) {
-                    let distance = |line: &Line| (line.sample as f32 - moment as f32 * self.hop).abs();
-                    match nearest[moment].last_mut().filter(|other| **other >= first) {
-                        Some(other) if distance(line) < distance(&lines[*other - first]) => *other = first + index,
-                        Some(_) => (),
-                        None => nearest[moment].push(first + index),
-                    }
-                }
+        for chain in sounds.iter().map(|sound| &sound.chain) {
+            for moment in self.within(chain.span()) {
+                let sample = (f64::from(self.hop) * moment as f64) as usize;
+                let later = chain.lines.partition_point(|line| line.sample < sample).min(chain.lines.len() - 1);
+                let around = later.saturating_sub(1)..=later;
+                let index = around.min_by_key(|index| chain.lines[*index].sample.abs_diff(sample)).unwrap_or(later);
+                nearest[moment].push(first + index);
             }
-            first += lines.len();
+            first += chain.lines.len();
         }
         nearest
+    }
+}
+
+#[test]
+fn a_sound_is_at_every_moment_of_its_span_whatever_its_window() {
+    let sound = |window: usize| {
+        let line = |frame: usize| Line {
+            sample: frame * window / OVERLAP,
+            window: window as f32,
+            main: 1.0,
+            octaves_too_long: 0.4,
+            ..Line::default()
+        };
+        let chain = Chain { lines: (0..=8192 * OVERLAP / window).map(line).collect() };
+        Sound { number: window, leader: window, chain, verdict: Default::default(), goes_on: false }
+    };
+    let sounds = [64, 128, 256, 1024].map(sound);
+    let moments = Moments::new(&sounds, 8192);
+    assert!(moments.lines(&sounds).iter().all(|lines| lines.len() == sounds.len()));
+    for sound in &sounds {
+        let covered: std::collections::BTreeSet<usize> =
+            sound.chain.lines.iter().flat_map(|line| moments.of(line)).collect();
+        assert_eq!(covered.len(), moments.paces.len());
     }
 }

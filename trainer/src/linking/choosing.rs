@@ -55,16 +55,21 @@ pub fn moments(heard: &Heard, weights: &Weights, random: &mut Random) -> Vec<Mom
     let lines: Vec<&Line> = sounds.iter().flat_map(|sound| &sound.chain.lines).collect();
     let nearest = moments.lines(&sounds);
     let kept = (1.6 * FULL_ROWS / nearest.len() as f32).min(0.5);
+    let is_right = |line: &Line, sample: usize| {
+        let main = scene.main()?;
+        let truth = main.at(line.sample, line.window / 2.0).or_else(|| main.at(sample, line.window / 2.0))?;
+        // A line that a far too short window gives is right only if it is nearly as close as a suitable one's would be.
+        (error(line.frequency, line.window.max(0.5 * main.suited_window(sample)?), &truth) < 1.0).then_some(())
+    };
+    // Where the main source is missing or cannot be heard, a user would mean one of the others.
+    let is_heard = lines.iter().any(|line| line.any > 0.5 && is_right(line, line.sample).is_some());
+    if !is_heard && scene.tracks.len() > usize::from(scene.has_main) {
+        return Vec::new();
+    }
     let of_moment = |(moment, nearest): (usize, &Vec<usize>)| {
         let sample = (moment as f32 * moments.hop) as usize;
         let main = scene.main().and_then(|main| Some((main, main.suited_window(sample)?)));
-        let is_right = |line: &Line| {
-            // A line that a far too short window gives is right only if it is nearly as close as a suitable one's would be.
-            let (main, suited) = main?;
-            let truth = main.at(line.sample, line.window / 2.0).or_else(|| main.at(sample, line.window / 2.0))?;
-            Some(error(line.frequency, line.window.max(0.5 * suited), &truth) < 1.0)
-        };
-        let is_right: Vec<bool> = nearest.iter().map(|line| is_right(lines[*line]) == Some(true)).collect();
+        let is_right: Vec<bool> = nearest.iter().map(|line| is_right(lines[*line], sample).is_some()).collect();
         let is_audible = main.is_some_and(|(main, suited)| {
             let is_tonal = main.at(sample, 1.0).is_some_and(|truth| {
                 !truth.is_harsh && (scene.target.band[0]..scene.target.band[1]).contains(&truth.frequency.into())

@@ -12,7 +12,7 @@ use self::heard::Heard;
 use crate::fitting::{Course, Lesson};
 use crate::listener::linker::chain::Chain;
 use crate::listener::linker::joining::join;
-use crate::listener::perceptron::{Perceptron, WIDE};
+use crate::listener::perceptron::{NARROW, Perceptron, WIDE};
 use crate::listener::weights::Weights;
 use crate::random::Random;
 
@@ -36,7 +36,7 @@ fn taught<const CLUES: usize, L: Lesson<CLUES> + Send>(
 pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     let of_scene = |scene: u64| Heard::draw(weights, &mut Random::new(seed, 2 * STREAMS + scene));
     let heard: Vec<Heard> = (0..scenes).into_par_iter().map(of_scene).collect();
-    let course = |name, passes, blur| Course { name, widths: WIDE, passes, blur };
+    let course = |name, passes, blur| Course { name, widths: WIDE, passes, blur, decay: 0.15 };
     let streams = |run: u64| [seed, run * STREAMS, scenes];
     weights.joiner =
         taught(&course("joiner", 5, 0.08), streams(3), |scene, random| joining::rows(&heard[scene], random));
@@ -47,7 +47,8 @@ pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     });
     weights.judge =
         taught(&course("judge", 10, 0.1), streams(5), |scene, _| judging::rows(&heard[scene], &chains[scene], weights));
-    weights.chooser = taught(&course("chooser", 5, 0.1), streams(6), |scene, random| {
+    // A scene's moments all turn on the same few choices, which a wider network or a longer course would learn by heart.
+    weights.chooser = taught(&Course { widths: NARROW, ..course("chooser", 3, 0.35) }, streams(6), |scene, random| {
         choosing::moments(&heard[scene], weights, random)
     });
 }
