@@ -35,6 +35,7 @@ mod files;
 mod filter;
 mod fitted;
 mod learn;
+mod listener;
 mod model;
 mod monitor;
 mod optimise;
@@ -42,7 +43,6 @@ mod orders;
 mod pipeline;
 mod report;
 pub mod scan;
-mod scorer;
 mod search;
 mod sources;
 

@@ -4,6 +4,7 @@
 
 mod long;
 mod measure;
+mod nights;
 mod peers;
 
 use measure::{best, report, run};
@@ -60,10 +61,11 @@ fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     std::env::set_current_dir(folder.path()).expect("the folder exists");
-    let groups: [(&str, fn()); 8] = [
+    let groups: [(&str, fn()); 9] = [
         ("jax", peers::jax),
         ("praat", peers::praat),
         ("find", peers::find),
+        ("nights", nights::nights),
         ("engine", peers::engine),
         ("grid", grid),
         ("detect", detect),

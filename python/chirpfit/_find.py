@@ -31,11 +31,13 @@ class Contour:
     amplitude: Array
     #: The probability that a source is there.
     confidence: Array
+    #: The call that it is a part of, counted from 1, or 0.
+    call: int = 0
 
 
 @dataclass(frozen=True)
 class Call:
-    """A contour, or several that follow each other at once: a row of calls.txt."""
+    """One whole sound with a beginning and an end: a row of calls.txt."""
 
     source: int
     begin_s: float
@@ -49,7 +51,12 @@ class Call:
     mean_hz: float
     slope_hz_s: float
     amplitude: float
+    #: The probability that it is a call.
     confidence: float
+    #: How far its strongest harmonic stands over the noise.
+    snr_db: float = 0.0
+    #: The one that hears it best, counted from 1.
+    channel: int = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,14 +109,28 @@ def find(
     interference: Sequence[int] | ArrayLike | None = None,
     start: float | None = None,
     stop: float | None = None,
+    min_confidence: float | None = None,
+    min_duration: float | None = None,
+    merge_gap: float | None = None,
     settings: Settings | None = None,
 ) -> Sources:
-    """Follows every source in the band, however many there are. The arguments are those of `fit`."""
-    request = Request.of(settings, rate=rate, band=band, channel=channel, start=start, stop=stop).following(samples)
+    """Follows every source in the band, however many there are. The other arguments are those of `fit`.
+
+    Args:
+        min_confidence: The probability from which a call is listed; 0.5 if it is left out.
+        min_duration: The seconds that a call lasts at least.
+        merge_gap: Calls of one source that are at most so many seconds apart are one.
+    """
+    counting = {"min_confidence": min_confidence, "min_duration": min_duration, "merge_gap": merge_gap}
+    request = Request.of(settings, rate=rate, band=band, channel=channel, start=start, stop=stop, **counting)
+    request = request.following(samples)
     recording = request.recording(samples, times, interference=interference)
     named, calls = _native.find(recording, request.native())
     columns = dict(named)
-    numbers, sources = columns.pop("contour"), columns.pop("source")
+    numbers, sources, of_call = columns.pop("contour"), columns.pop("source"), columns.pop("call")
     runs = np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1) if len(numbers) else []
-    contours = [Contour(int(sources[run[0]]), **{name: own[run] for name, own in columns.items()}) for run in runs]
-    return Sources(contours, [Call(source, *measures) for source, measures in calls], recording)
+    contours = [
+        Contour(int(sources[run[0]]), call=int(of_call[run[0]]), **{name: rows[run] for name, rows in columns.items()})
+        for run in runs
+    ]
+    return Sources(contours, [Call(source, *measures, best) for source, measures, best in calls], recording)

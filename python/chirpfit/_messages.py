@@ -7,6 +7,9 @@ from types import FrameType
 
 #: The setting that each keyword stands for.
 KEYWORDS = {
+    "min_confidence": "output.min_confidence",
+    "min_duration": "output.min_duration",
+    "merge_gap": "output.merge_gap",
     "rate": "data.rate",
     "channel": "data.channel",
     "interference": "data.interference",

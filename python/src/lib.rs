@@ -227,37 +227,33 @@ fn fit<'py>(py: Python<'py>, recording: &Recording, settings: &Settings) -> PyRe
     Ok((Model(Arc::new(model)), rows(py, &track), summary))
 }
 
-/// The columns of contours.csv by name, and each call's source and measures.
+/// The columns of contours.csv by name, and each call's source, measures and channel.
 #[pyfunction]
 #[allow(clippy::type_complexity, reason = "they are plain lists for Python")]
 fn find<'py>(
     py: Python<'py>,
     recording: &Recording,
     settings: &Settings,
-) -> PyResult<(Vec<(String, Array<'py>)>, Vec<(usize, [f64; 11])>)> {
+) -> PyResult<(Vec<(String, Array<'py>)>, Vec<(usize, [f64; 12], usize)>)> {
     let recording = recording.0.clone();
     let config = settings.0.clone();
     let sources = run(py, move || chirpfit::find(&recording, &config))?;
     let measures = |call: &chirpfit::Call| {
-        let chirpfit::Call {
-            source,
-            begin_s,
-            end_s,
-            low_hz,
-            high_hz,
-            start_hz,
-            end_hz,
-            peak_hz,
-            mean_hz,
-            slope_hz_s,
-            amplitude,
-            confidence,
-            ..
-        } = *call;
-        (
-            source,
-            [begin_s, end_s, low_hz, high_hz, start_hz, end_hz, peak_hz, mean_hz, slope_hz_s, amplitude, confidence],
-        )
+        let measures = [
+            call.begin_s,
+            call.end_s,
+            call.low_hz,
+            call.high_hz,
+            call.start_hz,
+            call.end_hz,
+            call.peak_hz,
+            call.mean_hz,
+            call.slope_hz_s,
+            call.amplitude,
+            call.confidence,
+            call.snr_db,
+        ];
+        (call.source, measures, call.channel)
     };
     let columns = sources.columns().into_iter().map(|(name, values)| (name, values.into_pyarray(py)));
     Ok((columns.collect(), sources.calls.iter().map(measures).collect()))

@@ -85,12 +85,14 @@ Examples:
         /// Recordings, folders or a config (.toml); `-` follows standard input, and prints each call when it ends
         #[arg(required = true)]
         inputs: Vec<PathBuf>,
-        /// A model.json from `fit`, for its band, its windows and its channels
+        /// A model.json from `fit`, for its band and its channels
         #[arg(long, value_name = "FILE")]
         model: Option<PathBuf>,
         /// Where to write [default: out/NAME/find]
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
+        #[command(flatten)]
+        counting: Counting,
         #[command(flatten)]
         options: Options,
     },
@@ -210,6 +212,31 @@ Examples:
         #[command(flatten)]
         options: Options,
     },
+}
+
+/// What the user counts as a call.
+#[derive(Args)]
+pub struct Counting {
+    /// List a call from this probability [default: 0.5]
+    #[arg(long, value_name = "P", allow_negative_numbers = true)]
+    min_confidence: Option<f64>,
+    /// List only the calls that last so many seconds
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    min_duration: Option<f64>,
+    /// Make one call of a source's calls that are at most so many seconds apart
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    merge_gap: Option<f64>,
+}
+
+impl Counting {
+    pub fn overrides(&self) -> impl Iterator<Item = (String, Value)> {
+        let keys = [
+            ("min_confidence", self.min_confidence),
+            ("min_duration", self.min_duration),
+            ("merge_gap", self.merge_gap),
+        ];
+        keys.into_iter().filter_map(|(key, value)| Some((format!("output.{key}"), value?.into())))
+    }
 }
 
 /// Overrides of a config's keys.

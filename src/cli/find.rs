@@ -1,6 +1,7 @@
 //! `find`: every source in files, folders or standard input.
 
-use std::io::Write;
+use std::collections::BTreeMap;
+use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -8,7 +9,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::json;
 
-use super::arguments::Options;
+use super::arguments::{Counting, Options};
 use super::fit::folder;
 use super::folders::{Listing, distinct_stems};
 use super::invocation::command;
@@ -18,11 +19,10 @@ use crate::data::source;
 use crate::data::statistics::rounded;
 use crate::error::require;
 use crate::files::{self, Draft};
-use crate::fitted::frame_model::FrameModel;
 use crate::fitted::structure::Structure;
-use crate::pipeline::finder::Finder;
-use crate::report::sources as report;
-use crate::{Call, Config, Contour, Error, Model, Recording, Result, Sources};
+use crate::pipeline::finder::{Calls, Finder};
+use crate::report::sources::{self as report, Place};
+use crate::{Call, Config, Contour, Error, Model, Recording, Result};
 
 /// The files of a whole run, beside each recording's contours.
 const FILES: [&str; 3] = ["calls.txt", "plot.png", "report.html"];
@@ -44,11 +44,17 @@ struct Outcome {
     error: Option<String>,
     #[serde(skip)]
     is_bad_input: bool,
+    /// The time of its first sample, and the seconds that it lasts.
     #[serde(skip)]
-    channel: usize,
+    origin: f64,
+    #[serde(skip)]
+    duration: f64,
+    /// For each sound that is part of a call, that call's number in this recording.
+    #[serde(skip)]
+    numbers: BTreeMap<usize, usize>,
     /// Its first samples with their contours and the window, if it is to be drawn.
     #[serde(skip)]
-    shown: Option<(Recording, Vec<Contour>, f64)>,
+    shown: Option<(Recording, Vec<Contour>, Option<f64>)>,
 }
 
 fn count<S: serde::Serializer>(calls: &[Call], serializer: S) -> Result<S::Ok, S::Error> {
@@ -57,13 +63,12 @@ fn count<S: serde::Serializer>(calls: &[Call], serializer: S) -> Result<S::Ok, S
 
 struct Job {
     config: Config,
-    windows: Option<FrameModel>,
 }
 
 impl Job {
-    /// A model gives what the command line does not: the band, the windows, the channels and the interference.
+    /// A model gives what the command line does not: the band, the channels and the interference.
     fn new(mut config: Config, model: Option<&Path>) -> Result<Self> {
-        let Some(path) = model else { return Ok(Self { config, windows: None }) };
+        let Some(path) = model else { return Ok(Self { config }) };
         let model = Model::load(path)?;
         let Structure::Polar(stored) = model.structure().map_err(|error| error.in_file(path))? else {
             return Err(Error::input(path, "is not a model of the kind auto or polar, so `find` has no use for it"));
@@ -72,34 +77,13 @@ impl Job {
             config = config.with([("model.band".to_owned(), band.to_vec().into())])?;
         }
         super::track::remember(&mut config.sections.data, &model);
-        Ok(Self { config, windows: stored.frames.first().cloned() })
+        Ok(Self { config })
     }
 
-    /// Hands each piece of the recording to `see`, and what has ended by then to `emit`. Returns the window in seconds.
-    fn follow(
-        &self,
-        path: &Path,
-        mut see: impl FnMut(&Recording),
-        mut emit: impl FnMut(Sources) -> Result<()>,
-    ) -> Result<f64> {
-        let mut finder = None;
-        for piece in source::open(path, &self.config.sections.data, usize::MAX)? {
-            let piece = piece?;
-            let finder = match &mut finder {
-                Some(finder) => finder,
-                none => none.insert(Finder::new(
-                    &self.config.settings(),
-                    self.windows.clone(),
-                    &piece.clock,
-                    path == Path::new("-"),
-                )?),
-            };
-            see(&piece);
-            emit(finder.take(piece).map_err(|error| error.in_file(path))?)?;
-        }
-        let mut finder = finder.ok_or_else(|| Error::input(path, "has no samples"))?;
-        emit(finder.finish().map_err(|error| error.in_file(path))?)?;
-        Ok(finder.window())
+    /// The time of the first sample of a recording that begins with `piece`. What `data.start` leaves out of a file counts too.
+    fn origin(&self, piece: &Recording) -> f64 {
+        let start = piece.clock.time(0);
+        if self.config.sections.data.start.is_some() && piece.clock.is_even() && start < 1e6 { 0.0 } else { start }
     }
 
     fn file(&self, path: &Path, table: &Path, is_shown: bool) -> Result<Outcome> {
@@ -107,57 +91,105 @@ impl Job {
             return Err(Error::input(path, "is a folder without recordings"));
         }
         let mut draft = Draft::new(table)?;
-        let failed = |error| Error::output(table, error);
-        writeln!(draft.writer, "{}", report::contours_header()).map_err(failed)?;
         let mut outcome = Outcome::default();
         let mut start = None::<Recording>;
         let mut drawn = Vec::new();
-        let mut channel = 1;
-        let shown_until = std::cell::Cell::new(f64::MIN);
-        let see = |piece: &Recording| {
-            channel = piece.numbers.first().copied().unwrap_or(1);
-            let room = if is_shown { MOST_SHOWN - start.as_ref().map_or(0, Recording::len) } else { 0 };
-            if room > 0 {
-                let part = piece.part(0..piece.len().min(room));
-                shown_until.set(part.span()[1]);
-                match &mut start {
-                    Some(start) => start.append(part),
-                    none => *none = Some(part),
-                }
-            }
-        };
-        let emit = |Sources { contours, calls }: Sources| {
+        let mut write = |outcome: &mut Outcome, contours: Vec<Contour>, start: &Option<Recording>| {
             for contour in contours {
-                (outcome.contours, outcome.sources) = (outcome.contours + 1, outcome.sources.max(contour.source));
-                report::write_contour(&mut draft.writer, outcome.contours, &contour).map_err(failed)?;
-                drawn.extend((contour.first().time_s < shown_until.get()).then_some(contour));
+                outcome.contours += 1;
+                outcome.sources = outcome.sources.max(contour.source);
+                report::write_contour(&mut draft.writer, outcome.contours, &contour)?;
+                let is_drawn = start.as_ref().is_some_and(|start| contour.first().time_s < start.span()[1]);
+                drawn.extend(is_drawn.then_some(contour));
             }
-            outcome.calls.extend(calls);
             Ok(())
         };
-        let window = self.follow(path, see, emit)?;
+        let failed = |error: std::io::Error| Error::output(table, error);
+        let mut finder = None;
+        for piece in source::open(path, &self.config.sections.data, usize::MAX)? {
+            let piece = piece?;
+            if finder.is_none() {
+                finder = Some(Finder::new(&self.config.settings(), &piece.clock, false)?);
+                outcome.origin = self.origin(&piece);
+            }
+            outcome.duration = piece.span()[1] + piece.clock.step() - outcome.origin;
+            let room = if is_shown { MOST_SHOWN - start.as_ref().map_or(0, Recording::len) } else { 0 };
+            match (&mut start, (room > 0).then(|| piece.part(0..piece.len().min(room)))) {
+                (Some(start), Some(part)) => start.append(part),
+                (start, part) => *start = start.take().or(part),
+            }
+            let ended =
+                finder.as_mut().map(|finder| finder.take(piece)).transpose().map_err(|error| error.in_file(path))?;
+            write(&mut outcome, ended.flatten().unwrap_or_default(), &start).map_err(failed)?;
+        }
+        let mut finder = finder.ok_or_else(|| Error::input(path, "has no samples"))?;
+        let (contours, Calls { calls, numbers }) = finder.finish().map_err(|error| error.in_file(path))?;
+        write(&mut outcome, contours, &start).map_err(failed)?;
         draft.finish()?;
-        outcome.calls.sort_by(|a, b| a.begin_s.total_cmp(&b.begin_s));
         let status = if outcome.contours > 0 { "found" } else { "no-tone" };
-        let table = table.file_name();
-        let table = table.map(|name| name.to_string_lossy().into());
-        Ok(Outcome { status, table, channel, shown: start.map(|start| (start, drawn, window)), ..outcome })
+        let table = table.file_name().map(|name| name.to_string_lossy().into());
+        Ok(Outcome {
+            status,
+            table,
+            calls,
+            numbers,
+            shown: start.map(|start| (start, drawn, finder.window())),
+            ..outcome
+        })
     }
 
-    /// Prints each call as a row of calls.txt when it ends.
+    /// Prints each call as a row of calls.txt when it has ended.
     fn stream(&self) -> Result<()> {
-        let mut header = Some(report::calls_header());
+        let path = Path::new("-");
         let mut count = 0;
-        let channel = std::cell::Cell::new(1);
-        let emit = |ended: Sources| {
-            header.take().map_or(Ok(()), print)?;
-            ended.calls.iter().try_for_each(|call| {
+        let mut print_rows = |place: &Place, calls: Vec<Call>| {
+            calls.iter().try_for_each(|call| {
                 count += 1;
-                print(report::call_row(count, channel.get(), "standard input", call))
+                print(report::call_row(count, place, call))
             })
         };
-        self.follow(Path::new("-"), |piece| channel.set(piece.numbers.first().copied().unwrap_or(1)), emit).map(drop)
+        let mut begun = None;
+        for piece in source::open(path, &self.config.sections.data, usize::MAX)? {
+            let piece = piece?;
+            let (finder, place) = match &mut begun {
+                Some(begun) => begun,
+                none => {
+                    let finder = Finder::new(&self.config.settings(), &piece.clock, true)?;
+                    print(report::calls_header())?;
+                    let place = Place {
+                        file: "standard input".into(),
+                        path: String::new(),
+                        origin: self.origin(&piece),
+                        elapsed: 0.0,
+                    };
+                    none.insert((finder, place))
+                }
+            };
+            if finder.take(piece).map_err(|error| error.in_file(path))?.is_some() {
+                print_rows(place, finder.due()?)?;
+            }
+        }
+        let (mut finder, place) = begun.ok_or_else(|| Error::input(path, "has no samples"))?;
+        print_rows(&place, finder.finish().map_err(|error| error.in_file(path))?.1.calls)
     }
+}
+
+/// Gives a `table` of contours its header, and in its last column the `Selection` of each sound's call.
+/// Those are known only once all recordings have been read, and `before` calls are of earlier ones.
+fn renumber(table: &Path, numbers: &BTreeMap<usize, usize>, before: usize) -> Result<()> {
+    let mut draft = Draft::new(table)?;
+    let mut copy = || -> std::io::Result<()> {
+        writeln!(draft.writer, "{}", report::contours_header())?;
+        for row in std::io::BufReader::new(std::fs::File::open(table)?).lines() {
+            let row = row?;
+            let (cells, sound) = row.rsplit_once(',').unwrap_or_default();
+            let number = sound.parse().ok().and_then(|sound: usize| numbers.get(&sound));
+            writeln!(draft.writer, "{cells},{}", number.map_or(0, |number| before + number))?;
+        }
+        Ok(())
+    };
+    copy().map_err(|error| Error::output(table, error))?;
+    draft.finish()
 }
 
 fn summary(outcomes: &[Outcome]) -> Vec<[String; 5]> {
@@ -179,10 +211,19 @@ fn summary(outcomes: &[Outcome]) -> Vec<[String; 5]> {
 fn save(results: &Results, outcomes: &[Outcome], band: Option<[f64; 2]>) -> Result<()> {
     let [table, picture, page] = FILES.map(|name| results.path(name));
     let name = |own: &Outcome| Path::new(&own.recording).file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let calls = outcomes.iter().flat_map(|own| own.calls.iter().map(move |call| (own, call)));
-    let rows =
-        calls.zip(1..).map(|((own, call), number)| report::call_row(number, own.channel, &name(own), call) + "\n");
-    files::write(&table, report::calls_header() + "\n" + &rows.collect::<String>())?;
+    let mut rows = vec![report::calls_header()];
+    let mut elapsed = 0.0;
+    for outcome in outcomes {
+        outcome.table.iter().try_for_each(|table| renumber(&results.path(table), &outcome.numbers, rows.len() - 1))?;
+        let path = std::path::absolute(&outcome.recording)
+            .map_or(outcome.recording.clone(), |path| path.display().to_string());
+        let place = Place { file: name(outcome), path, origin: outcome.origin, elapsed };
+        rows.extend(
+            outcome.calls.iter().zip(rows.len()..).map(|(call, number)| report::call_row(number, &place, call)),
+        );
+        elapsed += outcome.duration;
+    }
+    files::write(&table, rows.join("\n") + "\n")?;
     let Some((own, (start, contours, window))) = outcomes.iter().find_map(|own| Some((own, own.shown.as_ref()?)))
     else {
         return Ok(());
@@ -201,10 +242,11 @@ pub fn find(
     model: Option<&Path>,
     out: Option<PathBuf>,
     options: &Options,
+    counting: &Counting,
     json: bool,
 ) -> Result<()> {
     let began = Instant::now();
-    let job = Job::new(super::fit::config(inputs, options)?, model)?;
+    let job = Job::new(super::fit::config(inputs, options)?.with(counting.overrides())?, model)?;
     let data = &job.config.sections.data;
     require(!data.has_reference(), "data.tacho", "and data.reference are for `fit`; `find` does without them")?;
     require(

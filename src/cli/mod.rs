@@ -28,7 +28,9 @@ use arguments::{Arguments, Command};
 fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { inputs, out, options } => fit::fit(&inputs, out, &options, json),
-        Command::Find { inputs, model, out, options } => find::find(&inputs, model.as_deref(), out, &options, json),
+        Command::Find { inputs, model, out, counting, options } => {
+            find::find(&inputs, model.as_deref(), out, &options, &counting, json)
+        }
         Command::Doppler { input, wave_speed, options } => doppler::doppler(&input, wave_speed, &options, json),
         Command::Licenses => terminal::print(include_str!("../../THIRD-PARTY-NOTICES.txt")),
         Command::Tacho { input, out, options } => orders::tacho(&input, out, &options, json),

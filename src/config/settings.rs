@@ -201,6 +201,15 @@ pub struct Output {
     pub extend: Option<f64>,
     /// Seconds of later samples that a live stream's rows wait for.
     pub lag: Option<f64>,
+    /// The probability from which `find` lists a call.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_confidence: Option<f64>,
+    /// The seconds that a call lasts at least.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_duration: Option<f64>,
+    /// Calls of one source that are at most so many seconds apart are one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub merge_gap: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub exports: Vec<Export>,
     /// Whether summaries and plots give turns a minute.
@@ -215,6 +224,9 @@ impl Output {
     pub fn check(&self) -> Result<()> {
         self.rate.map_or(Ok(()), |rate| require_positive("output.rate", rate))?;
         require_within("output.extend", self.extend.unwrap_or(0.0), 0.0..=1e12)?;
+        require_within("output.min_confidence", self.min_confidence.unwrap_or(0.0), 0.0..=1.0)?;
+        require_within("output.min_duration", self.min_duration.unwrap_or(0.0), 0.0..=1e12)?;
+        require_within("output.merge_gap", self.merge_gap.unwrap_or(0.0), 0.0..=1e12)?;
         let Some(times) = &self.times else { return Ok(()) };
         require(
             self.rate.is_none() && self.extend.is_none(),

@@ -280,9 +280,8 @@ impl Recording {
         }
     }
 
-    /// Refuses a recording that is too short to fit, or whose squares would overflow.
-    pub(crate) fn check(&self) -> Result<()> {
-        self.others.iter().chain(&self.interference).try_for_each(Self::check)?;
+    /// Refuses samples whose squares would overflow.
+    pub(crate) fn check_sizes(&self) -> Result<()> {
         for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
             if let Some(k) = values.iter().position(|value| value.abs() > 1e150) {
                 return Err(Error::input(
@@ -290,6 +289,15 @@ impl Recording {
                     format_args!("sample {} is {:e}, too large to use", k + 1, values[k]),
                 ));
             }
+        }
+        self.others.iter().chain(&self.interference).try_for_each(Self::check_sizes)
+    }
+
+    /// Refuses those, and a recording that is too short to fit.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.check_sizes()?;
+        self.others.iter().chain(&self.interference).try_for_each(Self::check)?;
+        for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
             let known = values.iter().filter(|value| !value.is_nan()).count();
             let needed = Self::SHORTEST;
             if known < needed {

@@ -4,6 +4,7 @@ pub mod baseband;
 pub mod channels;
 mod envelope;
 pub mod floor;
+pub mod intake;
 mod missing;
 pub mod order;
 pub mod prepare;

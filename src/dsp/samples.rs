@@ -1,16 +1,16 @@
-//! A series as the search takes it: even, and in single precision since only the outline of its spectra matters.
+//! Samples as the listener takes them: even, and in single precision since only the outline of their spectra matters.
 
-use rustfft::num_complex::Complex32;
+use std::ops::Range;
 
+use super::Complex;
 use super::series::Series;
+use crate::listener::signal::Signal;
 
-/// One or more sensors on an even clock. Each is scaled to unit power, and each sample by the root of its weight.
+/// One or more sensors on an even clock.
+#[derive(Clone)]
 pub struct Samples {
-    pub channels: Vec<Vec<Complex32>>,
-    /// Sensors that hear what disturbs the tone, and not the tone.
-    pub interference: Vec<Vec<Complex32>>,
-    pub complex: bool,
-    /// The first sample's time, and the time between samples.
+    pub signal: Signal,
+    /// The time of the recording's first sample, and the time between samples.
     pub start: f64,
     pub step: f64,
 }
@@ -18,30 +18,53 @@ pub struct Samples {
 impl Samples {
     pub fn of(series: &Series) -> Self {
         let series = series.gridded();
-        let start = series.clock.time(0);
-        let step = series.clock.step();
-        Self { channels: vec![Self::channel(&series)], interference: Vec::new(), complex: series.complex, start, step }
+        let signal = Signal { channels: vec![Self::channel(&series)], complex: series.complex, ..Signal::default() };
+        Self { signal, start: series.clock.time(0), step: series.clock.step() }
     }
 
-    pub fn channel(series: &Series) -> Vec<Complex32> {
+    /// Scaled to unit power, and each sample by the root of its weight.
+    pub fn channel(series: &Series) -> Vec<f32> {
         let series = series.gridded();
         let scale = series.power().sqrt().max(f64::MIN_POSITIVE).recip();
         let heaviest = series.weights.iter().fold(f64::MIN_POSITIVE, |most, weight| weight.max(most));
         let tapered =
             series.values.iter().zip(&series.weights).map(|(y, weight)| y * scale * (weight / heaviest).sqrt());
-        tapered
-            .map(|y| if y.is_finite() { Complex32::new(y.re as f32, y.im as f32) } else { Complex32::ZERO })
-            .collect()
+        let known = tapered.map(|y| if y.is_finite() { y } else { Complex::ZERO });
+        match series.complex {
+            true => known.flat_map(|y| [y.re as f32, y.im as f32]).collect(),
+            false => known.map(|y| y.re as f32).collect(),
+        }
+    }
+
+    /// The samples of one channel that are held.
+    pub fn values(&self, channel: usize) -> impl ExactSizeIterator<Item = Complex> + Clone {
+        let value = |parts: &[f32]| Complex::new(parts[0].into(), parts.get(1).map_or(0.0, |part| f64::from(*part)));
+        self.signal.channels[channel].chunks_exact(self.signal.width()).map(value)
+    }
+
+    /// Those of `samples` that are held, of one channel, as if they were a recording by themselves.
+    pub fn part(&self, channel: usize, samples: Range<usize>) -> Self {
+        let Signal { first, complex, .. } = self.signal;
+        let [from, to] = [samples.start, samples.end].map(|sample| sample.clamp(first, self.len()));
+        let width = self.signal.width();
+        let channels = vec![self.signal.channels[channel][(from - first) * width..(to - first) * width].to_vec()];
+        Self {
+            signal: Signal { channels, complex, ..Signal::default() },
+            start: self.time(from as f64),
+            step: self.step,
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.channels[0].len()
+        self.signal.end()
     }
 
-    /// The first and the last sample that are neither missing nor zero.
-    pub fn heard(&self) -> [usize; 2] {
-        let is_heard = |k: &usize| self.channels.iter().any(|channel| channel[*k] != Complex32::ZERO);
-        [(0..self.len()).find(is_heard), (0..self.len()).rfind(is_heard)].map(Option::unwrap_or_default)
+    pub fn is_complex(&self) -> bool {
+        self.signal.complex
+    }
+
+    pub fn time(&self, sample: f64) -> f64 {
+        self.start + sample * self.step
     }
 
     pub fn duration(&self) -> f64 {

@@ -97,6 +97,18 @@ impl Thinner {
         (factor > 1 && clock.is_even()).then_some(Self { factor, short, pending: None, next: 0 })
     }
 
+    /// One that gives each sample as soon as it can, however short the recording proves.
+    pub fn prompt(clock: &Clock, factor: usize) -> Option<Self> {
+        const MOST: usize = 64;
+        let factor = factor.min(MOST);
+        (factor > 1 && clock.is_even()).then_some(Self {
+            factor,
+            short: (2 * REACH + 1) * factor,
+            pending: None,
+            next: 0,
+        })
+    }
+
     pub fn factor(&self) -> usize {
         self.factor
     }

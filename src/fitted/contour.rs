@@ -1,9 +1,7 @@
 //! What `find` gives: the contours of every source, and the calls that they make.
 
-use crate::data::statistics::{argmax, extent, mean};
-
 /// One row of a contour.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ContourRow {
     /// In seconds.
@@ -26,14 +24,16 @@ pub struct ContourRow {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Contour {
-    /// Counted from 1. Contours share it where they never overlap and lie in one range, as those of one voice or machine do.
+    /// Counted from 1. Contours share it unless they sound together or are nothing alike.
     pub source: usize,
+    /// The call that it is a part of, counted from 1 among [`Sources::calls`].
+    pub call: Option<usize>,
     /// In order of time. There are at least two.
     pub rows: Vec<ContourRow>,
 }
 
-/// A contour, or several that follow each other at once.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// One whole sound with a beginning and an end. It has a contour, or several with jumps between them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Call {
     /// That of its first contour.
@@ -58,8 +58,12 @@ pub struct Call {
     pub slope_hz_s: f64,
     /// Where it is loudest.
     pub amplitude: f64,
-    /// The mean over its rows.
+    /// The probability that it is a call.
     pub confidence: f64,
+    /// How far its strongest harmonic stands over the noise at most, in the window that suits it, in decibels.
+    pub snr_db: f64,
+    /// The channel that hears it best, counted from 1.
+    pub channel: usize,
 }
 
 /// Every source in a recording.
@@ -68,7 +72,7 @@ pub struct Call {
 pub struct Sources {
     /// In the order in which they begin.
     pub contours: Vec<Contour>,
-    /// Likewise. A contour that lasts throughout the recording is no call.
+    /// Likewise. A steady line is no call, and nor is an echo.
     pub calls: Vec<Call>,
 }
 
@@ -76,7 +80,7 @@ impl ContourRow {
     pub(crate) const NAMES: [&str; 7] =
         ["time_s", "frequency_hz", "lower_hz", "upper_hz", "sd_hz", "amplitude", "confidence"];
 
-    pub(crate) fn fields(&self) -> [f64; 7] {
+    fn fields(&self) -> [f64; 7] {
         [self.time_s, self.frequency_hz, self.lower_hz, self.upper_hz, self.sd_hz, self.amplitude, self.confidence]
     }
 }
@@ -84,37 +88,6 @@ impl ContourRow {
 impl Contour {
     pub(crate) fn first(&self) -> &ContourRow {
         &self.rows[0]
-    }
-
-    pub(crate) fn last(&self) -> &ContourRow {
-        &self.rows[self.rows.len() - 1]
-    }
-}
-
-impl Call {
-    /// Of rows that are in order of time.
-    pub(crate) fn of(source: usize, rows: &[ContourRow]) -> Self {
-        let column = |field: fn(&ContourRow) -> f64| rows.iter().map(field);
-        let ([begin_s, end_s], [low_hz, high_hz]) =
-            (extent(column(|row| row.time_s)), extent(column(|row| row.frequency_hz)));
-        let middle = mean(column(|row| row.time_s));
-        let mean_hz = mean(column(|row| row.frequency_hz));
-        let moment: f64 = rows.iter().map(|row| (row.time_s - middle) * (row.frequency_hz - mean_hz)).sum();
-        let loudest = &rows[argmax(column(|row| row.amplitude))];
-        Self {
-            source,
-            begin_s,
-            end_s,
-            low_hz,
-            high_hz,
-            start_hz: rows[0].frequency_hz,
-            end_hz: rows[rows.len() - 1].frequency_hz,
-            peak_hz: loudest.frequency_hz,
-            mean_hz,
-            slope_hz_s: moment / rows.iter().map(|row| (row.time_s - middle).powi(2)).sum::<f64>(),
-            amplitude: loudest.amplitude,
-            confidence: mean(column(|row| row.confidence)),
-        }
     }
 }
 
@@ -133,6 +106,7 @@ impl Sources {
         ];
         let of_field =
             |(field, name): (usize, &&str)| (name.to_string(), rows().map(|(.., row)| row.fields()[field]).collect());
-        numbers.into_iter().chain(ContourRow::NAMES.iter().enumerate().map(of_field)).collect()
+        let calls = ("call".to_owned(), rows().map(|(_, contour, _)| contour.call.unwrap_or(0) as f64).collect());
+        numbers.into_iter().chain(ContourRow::NAMES.iter().enumerate().map(of_field)).chain([calls]).collect()
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::data::statistics::{argmax, extent};
 use crate::dsp::baseband::Guide;
+use crate::search::FAINT_SUPPORT;
 use crate::search::found::Found;
 use crate::search::path::Path;
 
@@ -11,8 +12,7 @@ const LEAST_PRESENCE: f64 = 0.2;
 const PADDING: f64 = 0.25;
 /// A guide is averaged over this share of a window, which takes out the grid's steps.
 const GUIDE_SMOOTHING: f64 = 0.7;
-/// A tone whose frames are worth fewer nats than this is faint. If it is heard for that share of the time, its pauses are fades.
-const FAINT_SUPPORT: f64 = 8.0;
+/// If a faint tone is heard for this share of the time, its pauses are fades.
 const FADING_DUTY: f64 = 0.7;
 /// A record with fewer cycles is brief.
 const BRIEF_CYCLES: f64 = 50.0;

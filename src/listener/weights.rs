@@ -30,7 +30,7 @@ impl Weights {
             joiner: perceptron(joining::CLUES, WIDE, joiner)?,
             gatherer: perceptron(gathering::CLUES, WIDE, gatherer)?,
             judge: perceptron(verdict::CLUES, WIDE, judge)?,
-            chooser: perceptron(super::choice::clues::CLUES, NARROW, chooser)?,
+            chooser: perceptron(super::choice::clues::CLUES, WIDE, chooser)?,
         })
     }
 }

@@ -156,7 +156,7 @@ impl Model {
         let mut add = |track: Track| {
             for (time, row) in track.tones.iter().flat_map(|rows| track.times.iter().zip(rows)) {
                 tone[(((time - clock[0]) / clock[1]).round() as usize).min(recording.len() - 1)] +=
-                    row.signal * row.presence;
+                    row.signal * (2.0 * row.presence - 0.5).clamp(0.0, 1.0);
             }
         };
         for first in (0..recording.len()).step_by(65_536) {

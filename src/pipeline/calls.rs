@@ -1,94 +1,133 @@
-//! Joins contours that follow each other at once into calls, as across a jump in a mouse's squeak.
+//! Which sounds the user counts as calls, and their measures.
 
-use crate::data::statistics::{extent, mean};
-use crate::fitted::contour::{Call, Contour, ContourRow};
-use crate::sources::stretch::distance;
+use crate::config::settings::Output;
+use crate::data::statistics::{argmax, extent};
+use crate::fitted::contour::{Call, ContourRow};
 
-/// A contour belongs to a call if it begins within this share of its frequency, during it or up to so many windows after it.
-const NEAR: f64 = 0.1;
-const GAP_WINDOWS: f64 = 6.0;
-/// Within fewer windows of the call's end, it may be a jump of up to this share.
-const JUMP_WINDOWS: f64 = 1.5;
-const JUMP: f64 = 0.5;
-/// A contour with less than this share of a call's amplitude is its echo, for so many times the call's length and at most so many windows.
-const ECHO: f64 = 0.15;
-const RINGING: f64 = 2.0;
-const MOST_RINGING_WINDOWS: f64 = 60.0;
-/// A call must be heard for so many windows, counting its confidence beyond a half.
-const LEAST_WORTH: f64 = 1.45;
+/// A call is listed from this probability, unless `output.min_confidence` says otherwise.
+const USUAL_CONFIDENCE: f64 = 0.5;
 
-#[derive(Default)]
-pub struct Caller {
-    /// The calls that may still go on, or have an echo.
-    open: Vec<Open>,
+pub fn least_confidence(output: &Output) -> f64 {
+    output.min_confidence.unwrap_or(USUAL_CONFIDENCE)
 }
 
-struct Open {
-    source: usize,
-    rows: Vec<ContourRow>,
-    /// When it begins and ends so far, and its highest amplitude.
-    span: [f64; 2],
-    loudest: f64,
-    /// Its confidence beyond a half, summed over its seconds.
-    worth: f64,
+/// A call that may yet be merged with the next.
+#[derive(Clone, Debug)]
+pub struct Measured {
+    pub call: Call,
+    /// The numbers of the sounds that it is made of.
+    pub sounds: Vec<usize>,
+    /// Its rows, their mean time, and the sum of their times' squares about that.
+    rows: f64,
+    middle: f64,
+    spread: f64,
 }
 
-fn loudest(rows: &[ContourRow]) -> f64 {
-    extent(rows.iter().map(|row| row.amplitude))[1]
-}
-
-impl Open {
-    /// The time until which a faint contour is taken for its echo.
-    fn rings_until(&self, window: f64) -> f64 {
-        self.span[1]
-            + (RINGING * (self.span[1] - self.span[0])).clamp(GAP_WINDOWS * window, MOST_RINGING_WINDOWS * window)
-    }
-
-    /// How far `contour` is from it in frequency, where they are nearest in time; `None` if it does not belong to it.
-    fn nearness(&self, contour: &Contour, window: f64) -> Option<f64> {
-        let first = contour.first();
-        let near = self.rows.iter().filter(|row| (row.time_s - first.time_s.min(self.span[1])).abs() <= window);
-        let apart = near.map(|row| distance(row.frequency_hz, first.frequency_hz)).fold(f64::MAX, f64::min);
-        let gap = (first.time_s - self.span[1]) / window;
-        let is_jump = gap.abs() < JUMP_WINDOWS && apart < JUMP;
-        (is_jump || (gap < GAP_WINDOWS && apart < NEAR)).then_some(apart)
-    }
-}
-
-impl Caller {
-    /// Takes contours in the order in which they begin. `window` is that which they were read with, in seconds.
-    pub fn add(&mut self, contour: &Contour, window: f64) {
-        let span = [contour.first().time_s, contour.last().time_s];
-        let own = loudest(&contour.rows);
-        let worth = (span[1] - span[0]) * mean(contour.rows.iter().map(|row| row.confidence - 0.5));
-        let echoes = |call: &Open| {
-            let is_alike = call.rows.iter().any(|row| distance(row.frequency_hz, contour.first().frequency_hz) < NEAR);
-            span[0] < call.rings_until(window) && own < ECHO * call.loudest && is_alike
+impl Measured {
+    /// `call` has all but what its `rows`, which are in order of time, give.
+    pub fn new(sound: usize, call: Call, rows: &[ContourRow]) -> Self {
+        let column = |field: fn(&ContourRow) -> f64| rows.iter().map(field);
+        let count = rows.len() as f64;
+        let middle = column(|row| row.time_s).sum::<f64>() / count;
+        let mean_hz = column(|row| row.frequency_hz).sum::<f64>() / count;
+        let moment: f64 = rows.iter().map(|row| (row.time_s - middle) * (row.frequency_hz - mean_hz)).sum();
+        let spread: f64 = rows.iter().map(|row| (row.time_s - middle).powi(2)).sum();
+        let [low_hz, high_hz] = extent(column(|row| row.frequency_hz));
+        let loudest = &rows[argmax(column(|row| row.amplitude))];
+        let call = Call {
+            low_hz,
+            high_hz,
+            start_hz: rows[0].frequency_hz,
+            end_hz: rows[rows.len() - 1].frequency_hz,
+            peak_hz: loudest.frequency_hz,
+            mean_hz,
+            slope_hz_s: moment / spread.max(f64::MIN_POSITIVE),
+            amplitude: loudest.amplitude,
+            ..call
         };
-        if self.open.iter().any(echoes) {
-            return;
-        }
-        let near = self.open.iter_mut().filter_map(|call| Some((call.nearness(contour, window)?, call)));
-        match near.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((_, call)) => {
-                call.rows.extend(&contour.rows);
-                call.span[1] = call.span[1].max(span[1]);
-                call.loudest = call.loudest.max(own);
-                call.worth += worth;
-            }
+        Self { call, sounds: vec![sound], rows: count, middle, spread }
+    }
+
+    /// Takes in one that begins no earlier. The measures are those of all their rows together.
+    pub fn merge(&mut self, next: &Self) {
+        let [a, b] = [self.call, next.call];
+        let rows = self.rows + next.rows;
+        let between = self.rows * next.rows / rows * (next.middle - self.middle);
+        let moment = a.slope_hz_s * self.spread + b.slope_hz_s * next.spread + between * (b.mean_hz - a.mean_hz);
+        self.spread += next.spread + between * (next.middle - self.middle);
+        self.middle += next.rows / rows * (next.middle - self.middle);
+        self.call = Call {
+            source: a.source,
+            begin_s: a.begin_s,
+            end_s: a.end_s.max(b.end_s),
+            low_hz: a.low_hz.min(b.low_hz),
+            high_hz: a.high_hz.max(b.high_hz),
+            start_hz: a.start_hz,
+            end_hz: if b.end_s > a.end_s { b.end_hz } else { a.end_hz },
+            mean_hz: a.mean_hz + next.rows / rows * (b.mean_hz - a.mean_hz),
+            slope_hz_s: moment / self.spread.max(f64::MIN_POSITIVE),
+            snr_db: a.snr_db.max(b.snr_db),
+            confidence: a.confidence.max(b.confidence),
+            ..if b.amplitude > a.amplitude { b } else { a }
+        };
+        self.rows = rows;
+        self.sounds.extend(&next.sounds);
+    }
+
+    /// Whether the two are one call, heard twice.
+    pub fn meets(&self, other: &Self) -> bool {
+        let [a, b] = [self.call, other.call];
+        let shared = a.end_s.min(b.end_s) - a.begin_s.max(b.begin_s);
+        2.0 * shared > (a.end_s - a.begin_s).min(b.end_s - b.begin_s) && (a.mean_hz / b.mean_hz - 1.0).abs() < 0.1
+    }
+}
+
+/// In the order in which they begin, with those of one source merged across `output.merge_gap`, and none under `output.min_duration`.
+pub fn counted(mut calls: Vec<Measured>, output: &Output) -> Vec<Measured> {
+    calls.sort_by(|a, b| a.call.begin_s.total_cmp(&b.call.begin_s).then(a.call.low_hz.total_cmp(&b.call.low_hz)));
+    let mut merged: Vec<Measured> = Vec::new();
+    let mut latest = std::collections::BTreeMap::<usize, usize>::new();
+    for next in calls {
+        let is_near =
+            |last: &usize| output.merge_gap.is_some_and(|gap| next.call.begin_s - merged[*last].call.end_s <= gap);
+        match latest.get(&next.call.source).copied().filter(is_near) {
+            Some(last) => merged[last].merge(&next),
             None => {
-                self.open.push(Open { source: contour.source, rows: contour.rows.clone(), span, loudest: own, worth })
+                latest.insert(next.call.source, merged.len());
+                merged.push(next);
             }
         }
     }
+    merged.retain(|Measured { call, .. }| call.end_s - call.begin_s >= output.min_duration.unwrap_or(0.0));
+    merged
+}
 
-    /// The calls that have ended, if no contour is still to come that begins before `time`.
-    pub fn ended(&mut self, time: f64, window: f64) -> Vec<Call> {
-        let finished = |Open { source, mut rows, .. }: Open| {
-            rows.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-            Call::of(source, &rows)
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn merged_calls_have_the_measures_of_all_their_rows() {
+        let row = |k: u32| {
+            let time_s = f64::from(k + 3 * (k / 7));
+            let frequency_hz = 100.0 + (time_s * 1.3).sin() * 20.0 + time_s;
+            ContourRow { time_s, frequency_hz, amplitude: time_s.cos() + 2.0, ..ContourRow::default() }
         };
-        let ended = self.open.extract_if(.., |call| call.rings_until(window) < time);
-        ended.filter(|call| call.worth >= LEAST_WORTH * window).map(finished).collect()
+        let rows: Vec<ContourRow> = (0..19).map(row).collect();
+        let measured = |rows: &[ContourRow]| {
+            Measured::new(
+                0,
+                Call { begin_s: rows[0].time_s, end_s: rows[rows.len() - 1].time_s, ..Call::default() },
+                rows,
+            )
+        };
+        let parts: Vec<Measured> = rows.chunks(7).map(measured).collect();
+        let with =
+            |merge_gap, min_duration| counted(parts.clone(), &Output { merge_gap, min_duration, ..Output::default() });
+        assert_eq!([with(None, None).len(), with(Some(3.9), None).len(), with(None, Some(5.0)).len()], [3, 3, 2]);
+        let [merged] = &with(Some(4.0), Some(20.0))[..] else { panic!("the gaps are of four seconds") };
+        let [merged, whole] = [merged.call, measured(&rows).call];
+        assert!((merged.slope_hz_s - whole.slope_hz_s).abs() < 1e-12 && (merged.mean_hz - whole.mean_hz).abs() < 1e-12);
+        assert_eq!(Call { slope_hz_s: whole.slope_hz_s, mean_hz: whole.mean_hz, ..merged }, whole);
     }
 }

@@ -1,54 +1,57 @@
-//! Finds every source in a recording of any length, or in a live stream, a stretch at a time.
+//! Finds every source in a recording of any length, or in a live stream.
 
-use super::calls::Caller;
-use crate::config::settings::{Kind, Settings};
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::calls::{Measured, counted, least_confidence};
+use super::register::Register;
+use crate::config::settings::{Kind, Output, Settings};
 use crate::data::recording::Clock;
-use crate::data::statistics::mean;
+use crate::dsp::intake::Intake;
+use crate::dsp::prepare::Preparation;
+use crate::dsp::series::Series;
 use crate::dsp::thin::{self, Thinner};
 use crate::error::require;
-use crate::fitted::contour::{Contour, Sources};
-use crate::fitted::frame_model::FrameModel;
-use crate::learn::contours::{self, Stretch};
-use crate::sources::stretch::distance;
+use crate::fitted::contour::{Call, Contour, Sources};
+use crate::learn::polar::prepared::Wanted;
+use crate::listener::Listener;
+use crate::listener::linker::sound::Sound;
+use crate::search::field::Field;
+use crate::search::hearing::WATCHFUL;
+use crate::search::sought::Sought;
 use crate::{Error, Recording, Result};
 
-/// The samples in a stretch, after thinning.
-const STRETCH: usize = 1 << 19;
-/// Neighbouring stretches share this part of one, so that each is read with its context. The seam is in the middle.
-const SHARED: f64 = 0.06;
-/// On a stream they share this part, and one lasts so many seconds unless `output.lag` says otherwise.
-const SHARED_LIVE: f64 = 0.4;
-const LIVE_SECONDS: f64 = 2.0;
-/// Two contours are one if they are within so many cells at the seam, and end and begin within so many windows of it.
-const SEAM_CELLS: f64 = 1.5;
-const SEAM_WINDOWS: f64 = 1.0;
-/// A source of a new stretch is an earlier one if their mean frequencies differ by less than this share.
-const SAME_SOURCE: f64 = 0.2;
-/// A contour lasts throughout if it covers this share of the recording, and so many windows.
-const THROUGHOUT: f64 = 0.97;
-const THROUGHOUT_WINDOWS: f64 = 2.0;
+/// A file's samples are listened to so many at a time.
+const PIECE: usize = 1 << 18;
+/// A live call is given within so many seconds of its end, unless `output.lag` says otherwise.
+const USUAL_LAG: f64 = 2.0;
+/// But it must have been over for so many of its windows.
+const OVER_WINDOWS: f64 = 4.0;
 
 pub struct Finder {
-    settings: Settings,
-    /// The windows, once a stretch has shown which suit, or a model has said so.
-    model: Option<FrameModel>,
+    sought: Sought,
+    preparation: Preparation,
+    output: Output,
     thinner: Option<Thinner>,
-    /// The samples in a stretch, and those that it shares with the next.
-    stretch: usize,
-    shared: usize,
-    buffer: Option<Recording>,
-    /// The time of the first sample, and that before which all is settled.
-    start: f64,
-    seam: f64,
-    /// The contours that reach the seam.
-    open: Vec<Contour>,
-    /// Each source's mean frequency when it was last heard.
-    sources: Vec<f64>,
-    caller: Caller,
+    /// Samples that wait for more: those of a file, until they make a piece, and all that are uneven.
+    waiting: Option<Recording>,
+    /// The samples that wait, at most.
+    piece: usize,
+    /// How many have come that are not missing.
+    known: usize,
+    hearing: Option<(Intake, Listener<'static>)>,
+    register: Register,
+    /// The live calls that have been given lately.
+    given: Vec<Measured>,
+}
+
+/// The calls of a whole recording, and for each of their sounds the number of its call, counted from 1.
+pub struct Calls {
+    pub calls: Vec<Call>,
+    pub numbers: BTreeMap<usize, usize>,
 }
 
 impl Finder {
-    pub fn new(settings: &Settings, model: Option<FrameModel>, clock: &Clock, is_live: bool) -> Result<Self> {
+    pub fn new(settings: &Settings, clock: &Clock, is_live: bool) -> Result<Self> {
         require(settings.model.kind == Kind::Auto, "model.kind", "must be auto for `find`")?;
         require(
             settings.model.each_tone().len() == 1,
@@ -58,150 +61,171 @@ impl Finder {
         require(settings.model.through.is_empty(), "model.through", "is not for `find`, which follows every source")?;
         require(settings.prepare.baseband != Some(false), "prepare.baseband", "cannot be turned off for `find`")?;
         settings.refuse_envelope()?;
-        let factor = contours::top(settings).filter(|_| !is_live).map_or(1, |top| thin::factor(top, clock.step()));
-        let thinner = Thinner::new(clock, factor, STRETCH);
-        let (stretch, shared) = match is_live {
-            true => {
-                ((settings.output.lag.unwrap_or(LIVE_SECONDS) / clock.step()).clamp(256.0, STRETCH as f64), SHARED_LIVE)
-            }
-            false => (STRETCH as f64, SHARED),
-        };
+        let mut wanted = Wanted::by(settings);
+        let factor = wanted.thinned_to().map_or(1, |top| thin::factor(top, clock.step()));
+        let live = (0.25 * settings.output.lag.unwrap_or(USUAL_LAG) / clock.step()) as usize;
         Ok(Self {
-            settings: settings.clone(),
-            model: model.filter(|model| !model.windows.is_empty()),
-            thinner,
-            stretch: stretch as usize,
-            shared: (shared * stretch) as usize,
-            buffer: None,
-            start: clock.time(0),
-            seam: f64::MIN,
-            open: Vec::new(),
-            sources: Vec::new(),
-            caller: Caller::default(),
+            sought: wanted.tones.swap_remove(0),
+            preparation: wanted.preparation,
+            output: settings.output.clone(),
+            thinner: Thinner::prompt(clock, factor),
+            waiting: None,
+            piece: if !clock.is_even() {
+                usize::MAX
+            } else if is_live {
+                live.clamp(1, PIECE)
+            } else {
+                PIECE
+            },
+            known: 0,
+            hearing: None,
+            register: Register::default(),
+            given: Vec::new(),
         })
     }
 
-    /// The mean window in seconds, or 0 until one is chosen.
-    pub fn window(&self) -> f64 {
-        self.model.as_ref().map_or(0.0, |model| model.window)
+    /// The sounds' mean window in seconds, if there were any.
+    pub fn window(&self) -> Option<f64> {
+        self.register.window()
     }
 
-    /// Takes in the next samples, and returns the contours and the calls that have ended.
-    pub fn take(&mut self, piece: Recording) -> Result<Sources> {
-        let piece = if let Some(thinner) = &mut self.thinner { thinner.push(piece) } else { Some(piece) };
-        self.keep(piece);
-        let mut ended = Sources::default();
-        // The last stretch is never very short.
-        while let Some(buffer) = self.buffer.take_if(|buffer| buffer.len() > self.stretch + 2 * self.shared) {
-            crate::monitor::progress(format_args!("finding from {:.1} s", buffer.clock.time(0)));
-            let seam = buffer.clock.time(self.stretch - self.shared / 2);
-            self.read(&buffer.part(0..self.stretch), seam, &mut ended)?;
-            self.buffer = Some(buffer.part(self.stretch - self.shared..buffer.len()));
+    /// Takes in the next samples, and returns the contours that have ended, or `None` if it waits for more.
+    /// Until [`Calls`] gives the numbers, each contour's `call` is its sound's.
+    pub fn take(&mut self, piece: Recording) -> Result<Option<Vec<Contour>>> {
+        piece.check_sizes()?;
+        self.known += piece.samples.iter().filter(|sample| !sample.is_nan()).count();
+        match &mut self.waiting {
+            Some(waiting) => waiting.append(piece),
+            none => *none = Some(piece),
         }
-        Ok(ended)
+        let Some(piece) = self.waiting.take_if(|waiting| waiting.len() >= self.piece) else { return Ok(None) };
+        crate::monitor::progress(format_args!("finding from {:.1} s", piece.clock.time(0)));
+        self.add(piece)?;
+        self.listen(false).map(Some)
     }
 
-    /// Ends the recording, and returns the rest.
-    pub fn finish(&mut self) -> Result<Sources> {
-        let held = self.thinner.take().and_then(Thinner::finish);
-        self.keep(held);
-        let buffer = self.buffer.take().ok_or_else(|| Error::input("the recording", "has no samples"))?;
-        if self.seam == f64::MIN {
-            buffer.check()?;
+    /// Ends the recording, and returns the rest of the contours, and the calls that have not been given.
+    pub fn finish(&mut self) -> Result<(Vec<Contour>, Calls)> {
+        if let Some(piece) = self.waiting.take() {
+            if self.known < Recording::SHORTEST {
+                piece.check()?;
+            }
+            self.add(piece)?;
         }
-        let mut ended = Sources::default();
-        self.read(&buffer, f64::MAX, &mut ended)?;
-        Ok(ended)
+        self.thinner.take().and_then(Thinner::finish).map_or(Ok(()), |rest| self.add(rest))?;
+        let contours = self.listen(true)?;
+        let mut measured = counted(std::mem::take(&mut self.register.calls), &self.output);
+        measured.retain(|call| !self.given.iter().any(|given| given.meets(call)));
+        let numbered = measured.iter().zip(1..);
+        let numbers =
+            numbered.flat_map(|(call, number)| call.sounds.iter().map(move |sound| (*sound, number))).collect();
+        Ok((contours, Calls { calls: measured.into_iter().map(|measured| measured.call).collect(), numbers }))
     }
 
-    fn keep(&mut self, piece: Option<Recording>) {
-        match (&mut self.buffer, piece) {
-            (Some(buffer), Some(piece)) => buffer.append(piece),
-            (buffer, piece) => *buffer = buffer.take().or(piece),
+    /// The live calls that are due, each once. A slow window has not settled its calls by then, so a copy of the
+    /// listener is told that the stream has ended.
+    pub fn due(&mut self) -> Result<Vec<Call>> {
+        let Some((intake, listener)) = &self.hearing else { return Ok(Vec::new()) };
+        let field = Field::new(&intake.samples, &self.sought)?;
+        let now = intake.samples.len() as f64;
+        let lag = self.output.lag.unwrap_or(USUAL_LAG);
+        let mut sounds = listener.clone().listen(&intake.samples.signal, true);
+        let mut waits_until = BTreeMap::new();
+        let is_call = |sound: &&Sound| f64::from(sound.verdict.is_call) >= least_confidence(&self.output);
+        let leaders: BTreeSet<usize> = sounds.iter().filter(is_call).map(|sound| sound.number).collect();
+        sounds.retain(|sound| leaders.contains(&sound.leader));
+        for sound in &sounds {
+            let until = waits_until.entry(sound.leader).or_insert(0.0_f64);
+            *until = until.max(sound.chain.span()[1] + OVER_WINDOWS * f64::from(sound.chain.last().window));
         }
+        let mut register = self.register.clone();
+        register.enter(intake, &field, sounds, &self.output);
+        let latest = field.samples.time(now) - 0.5 * lag - self.output.merge_gap.unwrap_or(0.0);
+        let is_over = |measured: &Measured| {
+            measured.call.end_s < latest
+                && measured.sounds.iter().all(|sound| waits_until.get(sound).is_none_or(|until| *until < now))
+        };
+        let mut due = counted(register.calls, &self.output);
+        due.retain(|call| is_over(call) && !self.given.iter().any(|given| given.meets(call)));
+        self.given.extend(due.iter().cloned());
+        // A call is settled for good once the listener has let go of its samples.
+        let forgotten = field.samples.time(listener.needs() as f64).min(latest);
+        let is_given = |call: &Measured| self.given.iter().any(|given| given.meets(call));
+        self.register.calls.retain(|call| call.call.end_s > forgotten && !is_given(call));
+        self.given.retain(|given| given.call.end_s > forgotten);
+        Ok(due.into_iter().map(|measured| measured.call).collect())
     }
 
-    /// Settles everything from the last seam to `seam`.
-    fn read(&mut self, stretch: &Recording, seam: f64, ended: &mut Sources) -> Result<()> {
-        let mut found = Vec::new();
-        if stretch.samples.iter().filter(|sample| !sample.is_nan()).count() >= Recording::SHORTEST {
-            stretch.check()?;
-            let Stretch { contours, model } = contours::find(stretch, &self.settings, self.model.clone())?;
-            (found, self.model) = (contours, self.model.take().or(model));
+    fn add(&mut self, piece: Recording) -> Result<()> {
+        if self.register.channels.is_empty() {
+            self.register.channels.clone_from(&piece.numbers);
         }
-        let window = self.window();
-        let settled = self.seam..seam;
-        found.iter_mut().for_each(|contour| contour.rows.retain(|row| settled.contains(&row.time_s)));
-        found.retain(|contour| !contour.rows.is_empty());
-        let mut contours = self.joined(found);
-        self.open = contours.extract_if(.., |contour| contour.last().time_s > seam - SEAM_WINDOWS * window).collect();
-        contours.retain(|contour| contour.rows.len() > 1);
-        contours.sort_by(|a, b| a.first().time_s.total_cmp(&b.first().time_s));
-        let span = stretch.span()[1] - self.start;
-        let whole = (THROUGHOUT * span).min(span - THROUGHOUT_WINDOWS * window);
-        let is_call = |contour: &&Contour| contour.last().time_s - contour.first().time_s < whole;
-        for contour in contours.iter().filter(is_call) {
-            ended.calls.extend(self.caller.ended(contour.first().time_s, window));
-            self.caller.add(contour, window);
-        }
-        // A line that has gone on for a whole stretch does not hold the calls back.
-        let young = self.open.iter().map(|contour| contour.first().time_s).filter(|time| *time > self.seam);
-        ended.calls.extend(self.caller.ended(young.fold(seam, f64::min), window));
-        ended.contours.extend(contours);
-        self.seam = seam;
+        piece.check_gaps()?;
+        let piece = if piece.clock.is_even() && self.preparation.band.is_none() {
+            piece
+        } else {
+            evened(&piece, self.preparation.band)
+        };
+        let Some(piece) = (if let Some(thinner) = &mut self.thinner { thinner.push(piece) } else { Some(piece) })
+        else {
+            return Ok(());
+        };
+        let (intake, _) = match &mut self.hearing {
+            Some(hearing) => hearing,
+            none => {
+                let intake = Intake::new(&piece, self.preparation.detrend);
+                let listener = Field::new(&intake.samples, &self.sought)?.listener(WATCHFUL);
+                none.insert((intake, listener))
+            }
+        };
+        intake.append(&piece);
         Ok(())
     }
 
-    /// The open contours and those `found` since the seam, joined where they meet, with their sources numbered as before.
-    fn joined(&mut self, found: Vec<Contour>) -> Vec<Contour> {
-        let window = self.window();
-        let mut waiting = std::mem::take(&mut self.open);
-        let mut numbers = vec![None; found.iter().map(|contour| contour.source + 1).max().unwrap_or(0)];
-        let mut pairs = Vec::new();
-        for contour in found {
-            let gap = |old: &Contour| (old.last().frequency_hz - contour.first().frequency_hz).abs() * window;
-            let is_at_seam = contour.first().time_s < self.seam + SEAM_WINDOWS * window;
-            let near = (0..waiting.len()).filter(|k| is_at_seam && gap(&waiting[*k]) < SEAM_CELLS);
-            let old =
-                near.min_by(|a, b| gap(&waiting[*a]).total_cmp(&gap(&waiting[*b]))).map(|k| waiting.swap_remove(k));
-            numbers[contour.source] = numbers[contour.source].or(old.as_ref().map(|old| old.source));
-            pairs.push((old, contour));
-        }
-        for own in 0..numbers.len() {
-            let rows = pairs.iter().filter(|(_, contour)| contour.source == own).flat_map(|(_, contour)| &contour.rows);
-            let Some(hertz) = Some(mean(rows.map(|row| row.frequency_hz))).filter(|hertz| hertz.is_finite()) else {
-                continue;
-            };
-            let unlike = |number: &usize| distance(self.sources[number - 1], hertz);
-            let free = (1..=self.sources.len())
-                .filter(|number| !numbers.contains(&Some(*number)) && unlike(number) < SAME_SOURCE);
-            let number =
-                numbers[own].or(free.min_by(|a, b| unlike(a).total_cmp(&unlike(b)))).unwrap_or(self.sources.len() + 1);
-            self.sources.resize(self.sources.len().max(number), hertz);
-            (self.sources[number - 1], numbers[own]) = (hertz, Some(number));
-        }
-        let whole = |(old, new): (Option<Contour>, Contour)| match old {
-            Some(Contour { source, rows }) => Contour { source, rows: [rows, new.rows].concat() },
-            None => Contour { source: numbers[new.source].unwrap_or(1), ..new },
+    fn listen(&mut self, has_ended: bool) -> Result<Vec<Contour>> {
+        let Some((intake, listener)) = &mut self.hearing else {
+            return if has_ended { Err(Error::input("the recording", "has no samples")) } else { Ok(Vec::new()) };
         };
-        pairs.into_iter().map(whole).chain(waiting).collect()
+        let sounds = listener.listen(&intake.samples.signal, has_ended);
+        let contours = self.register.enter(intake, &Field::new(&intake.samples, &self.sought)?, sounds, &self.output);
+        intake.forget_before(listener.needs());
+        Ok(contours)
+    }
+}
+
+/// Each channel on an even clock, and with only the frequencies in `band` if there is one.
+fn evened(recording: &Recording, band: Option<[f64; 2]>) -> Recording {
+    let mut series = Series::from(recording).gridded().into_owned();
+    band.into_iter().for_each(|band| series.limit(band));
+    let part = |of: fn(&crate::dsp::Complex) -> f64| {
+        series
+            .values
+            .iter()
+            .zip(&series.weights)
+            .map(|(value, weight)| if *weight > 0.0 { of(value) } else { f64::NAN })
+            .collect()
+    };
+    let [others, interference] =
+        [&recording.others, &recording.interference].map(|all| all.iter().map(|other| evened(other, band)).collect());
+    Recording {
+        quadrature: series.complex.then(|| part(|value| value.im)),
+        others,
+        interference,
+        ..Recording::new(&recording.name, series.clock.clone(), part(|value| value.re))
     }
 }
 
 /// Every source in a recording that is all there.
 pub fn find(recording: &Recording, settings: &Settings) -> Result<Sources> {
     recording.check()?;
-    let mut finder = Finder::new(settings, None, &recording.clock, false)?;
-    let mut all = Sources::default();
-    let mut add = |ended: Sources| {
-        all.contours.extend(ended.contours);
-        all.calls.extend(ended.calls);
-    };
-    for first in (0..recording.len()).step_by(STRETCH) {
-        add(finder.take(recording.part(first..recording.len().min(first + STRETCH)))?);
+    let mut finder = Finder::new(settings, &recording.clock, false)?;
+    let mut contours = Vec::new();
+    for first in (0..recording.len()).step_by(PIECE) {
+        contours.extend(finder.take(recording.part(first..recording.len().min(first + PIECE)))?.unwrap_or_default());
     }
-    add(finder.finish()?);
-    all.contours.sort_by(|a, b| a.first().time_s.total_cmp(&b.first().time_s));
-    all.calls.sort_by(|a, b| a.begin_s.total_cmp(&b.begin_s));
-    Ok(all)
+    let (rest, Calls { calls, numbers }) = finder.finish()?;
+    contours.extend(rest);
+    contours.iter_mut().for_each(|contour| contour.call = contour.call.and_then(|sound| numbers.get(&sound).copied()));
+    contours.sort_by(|a, b| a.first().time_s.total_cmp(&b.first().time_s));
+    Ok(Sources { contours, calls })
 }

@@ -11,4 +11,5 @@ mod join;
 pub mod many;
 mod part;
 mod pinning;
+mod register;
 pub mod tracker;

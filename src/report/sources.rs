@@ -13,6 +13,8 @@ use crate::{Call, Contour, Recording, Result, files};
 
 /// A band whose ends are this many times apart gets a logarithmic scale.
 const WIDE: f64 = 8.0;
+/// Where nothing sounds, the window has so many cells in the band.
+const PLAIN_CELLS: f64 = 100.0;
 /// A row is drawn thickly from this confidence.
 const SURE: f64 = 0.9;
 /// The legend names so many sources, and the report lists so many calls.
@@ -20,35 +22,72 @@ const NAMED_SOURCES: usize = 6;
 const LISTED_CALLS: usize = 200;
 
 pub fn contours_header() -> String {
-    format!("contour,source,{}", ContourRow::NAMES.join(","))
+    format!("contour,source,{},call", ContourRow::NAMES.join(","))
 }
 
+/// A row that is of no call has 0 for its number.
 pub fn write_contour(out: &mut impl Write, number: usize, contour: &Contour) -> std::io::Result<()> {
+    let [first, last] = [&contour.rows[0], &contour.rows[contour.rows.len() - 1]];
+    let step = (last.time_s - first.time_s) / contour.rows.len() as f64;
     contour.rows.iter().try_for_each(|row| {
-        write!(out, "{number},{},", contour.source)?;
-        csv::write_rows(out, ",", [row.fields()])
+        let time = to_within(row.time_s, step / 1000.0);
+        let hertz =
+            [row.frequency_hz, row.lower_hz, row.upper_hz, row.sd_hz].map(|hertz| to_within(hertz, row.sd_hz / 1000.0));
+        let [amplitude, confidence] =
+            [to_within(row.amplitude, row.amplitude / 1000.0), to_within(row.confidence, 1e-4)];
+        let call = contour.call.unwrap_or(0);
+        writeln!(out, "{number},{},{time},{},{amplitude},{confidence},{call}", contour.source, hertz.join(","))
     })
 }
 
-pub fn calls_header() -> String {
-    format!(
-        "{}\tDuration (s)\tMean Freq (Hz)\tSlope (Hz/s)\tAmplitude\tConfidence\tSource\tBegin File",
-        events::COLUMNS
-    )
+/// With no more digits than show a change of that `size`.
+fn to_within(value: f64, size: f64) -> String {
+    let digits = ((value.abs() / size).log10().ceil().clamp(0.0, 16.0)) as usize;
+    csv::number(format!("{value:.digits$e}").parse().unwrap_or(value))
 }
 
-/// One row of calls.txt. Times count from the start of `file`.
-pub fn call_row(number: usize, channel: usize, file: &str, call: &Call) -> String {
-    let where_it_lies = [call.begin_s, call.end_s, call.low_hz, call.high_hz, call.start_hz, call.end_hz, call.peak_hz];
-    let measures = [call.end_s - call.begin_s, call.mean_hz, call.slope_hz_s, call.amplitude, call.confidence];
-    let numbers: Vec<String> = where_it_lies.into_iter().chain(measures).map(csv::number).collect();
+pub fn calls_header() -> String {
+    let measures = "Duration (s)\tMean Freq (Hz)\tSlope (Hz/s)\tAmplitude\tConfidence\tSource";
+    format!("{}\t{measures}\tBegin File\tSNR (dB)\tBegin Path\tFile Offset (s)", events::COLUMNS)
+}
+
+/// Where a recording lies among those of one table.
+pub struct Place {
+    /// Its name, and where it is found.
+    pub file: String,
+    pub path: String,
+    /// The time of its first sample on its own clock, and the seconds of all the recordings before it.
+    pub origin: f64,
+    pub elapsed: f64,
+}
+
+/// One row of calls.txt.
+pub fn call_row(number: usize, place: &Place, call: &Call) -> String {
+    let duration = call.end_s - call.begin_s;
+    let offset = call.begin_s - place.origin;
+    let seconds = |seconds: f64| to_within(seconds, duration / 100.0);
+    // A call's frequency is known to a small share of one over its duration.
+    let hertz = |hertz: f64| to_within(hertz, (0.01 / duration).min(1e-3 * hertz.abs()));
     // The table has no quoting, so nothing in a name may look like the end of a cell or the start of a quote.
-    let file = csv::text_cell(&file.replace(['\t', '\n', '\r', '"'], " "));
-    format!("{number}\tSpectrogram 1\t{channel}\t{}\t{}\t{file}", numbers.join("\t"), call.source)
+    let text = |text: &str| csv::text_cell(&text.replace(['\t', '\n', '\r', '"'], " "));
+    let cells = [
+        format!("{number}\tSpectrogram 1\t{}", call.channel),
+        [place.elapsed + offset, place.elapsed + offset + duration].map(seconds).join("\t"),
+        [call.low_hz, call.high_hz, call.start_hz, call.end_hz, call.peak_hz].map(hertz).join("\t"),
+        seconds(duration),
+        hertz(call.mean_hz),
+        [call.slope_hz_s, call.amplitude].map(|value| to_within(value, value.abs() / 100.0)).join("\t"),
+        format!("{:.3}\t{}", call.confidence, call.source),
+        text(&place.file),
+        format!("{:.1}", call.snr_db),
+        text(&place.path),
+        seconds(offset),
+    ];
+    cells.join("\t")
 }
 
 /// The contours that lie in `recording`, over its spectrogram with a window of so many seconds.
-pub fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>, window: f64) -> Panel {
+pub fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>, window: Option<f64>) -> Panel {
     let span = recording.span();
     let nyquist = 0.5 / recording.clock.step();
     let complex = recording.quadrature.is_some();
@@ -71,7 +110,7 @@ pub fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>
             lines.push(Line { role, tone: source - 1, label: label.clone(), runs });
         }
     }
-    let window = if window > 0.0 { window } else { (span[1] - span[0]) / 100.0 };
+    let window = window.unwrap_or((PLAIN_CELLS / (band[1] - band[0])).min((span[1] - span[0]) / 100.0));
     let shades = shades::spectrogram(recording, scale, 1.0, window);
     Panel {
         scale,

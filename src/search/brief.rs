@@ -60,7 +60,7 @@ impl Event {
         let size = (2 * count).next_power_of_two();
         let duration = count as f64 * samples.step;
         let mut transform = Transform::new(size);
-        let tapered = samples.channels[0].iter().map(|y| Complex::from(f64::from(y.re)));
+        let tapered = samples.values(0);
         let spectrum = transform.of(tapered).to_vec();
         let hertz = |bin: usize| bin_frequency(bin, size) / samples.step;
         let mut filtered = |gain: &dyn Fn(f64) -> f64| -> Vec<Complex> {
@@ -205,7 +205,7 @@ fn posterior(event: &Event, sweeps: &[Sweep], best: f64, temper: f64) -> (Moment
 pub fn chirp(field: &Field) -> Option<(Path, f64)> {
     let samples = field.samples;
     let is_one_line = field.orders.as_ref().is_none_or(|orders| orders == &[Order::ONE]);
-    if samples.complex || samples.channels.len() > 1 || samples.len() > MOST_SAMPLES || !is_one_line {
+    if samples.is_complex() || samples.signal.channels.len() > 1 || samples.len() > MOST_SAMPLES || !is_one_line {
         return None;
     }
     let event = Event::loudest(field).filter(|event| event.samples.len() > REACH)?;

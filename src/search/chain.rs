@@ -2,23 +2,24 @@
 //!
 //! The path may also wait at its last frequency while no line suits it, as in a pause or a fade.
 
+use super::field::Field;
 use super::frames::{Frame, Frames, Line};
 use super::path::{Path, Point};
 use crate::data::statistics::{argmax, interpolate, mean};
-use crate::fitted::frame_model::Moves;
-use crate::scorer::view::OVERLAP;
+use crate::listener::scorer::planes::OVERLAP;
 
+/// A frequency misses where its slope leads by Student's t with two degrees of freedom, whose scale is so many places in a frame.
+const STEP: f64 = 0.7;
+/// Or it leaps to anywhere, at these log-odds. A user who points at one source does not want the path to leap to another.
+const LEAP: f64 = -6.0;
+const PINNED_LEAP: f64 = -22.0;
 /// So many waiting paths are carried on from each frame.
 const WAITING: usize = 4;
 /// The probability that a source which sounds is at none of a frame's lines.
-pub const UNLISTED: f64 = 0.003;
+const UNLISTED: f64 = 0.003;
 /// To a path that follows one source among several, a line that is this likely is as good as any.
 const PLAIN_LINE: f64 = 0.4;
 const BESIDE_PLACES: f64 = 6.0;
-/// An unbroken line is the main source's if that is this likely to sound along it.
-const MAIN_RUN: f64 = 0.3;
-/// A frame that gives the path's line less than this speaks against it, and its neighbours do not overrule it.
-const DENIED: f64 = 0.1;
 /// A line with less probability is no guess at all.
 const GUESS: f64 = 0.2;
 /// The share of the probability that an interval leaves out at each end.
@@ -27,30 +28,46 @@ const TAIL: f64 = 0.025;
 /// What a path follows.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Aim {
-    /// The source that the scorer takes for the main one.
+    /// The source that the chooser takes for the main one.
     Main,
-    /// Whichever source it is on, however faint beside others.
-    Any,
+    /// The source that the user has pointed at, however faint beside others.
+    Pinned,
 }
 
 impl Aim {
+    /// The logarithm of how likely it is that `line` follows `last` after so many `steps`, beside a move by nothing.
+    pub fn moved(self, frames: &Frames, last: &Line, line: &Line, steps: usize) -> f64 {
+        let expected = 0.5 * (last.slope + line.slope) * frames.hop * steps as f64;
+        let places = frames.places(last.hertz, line.hertz).min(frames.places(last.hertz + expected, line.hertz));
+        // A frequency drifts further than a random walk and less far than a straight line.
+        let scale = STEP * (steps as f64).powf(0.75);
+        let by_step = -1.5 * weight(frames) * (0.5 * (places / scale).powi(2)).ln_1p();
+        by_step.max((if self == Self::Pinned { PINNED_LEAP } else { LEAP } + (scale / STEP).ln()).min(0.0))
+    }
+
     /// How well the frame agrees with a path that is on `line`, or that waits.
-    fn agreement(self, frame: &Frame, line: Option<&Line>) -> f64 {
+    pub fn agreement(self, frame: &Frame, line: Option<&Line>) -> f64 {
         let silence = 1.0 - frame.presence;
+        let listed = || frame.lines.iter().map(|line| line.main).sum::<f64>();
         match (self, line) {
             (Self::Main, Some(line)) => frame.presence * (line.main + UNLISTED) + silence * 0.5 * (1.0 + line.main),
-            (Self::Main, None) => frame.presence * UNLISTED + silence,
-            (Self::Any, Some(line)) => (line.any / PLAIN_LINE).clamp(UNLISTED, 1.0),
-            (Self::Any, None) => 0.5,
+            (Self::Main, None) => frame.presence * (1.0 + UNLISTED - listed()) + silence,
+            (Self::Pinned, Some(line)) => (line.any / PLAIN_LINE).clamp(UNLISTED, 1.0),
+            (Self::Pinned, None) => 0.5,
         }
     }
+}
+
+/// Frames that are closer than usual repeat each other more, so each counts for less.
+fn weight(frames: &Frames) -> f64 {
+    OVERLAP as f64 * frames.hop / frames.window
 }
 
 /// The best path that ends in one way at some frame.
 #[derive(Clone, Copy)]
 struct End {
     score: f64,
-    hertz: f64,
+    last: Line,
     /// The frames since it was last on a line; `None` if it has never been on one.
     waited: Option<usize>,
     line: Option<usize>,
@@ -59,22 +76,17 @@ struct End {
 }
 
 /// The line that the best path takes in each frame. `may_wait` says in which frames it need not take one.
-pub fn best_lines(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize) -> bool) -> Vec<Option<usize>> {
-    // Frames that are closer than usual repeat each other more.
-    let weight = OVERLAP as f64 * frames.hop / frames.window;
-    let mut ends = vec![vec![End { score: 0.0, hertz: 0.0, waited: None, line: None, from: 0 }]];
+pub fn best_lines(frames: &Frames, aim: Aim, may_wait: impl Fn(usize) -> bool) -> Vec<Option<usize>> {
+    let weight = weight(frames);
+    let mut ends = vec![vec![End { score: 0.0, last: Line::default(), waited: None, line: None, from: 0 }]];
     for (index, frame) in frames.frames.iter().enumerate() {
         let before = &ends[index];
         let on_line = |(own, line): (usize, &Line)| {
-            let moved = |end: &End| {
-                end.score
-                    + end
-                        .waited
-                        .map_or(0.0, |waited| moves.log_odds(frames.places(end.hertz, line.hertz), waited + 1, weight))
-            };
+            let moved =
+                |end: &End| end.score + end.waited.map_or(0.0, |waited| aim.moved(frames, &end.last, line, waited + 1));
             let from = argmax(before.iter().map(moved));
             let score = moved(&before[from]) + weight * aim.agreement(frame, Some(line)).ln();
-            End { score, hertz: line.hertz, waited: Some(0), line: Some(own), from }
+            End { score, last: *line, waited: Some(0), line: Some(own), from }
         };
         let waiting = |(from, end): (usize, &End)| End {
             score: end.score + weight * aim.agreement(frame, None).ln(),
@@ -101,8 +113,8 @@ pub fn best_lines(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(us
 }
 
 /// The best path, with the frames' own probabilities for where it goes.
-pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize) -> bool) -> Path {
-    let taken = best_lines(frames, moves, aim, may_wait);
+pub fn follow(field: &Field, frames: &Frames, aim: Aim, may_wait: impl Fn(usize) -> bool) -> Path {
+    let taken = best_lines(frames, aim, may_wait);
     let on_lines = frames.times.iter().zip(&frames.frames).zip(&taken);
     let (times, hertz): (Vec<f64>, Vec<f64>) =
         on_lines.filter_map(|((time, frame), line)| Some((*time, frame.lines[(*line)?].hertz))).unzip();
@@ -112,7 +124,7 @@ pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize)
             || (aim == Aim::Main && frame.presence < 0.5 && frame.lines.first().is_some_and(|line| line.main > GUESS));
         let line = taken.map(|line| frame.lines[line]).or(frame.lines.first().copied().filter(|_| is_guessed));
         let bridged = || {
-            let hertz = if times.is_empty() { frames.cell } else { interpolate(&times, &hertz, *time) };
+            let hertz = if times.is_empty() { mean(field.band) } else { interpolate(&times, &hertz, *time) };
             Line { hertz, sd: frames.cell, ..Line::default() }
         };
         let line = line.unwrap_or_else(bridged);
@@ -122,11 +134,14 @@ pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize)
         let own = [hertz - 2.0 * sd, hertz + 2.0 * sd];
         match aim {
             Aim::Main => {
-                let [low, high] = interval(frame);
+                let [low, high] = if frame.lines.is_empty() { field.band } else { interval(frame) };
                 let interval = [low.min(own[0]), high.max(own[1])];
-                Point { hertz, sd, presence: frame.presence, confidence: line.main, support, interval }
+                // Two sounds may be one line, as where windows hand it over.
+                let alike = frame.lines.iter().filter(|other| frames.are_one_line(other.hertz, hertz));
+                let confidence = alike.map(|other| other.main).sum::<f64>().min(1.0);
+                Point { hertz, sd, presence: frame.presence, confidence, support, interval }
             }
-            Aim::Any => {
+            Aim::Pinned => {
                 // Which source is meant has been settled. What is left is that the path may have crossed to one beside it.
                 let is_beside =
                     |other: &&Line| other.hertz != hertz && frames.places(other.hertz, hertz) < BESIDE_PLACES;
@@ -143,35 +158,8 @@ pub fn follow(frames: &Frames, moves: &Moves, aim: Aim, may_wait: impl Fn(usize)
             }
         }
     };
-    let mut points: Vec<Point> = frames.times.iter().zip(&frames.frames).zip(&taken).map(point).collect();
-    if aim == Aim::Main {
-        keep_present(frames, &taken, &mut points);
-        share_confidence(frames, &mut points);
-    }
+    let points = frames.times.iter().zip(&frames.frames).zip(&taken).map(point).collect();
     Path { window: frames.window, cell: frames.cell, times: frames.times.clone(), points }
-}
-
-/// The scorer sees a few windows, in which a steady line may be only the hum in a pause. The path knows better:
-/// a source that it follows is the main one for as long as it is heard.
-fn keep_present(frames: &Frames, taken: &[Option<usize>], points: &mut [Point]) {
-    let heard = |frame: usize| taken[frame].map_or(0.0, |line| frames.frames[frame].lines[line].any);
-    let goes_on = |a: &usize, b: &usize| {
-        heard(*a).min(heard(*b)) > 0.5 && frames.are_one_line(points[*a].hertz, points[*b].hertz)
-    };
-    let all: Vec<usize> = (0..points.len()).collect();
-    let is_main =
-        |run: &&[usize]| run.len() > OVERLAP && mean(run.iter().map(|frame| points[*frame].presence)) > MAIN_RUN;
-    let lifted: Vec<usize> = all.chunk_by(goes_on).filter(is_main).flatten().copied().collect();
-    lifted.into_iter().for_each(|frame| points[frame].presence = points[frame].presence.max(heard(frame)));
-}
-
-fn share_confidence(frames: &Frames, points: &mut [Point]) {
-    let goes_on = |a: &Point, b: &Point| a.sounds() && b.sounds() && frames.are_one_line(a.hertz, b.hertz);
-    for run in points.chunk_by_mut(goes_on).filter(|run| run.len() > OVERLAP) {
-        let shared = frames.shared(&run.iter().map(|point| point.confidence).collect::<Vec<_>>());
-        let open = run.iter_mut().zip(shared).filter(|(point, _)| point.confidence > DENIED);
-        open.for_each(|(point, confidence)| point.confidence = confidence);
-    }
 }
 
 /// The frequencies between which the main source lies with a probability of 95 %, over all lines.

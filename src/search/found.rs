@@ -1,9 +1,7 @@
 //! What the search found of a tone.
 
-use super::frames::Frames;
 use super::path::Path;
 use super::rivals::Rival;
-use crate::data::statistics::extent;
 use crate::dsp::order::Order;
 use crate::fitted::frame_model::FrameModel;
 
@@ -12,8 +10,7 @@ pub struct Found {
     pub path: Path,
     /// The orders that sound.
     pub orders: Vec<Order>,
-    pub model: FrameModel,
-    /// The shortest and the longest window that the choice rested on.
+    /// The shortest and the longest window that it was heard with.
     pub windows: [f64; 2],
     /// Whether it is more than the background alone would give.
     pub is_tone: bool,
@@ -25,9 +22,12 @@ pub struct Found {
 }
 
 impl Found {
-    pub fn new(path: Path, orders: Vec<Order>, frames: &Frames, model: FrameModel) -> Self {
-        let windows = extent(frames.windows.iter().copied());
+    pub fn new(path: Path, orders: Vec<Order>, windows: [f64; 2]) -> Self {
         let is_tone = path.is_tone();
-        Self { path, orders, model, windows, is_tone, is_matched: false, common_factor: None, rivals: Vec::new() }
+        Self { path, orders, windows, is_tone, is_matched: false, common_factor: None, rivals: Vec::new() }
+    }
+
+    pub fn frame_model(&self) -> FrameModel {
+        FrameModel { windows: self.windows.into(), window: self.path.window, earlier: Default::default() }
     }
 }

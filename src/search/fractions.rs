@@ -15,8 +15,8 @@ const MOST_HEARD: usize = 1 << 18;
 /// The nats that each block of rows pays for its own phase, and those that all must come to.
 const BLOCK_COST: f64 = 2.0;
 const LEAST_EVIDENCE: f64 = 15.0;
-/// A line with less than this share of the strongest one's power may be only the recorder's distortion.
-const FAINTEST: f64 = 2e-5;
+/// A line with less than this share of the strongest one's power may be only the recorder's distortion, or a far sideband.
+const FAINTEST: f64 = 1e-4;
 
 /// The envelopes of `orders`, in parts, over each row of each segment.
 ///
@@ -36,11 +36,10 @@ fn envelopes(samples: &Samples, path: &Path, orders: &[u32]) -> Vec<Vec<Vec<Comp
         let mut rows = Vec::new();
         budget -= end - first;
         let time = |k: usize| samples.start + samples.step * k as f64;
-        for (k, phase) in (first..end).zip(guide.phases((first..end).map(time))) {
+        for (value, phase) in samples.values(0).skip(first).zip(guide.phases((first..end).map(time))) {
             let place = phase.abs() / (std::f64::consts::TAU * cycles);
             rows.resize(rows.len().max(place as usize + 2), vec![Complex::ZERO; orders.len()]);
             let later = (std::f64::consts::FRAC_PI_2 * place.fract()).sin().powi(2);
-            let value = Complex::new(samples.channels[0][k].re.into(), samples.channels[0][k].im.into());
             let turns = DIVISORS.map(|divisor| Complex::cis(-phase / f64::from(divisor)));
             for (index, order) in orders.iter().enumerate() {
                 let which = DIVISORS.iter().position(|divisor| (order * divisor) % PARTS == 0).unwrap_or(0);

@@ -1,13 +1,12 @@
 //! Puts a path on a gear's own lines. The scorer's places are too coarse for such high orders, so a louder source
 //! that crosses the low ones pulls its path away for a while.
 
-use super::field::Field;
+use super::field::{Field, smooth_length};
 use super::path::Path;
 use crate::data::statistics::{argmax, extent, quantile};
 use crate::fitted::stored_polar::HIGHEST_ORDER;
-use crate::scorer::ladder::smooth_length;
-use crate::scorer::spectra::Transform;
-use crate::scorer::view::OVERLAP;
+use crate::listener::scorer::planes::OVERLAP;
+use crate::listener::transform::Transform;
 
 /// The window is so short that the top order sweeps over at most so many cells in it.
 const SWEPT_CELLS: f64 = 3.0;
@@ -23,25 +22,31 @@ const HEIGHTS: [f32; 2] = [1.5, 5.0];
 pub fn on_gear_lines(field: &Field, mut path: Path) -> Path {
     let samples = field.samples;
     let orders = field.orders.as_deref().unwrap_or_default();
-    let Some(top) = orders.last().filter(|top| **top > HIGHEST_ORDER.into() && !samples.complex) else { return path };
+    let Some(top) = orders.last().filter(|top| **top > HIGHEST_ORDER.into() && !samples.is_complex()) else {
+        return path;
+    };
     let moves = path.points.windows(OVERLAP + 1).map(|run| (run[OVERLAP].hertz - run[0].hertz).abs() / OVERLAP as f64);
     let pace = quantile(moves, 0.9).max(0.0);
     let length = smooth_length(path.window.min((SWEPT_CELLS * path.hop() / (top.0 * pace)).sqrt()) / samples.step);
-    let bins: Vec<i32> = (0..=length as i32).collect();
-    let transform = Transform { size: 2 * length, complex: false, bins: &bins };
+    let transform = Transform::new(length, 2 * length, false);
     // One step of the grid moves the top order by a bin.
     let step = (2.0 * length as f64 * samples.step * top.0).recip();
     let [low, high] = extent(path.sounding().map(|(_, point)| point.hertz));
     let lowest = ((low - MARGIN_CELLS * path.cell).max(field.band[0]) / step) as usize;
     let highest = ((high + MARGIN_CELLS * path.cell).min(field.band[1]) / step) as usize;
     let stride = (pace / step).clamp(1.0, 8.0);
-    let channels = field.signal().channels;
     let mut scores = vec![0.0; highest.saturating_sub(lowest) + 1];
     let mut origins = Vec::<Vec<u32>>::new();
     for (time, point) in path.times.iter().zip(&path.points) {
-        let logs = transform.logs(&channels, &[((time - samples.start) / samples.step) as isize], length);
-        let floors = transform.floors(&logs, f32::MIN);
-        let height = |bin: usize| logs.get(bin).map_or(0.0, |log| log - floors[bin]).clamp(HEIGHTS[0], HEIGHTS[1]);
+        let logs = transform.logs(
+            &samples.signal.channels,
+            ((time - samples.start) / samples.step) as isize,
+            0..length as i32,
+        );
+        let floors: Vec<f32> =
+            logs.as_chunks::<32>().0.iter().map(|block| crate::listener::simd::ranked(block, 8)).collect();
+        let height =
+            |bin: usize| floors.get(bin / 32).map_or(0.0, |floor| logs[bin] - floor).clamp(HEIGHTS[0], HEIGHTS[1]);
         let best = argmax(scores.iter().copied());
         let reached = |own: usize| {
             let near = own.saturating_sub(3 * stride as usize)..scores.len().min(own + 3 * stride as usize + 1);

@@ -1,43 +1,27 @@
-//! Learns which windows find a tone while a tachometer says where it is.
+//! A tone whose frequency a tachometer gives. The listener only says which windows hear it there.
 
 use super::field::Field;
 use super::found::Found;
-use super::frames::Frames;
+use super::frames::{Frame, Frames};
+use super::hearing::EXPECTANT;
 use super::path::{Path, Point};
 use super::sought::Reference;
-use super::{moves, windows};
-use crate::data::statistics::{extent, mean};
 use crate::dsp::order::Order;
-use crate::fitted::frame_model::FrameModel;
-use crate::scorer::ladder::Rung;
+use crate::listener::linker::sound::Sound;
+use crate::listener::scorer::lines::Line;
 
-/// A reading is near the reference within about this share of it.
+/// A line is near the reference within about this share of it.
 const TOLERANCE: f64 = 0.005;
-/// A window is kept if it does this share as well as the best.
-const NEARLY_BEST: f64 = 0.9;
-const MOST_WINDOWS: usize = 3;
 
-impl Reference {
-    /// The mean probability that `rung` gives to the reference.
-    fn found_by(&self, field: &Field, rung: &Rung) -> f64 {
-        let of_frame = |(frame, reading): (&usize, &crate::scorer::reading::Reading)| {
-            let truth = self.at(field.samples.start + (frame * rung.view.hop()) as f64 * field.samples.step)?;
-            let error = |frequency: f64| (frequency * field.hertz_a_cycle() / truth - 1.0) / TOLERANCE;
-            let near = reading.peaks.iter().map(|peak| f64::from(peak.main) / (1.0 + error(peak.frequency).powi(2)));
-            Some(f64::from(reading.presence) * near.sum::<f64>()).filter(|share| share.is_finite())
-        };
-        mean(rung.frames.iter().zip(&rung.readings).filter_map(of_frame)).max(0.0)
-    }
-}
-
-/// The reference itself as the path, with the windows that would have found it best.
-pub fn learned(field: &Field, reference: &Reference, limits: Option<[f64; 2]>) -> Option<Found> {
-    let rungs = windows::survey(field, limits);
-    let shares: Vec<f64> = rungs.iter().map(|rung| reference.found_by(field, rung)).collect();
-    let least = NEARLY_BEST * extent(shares.iter().copied())[1];
-    let kept = rungs.into_iter().zip(shares).filter(|(_, share)| *share >= least).map(|(rung, _)| rung);
-    let frames = Frames::read(field, kept.take(MOST_WINDOWS).collect())?;
-    let point = |(time, frame): (&f64, &super::frames::Frame)| {
+/// The reference itself as the path.
+pub fn along(field: &Field, reference: &Reference) -> Found {
+    let nearness = |_: &Sound, line: &Line| {
+        let truth = reference.at(field.samples.time(line.sample as f64));
+        let error = truth.map(|truth| (line.frequency * field.hertz_a_cycle() / truth - 1.0) / TOLERANCE);
+        error.filter(|error| error.is_finite()).map_or(0.0, |error| f64::from(line.any) / (1.0 + error.powi(2)))
+    };
+    let frames = Frames::of(field, &field.sounds(EXPECTANT), Some(&nearness));
+    let point = |(time, frame): (&f64, &Frame)| {
         let hertz = reference.guide.frequency(*time);
         let presence = f64::from(reference.at(*time).is_some());
         let support =
@@ -47,7 +31,5 @@ pub fn learned(field: &Field, reference: &Reference, limits: Option<[f64; 2]>) -
     let points = frames.times.iter().zip(&frames.frames).map(point).collect();
     let path = Path { window: frames.window, cell: frames.cell, times: frames.times.clone(), points };
     let whole = || (1..=crate::fitted::stored_polar::HIGHEST_ORDER).map(Order::from).collect();
-    let model =
-        FrameModel { moves: moves::learn(&frames), windows: frames.windows.clone(), window: frames.window, part: None };
-    Some(Found { is_tone: true, ..Found::new(path, field.orders.clone().unwrap_or_else(whole), &frames, model) })
+    Found { is_tone: true, ..Found::new(path, field.orders.clone().unwrap_or_else(whole), frames.windows) }
 }

@@ -1,13 +1,13 @@
 //! Which orders sound along a path, for the smoother to model.
 
 use super::field::Field;
+use super::field::smooth_length;
 use super::fractions::{Missed, missed_order};
 use super::path::Path;
 use crate::data::statistics::{argmax, mean, median};
 use crate::dsp::order::Order;
 use crate::fitted::stored_polar::HIGHEST_ORDER;
-use crate::scorer::ladder::smooth_length;
-use crate::scorer::spectra::Transform;
+use crate::listener::transform::Transform;
 
 /// More orders than this would slow the smoother and add little.
 const MOST_ORDERS: usize = 6;
@@ -39,7 +39,6 @@ struct Seen {
 /// The orders that sound, from the clearest. There is one at least, unless the samples hold none.
 fn heard(field: &Field, path: &Path) -> Vec<Seen> {
     let samples = field.samples;
-    let signal = field.signal();
     let parting = (LEAST_CYCLES / path.quantile(0.5).abs()).min(2.0 * path.window);
     let length = smooth_length(path.window.max(parting) / samples.step);
     let apart = (0.5 * path.window / path.hop()).round().max(1.0) as usize;
@@ -49,31 +48,30 @@ fn heard(field: &Field, path: &Path) -> Vec<Seen> {
         .step_by(stride)
         .map(|(time, point)| (((time - samples.start) / samples.step) as isize, point.hertz))
         .unzip();
-    let bins: Vec<i32> = (if samples.complex { -(length as i32) } else { 0 }..length as i32).collect();
-    let transform = Transform { size: 2 * length, complex: samples.complex, bins: &bins };
+    let bins = if samples.is_complex() { -(length as i32) } else { 0 }..length as i32;
+    let transform = Transform::new(length, 2 * length, samples.is_complex());
     let mut seen = vec![(Vec::new(), Vec::new()); HIGHEST_ORDER as usize];
-    for (centres, hertz) in centres.chunks(2).zip(hertz.chunks(2)) {
-        for (logs, hertz) in transform.logs(&signal.channels, centres, length).chunks(bins.len()).zip(hertz) {
-            let spacing = 2.0 * length as f64 * samples.step * hertz;
-            let log =
-                |bin: f64| logs.get(usize::try_from(bin as i64 - i64::from(bins[0])).ok()?).copied().map(f64::from);
-            let at = |bin: f64| Some(log(bin.floor())?.max(log(bin.floor() + 1.0)?));
-            // The top of the parabola through the highest bin near by and its neighbours.
-            let top = |bin: f64| {
-                let reach = (MOST_STRETCH * bin.abs()).min(0.3 * spacing.abs()).max(1.0).round();
-                let first = bin.round() - reach;
-                let bin = first
-                    + argmax((0..=2 * reach as u32).map(|k| log(first + f64::from(k)).unwrap_or(f64::MIN))) as f64;
-                let [below, own, above] = [log(bin - 1.0)?, log(bin)?, log(bin + 1.0)?];
-                (2.0 * own > below + above)
-                    .then(|| bin + (0.5 * (above - below) / (2.0 * own - below - above)).clamp(-1.0, 1.0))
-            };
-            let side = (0.5 * spacing.abs()).min(FURTHEST_SIDE);
-            for (order, (contrasts, sharpnesses)) in (1..).map(f64::from).zip(&mut seen) {
-                let [line, below, above] = [0.0, -side, side].map(|offset| at(order * spacing + offset));
-                contrasts.push(line.map_or(0.0, |line| line - mean(below.into_iter().chain(above))));
-                sharpnesses.extend(top(order * spacing).map(|top| top / (order * spacing)));
-            }
+    for (centre, hertz) in centres.iter().zip(hertz) {
+        let logs = transform.logs(&samples.signal.channels, *centre, bins.clone());
+        let spacing = 2.0 * length as f64 * samples.step * hertz;
+        let log =
+            |bin: f64| logs.get(usize::try_from(bin as i64 - i64::from(bins.start)).ok()?).copied().map(f64::from);
+        let at = |bin: f64| Some(log(bin.floor())?.max(log(bin.floor() + 1.0)?));
+        // The top of the parabola through the highest bin near by and its neighbours.
+        let top = |bin: f64| {
+            let reach = (MOST_STRETCH * bin.abs()).min(0.3 * spacing.abs()).max(1.0).round();
+            let first = bin.round() - reach;
+            let bin =
+                first + argmax((0..=2 * reach as u32).map(|k| log(first + f64::from(k)).unwrap_or(f64::MIN))) as f64;
+            let [below, own, above] = [log(bin - 1.0)?, log(bin)?, log(bin + 1.0)?];
+            (2.0 * own > below + above)
+                .then(|| bin + (0.5 * (above - below) / (2.0 * own - below - above)).clamp(-1.0, 1.0))
+        };
+        let side = (0.5 * spacing.abs()).min(FURTHEST_SIDE);
+        for (order, (contrasts, sharpnesses)) in (1..).map(f64::from).zip(&mut seen) {
+            let [line, below, above] = [0.0, -side, side].map(|offset| at(order * spacing + offset));
+            contrasts.push(line.map_or(0.0, |line| line - mean(below.into_iter().chain(above))));
+            sharpnesses.extend(top(order * spacing).map(|top| top / (order * spacing)));
         }
     }
     let of_order =
@@ -98,6 +96,12 @@ fn clearest(heard: &[Seen]) -> Vec<Seen> {
 /// The strongest orders that sound, from the lowest.
 pub fn sounding(field: &Field, path: &Path) -> Vec<Order> {
     let orders: Vec<Order> = clearest(&heard(field, path)).iter().map(|seen| seen.order.into()).collect();
+    if orders.is_empty() { vec![Order::ONE] } else { orders }
+}
+
+/// The same from the clearest.
+pub fn by_strength(field: &Field, path: &Path) -> Vec<Order> {
+    let orders: Vec<Order> = heard(field, path).iter().take(MOST_ORDERS).map(|seen| seen.order.into()).collect();
     if orders.is_empty() { vec![Order::ONE] } else { orders }
 }
 

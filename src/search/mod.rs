@@ -1,21 +1,19 @@
 //! From samples to a tone's path, with the probability of each of its frames.
 //!
-//! The trained scorer reads excerpts at every window, and its judge chooses a few [`windows`]. Those read the
-//! whole recording into [`frames`] of likely lines. One [`chain`] joins the lines, by [`moves`] that are learned
-//! from the recording and through the user's [`pins`]. What it leaves are the [`rivals`]. Two kinds of tone show in
-//! no frame, and are matched as a whole: a [`brief`] chirp, and a very faint [`steady`] one.
+//! The listener's sounds are laid on even [`frames`]. One [`chain`] is chosen through them, and through the user's
+//! [`pins`]. What it leaves are the [`rivals`]. Two kinds of tone show in no frame, and are matched as a whole: a
+//! [`brief`] chirp, and a very faint [`steady`] one.
 
 mod brief;
 pub mod chain;
 pub mod field;
-mod followed;
 pub mod found;
 mod fractions;
 pub mod frames;
 mod geared;
 pub mod guided;
 pub mod harmonics;
-pub mod moves;
+pub mod hearing;
 mod multiple;
 pub mod path;
 pub mod pins;
@@ -24,63 +22,105 @@ pub mod sought;
 mod steady;
 #[cfg(test)]
 mod tests;
-mod trained;
-pub mod windows;
 
+use self::chain::{Aim, follow};
 use self::field::Field;
-use self::followed::{Followed, SAME_PATH};
 use self::found::Found;
 use self::frames::Frames;
-use self::path::Path;
+use self::hearing::{EXPECTANT, STRAINING};
+use self::multiple::on_one_multiple;
+use self::path::{Path, Point};
 use self::sought::Sought;
 use crate::Result;
-use crate::data::statistics::extent;
 use crate::dsp::order::Order;
 use crate::dsp::samples::Samples;
-use crate::fitted::frame_model::FrameModel;
+use crate::listener::linker::chain::mean;
+use crate::listener::linker::sound::Sound;
 
 /// The nats against noise from which a match of the whole recording is a tone.
 const LEAST_EVIDENCE: f64 = 6.0;
-/// A chirp is only the loudest part of a fading tone if the frames' path has so many times its evidence.
+/// A chirp is only the loudest part of a fading tone if the frames' path has so many times its evidence, or its length.
 const LOUDEST_PART: f64 = 4.0;
 /// If the whole path is no tone, no frame's presence may be above this.
 const NO_TONE: f64 = 0.49;
-/// The windows for a source that the user points at are chosen in this share of its frequency on each side.
-const AROUND_PIN: f64 = 0.25;
+/// A tone whose frames have fewer nats than this may have gone on unheard, unless it is heard for that share of the time.
+pub const FAINT_SUPPORT: f64 = 8.0;
+const THROUGHOUT: f64 = 0.9;
+/// A tone in another recording may suit a window that is so many times shorter or longer than before.
+const WINDOW_MARGIN: f64 = 2.0;
 
-/// The path that passes through the field's points: `best`, a multiple of it, or another source.
-fn pinned(field: &Field, sought: &Sought, best: Followed) -> Followed {
-    let is_source = pins::are_sources(field, &best.frames);
-    if let Some(factor) = pins::factor_through(field, &best.path).filter(|factor| *factor == 1.0 || !is_source) {
-        return Followed { path: pins::settled(&best.frames, best.path).scaled(factor), ..best };
+/// The frames of the main source among `sounds`, and its path. If the field has points, it is the source that passes those.
+fn chosen(field: &Field, sounds: &[Sound]) -> (Frames, Path) {
+    let frames = Frames::of(field, sounds, None);
+    let path = on_one_multiple(&frames, follow(field, &frames, Aim::Main, |_| true), field.band);
+    if field.through.is_empty() {
+        return (frames, path);
     }
-    let [low, high] = extent(field.through.iter().map(|[_, hertz]| *hertz));
-    let around = field.within([low - AROUND_PIN * low.abs(), high + AROUND_PIN * high.abs()]);
-    let own = || Frames::read(field, windows::held(field, &Followed::afresh(&around, sought)?.frames.windows));
-    let frames = if is_source { None } else { own() }.unwrap_or(best.frames);
-    Followed { path: pins::follow_through(field, &frames, &best.moves), frames, part: None, ..best }
+    let touched = pins::touched(field, sounds);
+    let is_on_path = |sound: &&Sound| mean(&sound.chain.lines, |line| frames.is_on(field, &path, line).into()) > 0.95;
+    match pins::factor_through(field, &path).filter(|_| touched.iter().flatten().all(is_on_path)) {
+        Some(factor) => {
+            let path = pins::settled(&frames, path).scaled(factor);
+            (frames, path)
+        }
+        None => pins::follow_through(field, sounds, &touched.unwrap_or_default()),
+    }
+}
+
+/// Listens ever harder until there is a plain tone. One stretch of many is heard only near the windows that found the
+/// tone before, and it is no surprise if it has none.
+fn heard(field: &Field, sought: &Sought) -> (Vec<Sound>, (Frames, Path)) {
+    let listen = |field: &Field, likely: f32| {
+        let sounds = field.sounds(likely);
+        let chosen = chosen(field, &sounds);
+        (sounds, chosen)
+    };
+    if let Some([shortest, longest]) = sought.usual_windows.filter(|_| sought.is_part) {
+        let windows = Some([shortest / WINDOW_MARGIN, longest * WINDOW_MARGIN]);
+        return listen(&Field { windows, ..field.clone() }, EXPECTANT);
+    }
+    let heard = listen(field, EXPECTANT);
+    let (_, (_, path)) = &heard;
+    let is_plain = path.is_tone() && (path.usual_support() > FAINT_SUPPORT || path.duty() > THROUGHOUT);
+    if is_plain { heard } else { listen(field, STRAINING) }
+}
+
+/// Whether a `chirp` with that `evidence` is only the loudest part of the tone that the frames follow.
+fn is_part(chirp: &Path, evidence: f64, followed: &Path) -> bool {
+    let is_on = |(time, point): &(f64, &Point)| {
+        let own = followed.at(*time);
+        own.sounds() && (own.hertz - point.hertz).abs() < chirp.cell
+    };
+    let goes_on = followed.duty() > LOUDEST_PART * chirp.duty() && chirp.sounding().all(|point| is_on(&point));
+    followed.sureness() > 0.0 && (goes_on || followed.evidence() > LOUDEST_PART * evidence)
+}
+
+/// The path of the sound that a steady `line` lies on, if one was heard. The line is then only its carrier or a sideband.
+fn sound_of(line: &Path, field: &Field, sounds: &[Sound]) -> Option<Path> {
+    let middle = line.times.len() / 2;
+    let field = &Field { through: vec![[line.times[middle], line.points[middle].hertz]], ..field.clone() };
+    Some(pins::follow_through(field, sounds, &pins::touched(field, sounds)?).1)
 }
 
 /// What a match of the whole recording finds, if it has more evidence than the frames `found`.
-fn matched(field: &Field, sought: &Sought, found: &Found) -> Option<Found> {
+fn matched(field: &Field, sought: &Sought, sounds: &[Sound], found: &Found) -> Option<Found> {
     // Frames are poor guides to a few cycles, and among gaps they see the pattern of the gaps.
-    let is_read = found.is_tone && steady::explaining(field).is_none();
+    let has_frames = steady::explaining(field).is_none();
+    let is_read = found.is_tone && has_frames;
     let chirp = brief::chirp(field).map(|(path, evidence)| (path, evidence, true));
     let line = || steady::line(field).map(|(path, evidence)| (path, evidence, false));
     let (path, evidence, is_matched) = chirp.or_else(|| (!is_read).then(line).flatten())?;
-    let is_part = found.path.sureness() > 0.0 && found.path.evidence() > LOUDEST_PART * evidence;
-    if is_matched && is_part && evidence > LEAST_EVIDENCE {
+    if is_matched && evidence > LEAST_EVIDENCE && is_part(&path, evidence, &found.path) {
         return Some(Found { is_tone: true, ..found.clone() });
     }
     let needed = if is_read { found.path.evidence() } else { 0.0 };
     tracing::debug!(evidence, needed, is_matched, "beside the frames");
     let orders = sought.orders.clone().unwrap_or(vec![Order::ONE]);
-    let model = FrameModel { windows: Vec::new(), window: path.window, part: None, ..found.model };
+    let path = (has_frames && !is_matched).then(|| sound_of(&path, field, sounds)).flatten().unwrap_or(path);
     let windows = if is_matched { found.windows } else { [path.window; 2] };
     (evidence > needed.max(LEAST_EVIDENCE)).then(|| Found {
         path,
         orders,
-        model,
         windows,
         is_tone: true,
         is_matched,
@@ -89,69 +129,38 @@ fn matched(field: &Field, sought: &Sought, found: &Found) -> Option<Found> {
     })
 }
 
-/// A band narrower than a semitone speaks of a steady source, such as the mains. A faint line that is
-/// heard there only for a while is some other sound passing through.
-fn is_passing(field: &Field, path: &Path) -> bool {
-    const SEMITONE: f64 = 1.06;
-    const LEAST_DUTY: f64 = 0.4;
-    const PLAIN_SUPPORT: f64 = 20.0;
-    let is_narrow = field.band[0] > 0.0 && field.band[1] < SEMITONE * field.band[0];
-    is_narrow && path.duty() < LEAST_DUTY && path.usual_support() < PLAIN_SUPPORT
-}
-
-fn one_tone(field: &Field, sought: &Sought) -> Option<Found> {
-    let held = sought.model.as_ref().and_then(|model| Followed::held(field, model, sought.is_part));
-    let is_held = held.is_some();
+fn one_tone(field: &Field, sought: &Sought) -> Found {
     let is_pinned = !field.through.is_empty();
-    let mut best = held.or_else(|| Followed::afresh(field, sought))?;
-    let mut apart = None;
-    if is_pinned {
-        best = pinned(field, sought, best);
-    } else {
-        (best, apart) = best.or_above(field, sought);
-    }
-    let mut rivals =
-        if best.is_tone() { rivals::find(field, &best.frames, &best.moves, &best.path) } else { Vec::new() };
-    if let Some(apart) = apart {
-        rivals.retain(|rival| rival.path.agreement(&apart.path, 1.0) < SAME_PATH);
-        rivals.push(apart);
-    }
+    let (sounds, (frames, path)) = heard(field, sought);
+    let mut rivals = if path.is_tone() { rivals::find(field, &sounds, &frames, &path) } else { Vec::new() };
     rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
-    let mut model = best.model();
-    if let Some(finer) = (!is_held && !is_pinned).then(|| best.closer(field, sought)).flatten() {
-        // With a rival in the band, the rest of a long recording must go on seeing it all.
-        let has_rival = rivals.iter().any(|rival| rival.odds > rivals::LEAST_ODDS);
-        (model, best) = (if has_rival { model } else { finer.model() }, finer);
-    }
-    tracing::debug!(?model, sureness = best.path.sureness(), evidence = best.path.evidence(), "followed");
+    tracing::debug!(window = path.window, sureness = path.sureness(), evidence = path.evidence(), "followed");
     let (orders, factor) = match &sought.orders {
         Some(orders) if !sought.orders_were_found => (orders.clone(), 1.0),
         // A saved model's orders go with the multiple that it was learned at, which the frames alone may miss again.
-        Some(orders) => (orders.clone(), harmonics::with_fundamental(field, &best.path).1),
-        None => harmonics::with_fundamental(field, &best.path),
+        Some(orders) => (orders.clone(), harmonics::with_fundamental(field, &path).1),
+        None => harmonics::with_fundamental(field, &path),
     };
-    best.path = geared::on_gear_lines(field, best.path.scaled(factor));
-    let is_outside = |factor: &u32| f64::from(*factor) * best.path.range()[1] > field.band[1];
+    let path = geared::on_gear_lines(field, path.scaled(factor));
+    let is_outside = |factor: &u32| f64::from(*factor) * path.range()[1] > field.band[1];
     let common_factor =
         harmonics::common_factor(&orders).filter(|_| sought.orders.is_none() && !is_pinned).filter(is_outside);
-    let mut found = Found { common_factor, rivals, ..Found::new(best.path, orders, &best.frames, model) };
-    found.is_tone &= !is_passing(field, &found.path);
-    let is_followed = is_pinned || (is_held && sought.is_part);
+    let mut found = Found { common_factor, rivals, ..Found::new(path, orders, frames.windows) };
+    let is_followed = is_pinned || (sought.usual_windows.is_some() && sought.is_part);
     if !is_followed {
-        found = matched(field, sought, &found).unwrap_or(found);
+        found = matched(field, sought, &sounds, &found).unwrap_or(found);
     }
-    found.path.settle_pauses();
     if !found.is_tone {
         found.path.points.iter_mut().for_each(|point| point.presence *= NO_TONE);
     }
-    Some(found)
+    found
 }
 
 /// The best path of a tone. `None` if the samples are too few to hold a cycle or two of the band.
 pub fn search(samples: &Samples, sought: &Sought) -> Result<Option<Found>> {
     let field = Field::new(samples, sought)?;
-    Ok(match &sought.reference {
-        Some(reference) => guided::learned(&field, reference, sought.windows),
+    Ok(field.holds_cycles().then(|| match &sought.reference {
+        Some(reference) => guided::along(&field, reference),
         None => one_tone(&field, sought),
-    })
+    }))
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::frames::{Frames, Line};
 use super::path::{Path, Point};
 use crate::data::statistics::{argmax, quantile};
-use crate::scorer::view::OVERLAP;
+use crate::listener::scorer::planes::OVERLAP;
 
 const RATIOS: [f64; 4] = [2.0, 0.5, 3.0, 1.0 / 3.0];
 /// A ratio is met within this share.

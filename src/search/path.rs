@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::data::statistics::{interpolate, mean, quantile};
+use crate::data::statistics::{interpolate, quantile};
 use crate::dsp::baseband::Guide;
 
 /// Two estimates are of one line within this share of the frequency, but always within the first of these cells and never beyond the second.
@@ -13,17 +13,14 @@ const JUMP_CONTRAST: f64 = 2.0;
 /// However sure the scorer is, a window of frames counts for no more than these log-odds.
 const SUREST: f64 = 7.0;
 /// Hann windows that follow each other at this share of their length hold each sample's energy once.
-pub const WINDOW_SHARE: f64 = 2.0 / 3.0;
+const WINDOW_SHARE: f64 = 2.0 / 3.0;
 /// The log-odds from which a path is a tone: if it is faint, and if it has ample evidence against noise, as a short and clear one does.
 const LEAST_SURENESS: [f64; 2] = [6.0, 1.5];
-const AMPLE_EVIDENCE: f64 = 150.0;
-/// A source is strong from so many nats in a frame. Its pauses begin so many windows from where it sounds.
-const STRONG_SUPPORT: f64 = 20.0;
-const PAUSE_WINDOWS: f64 = 2.0;
+const AMPLE_EVIDENCE: f64 = 70.0;
 /// Through a fade, a frame guides the smoother if it is this likely to sound and knows where.
 const FADED: f64 = 0.15;
 
-pub fn log_odds(probability: f64) -> f64 {
+fn log_odds(probability: f64) -> f64 {
     (probability / (1.0 - probability)).ln().clamp(-SUREST, SUREST)
 }
 
@@ -100,7 +97,7 @@ impl Path {
 
     /// The share of the frames in which the tone sounds.
     pub fn duty(&self) -> f64 {
-        self.points.iter().map(|point| point.presence).sum::<f64>() / self.points.len() as f64
+        self.points.iter().filter(|point| point.sounds()).count() as f64 / self.points.len() as f64
     }
 
     /// The logarithm of the likelihood ratio of the whole path against noise.
@@ -133,31 +130,6 @@ impl Path {
         (SAME_LINE * hertz.abs()).clamp(LINE_CELLS[0] * cell, LINE_CELLS[1] * cell)
     }
 
-    /// Of the time that this tone sounds, the share in which `other` sounds at `ratio` times its frequency.
-    pub fn agreement(&self, other: &Self, ratio: f64) -> f64 {
-        let agrees = |(time, own): (f64, &Point)| {
-            let theirs = other.at(time);
-            let radius = Self::radius((self.cell * ratio).max(other.cell), theirs.hertz);
-            f64::from(theirs.sounds() && (theirs.hertz - ratio * own.hertz).abs() <= radius)
-        };
-        mean(self.sounding().map(agrees))
-    }
-
-    /// The scorer allows that noise may hide a very faint source. Where the source is known to be strong, a frame far
-    /// from any in which it sounds hides nothing, so its odds are squared.
-    pub fn settle_pauses(&mut self) {
-        if self.usual_support() < STRONG_SUPPORT {
-            return;
-        }
-        let (reach, sounds): (_, Vec<bool>) =
-            ((PAUSE_WINDOWS * self.window / self.hop()) as usize, self.points.iter().map(Point::sounds).collect());
-        for (frame, Point { presence, .. }) in self.points.iter_mut().enumerate() {
-            if !sounds[frame.saturating_sub(reach)..sounds.len().min(frame + reach + 1)].contains(&true) {
-                *presence = presence.powi(2) / (presence.powi(2) + (1.0 - *presence).powi(2));
-            }
-        }
-    }
-
     /// The same path at `ratio` times the frequency.
     pub fn scaled(&self, ratio: f64) -> Self {
         let scaled = |point: &Point| Point {
@@ -167,18 +139,6 @@ impl Path {
             ..*point
         };
         Self { points: self.points.iter().map(scaled).collect(), cell: ratio * self.cell, ..self.clone() }
-    }
-
-    /// This path, which saw only a part of the band, with the doubts of one that saw it all.
-    pub fn doubted_like(mut self, wider: &Self) -> Self {
-        for (time, point) in self.times.iter().zip(&mut self.points) {
-            let other = wider.at(*time);
-            if other.confidence < point.confidence {
-                point.confidence = other.confidence;
-                point.interval = [point.interval[0].min(other.interval[0]), point.interval[1].max(other.interval[1])];
-            }
-        }
-        self
     }
 
     /// Whether the frequency jumps on its way to `frame`: by much more than it moves on either side.

@@ -2,15 +2,13 @@
 
 use super::chain::{Aim, follow};
 use super::field::Field;
-use super::frames::{Frames, Line};
+use super::frames::{Frames, Line, line_at};
 use super::path::{Path, Point};
-use crate::fitted::frame_model::Moves;
 use crate::fitted::stored_polar::HIGHEST_ORDER;
+use crate::listener::linker::sound::Sound;
 
-/// A user who points at one source does not want the path to leap to another.
-const LEAP: f64 = 1e-8;
-/// The moves were learned from the main source. Another may be quicker, so its step is at least so many places.
-const LEAST_STEP: f64 = 2.0;
+/// A sound is another source's if it shares so many of its windows with one that the user points at.
+const TOGETHER: f64 = 3.0;
 
 /// The factor that brings `path` through the field's points, if there is one: 1, a whole number or one over it.
 pub fn factor_through(field: &Field, path: &Path) -> Option<f64> {
@@ -23,31 +21,59 @@ pub fn factor_through(field: &Field, path: &Path) -> Option<f64> {
     (is_allowed && field.through.iter().all(is_near)).then_some(factor)
 }
 
-/// Whether the frames show a source of its own at each of the field's points.
-pub fn are_sources(field: &Field, frames: &Frames) -> bool {
-    field.through.iter().all(|[time, hertz]| {
-        let lines = &frames.frames[nearest(frames, *time)].lines;
-        lines.iter().any(|line| line.any > 0.5 && (line.hertz - hertz).abs() <= Path::near_pin(frames.cell, *hertz))
-    })
+/// The likeliest and nearest sound at each of the field's points, if each has one.
+pub fn touched<'a>(field: &Field, sounds: &'a [Sound]) -> Option<Vec<&'a Sound>> {
+    let at_point = |[time, hertz]: &[f64; 2]| {
+        let sample = (time - field.samples.start) / field.samples.step;
+        let claim = |sound: &'a Sound| {
+            let window = f64::from(sound.chain.window());
+            let [begin, end] = sound.chain.span();
+            (begin - window..end + window).contains(&sample).then_some(())?;
+            let line = line_at(field, &sound.chain, sample.clamp(begin, end));
+            let miss = (line.hertz - hertz).abs() / Path::near_pin(field.hertz_a_cycle() / window, *hertz);
+            (miss <= 1.0 && sound.verdict.is_source > 0.5).then_some((f64::from(sound.verdict.is_source) - miss, sound))
+        };
+        sounds.iter().filter_map(claim).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, sound)| sound)
+    };
+    field.through.iter().map(at_point).collect()
 }
 
-fn nearest(frames: &Frames, time: f64) -> usize {
-    (((time - frames.times[0]) / frames.hop).round().max(0.0) as usize).min(frames.frames.len() - 1)
-}
-
-/// The best path that is near each of the field's points in its frame.
-pub fn follow_through(field: &Field, frames: &Frames, moves: &Moves) -> Path {
-    let mut frames = frames.clone();
-    let pinned: Vec<usize> = field.through.iter().map(|[time, _]| nearest(&frames, *time)).collect();
+/// The path that has the `touched` sounds from end to end, passes each of the field's points, and goes on by whatever
+/// else does not sound together with those.
+pub fn follow_through(field: &Field, sounds: &[Sound], touched: &[&Sound]) -> (Frames, Path) {
+    let is_touched = |number: usize| touched.iter().any(|sound| sound.number == number);
+    let weight = |sound: &Sound, line: &crate::listener::scorer::lines::Line| {
+        let is_near = |[_, hertz]: &[f64; 2]| (line.frequency * field.hertz_a_cycle() / hertz - 1.0).abs() < 0.25;
+        f64::from(if touched.is_empty() { field.through.iter().any(is_near) } else { is_touched(sound.number) })
+            * f64::from(line.any)
+    };
+    let all = Frames::of(field, sounds, Some(&weight));
+    let is_other = |sound: &&Sound| {
+        let [begin, end] = sound.chain.span();
+        let shared = |pinned: &&Sound| end.min(pinned.chain.span()[1]) - begin.max(pinned.chain.span()[0]);
+        !is_touched(sound.number)
+            && touched.iter().map(shared).any(|shared| shared > TOGETHER * f64::from(sound.chain.window()))
+    };
+    let others: std::collections::BTreeSet<usize> = sounds.iter().filter(is_other).map(|sound| sound.number).collect();
+    let mut frames = all.clone();
+    for lines in frames.frames.iter_mut().map(|frame| &mut frame.lines) {
+        let is_taken = lines.iter().any(|line| is_touched(line.sound));
+        lines.retain(|line| if is_taken { is_touched(line.sound) } else { !others.contains(&line.sound) });
+    }
+    let nearest =
+        |time: f64| (((time - frames.times[0]) / frames.hop).round().max(0.0) as usize).min(frames.frames.len() - 1);
+    let pinned: Vec<usize> = field.through.iter().map(|[time, _]| nearest(*time)).collect();
     for (index, [_, hertz]) in pinned.iter().zip(&field.through) {
         let lines = &mut frames.frames[*index].lines;
         let radius = Path::near_pin(frames.cell, *hertz);
         lines.retain(|line| (line.hertz - hertz).abs() <= radius);
         if lines.is_empty() {
-            lines.push(Line { hertz: *hertz, sd: 0.5 * radius, main: 1.0, any: 1.0, support: 0.0 });
+            lines.push(Line { hertz: *hertz, sd: 0.5 * radius, main: 1.0, any: 1.0, ..Line::default() });
         }
     }
-    follow(&frames, &Moves { leap: LEAP, step: moves.step.max(LEAST_STEP) }, Aim::Any, |index| !pinned.contains(&index))
+    let is_held =
+        |index: usize| pinned.contains(&index) || frames.frames[index].lines.iter().any(|line| is_touched(line.sound));
+    (all, follow(field, &frames, Aim::Pinned, |index| !is_held(index)))
 }
 
 /// `path` with the doubt taken out that the user has settled: that the tone may be another source or another multiple.

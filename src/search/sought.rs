@@ -2,7 +2,6 @@
 
 use crate::dsp::baseband::Guide;
 use crate::dsp::order::Order;
-use crate::fitted::frame_model::FrameModel;
 
 /// What is known of a tone before the search.
 #[derive(Clone, Debug, Default)]
@@ -15,9 +14,9 @@ pub struct Sought {
     pub through: Vec<[f64; 2]>,
     /// The shortest and the longest window to try, in seconds.
     pub windows: Option<[f64; 2]>,
-    /// A model that was learned before. The search is made anew only if that finds nothing.
-    pub model: Option<FrameModel>,
-    /// Whether the samples are one stretch of many, in which it is no surprise that the model finds nothing.
+    /// Those that it was heard with before. Others are tried only if windows near these find nothing.
+    pub usual_windows: Option<[f64; 2]>,
+    /// Whether the samples are one stretch of many, in which it is no surprise if those find nothing.
     pub is_part: bool,
     /// Where the tone is, if a tachometer says so.
     pub reference: Option<Reference>,

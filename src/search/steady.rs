@@ -5,7 +5,6 @@ use std::ops::RangeInclusive;
 use super::field::Field;
 use super::path::{Path, Point};
 use crate::data::statistics::{argmax, median};
-use crate::dsp::Complex;
 use crate::dsp::samples::Samples;
 use crate::dsp::spectrum::Transform;
 
@@ -27,8 +26,8 @@ const FRAMES: usize = 8;
 fn periodogram(samples: &Samples, size: usize) -> Vec<f64> {
     let mut powers = vec![0.0; size];
     let mut transform = Transform::new(size);
-    for channel in &samples.channels {
-        let spectrum = transform.of(channel.iter().map(|y| Complex::new(y.re.into(), y.im.into())));
+    for channel in 0..samples.signal.channels.len() {
+        let spectrum = transform.of(samples.values(channel));
         powers.iter_mut().zip(spectrum).for_each(|(power, bin)| *power += bin.norm_sqr());
     }
     powers
@@ -37,11 +36,11 @@ fn periodogram(samples: &Samples, size: usize) -> Vec<f64> {
 /// The frequency of a steady line in the band that explains the samples, if they are few cycles of it or are mostly gaps.
 pub fn explaining(field: &Field) -> Option<f64> {
     let samples = field.samples;
-    let known = samples.channels[0].iter().filter(|sample| sample.re != 0.0).count();
+    let known = samples.values(0).filter(|sample| sample.re != 0.0).count();
     let is_sparse = 2 * known < samples.len();
     let is_long =
         field.band[0] * field.lowest_order() * samples.duration() > *FEW_CYCLES.end() || samples.len() > MOST_FOR_FEW;
-    if samples.complex || (is_long && !is_sparse) {
+    if samples.is_complex() || (is_long && !is_sparse) {
         return None;
     }
     let size = (4 * samples.len()).next_power_of_two();
@@ -69,7 +68,7 @@ pub fn line(field: &Field) -> Option<(Path, f64)> {
         let side = |sign: i64| median((GUARD..GUARD + NEIGHBOURS).map(|k| power(bin + sign * bins_a_cell * k as i64)));
         power(bin) * 2.0_f64.ln() / side(-1).max(side(1))
     };
-    let lowest = if samples.complex { -(size as i64) / 2 } else { bins_a_cell * NEIGHBOURS as i64 };
+    let lowest = if samples.is_complex() { -(size as i64) / 2 } else { bins_a_cell * NEIGHBOURS as i64 };
     let orders = field.orders.as_ref().map_or(vec![1.0], |orders| orders.iter().map(|order| order.0).collect());
     let mut best = (0.0, 0.0);
     let mut cells = 0.0;

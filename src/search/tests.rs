@@ -9,7 +9,6 @@ use super::*;
 use crate::Recording;
 use crate::dsp::series::Series;
 use crate::eval::random::Random;
-use crate::fitted::frame_model::Moves;
 
 const RATE: f64 = 1000.0;
 
@@ -31,10 +30,15 @@ fn rising(t: f64) -> f64 {
 
 /// Frames of a window of one second, from each one's frequencies and their probabilities.
 fn frames(lines: Vec<Vec<[f64; 2]>>) -> Frames {
-    let line =
-        |[hertz, probability]: [f64; 2]| Line { hertz, sd: 0.2, main: probability, any: probability, support: 0.0 };
+    let line = |[hertz, probability]: [f64; 2]| Line {
+        hertz,
+        sd: 0.2,
+        main: probability,
+        any: probability,
+        ..Line::default()
+    };
     Frames {
-        windows: vec![1.0],
+        windows: [1.0; 2],
         window: 1.0,
         cell: 1.0,
         hop: 0.25,
@@ -49,58 +53,64 @@ fn frames(lines: Vec<Vec<[f64; 2]>>) -> Frames {
 #[test]
 fn the_chain_finds_the_path_that_trying_every_one_does() {
     let mut random = Random::new(1, 0);
-    let moves = Moves { step: 1.0, leap: 0.02 };
+    let mut waits = 0;
     for _ in 0..20 {
-        let mut line = |_| [50.0 + 2.0 * random.normal(), (-random.normal().abs()).exp()];
-        let frames = frames((0..6).map(|_| (0..3).map(&mut line).collect()).collect());
-        let path = |code: usize| (0..6).map(|k| code / 3_usize.pow(k) % 3).collect::<Vec<_>>();
+        let mut line = |_| [50.0 + 2.0 * random.normal(), (-3.0 * random.normal().abs()).exp()];
+        let mut frames = frames((0..5).map(|_| (0..2).map(&mut line).collect()).collect());
+        frames.frames.iter_mut().for_each(|frame| frame.presence = random.uniform());
+        // In each frame a path takes one of the two lines, or waits.
+        let path =
+            |code: usize| (0..5).map(|k| Some(code / 3_usize.pow(k) % 3).filter(|line| *line < 2)).collect::<Vec<_>>();
         let score = |code: usize| {
-            let lines: Vec<&Line> =
-                path(code).into_iter().zip(&frames.frames).map(|(own, frame)| &frame.lines[own]).collect();
-            let moved = lines.windows(2).map(|two| moves.log_odds(frames.places(two[0].hertz, two[1].hertz), 1, 1.0));
-            moved.chain(lines.iter().map(|line| (line.main + chain::UNLISTED).ln())).sum::<f64>()
+            let taken =
+                path(code).into_iter().zip(&frames.frames).map(|(line, frame)| line.map(|line| &frame.lines[line]));
+            let heard: Vec<(usize, &Line)> =
+                taken.clone().enumerate().filter_map(|(k, line)| Some((k, line?))).collect();
+            let moved = heard.windows(2).map(|two| Aim::Main.moved(&frames, two[0].1, two[1].1, two[1].0 - two[0].0));
+            moved
+                .chain(taken.zip(&frames.frames).map(|(line, frame)| Aim::Main.agreement(frame, line).ln()))
+                .sum::<f64>()
         };
-        let best = path(crate::data::statistics::argmax((0..729).map(score)));
-        assert_eq!(best_lines(&frames, &moves, Aim::Main, |_| false), best.into_iter().map(Some).collect::<Vec<_>>());
+        let best = path(crate::data::statistics::argmax((0..243).map(score)));
+        waits += best.iter().filter(|line| line.is_none()).count();
+        assert_eq!(best_lines(&frames, Aim::Main, |_| true), best);
     }
+    assert!((10..90).contains(&waits), "{waits}");
 }
 
 #[test]
-fn the_gradient_of_the_moves_agrees_with_finite_differences() {
-    let pairs = [
-        moves::Pair { weight: 0.8, moves: vec![[0.7, 0.4], [0.2, 30.0]] },
-        moves::Pair { weight: 1.0, moves: vec![[0.9, 3.0]] },
-    ];
-    let at = |step: f64, leap: f64| moves::cost(&pairs, Moves { step, leap });
-    let differences = [at(0.9 + 1e-7, 0.01).0, at(0.9, 0.01 + 1e-7).0].map(|moved| (moved - at(0.9, 0.01).0) / 1e-7);
-    assert!(differences.iter().zip(at(0.9, 0.01).1).all(|(slope, own)| (slope / own - 1.0).abs() < 1e-4));
-}
-
-#[test]
-fn the_moves_of_a_simulated_walk_are_learned() {
-    let mut random = Random::new(2, 0);
-    let mut hertz = 5000.0;
-    let next = |k: usize| {
-        // Student's t with two degrees of freedom, in steps of 1.5 places of half a cell. A leap lands on any of 100 places.
-        let spread = (0.5 * (random.normal().powi(2) + random.normal().powi(2))).sqrt();
-        hertz += if k % 50 == 49 { 50.0 * (random.uniform() - 0.5) } else { 0.75 * random.normal() / spread };
-        vec![[hertz, 1.0]]
+fn the_listener_gives_the_same_sounds_however_the_samples_are_cut() {
+    let calls = |t: f64| f64::from(t.fract() < 0.3) * (TAU * (300.0 * t + 150.0 * t.fract().powi(2))).sin();
+    let whole = samples(3, 40.0, 0.3, |t| calls(t) + 0.5 * (TAU * 90.0 * t + 8.0 * (0.7 * t).sin()).sin());
+    let field = Field::new(&whole, &Sought::default()).unwrap();
+    let heard = |piece: usize| {
+        let mut listener = field.listener(hearing::WATCHFUL);
+        let mut signal = crate::listener::signal::Signal { channels: vec![Vec::new()], ..Default::default() };
+        let mut sounds = Vec::new();
+        for piece in whole.signal.channels[0].chunks(piece) {
+            signal.channels[0].extend(piece);
+            sounds.extend(listener.listen(&signal, false));
+            signal.forget_before(listener.needs());
+        }
+        let early = sounds.len();
+        sounds.extend(listener.listen(&signal, true));
+        sounds.retain(|sound| sound.verdict.is_source > 0.5);
+        let outline = |sound: &Sound| {
+            (
+                sound.chain.lines.iter().map(|line| (line.sample, line.frequency.to_bits())).collect(),
+                (100.0 * sound.verdict.is_call) as u8,
+            )
+        };
+        let mut outlines: Vec<(Vec<_>, u8)> = sounds.iter().map(outline).collect();
+        outlines.sort();
+        (outlines, early)
     };
-    let Moves { step, leap } = moves::learn(&frames((0..1400).map(next).collect()));
-    assert!((step / 1.5 - 1.0).abs() < 0.12 && (0.012..0.035).contains(&leap), "{step} {leap}");
-}
-
-#[test]
-fn contours_keep_their_identity_through_a_crossing_where_they_are_one_line() {
-    let lines = |k: i32| match 0.2 * f64::from(k - 40) {
-        gap if gap.abs() < 0.9 => vec![[100.0, 1.0]],
-        gap => vec![[100.0 + gap, 0.9], [100.0 - gap, 0.9]],
-    };
-    let mut ends: Vec<[i64; 2]> = (crate::sources::linking::link(&frames((0..81).map(lines).collect())).iter())
-        .map(|own| [own.lines[0], own.lines[own.lines.len() - 1]].map(|line| line.hertz.round() as i64))
-        .collect();
-    ends.sort_unstable();
-    assert_eq!(ends, [[92, 108], [108, 92]]);
+    let (at_once, _) = heard(usize::MAX);
+    assert!(at_once.iter().filter(|(_, is_call)| *is_call > 50).count() >= 39);
+    for piece in [97, 1000, 7001] {
+        let (in_pieces, early) = heard(piece);
+        assert!(in_pieces == at_once && early > 0, "in pieces of {piece}");
+    }
 }
 
 #[test]
@@ -144,20 +154,16 @@ fn a_path_is_cut_at_pauses_and_jumps_but_not_in_a_sweep() {
 }
 
 #[test]
-fn paired_frames_of_the_scorer_agree_with_plain_transforms() {
+fn the_listeners_spectra_agree_with_plain_transforms() {
     let samples = samples(11, 0.8, 1.0, |_| 0.0);
-    let bins = (8..64).collect::<Vec<i32>>();
-    let logs = crate::scorer::spectra::Transform { size: 128, complex: false, bins: &bins }.logs(
-        &[&samples.channels[0]],
-        &[100, 200, 700],
-        64,
-    );
-    for (logs, first) in logs.chunks(bins.len()).zip([68, 168, 668]) {
+    let transform = crate::listener::transform::Transform::new(64, 128, false);
+    for first in [68, 168, 668] {
+        let logs = transform.logs(&samples.signal.channels, first as isize + 32, 8..64);
         let taper = |k: usize| (0.5 * TAU * (k as f64 + 0.5) / 64.0).sin().powi(2) / 32.0;
-        let sample = |k: usize| f64::from(samples.channels[0][first + k].re);
+        let sample = |k: usize| f64::from(samples.signal.channels[0][first + k]);
         let offset: f64 = (0..64).map(|k| taper(k) * sample(k)).sum();
-        for (log, bin) in logs.iter().zip(&bins) {
-            let turn = |k: usize| crate::dsp::Complex::cis(-TAU * f64::from(*bin) * k as f64 / 128.0);
+        for (log, bin) in logs.iter().zip(8..64) {
+            let turn = |k: usize| crate::dsp::Complex::cis(-TAU * f64::from(bin) * k as f64 / 128.0);
             let sum: crate::dsp::Complex = (0..64).map(|k| turn(k) * taper(k) * (sample(k) - offset)).sum();
             assert!((f64::from(*log) - (2.0 * sum.norm_sqr()).ln()).abs() < 0.01);
         }

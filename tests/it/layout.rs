@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::common::project;
 
 const LAYERS: [&str; 18] = [
-    "scorer",
+    "listener",
     "scan",
     "data",
     "dsp",

@@ -13,6 +13,7 @@ mod fit;
 mod formats;
 mod input;
 mod layout;
+mod listening;
 mod long;
 mod machines;
 mod manual;

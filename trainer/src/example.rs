@@ -126,7 +126,7 @@ impl Example {
         let (windows, count) =
             random.pick(&[(2.0, ([1.1, 14.0], 1)), (5.5, ([16.0, 60.0], 2)), (2.5, ([60.0, 220.0], 4))]);
         let windows = random.spread(windows[0], windows[1]);
-        let setting = random.pick(&[(10.0, Setting::Anywhere), (1.0, Setting::Workshop)]);
+        let setting = random.pick(&[(10.0, Setting::Anywhere), (2.0, Setting::Workshop), (1.0, Setting::Cage)]);
         let scene = Scene::draw(random, setting, windows, MOST_SAMPLES);
         (0..2 * count).filter_map(|_| Self::of(random, &scene)).take(count).collect()
     }

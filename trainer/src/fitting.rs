@@ -12,6 +12,7 @@ use crate::random::Random;
 
 const ROWS_IN_A_STEP: usize = 1024;
 const PEAK_RATE: f32 = 5e-3;
+const CALIBRATING_STEPS: u64 = 600;
 /// The most questions that a row answers.
 pub const ANSWERS: usize = 4;
 
@@ -98,7 +99,7 @@ pub struct Course {
 impl Course {
     /// Learns from nineteen lessons in twenty, and reports on the rest.
     pub fn fit<const CLUES: usize, L: Lesson<CLUES>>(&self, lessons: &[L], random: &mut Random) -> Perceptron {
-        let (held_out, learned) = lessons.split_at(lessons.len() / 20);
+        let learned = &lessons[lessons.len() / 20..];
         let mut optimiser = Optimiser::new(Perceptron::zeros(CLUES, self.widths).layers.into(), self.decay, random);
         let rows: usize = learned.iter().map(|lesson| lesson.rows().len()).sum();
         let steps = (self.passes * rows).div_ceil(ROWS_IN_A_STEP) as u64;
@@ -108,19 +109,41 @@ impl Course {
             let (_, gradient) = loss(&optimiser.weights, &batch, || self.blur * random.between(-1.7, 1.7));
             optimiser.step(gradient, PEAK_RATE * schedule(step, steps), 1.0);
         }
-        let mean_loss = |lessons: &[L]| {
-            let of_part = |part: &[L]| {
-                let losses = loss(&optimiser.averaged, &part.iter().collect::<Vec<_>>(), || 0.0).0;
-                losses.map(|loss| loss * part.len() as f32 / lessons.len() as f32)
-            };
-            let parts: Vec<_> = lessons.par_chunks(in_a_step).map(of_part).collect();
-            std::array::from_fn::<f32, ANSWERS, _>(|k| parts.iter().map(|part| part[k]).sum())
-        };
-        let [seen, unseen] = [&learned[..held_out.len()], held_out].map(mean_loss);
-        println!(
-            "{}: {rows} rows; losses {seen:.4?} on those that it learned from, and {unseen:.4?} on others",
-            self.name
-        );
+        report(&format!("{}, of {rows} rows", self.name), &optimiser.averaged, lessons);
         Perceptron { layers: std::array::from_fn(|k| optimiser.averaged[k].clone()) }
     }
+}
+
+/// What has learned from blurred clues is too unsure of clear ones. So its last layer learns on from those.
+pub fn calibrated<const CLUES: usize, L: Lesson<CLUES>>(
+    mut perceptron: Perceptron,
+    lessons: &[L],
+    random: &mut Random,
+) -> Perceptron {
+    let learned = &lessons[lessons.len() / 20..];
+    let layers = &mut perceptron.layers;
+    let mut optimiser = Optimiser::going_on(vec![layers[2].clone()]);
+    for step in 0..CALIBRATING_STEPS {
+        let batch: Vec<_> = (0..ROWS_IN_A_STEP).map(|_| &learned[random.count(0, learned.len() - 1)]).collect();
+        let gradient = loss(layers, &batch, || 0.0).1.split_off(2);
+        optimiser.step(gradient, PEAK_RATE * schedule(step, CALIBRATING_STEPS), 1.0);
+        layers[2] = optimiser.weights[0].clone();
+    }
+    report("calibrated", layers, lessons);
+    perceptron
+}
+
+/// Prints the mean losses on the first twentieth of the `lessons`, which is held out, and on the second.
+fn report<const CLUES: usize, L: Lesson<CLUES>>(name: &str, layers: &[Layer], lessons: &[L]) {
+    let count = lessons.len() / 20;
+    let mean_loss = |lessons: &[L]| {
+        let of_part = |part: &[L]| {
+            let losses = loss(layers, &part.iter().collect::<Vec<_>>(), || 0.0).0;
+            losses.map(|loss| loss * part.len() as f32 / count as f32)
+        };
+        let parts: Vec<_> = lessons.par_chunks(ROWS_IN_A_STEP).map(of_part).collect();
+        std::array::from_fn::<f32, ANSWERS, _>(|k| parts.iter().map(|part| part[k]).sum())
+    };
+    let [unseen, seen] = [&lessons[..count], &lessons[count..2 * count]].map(mean_loss);
+    println!("{name}: losses {seen:.4?} on those that it learned from, and {unseen:.4?} on others");
 }

@@ -54,8 +54,8 @@ struct Arguments {
     /// The scorer's steps in all, each of six scenes.
     #[arg(long, default_value_t = 32_000)]
     steps: u64,
-    /// The scenes that the linker learns from. The gate takes half as many.
-    #[arg(long, default_value_t = 16_000)]
+    /// The scenes that the linker learns from. The gate takes a third as many.
+    #[arg(long, default_value_t = 24_000)]
     scenes: u64,
     /// A scorer.bin to begin with, as after a change to the world. Give another seed, so that the scenes are new.
     #[arg(long)]
@@ -81,7 +81,7 @@ fn main() -> io::Result<()> {
         train::run(seed, steps, from.as_deref(), &state, &out.join("scorer.bin"))?;
     }
     if matches!(job, Job::All | Job::Gate) {
-        save(&out, "gate", &gating::train(seed, scenes / 2))?;
+        save(&out, "gate", &gating::train(seed, scenes / 3))?;
     }
     if matches!(job, Job::All | Job::Linker) {
         let [gate, scorer] = [std::fs::read(out.join("gate.bin"))?, std::fs::read(out.join("scorer.bin"))?];

@@ -58,6 +58,13 @@ impl Optimiser {
         Self { steps_taken: 0, decay, averaged: weights.clone(), weights, momenta: zeros.clone(), squares: zeros }
     }
 
+    /// From `weights` that have been learned, with no decay.
+    pub fn going_on(weights: Vec<Layer>) -> Self {
+        let mut zeros = weights.clone();
+        numbers(&mut zeros).for_each(|number| *number = 0.0);
+        Self { steps_taken: 0, decay: 0.0, averaged: weights.clone(), weights, momenta: zeros.clone(), squares: zeros }
+    }
+
     pub fn save(&self, path: &Path) -> io::Result<()> {
         let parts = [&self.weights, &self.averaged, &self.momenta, &self.squares].map(|layers| bytes(layers));
         write(path, &[self.steps_taken.to_le_bytes().to_vec(), parts.concat()].concat())

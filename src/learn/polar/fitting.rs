@@ -95,7 +95,7 @@ fn choose(recording: &Recording, settings: &Settings, joining: &Joining) -> Resu
     check_givens(&model.tones, settings)?;
     let stored = StoredPolar {
         bands: sought.iter().map(|tone| tone.band).collect(),
-        frames: found.iter().map(|found| found.model.clone()).collect(),
+        frames: found.iter().map(|found| found.frame_model()).collect(),
         orders_found: sought.iter().all(|tone| tone.orders.is_none()),
         assume_tone: asked.assume_tone,
         through: asked.through.clone(),

@@ -9,7 +9,7 @@ mod descent;
 pub mod fitting;
 mod gaussian_sum;
 mod paths;
-pub(super) mod prepared;
+pub mod prepared;
 pub(super) mod reading;
 mod rows;
 mod smoothing;

@@ -120,7 +120,13 @@ pub fn tones(found: &[Found]) -> Vec<Tone> {
 impl Prepared {
     /// `top` is the highest frequency that can matter, if that is known.
     pub fn new(recording: &Recording, preparation: &Preparation, top: Option<f64>) -> Self {
-        let mut series = Series::from(recording);
+        let [others, interference] = [&recording.others, &recording.interference]
+            .map(|sensors| sensors.iter().map(|other| Self::new(other, preparation, top).series).collect());
+        Self { others, interference, ..Self::of_series(Series::from(recording), preparation, top) }
+    }
+
+    /// The same for one sensor.
+    pub fn of_series(mut series: Series, preparation: &Preparation, top: Option<f64>) -> Self {
         if preparation.bursts {
             series.mark_missing();
         }
@@ -137,21 +143,8 @@ impl Prepared {
         if preparation.bursts {
             series.weigh_bursts(&floor);
         }
-        let [others, interference] = [&recording.others, &recording.interference]
-            .map(|sensors| sensors.iter().map(|other| Self::new(other, preparation, top).series).collect());
-        Self { series, unit, had_constant, floor, others, interference, spans: Vec::new(), coarseness: 1.0 }
-    }
-
-    /// The same with other samples of the first sensor, and no further sensors.
-    pub fn with_series(&self, series: Series) -> Self {
-        Self {
-            series,
-            floor: self.floor.clone(),
-            others: Vec::new(),
-            interference: Vec::new(),
-            spans: Vec::new(),
-            ..*self
-        }
+        let (others, interference, spans) = Default::default();
+        Self { series, unit, had_constant, floor, others, interference, spans, coarseness: 1.0 }
     }
 
     /// The sensors that are not dead.
@@ -173,11 +166,11 @@ impl Prepared {
     }
 
     /// What the search reads; `None` if every sensor is dead.
-    pub fn samples(&self) -> Option<Samples> {
+    fn samples(&self) -> Option<Samples> {
         let sensors = self.sensors();
         let mut samples = Samples::of(sensors.first()?);
-        samples.channels.extend(sensors[1..].iter().map(|series| Samples::channel(series)));
-        samples.interference =
+        samples.signal.channels.extend(sensors[1..].iter().map(|series| Samples::channel(series)));
+        samples.signal.interference =
             self.interference.iter().filter(|series| series.power() > 0.0).map(Samples::channel).collect();
         Some(samples)
     }

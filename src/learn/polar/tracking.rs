@@ -6,6 +6,7 @@ use super::averaging;
 use super::prepared::{Plan, Prepared, first_model};
 use super::reading::{Reader, covering};
 use super::state::State;
+use crate::data::statistics::extent;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
@@ -56,9 +57,11 @@ pub fn search(
         orders_were_found: stored.orders_found,
         band: stored.bands[tone],
         through: if tone == 0 { stored.through.clone() } else { Vec::new() },
-        // Another recording may be a little quicker or fainter.
-        windows: Some([0.5 * stored.windows[0], (2.0 * stored.windows[1]).min(0.5 * prepared.series.duration())]),
-        model: stored.frames.get(tone).cloned(),
+        windows: None,
+        usual_windows: Some(match stored.frames.get(tone).filter(|frames| !frames.windows.is_empty()) {
+            Some(frames) => extent(frames.windows.iter().copied()),
+            None => stored.windows,
+        }),
         is_part,
         reference: None,
     };

@@ -1,5 +1,6 @@
 //! What the chooser sees of a line: itself, its sound, its nearest rival and the whole recording.
 
+use super::kin::{self, fine_logit};
 use super::moments::{Moments, claim, pace, pooled};
 use super::partials;
 use crate::listener::fusion::{REACH, suitability};
@@ -10,7 +11,7 @@ use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::planes::OVERLAP;
 use crate::listener::signal::{Signal, Target};
 
-pub const CLUES: usize = 60 + partials::CLUES;
+pub const CLUES: usize = 62 + kin::CLUES + partials::CLUES;
 /// A line is seen with so many of its sound's on each side: a few, and many.
 const NEAR_LINES: usize = 6;
 const FAR_LINES: usize = 48;
@@ -85,6 +86,15 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
     for (line, _) in all().filter(|(line, _)| line.any > 0.5) {
         loudest[moments.of(line)].iter_mut().for_each(|level| *level = level.max(line.level));
     }
+    // How many sources sound at each moment, by the judge, and how many main ones, by the windows.
+    let mut counts = vec![[0.0; 2]; moments.paces.len()];
+    for (line, standing) in all() {
+        let frames = (line.window / moments.usual_pace.exp2()).min(1.0);
+        for [sources, mains] in &mut counts[moments.of(line)] {
+            *sources += frames * line.any * sounds[standing.sound].verdict.is_source;
+            *mains += frames * standing.near;
+        }
+    }
     let energy = |chain: &Chain| mean(&chain.lines, |line| line.any.powi(2) * line.level.exp()) * chain.duration();
     let most_energy = sounds.iter().map(|sound| energy(&sound.chain)).fold(f32::MIN_POSITIVE, f32::max);
     let most_claim = sounds.iter().map(|sound| claim(&sound.chain)).fold(f32::MIN_POSITIVE, f32::max);
@@ -109,12 +119,12 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
     ];
     let mut clues = Vec::new();
     let meter = &mut Meter::new(signal);
-    for (Sound { chain, verdict, .. }, standings) in sounds.iter().zip(&standings) {
+    for ((Sound { chain, verdict, .. }, standings), of_kin) in sounds.iter().zip(&standings).zip(kin::clues(sounds)) {
         let [low, high] = range(&chain.lines);
         let any = pooled(&chain.lines.iter().map(|line| line.any).collect::<Vec<_>>(), NEAR_LINES);
         let of_partials = partials::clues(chain, meter, target);
         let of_sound = [
-            logit(verdict.is_source) / 2.0,
+            fine_logit(verdict.is_source) / 2.0,
             verdict.is_call * 2.0,
             (energy(chain) / most_energy).ln().max(-12.0) / 3.0 + 1.0,
             (energy(chain) / most_energy).sqrt() * 2.0,
@@ -125,10 +135,10 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
             mean(&chain.lines, |line| line.steady) * 2.0,
             (mean(&chain.lines, pace) - moments.usual_pace).clamp(-4.0, 4.0) / 1.5,
             (mean(&chain.lines, |line| line.level) - usual_level).clamp(-10.0, 6.0) / 3.0,
-            logit(standings[0].whole) / 2.0,
-            logit(mean(&chain.lines, |line| line.main)) / 2.0,
-            logit(mean(&chain.lines, |line| main_at(line, moments.usual_pace - 1.5))) / 2.0,
-            logit(mean(&chain.lines, |line| main_at(line, moments.usual_pace + 1.5))) / 2.0,
+            fine_logit(standings[0].whole) / 2.0,
+            fine_logit(mean(&chain.lines, |line| line.main)) / 2.0,
+            fine_logit(mean(&chain.lines, |line| main_at(line, moments.usual_pace - 1.5))) / 2.0,
+            fine_logit(mean(&chain.lines, |line| main_at(line, moments.usual_pace + 1.5))) / 2.0,
             mean(&chain.lines, |line| line.contrast).min(9.0) / 2.0 - 1.0,
             mean(&chain.lines, |line| logit(line.any)) / 2.0,
         ];
@@ -141,12 +151,12 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
                 .max((rival.frequency / standing.frequency).abs())
                 .min(20.0);
             let of_line = [
-                logit(standing.own) / 2.0,
+                fine_logit(standing.own) / 2.0,
                 standing.own * 2.0,
-                logit(standing.near) / 2.0,
-                logit(standing.far) / 2.0,
-                logit(line.main) / 2.0,
-                logit(main_at(line, moments.usual_pace)) / 2.0,
+                fine_logit(standing.near) / 2.0,
+                fine_logit(standing.far) / 2.0,
+                fine_logit(line.main) / 2.0,
+                fine_logit(main_at(line, moments.usual_pace)) / 2.0,
                 logit(line.any) / 2.0,
                 logit(any[k]) / 2.0,
                 line.echo * 2.0,
@@ -166,19 +176,21 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
                 (line.window.log2() - moments.usual_pace).clamp(-4.0, 4.0) / 1.5,
                 (loudest[moment] - line.level).clamp(0.0, 9.0) / 2.0,
                 busy[moment] * 2.0,
+                ((counts[moment][0] - line.any * verdict.is_source).max(0.0) + 0.02).ln() / 1.5 + 1.0,
+                fine_logit(standing.near / counts[moment][1].max(standing.near).max(0.01)) / 2.0,
                 has_rival * (rival.contrast - standing.contrast).clamp(-4.0, 4.0),
                 has_rival * ((rival.duration + 1.0) / standing.duration).ln().clamp(-4.0, 4.0) / 1.5,
                 has_rival * (rival.whole * rival.duration / moments.samples as f32).min(1.0) * 2.0,
-                logit(rival.own) / 2.0,
-                logit(rival.near) / 2.0,
-                logit(rival.far) / 2.0,
-                logit(rival.whole) / 2.0,
+                fine_logit(rival.own) / 2.0,
+                fine_logit(rival.near) / 2.0,
+                fine_logit(rival.far) / 2.0,
+                fine_logit(rival.whole) / 2.0,
                 has_rival * (rival.level - line.level).clamp(-9.0, 9.0) / 3.0,
                 has_rival * ((ratio - ratio.round()).abs() + 0.01).ln() / 2.0,
                 has_rival * (ratio - 0.99).ln() / 2.0,
                 has_rival * (rival.frequency.abs() - standing.frequency.abs()).signum(),
             ];
-            let mut all = of_recording.into_iter().chain(of_sound).chain(of_line).chain(of_partials);
+            let mut all = of_recording.into_iter().chain(of_sound).chain(of_line).chain(of_partials).chain(of_kin);
             clues.push(std::array::from_fn(|_| all.next().unwrap_or(0.0)));
         }
     }

@@ -4,6 +4,7 @@
 //! small network weighs that against the whole of each sound, against its rivals, and against the whole recording.
 
 pub mod clues;
+mod kin;
 pub mod moments;
 mod partials;
 

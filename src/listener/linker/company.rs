@@ -6,7 +6,7 @@ use crate::listener::scorer::lines::Line;
 
 pub const CLUES: usize = 60;
 /// A chain is judged by its last so many windows, and by where it began.
-pub const MOST_WINDOWS: f32 = 60.0;
+pub const MOST_WINDOWS: f32 = 128.0;
 /// It is seen with those that end within so many windows before it, or begin within so many after.
 pub const ECHO_WINDOWS: f32 = 80.0;
 pub const NEXT_WINDOWS: f32 = 20.0;

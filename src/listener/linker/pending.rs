@@ -10,16 +10,14 @@ use super::joining::{LONGEST_REACH, join};
 use super::meter::Meter;
 use super::sound::Sound;
 use super::tracing::pieces;
-use super::verdict::{AROUND_WINDOWS, Verdict, judge};
+use super::verdict::{AROUND_WINDOWS, HELD_SAMPLES, Verdict, judge};
 use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::planes::OVERLAP;
 use crate::listener::signal::Signal;
 use crate::listener::weights::Weights;
 
-/// A long sound is given in parts of so many lines, so that neither it nor its samples are held for long.
+/// A long sound is given in parts of so many lines, or of the samples that are held if those are fewer.
 const PART: usize = 512;
-/// A part has fewer lines if they would span more samples than this.
-const PART_SAMPLES: f32 = 2e6;
 /// A sound is settled so many of its windows after its end, when all that could join it has been seen.
 const SETTLING_WINDOWS: f32 = 2.0 * LONGEST_REACH;
 
@@ -58,7 +56,7 @@ impl Pending {
 
     /// The first sample that bears on any line that is held.
     pub fn earliest(&self) -> usize {
-        let reach = |line: &Line| ((AROUND_WINDOWS[1] + 1.0) * line.window) as usize;
+        let reach = |line: &Line| ((AROUND_WINDOWS[2] + 1.0) * line.window) as usize;
         self.lines.iter().map(|line| line.sample.saturating_sub(reach(line))).min().unwrap_or(usize::MAX)
     }
 
@@ -129,7 +127,7 @@ impl Pending {
     ) -> (Chain, Option<Begun>) {
         let mut begun = self.resume(&mut chain);
         loop {
-            let count = PART.min((PART_SAMPLES / chain.first().window) as usize * OVERLAP);
+            let count = PART.min((HELD_SAMPLES / chain.first().window) as usize * OVERLAP);
             if !chain.lines.get(2 * count).is_some_and(|line| self.is_settled(line, known)) {
                 return (chain, begun);
             }
@@ -137,7 +135,7 @@ impl Pending {
             let part = std::mem::replace(&mut chain, Chain { lines: rest });
             let Begun { number, head, .. } = begun.unwrap_or_else(|| self.begin(&part));
             let alone = [with_head(&head, &part)];
-            let verdict = judge(&weights.judge, &alone, &[Whole::of(0, &alone[0])], meter, part.last().sample)[0][0];
+            let verdict = judge(&weights.judge, &alone, &[Whole::of(0, &alone[0])], meter, part.last().sample)[0][0].1;
             sounds.push(Sound { number, leader: number, chain: part, verdict, goes_on: true });
             begun = Some(Begun { number, head, next: *chain.first() });
         }
@@ -160,10 +158,10 @@ impl Pending {
         wholes.retain(|whole| whole.parts.iter().all(|part| self.is_over(&rests[*part].chain, known)));
         let mut rests: Vec<Option<Rest>> = rests.into_iter().map(Some).collect();
         let mut sounds = Vec::new();
-        for (whole, verdicts) in wholes.iter().zip(judge(&weights.judge, &chains, &wholes, meter, samples)) {
+        for parts in judge(&weights.judge, &chains, &wholes, meter, samples) {
             let mut leader = None;
             for (Rest { chain, begun, .. }, verdict) in
-                whole.parts.iter().filter_map(|part| rests[*part].take()).zip(verdicts)
+                parts.into_iter().filter_map(|(part, verdict)| Some((rests[part].take()?, verdict)))
             {
                 let number = begun.unwrap_or_else(|| self.begin(&chain)).number;
                 sounds.push(Sound { number, leader: *leader.get_or_insert(number), chain, verdict, goes_on: false });

@@ -12,15 +12,19 @@ use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::planes::OVERLAP;
 use crate::listener::simd::sigmoid;
 
-pub const CLUES: usize = 52 + company::CLUES;
-/// The network's logits. The last two give a share of the way from so many windows before the chain's end to as many after.
+const WHOLE_CLUES: usize = 7;
+pub const CLUES: usize = WHOLE_CLUES + 52 + company::CLUES;
+/// The network's logits. A part of a larger whole is asked whether it is a call if that whole is none.
+/// The last two give a share of the way from so many windows before the chain's end to as many after.
 pub const IS_SOURCE: usize = 0;
 pub const IS_CALL: usize = 1;
 pub const BEGIN: usize = 2;
 pub const END: usize = 3;
 pub const EDGE_WINDOWS: f32 = 2.0;
 /// The band is measured at so many windows before a chain and after it.
-pub const AROUND_WINDOWS: [f32; 2] = [1.5, 4.0];
+pub const AROUND_WINDOWS: [f32; 3] = [1.5, 4.0, 12.0];
+/// A long sound's first samples are not kept. So many at its end are, as far as it is judged by them.
+pub const HELD_SAMPLES: f32 = 2e6;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Verdict {
@@ -33,7 +37,7 @@ pub struct Verdict {
 
 impl Outline<'_> {
     /// The clues of the chain itself. The recording has so many `samples`, or goes on.
-    fn own_clues(&self, samples: usize) -> [f32; 32] {
+    fn own_clues(&self, samples: usize) -> [f32; 36] {
         let Self { chain, lines, window, .. } = *self;
         let windows = (chain.duration() / window).min(MOST_WINDOWS);
         let [low, high] = range(lines);
@@ -42,6 +46,9 @@ impl Outline<'_> {
         let covered = lines.iter().map(|line| line.window).sum::<f32>() / OVERLAP as f32 / (windows * window);
         let jumps = lines.windows(2).filter(|pair| is_jump(&pair[0], &pair[1])).count();
         let loudest = lines.iter().position(|line| line.level == level).unwrap_or(0);
+        // What rings on after a call may have more lines than the call, but fainter ones.
+        let weight = |line: &Line| ((line.level - level) / 2.0).exp();
+        let loudly = |value: fn(&Line) -> f32| mean(lines, |line| weight(line) * value(line)) / mean(lines, weight);
         let room = |samples: f64| (samples as f32 / window).clamp(0.0, 3.0) / 1.5;
         [
             windows.ln() / 1.5 - 1.0,
@@ -73,15 +80,23 @@ impl Outline<'_> {
             mean(lines, |line| line.shadow).min(12.0) / 3.0 - 1.0,
             -most(lines, |line| -line.shadow).max(-12.0) / 3.0 - 1.0,
             mean(lines, Line::richness),
+            mean(lines, |line| line.contrast).min(9.0) / 2.0 - 1.0,
             mean(lines, |line| (line.slope * line.window.powi(2)).abs().asinh()),
+            logit(loudly(|line| line.any)) / 2.0,
+            logit(loudly(|line| line.steady)) / 2.0,
+            loudly(|line| line.main) * 2.0,
             room(self.span[0]),
             room(samples as f64 - self.span[1]),
         ]
     }
 
-    /// The loudest of its last lines. A long sound's first samples are not kept.
+    /// The samples at its end that can be measured.
+    fn held(&self) -> f32 {
+        (MOST_WINDOWS * self.window).min(HELD_SAMPLES) - 2.0 * self.window
+    }
+
     fn loudest(&self) -> &Line {
-        let lines = self.chain.tail(MOST_WINDOWS / 3.0 * self.window);
+        let lines = self.chain.tail(self.held());
         lines.iter().max_by(|a, b| a.level.total_cmp(&b.level)).unwrap_or(&lines[0])
     }
 
@@ -104,10 +119,10 @@ impl Outline<'_> {
     }
 
     /// How loud its band is just before and after it, and how much of the band it is itself.
-    fn band_clues(&self, meter: &mut Meter) -> [f32; 8] {
-        let is_short = self.chain.duration() < MOST_WINDOWS / 2.0 * self.window;
+    fn band_clues(&self, meter: &mut Meter) -> [f32; 12] {
+        let is_short = self.chain.duration() < 2.0 * self.held();
         let loudest = self.loudest();
-        let band = range(self.chain.tail(MOST_WINDOWS / 3.0 * self.window));
+        let band = range(self.chain.tail(self.held()));
         let inside = meter.read(loudest.sample as f64, loudest.window, band);
         let mut beside = |line: &Line, windows: f32| {
             meter.read(line.sample as f64 + f64::from(windows * line.window), line.window, band).near - inside.near
@@ -118,8 +133,12 @@ impl Outline<'_> {
         let logs = [
             before[0],
             before[1],
+            before[2],
             after[0],
             after[1],
+            after[2],
+            before.into_iter().fold(f32::MAX, f32::min),
+            after.into_iter().fold(f32::MAX, f32::min),
             narrow.peak - narrow.near - 1.5,
             narrow.peak - narrow.wide - 2.0,
             narrow.peak - loudest.level,
@@ -129,20 +148,19 @@ impl Outline<'_> {
     }
 }
 
-/// Of the `whole` that the chain in `outline` is a part of, or is the trace of.
-fn whole_clues(outline: &Outline, chains: &[Chain], whole: &Whole, leads: bool) -> [f32; 8] {
+/// Of the `whole` that the chain in `outline` is a part of, or is the trace of. Its `role` is 2 for the trace, 1 for the leader and else −1.
+fn whole_clues(outline: &Outline, chains: &[Chain], whole: &Whole, role: f32) -> [f32; WHOLE_CLUES] {
     let Outline { chain, window, lines, .. } = *outline;
     let duration = whole.trace.duration();
     let trace = whole.trace.tail(MOST_WINDOWS * window);
     [
-        f32::from(leads) * 2.0 - 1.0,
+        role,
         (whole.parts.len() as f32).ln() / 1.5,
         (duration / window).min(400.0).ln() / 1.5 - 1.0,
         (duration / chain.duration()).min(20.0).ln(),
         (duration / chains[whole.parts[0]].duration()).min(20.0).ln(),
         (most(trace, |line| line.level) - most(lines, |line| line.level)).clamp(-6.0, 9.0) / 2.0,
         mean(trace, |line| logit(line.any)) / 2.0,
-        mean(lines, |line| line.contrast).min(9.0) / 2.0 - 1.0,
     ]
 }
 
@@ -159,10 +177,14 @@ pub fn clues(chains: &[Chain], wholes: &[Whole], meter: &mut Meter, samples: usi
             is_near && ratio < WINDOW_RATIO && !parts.contains(index)
         };
         let others: Vec<&Outline> = outlines.iter().enumerate().filter(bears).map(|(_, other)| other).collect();
-        let mut all = outline
-            .own_clues(samples)
+        let role = match parts {
+            _ if parts == whole.parts => 2.0,
+            [part] if *part == whole.parts[0] => 1.0,
+            _ => -1.0,
+        };
+        let mut all = whole_clues(outline, chains, whole, role)
             .into_iter()
-            .chain(whole_clues(outline, chains, whole, parts[0] == whole.parts[0]))
+            .chain(outline.own_clues(samples))
             .chain(outline.band_clues(meter))
             .chain(outline.undertone_clues(meter))
             .chain(outline.clues_among(&others));
@@ -176,29 +198,50 @@ pub fn clues(chains: &[Chain], wholes: &[Whole], meter: &mut Meter, samples: usi
     wholes.iter().map(of_whole).collect()
 }
 
-/// For each part of each of the `wholes`. The arguments are those of [`clues`].
+/// The `clues` of a chain, without those of its whole. What was wrongly gathered is still a source.
+pub fn alone(mut clues: [f32; CLUES]) -> [f32; CLUES] {
+    clues[..WHOLE_CLUES].fill(0.0);
+    clues
+}
+
+/// The samples at which a call begins and ends, by the network's `logits` for its `trace`.
+fn edges(trace: &Chain, logits: &[f32], samples: usize) -> [f64; 2] {
+    let shift = |head: usize, line: &Line| f64::from(EDGE_WINDOWS * line.window * (2.0 * sigmoid(logits[head]) - 1.0));
+    let [begin, end] = trace.span();
+    let quarter = 0.25 * (end - begin);
+    [
+        (begin + shift(BEGIN, trace.first()).min(quarter)).max(0.0),
+        (end + shift(END, trace.last()).max(-quarter)).min(samples as f64),
+    ]
+}
+
+/// The `wholes`, as the index and the verdict of each part, with the leader first. A whole falls apart if one of its
+/// chains is likelier to be a call than it is. The other arguments are those of [`clues`].
 pub fn judge(
     network: &Perceptron,
     chains: &[Chain],
     wholes: &[Whole],
     meter: &mut Meter,
     samples: usize,
-) -> Vec<Vec<Verdict>> {
+) -> Vec<Vec<(usize, Verdict)>> {
     let of_whole = |(whole, rows): (&Whole, Vec<[f32; CLUES]>)| {
+        let count = whole.parts.len();
         let logits = network.logits(&rows);
-        let (parts, call) = (&logits[..whole.parts.len()], logits[whole.parts.len()]);
-        let shift =
-            |head: usize, line: &Line| f64::from(EDGE_WINDOWS * line.window * (2.0 * sigmoid(call[head]) - 1.0));
-        let [begin, end] = whole.trace.span();
-        let quarter = 0.25 * (end - begin);
-        let span = [
-            (begin + shift(BEGIN, whole.trace.first()).min(quarter)).max(0.0),
-            (end + shift(END, whole.trace.last()).max(-quarter)).min(samples as f64),
-        ];
-        let mut verdicts: Vec<Verdict> =
-            parts.iter().map(|part| Verdict { is_source: sigmoid(part[IS_SOURCE]), is_call: 0.0, span }).collect();
-        verdicts[0].is_call = sigmoid(call[IS_CALL]);
-        verdicts
+        let sources = network.logits(&rows[..count].iter().copied().map(alone).collect::<Vec<_>>());
+        let is_call = sigmoid(logits[count][IS_CALL]);
+        let by_itself = |(k, part): (usize, &usize)| {
+            let is_call = if count > 1 { (1.0 - is_call) * sigmoid(logits[k][IS_CALL]) } else { 0.0 };
+            let span = edges(&chains[*part], &logits[k], samples);
+            (*part, Verdict { is_source: sigmoid(sources[k][IS_SOURCE]), is_call, span })
+        };
+        let mut parts: Vec<(usize, Verdict)> = whole.parts.iter().enumerate().map(by_itself).collect();
+        if parts.iter().any(|(_, part)| part.is_call > is_call) {
+            return parts.into_iter().map(|part| vec![part]).collect();
+        }
+        let span = edges(&whole.trace, &logits[count], samples);
+        parts.iter_mut().for_each(|(_, part)| *part = Verdict { is_call: 0.0, span, ..*part });
+        parts[0].1.is_call = is_call;
+        vec![parts]
     };
-    wholes.iter().zip(clues(chains, wholes, meter, samples)).map(of_whole).collect()
+    wholes.iter().zip(clues(chains, wholes, meter, samples)).flat_map(of_whole).collect()
 }

@@ -19,7 +19,8 @@ const SHARE_TOLERATED: f32 = 0.02;
 
 pub struct Heard {
     pub scene: Scene,
-    pub is_outdoors: bool,
+    /// Whether it was recorded for its animals' calls.
+    pub is_survey: bool,
     /// All of them, if a user would ask for the scene's main source, and else none.
     pub lines: Vec<Line>,
     pub pieces: Vec<Chain>,
@@ -37,13 +38,15 @@ pub fn error(frequency: f64, window: f32, truth: &Truth) -> f32 {
 }
 
 impl Heard {
-    pub fn draw(weights: &Weights, random: &mut Random) -> Self {
-        let (setting, most_samples, lengths) = random.pick(&[
-            (1.15, (Setting::Outdoors, 250_000, [1.3, 5.0, 5.0])),
-            (0.9, (Setting::Anywhere, 150_000, [1.3, 5.0, 0.3])),
-            (1.0, (Setting::Workshop, 60_000, [4.0, 2.0, 0.0])),
-        ]);
-        let is_outdoors = setting == Setting::Outdoors;
+    pub fn draw(weights: &Weights, random: &mut Random, setting: Setting) -> Self {
+        // The odds of a short, a middling and a long scene.
+        let (most_samples, lengths) = match setting {
+            Setting::Outdoors => (250_000, [1.3, 5.0, 5.0]),
+            Setting::Anywhere => (150_000, [1.3, 5.0, 0.3]),
+            Setting::Workshop => (60_000, [4.0, 2.0, 0.25]),
+            Setting::Cage => (120_000, [0.0, 1.0, 2.5]),
+        };
+        let is_survey = matches!(setting, Setting::Outdoors | Setting::Cage);
         let [fewest, most] =
             [[3.0, 24.0], [24.0, 110.0], [110.0, 450.0]][random.pick(&[0, 1, 2].map(|k| (lengths[k], k)))];
         let windows = random.spread(fewest, most);
@@ -51,8 +54,8 @@ impl Heard {
         let likely = random.spread(0.02, 0.06);
         let lines = Listener::new(weights, &scene.signal, &scene.target, likely).lines(&scene.signal, true).0;
         let pieces = pieces(lines.clone()).into_iter().filter(Chain::is_heard).collect();
-        let is_asked = (!scene.is_crowd || random.chance(CROWDS_ASKED)) && (!is_outdoors || random.chance(0.3));
-        Self { scene, is_outdoors, lines: if is_asked { lines } else { Vec::new() }, pieces }
+        let is_asked = (!scene.is_crowd || random.chance(CROWDS_ASKED)) && (!is_survey || random.chance(0.3));
+        Self { scene, is_survey, lines: if is_asked { lines } else { Vec::new() }, pieces }
     }
 
     /// The sound that a line is on, and whether it is on its fundamental.

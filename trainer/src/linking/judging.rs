@@ -1,4 +1,5 @@
-//! A chain is a source as far as it follows one. A whole is a call if it is the best that was made of one.
+//! A chain is a source as far as it follows one. A whole is a call if it is the best that was made of one, and a
+//! chain if it is the best of one that no whole is.
 
 use super::FULL_ROWS;
 use super::heard::{Event, Heard, shared};
@@ -6,7 +7,7 @@ use crate::fitting::Row;
 use crate::listener::linker::chain::Chain;
 use crate::listener::linker::gathering::{Whole, gather};
 use crate::listener::linker::meter::Meter;
-use crate::listener::linker::verdict::{BEGIN, CLUES, EDGE_WINDOWS, END, IS_CALL, IS_SOURCE, clues};
+use crate::listener::linker::verdict::{BEGIN, CLUES, EDGE_WINDOWS, END, IS_CALL, IS_SOURCE, alone, clues};
 use crate::listener::scorer::lines::Line;
 use crate::listener::weights::Weights;
 use crate::world::Role;
@@ -27,39 +28,60 @@ fn call_of(heard: &Heard, chains: &[Chain], whole: &Whole) -> Option<(Event, f64
     (overlap >= LEAST_OVERLAP).then_some((event, overlap))
 }
 
-/// The share of a chain that is on the fundamental of some source that should be listed.
-fn share_on_sources(heard: &Heard, chain: &Chain) -> f32 {
+/// The share of a chain that is on the fundamental of some source that should be listed, where no longer one of the `chains` is.
+fn share_on_sources(heard: &Heard, chain: &Chain, chains: &[Chain]) -> f32 {
     let lines = chain.lines.iter().step_by(chain.lines.len().div_ceil(40));
     let is_listed = |track: usize| !matches!(heard.scene.tracks[track].role, Role::Echo | Role::Background);
-    let is_on = |line: &&Line| heard.event_of(line).is_some_and(|((track, _), is_on)| is_on && is_listed(track));
-    lines.clone().filter(is_on).count() as f32 / lines.count() as f32
+    let source = |line: &Line| heard.event_of(line).filter(|((track, _), is_on)| *is_on && is_listed(*track));
+    let is_longer = |other: &&Chain| other.duration() > chain.duration() && shared(other.span(), chain.span()) > 0.0;
+    let longer: Vec<&Chain> = chains.iter().filter(is_longer).collect();
+    let is_first = |line: &&Line| {
+        let sample = line.sample as f64;
+        let mut beside = longer.iter().filter(|other| (other.span()[0]..other.span()[1]).contains(&sample));
+        source(line).is_some_and(|own| beside.all(|other| source(&other.within([sample; 2])[0]) != Some(own)))
+    };
+    lines.clone().filter(is_first).count() as f32 / lines.count() as f32
+}
+
+/// What is to be said of a `trace` whose `call` that is, if it has one.
+fn answers(heard: &Heard, trace: &Chain, call: Option<Event>, [as_call, weight]: [f32; 2]) -> Vec<(usize, f32, f32)> {
+    let truth = call.map(|event| heard.span_of(event));
+    let mut answers = vec![(IS_CALL, f32::from(truth.is_some()), as_call)];
+    for (end, (head, line)) in [(BEGIN, trace.first()), (END, trace.last())].into_iter().enumerate() {
+        let late = truth.map(|truth| (truth[end] - trace.span()[end]) as f32 / (EDGE_WINDOWS * line.window));
+        answers.extend(late.map(|late| (head, (0.5 + 0.5 * late).clamp(0.0, 1.0), 2.0 * weight)));
+    }
+    answers
+}
+
+/// The call of each of the `wholes`, where no other of them overlaps that more.
+fn best_calls(heard: &Heard, chains: &[Chain], wholes: &[Whole]) -> Vec<Option<Event>> {
+    let calls: Vec<_> = wholes.iter().map(|whole| call_of(heard, chains, whole)).collect();
+    let is_best = |call: &(Event, f64)| calls.iter().flatten().all(|other| other.0 != call.0 || other.1 <= call.1);
+    calls.iter().map(|call| call.filter(is_best).map(|(event, _)| event)).collect()
 }
 
 pub fn rows(heard: &Heard, chains: &[Chain], weights: &Weights) -> Vec<Row<CLUES>> {
     let signal = &heard.scene.signal;
     let meter = &mut Meter::new(signal);
-    let alone = chains.iter().enumerate().map(|(index, chain)| Whole::of(index, chain)).collect();
-    let wholes = gather(&weights.gatherer, alone, meter);
-    let calls: Vec<_> = wholes.iter().map(|whole| call_of(heard, chains, whole)).collect();
-    let is_best = |call: &(Event, f64)| calls.iter().flatten().all(|other| other.0 != call.0 || other.1 <= call.1);
+    let apart: Vec<Whole> = chains.iter().enumerate().map(|(index, chain)| Whole::of(index, chain)).collect();
+    let wholes = gather(&weights.gatherer, apart.clone(), meter);
+    let [calls, of_chains] = [&wholes, &apart].map(|wholes| best_calls(heard, chains, wholes));
     let weight = (FULL_ROWS / chains.len() as f32).sqrt().min(1.0);
-    // Calls are mostly counted outdoors.
-    let as_call = weight * if heard.is_outdoors { 1.0 } else { 0.25 };
+    let weights = [weight * if heard.is_survey { 1.0 } else { 0.25 }, weight];
     let mut rows = Vec::new();
     for ((whole, call), clues) in wholes.iter().zip(&calls).zip(clues(chains, &wholes, meter, signal.end())) {
         for (part, clues) in whole.parts.iter().zip(&clues) {
             // A long contour is many rows of a table.
             let chain = &chains[*part];
             let length = (chain.duration() / chain.window() / 3.0).sqrt().min(4.0);
-            rows.push(Row::new(*clues, &[(IS_SOURCE, share_on_sources(heard, chain), weight * length)]));
+            rows.push(Row::new(alone(*clues), &[(IS_SOURCE, share_on_sources(heard, chain, chains), weight * length)]));
+            if call.is_none() && whole.parts.len() > 1 {
+                let missed = of_chains[*part].filter(|own| !calls.contains(&Some(*own)));
+                rows.push(Row::new(*clues, &answers(heard, chain, missed, weights)));
+            }
         }
-        let truth = call.filter(is_best).map(|(event, _)| heard.span_of(event));
-        let mut answers = vec![(IS_CALL, f32::from(truth.is_some()), as_call)];
-        for (end, (head, line)) in [(BEGIN, whole.trace.first()), (END, whole.trace.last())].into_iter().enumerate() {
-            let late = truth.map(|truth| (truth[end] - whole.trace.span()[end]) as f32 / (EDGE_WINDOWS * line.window));
-            answers.extend(late.map(|late| (head, (0.5 + 0.5 * late).clamp(0.0, 1.0), 2.0 * weight)));
-        }
-        rows.push(Row::new(clues[whole.parts.len()], &answers));
+        rows.push(Row::new(clues[whole.parts.len()], &answers(heard, &whole.trace, *call, weights)));
     }
     rows
 }

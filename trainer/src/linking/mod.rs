@@ -9,12 +9,13 @@ mod judging;
 use rayon::prelude::*;
 
 use self::heard::Heard;
-use crate::fitting::{Course, Lesson};
+use crate::fitting::{Course, Lesson, calibrated};
 use crate::listener::linker::chain::Chain;
 use crate::listener::linker::joining::join;
-use crate::listener::perceptron::{NARROW, Perceptron, WIDE};
+use crate::listener::perceptron::{Perceptron, WIDE};
 use crate::listener::weights::Weights;
 use crate::random::Random;
+use crate::world::Setting;
 
 /// Each use of random numbers has so many streams of its own. The scorer has the first run of them, and the gate the second.
 const STREAMS: u64 = 1 << 40;
@@ -29,12 +30,22 @@ fn taught<const CLUES: usize, L: Lesson<CLUES> + Send>(
 ) -> Perceptron {
     let of_scene = |scene: u64| lessons(scene as usize, &mut Random::new(seed, first + 1 + scene));
     let lessons: Vec<L> = (0..scenes).into_par_iter().flat_map_iter(of_scene).collect();
-    course.fit(&lessons, &mut Random::new(seed, first))
+    let random = &mut Random::new(seed, first);
+    calibrated(course.fit(&lessons, random), &lessons, random)
 }
 
 /// Gives `weights` their four last networks, each of which learns from what those before it make.
 pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
-    let of_scene = |scene: u64| Heard::draw(weights, &mut Random::new(seed, 2 * STREAMS + scene));
+    let of_scene = |scene: u64| {
+        let random = &mut Random::new(seed, 2 * STREAMS + scene);
+        // A workshop's scenes are short, and each holds only one hard choice. So there are many.
+        let setting = match 9 * scene / scenes {
+            0..5 => random.pick(&[(1.15, Setting::Outdoors), (0.9, Setting::Anywhere), (1.0, Setting::Workshop)]),
+            5 => Setting::Cage,
+            _ => Setting::Workshop,
+        };
+        Heard::draw(weights, random, setting)
+    };
     let heard: Vec<Heard> = (0..scenes).into_par_iter().map(of_scene).collect();
     let course = |name, passes, blur| Course { name, widths: WIDE, passes, blur, decay: 0.15 };
     let streams = |run: u64| [seed, run * STREAMS, scenes];
@@ -47,8 +58,8 @@ pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     });
     weights.judge =
         taught(&course("judge", 10, 0.1), streams(5), |scene, _| judging::rows(&heard[scene], &chains[scene], weights));
-    // A scene's moments all turn on the same few choices, which a wider network or a longer course would learn by heart.
-    weights.chooser = taught(&Course { widths: NARROW, ..course("chooser", 3, 0.35) }, streams(6), |scene, random| {
+    // A scene's moments all turn on the same few choices, which a longer course or clearer clues would learn by heart.
+    weights.chooser = taught(&course("chooser", 3, 0.35), streams(6), |scene, random| {
         choosing::moments(&heard[scene], weights, random)
     });
 }

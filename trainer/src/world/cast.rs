@@ -41,6 +41,8 @@ pub enum Setting {
     Anywhere,
     /// By a recorder that was left out for animals, which often do not come.
     Outdoors,
+    /// Close to one animal, between hard walls.
+    Cage,
     /// Among machines and instruments, whose lines go on and on, and are easily taken for each other.
     Workshop,
 }
@@ -87,6 +89,7 @@ const KINDS: [(f32, Kind); 9] = [
     (22.0, Kind::Chirp),
 ];
 const OUTDOOR_KINDS: [(f32, Kind); 2] = [(3.5, Kind::Call), (1.0, Kind::Cry)];
+const CAGE_KINDS: [(f32, Kind); 2] = [(1.6, Kind::Call), (1.0, Kind::Cry)];
 const WORKSHOP_KINDS: [(f32, Kind); 4] =
     [(6.0, Kind::Machine), (1.0, Kind::Hum), (4.5, Kind::Chirp), (1.0, Kind::Pulse)];
 const HIGHEST_NAMED_CELL: f32 = 220.0;
@@ -96,12 +99,13 @@ impl Cast {
         let kind = random.pick(match setting {
             Setting::Anywhere => &KINDS[..],
             Setting::Outdoors => &OUTDOOR_KINDS,
+            Setting::Cage => &CAGE_KINDS,
             Setting::Workshop => &WORKSHOP_KINDS,
         });
         // What goes on and on mostly suits a longer window than its own.
         let steps = if kind.is_rich() || kind.is_animal() { steps } else { steps * 7 / 4 };
         let mut cell = kind.usual_cell(random);
-        let mut main = kind.draw(random, steps, cell);
+        let mut main = if setting == Setting::Cage { Kind::caged } else { Kind::draw }(kind, random, steps, cell);
         // One who names a high order has a recorder that holds it, and that order suits a shorter window.
         let highest = main.timbre.given.iter().copied().fold(1.0, f32::max);
         let shrinking = (HIGHEST_NAMED_CELL / (highest * cell)).clamp((3.0 / cell).min(1.0), 1.0);
@@ -173,7 +177,9 @@ impl Cast {
         if !random.chance(if setting == Setting::Outdoors { 0.35 } else { 0.06 }) {
             let is_steady = main.is_steady();
             cast.admit(main, Role::Main, cast.loudness);
-            cast.add_rivals(random, steps, cell, is_steady);
+            if setting != Setting::Cage {
+                cast.add_rivals(random, steps, cell, is_steady);
+            }
             cast.add_whines(random, steps, is_steady);
             cast.add_room_lines(random, steps);
         }

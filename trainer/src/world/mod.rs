@@ -3,6 +3,7 @@
 //! The world has no units. Each source counts time in a window of its own, and frequency in cells: cycles in
 //! that window. So one world serves a bat and a pulse.
 
+mod cage;
 mod calls;
 mod cast;
 mod company;
@@ -49,8 +50,10 @@ impl Scene {
         let recorder = cast.recorder;
         let steps = cast.shorten(most_samples / recorder.per_step);
         cast.promote();
-        cast.add_echoes(random);
-        cast.add_strangers(random);
+        if setting != Setting::Cage || random.chance(0.25) {
+            cast.add_echoes(random);
+            cast.add_strangers(random);
+        }
         let is_animal = cast.kind.is_animal();
         let mut dry = recorder.silence(steps);
         for member in &cast.members {
@@ -60,8 +63,11 @@ impl Scene {
             let breath = main.loudness * random.decibels(-48.0, if cast.kind == Kind::Cry { -8.0 } else { -20.0 });
             noise::hiss(random, &main.source.levels.iter().map(|level| breath * level).collect::<Vec<_>>(), &mut dry);
         }
-        if random.chance(if is_animal || cast.kind.is_rich() { 0.45 } else { 0.05 }) {
-            room::echo(random, recorder, if is_animal { [130.0, 2.0] } else { [16.0, -1.0] }, &mut dry);
+        if let Some(main) = cast.main().filter(|_| setting == Setting::Cage && random.chance(0.8)) {
+            room::echo(random, recorder, 3.0 * main.source.call_windows() + 6.0, [-14.0, 5.0], &mut dry);
+        } else if random.chance(if is_animal || cast.kind.is_rich() { 0.45 } else { 0.05 }) {
+            let [longest, loudest] = if is_animal { [130.0, 2.0] } else { [16.0, -1.0] };
+            room::echo(random, recorder, longest, [-26.0, loudest], &mut dry);
         }
         let blanks = cast.blanks(random);
         let above_zero = |[low, high]: [f32; 2]| [low.max(1.0), high.abs().max(low.abs()).max(1.1)];

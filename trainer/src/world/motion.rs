@@ -22,7 +22,7 @@ pub fn swing(random: &mut Random, steps: usize, size: f32, [short, long]: [f32; 
     }
     let period = random.spread(short, long);
     let start = random.between(0.0, 1.0);
-    let unsteadiness = random.between(0.0, 0.3);
+    let unsteadiness = random.between(-0.1, 0.3).max(0.0);
     let [drift, depth] = [(); 2].map(|()| wander(random, steps, unsteadiness, [2.0 * period, 5.0 * period]));
     let at = |k: usize| size * (1.0 + depth[k]) * (TAU * (start + drift[k] + k as f32 / (period * STEPS))).sin();
     (0..steps).map(at).collect()
@@ -113,6 +113,9 @@ pub fn pass_by(random: &mut Random, steps: usize, shift: f32) -> [Vec<f32>; 2] {
 
 /// A level that fades at random. With several paths it dips; with one it passes through zero and turns over.
 pub fn fading(random: &mut Random, steps: usize) -> Vec<f32> {
+    if random.chance(0.25) {
+        return flickering(random, steps);
+    }
     let steady = random.between(0.0, 1.2);
     let scale = random.spread(0.7, 12.0);
     let [along, across] = [(); 2].map(|()| wander(random, steps, 0.6, [scale, 1.01 * scale]));
@@ -122,4 +125,15 @@ pub fn fading(random: &mut Random, steps: usize) -> Vec<f32> {
     let at =
         |k: usize| if turns_over { steady + 1.5 * along[k] + rough[k] } else { (steady + along[k]).hypot(across[k]) };
     (0..steps).map(at).collect()
+}
+
+/// A level that walks at random about zero, and so is as rough within a window as between them.
+fn flickering(random: &mut Random, steps: usize) -> Vec<f32> {
+    let kept = (-(random.spread(1.5, 15.0) * STEPS).recip()).exp();
+    let mut level = random.normal();
+    let next = |_| {
+        level = kept * level + (1.0 - kept * kept).sqrt() * random.normal();
+        0.8 * level
+    };
+    (0..steps).map(next).collect()
 }

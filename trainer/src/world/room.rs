@@ -10,8 +10,14 @@ use super::render::Recorder;
 use crate::random::Random;
 
 /// A few distinct reflections, or many that die away together, within at most `longest` windows.
-/// They are at most `loudest` decibels louder than the source.
-pub fn echo(random: &mut Random, recorder: Recorder, [longest, loudest]: [f32; 2], parts: &mut [Vec<f32>]) {
+/// They are from `faintest` to `loudest` decibels louder than the source.
+pub fn echo(
+    random: &mut Random,
+    recorder: Recorder,
+    longest: f32,
+    [faintest, loudest]: [f32; 2],
+    parts: &mut [Vec<f32>],
+) {
     let reach = (random.spread(0.05 * longest, longest) * recorder.rate()).min(parts[0].len() as f32) as usize + 2;
     let count = random.pick(&[(1.0, 1), (1.0, 3), (2.0, 30), (5.0, 1000)]);
     let mut response = vec![0.0_f32; reach];
@@ -21,7 +27,7 @@ pub fn echo(random: &mut Random, recorder: Recorder, [longest, loudest]: [f32; 2
         response[(share * reach as f32) as usize] += random.normal() * (-4.5 * share).exp();
     }
     let power: f32 = response.iter().map(|gain| gain * gain).sum();
-    let scale = random.decibels(-26.0, if count > 3 { loudest } else { -5.0 }) / power.sqrt().max(1e-9);
+    let scale = random.decibels(faintest, if count > 3 { loudest } else { -5.0 }) / power.sqrt().max(1e-9);
     response.iter_mut().for_each(|gain| *gain *= scale);
     response[0] += 1.0;
     let size = (parts[0].len() + reach).next_power_of_two();

@@ -233,6 +233,7 @@ impl Source {
         let sizes = [[random.sometimes(0.7, 0.03, 1.2) / cell, 0.25], [random.sometimes(0.4, 0.02, 0.3) / cell, 0.1]];
         self.vary(random, [sizes[0][0].min(0.08), sizes[0][1]], [2.0, 20.0]);
         self.vary(random, sizes[1], [0.3, 1.5]);
+        self.flutter(random, 0.08);
         self.waver(random, 0.15)
     }
 
@@ -309,8 +310,7 @@ impl Source {
                 _ => vec![0.0; steps],
             };
         bend(&mut self.cells, &logs);
-        let flutter = random.sometimes(0.25, 0.05, 1.5).min(0.04 * cell);
-        add(&mut self.cells, &swing(random, steps, flutter, [1.0, 4.0]));
+        self.flutter(random, 0.4);
         if random.chance(0.1) {
             let lengths = [windows * random.spread(0.15, 0.8), windows * random.spread(0.1, 0.6)];
             self.fall_silent();
@@ -319,6 +319,13 @@ impl Source {
             }
         }
         self.waver(random, 0.4)
+    }
+
+    /// With that `probability` the frequency swings, often so quickly that a longer window shows sidebands.
+    fn flutter(&mut self, random: &mut Random, probability: f32) {
+        let period = random.spread(0.3, 4.0);
+        let depth = (random.sometimes(probability, 0.15, 3.0) / period).min(0.06 * self.cells[0].abs());
+        add(&mut self.cells, &swing(random, self.sounds.len(), depth, [period, 1.01 * period]));
     }
 
     /// The level fades with that probability, and now and then it throbs or dies away.
