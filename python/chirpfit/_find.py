@@ -56,7 +56,7 @@ class Call:
     #: How far its strongest harmonic stands over the noise.
     snr_db: float = 0.0
     #: The one that hears it best, counted from 1.
-    channel: int = 1
+    channel: int = field(default=1, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,4 +133,4 @@ def find(
         Contour(int(sources[run[0]]), call=int(of_call[run[0]]), **{name: rows[run] for name, rows in columns.items()})
         for run in runs
     ]
-    return Sources(contours, [Call(source, *measures, best) for source, measures, best in calls], recording)
+    return Sources(contours, [Call(source, *measures, channel=best) for source, measures, best in calls], recording)

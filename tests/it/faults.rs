@@ -64,7 +64,7 @@ fn holds(expected: &Value, output: &Output, folder: &Folder) -> bool {
     }
 }
 
-/// Cases that the listener gets wrong, each by a word of its command. docs/scorer.md says what its world lacks for them.
+/// Cases that the listener gets wrong, by their files.
 const MISSED: [&str; 4] = ["zhao_random_3_16.csv", "quick_first_a.flac", "crossed_a.flac", "quiet_start_a.wav"];
 
 fn assert_mended(topic: &str) {
