@@ -62,6 +62,12 @@ impl From<&Recording> for Series {
 }
 
 impl Series {
+    /// One `part` of each value, and NaN where a sample is missing.
+    pub fn with_gaps(&self, part: fn(&Complex) -> f64) -> Vec<f64> {
+        let known = |(value, weight): (&Complex, &f64)| if *weight > 0.0 { part(value) } else { f64::NAN };
+        self.values.iter().zip(&self.weights).map(known).collect()
+    }
+
     pub fn len(&self) -> usize {
         self.values.len()
     }

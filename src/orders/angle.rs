@@ -31,15 +31,10 @@ impl Stretch {
         let mut series =
             Series::from(&recording.part(first..recording.len().min(end.max(first + 1) + 1))).gridded().into_owned();
         series.detrend();
-        let part = |of: fn(&Complex) -> f64| {
-            series
-                .values
-                .iter()
-                .zip(&series.weights)
-                .map(|(y, weight)| if *weight > 0.0 { of(y) } else { f64::NAN })
-                .collect()
-        };
-        let parts = [part(|y| y.re)].into_iter().chain(series.complex.then(|| part(|y| y.im))).collect();
+        let parts = [series.with_gaps(|y| y.re)]
+            .into_iter()
+            .chain(series.complex.then(|| series.with_gaps(|y| y.im)))
+            .collect();
         Self { series, run, parts }
     }
 

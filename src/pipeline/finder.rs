@@ -197,21 +197,13 @@ impl Finder {
 fn evened(recording: &Recording, band: Option<[f64; 2]>) -> Recording {
     let mut series = Series::from(recording).gridded().into_owned();
     band.into_iter().for_each(|band| series.limit(band));
-    let part = |of: fn(&crate::dsp::Complex) -> f64| {
-        series
-            .values
-            .iter()
-            .zip(&series.weights)
-            .map(|(value, weight)| if *weight > 0.0 { of(value) } else { f64::NAN })
-            .collect()
-    };
     let [others, interference] =
         [&recording.others, &recording.interference].map(|all| all.iter().map(|other| evened(other, band)).collect());
     Recording {
-        quadrature: series.complex.then(|| part(|value| value.im)),
+        quadrature: series.complex.then(|| series.with_gaps(|value| value.im)),
         others,
         interference,
-        ..Recording::new(&recording.name, series.clock.clone(), part(|value| value.re))
+        ..Recording::new(&recording.name, series.clock.clone(), series.with_gaps(|value| value.re))
     }
 }
 

@@ -46,7 +46,8 @@ impl Kind {
 }
 
 impl Source {
-    fn calls(&self) -> Vec<Range<usize>> {
+    /// The steps of each run in which it sounds.
+    pub(super) fn calls(&self) -> Vec<Range<usize>> {
         let mut first = 0;
         let of_run = |run: &[bool]| {
             first += run.len();

@@ -190,7 +190,7 @@ impl Cast {
         let call = main.source.clone();
         let loudness = main.loudness;
         let sounding = call.sounds.iter().filter(|sounds| **sounds).count();
-        let calls = call.sounds.chunk_by(|a, b| a == b).filter(|run| run[0]).count();
+        let calls = call.calls().len();
         let length = (sounding / calls.max(1)).max(STEPS as usize) as f32;
         let is_sparse = 4 * sounding < call.sounds.len();
         for _ in 0..random.pick(&[(if is_sparse { 3.0 } else { 7.0 }, 0), (3.0, 1), (1.0, 2)]) {
