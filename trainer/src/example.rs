@@ -15,6 +15,13 @@ const MOST_PLACES: usize = 5500;
 const WIDEST: f32 = 130.0;
 /// A scene is cut short rather than have more samples.
 const MOST_SAMPLES: usize = 120_000;
+const SETTINGS: [(f32, Setting); 5] = [
+    (10.0, Setting::Anywhere),
+    (2.0, Setting::Workshop),
+    (0.8, Setting::Cage),
+    (1.0, Setting::Flock),
+    (0.5, Setting::Outdoors),
+];
 /// The share of the crowds in which a main source is asked for.
 pub const CROWDS_ASKED: f32 = 0.25;
 /// A sound has just begun, or is about to end, for so many windows.
@@ -126,7 +133,7 @@ impl Example {
         let (windows, count) =
             random.pick(&[(2.0, ([1.1, 14.0], 1)), (5.5, ([16.0, 60.0], 2)), (2.5, ([60.0, 220.0], 4))]);
         let windows = random.spread(windows[0], windows[1]);
-        let setting = random.pick(&[(10.0, Setting::Anywhere), (2.0, Setting::Workshop), (1.0, Setting::Cage)]);
+        let setting = random.pick(&SETTINGS);
         let scene = Scene::draw(random, setting, windows, MOST_SAMPLES);
         (0..2 * count).filter_map(|_| Self::of(random, &scene)).take(count).collect()
     }

@@ -38,11 +38,19 @@ pub fn train(seed: u64, scenes: u64) -> Perceptron {
 fn rows(random: &mut Random) -> Vec<Row<CLUES>> {
     let [fewest, most] = random.pick(&[(1.0, [1.1, 14.0]), (5.0, [14.0, 300.0])]);
     let windows = random.spread(fewest, most);
-    let setting = random.pick(&[(1.0, Setting::Anywhere), (1.0, Setting::Outdoors)]);
+    let setting = random.pick(&[
+        (1.0, Setting::Anywhere),
+        (0.7, Setting::Outdoors),
+        (0.3, Setting::Night),
+        (0.2, Setting::Flock),
+        (0.3, Setting::Workshop),
+    ]);
     let scene = Scene::draw(random, setting, windows, MOST_SAMPLES);
     let mut levels = LENGTHS.map(|length| Level::new(length, &scene.target, &scene.signal));
     levels.iter_mut().for_each(|level| level.extend(&scene.signal, true));
-    let is_clutter = setting == Setting::Outdoors && scene.tracks.is_empty() && !scene.noise.decoys.is_empty();
+    let is_clutter = matches!(setting, Setting::Outdoors | Setting::Night)
+        && scene.tracks.is_empty()
+        && !scene.noise.decoys.is_empty();
     let mut rows = Vec::new();
     for (index, level) in levels.iter().enumerate() {
         let gate = Gate::new(&levels, index, &scene.target);

@@ -52,7 +52,7 @@ struct Arguments {
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// The scorer's steps in all, each of six scenes.
-    #[arg(long, default_value_t = 32_000)]
+    #[arg(long, default_value_t = 36_000)]
     steps: u64,
     /// The scenes that the linker learns from. The gate takes a third as many.
     #[arg(long, default_value_t = 24_000)]

@@ -4,12 +4,14 @@ use super::chain::{Chain, mean, most, range};
 use super::gathering::FREQUENCY_RATIO;
 use crate::listener::scorer::lines::Line;
 
-pub const CLUES: usize = 60;
+pub const CLUES: usize = 73;
 /// A chain is judged by its last so many windows, and by where it began.
 pub const MOST_WINDOWS: f32 = 128.0;
 /// It is seen with those that end within so many windows before it, or begin within so many after.
 pub const ECHO_WINDOWS: f32 = 80.0;
 pub const NEXT_WINDOWS: f32 = 20.0;
+/// Those that are like it are remembered for so many, since a bat or a frog is silent for most of the time.
+pub const KIN_WINDOWS: f32 = 512.0;
 /// Two chains are compared at about so many moments.
 const MOMENTS: usize = 12;
 
@@ -39,10 +41,16 @@ impl<'a> Outline<'a> {
         }
     }
 
-    pub fn clues_among(&self, others: &[&Outline]) -> impl Iterator<Item = f32> + use<> {
+    /// Beside all the chains that it `remembers`, of which some are near it.
+    pub fn clues_among(&self, remembers: &[&Outline]) -> impl Iterator<Item = f32> + use<> {
+        let since = self.span[0] - f64::from(ECHO_WINDOWS * self.window);
+        let others: &Vec<&Outline> = &remembers.iter().copied().filter(|other| other.span[1] > since).collect();
         let rivals = self.rival_clues(others).map(Option::unwrap_or_default);
         let echo = self.echo_clues(others).unwrap_or_default();
-        echo.into_iter().chain(self.train_clues(others)).chain(rivals.into_iter().flatten())
+        echo.into_iter()
+            .chain(self.train_clues(others))
+            .chain(rivals.into_iter().flatten())
+            .chain(self.kin_clues(remembers))
     }
 
     fn windows(&self, samples: f64) -> f32 {
@@ -121,9 +129,40 @@ impl<'a> Outline<'a> {
         [alike[0], alike[1], alike[2], next[0], next[1], faint, plain, (plain - 1.5).max(0.0), scraps, busy, height]
     }
 
+    /// The earlier chains of about its pitch and length. Calls repeat each other, and so do the scraps that a band of noise gives.
+    fn kin_clues(&self, others: &[&Outline]) -> [f32; 7] {
+        let width = 1.5 + 0.25 * (self.range[1] - self.range[0]) as f32 * self.window;
+        let mut calls = 0.0;
+        let mut scraps = 0.0;
+        let mut louder = 0.0;
+        let mut most_alike = (0.0, self);
+        let mut loudest = self.level;
+        for other in others.iter().filter(|other| other.span[1] < self.span[0]) {
+            let [below, above] = [0, 1].map(|end| (other.range[end] - self.range[end]) as f32 * self.window / width);
+            let longer = (other.chain.duration() / self.chain.duration()).ln() / 0.4;
+            let likeness = (1.0 + (below.powi(2) + above.powi(2) + longer.powi(2)) / 3.0).powi(-2);
+            let as_call = likeness * other.any.powi(3);
+            calls += as_call;
+            scraps += likeness * (1.0 - other.any).powi(2);
+            louder += as_call * (other.level - self.level).clamp(-6.0, 9.0);
+            most_alike = if as_call > most_alike.0 { (as_call, other) } else { most_alike };
+            loudest = if other.any > 0.7 && self.meets(other.range) { loudest.max(other.level) } else { loudest };
+        }
+        let (likeness, alike) = most_alike;
+        [
+            (calls + 0.03).ln() / 1.5 + 1.0,
+            (scraps + 0.1).ln() / 1.5 + 0.5,
+            louder / (calls + 0.03) / 2.0,
+            likeness * 3.0,
+            (alike.level - self.level).clamp(-6.0, 9.0) / 2.0,
+            (self.windows(self.span[0] - alike.span[1]).max(0.0) * self.window / self.chain.duration()).asinh() / 2.0,
+            (loudest - self.level).min(12.0) / 3.0,
+        ]
+    }
+
     /// Of the chains that sound with it: the loudest that is no steady line, the likeliest at its own frequency, and the
     /// one that keeps closest to a whole ratio with it.
-    fn rival_clues(&self, others: &[&Outline]) -> [Option<[f32; 13]>; 3] {
+    fn rival_clues(&self, others: &[&Outline]) -> [Option<[f32; 15]>; 3] {
         let span = [self.lines[0].sample as f64 - f64::from(self.window) / 8.0, self.span[1]];
         let seen = |other: &&Outline<'_>| {
             let shared = [span[0].max(other.span[0]), span[1].min(other.span[1])];
@@ -136,7 +175,8 @@ impl<'a> Outline<'a> {
             let cells = ((frequency - other_frequency) * self.window.min(other.window)).abs();
             let is_higher = frequency.abs() > other_frequency.abs();
             let whole = if is_higher { ratio.round() } else { ratio.round().recip() };
-            let misfit = misfit(ours, other.chain, whole);
+            let [misfit, in_any_ratio] =
+                [whole, frequency / other_frequency].map(|ratio| misfit(ours, other.chain, ratio));
             let louder = most(theirs, |line| line.level) - most(ours, |line| line.level);
             let [any, steady] = [mean(theirs, |line| line.any), mean(theirs, |line| line.steady)];
             let beyond = |samples: f64| self.windows(samples).clamp(-8.0, 8.0).asinh() / 1.5;
@@ -148,6 +188,8 @@ impl<'a> Outline<'a> {
                 (cells.min(20.0) + 0.3).ln() / 1.5,
                 ((ratio - ratio.round()).abs() + 0.01).ln() / 1.5 + 2.0,
                 (misfit + 0.03).min(3.0).ln() + 1.0,
+                (in_any_ratio + 0.03).min(6.0).ln() + 1.0,
+                (0.2 + (range(theirs)[1] - range(theirs)[0]) as f32 * self.window).min(60.0).ln() / 1.5,
                 whole.ln(),
                 (mean(theirs, |line| line.window) / self.window).log2() / 1.5,
                 any * 2.0,
@@ -171,7 +213,7 @@ impl<'a> Outline<'a> {
     }
 }
 
-/// The mean cells between `lines` and that `multiple` of the `other` chain. An overtone follows its every turn, and a second voice does not.
+/// The mean cells between `lines` and that `multiple` of the `other` chain. An overtone or a belt follows its every turn, and another source does not.
 fn misfit(lines: &[Line], other: &Chain, multiple: f32) -> f32 {
     let cells = |line: &Line| {
         let near = other.within([line.sample as f64; 2])[0];

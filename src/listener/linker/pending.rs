@@ -4,7 +4,7 @@
 //! ended long enough ago is what it would be if the whole recording were known.
 
 use super::chain::Chain;
-use super::company::ECHO_WINDOWS;
+use super::company::KIN_WINDOWS;
 use super::gathering::{WINDOW_RATIO, Whole, gather};
 use super::joining::{LONGEST_REACH, join};
 use super::meter::Meter;
@@ -170,7 +170,7 @@ impl Pending {
         let may_explain = |chain: &Chain| {
             // What it may explain has a window of up to that ratio, and is settled that much later.
             let window = chain.last().window * WINDOW_RATIO;
-            let sample = chain.last().sample + ((ECHO_WINDOWS + (2 * PART / OVERLAP) as f32) * window) as usize;
+            let sample = chain.last().sample + ((KIN_WINDOWS + (2 * PART / OVERLAP) as f32) * window) as usize;
             !self.is_settled(&Line { sample, window, ..Line::default() }, known)
         };
         let given = chains.into_iter().enumerate().filter(|(index, _)| rests.get(*index).is_none_or(Option::is_none));

@@ -3,7 +3,7 @@
 //! A small network sees what the chain's lines say together, how loud its band is around it, and its company.
 
 use super::chain::{Chain, logit, mean, most, range};
-use super::company::{self, ECHO_WINDOWS, MOST_WINDOWS, NEXT_WINDOWS, Outline};
+use super::company::{self, KIN_WINDOWS, MOST_WINDOWS, NEXT_WINDOWS, Outline};
 use super::gathering::{WINDOW_RATIO, Whole};
 use super::meter::Meter;
 use super::tracing::is_jump;
@@ -169,7 +169,7 @@ fn whole_clues(outline: &Outline, chains: &[Chain], whole: &Whole, role: f32) ->
 pub fn clues(chains: &[Chain], wholes: &[Whole], meter: &mut Meter, samples: usize) -> Vec<Vec<[f32; CLUES]>> {
     let outlines: Vec<Outline> = chains.iter().map(Outline::of).collect();
     let mut of_chain = |outline: &Outline, whole: &Whole, parts: &[usize]| {
-        let since = outline.span[0] - f64::from(ECHO_WINDOWS * outline.window);
+        let since = outline.span[0] - f64::from(KIN_WINDOWS * outline.window);
         let bears = |(index, other): &(usize, &Outline)| {
             let is_near =
                 other.span[1] > since && other.span[0] < outline.span[1] + f64::from(NEXT_WINDOWS * outline.window);

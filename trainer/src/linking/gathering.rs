@@ -60,7 +60,7 @@ pub fn rows(heard: &Heard, chains: &[Chain], random: &mut Random) -> Vec<Row<CLU
             let trace = &wholes[pair.part].trace;
             (0.1 + mean(&trace.lines, |line| line.any.powi(2)) * trace.duration() / trace.window()).min(1.0)
         };
-        let most = FULL_ROWS * if heard.is_survey { 6.0 } else { 1.0 };
+        let most = FULL_ROWS * if heard.is_survey() { 6.0 } else { 1.0 };
         let kept = (most / candidates.iter().map(matters).sum::<f32>()).min(1.0);
         let drawn = candidates.iter().zip(&answers).filter(|(pair, _)| random.chance(kept * matters(pair)));
         for (pair, (belongs, windows, share)) in drawn {

@@ -16,11 +16,12 @@ use crate::world::{Scene, Setting};
 /// A line is on a source within so many places, or this share of its frequency.
 const TOLERANCE: f32 = 2.5;
 const SHARE_TOLERATED: f32 = 0.02;
+/// The fewest and the most windows in a scene of each length.
+const LENGTHS: [[f32; 2]; 4] = [[3.0, 24.0], [24.0, 110.0], [110.0, 450.0], [450.0, 1400.0]];
 
 pub struct Heard {
     pub scene: Scene,
-    /// Whether it was recorded for its animals' calls.
-    pub is_survey: bool,
+    pub setting: Setting,
     /// All of them, if a user would ask for the scene's main source, and else none.
     pub lines: Vec<Line>,
     pub pieces: Vec<Chain>,
@@ -39,23 +40,28 @@ pub fn error(frequency: f64, window: f32, truth: &Truth) -> f32 {
 
 impl Heard {
     pub fn draw(weights: &Weights, random: &mut Random, setting: Setting) -> Self {
-        // The odds of a short, a middling and a long scene.
-        let (most_samples, lengths) = match setting {
-            Setting::Outdoors => (250_000, [1.3, 5.0, 5.0]),
-            Setting::Anywhere => (150_000, [1.3, 5.0, 0.3]),
-            Setting::Workshop => (60_000, [4.0, 2.0, 0.25]),
-            Setting::Cage => (120_000, [0.0, 1.0, 2.5]),
+        // The odds of each of the lengths, and the share of the scenes in which a user would ask for the main source.
+        let (most_samples, odds, asked) = match setting {
+            Setting::Anywhere => (150_000, [1.3, 5.0, 0.3, 0.0], 1.0),
+            Setting::Workshop => (60_000, [4.0, 2.0, 0.25, 0.0], 1.0),
+            Setting::Outdoors => (250_000, [1.3, 5.0, 5.0, 0.0], 0.3),
+            Setting::Cage => (120_000, [0.0, 1.0, 2.5, 0.0], 0.3),
+            Setting::Flock => (150_000, [0.3, 3.0, 2.0, 0.0], 0.5),
+            Setting::Night => (250_000, [0.0, 0.0, 1.0, 3.0], 0.1),
         };
-        let is_survey = matches!(setting, Setting::Outdoors | Setting::Cage);
-        let [fewest, most] =
-            [[3.0, 24.0], [24.0, 110.0], [110.0, 450.0]][random.pick(&[0, 1, 2].map(|k| (lengths[k], k)))];
+        let [fewest, most] = LENGTHS[random.pick(&[0, 1, 2, 3].map(|k| (odds[k], k)))];
         let windows = random.spread(fewest, most);
         let scene = Scene::draw(random, setting, windows, most_samples);
         let likely = random.spread(0.02, 0.06);
         let lines = Listener::new(weights, &scene.signal, &scene.target, likely).lines(&scene.signal, true).0;
         let pieces = pieces(lines.clone()).into_iter().filter(Chain::is_heard).collect();
-        let is_asked = (!scene.is_crowd || random.chance(CROWDS_ASKED)) && (!is_survey || random.chance(0.3));
-        Self { scene, is_survey, lines: if is_asked { lines } else { Vec::new() }, pieces }
+        let is_asked = (!scene.is_crowd || random.chance(CROWDS_ASKED)) && random.chance(asked);
+        Self { scene, setting, lines: if is_asked { lines } else { Vec::new() }, pieces }
+    }
+
+    /// Whether it was recorded for its animals' calls.
+    pub fn is_survey(&self) -> bool {
+        !matches!(self.setting, Setting::Anywhere | Setting::Workshop)
     }
 
     /// The sound that a line is on, and whether it is on its fundamental.

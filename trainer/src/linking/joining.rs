@@ -20,7 +20,7 @@ pub fn rows(heard: &Heard, random: &mut Random) -> Vec<Row<CLUES>> {
         let mut candidates = candidates(&joined.chains);
         candidates.sort_by(|a, b| a.gap.total_cmp(&b.gap));
         let is_right = |pair: &Candidate| events[pair.from][1].is_some() && events[pair.from][1] == events[pair.to][0];
-        let kept = FULL_ROWS * if heard.is_survey { 8.0 } else { 3.0 } / candidates.len() as f32;
+        let kept = FULL_ROWS * if heard.is_survey() { 8.0 } else { 3.0 } / candidates.len() as f32;
         let row = |pair: &Candidate| Row::new(pair.clues, &[(0, f32::from(is_right(pair)), 1.0)]);
         rows.extend(candidates.iter().filter(|_| random.chance(kept)).map(row));
         let some = candidates.iter().filter(|pair| is_right(pair) && pair.gap < 2.0 && random.chance(0.8));

@@ -4,17 +4,23 @@
 use super::FULL_ROWS;
 use super::heard::{Event, Heard, shared};
 use crate::fitting::Row;
-use crate::listener::linker::chain::Chain;
+use crate::listener::linker::chain::{Chain, most};
 use crate::listener::linker::gathering::{Whole, gather};
 use crate::listener::linker::meter::Meter;
 use crate::listener::linker::verdict::{BEGIN, CLUES, EDGE_WINDOWS, END, IS_CALL, IS_SOURCE, alone, clues};
 use crate::listener::scorer::lines::Line;
 use crate::listener::weights::Weights;
+use crate::random::Random;
 use crate::world::Role;
 use crate::world::truth::Nature;
 
 /// A whole is a call if their times' intersection is this share of their union, and no other whole's is more.
 const LEAST_OVERLAP: f64 = 0.35;
+/// Most chains are unlikely scraps of fewer lines than this. They teach little, so only this share of them is kept.
+const SCRAP_LINES: usize = 12;
+const SCRAPS_KEPT: f32 = 0.2;
+/// A recorder brings home so many times more recordings without a call than the world draws.
+const EMPTY_WEIGHT: f32 = 4.0;
 
 /// The call that a whole is on, and their times' intersection over their union.
 fn call_of(heard: &Heard, chains: &[Chain], whole: &Whole) -> Option<(Event, f64)> {
@@ -61,16 +67,27 @@ fn best_calls(heard: &Heard, chains: &[Chain], wholes: &[Whole]) -> Vec<Option<E
     calls.iter().map(|call| call.filter(is_best).map(|(event, _)| event)).collect()
 }
 
-pub fn rows(heard: &Heard, chains: &[Chain], weights: &Weights) -> Vec<Row<CLUES>> {
+pub fn rows(heard: &Heard, chains: &[Chain], weights: &Weights, random: &mut Random) -> Vec<Row<CLUES>> {
     let signal = &heard.scene.signal;
     let meter = &mut Meter::new(signal);
     let apart: Vec<Whole> = chains.iter().enumerate().map(|(index, chain)| Whole::of(index, chain)).collect();
     let wholes = gather(&weights.gatherer, apart.clone(), meter);
     let [calls, of_chains] = [&wholes, &apart].map(|wholes| best_calls(heard, chains, wholes));
-    let weight = (FULL_ROWS / chains.len() as f32).sqrt().min(1.0);
-    let weights = [weight * if heard.is_survey { 1.0 } else { 0.25 }, weight];
+    let is_scrap = |chain: &Chain| chain.lines.len() < SCRAP_LINES && most(&chain.lines, |line| line.any) < 0.5;
+    let weight = (FULL_ROWS / chains.iter().filter(|chain| !is_scrap(chain)).count() as f32).sqrt().min(1.0);
+    let as_call = match heard.is_survey() {
+        true if heard.scene.has_main => 1.0,
+        true => EMPTY_WEIGHT,
+        false => 0.25,
+    };
     let mut rows = Vec::new();
     for ((whole, call), clues) in wholes.iter().zip(&calls).zip(clues(chains, &wholes, meter, signal.end())) {
+        let kept = if is_scrap(&whole.trace) { SCRAPS_KEPT } else { 1.0 };
+        if !random.chance(kept) {
+            continue;
+        }
+        let weight = weight / kept;
+        let weights = [weight * as_call, weight];
         for (part, clues) in whole.parts.iter().zip(&clues) {
             // A long contour is many rows of a table.
             let chain = &chains[*part];

@@ -21,6 +21,15 @@ use crate::world::Setting;
 const STREAMS: u64 = 1 << 40;
 /// A scene's rows weigh as so many at most, so that a few busy ones do not outweigh the rest.
 const FULL_ROWS: f32 = 25.0;
+/// A workshop's scenes are short, and each holds only one hard choice. So there are many.
+const SETTINGS: [(f32, Setting); 6] = [
+    (4.0, Setting::Anywhere),
+    (9.0, Setting::Workshop),
+    (3.5, Setting::Outdoors),
+    (2.3, Setting::Cage),
+    (2.2, Setting::Flock),
+    (3.0, Setting::Night),
+];
 
 /// Fits a network to the `lessons` of each of so many `scenes`, with the streams from `first` on.
 fn taught<const CLUES: usize, L: Lesson<CLUES> + Send>(
@@ -38,12 +47,7 @@ fn taught<const CLUES: usize, L: Lesson<CLUES> + Send>(
 pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     let of_scene = |scene: u64| {
         let random = &mut Random::new(seed, 2 * STREAMS + scene);
-        // A workshop's scenes are short, and each holds only one hard choice. So there are many.
-        let setting = match 9 * scene / scenes {
-            0..5 => random.pick(&[(1.15, Setting::Outdoors), (0.9, Setting::Anywhere), (1.0, Setting::Workshop)]),
-            5 => Setting::Cage,
-            _ => Setting::Workshop,
-        };
+        let setting = random.pick(&SETTINGS);
         Heard::draw(weights, random, setting)
     };
     let heard: Vec<Heard> = (0..scenes).into_par_iter().map(of_scene).collect();
@@ -56,8 +60,9 @@ pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     weights.gatherer = taught(&course("gatherer", 12, 0.1), streams(4), |scene, random| {
         gathering::rows(&heard[scene], &chains[scene], random)
     });
-    weights.judge =
-        taught(&course("judge", 10, 0.1), streams(5), |scene, _| judging::rows(&heard[scene], &chains[scene], weights));
+    weights.judge = taught(&course("judge", 20, 0.1), streams(5), |scene, random| {
+        judging::rows(&heard[scene], &chains[scene], weights, random)
+    });
     // A scene's moments all turn on the same few choices, which a longer course or clearer clues would learn by heart.
     weights.chooser = taught(&course("chooser", 3, 0.35), streams(6), |scene, random| {
         choosing::moments(&heard[scene], weights, random)

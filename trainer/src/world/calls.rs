@@ -44,6 +44,7 @@ impl Law {
 }
 
 /// Where a syllable's voice breaks into another register.
+#[derive(Clone)]
 struct Jump {
     at: f32,
     /// The changes in the logarithms of its frequency and of its level.
@@ -53,6 +54,7 @@ struct Jump {
     failing: f32,
 }
 
+#[derive(Clone)]
 struct Syllable {
     /// In windows.
     length: f32,
@@ -175,23 +177,65 @@ enum Rhythm {
     Buzz,
 }
 
-impl Source {
-    pub(super) fn calling(mut self, random: &mut Random) -> Self {
-        let steps = self.cells.len();
-        let cell = self.cells[0];
+/// What the animals of one kind have in common.
+#[derive(Clone)]
+pub struct Species {
+    /// The windows of its usual syllable, and the share by which the frequency may change in one.
+    pub length: f32,
+    pace: f32,
+    rhythm: Rhythm,
+    /// The least and the most lengths of a syllable between lone calls, and the most windows.
+    pauses: [f32; 2],
+    longest_pause: f32,
+    syllables: Vec<Syllable>,
+}
+
+impl Species {
+    /// One that calls about `cell`, for a scene of so many `steps`.
+    pub fn draw(random: &mut Random, steps: usize, cell: f32) -> Self {
         let [shortest, longest] = random.pick(&[(4.2, [2.0, 7.0]), (3.6, [7.0, 30.0]), (2.8, [30.0, 220.0])]);
         let length = random.spread(shortest, longest).min((0.8 * steps as f32 / STEPS).max(7.0));
         let pace = (random.spread(0.4, 4.0) / cell).min(0.25);
         let rhythms = [(4.0, Rhythm::Sparse), (2.5, Rhythm::Trill), (2.5, Rhythm::Song), (1.0, Rhythm::Buzz)];
         let rhythm = random.pick(&rhythms);
+        Self { length, pace, rhythm, pauses: [0.7, 15.0], longest_pause: 45.0 + 0.3 * length, syllables: Vec::new() }
+            .with_other_syllables(random)
+    }
+
+    /// One that repeats a brief call after long pauses, as a bat, a frog or an alarm does.
+    pub fn sparing(random: &mut Random, cell: f32) -> Self {
+        let length = random.spread(2.5, 24.0);
+        let pace = (random.spread(0.4, 4.0) / cell).min(0.25);
+        let kinds = random.pick(&[(4.0, 1), (1.0, 2)]);
+        Self {
+            length,
+            pace,
+            rhythm: random.pick(&[(7.0, Rhythm::Sparse), (1.0, Rhythm::Buzz)]),
+            pauses: [2.0, 40.0],
+            longest_pause: 250.0,
+            syllables: (0..kinds).map(|_| Syllable::draw(random, length, pace)).collect(),
+        }
+    }
+
+    pub fn with_other_syllables(&self, random: &mut Random) -> Self {
+        let Self { length, pace, rhythm, .. } = *self;
         let kinds = if rhythm == Rhythm::Buzz { 1 } else { random.pick(&[(3.0, 1), (1.0, 2), (2.0, 5)]) };
         let syllable = |rank: usize| {
             let length = (length * if rank == 0 { 1.0 } else { random.spread(0.35, 2.5) }).max(2.0);
             Syllable { offset: f32::from(rank > 0) * 0.2 * random.normal(), ..Syllable::draw(random, length, pace) }
         };
-        let syllables: Vec<Syllable> = (0..kinds).map(syllable).collect();
+        Self { syllables: (0..kinds).map(syllable).collect(), ..*self }
+    }
+}
+
+impl Source {
+    pub(super) fn calling(mut self, random: &mut Random, species: &Species) -> Self {
+        let steps = self.cells.len();
+        let cell = self.cells[0];
+        let Species { length, pace, rhythm, pauses, longest_pause, ref syllables } = *species;
+        let kinds = syllables.len();
         let usual_gap = match rhythm {
-            Rhythm::Sparse | Rhythm::Buzz => (length * random.spread(0.7, 15.0)).min(45.0 + 0.3 * length),
+            Rhythm::Sparse | Rhythm::Buzz => (length * random.spread(pauses[0], pauses[1])).min(longest_pause),
             Rhythm::Trill | Rhythm::Song => (length * random.spread(0.08, 1.5)).max(0.6),
         };
         let [variety, unevenness] = [random.sometimes(0.75, 0.02, 0.3), random.sometimes(0.85, 0.03, 0.7)];

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::calls::Species;
 use super::motion::{add, wander};
 use super::render::Recorder;
 use super::source::{Kind, Source};
@@ -45,6 +46,10 @@ pub enum Setting {
     Cage,
     /// Among machines and instruments, whose lines go on and on, and are easily taken for each other.
     Workshop,
+    /// Among several of one kind.
+    Flock,
+    /// By a recorder that runs on and on, among insects and echoes. It hears a brief call now and then, or none.
+    Night,
 }
 
 pub struct Member {
@@ -92,6 +97,8 @@ const OUTDOOR_KINDS: [(f32, Kind); 2] = [(3.5, Kind::Call), (1.0, Kind::Cry)];
 const CAGE_KINDS: [(f32, Kind); 2] = [(1.6, Kind::Call), (1.0, Kind::Cry)];
 const WORKSHOP_KINDS: [(f32, Kind); 4] =
     [(6.0, Kind::Machine), (1.0, Kind::Hum), (4.5, Kind::Chirp), (1.0, Kind::Pulse)];
+const FLOCK_KINDS: [(f32, Kind); 4] = [(4.5, Kind::Call), (3.0, Kind::Chirp), (0.7, Kind::Cry), (1.0, Kind::Speech)];
+const NIGHT_KINDS: [(f32, Kind); 2] = [(6.0, Kind::Call), (1.0, Kind::Cry)];
 const HIGHEST_NAMED_CELL: f32 = 220.0;
 
 impl Cast {
@@ -101,18 +108,30 @@ impl Cast {
             Setting::Outdoors => &OUTDOOR_KINDS,
             Setting::Cage => &CAGE_KINDS,
             Setting::Workshop => &WORKSHOP_KINDS,
+            Setting::Flock => &FLOCK_KINDS,
+            Setting::Night => &NIGHT_KINDS,
         });
         // What goes on and on mostly suits a longer window than its own.
         let steps = if kind.is_rich() || kind.is_animal() { steps } else { steps * 7 / 4 };
         let mut cell = kind.usual_cell(random);
-        let mut main = if setting == Setting::Cage { Kind::caged } else { Kind::draw }(kind, random, steps, cell);
+        let mut flock = match setting {
+            Setting::Flock => kind.flock(random, steps, cell),
+            Setting::Cage => vec![kind.caged(random, steps, cell)],
+            Setting::Night => {
+                let species = Species::sparing(random, cell);
+                vec![kind.steady(steps, cell, kind.animal_timbre(random, cell)).calling(random, &species)]
+            }
+            _ => vec![kind.draw(random, steps, cell)],
+        };
+        let range = flock.iter().map(Source::range).fold([f32::MAX, f32::MIN], |a, b| [a[0].min(b[0]), a[1].max(b[1])]);
+        let mut main = flock.remove(0);
         // One who names a high order has a recorder that holds it, and that order suits a shorter window.
         let highest = main.timbre.given.iter().copied().fold(1.0, f32::max);
         let shrinking = (HIGHEST_NAMED_CELL / (highest * cell)).clamp((3.0 / cell).min(1.0), 1.0);
         main.cells.iter_mut().chain([&mut cell]).for_each(|cell| *cell *= shrinking);
         let complex = matches!(kind, Kind::Chirp | Kind::Machine | Kind::Hum) && random.chance(0.12);
-        let mut band = band(random, kind, &main);
-        if kind == Kind::Call && cell > 9.0 && random.chance(0.2) {
+        let mut band = band(random, kind, range.map(|cell| shrinking * cell));
+        if kind == Kind::Call && flock.is_empty() && cell > 9.0 && random.chance(0.2) {
             lift_a_harmonic(random, &mut main, &mut cell, &mut band);
         }
         // An animal's band is meant for any species, and its strongest line may be any harmonic.
@@ -144,7 +163,7 @@ impl Cast {
             band = [0.0, nyquist];
         }
         main.timbre.normalise(cell, nyquist);
-        let mut range = main.range();
+        let mut range = if flock.is_empty() { main.range() } else { range };
         // A high-pass filter may take away a fundamental that is weak anyway.
         if main.timbre.partials[0].gain * main.timbre.envelope(cell, 0.0) < 0.15
             && kind.is_animal()
@@ -174,11 +193,13 @@ impl Cast {
             is_crowd: false,
             steps,
         };
-        if !random.chance(if setting == Setting::Outdoors { 0.35 } else { 0.06 }) {
+        if !random.chance(if matches!(setting, Setting::Outdoors | Setting::Night) { 0.35 } else { 0.06 }) {
             let is_steady = main.is_steady();
             cast.admit(main, Role::Main, cast.loudness);
-            if setting != Setting::Cage {
-                cast.add_rivals(random, steps, cell, is_steady);
+            match setting {
+                Setting::Cage | Setting::Night => (),
+                Setting::Flock => cast.add_flock(random, flock),
+                _ => cast.add_rivals(random, steps, cell, is_steady),
             }
             cast.add_whines(random, steps, is_steady);
             cast.add_room_lines(random, steps);
@@ -305,9 +326,8 @@ fn lift_a_harmonic(random: &mut Random, source: &mut Source, cell: &mut f32, ban
     }
 }
 
-/// The band that a user would give for `source`.
-fn band(random: &mut Random, kind: Kind, source: &Source) -> [f32; 2] {
-    let [low, high] = source.range();
+/// The band that a user would give for a source that goes from `low` to `high`.
+fn band(random: &mut Random, kind: Kind, [low, high]: [f32; 2]) -> [f32; 2] {
     let (tight, narrow) = match kind {
         Kind::Hum => (0.15, 0.75),
         Kind::Machine | Kind::Chirp => (0.4, 0.05),
@@ -318,6 +338,9 @@ fn band(random: &mut Random, kind: Kind, source: &Source) -> [f32; 2] {
             [1.0, 1.0] => [(); 2].map(|()| 1.0 + random.spread(0.7, 20.0) / high.max(20.0)),
             widest => widest.map(|widest| random.spread(1.03, widest)),
         };
+    // An engine that idles is at the foot of its range.
+    let above =
+        if kind == Kind::Machine && high < 1.3 * low && random.chance(0.2) { random.spread(3.0, 9.0) } else { above };
     // A machine may run out of the band that was meant for it.
     let above = if kind == Kind::Machine && high > 1.5 * low && random.chance(0.1) { 0.85 } else { above };
     [low / below, (high * above).min(140.0).max(above.min(1.02) * high).max(low / below + 2.0)]

@@ -36,6 +36,12 @@ impl Cast {
         self.admit(source, role, self.loudness * random.decibels(low + more, high + more));
     }
 
+    pub(super) fn add_flock(&mut self, random: &mut Random, others: Vec<Source>) {
+        self.is_crowd = true;
+        let faintest = random.pick(&[(3.0, -9.0), (f32::from(self.kind.is_animal()), -24.0)]);
+        others.into_iter().for_each(|other| self.add(random, other, [faintest, 0.0]));
+    }
+
     pub(super) fn add_rivals(&mut self, random: &mut Random, steps: usize, cell: f32, is_steady: bool) {
         let alike = if self.kind == Kind::Hum { Kind::Machine } else { self.kind };
         let is_music = matches!(alike, Kind::Song | Kind::Instrument);
@@ -123,10 +129,10 @@ impl Cast {
     }
 
     pub(super) fn add_whines(&mut self, random: &mut Random, steps: usize, is_steady: bool) {
-        if self.kind.is_animal() && random.chance(0.14) {
+        if self.kind.is_animal() && random.chance(0.18) {
             let cell = random.between(self.range[0], self.range[1]);
             let crossed = Kind::Whine.draw(random, steps, cell);
-            self.add(random, crossed, [-35.0, -8.0]);
+            self.add(random, crossed, [-32.0, -5.0]);
         }
         let many = if self.kind == Kind::Machine { 1.5 } else { 0.1 };
         let is_workshop = self.setting == Setting::Workshop;
@@ -193,6 +199,7 @@ impl Cast {
         let calls = call.calls().len();
         let length = (sounding / calls.max(1)).max(STEPS as usize) as f32;
         let is_sparse = 4 * sounding < call.sounds.len();
+        let one_voice = if self.setting == Setting::Night { 3.0 } else { 1.0 };
         for _ in 0..random.pick(&[(if is_sparse { 3.0 } else { 7.0 }, 0), (3.0, 1), (1.0, 2)]) {
             let first = (length * random.spread(0.4, 5.0)) as usize * self.recorder.per_step;
             let loudness = loudness * random.decibels(-28.0, -7.0);
@@ -202,7 +209,7 @@ impl Cast {
             let echo = Member { source, role: Role::Echo, loudness, recorder: self.recorder, first };
             self.members.push(echo);
         }
-        for _ in 0..random.pick(&[(8.0, 0), (1.4, 1), (0.6, 2)]) {
+        for _ in 0..random.pick(&[(8.0 * one_voice, 0), (1.4, 1), (0.6, 2)]) {
             let mut voice = call.clone();
             let any = random.spread(0.6, 1.6);
             let ratio = random.pick(&[(3.0, any), (1.0, 0.5), (1.0, 1.5)]);

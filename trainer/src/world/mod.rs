@@ -8,6 +8,7 @@ mod calls;
 mod cast;
 mod company;
 mod filter;
+mod flock;
 mod motion;
 mod music;
 mod noise;
@@ -50,9 +51,11 @@ impl Scene {
         let recorder = cast.recorder;
         let steps = cast.shorten(most_samples / recorder.per_step);
         cast.promote();
-        if setting != Setting::Cage || random.chance(0.25) {
+        if !matches!(setting, Setting::Cage | Setting::Flock) || random.chance(0.25) {
             cast.add_echoes(random);
-            cast.add_strangers(random);
+            if setting != Setting::Night || random.chance(0.3) {
+                cast.add_strangers(random);
+            }
         }
         let is_animal = cast.kind.is_animal();
         let mut dry = recorder.silence(steps);
@@ -73,11 +76,12 @@ impl Scene {
         let above_zero = |[low, high]: [f32; 2]| [low.max(1.0), high.abs().max(low.abs()).max(1.1)];
         // A recorder's filters know nothing of the user's band, which may take in their steep edges.
         let passband = above_zero(if recorder.complex || random.chance(0.4) { cast.band } else { cast.range });
+        let often = if setting == Setting::Night { 2.6 } else { 1.0 + f32::from(is_animal) };
         let mut first_noise = None;
         let mut record = |random: &mut Random, mut parts: Vec<Vec<f32>>| {
             let band = above_zero(cast.band);
             let mut noise = Noise::default();
-            Background { random, recorder, parts: &mut parts, noise: &mut noise, band }.fill(cast.loudness, is_animal);
+            Background { random, recorder, parts: &mut parts, noise: &mut noise, band }.fill(cast.loudness, often);
             noise.decoys.extend(room::colour(random, recorder, passband, &mut parts));
             first_noise.get_or_insert(noise);
             room::spoil(random, if is_animal && cast.loudness > 50.0 { 0.25 } else { 0.03 }, &mut parts);

@@ -57,9 +57,8 @@ pub struct Background<'a> {
 
 impl Background<'_> {
     /// Unit white noise that may come in gusts, and at times more. `loudness` is the amplitude of the main source over
-    /// the noise, which bursts may rival. There is more of everything `outdoors`.
-    pub fn fill(&mut self, loudness: f32, outdoors: bool) {
-        let often = if outdoors { 2.0 } else { 1.0 };
+    /// the noise, which bursts may rival. Clutter is so many times as `often` as indoors.
+    pub fn fill(&mut self, loudness: f32, often: f32) {
         let levels = self.gusty(1.0, 0.35);
         hiss(self.random, &levels, self.parts);
         self.noise.parts.push((levels, Vec::new()));

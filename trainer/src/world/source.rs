@@ -1,6 +1,7 @@
 //! The kinds of thing that make a tone.
 
 use super::STEPS;
+use super::calls::Species;
 use super::motion::{add, bend, drive, during, ease, events, fading, pass_by, soften, swing, wander};
 use super::music::{Note, tune};
 use super::timbre::Timbre;
@@ -73,7 +74,16 @@ impl Kind {
         }
     }
 
-    fn steady(self, steps: usize, cell: f32, timbre: Timbre) -> Source {
+    pub(super) fn animal_timbre(self, random: &mut Random, cell: f32) -> Timbre {
+        match random.count(0, 4) {
+            _ if self == Self::Call => Timbre::whistle(random, 1),
+            0 | 1 => Timbre::voice(random, cell),
+            2 | 3 => Timbre::nasal(random, cell),
+            _ => Timbre::instrument(random),
+        }
+    }
+
+    pub(super) fn steady(self, steps: usize, cell: f32, timbre: Timbre) -> Source {
         Source {
             cells: vec![cell; steps],
             levels: vec![1.0; steps],
@@ -105,18 +115,13 @@ impl Kind {
                 let notes = tune(random, steps, self == Self::Song);
                 self.perform(random, steps, cell, notes)
             }
-            Self::Call => steady(Timbre::whistle(random, 1)).calling(random),
-            Self::Cry => {
-                let timbre = match random.count(0, 4) {
-                    0 | 1 => Timbre::voice(random, cell),
-                    2 | 3 => Timbre::nasal(random, cell),
-                    _ => Timbre::instrument(random),
-                };
-                steady(timbre).calling(random)
+            Self::Call | Self::Cry => {
+                let species = Species::draw(random, steps, cell);
+                steady(self.animal_timbre(random, cell)).calling(random, &species)
             }
             Self::Machine => {
                 let is_named = random.chance(0.6);
-                let timbre = if random.chance(0.3) { Timbre::engine } else { Timbre::machine };
+                let timbre = if random.chance(0.4) { Timbre::engine } else { Timbre::machine };
                 steady(timbre(random, is_named)).running(random)
             }
             Self::Hum => {
@@ -199,7 +204,7 @@ impl Source {
         let steps = self.steps();
         let cell = self.cells[0];
         let pace = random.spread(0.1, 1.5).min(0.12 * cell);
-        match random.pick(&[(6.0, "driven"), (2.5, "steady"), (1.0, "passing"), (1.0, "stepped")]) {
+        match random.pick(&[(6.0, "driven"), (3.5, "steady"), (1.0, "passing"), (1.0, "stepped")]) {
             "driven" => {
                 let may_rest = random.chance(0.25);
                 let loudening = random.between(0.0, 1.6);
@@ -289,7 +294,7 @@ impl Source {
         let scale = random.spread(1.2, 15.0);
         let size = (pace * scale / cell).min(0.7);
         let logs =
-            match random.pick(&[(3.0, "wander"), (2.0, "swing"), (2.0, "sweep"), (2.5, "steady"), (1.2, "keyed")]) {
+            match random.pick(&[(3.0, "wander"), (2.0, "swing"), (2.0, "sweep"), (2.5, "steady"), (1.6, "keyed")]) {
                 "wander" => wander(random, steps, 0.7 * size, [scale, 1.01 * scale]),
                 "swing" => swing(random, steps, size, [4.0 * scale, 6.0 * scale]),
                 "sweep" => {

@@ -43,6 +43,11 @@ impl Timbre {
         Self::plain(vec![Partial { order: 1.0, gain: 1.0 }], 0.0)
     }
 
+    /// A line, and a second harmonic of that `gain`.
+    pub fn with_overtone(gain: f32) -> Self {
+        Self::plain(vec![Partial { order: 1.0, gain: 1.0 }, Partial { order: 2.0, gain }], 0.0)
+    }
+
     /// Vowels: a falling series under formants, whose lowest harmonics a telephone or a small microphone may cut.
     pub fn voice(random: &mut Random, cell: f32) -> Self {
         let tilt = random.between(0.0, 13.0);
