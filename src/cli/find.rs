@@ -5,13 +5,13 @@ use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::json;
 
 use super::arguments::{Counting, Options};
+use super::batch::{Batch, Outcome};
 use super::fit::folder;
-use super::folders::{Listing, distinct_stems};
+use super::folders::Listing;
 use super::invocation::command;
 use super::results::Results;
 use super::terminal::print;
@@ -31,19 +31,13 @@ const MOST_SHOWN: usize = 1 << 22;
 
 /// What was found in one recording.
 #[derive(Default, Serialize)]
-struct Outcome {
-    recording: String,
-    /// `found`, `no-tone` or `failed`
-    status: &'static str,
+struct Found {
     sources: usize,
     contours: usize,
     #[serde(rename = "calls", serialize_with = "count")]
     calls: Vec<Call>,
     /// The name of its table of contours.
     table: Option<String>,
-    error: Option<String>,
-    #[serde(skip)]
-    is_bad_input: bool,
     /// The time of its first sample, and the seconds that it lasts.
     #[serde(skip)]
     origin: f64,
@@ -80,62 +74,41 @@ impl Job {
         Ok(Self { config })
     }
 
-    /// The time of the first sample of a recording that begins with `piece`. What `data.start` leaves out of a file counts too.
-    fn origin(&self, piece: &Recording) -> f64 {
-        let start = piece.clock.time(0);
-        if self.config.sections.data.start.is_some() && piece.clock.is_even() && start < 1e6 { 0.0 } else { start }
-    }
-
-    fn file(&self, path: &Path, table: &Path, is_shown: bool) -> Result<Outcome> {
-        if path.is_dir() {
-            return Err(Error::input(path, "is a folder without recordings"));
-        }
+    /// Writes the contours of the recording at `path` to a `table`, and returns its status.
+    fn file(&self, path: &Path, table: &Path, is_shown: bool, found: &mut Found) -> Result<&'static str> {
         let mut draft = Draft::new(table)?;
-        let mut outcome = Outcome::default();
-        let mut start = None::<Recording>;
-        let mut drawn = Vec::new();
-        let mut write = |outcome: &mut Outcome, contours: Vec<Contour>, start: &Option<Recording>| {
+        let mut own = Found::default();
+        let mut write = |own: &mut Found, contours: Vec<Contour>| {
             for contour in contours {
-                outcome.contours += 1;
-                outcome.sources = outcome.sources.max(contour.source);
-                report::write_contour(&mut draft.writer, outcome.contours, &contour)?;
-                let is_drawn = start.as_ref().is_some_and(|start| contour.first().time_s < start.span()[1]);
-                drawn.extend(is_drawn.then_some(contour));
+                own.contours += 1;
+                own.sources = own.sources.max(contour.source);
+                report::write_contour(&mut draft.writer, own.contours, &contour)
+                    .map_err(|error| Error::output(table, error))?;
+                if let Some((start, drawn, _)) = &mut own.shown {
+                    drawn.extend((contour.first().time_s < start.span()[1]).then_some(contour));
+                }
             }
             Ok(())
         };
-        let failed = |error: std::io::Error| Error::output(table, error);
-        let mut finder = None;
-        for piece in source::open(path, &self.config.sections.data, usize::MAX)? {
-            let piece = piece?;
-            if finder.is_none() {
-                finder = Some(Finder::new(&self.config.settings(), &piece.clock, false)?);
-                outcome.origin = self.origin(&piece);
+        let begin =
+            |piece: &Recording, origin| Ok((Finder::new(&self.config.settings(), &piece.clock, false)?, origin));
+        let (mut finder, origin) = source::feed(path, &self.config.sections.data, begin, |(finder, origin), piece| {
+            own.duration = piece.span()[1] + piece.clock.step() - *origin;
+            let part = |held: usize| piece.part(0..piece.len().min(MOST_SHOWN - held));
+            match &mut own.shown {
+                Some((start, ..)) if start.len() < MOST_SHOWN => start.append(part(start.len())),
+                none @ None if is_shown => *none = Some((part(0), Vec::new(), None)),
+                _ => (),
             }
-            outcome.duration = piece.span()[1] + piece.clock.step() - outcome.origin;
-            let room = if is_shown { MOST_SHOWN - start.as_ref().map_or(0, Recording::len) } else { 0 };
-            match (&mut start, (room > 0).then(|| piece.part(0..piece.len().min(room)))) {
-                (Some(start), Some(part)) => start.append(part),
-                (start, part) => *start = start.take().or(part),
-            }
-            let ended =
-                finder.as_mut().map(|finder| finder.take(piece)).transpose().map_err(|error| error.in_file(path))?;
-            write(&mut outcome, ended.flatten().unwrap_or_default(), &start).map_err(failed)?;
-        }
-        let mut finder = finder.ok_or_else(|| Error::input(path, "has no samples"))?;
+            write(&mut own, finder.take(piece).map_err(|error| error.in_file(path))?.unwrap_or_default())
+        })?;
         let (contours, Calls { calls, numbers }) = finder.finish().map_err(|error| error.in_file(path))?;
-        write(&mut outcome, contours, &start).map_err(failed)?;
+        write(&mut own, contours)?;
         draft.finish()?;
-        let status = if outcome.contours > 0 { "found" } else { "no-tone" };
-        let table = table.file_name().map(|name| name.to_string_lossy().into());
-        Ok(Outcome {
-            status,
-            table,
-            calls,
-            numbers,
-            shown: start.map(|start| (start, drawn, finder.window())),
-            ..outcome
-        })
+        own.shown.iter_mut().for_each(|(.., window)| *window = finder.window());
+        *found =
+            Found { table: table.file_name().map(|name| name.to_string_lossy().into()), calls, numbers, origin, ..own };
+        Ok(if found.contours > 0 { "found" } else { "no-tone" })
     }
 
     /// Prints each call as a row of calls.txt when it has ended.
@@ -148,28 +121,15 @@ impl Job {
                 print(report::call_row(count, place, call))
             })
         };
-        let mut begun = None;
-        for piece in source::open(path, &self.config.sections.data, usize::MAX)? {
-            let piece = piece?;
-            let (finder, place) = match &mut begun {
-                Some(begun) => begun,
-                none => {
-                    let finder = Finder::new(&self.config.settings(), &piece.clock, true)?;
-                    print(report::calls_header())?;
-                    let place = Place {
-                        file: "standard input".into(),
-                        path: String::new(),
-                        origin: self.origin(&piece),
-                        elapsed: 0.0,
-                    };
-                    none.insert((finder, place))
-                }
-            };
-            if finder.take(piece).map_err(|error| error.in_file(path))?.is_some() {
-                print_rows(place, finder.due()?)?;
-            }
-        }
-        let (mut finder, place) = begun.ok_or_else(|| Error::input(path, "has no samples"))?;
+        let begin = |piece: &Recording, origin| {
+            let finder = Finder::new(&self.config.settings(), &piece.clock, true)?;
+            print(report::calls_header())?;
+            Ok((finder, Place { file: "standard input".into(), path: String::new(), origin, elapsed: 0.0 }))
+        };
+        let (mut finder, place) = source::feed(path, &self.config.sections.data, begin, |(finder, place), piece| {
+            let has_listened = finder.take(piece).map_err(|error| error.in_file(path))?.is_some();
+            if has_listened { print_rows(place, finder.due()?) } else { Ok(()) }
+        })?;
         print_rows(&place, finder.finish().map_err(|error| error.in_file(path))?.1.calls)
     }
 }
@@ -192,47 +152,38 @@ fn renumber(table: &Path, numbers: &BTreeMap<usize, usize>, before: usize) -> Re
     draft.finish()
 }
 
-fn summary(outcomes: &[Outcome]) -> Vec<[String; 5]> {
-    let row = |own: &Outcome| {
-        [
-            own.recording.clone(),
-            own.status.into(),
-            own.sources.to_string(),
-            own.contours.to_string(),
-            own.calls.len().to_string(),
-        ]
-    };
-    [["recording", "status", "sources", "contours", "calls"].map(String::from)]
-        .into_iter()
-        .chain(outcomes.iter().map(row))
-        .collect()
+const HEADINGS: [&str; 5] = ["recording", "status", "sources", "contours", "calls"];
+
+fn cells(Outcome { recording, status, made, .. }: &Outcome<Found>) -> [String; 5] {
+    let [sources, contours, calls] = [made.sources, made.contours, made.calls.len()].map(|count| count.to_string());
+    [recording.clone(), status.to_string(), sources, contours, calls]
 }
 
-fn save(results: &Results, outcomes: &[Outcome], band: Option<[f64; 2]>) -> Result<()> {
+fn save(results: &Results, outcomes: &[Outcome<Found>], band: Option<[f64; 2]>) -> Result<()> {
     let [table, picture, page] = FILES.map(|name| results.path(name));
-    let name = |own: &Outcome| Path::new(&own.recording).file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let name = |recording: &str| Path::new(recording).file_name().unwrap_or_default().to_string_lossy().into_owned();
     let mut rows = vec![report::calls_header()];
     let mut elapsed = 0.0;
-    for outcome in outcomes {
-        outcome.table.iter().try_for_each(|table| renumber(&results.path(table), &outcome.numbers, rows.len() - 1))?;
-        let path = std::path::absolute(&outcome.recording)
-            .map_or(outcome.recording.clone(), |path| path.display().to_string());
-        let place = Place { file: name(outcome), path, origin: outcome.origin, elapsed };
-        rows.extend(
-            outcome.calls.iter().zip(rows.len()..).map(|(call, number)| report::call_row(number, &place, call)),
-        );
-        elapsed += outcome.duration;
+    for Outcome { recording, made, .. } in outcomes {
+        made.table.iter().try_for_each(|table| renumber(&results.path(table), &made.numbers, rows.len() - 1))?;
+        let path = std::path::absolute(recording).map_or(recording.clone(), |path| path.display().to_string());
+        let place = Place { file: name(recording), path, origin: made.origin, elapsed };
+        rows.extend(made.calls.iter().zip(rows.len()..).map(|(call, number)| report::call_row(number, &place, call)));
+        elapsed += made.duration;
     }
     files::write(&table, rows.join("\n") + "\n")?;
-    let Some((own, (start, contours, window))) = outcomes.iter().find_map(|own| Some((own, own.shown.as_ref()?)))
+    let Some((Outcome { recording, made, .. }, (start, contours, window))) =
+        outcomes.iter().find_map(|outcome| Some((outcome, outcome.made.shown.as_ref()?)))
     else {
         return Ok(());
     };
-    let title = format!("{}: {} contours of {} sources", name(own), own.contours, own.sources);
+    let title = format!("{}: {} contours of {} sources", name(recording), made.contours, made.sources);
     let panel = report::panel(start, contours, band, *window);
+    let summary: Vec<[String; 5]> =
+        [HEADINGS.map(String::from)].into_iter().chain(outcomes.iter().map(cells)).collect();
     let (drawn, written) = rayon::join(
         || report::save_plot(&picture, &title, &panel),
-        || report::save_report(&page, &title, &panel, &summary(outcomes), &own.calls, &command()),
+        || report::save_report(&page, &title, &panel, &summary, &made.calls, &command()),
     );
     drawn.and(written)
 }
@@ -262,62 +213,29 @@ pub fn find(
     }
     // The default is a folder of its own, beside a fit's files of the same names.
     let out = out.unwrap_or_else(|| folder(None, &inputs[0]).join("find"));
-    let listing = Listing::of(&paths)?;
+    let other_inputs: Vec<PathBuf> = job.config.inputs().into_iter().chain(model.map(Path::to_owned)).collect();
+    let mut batch = Batch::<Found>::new(Listing::of(&paths)?, data, &other_inputs, &out);
     let is_alone = paths.len() == 1 && !paths[0].is_dir();
     let table = |stem: &String| if is_alone { "contours.csv".into() } else { format!("{stem}.contours.csv") };
-    let tables: Vec<String> = distinct_stems(&listing.recordings).iter().map(table).collect();
-    let read = listing
-        .recordings
-        .iter()
-        .flat_map(|path| data.files_of(path))
-        .chain(job.config.inputs())
-        .chain(model.map(Path::to_owned));
-    files::spare(&read.collect::<Vec<_>>(), tables.iter().map(String::as_str).chain(FILES).map(|name| out.join(name)))?;
+    let tables: Vec<String> = batch.stems.iter().map(table).collect();
+    batch.spare(tables.iter().map(String::as_str).chain(FILES))?;
     let results = Results::new(&out)?;
-    let of_file = |(index, (path, table)): (usize, (&PathBuf, &String))| {
-        job.file(path, &results.path(table), index == 0)
-            .map(|own| Outcome { recording: path.display().to_string(), ..own })
-    };
-    let mut outcomes = Vec::new();
-    let found: Vec<Result<Outcome>> = listing.recordings.par_iter().zip(&tables).enumerate().map(of_file).collect();
-    for (result, path) in found.into_iter().zip(&listing.recordings) {
-        outcomes.push(match result {
-            Err(error) if is_alone || matches!(error, Error::Setting { .. }) => return Err(job.config.blame(error)),
-            Err(error) => {
-                tracing::error!("{error}");
-                let recording = path.display().to_string();
-                let is_bad_input = error.is_bad_input();
-                Outcome {
-                    recording,
-                    status: "failed",
-                    is_bad_input,
-                    error: Some(error.to_string()),
-                    ..Outcome::default()
-                }
-            }
-            Ok(outcome) => outcome,
-        });
-    }
-    save(&results, &outcomes, job.config.settings().model.band)?;
+    let is_fatal = |error: &Error| is_alone || matches!(error, Error::Setting { .. });
+    let found = batch.run(Vec::new(), is_fatal, |batch, index, found| {
+        job.file(&batch.listing.recordings[index], &results.path(&tables[index]), index == 0, found)
+    });
+    found.map_err(|error| job.config.blame(error))?;
+    save(&results, &batch.outcomes, job.config.settings().model.band)?;
     results.commit(|| Ok(()))?;
     let seconds = began.elapsed().as_secs_f64();
-    let width = outcomes.iter().map(|own| own.recording.chars().count()).fold(9, usize::max);
-    let line = |[name, status, sources, contours, calls]: &[String; 5]| {
-        format!("{name:<width$}  {status:<8}{sources:>8}{contours:>10}{calls:>8}\n")
-    };
-    let skipped: Vec<String> = listing.skipped.iter().map(|path| path.display().to_string()).collect();
-    print(match json {
-        true => {
-            json!({ "recordings": outcomes, "skipped": skipped, "seconds": seconds, "out": out.display().to_string() })
-                .to_string()
-        }
-        false => format!(
-            "{}\nfound in {} s; results are in {}",
-            summary(&outcomes).iter().map(line).collect::<String>(),
-            rounded(seconds, 2),
-            out.display()
-        ),
-    })?;
-    let failed: Vec<bool> = outcomes.iter().filter(|own| own.error.is_some()).map(|own| own.is_bad_input).collect();
-    super::batch::verdict(&failed, outcomes.len(), "read")
+    if json {
+        let mut object = json!({ "seconds": seconds, "out": out.display().to_string() });
+        batch.add_to(&mut object);
+        print(object)?;
+    } else {
+        let counts = |[.., sources, contours, calls]: [String; 5]| format!("{sources:>8}{contours:>10}{calls:>8}");
+        let table = batch.lines(&counts(HEADINGS.map(String::from)), |outcome| counts(cells(outcome)));
+        print(format_args!("{table}\n\nfound in {} s; results are in {}", rounded(seconds, 2), out.display()))?;
+    }
+    batch.result("read")
 }

@@ -6,9 +6,9 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::arguments::Options;
-use super::batch::Batch;
 use super::results::Results;
 use super::terminal::print;
+use super::tracks::Tracks;
 use crate::config::Sections;
 use crate::data::guard::quietly;
 use crate::data::read::read;
@@ -78,7 +78,7 @@ fn save(
 }
 
 /// `more` has the tracks of a fit to several recordings.
-fn tell(out: &Path, fit: &Fit, seconds: f64, more: Option<&Batch>, json: bool) -> Result<()> {
+fn tell(out: &Path, fit: &Fit, seconds: f64, more: Option<&Tracks>, json: bool) -> Result<()> {
     if json {
         let mut object = json!(fit.model.0);
         (object["seconds"], object["out"]) = (seconds.into(), out.display().to_string().into());
@@ -126,22 +126,22 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
 fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Result<()> {
     let began = Instant::now();
     let data = &config.sections.data;
-    let mut batch = Batch::new(paths, config, &config.inputs(), out)?;
-    files::spare(&batch.inputs, FILES.map(|name| out.join(name)))?;
+    let mut batch = Tracks::of(paths, config, &config.inputs(), out)?;
+    batch.spare(FILES)?;
     let results = Results::new(out)?;
     let (model, errors) = pipeline::files::learn(&batch.listing.recordings, data, &config.settings())
         .map_err(|error| config.blame(error))?;
     let first = errors.iter().position(Option::is_none).unwrap_or(0);
-    let track = batch.run(&model, config, results.folder(), errors, Some(first));
+    let track = batch.track(&model, config, results.folder(), errors, Some(first))?;
     let recording = quietly(|| read(&batch.listing.recordings[first], data))?;
     let fit = Fit { model, track };
     save(out, &results, config, &recording, &fit, &batch.inputs)?;
-    if batch.listing.recordings.len() == 1 && files::spare(&batch.inputs, [out.join("track.csv")]).is_ok() {
+    if batch.listing.recordings.len() == 1 && batch.spare(["track.csv"]).is_ok() {
         fit.track.save(results.path("track.csv"))?;
     }
     results.commit(|| batch.settle(config))?;
     tell(out, &fit, began.elapsed().as_secs_f64(), Some(&batch), json)?;
-    batch.result()
+    batch.result("tracked")
 }
 
 pub fn fit(inputs: &[PathBuf], out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {

@@ -15,6 +15,7 @@ mod simulate;
 mod sweep;
 mod terminal;
 mod track;
+mod tracks;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::arguments::Options;
-use super::batch::{Batch, follow};
 use super::results::Results;
 use super::terminal::{print, written};
+use super::tracks::{Tracks, follow};
 use crate::data::options::{Channels, Data};
 use crate::error::require;
 use crate::report::csv;
@@ -57,13 +57,13 @@ pub fn track(model_path: &Path, recordings: &[PathBuf], out: &Path, options: &Op
         follow(&model, &recordings[0], &config, emit)?.iter().for_each(|warning| tracing::warn!("{warning}"));
         return Ok(());
     }
-    let mut batch = Batch::new(recordings, &config, &[model_path.into()], out)?;
+    let mut batch = Tracks::of(recordings, &config, &[model_path.into()], out)?;
     // Where no earlier run's tracks are in the way, each is put in place when it is done, so that Ctrl-C loses little.
     let results = Results::new(out)?;
-    batch.run(&model, &config, if batch.replaces_any() { results.folder() } else { out }, Vec::new(), None);
+    batch.track(&model, &config, if batch.replaces_any() { results.folder() } else { out }, Vec::new(), None)?;
     results.commit(|| batch.settle(&config))?;
     let mut object = serde_json::json!({});
     batch.add_to(&mut object);
     print(if json { object.to_string() } else { batch.table(&model) })?;
-    batch.result()
+    batch.result("tracked")
 }

@@ -295,8 +295,11 @@ impl Recording {
 
     /// Refuses those, and a recording that is too short to fit.
     pub(crate) fn check(&self) -> Result<()> {
-        self.check_sizes()?;
-        self.others.iter().chain(&self.interference).try_for_each(Self::check)?;
+        self.check_sizes().and_then(|()| self.check_length())
+    }
+
+    fn check_length(&self) -> Result<()> {
+        self.others.iter().chain(&self.interference).try_for_each(Self::check_length)?;
         for values in [Some(&self.samples), self.quadrature.as_ref(), self.input.as_ref()].into_iter().flatten() {
             let known = values.iter().filter(|value| !value.is_nan()).count();
             let needed = Self::SHORTEST;

@@ -106,14 +106,17 @@ pub fn column_names(path: &Path) -> Result<Vec<String>> {
     })?
 }
 
-fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
+/// With the time of the file's first sample, which `data.start` may leave out.
+fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<(f64, Pieces)> {
     if path == Path::new("-") {
         let name = Path::new("standard input");
-        return pieces(name, standard_input(name, data)?, data, most);
+        return Ok((0.0, pieces(name, standard_input(name, data)?, data, most)?));
     }
     let kind = kind_of(path, data)?;
     if let Some(bytes) = table_in(path, kind, data)? {
-        return Ok(Box::new(std::iter::once(data.cut(table::parse(path, &bytes, data)?))));
+        let whole = table::parse(path, &bytes, data)?;
+        let origin = whole.times().next().unwrap_or_default();
+        return Ok((origin, Box::new(std::iter::once(data.cut(whole)))));
     }
     let stream = match kind {
         Kind::Sound => match wav::open(path, files::open(path)?).transpose() {
@@ -142,16 +145,36 @@ fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
         let name = path.display().to_string();
         Error::input(path, cause.replace("'FILE'", &format!("'{name}'")).replace(" FILE", &format!(" '{name}'")))
     };
-    pieces(path, stream.map_err(named)?, data, most)
+    Ok((0.0, pieces(path, stream.map_err(named)?, data, most)?))
 }
 
 /// Refuses a recording with over `most` samples between the start and the stop, if it can tell, without reading them.
 pub fn open(path: &Path, data: &Data, most: usize) -> Result<Pieces> {
-    let mut pieces = Some(guarded(path, || open_unguarded(path, data, most))??);
+    Ok(each_guarded(path, guarded(path, || open_unguarded(path, data, most))??.1))
+}
+
+fn each_guarded(path: &Path, pieces: Pieces) -> Pieces {
+    let mut pieces = Some(pieces);
     let path = path.to_owned();
-    Ok(Box::new(std::iter::from_fn(move || {
+    Box::new(std::iter::from_fn(move || {
         guarded(&path, || pieces.as_mut()?.next()).unwrap_or_else(|error| pieces.take().map(|_| Err(error)))
-    })))
+    }))
+}
+
+/// Has what `begin` makes `take` each piece of a recording of any length, and returns that. `begin` is given the first
+/// piece, and the time of the file's first sample.
+pub fn feed<T>(
+    path: &Path,
+    data: &Data,
+    begin: impl FnOnce(&Recording, f64) -> Result<T>,
+    mut take: impl FnMut(&mut T, Recording) -> Result<()>,
+) -> Result<T> {
+    let (origin, pieces) = guarded(path, || open_unguarded(path, data, usize::MAX))??;
+    let mut pieces = each_guarded(path, pieces);
+    let first = pieces.next().ok_or_else(|| Error::input(path, "has no samples"))??;
+    let mut taker = begin(&first, origin)?;
+    std::iter::once(Ok(first)).chain(pieces).try_for_each(|piece| take(&mut taker, piece?))?;
+    Ok(taker)
 }
 
 pub fn too_long(path: &Path, most: usize) -> Error {

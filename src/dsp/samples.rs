@@ -55,6 +55,19 @@ impl Samples {
         }
     }
 
+    /// All channels from a `sample` that is held, as if they were a recording by themselves.
+    pub fn since(&self, sample: usize) -> Self {
+        let Signal { first, complex, .. } = self.signal;
+        let later = |channel: &Vec<f32>| channel[(sample.min(self.len()) - first) * self.signal.width()..].to_vec();
+        let [channels, interference] =
+            [&self.signal.channels, &self.signal.interference].map(|all| all.iter().map(later).collect());
+        Self {
+            signal: Signal { channels, interference, complex, first: 0 },
+            start: self.time(sample as f64),
+            step: self.step,
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.signal.end()
     }

@@ -20,7 +20,7 @@ pub mod weights;
 
 use self::ear::Ear;
 use self::fusion::Fusion;
-use self::linker::pending::{Pending, whole_sounds};
+use self::linker::pending::Pending;
 use self::linker::sound::Sound;
 use self::scorer::lines::Line;
 use self::signal::{Signal, Target};
@@ -53,12 +53,6 @@ impl<'a> Listener<'a> {
     pub fn listen(&mut self, signal: &Signal, has_ended: bool) -> Vec<Sound> {
         let (lines, known) = self.lines(signal, has_ended);
         self.pending.settle(self.weights, lines, &known, signal, has_ended)
-    }
-
-    /// Every sound in a `signal` that is all there, whole and with its gaps filled, and every faint piece of one.
-    pub fn whole(&mut self, signal: &Signal) -> Vec<Sound> {
-        let lines = self.lines(signal, true).0;
-        whole_sounds(self.weights, lines, signal)
     }
 
     /// The earliest sample that it, or a sound that it is still to give, may need.

@@ -11,7 +11,7 @@ use crate::error::require;
 use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Track, count_cycles};
-use crate::learn::polar::tracking::{self, Searched};
+use crate::learn::polar::tracking::{self, Searched, Start};
 use crate::learn::problem::MOST_SAMPLES;
 use crate::learn::problem::{Smoothed, needs_recording, unsuited};
 use crate::learn::{gp_sde, objective, rbpmf, start};
@@ -188,15 +188,8 @@ impl Model {
         Ok(self)
     }
 
-    /// The posterior of one stretch at `times`; `None` if it has no tone. `is_part` says that the
-    /// stretch is one of several.
-    pub(crate) fn smooth(
-        &self,
-        recording: &Recording,
-        times: &[f64],
-        is_part: bool,
-        searched: Option<Searched>,
-    ) -> Result<Option<Smoothed>> {
+    /// The posterior of one stretch at `times`; `None` if it has no tone.
+    pub(crate) fn smooth(&self, recording: &Recording, times: &[f64], start: Start) -> Result<Option<Smoothed>> {
         let structure = self.structure()?;
         let preparation = &self.0.preparation;
         let mut parameters = self.ordered(structure)?;
@@ -208,11 +201,7 @@ impl Model {
             "this model takes one channel; fit it to several to track several",
         )?;
         let smoothed = if let Structure::Polar(stored) = structure {
-            let searched = searched.map_or_else(
-                || tracking::search(stored, preparation, recording, is_part),
-                |searched| Ok(Some(searched)),
-            )?;
-            searched
+            tracking::search(stored, preparation, recording, start)?
                 .map(|searched| {
                     tracking::track(
                         stored,
@@ -226,6 +215,7 @@ impl Model {
                 })
                 .transpose()?
         } else {
+            let is_part = matches!(start, Start::Part);
             let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
             let times: &[f64] = &times.iter().copied().filter(is_kept).collect::<Vec<_>>();
             match preparation.check_kept(recording) {
@@ -290,7 +280,7 @@ impl Model {
         let part = recording.part(0..recording.len().min(factor.saturating_mul(1024)));
         let times: Vec<f64> = part.times().step_by(factor.min(part.len() / 8).max(1)).collect();
         let Some(Smoothed { track, .. }) =
-            part.check().and_then(|()| self.smooth(&part, &times, false, None)).ok().flatten()
+            part.check().and_then(|()| self.smooth(&part, &times, Start::Whole)).ok().flatten()
         else {
             return Ok(step);
         };

@@ -3,21 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::calls::{Measured, counted, least_confidence};
+use super::feed::Feed;
 use super::register::Register;
 use crate::config::settings::{Kind, Output, Settings};
 use crate::data::recording::Clock;
-use crate::dsp::intake::Intake;
-use crate::dsp::prepare::Preparation;
-use crate::dsp::series::Series;
-use crate::dsp::thin::{self, Thinner};
 use crate::error::require;
 use crate::fitted::contour::{Call, Contour, Sources};
 use crate::learn::polar::prepared::Wanted;
-use crate::listener::Listener;
 use crate::listener::linker::sound::Sound;
 use crate::search::field::Field;
 use crate::search::hearing::WATCHFUL;
-use crate::search::sought::Sought;
 use crate::{Error, Recording, Result};
 
 /// A file's samples are listened to so many at a time.
@@ -28,17 +23,14 @@ const USUAL_LAG: f64 = 2.0;
 const OVER_WINDOWS: f64 = 4.0;
 
 pub struct Finder {
-    sought: Sought,
-    preparation: Preparation,
+    feed: Feed,
     output: Output,
-    thinner: Option<Thinner>,
     /// Samples that wait for more: those of a file, until they make a piece, and all that are uneven.
     waiting: Option<Recording>,
     /// The samples that wait, at most.
     piece: usize,
     /// How many have come that are not missing.
     known: usize,
-    hearing: Option<(Intake, Listener<'static>)>,
     register: Register,
     /// The live calls that have been given lately.
     given: Vec<Measured>,
@@ -62,13 +54,11 @@ impl Finder {
         require(settings.prepare.baseband != Some(false), "prepare.baseband", "cannot be turned off for `find`")?;
         settings.refuse_envelope()?;
         let mut wanted = Wanted::by(settings);
-        let factor = wanted.thinned_to().map_or(1, |top| thin::factor(top, clock.step()));
+        let top = wanted.thinned_to();
         let live = (0.25 * settings.output.lag.unwrap_or(USUAL_LAG) / clock.step()) as usize;
         Ok(Self {
-            sought: wanted.tones.swap_remove(0),
-            preparation: wanted.preparation,
+            feed: Feed::new(wanted.tones.swap_remove(0), WATCHFUL, wanted.preparation, top, clock),
             output: settings.output.clone(),
-            thinner: Thinner::prompt(clock, factor),
             waiting: None,
             piece: if !clock.is_even() {
                 usize::MAX
@@ -78,7 +68,6 @@ impl Finder {
                 PIECE
             },
             known: 0,
-            hearing: None,
             register: Register::default(),
             given: Vec::new(),
         })
@@ -93,6 +82,9 @@ impl Finder {
     /// Until [`Calls`] gives the numbers, each contour's `call` is its sound's.
     pub fn take(&mut self, piece: Recording) -> Result<Option<Vec<Contour>>> {
         piece.check_sizes()?;
+        if self.register.channels.is_empty() {
+            self.register.channels.clone_from(&piece.numbers);
+        }
         self.known += piece.samples.iter().filter(|sample| !sample.is_nan()).count();
         match &mut self.waiting {
             Some(waiting) => waiting.append(piece),
@@ -100,7 +92,7 @@ impl Finder {
         }
         let Some(piece) = self.waiting.take_if(|waiting| waiting.len() >= self.piece) else { return Ok(None) };
         crate::monitor::progress(format_args!("finding from {:.1} s", piece.clock.time(0)));
-        self.add(piece)?;
+        self.feed.add(piece)?;
         self.listen(false).map(Some)
     }
 
@@ -110,9 +102,9 @@ impl Finder {
             if self.known < Recording::SHORTEST {
                 piece.check()?;
             }
-            self.add(piece)?;
+            self.feed.add(piece)?;
         }
-        self.thinner.take().and_then(Thinner::finish).map_or(Ok(()), |rest| self.add(rest))?;
+        self.feed.end()?;
         let contours = self.listen(true)?;
         let mut measured = counted(std::mem::take(&mut self.register.calls), &self.output);
         measured.retain(|call| !self.given.iter().any(|given| given.meets(call)));
@@ -125,8 +117,8 @@ impl Finder {
     /// The live calls that are due, each once. A slow window has not settled its calls by then, so a copy of the
     /// listener is told that the stream has ended.
     pub fn due(&mut self) -> Result<Vec<Call>> {
-        let Some((intake, listener)) = &self.hearing else { return Ok(Vec::new()) };
-        let field = Field::new(&intake.samples, &self.sought)?;
+        let Some((intake, listener)) = &self.feed.begun else { return Ok(Vec::new()) };
+        let field = Field::new(&intake.samples, &self.feed.sought)?;
         let now = intake.samples.len() as f64;
         let lag = self.output.lag.unwrap_or(USUAL_LAG);
         let mut sounds = listener.clone().listen(&intake.samples.signal, true);
@@ -156,54 +148,15 @@ impl Finder {
         Ok(due.into_iter().map(|measured| measured.call).collect())
     }
 
-    fn add(&mut self, piece: Recording) -> Result<()> {
-        if self.register.channels.is_empty() {
-            self.register.channels.clone_from(&piece.numbers);
-        }
-        piece.check_gaps()?;
-        let piece = if piece.clock.is_even() && self.preparation.band.is_none() {
-            piece
-        } else {
-            evened(&piece, self.preparation.band)
-        };
-        let Some(piece) = (if let Some(thinner) = &mut self.thinner { thinner.push(piece) } else { Some(piece) })
-        else {
-            return Ok(());
-        };
-        let (intake, _) = match &mut self.hearing {
-            Some(hearing) => hearing,
-            none => {
-                let intake = Intake::new(&piece, self.preparation.detrend);
-                let listener = Field::new(&intake.samples, &self.sought)?.listener(WATCHFUL);
-                none.insert((intake, listener))
-            }
-        };
-        intake.append(&piece);
-        Ok(())
-    }
-
     fn listen(&mut self, has_ended: bool) -> Result<Vec<Contour>> {
-        let Some((intake, listener)) = &mut self.hearing else {
+        let Some((intake, listener)) = &mut self.feed.begun else {
             return if has_ended { Err(Error::input("the recording", "has no samples")) } else { Ok(Vec::new()) };
         };
         let sounds = listener.listen(&intake.samples.signal, has_ended);
-        let contours = self.register.enter(intake, &Field::new(&intake.samples, &self.sought)?, sounds, &self.output);
+        let contours =
+            self.register.enter(intake, &Field::new(&intake.samples, &self.feed.sought)?, sounds, &self.output);
         intake.forget_before(listener.needs());
         Ok(contours)
-    }
-}
-
-/// Each channel on an even clock, and with only the frequencies in `band` if there is one.
-fn evened(recording: &Recording, band: Option<[f64; 2]>) -> Recording {
-    let mut series = Series::from(recording).gridded().into_owned();
-    band.into_iter().for_each(|band| series.limit(band));
-    let [others, interference] =
-        [&recording.others, &recording.interference].map(|all| all.iter().map(|other| evened(other, band)).collect());
-    Recording {
-        quadrature: series.complex.then(|| series.with_gaps(|value| value.im)),
-        others,
-        interference,
-        ..Recording::new(&recording.name, series.clock.clone(), series.with_gaps(|value| value.re))
     }
 }
 

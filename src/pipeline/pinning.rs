@@ -2,6 +2,7 @@
 
 use crate::config::settings::Output;
 use crate::fitted::structure::Structure;
+use crate::learn::polar::tracking::Start;
 use crate::{Estimate, Model, Recording, Result, Speed, Track};
 
 /// The points of a known speed that a track is held to, in each run of the shaft.
@@ -68,7 +69,7 @@ impl Model {
             let times: Vec<f64> =
                 (0..TIMES_TRIED).map(|k| from + step * f64::from(k) / f64::from(2 * TIMES_TRIED)).collect();
             let smoothed =
-                stretch.check().ok().map(|()| model.smooth(&stretch, &times, true, None)).transpose()?.flatten();
+                stretch.check().ok().map(|()| model.smooth(&stretch, &times, Start::Part)).transpose()?.flatten();
             let Some(point) = smoothed.and_then(|smoothed| sure_points(&smoothed.track).next()) else { break };
             model.pass_through([point]);
             reached = point[0];

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::live::Live;
 use crate::config::settings::Output;
 use crate::data::recording::{Clock, check_rate};
 use crate::dsp::thin::{self, Thinner};
@@ -10,7 +11,7 @@ use crate::fitted::model::Model;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Estimate, Track};
 use crate::learn::checks::Checks;
-use crate::learn::polar::tracking::Searched;
+use crate::learn::polar::tracking::{Searched, Start};
 use crate::learn::problem::MOST_SAMPLES;
 use crate::learn::problem::Smoothed;
 use crate::{Error, Recording, Result};
@@ -20,7 +21,7 @@ pub const ROW_FOR_EACH: usize = 50_000;
 
 /// A stretch with more rows than this is worth thinning.
 const LONG_TRACK: usize = 2000;
-/// The windows of the past that a live stream is read with.
+/// The windows of the past that a live stream is smoothed with.
 const LIVE_WINDOWS: f64 = 8.0;
 
 /// Lengths in seconds.
@@ -59,6 +60,8 @@ pub struct Tracker {
     clock: [f64; 2],
     stride: Stride,
     is_live: bool,
+    /// The search of a live stream, and how many samples of the buffer it has heard.
+    live: Option<(Live, usize)>,
     /// The seconds up to which a recording is tracked at once.
     whole: f64,
     thinner: Option<Thinner>,
@@ -131,6 +134,10 @@ impl Model {
 impl Tracker {
     pub(crate) fn new(model: &Model, output: &Output, clock: &Clock, is_live: bool) -> Result<Self> {
         let thinner = model.thinner(clock, output).filter(|_| !is_live);
+        let live = match model.structure()? {
+            Structure::Polar(stored) if is_live => Live::new(stored, &model.0.preparation, clock),
+            _ => None,
+        };
         let clock = [clock.time(0), clock.step()];
         let step = clock[1] * thinner.as_ref().map_or(1, Thinner::factor) as f64;
         let longest = model.longest_stretch(step)?;
@@ -139,7 +146,7 @@ impl Tracker {
             let lag = output.lag.unwrap_or(model.usual_lag(clock[1].recip()));
             let cause = format_args!("must be from {} to {} s for this model and rate", 4.0 * clock[1], 0.2 * longest);
             require((4.0 * clock[1]..=0.2 * longest).contains(&lag), "output.lag", cause)?;
-            // The scorer needs some windows behind it, however short the lag is.
+            // The smoother needs some windows behind it, however short the lag is.
             let history = match model.structure()? {
                 Structure::Polar(stored) => (0.5 * lag).max(LIVE_WINDOWS * stored.window()),
                 _ => (3.0 * lag).max(200.0 * row),
@@ -161,6 +168,7 @@ impl Tracker {
             clock,
             stride,
             is_live,
+            live: live.map(|live| (live, 0)),
             whole: if is_live { 0.0 } else { 1.17 * longest },
             thinner,
             taken: 0,
@@ -260,7 +268,8 @@ impl Tracker {
             true => buffer.times().collect(),
             false => self.output.times(self.clock[0], step, [f64::MIN, end])?,
         };
-        let smoothed = self.model.smooth(buffer, &times, false, self.searched.take())?;
+        let start = self.searched.take().map_or(Start::Whole, |searched| Start::Searched(searched.into()));
+        let smoothed = self.model.smooth(buffer, &times, start)?;
         Ok(self.noted(smoothed))
     }
 
@@ -281,7 +290,7 @@ impl Tracker {
     }
 
     /// The rows from `from` to a little beyond `until`, smoothed with the samples before `horizon`.
-    fn stretch(&self, from: f64, [until, horizon]: [f64; 2]) -> Result<Option<Smoothed>> {
+    fn stretch(&self, from: f64, [until, horizon]: [f64; 2], start: Start) -> Result<Option<Smoothed>> {
         let from = if from > self.clock[0] { from } else { f64::MIN };
         let fade = if horizon == f64::MAX { 0.0 } else { 0.4 * self.stride.lag };
         let times = self.output.times(self.clock[0], self.row_step(), [from, until + fade])?;
@@ -292,20 +301,34 @@ impl Tracker {
             return Ok(None);
         }
         stretch.check()?;
-        self.model.smooth(&stretch, &times, true, None)
+        self.model.smooth(&stretch, &times, start)
+    }
+
+    /// What the stretch that ends at `horizon` starts from.
+    fn start(&mut self, horizon: f64) -> Result<Start> {
+        let (Some((live, heard)), Some(buffer)) = (&mut self.live, &self.buffer) else { return Ok(Start::Part) };
+        let end = buffer.clock.before(horizon, buffer.len());
+        let fresh = buffer.part(std::mem::replace(heard, end)..end);
+        fresh.check_sizes()?;
+        let found = live.search(fresh, buffer.span()[0], self.model.through());
+        Ok(found.map_err(|error| error.in_file(&buffer.name))?.map_or(Start::Part, Start::Found))
     }
 
     /// Gives the rows of the next stretches, each named by its end and its horizon.
     fn advance(&mut self, ends: &[[f64; 2]]) -> Result<Track> {
         self.searched = None;
-        let stretch = |k: usize| self.stretch(k.checked_sub(1).map_or(self.given, |before| ends[before][0]), ends[k]);
-        let stretches: Vec<_> = (0..ends.len()).into_par_iter().map(stretch).collect::<Result<_>>()?;
+        let starts: Vec<Start> = ends.iter().map(|[_, horizon]| self.start(*horizon)).collect::<Result<_>>()?;
+        let stretch = |(k, start): (usize, Start)| {
+            self.stretch(k.checked_sub(1).map_or(self.given, |before| ends[before][0]), ends[k], start)
+        };
+        let stretches: Vec<_> = starts.into_par_iter().enumerate().map(stretch).collect::<Result<_>>()?;
         let mut track = Track::empty();
         stretches.into_iter().zip(ends).for_each(|(smoothed, [until, _])| track.append(self.fade_in(smoothed, *until)));
         self.model.go_on_from(&track);
         let buffer = self.buffer.as_mut().expect("there are samples to track");
         let kept = buffer.clock.before(self.given - self.stride.history, buffer.len()).min(buffer.len() - 1);
         *buffer = buffer.part(kept..buffer.len());
+        self.live.iter_mut().for_each(|(_, heard)| *heard -= kept);
         Ok(track)
     }
 

@@ -5,7 +5,9 @@ use std::sync::LazyLock;
 use super::field::Field;
 use crate::listener::Listener;
 use crate::listener::choice::choose;
+use crate::listener::linker::pending::whole_sounds;
 use crate::listener::linker::sound::Sound;
+use crate::listener::scorer::lines::Line;
 use crate::listener::weights::Weights;
 
 /// The listener looks wherever a source is at least so likely: if there may be none, and if there is said to be one.
@@ -34,8 +36,14 @@ impl Field<'_> {
     /// Every sound in the samples, whole, and every faint piece of one. Each line has its probability of being the main source.
     pub fn sounds(&self, likely: f32) -> Vec<Sound> {
         let mut listener = self.listener(likely);
-        let mut sounds = listener.whole(&self.samples.signal);
+        let lines = listener.lines(&self.samples.signal, true).0;
         tracing::debug!(likely, places = ?listener.work().filter(|(_, places)| *places > 0).collect::<Vec<_>>(), "listened");
+        self.sounds_of(lines)
+    }
+
+    /// The same, of `lines` that have been heard in the samples.
+    pub fn sounds_of(&self, lines: Vec<Line>) -> Vec<Sound> {
+        let mut sounds = whole_sounds(&WEIGHTS, lines, &self.samples.signal);
         choose(&WEIGHTS.chooser, &mut sounds, &self.samples.signal, &self.target());
         sounds
     }

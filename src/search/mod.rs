@@ -36,6 +36,7 @@ use crate::dsp::order::Order;
 use crate::dsp::samples::Samples;
 use crate::listener::linker::chain::mean;
 use crate::listener::linker::sound::Sound;
+use crate::listener::scorer::lines::Line;
 
 /// The nats against noise from which a match of the whole recording is a tone.
 const LEAST_EVIDENCE: f64 = 6.0;
@@ -46,8 +47,6 @@ const NO_TONE: f64 = 0.49;
 /// A tone whose frames have fewer nats than this may have gone on unheard, unless it is heard for that share of the time.
 pub const FAINT_SUPPORT: f64 = 8.0;
 const THROUGHOUT: f64 = 0.9;
-/// A tone in another recording may suit a window that is so many times shorter or longer than before.
-const WINDOW_MARGIN: f64 = 2.0;
 
 /// The frames of the main source among `sounds`, and its path. If the field has points, it is the source that passes those.
 fn chosen(field: &Field, sounds: &[Sound]) -> (Frames, Path) {
@@ -75,8 +74,7 @@ fn heard(field: &Field, sought: &Sought) -> (Vec<Sound>, (Frames, Path)) {
         let chosen = chosen(field, &sounds);
         (sounds, chosen)
     };
-    if let Some([shortest, longest]) = sought.usual_windows.filter(|_| sought.is_part) {
-        let windows = Some([shortest / WINDOW_MARGIN, longest * WINDOW_MARGIN]);
+    if let windows @ Some(_) = sought.windows_near_usual().filter(|_| sought.is_part) {
         return listen(&Field { windows, ..field.clone() }, EXPECTANT);
     }
     let heard = listen(field, EXPECTANT);
@@ -129,31 +127,46 @@ fn matched(field: &Field, sought: &Sought, sounds: &[Sound], found: &Found) -> O
     })
 }
 
+/// A `path` with the orders that sound along it, at the multiple that those show.
+fn with_orders(field: &Field, sought: &Sought, path: &Path, windows: [f64; 2]) -> Found {
+    let (orders, factor) = match &sought.orders {
+        Some(orders) if !sought.orders_were_found => (orders.clone(), 1.0),
+        // A saved model's orders go with the multiple that it was learned at, which the frames alone may miss again.
+        Some(orders) => (orders.clone(), harmonics::with_fundamental(field, path).1),
+        None => harmonics::with_fundamental(field, path),
+    };
+    Found::new(geared::on_gear_lines(field, path.scaled(factor)), orders, windows)
+}
+
+/// No frame is present unless the whole path is a tone.
+fn doubted(mut found: Found) -> Found {
+    if !found.is_tone {
+        found.path.points.iter_mut().for_each(|point| point.presence *= NO_TONE);
+    }
+    found
+}
+
 fn one_tone(field: &Field, sought: &Sought) -> Found {
     let is_pinned = !field.through.is_empty();
     let (sounds, (frames, path)) = heard(field, sought);
     let mut rivals = if path.is_tone() { rivals::find(field, &sounds, &frames, &path) } else { Vec::new() };
     rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
     tracing::debug!(window = path.window, sureness = path.sureness(), evidence = path.evidence(), "followed");
-    let (orders, factor) = match &sought.orders {
-        Some(orders) if !sought.orders_were_found => (orders.clone(), 1.0),
-        // A saved model's orders go with the multiple that it was learned at, which the frames alone may miss again.
-        Some(orders) => (orders.clone(), harmonics::with_fundamental(field, &path).1),
-        None => harmonics::with_fundamental(field, &path),
-    };
-    let path = geared::on_gear_lines(field, path.scaled(factor));
-    let is_outside = |factor: &u32| f64::from(*factor) * path.range()[1] > field.band[1];
+    let found = with_orders(field, sought, &path, frames.windows);
+    let is_outside = |factor: &u32| f64::from(*factor) * found.path.range()[1] > field.band[1];
     let common_factor =
-        harmonics::common_factor(&orders).filter(|_| sought.orders.is_none() && !is_pinned).filter(is_outside);
-    let mut found = Found { common_factor, rivals, ..Found::new(path, orders, frames.windows) };
+        harmonics::common_factor(&found.orders).filter(|_| sought.orders.is_none() && !is_pinned).filter(is_outside);
+    let found = Found { common_factor, rivals, ..found };
     let is_followed = is_pinned || (sought.usual_windows.is_some() && sought.is_part);
-    if !is_followed {
-        found = matched(field, sought, &sounds, &found).unwrap_or(found);
-    }
-    if !found.is_tone {
-        found.path.points.iter_mut().for_each(|point| point.presence *= NO_TONE);
-    }
-    found
+    doubted(if is_followed { found } else { matched(field, sought, &sounds, &found).unwrap_or(found) })
+}
+
+/// The path of a stream's latest stretch, from time `since` on. The `lines` are those of all the field's samples.
+pub fn latest(field: &Field, sought: &Sought, lines: Vec<Line>, since: f64) -> Found {
+    let (frames, whole) = chosen(field, &field.sounds_of(lines));
+    let path = whole.since(since);
+    let is_tone = path.duty() > 0.0 && whole.is_tone();
+    doubted(Found { is_tone, ..with_orders(field, sought, &path, frames.windows) })
 }
 
 /// The best path of a tone. `None` if the samples are too few to hold a cycle or two of the band.

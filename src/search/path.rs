@@ -64,6 +64,12 @@ impl Path {
         &self.points[if time - self.times[earlier] < self.times[later] - time { earlier } else { later }]
     }
 
+    /// Its frames from `time` on, and at least its last two.
+    pub fn since(&self, time: f64) -> Self {
+        let first = self.times.partition_point(|known| *known < time).min(self.times.len().saturating_sub(2));
+        Self { times: self.times[first..].to_vec(), points: self.points[first..].to_vec(), ..*self }
+    }
+
     /// How near to a point of the user's the path must pass.
     pub fn pin_radius(&self, hertz: f64) -> f64 {
         Self::near_pin(self.cell, hertz)

@@ -3,6 +3,9 @@
 use crate::dsp::baseband::Guide;
 use crate::dsp::order::Order;
 
+/// A tone in another recording may suit a window that is so many times shorter or longer than before.
+const WINDOW_MARGIN: f64 = 2.0;
+
 /// What is known of a tone before the search.
 #[derive(Clone, Debug, Default)]
 pub struct Sought {
@@ -20,6 +23,13 @@ pub struct Sought {
     pub is_part: bool,
     /// Where the tone is, if a tachometer says so.
     pub reference: Option<Reference>,
+}
+
+impl Sought {
+    /// The shortest and the longest window that may suit a tone that was heard before.
+    pub fn windows_near_usual(&self) -> Option<[f64; 2]> {
+        self.usual_windows.map(|[shortest, longest]| [shortest / WINDOW_MARGIN, longest * WINDOW_MARGIN])
+    }
 }
 
 /// The true frequency, and the stretches of time in which it is known.

@@ -158,11 +158,16 @@ impl Prepared {
         let found = crate::sources::each_tone(&samples, sought)?
             .filter(|found| found.iter().any(|found| found.is_tone) || !needs_tone);
         if let Some([found]) = found.as_deref() {
-            std::iter::once(&mut self.series)
-                .chain(&mut self.others)
-                .for_each(|series| crate::learn::lines::remove(series, found));
+            self.remove_line(found);
         }
         Ok(found)
+    }
+
+    /// Takes out a steady line that the tone passes, if there is one.
+    pub fn remove_line(&mut self, found: &Found) {
+        std::iter::once(&mut self.series)
+            .chain(&mut self.others)
+            .for_each(|series| crate::learn::lines::remove(series, found));
     }
 
     /// What the search reads; `None` if every sensor is dead.

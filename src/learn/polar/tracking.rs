@@ -43,16 +43,20 @@ impl std::fmt::Debug for Searched {
     }
 }
 
-/// `None` if the noise is measured and no tone stands out of it. `is_part` says that this is one stretch of many.
-pub fn search(
-    stored: &StoredPolar,
-    preparation: &Preparation,
-    recording: &Recording,
-    is_part: bool,
-) -> Result<Option<Searched>> {
-    recording.check_gaps()?;
-    let mut prepared = Prepared::new(recording, preparation, stored.top());
-    let sought = |tone: usize| Sought {
+/// What the track of some samples starts from.
+pub enum Start {
+    /// Nothing, and they are a whole recording or one stretch of many.
+    Whole,
+    Part,
+    /// The path that the search of a live stream has given them.
+    Found(Found),
+    /// All that a fit has made of them.
+    Searched(Box<Searched>),
+}
+
+/// What a model knows of each of its tones. `is_part` says that they are sought in one stretch of many.
+pub fn sought(stored: &StoredPolar, is_part: bool) -> Vec<Sought> {
+    let of_tone = |tone: usize| Sought {
         orders: Some(stored.model.tones[tone].orders.clone()),
         orders_were_found: stored.orders_found,
         band: stored.bands[tone],
@@ -65,11 +69,33 @@ pub fn search(
         is_part,
         reference: None,
     };
-    let sought: Vec<Sought> = (0..stored.model.tones.len()).map(sought).collect();
-    let found = prepared
-        .search(&sought, preparation.whiten && !stored.assume_tone)
-        .map_err(|error| error.in_file(&recording.name))?;
-    let Some(found) = found else { return Ok(None) };
+    (0..stored.model.tones.len()).map(of_tone).collect()
+}
+
+/// `None` if the noise is measured and no tone stands out of it.
+pub fn search(
+    stored: &StoredPolar,
+    preparation: &Preparation,
+    recording: &Recording,
+    start: Start,
+) -> Result<Option<Searched>> {
+    let needs_tone = preparation.whiten && !stored.assume_tone;
+    let prepare = || recording.check_gaps().map(|()| Prepared::new(recording, preparation, stored.top()));
+    let (mut prepared, found) = match start {
+        Start::Searched(searched) => return Ok(Some(*searched)),
+        Start::Found(found) if needs_tone && !found.is_tone => return Ok(None),
+        Start::Found(found) => {
+            let mut prepared = prepare()?;
+            prepared.remove_line(&found);
+            (prepared, vec![found])
+        }
+        Start::Whole | Start::Part => {
+            let mut prepared = prepare()?;
+            let found = prepared.search(&sought(stored, matches!(start, Start::Part)), needs_tone);
+            let Some(found) = found.map_err(|error| error.in_file(&recording.name))? else { return Ok(None) };
+            (prepared, found)
+        }
+    };
     prepared.coarsen(&found, stored.coarseness);
     Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found, learned: None }))
 }
