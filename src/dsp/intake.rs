@@ -13,8 +13,6 @@ use crate::listener::signal::Signal;
 const REMEMBERED: f64 = 65_536.0;
 /// The unit is chosen anew before any sample is so many times larger, whose square single precision could not hold.
 const LARGEST: f64 = 1e9;
-/// A sample that is so many times the usual size is taken for a missing one, unless those after it are as large.
-const WILD: f64 = 1e6;
 
 /// Of the real or the imaginary part of one channel.
 #[derive(Clone, Copy, Default)]
@@ -23,8 +21,6 @@ struct Level {
     origin: Option<f64>,
     /// Of the samples less the origin. It stands in for those that are missing.
     mean: f64,
-    /// Their mean distance from that.
-    size: f64,
     count: f64,
 }
 
@@ -32,13 +28,8 @@ impl Level {
     #[inline]
     fn next(&mut self, sample: f64, removes_mean: bool) -> f64 {
         let value = if sample.is_nan() { self.mean } else { sample - *self.origin.get_or_insert(sample) };
-        let distance = (value - self.mean).abs();
-        let is_wild = distance > WILD * self.size && self.size > 0.0;
-        let value = if is_wild { self.mean } else { value };
         self.count = (self.count + 1.0).min(REMEMBERED);
-        let share = self.count.recip();
-        self.size += (if is_wild { WILD * self.size } else { distance } - self.size) * share;
-        self.mean += (value - self.mean) * share;
+        self.mean += (value - self.mean) * self.count.recip();
         if removes_mean { value - self.mean } else { value }
     }
 }

@@ -14,5 +14,6 @@ pub mod series;
 
 pub mod spectrum;
 pub mod thin;
+pub mod wild;
 
 pub use rustfft::num_complex::Complex64 as Complex;

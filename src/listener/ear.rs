@@ -8,6 +8,7 @@ use super::perceptron::Perceptron;
 use super::rung::{Reading, Rung};
 use super::scorer::network::Network;
 use super::scorer::places::Grid;
+use super::scorer::planes::{FUTURE, OVERLAP};
 use super::signal::{Signal, Target};
 use super::simd::sigmoid;
 
@@ -27,6 +28,7 @@ pub struct Ear {
     rungs: Vec<Vec<Rung>>,
     /// The probability from which a patch wakes.
     likely: f32,
+    pub is_hurried: bool,
 }
 
 impl Ear {
@@ -49,6 +51,7 @@ impl Ear {
             rungs: levels.iter().map(rungs).collect(),
             levels,
             likely,
+            is_hurried: false,
         }
     }
 
@@ -72,7 +75,7 @@ impl Ear {
         let gated = self.rungs.par_iter_mut().zip(&mut self.rows_gated).enumerate();
         gated.for_each(|(index, (rungs, rows_gated))| {
             let view = Gate::new(&self.levels, index, &self.target);
-            let ready = if has_ended { self.levels[index].rows_made() } else { view.rows_ready() };
+            let ready = if has_ended || self.is_hurried { self.levels[index].rows_made() } else { view.rows_ready() };
             let rows = std::mem::replace(rows_gated, ready)..if rungs.is_empty() { 0 } else { ready };
             let at_once = PATCHES_AT_ONCE.div_ceil(view.columns.len());
             let mut clues: Vec<[f32; CLUES]> = Vec::new();
@@ -103,7 +106,8 @@ impl Ear {
             let by_below = gated(index.checked_sub(1)).map(|rows| rows / 4);
             self.levels[index].forget_before([by_itself, by_above, by_below].into_iter().flatten().min().unwrap_or(0));
         }
+        let ahead = (!has_ended).then_some(if self.is_hurried { 2 * OVERLAP } else { FUTURE });
         let rungs: Vec<&mut Rung> = self.rungs.iter_mut().flat_map(|rungs| rungs.iter_mut().rev()).collect();
-        rungs.into_par_iter().with_max_len(1).map(|rung| rung.read(scorer, signal, has_ended)).collect()
+        rungs.into_par_iter().with_max_len(1).map(|rung| rung.read(scorer, signal, ahead)).collect()
     }
 }

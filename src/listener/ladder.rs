@@ -79,8 +79,9 @@ impl Level {
         self.rows.get(index).map_or((&[], &[]), |row| row.split_at(self.usual.len()))
     }
 
+    /// The last row is always kept.
     pub fn forget_before(&mut self, row: usize) {
-        let stale = row.saturating_sub(self.first_row).min(self.rows.len());
+        let stale = row.saturating_sub(self.first_row).min(self.rows.len().saturating_sub(1));
         self.rows.drain(..stale);
         self.first_row += stale;
     }

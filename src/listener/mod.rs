@@ -43,6 +43,12 @@ impl<'a> Listener<'a> {
         Self { weights, fusion: Fusion::new(&windows), pending: Pending::new(windows), ear }
     }
 
+    /// From now on it reads each frame without waiting for all that would bear on it. Its lines then depend on where
+    /// the pieces are cut, but few are outstanding.
+    pub fn hurry(&mut self) {
+        self.ear.is_hurried = true;
+    }
+
     /// The lines that are new, now that the `signal` has grown or has ended, and the sample before which each rung has given all.
     pub fn lines(&mut self, signal: &Signal, has_ended: bool) -> (Vec<Line>, Vec<usize>) {
         let readings = self.ear.hear(&self.weights.gate, &self.weights.scorer, signal, has_ended);

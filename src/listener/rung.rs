@@ -10,7 +10,7 @@ use super::scorer::flow::{Flow, LAG};
 use super::scorer::lines::{Line, lines};
 use super::scorer::network::Network;
 use super::scorer::places::{Grid, cell_of, place_of};
-use super::scorer::planes::{FUTURE, OVERLAP, PAST, Planes};
+use super::scorer::planes::{OVERLAP, PAST, Planes};
 use super::signal::Signal;
 
 /// A tile takes in so many places on each side of what woke, and a row of the gate before and after.
@@ -92,14 +92,15 @@ impl Rung {
         self.rows_known += 1;
     }
 
-    /// Reads all the frames whose samples and whose tiles are known.
-    pub fn read(&mut self, network: &Network, signal: &Signal, has_ended: bool) -> Vec<Reading> {
+    /// Reads all the frames whose tiles are known, and whose samples are known so many frames `ahead`. That is `None`
+    /// once the signal has ended.
+    pub fn read(&mut self, network: &Network, signal: &Signal, ahead: Option<usize>) -> Vec<Reading> {
         let hop = self.hop();
         let per_row = self.row_length / hop;
-        let until = match has_ended {
-            true if signal.end() < self.grid.length => 0,
-            true => signal.end().div_ceil(hop),
-            false => (signal.end() / hop).saturating_sub(FUTURE).min(self.rows_known.saturating_sub(1) * per_row),
+        let until = match ahead {
+            None if signal.end() < self.grid.length => 0,
+            None => signal.end().div_ceil(hop),
+            Some(ahead) => (signal.end() / hop).saturating_sub(ahead).min(self.rows_known.saturating_sub(1) * per_row),
         };
         let mut readings = Vec::new();
         while self.next_frame < until {
@@ -122,7 +123,7 @@ impl Rung {
             self.next_frame += 1;
             self.advance(network, &mut readings);
         }
-        if has_ended {
+        if ahead.is_none() {
             self.next_frame = usize::MAX;
             self.advance(network, &mut readings);
         }

@@ -5,6 +5,7 @@ use crate::dsp::intake::Intake;
 use crate::dsp::prepare::Preparation;
 use crate::dsp::series::Series;
 use crate::dsp::thin::{self, Thinner};
+use crate::dsp::wild::Tamer;
 use crate::listener::Listener;
 use crate::search::field::Field;
 use crate::search::sought::Sought;
@@ -15,6 +16,7 @@ pub struct Feed {
     /// The listener looks wherever a source is at least so likely.
     likely: f32,
     preparation: Preparation,
+    tamer: Tamer,
     thinner: Option<Thinner>,
     /// `None` until a sample has come through.
     pub begun: Option<(Intake, Listener<'static>)>,
@@ -24,11 +26,12 @@ impl Feed {
     /// `top` is the highest frequency that can matter, if the samples may be thinned to it.
     pub fn new(sought: Sought, likely: f32, preparation: Preparation, top: Option<f64>, clock: &Clock) -> Self {
         let thinner = top.and_then(|top| Thinner::prompt(clock, thin::factor(top, clock.step())));
-        Self { sought, likely, preparation, thinner, begun: None }
+        Self { sought, likely, preparation, tamer: Tamer::default(), thinner, begun: None }
     }
 
-    pub fn add(&mut self, piece: Recording) -> Result<()> {
+    pub fn add(&mut self, mut piece: Recording) -> Result<()> {
         piece.check_gaps()?;
+        self.tamer.tame(&mut piece);
         let is_plain = piece.clock.is_even() && self.preparation.band.is_none();
         let piece = if is_plain { piece } else { evened(&piece, self.preparation.band) };
         let thinned = if let Some(thinner) = &mut self.thinner { thinner.push(piece) } else { Some(piece) };

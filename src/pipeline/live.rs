@@ -21,7 +21,7 @@ pub struct Live {
     feed: Feed,
     /// In seconds.
     memory: f64,
-    /// Those that no later sample will change.
+    /// Those that the listener has given.
     lines: Vec<Line>,
 }
 
@@ -47,6 +47,7 @@ impl Live {
         self.feed.add(fresh)?;
         self.feed.sought.through = through.to_vec();
         let Some((intake, listener)) = &mut self.feed.begun else { return Ok(None) };
+        listener.hurry();
         let samples = &intake.samples;
         let first = (((since - self.memory - samples.start) / samples.step) as usize).max(samples.signal.first);
         self.lines.extend(listener.lines(&samples.signal, false).0);

@@ -135,6 +135,28 @@ fn a_stream_outlasts_dropouts_wild_samples_and_changes_of_level_and_noise() {
 }
 
 #[test]
+fn a_stream_does_not_take_the_hum_in_a_voices_pauses_for_the_voice() {
+    let (times, mut noise) = (clock(48_000, 4000.0), noise(6));
+    let sounds = |time: f64| time % 1.5 < 0.6;
+    let voice = phases(&times, |time| 200.0 + 25.0 * (5.0 * time).sin());
+    let hum = phases(&times, |_| 120.0);
+    let sample = |k: usize| {
+        f64::from(sounds(times[k])) * (voice[k].sin() + 0.5 * (2.0 * voice[k]).sin())
+            + 0.03 * hum[k].sin()
+            + 0.01 * noise()
+    };
+    let samples: Vec<f64> = (0..times.len()).map(sample).collect();
+    let model = fitted(Recording::even(samples.clone(), 4000.0), "model.band = [80, 400]").model;
+    let mut tracker = model.tracker(4000.0, 0.1).unwrap();
+    let tracks = [tracker.push(&samples).unwrap(), tracker.finish().unwrap()];
+    let rows = || tracks.iter().flat_map(|track| track.times().iter().zip(track.tone(0)));
+    let step = tracks[0].times()[1] - tracks[0].times()[0];
+    let seconds =
+        |wanted| step * rows().filter(|(time, row)| row.presence > 0.5 && sounds(**time) == wanted).count() as f64;
+    assert!(seconds(true) > 0.95 * 4.8 && seconds(false) < 0.05 * 7.2, "{} {}", seconds(true), seconds(false));
+}
+
+#[test]
 fn a_point_holds_the_fainter_of_two_lines_for_400_seconds_and_without_it_the_rival_shows() {
     let (times, mut noise) = (clock(3_200_000, 8000.0), noise(4));
     let lines: [fn(f64) -> f64; 2] = [|t| 300.0 + 20.0 * (0.7 * t).sin(), |t| 430.0 + 25.0 * (0.5 * t).cos()];
