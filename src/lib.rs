@@ -57,6 +57,7 @@ pub use eval::calls::{Detection, Simulation, detect, simulate};
 pub use filter::rule::Method;
 pub use fitted::alternative::Alternative;
 pub use fitted::contour::{Call, Contour, ContourRow, Sources};
+pub use fitted::local_optimum::LocalOptimum;
 pub use fitted::model::{Fit, Learned, Model, Status, Validation};
 pub use fitted::structure::Kind;
 pub use fitted::track::{Estimate, Track};

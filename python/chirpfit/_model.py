@@ -64,6 +64,8 @@ class Model:
         self.orders: list[float] = structure["tones"][0]["orders"] if structure else []
         self.parameters = {name: Parameter(**own) for name, own in self.contents["parameters"].items()}
         self.nll: float | None = self.contents["nll"]
+        #: The optima that a "gp-sde" or "rbpmf" fit met, from the best.
+        self.optima: list[dict[str, Any]] = self.contents.get("optima", [])
         self.warnings: list[str] = list(self.contents["warnings"])
 
     @classmethod

@@ -104,6 +104,7 @@ pub enum AnyMethod {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Prepare {
+    pub offset: Option<bool>,
     pub detrend: Option<bool>,
     pub scale: Option<bool>,
     pub bursts: Option<bool>,
@@ -119,6 +120,7 @@ pub struct Prepare {
 impl Prepare {
     pub fn over(&self, usual: Preparation) -> Preparation {
         Preparation {
+            offset: self.offset.unwrap_or(true),
             detrend: self.detrend.unwrap_or(usual.detrend),
             scale: self.scale.unwrap_or(usual.scale),
             bursts: self.bursts.unwrap_or(usual.bursts),
@@ -137,11 +139,13 @@ impl Prepare {
 #[serde(default, deny_unknown_fields)]
 pub struct Optimizer {
     pub max_iterations: u64,
+    /// Whether a GP-SDE model or an RBPMF is tried from further starts.
+    pub explore: bool,
 }
 
 impl Default for Optimizer {
     fn default() -> Self {
-        Self { max_iterations: 300 }
+        Self { max_iterations: 300, explore: true }
     }
 }
 

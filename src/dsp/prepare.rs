@@ -16,6 +16,8 @@ use crate::dsp::spectrum::{Frames, Transform, bin_frequency};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Preparation {
+    /// Remove an offset that is plainly there, all along.
+    pub offset: bool,
     /// Remove the offset and a linear drift.
     pub detrend: bool,
     /// Scale to unit power.
@@ -157,6 +159,8 @@ impl Series {
         let unit = if preparation.scale { self.normalise() } else { 1.0 };
         if preparation.detrend {
             self.detrend();
+        } else if preparation.offset {
+            self.remove_constant();
         }
         unit * if preparation.scale { self.normalise() } else { 1.0 }
     }

@@ -17,7 +17,7 @@ use crate::scan::{Scan, cached};
 ///
 /// - parameters: the model's, then the time step of an even series
 /// - sample: the time since the last one, its weight, its value, and its imaginary part if complex
-/// - output: the packed filtered belief, then the standardised innovation
+/// - output: the packed filtered belief, then the standardised innovation and the loss
 #[derive(Clone, Debug)]
 pub struct Filter {
     pub model: GpSde,
@@ -82,18 +82,25 @@ impl Filter {
         let mut rows = cached(self, Scan::compile)?.run(parameters, samples)?.1;
         let width = Belief::width(self.model.dimension());
         let innovations = rows.column(width).to_vec();
+        let losses = rows.column(width + 1).to_vec();
         let last: Vec<f64> = rows.slice(s![-1, ..width]).to_vec();
         // The smoother's sample is the filtered belief and the time to the next; 0 after the last.
         rows.slice_mut(s![..-1, width]).assign(&samples.slice(s![1.., 0]));
         rows.slice_mut(s![-1, width]).fill(0.0);
         let smoother = cached(&Smoother(self.clone()), Scan::compile)?;
-        Ok(Passes { innovations, rows: smoother.run(&[parameters, &last].concat(), rows.view())?.1 })
+        Ok(Passes {
+            innovations,
+            losses,
+            rows: smoother.run(&[parameters, &last].concat(), rows.slice(s![.., ..=width]))?.1,
+        })
     }
 }
 
 /// What filtering and smoothing give.
 pub struct Passes {
     pub innovations: Vec<f64>,
+    /// Each sample's negative log-likelihood, given those before it.
+    pub losses: Vec<f64>,
     /// The [`Smoother`]'s outputs.
     pub rows: Array2<f64>,
 }
@@ -131,7 +138,7 @@ impl Program for Filter {
             (loss, innovation) = (loss + update.loss, update.standardised);
         }
         let state = belief.packed();
-        Step::new(state.clone(), loss, beside([state, innovation]))
+        Step::new(state.clone(), loss.clone(), beside([state, innovation, loss]))
     }
 }
 

@@ -3,6 +3,7 @@
 pub mod alternative;
 pub mod contour;
 pub mod frame_model;
+pub mod local_optimum;
 pub mod model;
 pub mod stored_polar;
 pub mod structure;

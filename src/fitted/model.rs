@@ -6,13 +6,14 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::alternative::Alternative;
+use super::local_optimum::LocalOptimum;
 use super::track::Track;
 use crate::data::options::Column;
 use crate::dsp::prepare::Preparation;
 use crate::fitted::structure::{Kind, Structure};
 use crate::model::parameter::{Parameter, Role};
 use crate::optimise::errors::SigmaPoint;
-use crate::optimise::minimise::Optimum;
+use crate::optimise::minimise::{Optimum, Stop};
 use crate::{Error, Recording, Result, files};
 
 const FORMAT_VERSION: u64 = 1;
@@ -102,6 +103,11 @@ pub(crate) struct Contents {
     pub source: Source,
     pub nll: Option<f64>,
     pub evaluations: usize,
+    /// Why the fit ended, while the model has not been saved.
+    #[serde(skip)]
+    pub stop: Option<Stop>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub optima: Vec<LocalOptimum>,
     pub warnings: Vec<String>,
     /// `None` in a model of the first release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -121,6 +127,7 @@ pub(crate) struct Outcome {
     pub structure: Structure,
     pub preparation: Preparation,
     pub optimum: Optimum,
+    pub optima: Vec<LocalOptimum>,
 }
 
 /// What [`crate::fit`] gives.
@@ -175,6 +182,8 @@ impl Model {
             source,
             nll: None,
             evaluations: 0,
+            stop: None,
+            optima: Vec::new(),
             warnings: Vec::new(),
             alternatives: Some(Vec::new()),
             validation: None,
@@ -184,7 +193,7 @@ impl Model {
     }
 
     /// The same recording's model, with what was learned.
-    pub(crate) fn with(self, Outcome { structure, preparation, optimum }: Outcome) -> Self {
+    pub(crate) fn with(self, Outcome { structure, preparation, optimum, optima }: Outcome) -> Self {
         let learned = |(parameter, std_error): (&Parameter, &Option<f64>)| {
             let Parameter { name, value, fixed, unit, .. } = parameter.clone();
             (
@@ -206,6 +215,8 @@ impl Model {
             sigma_points: optimum.sigma_points,
             nll: Some(optimum.nll),
             evaluations: optimum.evaluations,
+            stop: Some(optimum.stop),
+            optima,
             ..self.0
         })
     }
@@ -303,6 +314,11 @@ impl Model {
     /// The other tones that the fit could have chosen.
     pub fn alternatives(&self) -> &[Alternative] {
         self.0.alternatives.as_deref().unwrap_or_default()
+    }
+
+    /// The optima that the fit of a GP-SDE model or an RBPMF met, from the best.
+    pub fn optima(&self) -> &[LocalOptimum] {
+        &self.0.optima
     }
 
     /// How it tracks without the reference that it was learned against, if there was one.

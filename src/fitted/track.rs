@@ -73,6 +73,15 @@ impl Estimate {
         }
     }
 
+    /// Its mirror image below half the `rate` of real samples, which they cannot tell from it.
+    pub(crate) fn folded(self, rate: f64) -> Self {
+        let shift = rate * (self.frequency_hz / rate).round().max(0.0);
+        let sign = if shift > 0.0 { (self.frequency_hz - shift).signum() } else { 1.0 };
+        let [frequency_hz, a, b] =
+            [self.frequency_hz, self.lower_hz, self.upper_hz].map(|hertz| sign * (hertz - shift));
+        Self { frequency_hz, lower_hz: a.min(b), upper_hz: a.max(b), slope_hz_s: sign * self.slope_hz_s, ..self }
+    }
+
     /// `share` of the way from one estimate to another.
     pub(crate) fn between(from: &Self, to: &Self, share: f64) -> Self {
         // Between two different lines there is nothing, so the nearer estimate stands, and takes in the other.

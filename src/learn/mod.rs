@@ -7,17 +7,21 @@ mod doubts;
 mod findings;
 pub mod gp_sde;
 mod lines;
+mod lock;
 pub mod loss;
+mod optima;
 pub mod polar;
 pub mod problem;
 pub mod rbpmf;
+pub mod restart;
 mod segments;
 pub mod start;
 mod supervised;
 
 use rayon::prelude::*;
 
-use self::problem::{Problem, needs_recording};
+use self::optima::Search;
+use self::problem::{Problem, Smoothed, needs_recording};
 use crate::config::settings::{Kind, Settings};
 use crate::data::statistics::extent;
 use crate::dsp::baseband::Guide;
@@ -27,7 +31,6 @@ use crate::fitted::model::Outcome;
 use crate::fitted::structure::Structure;
 use crate::model::parameter;
 use crate::model::rbpmf::Rbpmf;
-use crate::optimise::minimise::Descent;
 use crate::optimise::objective::{Engine, Objective, summed};
 use crate::{Error, Recording, Result};
 
@@ -71,6 +74,15 @@ pub fn objective(structure: &Structure, series: &Series) -> Result<Objective> {
     }
 }
 
+/// The track of a GP-SDE model or an RBPMF on a prepared series.
+pub fn smoothed(structure: &Structure, values: &[f64], series: &Series) -> Result<Smoothed> {
+    match structure {
+        Structure::GpSde { model, method } => gp_sde::smooth(model, *method, values, series),
+        Structure::Rbpmf(model) => rbpmf::smooth(model, values, series),
+        Structure::Polar(_) => Err(needs_recording()),
+    }
+}
+
 /// Learns a GP-SDE model or an RBPMF whose loss is the sum over `recordings`. The first gives the starts.
 pub fn learn(recordings: &[&Recording], settings: &Settings) -> Result<Option<Outcome>> {
     let all: Vec<(Series, Preparation)> =
@@ -82,15 +94,17 @@ pub fn learn(recordings: &[&Recording], settings: &Settings) -> Result<Option<Ou
             all.par_iter().map(|(series, _)| rbpmf::band_of(series, &settings)).collect::<Result<_>>()?;
         settings.model.band = Some(extent(bands.into_iter().flatten()));
     }
-    let minimise = |Problem { structure, parameters, objective: first }: Problem| {
-        let rest = others.iter().map(|(series, _)| objective(&structure, series));
-        let objectives: Vec<Objective> = std::iter::once(Ok(first)).chain(rest).collect::<Result<_>>()?;
-        let learns = parameters.iter().any(|parameter| !parameter.fixed);
-        let function = |values: &[f64]| {
+    let minimise = |problem: Problem| {
+        let rest: Vec<Objective> =
+            others.iter().map(|(series, _)| objective(&problem.structure, series)).collect::<Result<_>>()?;
+        let objectives: Vec<&Objective> = std::iter::once(&problem.objective).chain(&rest).collect();
+        let learns = problem.parameters.iter().any(|parameter| !parameter.fixed);
+        let function = &|values: &[f64]| {
             summed(&objectives, |own| if learns { own.evaluate(values) } else { Ok((own.value(values)?, Vec::new())) })
         };
-        let optimum = Descent::new(&function, &parameters)?.finish(settings.optimizer.max_iterations, 1e-6)?;
-        Ok::<_, Error>(Outcome { structure, preparation: preparation.clone(), optimum })
+        let (optimum, optima) =
+            Search { function, structure: &problem.structure, series, settings: &settings }.best(&problem)?;
+        Ok::<_, Error>(Outcome { structure: problem.structure, preparation: preparation.clone(), optimum, optima })
     };
     let first = minimise(problem(series, &settings, Engine::Compiled)?)?;
     let Some(finer) = rbpmf::refined(&first, series).filter(|_| settings.model.grid.is_none()) else {

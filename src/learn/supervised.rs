@@ -63,7 +63,8 @@ pub fn refined(model: &Rbpmf, likeliest: Optimum, known: &[(&Series, &Guide)], i
     };
     let objectives: Vec<Objective> = known.iter().map(of_series).collect();
     let function = |values: &[f64]| {
-        let (mut loss, mut gradient) = summed(&objectives, |objective| objective.evaluate(values))?;
+        let (mut loss, mut gradient) =
+            summed(&objectives.iter().collect::<Vec<_>>(), |objective| objective.evaluate(values))?;
         for ((start, value), slope) in start.iter().zip(values).zip(&mut gradient) {
             let [energy, by_value] = pull(start, *value);
             loss += energy;

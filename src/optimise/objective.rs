@@ -79,13 +79,19 @@ impl Objective {
 
 /// The sum of a value and a gradient over `objectives`. They are added in their order, so that it does not depend on the threads.
 pub(crate) fn summed(
-    objectives: &[Objective],
+    objectives: &[&Objective],
     term: impl Fn(&Objective) -> Result<(f64, Vec<f64>)> + Send + Sync,
 ) -> Result<(f64, Vec<f64>)> {
     let add = |sum: (f64, Vec<f64>), term: (f64, Vec<f64>)| {
         (sum.0 + term.0, sum.1.iter().zip(term.1).map(|(a, b)| a + b).collect())
     };
-    Ok(objectives.par_iter().map(term).collect::<Result<Vec<_>>>()?.into_iter().reduce(add).unwrap_or_default())
+    Ok(objectives
+        .par_iter()
+        .map(|own| term(own))
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .reduce(add)
+        .unwrap_or_default())
 }
 
 /// Maps the whole real line onto a parameter's range: positive parameters by their logarithm, and

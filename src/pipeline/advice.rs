@@ -1,24 +1,32 @@
 //! Warnings that come from looking at a whole fit.
 
-use crate::config::settings::ModelSettings;
-use crate::data::statistics::{mean, rounded};
-use crate::dsp::prepare::Preparation;
-use crate::{Alternative, Recording, Track};
+use crate::config::settings::{ModelSettings, Settings};
+use crate::data::statistics::mean;
+use crate::optimise::minimise::Stop;
+use crate::{Alternative, Model, Status, Track};
 
 /// A row that is present with less confidence than this may well be wrong.
 const DOUBTFUL: f64 = 0.9;
 
-/// The models know of no offset, and bend the tone to explain one.
-pub fn offset(recording: &Recording, preparation: &Preparation) -> Option<String> {
-    let seen = || recording.samples.iter().copied().filter(|y| !y.is_nan());
-    let level = mean(seen());
-    let spread = mean(seen().map(|y| (y - level).powi(2))).sqrt();
-    let is_left_in = !preparation.detrend && preparation.band.is_none() && recording.quadrature.is_none();
-    (is_left_in && level.abs() > 0.3 * spread).then(|| {
-        let level = rounded(level, 3);
-let spread = rounded(spread, 2);
-        format!("the samples have an offset of {level} beside a spread of {spread}, which this model takes for signal; set prepare.detrend=true")
-    })
+/// Why a fit that was to learn has not converged, and what to try.
+pub fn unconverged(model: &Model, settings: &Settings) -> Option<String> {
+    let iterations = settings.optimizer.max_iterations;
+    let cause = match model.0.stop.filter(|_| model.status() == Status::NotConverged && iterations > 0)? {
+        Stop::OutOfIterations => {
+            format!(
+                "the likelihood was still rising after {iterations} steps; raise optimizer.max_iterations, or fix a parameter that runs away"
+            )
+        }
+        Stop::Stalled => {
+            "no step went further down, as at a kink where the filter loses the tone; give a band, or other \
+                          starts in [parameters], or fix those that are undetermined"
+                .into()
+        }
+        Stop::Converged => {
+            "the path moved whenever the parameters did; give the band and the orders, or fix model.smoothness".into()
+        }
+    };
+    Some(format!("the fit has not converged: {cause}"))
 }
 
 /// Whether the track leaves its band, and whether much of it is unsure.

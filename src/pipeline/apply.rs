@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use crate::config::settings::{ModelSettings, Output, Settings, ToneSettings};
+use crate::config::settings::{Output, Settings};
 use crate::data::statistics::median;
 use crate::dsp::series::Series;
 use crate::error::require;
@@ -13,50 +13,13 @@ use crate::fitted::structure::Structure;
 use crate::fitted::track::{Track, count_cycles};
 use crate::learn::polar::tracking::{self, Searched, Start};
 use crate::learn::problem::MOST_SAMPLES;
-use crate::learn::problem::{Smoothed, needs_recording, unsuited};
-use crate::learn::{gp_sde, objective, rbpmf, start};
-use crate::model::parameter::{self, Parameter, Role};
+use crate::learn::problem::{Smoothed, unsuited};
+use crate::learn::restart::restart;
+use crate::learn::{self, objective};
+use crate::model::parameter;
 use crate::optimise::errors::SigmaPoint;
 use crate::pipeline::tracker::Tracker;
 use crate::{Error, Estimate, Recording, Result, Speed};
-
-/// Moves the start of a GP-SDE model to where the search finds a later stretch of the recording to begin.
-/// The search may take another source or multiple than the model was learned on, so the likelihood has the last word.
-fn restart(structure: &Structure, parameters: &mut Vec<Parameter>, series: &mut Series) -> Result<()> {
-    /// A filter that will lose the tone shows that within so many samples.
-    const TRIED: usize = 4096;
-    /// A click among its first so many samples would throw it off. So those over that many times their median are left out.
-    const FIRST: usize = 64;
-    const WILD: f64 = 2.0;
-    let Structure::GpSde { model, .. } = structure else { return Ok(()) };
-    let tones = model.tones.iter().map(|tone| ToneSettings { orders: Some(tone.orders.clone()), band: None }).collect();
-    let outlines = start::outline(series, &ModelSettings { tones, ..ModelSettings::default() })?;
-    let mut moved = parameters.clone();
-    for (tone, outline) in outlines.tones.iter().enumerate() {
-        let start = gp_sde::start(outline, outlines.power, model.link, model.tones[tone].orders.len(), series);
-        for (role, value) in [(Role::M0, start.m0), (Role::Delta, start.delta)] {
-            moved.iter_mut().filter(|own| own.is(role, tone)).for_each(|own| own.value = value);
-        }
-    }
-    let usual = median(series.values.iter().take(FIRST).map(|value| value.norm()));
-    let first = series.values.iter().zip(&mut series.weights).take(FIRST);
-    first.filter(|(value, _)| value.norm() > WILD * usual).for_each(|(_, weight)| *weight = 0.0);
-    let beginning = series.within([0, TRIED.min(series.len() - 1)].map(|k| series.clock.time(k)));
-    let objective = objective(structure, &beginning)?;
-    let nll = |parameters: &[Parameter]| objective.value(&parameter::values(parameters));
-    if nll(parameters)?.partial_cmp(&nll(&moved)?) != Some(std::cmp::Ordering::Less) {
-        *parameters = moved;
-    }
-    Ok(())
-}
-
-fn smooth_series(structure: &Structure, values: &[f64], series: &Series) -> Result<Smoothed> {
-    match structure {
-        Structure::GpSde { model, method } => gp_sde::smooth(model, *method, values, series),
-        Structure::Rbpmf(model) => rbpmf::smooth(model, values, series),
-        Structure::Polar(_) => Err(needs_recording()),
-    }
-}
 
 impl Model {
     /// The negative log-likelihood and the track of a series that is already prepared.
@@ -64,7 +27,7 @@ impl Model {
         let structure = self.structure()?;
         let values = parameter::values(&self.ordered(structure)?);
         let objective = objective(structure, series)?;
-        Ok((objective.value(&values)?, smooth_series(structure, &values, series)?.track))
+        Ok((objective.value(&values)?, learn::smoothed(structure, &values, series)?.track))
     }
 
     pub(crate) fn structure(&self) -> Result<&Structure> {
@@ -223,15 +186,14 @@ impl Model {
                 other => other?,
             }
             let (mut series, unit) = Series::from(recording).prepared(preparation);
-            if is_part {
-                restart(structure, &mut parameters, &mut series)?;
-            }
+            restart(structure, &mut parameters, &mut series, is_part)?;
+            let mirror = (series.clock.is_even() && !series.complex).then(|| series.clock.step().recip());
             let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
             let mut smoothed =
-                smooth_series(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
+                learn::smoothed(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
             let weight = (self.0.sigma_points.len() as f64).recip();
             let at_point = |point: &SigmaPoint| {
-                smooth_series(structure, &parameter::values(&point.moved(&parameters)), &series).ok()
+                learn::smoothed(structure, &parameter::values(&point.moved(&parameters)), &series).ok()
             };
             let others: Vec<Smoothed> = self.0.sigma_points.par_iter().filter_map(at_point).collect();
             for (tone, rows) in smoothed.track.tones.iter_mut().enumerate() {
@@ -245,6 +207,7 @@ impl Model {
                 }
             }
             for tone in &mut smoothed.track.tones {
+                tone.iter_mut().for_each(|row| *row = mirror.map_or(*row, |rate| row.folded(rate)));
                 count_cycles(&smoothed.track.times, tone, |_| None);
             }
             smoothed.track.select(&rows);

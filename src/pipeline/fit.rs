@@ -83,7 +83,7 @@ fn fit_as_it_is(recording: &Recording, settings: &Settings) -> Result<Fit> {
     if let Some(Structure::Polar(stored)) = &mut model.0.model {
         stored.through.clear();
     }
-    warnings.extend(advice::offset(&part, &model.0.preparation));
+    warnings.extend(advice::unconverged(&model, settings));
     warnings.extend(advice::on_track(&track, &settings.model, &alternatives));
     (model.0.warnings, model.0.alternatives) = ([warnings, track.warnings.clone()].concat(), Some(alternatives));
     Ok(Fit { model, track })

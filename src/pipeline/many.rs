@@ -171,6 +171,7 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
         model.0.row_step_s = model.suitable_row_step(&pieces[0].recording)?;
         model.0.validation = validation(&model, excerpts);
     }
+    warnings.extend(super::advice::unconverged(&model, &settings));
     // The alternatives' times are those of the pieces laid end to end, and would choose nothing.
     if alternatives.iter().any(|other| other.probability > 0.1) {
         warnings.push("the choice of tone was unsure; fit one recording to see the alternatives, and say what you know with model.band or model.orders".into());

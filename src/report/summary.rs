@@ -101,6 +101,15 @@ pub fn findings(model: &Model, track: &Track) -> Vec<(&'static str, String)> {
         );
         lines.push(("unaided", text + " (on the fifth that was left out)"));
     }
+    for other in model.optima().iter().take_while(|other| !other.chosen).filter(|other| other.nll < nll) {
+        let start = other.parameters.get("m0").map_or(String::new(), |m0| format!(", from m0 = {}", rounded(*m0, 3)));
+        let range = range(model, other.range_hz);
+        let better = rounded(nll - other.nll, 2);
+        lines.push((
+            "or else",
+            format!("{range}{start}, at an optimum that is {better} nats better; see `optima` in model.json"),
+        ));
+    }
     for other in model.alternatives().iter().filter(|other| other.probability > CLOSE || other.evidence_ratio > 1.0) {
         let (range, Alternative { orders, flags, .. }) = (range(model, other.range_hz), other);
         lines.push(("or else", format!("{range} with orders {}; choose it with {flags}", listed(orders))));

@@ -12,10 +12,6 @@ fn tone(times: &[f64], frequency: impl Fn(f64) -> f64) -> Vec<f64> {
     phases(times, frequency).iter().map(|phase| phase.sin() + 0.3 * noise()).collect()
 }
 
-fn errors(fit: &Fit, tone: usize, truth: impl Fn(f64) -> f64) -> Vec<f64> {
-    fit.track.times().iter().zip(fit.track.tone(tone)).map(|(time, row)| row.frequency_hz - truth(*time)).collect()
-}
-
 #[track_caller]
 fn assert_follows(fit: &Fit, truth: impl Fn(f64) -> f64, tolerance: f64) {
     let errors = errors(fit, 0, truth);

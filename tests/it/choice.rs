@@ -129,18 +129,18 @@ fn wild_samples_and_steps_of_level_do_no_harm_to_fit_or_track() {
 }
 
 #[test]
-fn a_named_kind_warns_of_an_offset_and_of_leaving_its_band() {
+fn an_offset_is_no_signal_to_a_named_kind_and_one_that_leaves_its_band_says_so() {
     let samples = sound(&clock(1000, 1000.0), swaying, &[(1.0, 0.2)], 0.02, 13);
-    let says = |offset: f64, config: &str, words: &str| {
-        let fit = fitted(Recording::even(samples.iter().map(|y| y + offset).collect(), 1000.0), config);
-        fit.model.warnings().iter().any(|warning| warning.contains(words))
+    let fit = |offset: f64, config: &str| {
+        fitted(Recording::even(samples.iter().map(|y| y + offset).collect(), 1000.0), config)
     };
     for kind in ["gp-sde", "rbpmf", "polar"] {
         let config = format!("model = {{ kind = '{kind}', band = [60, 100] }}\n");
-        assert!(says(9.8, &config, "prepare.detrend") && !says(0.0, &config, "prepare.detrend"), "{kind}");
-        assert!(!says(9.8, &(config + "prepare.detrend = true"), "prepare.detrend"), "{kind}");
+        let [plain, raised] = [0.0, 9.8].map(|offset| rms(&errors(&fit(offset, &config), 0, swaying)));
+        assert!(raised < 1.1 * plain && plain < 1.0, "{kind}: {plain} {raised}");
     }
-    assert!(says(0.0, "model = { kind = 'gp-sde', band = [70, 84] }", "outside the band"));
+    let narrow = fit(0.0, "model = { kind = 'gp-sde', band = [70, 84] }").model;
+    assert!(narrow.warnings().iter().any(|warning| warning.contains("outside the band")));
 }
 
 #[test]

@@ -214,3 +214,8 @@ pub fn clock(count: usize, rate: f64) -> Vec<f64> {
 pub fn fitted(recording: chirpfit::Result<Recording>, config: &str) -> Fit {
     chirpfit::fit(&recording.unwrap(), &config.parse::<Config>().unwrap()).unwrap()
 }
+
+/// Of each row of one tone, in hertz.
+pub fn errors(fit: &Fit, tone: usize, truth: impl Fn(f64) -> f64) -> Vec<f64> {
+    fit.track.times().iter().zip(fit.track.tone(tone)).map(|(time, row)| row.frequency_hz - truth(*time)).collect()
+}

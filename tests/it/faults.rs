@@ -123,6 +123,11 @@ fn each_call_is_counted_once_and_nothing_else_is() {
 }
 
 #[test]
+fn neither_a_mirror_image_nor_an_offset_misleads_a_named_kind() {
+    assert_mended("engine");
+}
+
+#[test]
 fn flawed_tachometers_and_speed_tables_give_the_true_speed() {
     assert_mended("shafts");
 }

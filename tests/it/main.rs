@@ -19,6 +19,7 @@ mod machines;
 mod manual;
 mod measures;
 mod mutations;
+mod optima;
 mod orders;
 mod rbpmf;
 mod readers;

@@ -126,7 +126,7 @@ pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Re
     let (solver, first) = first_fit(&choice, settings, false)?;
     let mut state = solver.explore(&first, choice.stored.model.clone(), &first.parameters, first.agility.spread)?;
     let objective = state.objective(&solver.rows, engine)?;
-    Ok(Problem { structure: Structure::Polar(choice.stored.clone()), parameters: state.parameters, objective })
+    Ok(Problem::new(Structure::Polar(choice.stored.clone()), state.parameters, objective))
 }
 
 pub fn learn(recording: &Recording, settings: &Settings, joining: &Joining) -> Result<Findings> {
@@ -160,7 +160,7 @@ pub fn learn(recording: &Recording, settings: &Settings, joining: &Joining) -> R
         ..stored
     });
     Ok(Findings {
-        outcome: Some(Outcome { structure, preparation, optimum }),
+        outcome: Some(Outcome { structure, preparation, optimum, optima: Vec::new() }),
         alternatives: findings::alternatives(&found[0]),
         warnings: findings::warnings(&found[0], prepared.series.complex),
         searched: Some(Searched { prepared, found, segments, learned: Some(state) }),

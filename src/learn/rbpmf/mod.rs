@@ -97,11 +97,7 @@ pub fn band_of(series: &Series, settings: &Settings) -> Result<[f64; 2]> {
 pub fn refined(Outcome { structure, optimum, .. }: &Outcome, series: &Series) -> Option<Result<Problem>> {
     let Structure::Rbpmf(model) = structure else { return None };
     let finer = Rbpmf { grid: suitable_grid(model, &parameter::values(&optimum.parameters), series), ..model.clone() };
-    let problem = |objective| Problem {
-        structure: Structure::Rbpmf(finer.clone()),
-        parameters: optimum.parameters.clone(),
-        objective,
-    };
+    let problem = |objective| Problem::new(Structure::Rbpmf(finer.clone()), optimum.parameters.clone(), objective);
     (2 * finer.grid > 3 * model.grid).then(|| objective(&finer, series, Engine::Compiled).map(problem))
 }
 
@@ -145,7 +141,7 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
     let delta = power / model.tones[0].orders.len() as f64;
     let lambda = series.duration().recip();
     let [least, most] = extent(series.drive.iter().flatten().copied());
-    let mut parameters = model.parameters(Start {
+    let usual = Start {
         q: outline.speed * outline.resolution,
         b: (lambda * delta).sqrt(),
         delta,
@@ -153,13 +149,16 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
         lambda,
         m0: outline.first,
         gain_scale: if most > least { 0.1 * (outline.spread + outline.resolution) / (most - least) } else { 1.0 },
-    });
+    };
+    let forms = [1.0, 0.1, 10.0].map(|share| model.parameters(Start { q: share * usual.q, ..usual }));
+    let mut parameters = forms[0].clone();
     parameter::apply(&mut parameters, &settings.parameters)?;
     if settings.model.grid.is_none() {
         model.grid = suitable_grid(&model, &parameter::values(&parameters), series).max(model.grid);
     }
     model.check()?;
-    Ok(Problem { objective: objective(&model, series, engine)?, structure: Structure::Rbpmf(model), parameters })
+    let objective = objective(&model, series, engine)?;
+    Problem::new(Structure::Rbpmf(model), parameters, objective).with_forms(&forms, &settings.parameters)
 }
 
 /// Each point stands for a cell of even density; the grid's first point is at `origin`.
@@ -200,21 +199,24 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
     }
 }
 
-/// The standardised innovation of the sample `y`, from the points that have just been updated by it.
+/// The standardised innovation of the sample `y`, and the logarithm of its variance over the noise's, from the points that have just been updated by it.
 ///
 /// With noise R and the signal's filtered mean m and variance P, it is (y − m)/√(R − P) at each point.
-fn innovation(filtered: &Rows, harmonics: usize, y: f64, noise: f64) -> f64 {
+fn innovation(filtered: &Rows, harmonics: usize, y: f64, noise: f64) -> [f64; 2] {
     let real_parts = || (0..2 * harmonics).step_by(2);
     let mut miss = 0.0;
     let mut square = 0.0;
+    let mut widening = 0.0;
     for (g, weight) in filtered.row(1).iter().enumerate().filter(|(_, weight)| **weight > 1e-6) {
         let mean: f64 = real_parts().map(|i| filtered.row(2 + i)[g]).sum();
         let pairs = real_parts().flat_map(|i| real_parts().map(move |j| packed_index(i, j)));
         let variance: f64 = pairs.map(|at| filtered.row(2 + 2 * harmonics + at)[g]).sum();
-        let own = (y - mean) / (noise - variance).max(1e-12 * noise).sqrt();
+        let left = (noise - variance).max(1e-12 * noise);
+        let own = (y - mean) / left.sqrt();
+        widening += weight * (noise / left).ln();
         (miss, square) = (miss + weight * own, square + weight * own * own);
     }
-    square.sqrt().copysign(miss)
+    [square.sqrt().copysign(miss), widening]
 }
 
 pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed> {
@@ -229,15 +231,18 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
     let mut edge = 0.0;
     let times = series.times();
     let mut innovations = Vec::with_capacity(count);
+    let mut losses = Vec::with_capacity(count);
     let noise = values[3] * if series.complex { 0.5 } else { 1.0 };
     program.posteriors(model, values, samples.view(), |step, filtered, posterior| {
         let weight = series.weights[step];
         let harmonics = program.orders.len();
-        innovations.push(if weight > 0.0 {
+        let [innovation, widening] = if weight > 0.0 {
             innovation(filtered, harmonics, series.values[step].re, noise / weight)
         } else {
-            0.0
-        });
+            [0.0; 2]
+        };
+        innovations.push(innovation);
+        losses.push(0.5 * ((TAU * noise).ln() + widening + innovation * innovation));
         let carried = gain * samples[(step, 2)] / cell;
         let origin = model.band[0] + cell * (carried - carried.round_ties_even());
         rows.push(summarise(posterior, program.orders.len(), origin, cell));
@@ -246,6 +251,8 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
         let column = (((times[step] - times[0]) / duration * columns as f64 + 1e-6) as usize).min(columns - 1);
         density.row_mut(column).iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight);
     })?;
+    let locked = super::lock::probabilities(series, 1, noise, &losses);
+    rows.iter_mut().zip(locked).for_each(|(row, locked)| row.confidence = locked);
     let mut warnings = Vec::new();
     if median(rows.iter().map(|row| row.sd_hz)) < 0.5 * cell {
         warnings.push(format!(
