@@ -20,6 +20,8 @@ pub struct Optimiser {
     pub steps_taken: u64,
     /// The share of each weight that a step takes away, over the learning rate.
     decay: f32,
+    /// From this step on, `averaged` forgets nothing.
+    pub averaged_from: u64,
     pub weights: Vec<Layer>,
     pub averaged: Vec<Layer>,
     momenta: Vec<Layer>,
@@ -49,20 +51,20 @@ pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 impl Optimiser {
     /// From layers of zeros. The weights start at random, of a size that keeps the layers' outputs alike.
-    pub fn new(zeros: Vec<Layer>, decay: f32, random: &mut Random) -> Self {
-        let mut weights = zeros.clone();
+    pub fn new(mut weights: Vec<Layer>, decay: f32, random: &mut Random) -> Self {
         for layer in &mut weights {
             let size = (layer.outputs() as f32 / layer.weights.len() as f32).sqrt() * 0.7;
             layer.weights.iter_mut().for_each(|weight| *weight = size * random.normal());
         }
-        Self { steps_taken: 0, decay, averaged: weights.clone(), weights, momenta: zeros.clone(), squares: zeros }
+        Self { decay, ..Self::going_on(weights) }
     }
 
     /// From `weights` that have been learned, with no decay.
     pub fn going_on(weights: Vec<Layer>) -> Self {
         let mut zeros = weights.clone();
         numbers(&mut zeros).for_each(|number| *number = 0.0);
-        Self { steps_taken: 0, decay: 0.0, averaged: weights.clone(), weights, momenta: zeros.clone(), squares: zeros }
+        let (averaged, momenta) = (weights.clone(), zeros.clone());
+        Self { steps_taken: 0, decay: 0.0, averaged_from: u64::MAX, weights, averaged, momenta, squares: zeros }
     }
 
     pub fn save(&self, path: &Path) -> io::Result<()> {
@@ -110,7 +112,8 @@ impl Optimiser {
             layer.weights.iter_mut().zip(moves).for_each(|(weight, by)| *weight -= rate * (by + self.decay * *weight));
             layer.bias.iter_mut().zip(adam.bias).for_each(|(bias, by)| *bias -= rate * by);
         }
-        let share = (0.1 * self.steps_taken as f32).clamp(1.0, AVERAGED_STEPS).recip();
+        let recent = (0.1 * self.steps_taken as f32).clamp(1.0, AVERAGED_STEPS);
+        let share = (recent + self.steps_taken.saturating_sub(self.averaged_from) as f32).recip();
         numbers(&mut self.averaged)
             .zip(numbers(&mut self.weights))
             .for_each(|(mean, weight)| *mean += share * (*weight - *mean));

@@ -80,6 +80,8 @@ pub fn run(seed: u64, steps: u64, from: Option<&Path>, state: &Path, weights: &P
         optimiser.weights = layers(saved(path)?);
         optimiser.averaged.clone_from(&optimiser.weights);
     }
+    // The mean over the falling half of the schedule does better on real recordings than its end does.
+    optimiser.averaged_from = steps / 2;
     optimiser.resume(state)?;
     let began = Instant::now();
     let mut validation = None;
