@@ -15,7 +15,7 @@
 //! ```
 //!
 //! [`fit`] gives a [`Model`] and a [`Track`]. A model can be saved, and applied to other recordings
-//! with [`Model::track`]. [`scan`] is the engine underneath, which compiles and differentiates any
+//! with [`Model::track`]. [`sample`] gives the whole posterior. [`scan`] is the engine underneath, which compiles and differentiates any
 //! recursion that is written on [`burn`] tensors. [`Loss`], [`optimiser`] and [`blocks`] are for building on
 //! the likelihoods, and a [`Monitor`] watches and cancels long work. docs/rust.md lists the Cargo features.
 
@@ -59,12 +59,14 @@ pub use fitted::alternative::Alternative;
 pub use fitted::contour::{Call, Contour, ContourRow, Sources};
 pub use fitted::local_optimum::LocalOptimum;
 pub use fitted::model::{Fit, Learned, Model, Status, Validation};
+pub use fitted::posterior::{Evidence, Marginal, Posterior};
 pub use fitted::structure::Kind;
 pub use fitted::track::{Estimate, Track};
 pub use learn::loss::Likelihood;
 pub use learn::loss::Loss;
 pub use model::matern::Smoothness;
 pub use model::polar::Form;
+pub use model::prior::Prior;
 pub use monitor::Monitor;
 pub use ndarray;
 pub use optimise::objective::Engine;
@@ -123,9 +125,32 @@ pub fn find(recording: &Recording, config: &Config) -> Result<Sources> {
 /// If the recording is too short, or the settings do not suit it. A fit that does not converge, or
 /// finds no tone, is no error: see [`Model::status`].
 pub fn fit(recording: &Recording, config: &Config) -> Result<Fit> {
-    let mut fit = pipeline::fit::fit(recording, &config.settings()).map_err(|error| config.blame(error))?;
+    let seen = eval::held_out::seen(recording, config).map_err(|error| config.blame(error))?;
+    let mut fit = pipeline::fit::fit(&seen, &config.settings()).map_err(|error| config.blame(error))?;
     fit.model.0.source.input_column = config.sections.data.input_column.clone();
+    fit.model.0.held_out_rmse = eval::held_out::rmse(&fit.model, recording, &seen)?;
     Ok(fit)
+}
+
+/// Draws the parameters and the frequency from their posterior, under the priors and the `[sample]` section of `config`.
+///
+/// ```
+/// let config: chirpfit::Config = "
+///     model.kind = 'gp-sde'
+///     parameters.ell = { prior = 'lognormal', median = 1.0, spread = 0.5 }
+///     sample = { draws = 200, chains = 2, paths = 10 }"
+///     .parse()?;
+/// let posterior = chirpfit::sample(&chirpfit::simulate("gp-sde", 1, &config)?.recording, &config)?;
+/// let ell = posterior.parameter("ell").expect("it is learned");
+/// assert!(ell.lower < 1.0 && 1.0 < ell.upper && posterior.paths[0].nrows() == 10);
+/// # Ok::<(), chirpfit::Error>(())
+/// ```
+///
+/// # Errors
+/// As for [`fit`], and if the recording is longer than a fit learns from. Chains that have not mixed are no error: see
+/// [`Posterior::status`].
+pub fn sample(recording: &Recording, config: &Config) -> Result<Posterior> {
+    eval::posterior::sample(recording, config).map_err(|error| config.blame(error))
 }
 
 /// Learns one model from several recordings, whose loss is the sum of theirs.
@@ -140,6 +165,7 @@ pub fn fit_many(
     references: &[Speed],
     config: &Config,
 ) -> Result<Model> {
+    config.sections.score.refuse_held_out()?;
     let recordings: Vec<&Recording> = recordings.iter().map(|recording| recording.borrow()).collect();
     pipeline::many::learn_from(&recordings, references, &config.settings()).map_err(|error| config.blame(error))
 }
@@ -149,7 +175,8 @@ pub fn fit_many(
 /// # Errors
 /// As for [`fit`], and if the likelihood is not finite there.
 pub fn likelihood(recording: &Recording, config: &Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
-    learn::loss::likelihood(recording, config, engine, repeat).map_err(|error| config.blame(error))
+    let loss = |engine| Loss::with_engine(recording, config, engine);
+    learn::loss::likelihood(loss, engine, repeat).map_err(|error| config.blame(error))
 }
 
 /// The examples on the manual's page run with the tests.

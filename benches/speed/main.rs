@@ -61,8 +61,9 @@ fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     std::env::set_current_dir(folder.path()).expect("the folder exists");
-    let groups: [(&str, fn()); 9] = [
+    let groups: [(&str, fn()); 10] = [
         ("jax", peers::jax),
+        ("nuts", peers::nuts),
         ("praat", peers::praat),
         ("find", peers::find),
         ("nights", nights::nights),

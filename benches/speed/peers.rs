@@ -1,4 +1,4 @@
-//! Against JAX and Praat, and on real recordings.
+//! Against JAX, NumPyro and Praat, and on real recordings.
 
 use std::path::Path;
 
@@ -42,6 +42,44 @@ pub fn jax() {
     let theirs = fitted["fit"]["seconds"].as_f64().expect("the baseline fits");
     report(&format!("the whole fit of GW150914, {ours:.2} s, against {theirs:.1} s"), theirs / ours, "×", Some(30.0));
     report("  its memory", run("fit @/configs/gw150914.toml").megabytes, "MB", Some(-100.0));
+}
+
+/// The same posterior by NumPyro: on the nearest filter to the default, and on the cheapest.
+pub fn nuts() {
+    let priors = [
+        ("lambda", 0.1, 1.0),
+        ("b", 0.3, 1.0),
+        ("delta", 1.0, 1.0),
+        ("ell", 3.0, 0.5),
+        ("sigma", 2.0, 0.5),
+        ("m0", 8.0, 0.2),
+        ("noise", 0.1, 1.0),
+    ];
+    let stated = priors.map(|(name, median, spread)| {
+        format!("--set parameters.{name}={{prior='lognormal',median={median},spread={spread}}}")
+    });
+    let passed = priors.map(|(name, median, spread)| format!("{name}:{median}:{spread}"));
+    run("simulate gp-sde --set scenario={samples=500,m0=8,ell=3,sigma=2,delta=1,b=0.3} --out drawn.csv");
+    for (method, nearest, target) in [("marginal", "gauss-hermite", Some(30.0)), ("ekf", "ekf", None)] {
+        let ours = run(&format!(
+            "sample drawn.csv --set model.kind=gp-sde --set filter.method={method} {} --out drawn",
+            stated.join(" ")
+        ));
+        let files = ["@/../shared/baselines", "drawn.csv", "drawn/draws.csv", nearest];
+        let Some(result) = python("benches/nuts.py", &[&files[..], &passed.each_ref().map(String::as_str)].concat())
+        else {
+            return println!("SKIPPED nuts: it needs the reference data and NumPyro");
+        };
+        let figure = |name: &str| result[name].as_f64().expect("the script gives it");
+        let [ours, theirs] = [figure("ours") / ours.cpu_seconds, figure("theirs") / figure("seconds")];
+        report(
+            &format!("effective draws a CPU s: {method} {ours:.0}, NumPyro's {nearest} {theirs:.1}"),
+            ours / theirs,
+            "×",
+            target,
+        );
+        report("  the largest gap between their means", figure("gap"), "sd", Some(-0.3));
+    }
 }
 
 pub fn praat() {

@@ -1,4 +1,4 @@
-//! The picture of docs/calibration.md.
+//! The pictures of docs/calibration.md.
 
 use std::error::Error;
 

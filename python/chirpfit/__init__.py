@@ -16,6 +16,7 @@ from ._likelihood import Likelihood
 from ._machines import Defect, Orders, orders, tacho
 from ._messages import ChirpfitWarning, SettingError
 from ._model import Model, Parameter, Tracker
+from ._posterior import Evidence, Marginal, Posterior, sample
 from ._signals import Detection, Simulation, detect, simulate
 from ._track import Track
 
@@ -26,13 +27,16 @@ __all__ = [
     "Contour",
     "Defect",
     "Detection",
+    "Evidence",
     "Fit",
     "Likelihood",
+    "Marginal",
     "Measured",
     "Model",
     "Orders",
     "Parameter",
     "PassBy",
+    "Posterior",
     "SettingError",
     "Simulation",
     "Sources",
@@ -43,6 +47,7 @@ __all__ = [
     "find",
     "fit",
     "orders",
+    "sample",
     "simulate",
     "tacho",
 ]

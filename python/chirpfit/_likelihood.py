@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._inputs import Request, Samples, Settings
+from ._model import Model
 
 
 class Likelihood:
@@ -15,6 +16,7 @@ class Likelihood:
 
     Calling it with values by name, in natural units, gives the negative log-likelihood and its derivatives by
     name. What is left out keeps its start. The polar model is linearised about the path that its start gives.
+    With a learned `model`, it is that model's, and starts at the learned values.
     """
 
     def __init__(
@@ -28,12 +30,19 @@ class Likelihood:
         band: Sequence[float] | str | None = None,
         orders: Sequence[float] | None = None,
         channel: int | Sequence[int] | str | None = None,
+        model: Model | None = None,
         settings: Settings | None = None,
     ) -> None:
         request = Request.of(settings, rate=rate, kind=kind, band=band, orders=orders, channel=channel).following(
             samples
         )
-        self._native = _native.Loss(request.recording(samples, times, input), request.native())
+        recording = request.recording(samples, times, input)
+        if model is None:
+            self._native = _native.Loss(recording, request.native())
+        elif all(key.startswith("data.") for key in request.values):
+            self._native = _native.Loss.of_model(model._native, recording)
+        else:
+            raise ValueError("model: has its own kind, band and orders, so only the data's settings can go with it")
         parameters = self._native.parameters()
         self._all = {name: value for name, value, *_ in parameters}
         self._free = [(place, name) for place, (name, _, fixed, *_) in enumerate(parameters) if not fixed]

@@ -24,6 +24,10 @@ KEYWORDS = {
     "resolution": "orders.resolution",
     "bearing": "orders.bearing",
     "row_rate": "output.rate",
+    "draws": "sample.draws",
+    "chains": "sample.chains",
+    "paths": "sample.paths",
+    "seed": "sample.seed",
 }
 _ARGUMENTS = {key: word for word, key in KEYWORDS.items()} | {"data.pulses": "pulses", "output.lag": "lag"}
 

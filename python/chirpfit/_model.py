@@ -66,6 +66,8 @@ class Model:
         self.nll: float | None = self.contents["nll"]
         #: The optima that a "gp-sde" or "rbpmf" fit met, from the best.
         self.optima: list[dict[str, Any]] = self.contents.get("optima", [])
+        #: The error of its signal on the samples that `score.held_out` hid.
+        self.held_out_rmse: float | None = self.contents.get("held_out_rmse")
         self.warnings: list[str] = list(self.contents["warnings"])
 
     @classmethod

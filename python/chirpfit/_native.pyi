@@ -1,10 +1,21 @@
 from collections.abc import Sequence
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Array = NDArray[np.float64]
 _Rows = tuple[list[tuple[str, _Array]], list[str]]
+
+class _Sampled(TypedDict):
+    model: Model
+    rows: _Rows
+    summary: str
+    json: str
+    draws: list[tuple[str, _Array]]
+    nll: _Array
+    diverged: NDArray[np.bool_]
+    paths: list[_Array]
 
 class Settings:
     def __init__(self, file: str | None, assignments: Sequence[str]) -> None: ...
@@ -49,10 +60,13 @@ class Tracker:
 
 class Loss:
     def __init__(self, recording: Recording, settings: Settings) -> None: ...
+    @staticmethod
+    def of_model(model: Model, recording: Recording) -> Loss: ...
     def parameters(self) -> list[tuple[str, float, bool, bool, float | None, float | None]]: ...
     def evaluate(self, values: Sequence[float]) -> tuple[float, list[float]]: ...
 
 def fit(recording: Recording, settings: Settings) -> tuple[Model, _Rows, str]: ...
+def sample(recording: Recording, settings: Settings) -> _Sampled: ...
 def find(
     recording: Recording, settings: Settings
 ) -> tuple[list[tuple[str, _Array]], list[tuple[int, list[float], int]]]: ...

@@ -3,6 +3,7 @@
 
 mod job;
 mod machines;
+mod posterior;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -197,6 +198,14 @@ impl Loss {
         run(py, move || Ok(Self { loss: Arc::new(chirpfit::Loss::new(&recording, &config)?), is_parallel }))
     }
 
+    #[staticmethod]
+    fn of_model(py: Python, model: &Model, recording: &Recording) -> PyResult<Self> {
+        let model = model.0.clone();
+        let recording = recording.0.clone();
+        let is_parallel = model.kind() == Some(chirpfit::Kind::Rbpmf);
+        run(py, move || Ok(Self { loss: Arc::new(model.loss(&recording)?), is_parallel }))
+    }
+
     /// Each one's name, start, whether it is fixed, whether it is positive, and its bounds.
     #[allow(clippy::type_complexity, reason = "it is a plain tuple for Python")]
     fn parameters(&self) -> Vec<(String, f64, bool, bool, Option<f64>, Option<f64>)> {
@@ -305,6 +314,8 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::machines::{Analysis, Speed, doppler, tacho};
+    #[pymodule_export]
+    use super::posterior::sample;
     #[pymodule_export]
     use super::{Loss, Model, Recording, Settings, Tracker, command, detect, find, fit, fit_many, simulate};
 }

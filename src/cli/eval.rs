@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 
-use super::arguments::Options;
 use super::fit::folder;
+use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
 use crate::data::statistics::rounded;
@@ -14,7 +14,7 @@ use crate::eval::score::Score;
 use crate::eval::task::Chart;
 use crate::eval::task::{Answer, Meaning};
 use crate::fitted::track::Z_95;
-use crate::report::curves::{self, Curves};
+use crate::report::curves::{self, Curves, Line};
 use crate::report::{csv, extras};
 use crate::{Result, files};
 
@@ -63,9 +63,9 @@ fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>)
     let mut lines: Vec<_> = [(title, values)]
         .into_iter()
         .chain(frequencies)
-        .map(|(name, curve)| (name.to_owned(), times.iter().copied().zip(curve.iter().copied()).collect()))
+        .map(|(name, curve)| Line::new(name, times.iter().copied().zip(curve.iter().copied())))
         .collect();
-    lines.extend((*meaning == Meaning::Frequency && !truth.is_empty()).then(|| ("truth".to_owned(), truth)));
+    lines.extend((*meaning == Meaning::Frequency && !truth.is_empty()).then(|| Line::new("truth", truth)));
     let labels = ["time (s)", if is_bound { "bound on the RMSE (Hz)" } else { "frequency (Hz)" }].map(String::from);
     curves::save(
         &out.join("plot.png"),
@@ -106,7 +106,7 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
             labels: labels.map(String::from),
             logarithmic: [false; 2],
             ticks: Vec::new(),
-            lines,
+            lines: lines.into_iter().map(|(name, points)| Line::new(name, points)).collect(),
         };
         curves::save(&results.path("chart.png"), &chart)?;
         written.push("chart.png");

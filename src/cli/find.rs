@@ -8,11 +8,12 @@ use std::time::Instant;
 use serde::Serialize;
 use serde_json::json;
 
-use super::arguments::{Counting, Options};
+use super::arguments::Counting;
 use super::batch::{Batch, Outcome};
 use super::fit::folder;
 use super::folders::Listing;
 use super::invocation::command;
+use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
 use crate::data::source;

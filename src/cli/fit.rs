@@ -1,11 +1,11 @@
-//! `fit` and `likelihood`.
+//! `fit`.
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use serde_json::json;
 
-use super::arguments::Options;
+use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
 use super::tracks::Tracks;
@@ -20,7 +20,7 @@ use crate::report::figure::Figure;
 use crate::report::{exports, html, plot, repeat};
 
 use super::invocation::command;
-use crate::{Config, Engine, Fit, Recording, Result, Status, files, pipeline};
+use crate::{Config, Fit, Recording, Result, Status, files, pipeline};
 
 /// `out`, or a folder named after the input.
 pub fn folder(out: Option<PathBuf>, input: &Path) -> PathBuf {
@@ -55,6 +55,12 @@ pub fn config(inputs: &[PathBuf], options: &Options) -> Result<Config> {
 /// The files that every fit writes, beside its tracks and exports.
 const FILES: [&str; 3] = ["model.json", "plot.png", "report.html"];
 
+/// What the pictures show, over the band that was given or else learned.
+pub fn figure(shown: &Recording, fit: &Fit, config: &Config) -> Figure {
+    let learned = if let Some(Structure::Polar(stored)) = &fit.model.0.model { stored.bands[0] } else { None };
+    Figure::new(shown, fit, config.settings().model.each_tone()[0].band.or(learned))
+}
+
 fn save(
     out: &Path,
     results: &Results,
@@ -67,8 +73,7 @@ fn save(
     let [model, picture, report] = FILES.map(|name| results.path(name));
     fit.model.save(model)?;
     let shown = fit.model.shown(recording);
-    let learned = if let Some(Structure::Polar(stored)) = &fit.model.0.model { stored.bands[0] } else { None };
-    let figure = Figure::new(&shown, fit, config.settings().model.each_tone()[0].band.or(learned));
+    let figure = figure(&shown, fit, config);
     let (drawn, written) = rayon::join(
         || plot::save(&picture, &figure, &shown, &fit.track),
         || html::save(&report, &figure, fit, &command()),
@@ -126,6 +131,7 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
 fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Result<()> {
     let began = Instant::now();
     let data = &config.sections.data;
+    config.sections.score.refuse_held_out()?;
     let mut batch = Tracks::of(paths, config, &config.inputs(), out)?;
     batch.spare(FILES)?;
     let results = Results::new(out)?;
@@ -155,16 +161,4 @@ pub fn fit(inputs: &[PathBuf], out: Option<PathBuf>, options: &Options, json: bo
     } else {
         fit_one(&config, &out, json)
     }
-}
-
-pub fn likelihood(input: &Path, engine: Engine, repeat: usize, options: &Options, json: bool) -> Result<()> {
-    let config = options.config(input)?;
-    let result = crate::likelihood(&config.recording()?, &config, engine, repeat)?;
-    if json {
-        return print(json!(result));
-    }
-    let slopes: String = result.gradient.iter().map(|(name, slope)| format!("  by {name:<14}{slope:>24}\n")).collect();
-    let seconds = rounded(result.seconds, 3);
-    let compile = rounded(result.compile_seconds, 2);
-    print(format_args!("negative log-likelihood {}\n{slopes}{seconds} s, after {compile} s of compilation", result.nll))
 }

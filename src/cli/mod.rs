@@ -9,8 +9,11 @@ mod find;
 mod fit;
 mod folders;
 mod invocation;
+mod likelihood;
+mod options;
 mod orders;
 mod results;
+mod sample;
 mod simulate;
 mod sweep;
 mod terminal;
@@ -29,6 +32,10 @@ use arguments::{Arguments, Command};
 fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { inputs, out, options } => fit::fit(&inputs, out, &options, json),
+        Command::Sample { input, sampling, out, options } => {
+            let config = options.config(&input)?.with(sampling.overrides())?;
+            sample::sample(&config, &out.unwrap_or_else(|| fit::folder(None, &input).join("sample")), json)
+        }
         Command::Find { inputs, model, out, counting, options } => {
             find::find(&inputs, model.as_deref(), out, &options, &counting, json)
         }
@@ -52,8 +59,8 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
             terminal::print(String::from_utf8_lossy(&script))
         }
         Command::Simulate { scenario, seed, out, options } => simulate::simulate(&scenario, seed, &out, &options, json),
-        Command::Likelihood { input, engine, repeat, options } => {
-            fit::likelihood(&input, engine, repeat as usize, &options, json)
+        Command::Likelihood { input, recording, engine, repeat, options } => {
+            likelihood::likelihood(&input, recording.as_deref(), engine, repeat as usize, &options, json)
         }
     }
 }

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::arguments::Options;
 use super::fit::folder;
 use super::invocation::command;
+use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
 use crate::config::settings::Export;
@@ -44,7 +44,13 @@ pub fn tacho(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) 
     let labels = ["time (s)", "speed (rpm)"].map(String::from);
     curves::save(
         &picture,
-        &Curves { title, labels, logarithmic: [false; 2], ticks: Vec::new(), lines: vec![("tachometer".into(), line)] },
+        &Curves {
+            title,
+            labels,
+            logarithmic: [false; 2],
+            ticks: Vec::new(),
+            lines: vec![curves::Line::new("tachometer", line)],
+        },
     )?;
     results.commit(|| Ok(()))?;
     let holes = track.times.len() - pulses;

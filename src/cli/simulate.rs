@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::json;
 
-use super::arguments::Options;
+use super::options::Options;
 use super::terminal::print;
 use crate::data::source;
 use crate::eval::scenario::draw::Draw;

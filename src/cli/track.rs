@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::arguments::Options;
+use super::options::Options;
 use super::results::Results;
 use super::terminal::{print, written};
 use super::tracks::{Tracks, follow};

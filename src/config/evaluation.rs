@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::error::{require_positive, require_within};
+use crate::error::{require, require_positive, require_within};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -153,6 +153,36 @@ impl DetectOptions {
     }
 }
 
+/// The `[sample]` section.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SampleOptions {
+    /// Of each chain, after the draws of its warm-up.
+    pub draws: usize,
+    pub warmup: usize,
+    pub chains: usize,
+    pub paths: usize,
+    pub seed: u64,
+    /// The share of steps that the warm-up aims to have accepted. More gives shorter steps.
+    pub target_accept: f64,
+}
+
+impl Default for SampleOptions {
+    fn default() -> Self {
+        Self { draws: 1000, warmup: 300, chains: 4, paths: 100, seed: 0, target_accept: 0.8 }
+    }
+}
+
+impl SampleOptions {
+    pub fn check(&self) -> Result<()> {
+        require_within("sample.draws", self.draws, 10..=100_000)?;
+        require_within("sample.warmup", self.warmup, 10..=100_000)?;
+        require_within("sample.chains", self.chains, 1..=64)?;
+        require_within("sample.paths", self.paths, 0..=10_000)?;
+        require_within("sample.target_accept", self.target_accept, 0.5..=0.999)
+    }
+}
+
 /// The `[score]` section.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -168,10 +198,17 @@ pub struct Scoring {
     pub tolerance: Option<f64>,
     /// Whether one whole multiple or fraction of the truth is on track too.
     pub any_multiple: bool,
+    /// The share of the samples that a fit does not see, and is scored on.
+    pub held_out: Option<f64>,
 }
 
 impl Scoring {
+    pub fn refuse_held_out(&self) -> Result<()> {
+        require(self.held_out.is_none(), "score.held_out", "is for a fit to one recording, without a reference")
+    }
+
     pub fn check(&self) -> Result<()> {
+        self.held_out.map_or(Ok(()), |share| require_within("score.held_out", share, 0.001..=0.5))?;
         require_positive("score.tolerance", self.tolerance.unwrap_or(1.0))
     }
 }

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
-use super::evaluation::{DetectOptions, EvalOptions, Scoring};
+use super::evaluation::{DetectOptions, EvalOptions, SampleOptions, Scoring};
 use super::machines::OrderOptions;
 use crate::config::settings::{FilterSettings, Kind, ModelSettings, Optimizer, Output, Prepare, Settings};
 use crate::data::options::{Data, Tachometer};
@@ -42,6 +42,8 @@ pub(crate) struct Sections {
     pub eval: EvalOptions,
     pub detect: DetectOptions,
     pub score: Scoring,
+    /// A sweep samples if there is one.
+    pub sample: Option<SampleOptions>,
 }
 
 impl Sections {
@@ -192,13 +194,14 @@ impl Config {
         }
         config.sections = section("", &config.table).map_err(|error| config.blame(error))?;
         config.sections.paths().for_each(|path| *path = files::path_of(&files::text_of(path)));
-        let Sections { data, orders, eval, detect, score, .. } = &config.sections;
+        let Sections { data, orders, eval, detect, score, sample, .. } = &config.sections;
         data.check()
             .and(config.settings().check())
             .and(orders.check())
             .and(eval.check())
             .and(detect.check())
             .and(score.check())
+            .and(sample.unwrap_or_default().check())
             .map_err(|error| config.blame(error))?;
         Ok(config)
     }

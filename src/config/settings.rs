@@ -307,6 +307,7 @@ impl Settings {
             .filter_map(|tone| tone.band)
             .try_for_each(|band| check_band("model.band", band))?;
         require_within("optimizer.max_iterations", self.optimizer.max_iterations, 0..=100_000)?;
+        self.parameters.iter().try_for_each(|(name, given)| given.prior(name).map(drop))?;
         self.model.windows.map_or(Ok(()), check_windows)?;
         for [time, hertz] in &self.model.through {
             require(

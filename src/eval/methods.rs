@@ -109,6 +109,12 @@ fn find(key: &str, name: Option<&str>, draw: &Draw) -> Result<Run> {
     })
 }
 
+/// Whether a method uses no samples after the time that it estimates.
+pub fn is_filter(name: &str) -> bool {
+    ["sir", "regularised", "auxiliary", "optimal", "rb-optimal", "ekf", "ghf", "rbpf", "t-rbpf", "model-pf", "anf"]
+        .contains(&name)
+}
+
 /// Refuses a method that is not known or does not fit `draw`.
 pub fn check(options: &super::Options, draw: &Draw) -> Result<()> {
     find("eval.method", options.method.as_deref(), draw).map(drop)

@@ -7,7 +7,7 @@ use rand_distr::StandardNormal;
 use super::kalman::{Matrix, Vector};
 use crate::dsp::Complex;
 
-pub struct Random(ChaCha8Rng);
+pub struct Random(pub(super) ChaCha8Rng);
 
 impl Random {
     /// Different `stream`s of one seed are independent.

@@ -1,13 +1,15 @@
-//! A sweep's plots: the error against an axis or against time, and the detectors' ROC curves.
+//! A sweep's plots: each measure against an axis, the error against time, the likelihood's surface, and the detectors' ROC curves.
 
 use std::path::Path;
 
-use super::grid::Experiment;
+use super::grid::{Cell, Experiment};
 use super::markdown::markdown;
+use super::measure::{ERROR, FITNESS, Measure};
 use super::run::Outcome;
 use crate::Result;
 use crate::data::statistics::mean;
-use crate::report::curves::{self, Curves};
+use crate::report::curves::{self, Curves, Line, Point};
+use crate::report::surface::{self, Surface};
 
 /// An axis over this key makes a sweep one of detectors.
 const PRESENT: &str = "scenario.present";
@@ -95,7 +97,7 @@ impl Detections {
 }
 
 /// A figure against one axis, with a line for each combination of the others.
-fn against(experiment: &Experiment, axes: &[String], items: Labelled<f64>, label: &str, logarithmic: bool) -> Curves {
+fn against(experiment: &Experiment, axes: &[String], items: Labelled<Point>, label: &str, logarithmic: bool) -> Curves {
     let axis =
         axes.iter().position(|axis| Some(axis) == experiment.plot.x.as_ref()).or((!axes.is_empty()).then_some(0));
     let groups = grouped(items, axis);
@@ -114,7 +116,10 @@ fn against(experiment: &Experiment, axes: &[String], items: Labelled<f64>, label
     let others = || axes.iter().filter(|name| axis.is_none_or(|axis| axes[axis] != **name));
     let lines = groups
         .iter()
-        .map(|(labels, points)| (legend(others(), labels), points.iter().map(|(own, y)| (x(own), *y)).collect()))
+        .map(|(labels, points)| Line {
+            name: legend(others(), labels),
+            points: points.iter().map(|(tick, point)| Point { x: x(tick), ..*point }).collect(),
+        })
         .collect();
     let [least, most] = crate::data::statistics::extent(numbers.iter().flatten().copied());
     let labels = [axis.map_or(String::new(), |axis| axes[axis].clone()), label.into()];
@@ -128,19 +133,57 @@ fn against(experiment: &Experiment, axes: &[String], items: Labelled<f64>, label
     }
 }
 
+fn measured(experiment: &Experiment, cells: &[&[Outcome]], measure: &Measure) -> (&'static str, Curves) {
+    let of_cell = |(cell, runs): (&Cell, &&[Outcome])| {
+        Some((cell.labels.clone(), Point { is_filter: cell.is_filter(), ..measure.of_runs(runs)? }))
+    };
+    let items = experiment.cells.iter().zip(cells).filter_map(of_cell).collect();
+    (measure.file, against(experiment, &experiment.axes, items, measure.label, !measure.is_in_nats))
+}
+
+/// The likelihood over the only two axes that are values of fixed parameters. Of any other axes the best counts.
+fn surface(experiment: &Experiment, cells: &[&[Outcome]]) -> Option<Surface> {
+    let is_fixed = |name: &str, cell: &Cell| {
+        let settings = cell.config.settings();
+        settings.optimizer.max_iterations == 0
+            || settings.parameters.get(name).is_some_and(|given| given.fixed == Some(true))
+    };
+    let of_axis = |(axis, key): (usize, &String)| {
+        let name = key.strip_prefix("parameters.")?.trim_end_matches(".value");
+        let mut ticks: Vec<(f64, String)> = experiment
+            .cells
+            .iter()
+            .map(|cell| Some((cell.labels[axis].parse().ok()?, cell.labels[axis].clone())))
+            .collect::<Option<_>>()?;
+        ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ticks.dedup();
+        let ticks: Vec<String> = ticks.into_iter().map(|(_, label)| label).collect();
+        (ticks.len() > 1 && is_fixed(name, &experiment.cells[0])).then(|| (axis, name.to_owned(), ticks))
+    };
+    let axes: [_; 2] = experiment.axes.iter().enumerate().filter_map(of_axis).collect::<Vec<_>>().try_into().ok()?;
+    let mut nll = ndarray::Array2::from_elem(axes.each_ref().map(|(.., ticks)| ticks.len()), f64::NAN);
+    for (cell, runs) in experiment.cells.iter().zip(cells) {
+        let place = axes
+            .each_ref()
+            .map(|(axis, _, ticks)| ticks.iter().position(|tick| *tick == cell.labels[*axis]).unwrap_or(0));
+        nll[place] = nll[place].min(mean(runs.iter().map(|run| run.nll.unwrap_or(f64::NAN))));
+    }
+    let [(_, x, x_ticks), (_, y, y_ticks)] = axes;
+    let surface = Surface { title: experiment.title.clone(), labels: [x, y], ticks: [x_ticks, y_ticks], nll };
+    surface.nll.iter().any(|nll| nll.is_finite()).then_some(surface)
+}
+
 /// The share of the runs whose error is below each value, pooled over the axis `plot.x`. A failed run is never below any.
 fn quantiles(experiment: &Experiment, cells: &[&[Outcome]]) -> Curves {
     let pooled = experiment.axes.iter().position(|axis| Some(axis) == experiment.plot.x.as_ref());
-    let items = experiment.cells.iter().zip(cells).map(|(cell, runs)| (cell.labels.clone(), *runs)).collect();
-    let line = |(labels, cells): &(Vec<String>, Vec<(String, &[Outcome])>)| {
-        let runs = || cells.iter().flat_map(|(_, runs)| *runs);
+    let items = experiment.cells.iter().enumerate().map(|(index, cell)| (cell.labels.clone(), index)).collect();
+    let line = |(labels, members): &(Vec<String>, Vec<(String, usize)>)| {
+        let runs = || members.iter().flat_map(|(_, index)| cells[*index]);
         let (mut errors, count): (Vec<f64>, _) = (runs().filter_map(|run| run.score.rmse_hz).collect(), runs().count());
         errors.sort_by(f64::total_cmp);
         let points = errors.into_iter().zip(1..).map(|(error, rank)| (error, f64::from(rank) / count as f64));
-        (
-            legend(experiment.axes.iter().filter(|axis| Some(*axis) != experiment.plot.x.as_ref()), labels),
-            points.collect(),
-        )
+        let name = legend(experiment.axes.iter().filter(|axis| Some(*axis) != experiment.plot.x.as_ref()), labels);
+        Line::new(name, points).of_filter(members.iter().all(|(_, index)| experiment.cells[*index].is_filter()))
     };
     Curves {
         title: experiment.title.clone(),
@@ -163,15 +206,12 @@ pub fn save(
     let scored =
         || experiment.cells.iter().zip(cells).filter(|(_, runs)| runs.iter().any(|run| run.score.rmse_hz.is_some()));
     if experiment.plot.x.as_deref() == Some("time") {
-        let line = |(cell, runs): (&super::grid::Cell, &&[Outcome])| {
+        let line = |(cell, runs): (&Cell, &&[Outcome])| {
             let curves = || runs.iter().map(|run| &run.score.curve);
             let longest = curves().max_by_key(|curve| curve.len()).into_iter().flatten().enumerate();
-            (
-                legend(&experiment.axes, &cell.labels),
-                longest
-                    .map(|(k, [time, _])| (*time, mean(curves().filter_map(|curve| Some(curve.get(k)?[1]))).sqrt()))
-                    .collect(),
-            )
+            let points =
+                longest.map(|(k, [time, _])| (*time, mean(curves().filter_map(|curve| Some(curve.get(k)?[1]))).sqrt()));
+            Line::new(legend(&experiment.axes, &cell.labels), points).of_filter(cell.is_filter())
         };
         let labels = ["time (s)", "RMSE over the trials (Hz)"].map(String::from);
         plots.push((
@@ -191,19 +231,16 @@ pub fn save(
         if experiment.plot.quantiles {
             plots.push(("quantiles.png", quantiles(experiment, cells)));
         }
-        let items = scored()
-            .map(|(cell, runs)| (cell.labels.clone(), mean(runs.iter().filter_map(|run| run.score.rmse_hz))))
-            .collect();
-        plots.push(("error.png", against(experiment, &experiment.axes, items, "mean RMSE (Hz)", true)));
+        plots.extend([&ERROR].into_iter().chain(&FITNESS).map(|measure| measured(experiment, cells, measure)));
     }
     if let Some(Detections { axes, false_alarm, groups }) = detections {
         let curve = |sides: &[Vec<f64>; 2]| {
             (0..=40)
                 .map(|k| (sides[0].len() as f64).powf(f64::from(k) / 40.0 - 1.0))
                 .map(|rate| (rate, detected(sides, rate)))
-                .collect()
+                .collect::<Vec<_>>()
         };
-        let lines = groups.iter().map(|(labels, sides)| (legend(&axes, labels), curve(sides))).collect();
+        let lines = groups.iter().map(|(labels, sides)| Line::new(legend(&axes, labels), curve(sides))).collect();
         plots.push((
             "roc.png",
             Curves {
@@ -215,7 +252,11 @@ pub fn save(
             },
         ));
         if axes.iter().any(|axis| Some(axis) == experiment.plot.x.as_ref()) {
-            let items = groups.iter().map(|(labels, sides)| (labels.clone(), detected(sides, false_alarm))).collect();
+            let point = |sides: &[Vec<f64>; 2]| {
+                let y = detected(sides, false_alarm);
+                Point { y, error: Some((y * (1.0 - y) / sides[1].len() as f64).sqrt()), ..Point::default() }
+            };
+            let items = groups.iter().map(|(labels, sides)| (labels.clone(), point(sides))).collect();
             plots.push((
                 "detection.png",
                 against(
@@ -229,7 +270,13 @@ pub fn save(
         }
     }
     plots.retain(|(_, curves)| !curves.lines.is_empty());
-    plots.iter().map(|(name, curves)| curves::save(&out.join(name), curves).map(|()| *name)).collect()
+    let drawn = plots.iter().map(|(name, curves)| curves::save(&out.join(name), curves).map(|()| *name));
+    let name = "surface.png";
+    surface(experiment, cells)
+        .map(|surface| surface::save(&out.join(name), &surface).map(|()| name))
+        .into_iter()
+        .chain(drawn)
+        .collect()
 }
 
 #[cfg(test)]

@@ -55,6 +55,15 @@ pub struct Cell {
     pub config: Config,
 }
 
+impl Cell {
+    /// Whether its method sees no later samples, unlike a smoother.
+    pub fn is_filter(&self) -> bool {
+        let settings = self.config.settings();
+        let is_unsmoothed = settings.model.kind == crate::Kind::Rbpmf && settings.filter.smooth == Some(false);
+        self.config.sections.eval.method.as_deref().map_or(is_unsmoothed, crate::eval::methods::is_filter)
+    }
+}
+
 pub struct Run {
     pub cell: usize,
     pub trial: u64,

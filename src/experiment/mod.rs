@@ -5,6 +5,7 @@ mod figures;
 pub mod grid;
 mod manifest;
 mod markdown;
+mod measure;
 pub mod run;
 pub mod slurm;
 mod slurm_options;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::Sections;
 use crate::eval::score::Score;
-use crate::{Config, Error, Result, files};
+use crate::{Config, Error, Posterior, Result, files};
 
 /// What a run gave. Its file in the store holds these fields.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -17,6 +17,11 @@ pub struct Outcome {
     pub status: String,
     pub score: Score,
     pub nll: Option<f64>,
+    /// Of a run that samples, with its standard error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_evidence: Option<[f64; 2]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held_out_rmse: Option<f64>,
     /// A detector's statistic, or the SNR.
     pub statistic: Option<f64>,
     /// Why it failed, or cannot be trusted.
@@ -69,16 +74,22 @@ fn attempt(config: &Config) -> Result<Outcome> {
             statistic,
             note: answer.trouble.clone(),
             seconds,
-            is_passing: false,
+            ..Outcome::default()
         });
     }
-    let fit = crate::fit(&draw.recording, config)?;
+    let Posterior { fit, status, log_evidence, warnings, .. } = match config.sections.sample {
+        Some(_) => crate::sample(&draw.recording, config)?,
+        None => Posterior::of(crate::fit(&draw.recording, config)?),
+    };
     let seconds = began.elapsed().as_secs_f64();
-    let status = fit.model.status().to_string();
+    let of_chains = &warnings[fit.model.warnings().len()..];
     Ok(Outcome {
-        status,
+        status: status.to_string(),
         score: scoring.of_track(&draw, &fit.track)?,
         nll: fit.model.nll(),
+        log_evidence: log_evidence.map(|evidence| [evidence.value, evidence.std_error]),
+        held_out_rmse: fit.model.held_out_rmse(),
+        note: (!of_chains.is_empty()).then(|| of_chains.join("; ")),
         seconds,
         ..Outcome::default()
     })
@@ -88,6 +99,10 @@ fn attempt(config: &Config) -> Result<Outcome> {
 pub fn perform(config: &Config, trial: u64) -> Outcome {
     let (mut config, [data, method]) = (config.clone(), seeds(config, trial));
     (config.sections.data.seed, config.sections.eval.seed) = (Some(data), method);
+    if let Some(sample) = &mut config.sections.sample {
+        sample.seed = sample.seed.wrapping_add(method);
+        sample.paths = 0;
+    }
     // A simulation must not be stored as the recording that it stands in for.
     config.sections.data.fallback = None;
     let result = catch_unwind(AssertUnwindSafe(|| attempt(&config)))

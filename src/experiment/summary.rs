@@ -7,12 +7,14 @@ use std::path::Path;
 use super::figures::{self, detections};
 use super::grid::Experiment;
 use super::markdown::{markdown, plain};
+use super::measure::{FITNESS, Measure};
 use super::run::{Outcome, seeds};
 use crate::data::statistics::rounded;
 use crate::data::statistics::{extent, mean, quantile};
 use crate::eval::random::Random;
 use crate::eval::score::Score;
 use crate::report::csv::{number, text_cell};
+use crate::report::curves::Point;
 use crate::{Error, Result, files};
 
 fn save_csv(path: &Path, rows: impl Iterator<Item = Vec<String>>) -> Result<()> {
@@ -56,7 +58,7 @@ fn middle(mut values: Vec<f64>) -> f64 {
     0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2])
 }
 
-const COLUMNS: [&str; 12] = [
+const COLUMNS: [&str; 15] = [
     "runs",
     "failed",
     "not converged",
@@ -68,11 +70,14 @@ const COLUMNS: [&str; 12] = [
     "pooled",
     "coverage",
     "statistic",
+    "NLL",
+    "log evidence",
+    "held-out RMSE",
     "seconds",
 ];
 
 /// One cell's figures. In the median, a run without a result counts as infinitely bad.
-fn figures_of(outcomes: &[Outcome]) -> [String; 12] {
+fn figures_of(outcomes: &[Outcome]) -> [String; 15] {
     let show = |value: f64| {
         if value.is_nan() {
             String::new()
@@ -102,6 +107,14 @@ fn figures_of(outcomes: &[Outcome]) -> [String; 12] {
     let average = |value: fn(&Outcome) -> Option<f64>| {
         show(mean(outcomes.iter().filter(|outcome| outcome.has_result()).filter_map(value)))
     };
+    let fitness = |measure: &Measure| {
+        let with_error = |Point { y, error, .. }: Point| {
+            let digits = if measure.is_in_nats { 2 } else { (3.0 - y.log10().floor()).clamp(0.0, 30.0) as usize };
+            format!("{y:.digits$}") + &error.map_or(String::new(), |error| format!(" ± {error:.digits$}"))
+        };
+        measure.of_runs(outcomes).map_or(String::new(), with_error)
+    };
+    let [nll, evidence, held_out] = FITNESS.each_ref().map(fitness);
     [
         outcomes.len().to_string(),
         failed.to_string(),
@@ -114,6 +127,9 @@ fn figures_of(outcomes: &[Outcome]) -> [String; 12] {
         show(mean(errors.iter().map(|error| error * error)).sqrt()),
         average(|outcome| outcome.score.coverage),
         average(|outcome| outcome.statistic),
+        nll,
+        evidence,
+        held_out,
         average(|outcome| Some(outcome.seconds)),
     ]
 }
@@ -156,7 +172,11 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
     let mut names =
         vec!["status", "rmse_hz", "median_error_hz", "within_50_cents", "coverage", "nll", "statistic", "note"];
     names.extend(STANDING.into_iter().filter(|_| has_standing));
-    let columns = |Outcome { status, score, nll, statistic, note, .. }: &Outcome| {
+    let samples = experiment.cells.iter().any(|cell| cell.config.sections.sample.is_some());
+    let holds_out = experiment.cells.iter().any(|cell| cell.config.sections.score.held_out.is_some());
+    names.extend(["log_evidence", "log_evidence_std_error"].into_iter().filter(|_| samples));
+    names.extend(holds_out.then_some("held_out_rmse"));
+    let columns = |Outcome { status, score, nll, log_evidence, held_out_rmse, statistic, note, .. }: &Outcome| {
         let text = |value: Option<f64>| value.map_or(String::new(), number);
         let mut row = vec![status.clone()];
         row.extend(
@@ -169,6 +189,8 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
                 .into_iter()
                 .filter(|_| has_standing),
         );
+        row.extend([0, 1].map(|part| text(log_evidence.map(|parts| parts[part]))).into_iter().filter(|_| samples));
+        row.extend(holds_out.then(|| text(*held_out_rmse)));
         row
     };
     save_runs(&out.join("results.csv"), experiment, outcomes, &names, columns)?;
@@ -204,7 +226,8 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
         .map(|name| format!("\n![{name}]({name})\n"))
         .collect();
     let legend = "Errors are each run's RMSE in Hz; \"pooled\" is their root mean square. Failed runs are counted, rank last in the \
-                  median and its bootstrap interval, and are left out of the other figures. \"Seconds\" is a run's mean time.";
+                  median and its bootstrap interval, and are left out of the other figures. \"Seconds\" is a run's mean time, and ± is a \
+                  standard error.";
     files::write(&out.join("summary.md"), format!("# {}\n\n{legend}\n\n{tables}{pictures}", plain(&experiment.title)))?;
     Ok(tables)
 }

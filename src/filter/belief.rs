@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::scan::algebra::{Algebra, Matrix, beside, triangle};
+use crate::scan::algebra::{Algebra, Matrix, beside, mask, triangle};
 
 /// N(mean, covariance), with the mean as a row `[1, n]`.
 #[derive(Clone)]
@@ -68,6 +68,22 @@ impl Belief {
             cross,
             volume,
         }
+    }
+
+    /// A draw `[1, n]`, from a row of independent standard `normals`. The covariance may be singular: what is left of a
+    /// coordinate's variance counts as none if it is only the rounding of that in `reference`.
+    pub(crate) fn drawn(&self, normals: &Matrix, reference: &Matrix) -> Matrix {
+        const ROUNDING: f64 = 1e-12;
+        let n = self.mean.dims()[1];
+        let mut rest = self.covariance.clone();
+        (0..n).fold(self.mean.clone(), |draw, j| {
+            let pivot = rest.entry(j, j);
+            let is_lost = pivot.clone().lower_equal(reference.entry(j, j) * ROUNDING);
+            let scale = pivot.clamp_min(f64::MIN_POSITIVE).sqrt().recip().mask_fill(is_lost, 0.0);
+            let factor = rest.line(j) * mask(&draw.device(), [1, n], |_, k| k >= j) * scale;
+            rest = rest.clone() - factor.transposed().times(&factor);
+            draw + factor * normals.column(j)
+        })
     }
 
     /// The Rauch-Tung-Striebel step (Zhao et al., Algorithm 1) from this filtered belief, given its

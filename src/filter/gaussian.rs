@@ -1,6 +1,6 @@
 //! The GP-SDE model's Gaussian filter and smoother as programs (Zhao et al., Algorithm 1).
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 
 use super::belief::Belief;
 use super::continuous::runge_kutta;
@@ -9,7 +9,7 @@ use super::rule::{Method, Rule};
 use crate::Result;
 use crate::model::gp_sde::{Dynamics, GpSde, Linear};
 use crate::model::parameter::Columns;
-use crate::scan::algebra::{Algebra, Matrix, beside, scalar};
+use crate::scan::algebra::{Algebra, Matrix, beside, mask, scalar};
 use crate::scan::{Direction, Program, Step};
 use crate::scan::{Scan, cached};
 
@@ -79,20 +79,34 @@ impl Filter {
 
     /// Filters and smooths.
     pub fn smooth(&self, parameters: &[f64], samples: ArrayView2<f64>) -> Result<Passes> {
+        let filtered = self.filtered(parameters, samples)?;
+        let last = filtered.rows.slice(s![-1, ..-1]).to_vec();
+        let smoother = cached(&Smoother(self.clone()), Scan::compile)?;
+        Ok(Passes { rows: smoother.run(&[parameters, &last].concat(), filtered.rows.view())?.1, ..filtered })
+    }
+
+    /// One draw of each tone's V at every sample, `[T, tones]`, given them all. `normal` gives standard normal numbers.
+    pub fn path(
+        &self,
+        parameters: &[f64],
+        samples: ArrayView2<f64>,
+        normal: impl FnMut() -> f64,
+    ) -> Result<Array2<f64>> {
+        let beliefs = self.filtered(parameters, samples)?.rows;
+        let normals = Array2::from_shape_simple_fn((beliefs.nrows(), self.model.dimension()), normal);
+        let sampler = cached(&BackwardSampler(self.clone()), Scan::compile)?;
+        Ok(sampler.run(parameters, concatenate![Axis(1), beliefs, normals].view())?.1)
+    }
+
+    /// Each row is a packed filtered belief and the time to the next sample, which is 0 for the last.
+    fn filtered(&self, parameters: &[f64], samples: ArrayView2<f64>) -> Result<Passes> {
         let mut rows = cached(self, Scan::compile)?.run(parameters, samples)?.1;
         let width = Belief::width(self.model.dimension());
         let innovations = rows.column(width).to_vec();
         let losses = rows.column(width + 1).to_vec();
-        let last: Vec<f64> = rows.slice(s![-1, ..width]).to_vec();
-        // The smoother's sample is the filtered belief and the time to the next; 0 after the last.
         rows.slice_mut(s![..-1, width]).assign(&samples.slice(s![1.., 0]));
         rows.slice_mut(s![-1, width]).fill(0.0);
-        let smoother = cached(&Smoother(self.clone()), Scan::compile)?;
-        Ok(Passes {
-            innovations,
-            losses,
-            rows: smoother.run(&[parameters, &last].concat(), rows.slice(s![.., ..=width]))?.1,
-        })
+        Ok(Passes { innovations, losses, rows: rows.slice_move(s![.., ..=width]) })
     }
 }
 
@@ -192,5 +206,53 @@ impl Program for Smoother {
             beside(slopes.map(|v| covariance.entry(v, v))),
         ]);
         Step::new(state, scalar(&mean.device(), 0.0), output)
+    }
+}
+
+/// Draws each state given the next and the samples so far (Carter and Kohn, 1994). The draws have the [`Smoother`]'s moments.
+///
+/// - parameters: the filter's
+/// - sample: the smoother's, then a standard normal number for each coordinate
+/// - output: each tone's V
+#[derive(Clone, Debug)]
+struct BackwardSampler(Filter);
+
+impl Program for BackwardSampler {
+    type Coefficients = Coefficients;
+
+    fn parameter_count(&self) -> usize {
+        self.0.parameter_count()
+    }
+
+    fn sample_width(&self) -> usize {
+        Belief::width(self.0.model.dimension()) + 1 + self.0.model.dimension()
+    }
+
+    fn direction(&self) -> Direction {
+        Direction::Backward
+    }
+
+    fn set_up(&self, parameters: Matrix) -> (Coefficients, Matrix) {
+        let unused = mask(&parameters.device(), [1, self.0.model.dimension()], |_, _| false);
+        (self.0.coefficients(&mut Columns::new(parameters)), unused)
+    }
+
+    fn step(&self, given: &Coefficients, next: Matrix, sample: Matrix) -> Step {
+        let n = self.0.model.dimension();
+        let mut sample = Columns::new(sample);
+        let filtered = Belief::unpack(&sample.take(Belief::width(n)), n);
+        let dt = sample.one();
+        let prediction = self.0.predict(given, &filtered, &dt);
+        let root = prediction.belief.covariance.cholesky();
+        let is_last = dt.expand([n, n]).lower_equal_elem(0.0);
+        let cross = root.solve_lower(&prediction.cross.transposed()).mask_fill(is_last, 0.0);
+        let surprise = root.solve_lower(&(next - prediction.belief.mean).transposed());
+        let conditional = Belief {
+            mean: filtered.mean.clone() + surprise.transposed().by(&cross),
+            covariance: (filtered.covariance.clone() - cross.transposed().by(&cross)).symmetric(),
+        };
+        let state = conditional.drawn(&sample.take(n), &filtered.covariance);
+        let output = state.pick(given.dynamics.process.iter().copied()) + given.dynamics.mean.clone();
+        Step::new(state, scalar(&output.device(), 0.0), output)
     }
 }

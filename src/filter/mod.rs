@@ -6,6 +6,7 @@ pub mod gaussian;
 pub mod point_mass;
 mod point_mass_smoother;
 pub mod polar;
+pub mod polar_errors;
 mod predict;
 pub mod rule;
 pub mod sparsity;

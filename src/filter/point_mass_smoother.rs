@@ -96,6 +96,25 @@ impl PointMass {
         Ok(beside([mean * model.cell() + model.band[0], (cells.column(1) + 1.0 / 12.0) * model.cell().powi(2)]))
     }
 
+    /// Calls `visit` with each sample's filtered points, from the last to the first. Row 1 is the weights, and the
+    /// next rows are the phasors' means and packed covariances.
+    pub fn filtered_backward(
+        &self,
+        model: &Rbpmf,
+        values: &[f64],
+        samples: ArrayView2<f64>,
+        mut visit: impl FnMut(usize, &Rows),
+    ) -> Result<()> {
+        let (grid, constants) = constants(model, samples[(0, 0)], 1.0);
+        let mut runner = cached(self, GridScan::compile)?.runner(&grid, &[values, &constants].concat())?;
+        let mut tape = Vec::new();
+        for checkpoint in runner.checkpoints(samples).1.iter().rev() {
+            runner.replay(samples, checkpoint, &mut tape);
+            checkpoint.0.clone().enumerate().rev().for_each(|(k, step)| visit(step, &tape[k + 1].points));
+        }
+        Ok(())
+    }
+
     /// Calls `visit` with each sample's filtered points and its posterior. In both, row 1 is the weights
     /// and the next rows are the phasors' means. The posterior is the filter's alone unless `model.smooth`.
     pub fn posteriors(

@@ -39,7 +39,7 @@ const SHARED_LOGARITHM: usize = 6;
 pub struct Coefficients {
     /// The covariance of what starts anew with a segment.
     fresh: Matrix,
-    dynamics: Dynamics,
+    pub(super) dynamics: Dynamics,
     even: Transition,
     sense: Matrix,
 }
@@ -62,7 +62,7 @@ impl Setting {
         if self.layout == Layout::Real { 1 } else { 2 }
     }
 
-    fn parameter_count(&self) -> usize {
+    pub(super) fn parameter_count(&self) -> usize {
         self.model.parameter_count() + 2 + self.model.dimension()
     }
 
@@ -76,7 +76,7 @@ impl Setting {
     }
 
     /// The coefficients and the anchor.
-    fn coefficients(&self, parameters: Matrix) -> (Coefficients, Matrix) {
+    pub(super) fn coefficients(&self, parameters: Matrix) -> (Coefficients, Matrix) {
         let mut parameters = Columns::new(parameters);
         let dynamics = Dynamics::new(&self.model, &mut parameters);
         let dt = parameters.one();
@@ -97,7 +97,7 @@ impl Setting {
     }
 
     /// The step that `columns` describe, with its agility in `wander`. At a segment's start it forgets the past.
-    fn transition(&self, given: &Coefficients, columns: &Matrix) -> Transition {
+    pub(super) fn transition(&self, given: &Coefficients, columns: &Matrix) -> Transition {
         let [dt, agility, starts] = [0, 1, 2].map(|column| columns.column(column));
         let Transition { matrix, drift, wander, noise } =
             if self.even { given.even.clone() } else { given.dynamics.transition(&dt, &given.sense) };

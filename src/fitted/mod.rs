@@ -5,6 +5,7 @@ pub mod contour;
 pub mod frame_model;
 pub mod local_optimum;
 pub mod model;
+pub mod posterior;
 pub mod stored_polar;
 pub mod structure;
 pub mod track;

@@ -114,6 +114,8 @@ pub(crate) struct Contents {
     pub alternatives: Option<Vec<Alternative>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub validation: Option<Validation>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub held_out_rmse: Option<f64>,
     /// Whether summaries and plots give turns a minute.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub rpm: bool,
@@ -187,6 +189,7 @@ impl Model {
             warnings: Vec::new(),
             alternatives: Some(Vec::new()),
             validation: None,
+            held_out_rmse: None,
             rpm: false,
             bpm: false,
         })
@@ -324,6 +327,11 @@ impl Model {
     /// How it tracks without the reference that it was learned against, if there was one.
     pub fn validation(&self) -> Option<Validation> {
         self.0.validation
+    }
+
+    /// How far the track's signal is from the samples that `score.held_out` hid from the fit, in the recording's unit.
+    pub fn held_out_rmse(&self) -> Option<f64> {
+        self.0.held_out_rmse
     }
 
     /// The parameters in the order of the structure's program.

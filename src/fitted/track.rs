@@ -94,6 +94,11 @@ impl Estimate {
             let doubtful = Self { lower_hz, upper_hz, confidence: own.confidence.min(0.5), ..*own };
             return if other.presence < 0.5 { *own } else { doubtful };
         }
+        Self::blend(from, to, share)
+    }
+
+    /// The same for each field by itself.
+    pub(crate) fn blend(from: &Self, to: &Self, share: f64) -> Self {
         let from = from.fields();
         let to = to.fields();
         let [
@@ -218,7 +223,7 @@ fn fill_slopes(times: &[f64], rows: &mut [Estimate]) {
 pub struct Track {
     pub(crate) times: Vec<f64>,
     pub(crate) tones: Vec<Vec<Estimate>>,
-    pub(crate) posterior: Option<Posterior>,
+    pub(crate) posterior: Option<Picture>,
     /// The paths of the candidates that were not chosen, for pictures.
     pub(crate) alternatives: Vec<Curve>,
     pub(crate) warnings: Vec<String>,
@@ -226,7 +231,7 @@ pub struct Track {
 
 /// A picture of a posterior that need not be Gaussian.
 #[derive(Clone, Debug)]
-pub(crate) struct Posterior {
+pub(crate) struct Picture {
     pub span: [f64; 2],
     /// The first and the last frequency.
     pub band: [f64; 2],

@@ -138,6 +138,19 @@ pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<P
     Problem::new(Structure::GpSde { model, method }, parameters, objective).with_forms(&forms, &settings.parameters)
 }
 
+/// One joint draw of each tone's frequency at every sample, `[T, tones]`.
+pub fn path(
+    model: &GpSde,
+    method: Method,
+    values: &[f64],
+    series: &Series,
+    normal: impl FnMut() -> f64,
+) -> Result<Array2<f64>> {
+    let (filter, samples) = program(model, method, series);
+    let process = filter.path(&[values, &[series.clock.step()]].concat(), samples.view(), normal)?;
+    Ok(process.mapv_into(|v| model.link.frequency(v)))
+}
+
 pub fn smooth(model: &GpSde, method: Method, values: &[f64], series: &Series) -> Result<Smoothed> {
     let (filter, samples) = program(model, method, series);
     let Passes { innovations, losses, rows } =

@@ -19,7 +19,8 @@ use std::time::Instant;
 /// A negative log-likelihood that is compiled once, and then evaluated at any values.
 ///
 /// Values are in natural units and in the order of [`Self::parameters`], the fixed ones among them.
-/// The polar model is linearised about the path that its starting values give.
+/// The polar model is linearised about the path that its starting values give. Priors are no part of it.
+/// [`crate::Model::loss`] gives that of a learned model.
 ///
 /// ```
 /// use chirpfit::{Config, Kind, Loss, optimiser};
@@ -31,8 +32,8 @@ use std::time::Instant;
 /// # Ok::<(), chirpfit::Error>(())
 /// ```
 pub struct Loss {
-    parameters: Vec<Parameter>,
-    objective: Objective,
+    pub(crate) parameters: Vec<Parameter>,
+    pub(crate) objective: Objective,
 }
 
 impl Loss {
@@ -120,9 +121,10 @@ pub struct Likelihood {
     pub compile_seconds: f64,
 }
 
-pub fn likelihood(recording: &Recording, config: &crate::Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
+/// Times the making of a `loss` for an `engine`, and then `repeat` evaluations at its start.
+pub fn likelihood(loss: impl FnOnce(Engine) -> Result<Loss>, engine: Engine, repeat: usize) -> Result<Likelihood> {
     let began = Instant::now();
-    let objective = Loss::with_engine(recording, config, engine)?;
+    let objective = loss(engine)?;
     let parameters = objective.parameters().to_vec();
     let values = parameter::values(&parameters);
     if engine == Engine::Compiled {

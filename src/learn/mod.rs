@@ -44,7 +44,7 @@ fn prepared(recording: &Recording, settings: &Settings) -> Option<(Series, Prepa
     seen.any(|value| *value != first).then_some((series, preparation))
 }
 
-fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
+pub fn problem(series: &Series, settings: &Settings, engine: Engine) -> Result<Problem> {
     if settings.model.kind == Kind::Rbpmf {
         rbpmf::problem(series, settings, engine)
     } else {
@@ -66,10 +66,10 @@ pub fn check(settings: &Settings) -> Result<()> {
 }
 
 /// The loss of a GP-SDE model or an RBPMF on a prepared series.
-pub fn objective(structure: &Structure, series: &Series) -> Result<Objective> {
+pub fn objective(structure: &Structure, series: &Series, engine: Engine) -> Result<Objective> {
     match structure {
-        Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, Engine::Compiled),
-        Structure::Rbpmf(model) => rbpmf::objective(model, series, Engine::Compiled),
+        Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, engine),
+        Structure::Rbpmf(model) => rbpmf::objective(model, series, engine),
         Structure::Polar(_) => Err(needs_recording()),
     }
 }
@@ -95,8 +95,10 @@ pub fn learn(recordings: &[&Recording], settings: &Settings) -> Result<Option<Ou
         settings.model.band = Some(extent(bands.into_iter().flatten()));
     }
     let minimise = |problem: Problem| {
-        let rest: Vec<Objective> =
-            others.iter().map(|(series, _)| objective(&problem.structure, series)).collect::<Result<_>>()?;
+        let rest: Vec<Objective> = others
+            .iter()
+            .map(|(series, _)| objective(&problem.structure, series, Engine::Compiled))
+            .collect::<Result<_>>()?;
         let objectives: Vec<&Objective> = std::iter::once(&problem.objective).chain(&rest).collect();
         let learns = problem.parameters.iter().any(|parameter| !parameter.fixed);
         let function = &|values: &[f64]| {

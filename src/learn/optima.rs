@@ -69,7 +69,8 @@ impl Search<'_> {
         let all: Vec<_> = starts.par_iter().map(|start| self.descended(start, steps)).collect::<Result<_>>()?;
         let (mut all, counts): (Vec<Reached>, Vec<usize>) = all.into_iter().flatten().unzip();
         *evaluations += counts.iter().sum::<usize>();
-        all.sort_by(|a, b| b.is_inside.cmp(&a.is_inside).then(a.nll.total_cmp(&b.nll)));
+        let loss = |reached: &Reached| reached.nll + parameter::penalty(&reached.parameters);
+        all.sort_by(|a, b| b.is_inside.cmp(&a.is_inside).then(loss(a).total_cmp(&loss(b))));
         Ok(all)
     }
 

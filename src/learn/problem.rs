@@ -57,6 +57,10 @@ pub fn unsuited(recording: &Recording) -> Error {
     Error::input(&recording.name, "does not suit the model: the track is not finite; check its scale and sample rate")
 }
 
+pub fn toneless(recording: &Recording) -> Error {
+    Error::input(&recording.name, "holds no tone, so it has no likelihood")
+}
+
 pub fn needs_recording() -> Error {
     Error::setting("model.kind", "the polar model works on a recording, not on a prepared series")
 }

@@ -1,12 +1,12 @@
 //! Moves the start of a learned GP-SDE model to where the search finds the tone of other samples to begin.
 
 use super::{gp_sde, objective, start};
-use crate::Result;
 use crate::config::settings::{ModelSettings, ToneSettings};
 use crate::data::statistics::median;
 use crate::dsp::series::Series;
 use crate::fitted::structure::Structure;
 use crate::model::parameter::{self, Parameter, Role};
+use crate::{Engine, Result};
 
 /// A filter that will lose the tone shows that within so many samples.
 const TRIED: usize = 4096;
@@ -54,7 +54,7 @@ pub fn restart(
         return Ok(());
     }
     let beginning = series.within([0, TRIED.min(series.len() - 1)].map(|k| series.clock.time(k)));
-    let objective = objective(structure, &beginning)?;
+    let objective = objective(structure, &beginning, Engine::Compiled)?;
     let nll = |parameters: &[Parameter]| objective.value(&parameter::values(parameters));
     if nll(parameters)?.partial_cmp(&nll(&moved)?) != Some(std::cmp::Ordering::Less) {
         *parameters = moved;

@@ -1,10 +1,12 @@
 //! The models: their parameters, priors and discretisations, as tensor programs.
 
+mod given;
 pub mod gp_sde;
 pub mod link;
 pub mod matern;
 pub mod parameter;
 pub mod polar;
+pub mod prior;
 pub mod rbpmf;
 pub mod rotation;
 

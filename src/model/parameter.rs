@@ -1,13 +1,13 @@
 //! Parameters: each carries its range, its unit and whether it is learned.
 
-use std::collections::BTreeMap;
-
-use serde::de::{self, Deserializer, MapAccess, Visitor};
-use serde::{Deserialize, Serialize};
-
+pub use super::given::{Given, Givens};
+use super::prior::Prior;
 use crate::error::{require, require_positive};
 use crate::scan::algebra::{Algebra, Matrix};
 use crate::{Error, Result};
+
+/// A prior with less probability than this on the values that its parameter may take is a mistake.
+const LEAST_MASS: f64 = 1e-6;
 
 /// The values that a parameter can take.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,12 +102,14 @@ pub struct Parameter {
     pub role: Option<Role>,
     /// The fundamental that it belongs to, counted from 0.
     pub tone: usize,
+    pub(crate) prior: Option<Prior>,
 }
 
 impl Parameter {
     /// A learned parameter that starts at `value`.
     pub fn new(name: impl Into<String>, unit: &'static str, domain: Domain, value: f64) -> Self {
-        Self { name: name.into(), unit, domain, value, fixed: false, min: None, max: None, role: None, tone: 0 }
+        let name = name.into();
+        Self { name, unit, domain, value, fixed: false, min: None, max: None, role: None, tone: 0, prior: None }
     }
 
     pub(crate) fn of(role: Role, unit: &'static str, domain: Domain, value: f64) -> Self {
@@ -138,79 +140,56 @@ impl Parameter {
         Self { name: tone_name(&self.name, tone), tone, ..self }
     }
 
+    /// The values that it may be learned to be.
+    pub(crate) fn range(&self) -> [f64; 2] {
+        let least = if matches!(self.domain, Domain::Real { .. }) { f64::NEG_INFINITY } else { 0.0 };
+        [self.min.map_or(least, |min| min.max(least)), self.max.unwrap_or(f64::INFINITY)]
+    }
+
+    /// Minus the logarithm of its prior's density at `value`, and the derivative. They are 0 without a prior.
+    pub(crate) fn penalty(&self, value: f64) -> [f64; 2] {
+        let Some(prior) = self.prior else { return [0.0; 2] };
+        let [penalty, slope] = prior.penalty(value);
+        [penalty + prior.mass(self.range()).ln(), slope]
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         let key = format!("parameters.{}", self.name);
+        let min = self.min.unwrap_or(f64::NEG_INFINITY);
+        let max = self.max.unwrap_or(f64::INFINITY);
+        require(min < max, &key, format_args!("needs min below max, not {min} and {max}"))?;
+        if let Some(prior) = self.prior {
+            let [low, high] = self.range();
+            let cause = format_args!("its prior, {prior}, lies outside the values that it can take, {low} to {high}");
+            require(prior.mass([low, high]) > LEAST_MASS, &key, cause)?;
+        }
         let value = self.value;
         match self.domain {
             Domain::Real { .. } => require(value.is_finite(), &key, "must be a finite number"),
             Domain::NonNegative if value == 0.0 => require(self.fixed, &key, "can be 0 only with `fixed = true`"),
             Domain::Positive | Domain::NonNegative => require_positive(&key, value),
         }?;
-        let min = self.min.unwrap_or(f64::NEG_INFINITY);
-        let max = self.max.unwrap_or(f64::INFINITY);
-        require(min < max, &key, format_args!("needs min below max, not {min} and {max}"))?;
         require((min..=max).contains(&value), &key, format_args!("{value} lies outside its bounds, {min} to {max}"))
     }
 
-    fn take(&mut self, given: &Given) {
-        (self.min, self.max) =
-            (given.min.filter(|min| *min != f64::NEG_INFINITY), given.max.filter(|max| *max != f64::INFINITY));
+    fn take(&mut self, given: &Given) -> Result<()> {
+        self.prior = given.prior(&self.name)?;
+        self.min = given.min.filter(|min| *min != f64::NEG_INFINITY);
+        self.max = given.max.filter(|max| *max != f64::INFINITY);
+        if let Some(Prior::Lognormal { median, .. }) = self.prior {
+            self.min = Some(self.min.unwrap_or(0.0).max(0.0));
+            self.value = if self.value > 0.0 { self.value } else { median };
+        }
         let start = self.value.max(self.min.unwrap_or(f64::MIN)).min(self.max.unwrap_or(f64::MAX));
         self.value = given.value.unwrap_or(start);
         self.fixed = given.fixed.unwrap_or(false);
+        Ok(())
     }
 }
 
 pub fn tone_name(name: &str, tone: usize) -> String {
     if tone == 0 { name.to_owned() } else { format!("{name}_tone{}", tone + 1) }
 }
-
-/// What a config says of one parameter: a starting value, or a table.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(remote = "Self", deny_unknown_fields)]
-pub struct Given {
-    pub value: Option<f64>,
-    pub fixed: Option<bool>,
-    pub min: Option<f64>,
-    pub max: Option<f64>,
-}
-
-impl Serialize for Given {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Self::serialize(self, serializer)
-    }
-}
-
-impl<'de> Deserialize<'de> for Given {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct NumberOrTable;
-
-        impl<'de> Visitor<'de> for NumberOrTable {
-            type Value = Given;
-
-            fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-                formatter.write_str("a number, or a table with value, fixed, min and max")
-            }
-
-            fn visit_f64<E: de::Error>(self, value: f64) -> Result<Given, E> {
-                Ok(Given { value: Some(value), ..Given::default() })
-            }
-
-            fn visit_i64<E: de::Error>(self, value: i64) -> Result<Given, E> {
-                self.visit_f64(value as f64)
-            }
-
-            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Given, A::Error> {
-                Given::deserialize(de::value::MapAccessDeserializer::new(map))
-            }
-        }
-
-        deserializer.deserialize_any(NumberOrTable)
-    }
-}
-
-/// The `[parameters]` section.
-pub type Givens = BTreeMap<String, Given>;
 
 /// Overrides the starts with what the config gives. `lambda` also stands for `lambda_2` and for
 /// `lambda_tone2`, unless those are given themselves.
@@ -228,7 +207,7 @@ pub fn apply(parameters: &mut [Parameter], givens: &Givens) -> Result<()> {
     }
     for parameter in parameters {
         if let Some(given) = givens.get(&parameter.name).or_else(|| givens.get(parameter.role?.name())) {
-            parameter.take(given);
+            parameter.take(given)?;
         }
         parameter.check()?;
     }
@@ -237,6 +216,11 @@ pub fn apply(parameters: &mut [Parameter], givens: &Givens) -> Result<()> {
 
 pub fn values(parameters: &[Parameter]) -> Vec<f64> {
     parameters.iter().map(|parameter| parameter.value).collect()
+}
+
+/// Minus the logarithm of the priors' density at the parameters' values.
+pub fn penalty(parameters: &[Parameter]) -> f64 {
+    parameters.iter().map(|parameter| parameter.penalty(parameter.value)[0]).sum()
 }
 
 /// Where the first parameter with `role` for that tone stands.

@@ -133,22 +133,53 @@ impl Transform {
         }
     }
 
-    /// The value at `x`, and its derivative.
-    pub fn natural(self, x: f64) -> (f64, f64) {
+    /// `x` brought within the bounds, the derivative of that, and the derivative of the derivative's logarithm.
+    fn bounded(self, x: f64) -> [f64; 3] {
         let softplus = |x: f64| x.max(0.0) + (-x.abs()).exp().ln_1p();
         let logistic = |x: f64| 1.0 / (1.0 + (-x).exp());
-        let (u, slope) = match (self.low, self.high) {
-            (None, None) => (x, 1.0),
-            (Some(low), None) => (low + softplus(x), logistic(x)),
-            (None, Some(high)) => (high - softplus(-x), logistic(-x)),
+        match (self.low, self.high) {
+            (None, None) => [x, 1.0, 0.0],
+            (Some(low), None) => [low + softplus(x), logistic(x), logistic(-x)],
+            (None, Some(high)) => [high - softplus(-x), logistic(-x), -logistic(x)],
             (Some(low), Some(high)) => {
                 let beyond = x - (high - low);
-                (low + softplus(x) - softplus(beyond), logistic(x) - logistic(beyond))
+                let slope = logistic(x) * logistic(-beyond) * -(low - high).exp_m1();
+                [low + softplus(x) - softplus(beyond), slope, logistic(-x) - logistic(beyond)]
             }
-        };
+        }
+    }
+
+    /// The value at `x`, and its derivative.
+    pub fn natural(self, x: f64) -> (f64, f64) {
+        let [u, slope, _] = self.bounded(x);
         match self.scale {
             Some(scale) => (scale * u, scale * slope),
             None => (u.exp(), u.exp() * slope),
+        }
+    }
+
+    /// The logarithm of that derivative, and its own derivative.
+    pub fn log_jacobian(self, x: f64) -> [f64; 2] {
+        let [u, slope, bend] = self.bounded(x);
+        match self.scale {
+            Some(scale) => [(scale * slope).ln(), bend],
+            None => [u + slope.ln(), slope + bend],
+        }
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn a_transforms_derivatives_are_its_differences() {
+    for scale in [None, Some(2.5)] {
+        for (low, high) in [(None, None), (Some(-0.5), None), (None, Some(1.0)), (Some(-0.5), Some(1.0))] {
+            let transform = Transform { scale, low, high };
+            for x in [-3.0, 0.4, 2.0] {
+                let difference = |of: &dyn Fn(f64) -> f64| (of(x + 1e-6) - of(x - 1e-6)) / 2e-6;
+                let [log, slope] = transform.log_jacobian(x);
+                assert!((difference(&|x| transform.natural(x).0) - log.exp()).abs() < 1e-7);
+                assert!((difference(&|x| transform.natural(x).1.ln()) - slope).abs() < 1e-7);
+            }
         }
     }
 }

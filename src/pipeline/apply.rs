@@ -2,31 +2,29 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
-
+use super::filtering::Filtering;
 use crate::config::settings::{Output, Settings};
 use crate::data::statistics::median;
 use crate::dsp::series::Series;
 use crate::error::require;
 use crate::fitted::model::Model;
+use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::structure::Structure;
-use crate::fitted::track::{Track, count_cycles};
-use crate::learn::polar::tracking::{self, Searched, Start};
-use crate::learn::problem::MOST_SAMPLES;
-use crate::learn::problem::{Smoothed, unsuited};
+use crate::fitted::track::Track;
+use crate::learn::polar::tracking::{self, Searched, Solved, Start};
+use crate::learn::problem::{MOST_SAMPLES, Smoothed, toneless, unsuited};
 use crate::learn::restart::restart;
 use crate::learn::{self, objective};
-use crate::model::parameter;
-use crate::optimise::errors::SigmaPoint;
+use crate::model::parameter::{self, Parameter};
 use crate::pipeline::tracker::Tracker;
-use crate::{Error, Estimate, Recording, Result, Speed};
+use crate::{Engine, Error, Loss, Recording, Result, Speed};
 
 impl Model {
     /// The negative log-likelihood and the track of a series that is already prepared.
     pub(crate) fn on_series(&self, series: &Series) -> Result<(f64, Track)> {
         let structure = self.structure()?;
         let values = parameter::values(&self.ordered(structure)?);
-        let objective = objective(structure, series)?;
+        let objective = objective(structure, series, Engine::Compiled)?;
         Ok((objective.value(&values)?, learn::smoothed(structure, &values, series)?.track))
     }
 
@@ -151,80 +149,75 @@ impl Model {
         Ok(self)
     }
 
+    /// Refuses several channels, unless it is a model that combines them.
+    fn check_channels(&self, recording: &Recording) -> Result<()> {
+        let takes_several = matches!(self.structure()?, Structure::Polar(_)) && self.0.preparation.baseband;
+        let cause = "this model takes one channel; fit it to several to track several";
+        require(recording.others.is_empty() || takes_several, "data.channel", cause)
+    }
+
+    /// The polar model's posterior of what it has [heard](Self::heard); `None` if that has no tone.
+    pub(crate) fn solved(&self, stored: &StoredPolar, recording: &Recording, start: Start) -> Result<Option<Solved>> {
+        let preparation = &self.0.preparation;
+        let Some(searched) = tracking::search(stored, preparation, recording, start)? else { return Ok(None) };
+        let known = self.ordered(self.structure()?)?;
+        let solved = Solved::new(stored, preparation, known, &self.0.sigma_points, searched)?;
+        solved.ok_or_else(|| unsuited(recording)).map(Some)
+    }
+
     /// The posterior of one stretch at `times`; `None` if it has no tone.
     pub(crate) fn smooth(&self, recording: &Recording, times: &[f64], start: Start) -> Result<Option<Smoothed>> {
         let structure = self.structure()?;
         let preparation = &self.0.preparation;
-        let mut parameters = self.ordered(structure)?;
         let recording = &*self.heard(recording)?;
-        let takes_several = matches!(structure, Structure::Polar(_)) && preparation.baseband;
-        require(
-            recording.others.is_empty() || takes_several,
-            "data.channel",
-            "this model takes one channel; fit it to several to track several",
-        )?;
+        self.check_channels(recording)?;
         let smoothed = if let Structure::Polar(stored) = structure {
-            tracking::search(stored, preparation, recording, start)?
-                .map(|searched| {
-                    tracking::track(
-                        stored,
-                        preparation,
-                        parameters,
-                        searched,
-                        self.0.sigma_points.as_slice(),
-                        recording,
-                        times,
-                    )
-                })
-                .transpose()?
+            let Some(solved) = self.solved(stored, recording, start)? else { return Ok(None) };
+            solved.track(&stored.bands, times)?
         } else {
             let is_part = matches!(start, Start::Part);
-            let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
-            let times: &[f64] = &times.iter().copied().filter(is_kept).collect::<Vec<_>>();
             match preparation.check_kept(recording) {
                 Err(_) if is_part => return Ok(None),
                 other => other?,
             }
+            let is_kept = |time: &f64| preparation.keep.is_none_or(|[from, to]| (from..to).contains(time));
+            let times: Vec<f64> = times.iter().copied().filter(is_kept).collect();
             let (mut series, unit) = Series::from(recording).prepared(preparation);
+            let mut parameters = self.ordered(structure)?;
             restart(structure, &mut parameters, &mut series, is_part)?;
-            let mirror = (series.clock.is_even() && !series.complex).then(|| series.clock.step().recip());
-            let (values, (series, rows)) = (parameter::values(&parameters), series.including(times));
-            let mut smoothed =
-                learn::smoothed(structure, &values, &series).map_err(|error| error.in_file(&recording.name))?;
-            let weight = (self.0.sigma_points.len() as f64).recip();
-            let at_point = |point: &SigmaPoint| {
-                learn::smoothed(structure, &parameter::values(&point.moved(&parameters)), &series).ok()
-            };
-            let others: Vec<Smoothed> = self.0.sigma_points.par_iter().filter_map(at_point).collect();
-            for (tone, rows) in smoothed.track.tones.iter_mut().enumerate() {
-                for (k, row) in rows.iter_mut().enumerate() {
-                    // A point whose filter has lost the tone here is far less likely than the Hessian thought.
-                    let is_near = |other: &Estimate| {
-                        (other.frequency_hz - row.frequency_hz).abs().max(other.sd_hz) < 3.0 * row.sd_hz
-                    };
-                    let near = others.iter().map(|other| other.track.tones[tone][k]).filter(is_near);
-                    *row = row.widened(near.map(|other| (weight, other)));
-                }
-            }
-            for tone in &mut smoothed.track.tones {
-                tone.iter_mut().for_each(|row| *row = mirror.map_or(*row, |rate| row.folded(rate)));
-                count_cycles(&smoothed.track.times, tone, |_| None);
-            }
-            smoothed.track.select(&rows);
-            smoothed.track.times = times.to_vec();
-            smoothed
-                .track
-                .tones
-                .iter_mut()
-                .flatten()
-                .for_each(|row| (row.signal, row.amplitude) = (row.signal * unit, row.amplitude * unit));
-            Some(smoothed)
+            let others: Vec<Vec<f64>> =
+                self.0.sigma_points.iter().map(|point| parameter::values(&point.moved(&parameters))).collect();
+            let smoothed =
+                Filtering::new(structure, &series, unit, &times).smoothed(&parameter::values(&parameters), &others);
+            Some(smoothed.map_err(|error| error.in_file(&recording.name))?)
         };
-        if smoothed.as_ref().is_some_and(|smoothed| !smoothed.track.is_finite()) {
-            Err(unsuited(recording))
+        smoothed.filter(|smoothed| smoothed.track.is_finite()).ok_or_else(|| unsuited(recording)).map(Some)
+    }
+
+    /// Its negative log-likelihood on a recording, which starts at the learned values.
+    ///
+    /// # Errors
+    /// If the model has no tone, or the recording is too short or does not suit it.
+    pub fn loss(&self, recording: &Recording) -> Result<Loss> {
+        self.loss_by(recording, Engine::Compiled)
+    }
+
+    pub(crate) fn loss_by(&self, recording: &Recording, engine: Engine) -> Result<Loss> {
+        let structure = self.structure()?;
+        recording.check().and_then(|()| self.check_channels(recording))?;
+        let recording = &*self.heard(recording)?;
+        self.0.preparation.check_kept(recording)?;
+        let objective = if let Structure::Polar(stored) = structure {
+            let solved = self.solved(stored, recording, Start::Whole)?;
+            solved.ok_or_else(|| toneless(recording))?.objective(engine)?
         } else {
-            Ok(smoothed)
-        }
+            objective(structure, &Series::from(recording).prepared(&self.0.preparation).0, engine)?
+        };
+        let as_learned = |parameter: Parameter| {
+            let fixed = self.0.parameters[&parameter.name].fixed;
+            parameter.fixed(fixed)
+        };
+        Ok(Loss { parameters: self.ordered(structure)?.into_iter().map(as_learned).collect(), objective })
     }
 
     /// The time between the rows of a long track: about as long as the frequency takes to change by

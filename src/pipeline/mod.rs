@@ -6,6 +6,7 @@ mod calls;
 pub mod doppler;
 mod feed;
 pub mod files;
+pub mod filtering;
 pub mod finder;
 pub mod fit;
 mod join;

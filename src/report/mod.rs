@@ -21,6 +21,9 @@ mod order_maps;
 pub mod orders;
 #[cfg(feature = "cli")]
 pub mod plot;
+mod posterior;
+#[cfg(feature = "cli")]
+pub mod posterior_page;
 #[cfg(feature = "cli")]
 pub mod repeat;
 #[cfg(feature = "cli")]
@@ -28,5 +31,7 @@ mod shades;
 #[cfg(feature = "cli")]
 pub mod sources;
 pub mod summary;
+#[cfg(feature = "cli")]
+pub mod surface;
 #[cfg(feature = "cli")]
 pub mod wav;

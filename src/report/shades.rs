@@ -7,7 +7,7 @@ use crate::data::statistics::{extent, mean, quantile};
 use crate::dsp::Complex;
 use crate::dsp::series::Series;
 use crate::dsp::spectrum::Frames;
-use crate::fitted::track::Posterior;
+use crate::fitted::track::Picture;
 
 const COLUMNS: usize = 360;
 const ROWS: usize = 200;
@@ -107,7 +107,7 @@ pub fn spectrogram(recording: &Recording, scale: Scale, order: f64, window: f64)
 }
 
 /// Six decades below each time's peak.
-pub fn posterior(Posterior { band, density, .. }: &Posterior, [low, high]: [f64; 2]) -> Array2<f64> {
+pub fn posterior(Picture { band, density, .. }: &Picture, [low, high]: [f64; 2]) -> Array2<f64> {
     let last = density.ncols() - 1;
     let point = |row: usize| {
         let frequency = low + (high - low) * row as f64 / ROWS as f64;

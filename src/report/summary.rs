@@ -101,6 +101,9 @@ pub fn findings(model: &Model, track: &Track) -> Vec<(&'static str, String)> {
         );
         lines.push(("unaided", text + " (on the fifth that was left out)"));
     }
+    if let Some(rmse) = model.held_out_rmse() {
+        lines.push(("held out", format!("the signal's RMSE is {} on the samples that were hidden", rounded(rmse, 4))));
+    }
     for other in model.optima().iter().take_while(|other| !other.chosen).filter(|other| other.nll < nll) {
         let start = other.parameters.get("m0").map_or(String::new(), |m0| format!(", from m0 = {}", rounded(*m0, 3)));
         let range = range(model, other.range_hz);

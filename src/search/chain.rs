@@ -20,8 +20,6 @@ const UNLISTED: f64 = 0.003;
 /// To a path that follows one source among several, a line that is this likely is as good as any.
 const PLAIN_LINE: f64 = 0.4;
 const BESIDE_PLACES: f64 = 6.0;
-/// A line with less probability is no guess at all.
-const GUESS: f64 = 0.2;
 /// The share of the probability that an interval leaves out at each end.
 const TAIL: f64 = 0.025;
 
@@ -120,8 +118,7 @@ pub fn follow(field: &Field, frames: &Frames, aim: Aim, may_wait: impl Fn(usize)
         on_lines.filter_map(|((time, frame), line)| Some((*time, frame.lines[(*line)?].hertz))).unzip();
     let point = |((time, frame), taken): ((&f64, &Frame), &Option<usize>)| {
         // In a pause the frame's own guess is the best, if it has one. Where the path has turned a line down, it goes straight on.
-        let is_guessed = times.is_empty()
-            || (aim == Aim::Main && frame.presence < 0.5 && frame.lines.first().is_some_and(|line| line.main > GUESS));
+        let is_guessed = times.is_empty() || (aim == Aim::Main && frame.presence < 0.5);
         let line = taken.map(|line| frame.lines[line]).or(frame.lines.first().copied().filter(|_| is_guessed));
         let bridged = || {
             let hertz = if times.is_empty() { mean(field.band) } else { interpolate(&times, &hertz, *time) };

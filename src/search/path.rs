@@ -17,8 +17,6 @@ const WINDOW_SHARE: f64 = 2.0 / 3.0;
 /// The log-odds from which a path is a tone: if it is faint, and if it has ample evidence against noise, as a short and clear one does.
 const LEAST_SURENESS: [f64; 2] = [6.0, 1.5];
 const AMPLE_EVIDENCE: f64 = 70.0;
-/// Through a fade, a frame guides the smoother if it is this likely to sound and knows where.
-const FADED: f64 = 0.15;
 
 fn log_odds(probability: f64) -> f64 {
     (probability / (1.0 - probability)).ln().clamp(-SUREST, SUREST)
@@ -182,12 +180,7 @@ impl Path {
 
     /// The whole path, going straight through its pauses, and on for a few windows beyond its ends.
     pub fn bridged(&self) -> Guide {
-        let is_silent = !self.points.iter().any(Point::sounds);
-        let guides = |(_, point): &(&f64, &Point)| {
-            is_silent || point.sounds() || (point.presence > FADED && point.confidence > 0.5)
-        };
-        let (times, hertz): (Vec<f64>, Vec<f64>) =
-            self.times.iter().zip(&self.points).filter(guides).map(|(time, point)| (*time, point.hertz)).unzip();
+        let (times, hertz): (Vec<f64>, Vec<f64>) = self.sounding().map(|(time, point)| (time, point.hertz)).unzip();
         let reach = 3.0 * self.window;
         let at = |time: f64| interpolate(&times, &hertz, time);
         let continued = |time: &f64| {

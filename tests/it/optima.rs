@@ -68,3 +68,20 @@ fn a_fit_that_is_cut_short_says_why() {
     assert_eq!(model.status(), Status::NotConverged);
     assert!(model.warnings().iter().any(|warning| warning.contains("raise optimizer.max_iterations")));
 }
+
+#[test]
+fn the_interval_of_auto_covers_a_short_random_walk() {
+    let config = "model.band = [2, 16]\nscenario.samples = 800".parse().unwrap();
+    let coverage = |seed: u64| {
+        let walk = chirpfit::simulate("wander", seed, &config).unwrap();
+        let track = chirpfit::fit(&walk.recording, &config).unwrap().track;
+        let covered = track
+            .tone(0)
+            .iter()
+            .zip(&walk.truth_hz)
+            .filter(|(row, hertz)| (row.lower_hz..row.upper_hz).contains(hertz));
+        covered.count() as f64 / 800.0
+    };
+    let mean = (100..110).map(coverage).sum::<f64>() / 10.0;
+    assert!(mean > 0.9, "{mean}");
+}

@@ -87,7 +87,7 @@ fn main() -> io::Result<()> {
         let [gate, scorer] = [std::fs::read(out.join("gate.bin"))?, std::fs::read(out.join("scorer.bin"))?];
         let mut weights = Weights::from_bytes([Some(&gate), Some(&scorer), None, None, None, None])
             .ok_or_else(|| io::Error::other(format!("{} holds the weights of other networks", out.display())))?;
-        linking::train(&mut weights, seed, scenes);
+        linking::train(&mut weights, seed, scenes)?;
         save(&out, "joiner", &weights.joiner)?;
         save(&out, "gatherer", &weights.gatherer)?;
         save(&out, "judge", &weights.judge)?;

@@ -67,10 +67,7 @@ pub fn tsakonas(task: &Task) -> Result<Answer> {
 pub fn la_scala(task: &Task) -> Result<Answer> {
     let mut settings = task.settings.clone();
     settings.model.kind = Kind::GpSde;
-    settings.parameters.extend(
-        ["lambda", "b"]
-            .map(|name| (name.to_owned(), Given { value: Some(0.0), fixed: Some(true), ..Given::default() })),
-    );
+    settings.parameters.extend(["lambda", "b"].map(|name| (name.to_owned(), Given::fixed_at(0.0))));
     let fit = crate::pipeline::fit::fit(task.recording, &settings)?;
     let (values, sds) = fit.track.tone(0).iter().map(|row| (row.frequency_hz, row.sd_hz)).unzip();
     let trouble = (fit.model.status() != Status::Converged).then(|| format!("the fit ended as {}", fit.model.status()));

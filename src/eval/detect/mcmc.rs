@@ -9,13 +9,13 @@ use rayon::prelude::*;
 use rustfft::num_complex::Complex32;
 
 use super::Options;
-use super::diagnostics::mixing;
 use super::path::{Path, knots_by_entropy};
 use super::problem::Found;
 use super::problem::Problem;
 use crate::data::statistics::log_sum_exp;
 use crate::data::statistics::{argmax, mean};
 use crate::dsp::spectrum::Transform;
+use crate::eval::diagnostics::mixing;
 use crate::eval::random::Random;
 use crate::eval::task::Answer;
 use crate::eval::task::Chart;

@@ -1,7 +1,6 @@
 //! Is a wandering tone there? The model is Liu et al.'s: `a·exp(2πiφ) + noise`, where a is complex
 //! Gaussian and the frequency is a Wiener process, whose mean is uniform over the band.
 
-mod diagnostics;
 mod direct;
 mod hmm;
 mod mcmc;

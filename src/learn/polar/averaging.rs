@@ -17,12 +17,22 @@ const LEAST_ODDS: f64 = 0.02;
 /// The rounds in which a rival's agility is moved.
 const AGILITY_ROUNDS: usize = 6;
 
+/// The odds of an `other` state against the `chosen` one, on so many `rows`.
+fn odds(chosen: &State, other: &State, rows: usize) -> f64 {
+    let softness = 1.0 + SOFTNESS * (rows as f64).min(ROWS_A_FREEDOM * chosen.demand.column(0).sum().max(0.0));
+    ((chosen.nll - other.nll) / softness).exp().clamp(0.0, 1.0)
+}
+
+/// Whether it fits nearly as well.
+pub fn is_rival(chosen: &State, other: &State, rows: usize) -> bool {
+    odds(chosen, other, rows) > LEAST_ODDS
+}
+
 /// Those of the states `tried` that are rougher than the `chosen` one and fit nearly as well. A smoother one would add little.
 pub fn rivals(chosen: &State, tried: &[State], rows: usize) -> Vec<RivalModel> {
-    let softness = 1.0 + SOFTNESS * (rows as f64).min(ROWS_A_FREEDOM * chosen.demand.column(0).sum().max(0.0));
-    let odds = |state: &State| ((chosen.nll - state.nll) / softness).exp().clamp(0.0, 1.0);
+    let odds = |state: &State| odds(chosen, state, rows);
     let is_rougher = |state: &State| state.model.smoothness.dimension() < chosen.model.smoothness.dimension();
-    let close = || tried.iter().filter(|state| is_rougher(state) && odds(state) > LEAST_ODDS);
+    let close = || tried.iter().filter(|state| is_rougher(state) && is_rival(chosen, state, rows));
     let stored = |state: &State| RivalModel {
         smoothness: state.model.smoothness,
         form: state.model.form,

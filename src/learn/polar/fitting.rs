@@ -15,7 +15,7 @@ use crate::fitted::model::Outcome;
 use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::structure::Structure;
 use crate::learn::findings;
-use crate::learn::problem::{MOST_SAMPLES, Problem};
+use crate::learn::problem::{MOST_SAMPLES, Problem, toneless};
 use crate::learn::segments::{self, Segment};
 use crate::model::Tone;
 use crate::model::parameter::{self, Parameter};
@@ -23,7 +23,7 @@ use crate::model::polar::{Form, Polar};
 use crate::optimise::objective::Engine;
 use crate::search::found::Found;
 use crate::search::sought::Reference;
-use crate::{Error, Recording, Result};
+use crate::{Recording, Result};
 
 /// Rows may be made coarser only if the tone sounds for this share of the time. The ends of a call need the fine ones.
 const STEADY_DUTY: f64 = 0.95;
@@ -121,8 +121,7 @@ fn first_fit<'a>(choice: &'a Choice, settings: &'a Settings, learns: bool) -> Re
 
 /// The likelihood about the path that the starting values give.
 pub fn problem(recording: &Recording, settings: &Settings, engine: Engine) -> Result<Problem> {
-    let choice = choose(recording, settings, &Joining::default())?
-        .map_err(|_| Error::input(&recording.name, "holds no tone, so it has no likelihood"))?;
+    let choice = choose(recording, settings, &Joining::default())?.map_err(|_| toneless(recording))?;
     let (solver, first) = first_fit(&choice, settings, false)?;
     let mut state = solver.explore(&first, choice.stored.model.clone(), &first.parameters, first.agility.spread)?;
     let objective = state.objective(&solver.rows, engine)?;
@@ -163,6 +162,6 @@ pub fn learn(recording: &Recording, settings: &Settings, joining: &Joining) -> R
         outcome: Some(Outcome { structure, preparation, optimum, optima: Vec::new() }),
         alternatives: findings::alternatives(&found[0]),
         warnings: findings::warnings(&found[0], prepared.series.complex),
-        searched: Some(Searched { prepared, found, segments, learned: Some(state) }),
+        searched: Some(Searched { prepared, found, segments }),
     })
 }

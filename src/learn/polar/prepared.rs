@@ -38,10 +38,6 @@ const FEWEST_ROWS: f64 = 24.0;
 const AMPLE_SUPPORT: f64 = 60.0;
 /// They still hold so many cycles, or one if the window holds more than the second number.
 const LEAST_ROW_CYCLES: [f64; 2] = [3.0, 64.0];
-/// A first path averages the envelopes over these shares of a window: those of baseband, and those of samples.
-const ENVELOPE_WIDTHS: [&[f64]; 2] = [&[0.7], &[1.0, 0.5, 0.25]];
-/// A gear's high orders multiply the guide's error until their phases slip. So its guide is bettered so many times.
-const GEARED_PASSES: usize = 3;
 /// Whitening spares so many cells on each side of the tone, and this share of its range.
 const SPARED: [f64; 2] = [3.0, 0.2];
 /// A tone with this share of the power may have raised the floor by its own leakage.
@@ -213,15 +209,11 @@ impl Prepared {
         if found.len() > 1 || segments::is_faint(&found[0].path) {
             return Ok(segments);
         }
-        let is_geared = found[0].orders.iter().any(|order| *order > HIGHEST_ORDER.into());
-        for _ in 0..if is_geared { GEARED_PASSES } else { 1 } {
-            let givens = &Givens::new();
-            let plan = Plan { preparation, found, segments: &segments, givens, known: &[], learns: false };
-            let (Solver { rows, .. }, state) = self.first(&plan)?;
-            let frequencies = state.frequencies(0);
-            for (segment, own) in segments.iter_mut().zip(&rows.segments).filter(|_| state.nll.is_finite()) {
-                segment.steer(&rows.times[own.clone()], &frequencies[own.clone()], found[0].path.cell);
-            }
+        let plan = Plan { preparation, found, segments: &segments, givens: &Givens::new(), known: &[], learns: false };
+        let (Solver { rows, .. }, state) = self.first(&plan)?;
+        let frequencies = state.frequencies(0);
+        for (segment, own) in segments.iter_mut().zip(&rows.segments).filter(|_| state.nll.is_finite()) {
+            segment.steer(&rows.times[own.clone()], &frequencies[own.clone()], found[0].path.cell);
         }
         Ok(segments)
     }
@@ -289,8 +281,7 @@ impl Prepared {
             let outlines = found.iter().map(|found| Outline::of(&found.path)).collect();
             let window = found[0].path.window;
             let solver = Solver { rows, outlines, window, noise, givens, learns, positive: !self.series.complex };
-            let widths = ENVELOPE_WIDTHS[usize::from(!preparation.baseband)];
-            let state = solver.first(&first_model(tones(found), preparation), segments, widths, known)?;
+            let state = solver.first(&first_model(tones(found), preparation), segments, known)?;
             Ok((solver, state))
         };
         if preparation.baseband {

@@ -3,12 +3,12 @@
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
-use ndarray::Axis;
+use ndarray::{ArrayView1, Axis};
 
 use super::rows::Rows;
 use super::state::State;
 use crate::Result;
-use crate::data::statistics::{mean, median, quantile};
+use crate::data::statistics::{mean, median};
 use crate::dsp::Complex;
 use crate::fitted::track::Estimate;
 use crate::learn::agility::Agility;
@@ -28,11 +28,6 @@ const JITTER_DRIFT: f64 = 2.5;
 const JITTER_DIFFUSION: f64 = 0.025;
 /// That drift is averaged over so many rows on each side, and changes within as many.
 const DRIFT_ROWS: usize = 3;
-/// A segment with less than this share of the loud ones' amplitude is most likely another source, the more surely by this power.
-const FAINTEST_SEGMENT: f64 = 0.06;
-const FAINTNESS_POWER: i32 = 6;
-/// The quantile of the amplitude that stands for a segment, and for the loud segments.
-const LOUD: f64 = 0.9;
 
 /// The rows and the state with missing rows added, so that they cover `span`.
 pub fn covering(rows: &Rows, state: &State, span: [f64; 2]) -> Result<(Rows, State)> {
@@ -85,8 +80,6 @@ pub struct Reader<'a> {
     harmonics: Vec<(usize, Harmonic)>,
     /// For each row, how far the harmonics' own frequencies typically stray from the fundamental's multiples, in hertz.
     drifts: Vec<f64>,
-    /// For each segment, the probability that it is of the same source as the loud ones.
-    belongs: Vec<f64>,
 }
 
 impl<'a> Reader<'a> {
@@ -109,29 +102,9 @@ impl<'a> Reader<'a> {
         };
         let drifts: Vec<f64> = (0..rows.len()).map(drift).collect();
         let drifts = (0..rows.len()).map(|k| mean(drifts[near(k, DRIFT_ROWS)].iter().copied())).collect();
-        let belongs = vec![1.0; rows.segments.len()];
         let scale = state.model.smoothness.slope_scale(state.value(Role::Ell, tone));
         let slope = scale.map(|scale| (state.model.places()[tone].process + 1, scale));
-        Self { state, rows, tone, slope, frequencies: state.frequencies(tone), harmonics, drifts, belongs }
-    }
-
-    /// Marks the segments that are far fainter than the loud ones as absent.
-    pub fn with_presence(mut self) -> Self {
-        let rows = self.rows;
-        // In the pauses of a loud source, the search hears whatever else there is: an echo, a hum, a neighbour.
-        let peak = |own: &Range<usize>| {
-            quantile(own.clone().filter(|_| own.len() > 2).map(|k| self.sound(own, rows.times[k])[1]), LOUD)
-        };
-        let peaks: Vec<f64> = rows.segments.iter().map(peak).collect();
-        let loud = quantile(
-            rows.segments.iter().zip(&peaks).flat_map(|(own, peak)| std::iter::repeat_n(*peak, own.len())),
-            LOUD,
-        );
-        let belongs = |peak: &f64| {
-            Some((1.0 + (FAINTEST_SEGMENT * loud / peak).powi(FAINTNESS_POWER)).recip()).filter(|share| !share.is_nan())
-        };
-        self.belongs = peaks.iter().map(|peak| belongs(peak).unwrap_or(1.0)).collect();
-        self
+        Self { state, rows, tone, slope, frequencies: state.frequencies(tone), harmonics, drifts }
     }
 
     /// The frequency's second derivative at row `k` of a segment's `own`.
@@ -178,6 +151,15 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The `errors` of the frequency in each row, at a `time` in the segment whose rows are `own`, in standard deviations.
+    pub fn standardised(&self, errors: ArrayView1<f64>, own: &Range<usize>, time: f64) -> f64 {
+        let place = self.place(own, time);
+        let nearest = place.row - usize::from(place.share < 0.5);
+        let standard = |k: usize| errors[k] / self.state.variances[(k, self.tone)].sqrt();
+        // A line between two rows of a rough path would have less than their variance.
+        if self.slope.is_some() { place.within(standard) } else { standard(nearest) }
+    }
+
     /// The fundamental's, in radians. Between rows it follows the frequency.
     fn phase(&self, place: &Place) -> f64 {
         let (Self { state, rows, tone, frequencies, .. }, column) = (self, self.harmonics[0].1.phase);
@@ -215,8 +197,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn at(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<Estimate> {
-        let (index, own) = self.rows_at(segments, record, time)?;
+        let (_, own) = self.rows_at(segments, record, time)?;
         let [signal, amplitude] = self.sound(own, time);
-        Some(Estimate { signal, amplitude, presence: self.belongs[index], ..self.frequency(own, time) })
+        Some(Estimate { signal, amplitude, ..self.frequency(own, time) })
     }
 }

@@ -3,6 +3,7 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
+use super::averaging::is_rival;
 use super::gaussian_sum::search;
 use super::paths::{along, converted, loudness};
 use super::rows::Rows;
@@ -22,6 +23,8 @@ use crate::{Recording, Result};
 /// Passes of the smoother: to see whether a start is worth anything, and to let one settle.
 const GLANCE: usize = 4;
 const SETTLE: usize = 10;
+/// A first path averages the envelopes over this share of a window.
+const ENVELOPE_WIDTH: f64 = 0.7;
 /// Rounds of moving the agility: before and after the parameters are learned, and where they are held.
 const AGILITY_ROUNDS: [usize; 3] = [2, 3, 12];
 /// ℓ starts at this many times the time in which the path crosses its own spread. λ and κ start at these rates in a window.
@@ -129,18 +132,15 @@ impl Solver<'_> {
         state.adapt(&self.rows, before, true)?.learn(&self.rows)?.adapt(&self.rows, after, true)
     }
 
-    /// The best fit of the separate `model` from the segments' guides, with envelopes of these `widths` in windows.
+    /// The fit of the separate `model` from the segments' guides.
     /// It starts from the `known` parameters; among samples, from those of the frequency and the noise alone.
-    pub fn first(&self, model: &Polar, segments: &[Segment], widths: &[f64], known: &[Parameter]) -> Result<State> {
+    pub fn first(&self, model: &Polar, segments: &[Segment], known: &[Parameter]) -> Result<State> {
         let is_of_amplitudes = |own: &Parameter| matches!(own.role, Some(Role::Lambda | Role::Amplitude | Role::Kappa));
-        let of_width = |width: &f64| {
-            let path = along(model, &self.rows, segments, width * self.window);
-            let mut parameters = self.parameters(model, model, &path)?;
-            carry(&mut parameters, known.iter().filter(|own| self.rows.are_bands() || !is_of_amplitudes(own)));
-            let agility = Agility::even(self.rows.len(), USUAL_SPREAD);
-            State::new(model.clone(), parameters, path, agility).smooth(&self.rows, SETTLE)
-        };
-        self.improved(best(widths.par_iter().map(of_width).collect::<Result<Vec<_>>>()?))
+        let path = along(model, &self.rows, segments, ENVELOPE_WIDTH * self.window);
+        let mut parameters = self.parameters(model, model, &path)?;
+        carry(&mut parameters, known.iter().filter(|own| self.rows.are_bands() || !is_of_amplitudes(own)));
+        let agility = Agility::even(self.rows.len(), USUAL_SPREAD);
+        self.improved(State::new(model.clone(), parameters, path, agility).smooth(&self.rows, SETTLE)?)
     }
 
     /// The best of `state` and of the Gaussian sums from where `source` is loudest in each part of the record.
@@ -273,28 +273,34 @@ impl Solver<'_> {
         Ok(if even.nll < state.nll + 1.0 { even } else { state })
     }
 
-    /// Tries the neighbouring smoothnesses for as long as the likelihood rises. Returns the best, and all that were tried.
+    /// Tries the smoothnesses beside the best so far, and the next rougher one after each that the data leave open.
+    /// Returns the best, and all that were tried.
     pub fn best_smoothness(&self, mut state: State) -> Result<(State, Vec<State>)> {
+        let dimension = |state: &State| state.model.smoothness.dimension();
         let mut tried = vec![state.clone()];
-        let mut untried: Vec<Smoothness> =
-            Smoothness::ALL.into_iter().filter(|own| *own != state.model.smoothness).collect();
         loop {
-            let dimension = state.model.smoothness.dimension();
-            let next: Vec<Smoothness> =
-                untried.extract_if(.., |own| own.dimension().abs_diff(dimension) == 1).collect();
-            if next.is_empty() {
-                return Ok((state, tried));
-            }
-            let with = |smoothness: Smoothness| {
-                let model = Polar { smoothness, ..state.model.clone() };
-                let start = State { path: converted(&state, &model, None), model, ..state.clone() };
+            let neighbour = |smoothness: Smoothness| {
+                let wanted = smoothness.dimension();
+                let is_open =
+                    |other: &&State| dimension(other) == wanted + 1 && is_rival(&state, other, self.rows.len());
+                let from =
+                    if dimension(&state).abs_diff(wanted) == 1 { Some(&state) } else { tried.iter().find(is_open) };
+                from.filter(|_| tried.iter().all(|other| dimension(other) != wanted)).map(|from| (smoothness, from))
+            };
+            let with = |(smoothness, from): (Smoothness, &State)| {
+                let model = Polar { smoothness, ..from.model.clone() };
+                let start = State { path: converted(from, &model, None), model, ..from.clone() };
                 let other = self.improved(start.smooth(&self.rows, GLANCE)?)?;
                 tracing::debug!(smoothness = f64::from(smoothness), nll = other.nll, "tried");
                 Ok(other)
             };
-            let mut others: Vec<State> = next.into_par_iter().map(with).collect::<Result<_>>()?;
+            let mut others: Vec<State> =
+                Smoothness::ALL.into_par_iter().filter_map(neighbour).map(with).collect::<Result<_>>()?;
+            if others.is_empty() {
+                return Ok((state, tried));
+            }
             tried.extend(others.iter().cloned());
-            let cost = |other: &State| f64::from(other.model.smoothness.dimension() < dimension) * ROUGHNESS_COST;
+            let cost = |other: &State| f64::from(dimension(other) < dimension(&state)) * ROUGHNESS_COST;
             others.retain(|other| other.nll + cost(other) < state.nll);
             state = best(std::iter::once(state).chain(others));
         }

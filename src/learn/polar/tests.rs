@@ -169,3 +169,21 @@ fn the_smoother_gives_the_gradient_by_each_rows_agility() {
         }
     }
 }
+
+#[test]
+fn simulated_errors_have_the_smoothers_variances() {
+    const DRAWS: usize = 1500;
+    let cases = [
+        (model(Form::Shared, 1, &[1, 2]), Rows::direct(&series(60), 1)),
+        (model(Form::Separate, 3, &[1, 2]), bands(300, &[[0.0, 1.2], [1.6, 2.99]])),
+    ];
+    let mut random = crate::eval::random::Random::new(1, 0);
+    for (model, rows) in cases {
+        let mut state = state(&model, &rows).smooth(&rows, 40).unwrap();
+        state = state.smooth(&rows, 1).unwrap();
+        let draw = |_| state.errors(&rows, || random.normal()).unwrap().column(model.places()[0].process).pow2();
+        let squares = (0..DRAWS).map(draw).reduce(|sum, square| sum + square).unwrap();
+        let ratios = squares / DRAWS as f64 / state.variances.column(0);
+        assert!(ratios.iter().all(|ratio| (0.85..1.15).contains(ratio)), "{ratios}");
+    }
+}

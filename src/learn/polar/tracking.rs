@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::averaging;
 use super::prepared::{Plan, Prepared, first_model};
 use super::reading::{Reader, covering};
+use super::rows::Rows;
 use super::state::State;
 use crate::data::statistics::extent;
 use crate::dsp::prepare::Preparation;
@@ -12,11 +13,12 @@ use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
 use crate::learn::agility::USUAL_SPREAD;
 use crate::learn::doubts::Doubts;
-use crate::learn::problem::{Smoothed, unsuited};
+use crate::learn::problem::Smoothed;
 use crate::learn::segments::Segment;
 use crate::learn::start::Outline;
 use crate::model::parameter::{Givens, Parameter, Role};
 use crate::optimise::errors::SigmaPoint;
+use crate::optimise::objective::{Engine, Objective};
 use crate::search::found::Found;
 use crate::search::rivals::Rival;
 use crate::search::sought::Sought;
@@ -24,8 +26,6 @@ use crate::{Recording, Result};
 
 /// A tone is far from where the model was learned beyond so many σ.
 const FAR: f64 = 3.0;
-/// The path that learning ended on is taken if it is better by so many nats. Otherwise `fit` and `track` agree exactly.
-const CLEARLY_BETTER: f64 = 3.0;
 
 /// A recording with the tones that the search found in it. A fit hands its own on, so that it need not search again.
 pub struct Searched {
@@ -33,8 +33,6 @@ pub struct Searched {
     pub found: Vec<Found>,
     /// The stretches to refine.
     pub(super) segments: Vec<Segment>,
-    /// The path that learning ended on.
-    pub learned: Option<State>,
 }
 
 impl std::fmt::Debug for Searched {
@@ -97,7 +95,7 @@ pub fn search(
         }
     };
     prepared.coarsen(&found, stored.coarseness);
-    Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found, learned: None }))
+    Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found }))
 }
 
 /// A tone that is far from where the model was learned gets the prior moved to it.
@@ -116,77 +114,94 @@ fn curve(Rival { path, .. }: &Rival) -> Curve {
     path.times.iter().zip(&path.points).map(|(time, point)| (*time, point.sounds().then_some(point.hertz))).collect()
 }
 
-/// The posterior at `times`.
-pub fn track(
-    stored: &StoredPolar,
-    preparation: &Preparation,
-    mut known: Vec<Parameter>,
-    Searched { prepared, found, segments, learned }: Searched,
-    sigma_points: &[SigmaPoint],
-    recording: &Recording,
-    times: &[f64],
-) -> Result<Smoothed> {
-    let mut first_known = stored.first_parameters(&first_model(stored.model.tones.clone(), preparation))?;
-    recentre(&found, &mut known, &mut first_known);
-    let record = prepared.series.span();
-    let givens = &Givens::new();
-    let plan = Plan { preparation, found: &found, segments: &segments, givens, known: &first_known, learns: false };
-    let (solver, first) = prepared.first(&plan)?;
-    let mut state =
-        solver.explore(&first, stored.model.clone(), &known, stored.agility_spread.unwrap_or(USUAL_SPREAD))?;
-    // Learning searches under other priors on its way, and so may have got through a fade that this did not.
-    if let Some(learned) = learned.filter(|own| !preparation.baseband && own.path.dim() == state.path.dim()) {
-        let learned = learned.smooth(&solver.rows, 2)?;
-        state = if learned.nll < state.nll - CLEARLY_BETTER { learned } else { state };
+/// The smoother's posterior of a recording that has been searched.
+pub struct Solved {
+    pub(super) searched: Searched,
+    pub(super) rows: Rows,
+    pub(super) state: State,
+    /// The other posteriors that it is averaged with, each after its weight.
+    pub(super) others: Vec<(f64, State)>,
+}
+
+impl Solved {
+    /// With the parameters that are `known`. `None` if the samples do not suit the model.
+    pub fn new(
+        stored: &StoredPolar,
+        preparation: &Preparation,
+        mut known: Vec<Parameter>,
+        sigma_points: &[SigmaPoint],
+        searched: Searched,
+    ) -> Result<Option<Self>> {
+        let Searched { prepared, found, segments } = &searched;
+        let mut first_known = stored.first_parameters(&first_model(stored.model.tones.clone(), preparation))?;
+        recentre(found, &mut known, &mut first_known);
+        let plan = Plan { preparation, found, segments, givens: &Givens::new(), known: &first_known, learns: false };
+        let (solver, first) = prepared.first(&plan)?;
+        let spread = stored.agility_spread.unwrap_or(USUAL_SPREAD);
+        let state = solver.explore(&first, stored.model.clone(), &known, spread)?;
+        let rows = solver.rows;
+        tracing::debug!(nll = state.nll, rows = rows.len(), segments = segments.len(), "tracked");
+        if !state.nll.is_finite() {
+            return Ok(None);
+        }
+        let others = averaging::others(&rows, &state, &stored.rivals, sigma_points)?;
+        Ok(Some(Self { searched, rows, state, others }))
     }
-    tracing::debug!(nll = state.nll, rows = solver.rows.len(), segments = segments.len(), "tracked");
-    if !state.nll.is_finite() {
-        return Err(unsuited(recording));
+
+    /// The likelihood about its path.
+    pub fn objective(&mut self, engine: Engine) -> Result<Objective> {
+        self.state.objective(&self.rows, engine)
     }
-    let checks = state.checks(&solver.rows)?;
-    let others = averaging::others(&solver.rows, &state, &stored.rivals, sigma_points)?;
-    let reached = |end: usize, segment: usize, time: Option<&f64>| {
-        let own = segments[segment].span[end];
-        time.copied().filter(|_| own == record[end]).unwrap_or(own)
-    };
-    let span = [reached(0, 0, times.first()), reached(1, segments.len() - 1, times.last())];
-    let (rows, state) = covering(&solver.rows, &state, span)?;
-    if !state.nll.is_finite() {
-        return Err(unsuited(recording));
+
+    /// The same on rows that reach the first and the last of `times`. `None` if it is not finite there.
+    pub(super) fn covering(self, times: &[f64]) -> Result<Option<Self>> {
+        let Searched { prepared, segments, .. } = &self.searched;
+        let reached = |end: usize, segment: usize, time: Option<&f64>| {
+            let edge = segments[segment].span[end];
+            time.copied().filter(|_| edge == prepared.series.span()[end]).unwrap_or(edge)
+        };
+        let span = [reached(0, 0, times.first()), reached(1, segments.len() - 1, times.last())];
+        let (rows, state) = covering(&self.rows, &self.state, span)?;
+        let widened = |(weight, other): &(f64, State)| Ok((*weight, covering(&self.rows, other, span)?.1));
+        let mut others: Vec<_> = self.others.par_iter().map(widened).collect::<Result<_>>()?;
+        others.retain(|(_, other)| other.nll.is_finite());
+        Ok(state.nll.is_finite().then_some(Self { rows, state, others, ..self }))
     }
-    let widened = |(weight, own): &(f64, State)| Ok((*weight, covering(&solver.rows, own, span)?));
-    let mut others: Vec<_> = others.par_iter().map(widened).collect::<Result<_>>()?;
-    others.retain(|(_, (_, other))| other.nll.is_finite());
-    let information = solver.rows.weights.sum() / (solver.rows.duration() * state.value(Role::Noise, 0));
-    let of_tone = |(tone, found): (usize, &Found)| {
+
+    /// The track at `times`, where each tone is in its one of `bands`. `None` if it is not finite there.
+    pub fn track(mut self, bands: &[Option<[f64; 2]>], times: &[f64]) -> Result<Option<Smoothed>> {
+        let checks = self.state.checks(&self.rows)?;
+        let Some(solved) = self.covering(times)? else { return Ok(None) };
+        let tones = bands.iter().enumerate().map(|(tone, band)| solved.estimates(tone, *band, times)).collect();
+        let alternatives = solved.searched.found[0].rivals.iter().map(curve).collect();
+        Ok(Some(Smoothed { track: Track { alternatives, ..Track::new(times.to_vec(), tones) }, checks }))
+    }
+
+    fn estimates(&self, tone: usize, band: Option<[f64; 2]>, times: &[f64]) -> Vec<Estimate> {
+        let Self { searched: Searched { prepared, found, segments }, rows, state, others } = self;
+        let found = &found[tone];
+        let record = prepared.series.span();
         let nyquist = 0.5 / prepared.series.clock.step();
-        let band = stored.bands[tone].unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
-        let reader = Reader::new(&state, &rows, tone).with_presence();
-        let frames =
-            Doubts::new(found, band, state.value(Role::Ell, tone), (!preparation.baseband).then_some(information));
-        let others: Vec<_> =
-            others.iter().map(|(weight, (rows, own))| (*weight, Reader::new(own, rows, tone))).collect();
+        let band = band.unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
+        let reader = Reader::new(state, rows, tone);
+        let frames = Doubts::new(&found.path, band, state.value(Role::Ell, tone), rows.are_bands());
+        let others: Vec<_> = others.iter().map(|(weight, other)| (*weight, Reader::new(other, rows, tone))).collect();
         let row = |time: &f64| {
             let at = |(weight, other): &(f64, Reader)| {
-                Some((*weight, other.frequency(other.rows_at(&segments, record, *time)?.1, *time)))
+                Some((*weight, other.frequency(other.rows_at(segments, record, *time)?.1, *time)))
             };
-            let others = others.iter().filter_map(at);
-            let smoothed = reader.at(&segments, record, *time).map(|row| row.widened(others));
+            let smoothed = reader.at(segments, record, *time).map(|row| row.widened(others.iter().filter_map(at)));
             let smoothed = if found.is_matched { Some(frames.matched(*time, smoothed)) } else { smoothed };
-            let heard = frames.heard(*time, |time| reader.at(&segments, record, time).map_or(0.0, |row| row.amplitude));
-            let row = frames.row(*time, smoothed, heard);
+            let row = frames.row(*time, smoothed);
             Estimate { signal: row.signal * prepared.unit, amplitude: row.amplitude * prepared.unit, ..row }
         };
-        let mut rows: Vec<Estimate> = times.iter().map(row).collect();
+        let mut estimates: Vec<Estimate> = times.iter().map(row).collect();
         let phases: Vec<_> =
-            times.iter().map(|time| reader.turns(&segments, record, *time).filter(|_| !found.is_matched)).collect();
+            times.iter().map(|time| reader.turns(segments, record, *time).filter(|_| !found.is_matched)).collect();
         let turned = |row: usize| {
             phases[row - 1].zip(phases[row]).filter(|(from, to)| from.0 == to.0).map(|(from, to)| to.1 - from.1)
         };
-        count_cycles(times, &mut rows, turned);
-        rows
-    };
-    let track = Track::new(times.to_vec(), found.iter().enumerate().map(of_tone).collect());
-    let alternatives = found[0].rivals.iter().map(curve).collect();
-    Ok(Smoothed { track: Track { alternatives, ..track }, checks })
+        count_cycles(times, &mut estimates, turned);
+        estimates
+    }
 }

@@ -12,7 +12,7 @@ use crate::error::require;
 use crate::filter::point_mass::{PointMass, constants};
 use crate::fitted::model::Outcome;
 use crate::fitted::structure::Structure;
-use crate::fitted::track::{Estimate, Posterior, Track};
+use crate::fitted::track::{Estimate, Picture, Track};
 use crate::learn::checks::Checks;
 use crate::learn::start::{Outline, Outlines, outline};
 use crate::model::parameter::{self, Role};
@@ -28,7 +28,7 @@ const LARGEST_CHOSEN_GRID: usize = 2048;
 /// The most times in the picture of the posterior.
 const PICTURE_COLUMNS: usize = 500;
 
-pub(super) fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>) {
+pub fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>) {
     let program = PointMass {
         orders: model.tones[0].orders.clone(),
         parts: model.parts,
@@ -44,7 +44,13 @@ pub(super) fn program(model: &Rbpmf, series: &Series) -> (PointMass, Array2<f64>
     (program, (0..series.len()).map(row).collect::<Vec<_>>().into())
 }
 
+fn check_input(model: &Rbpmf, series: &Series) -> Result<()> {
+    let cause = "the model was learned with an input: name its column with data.input_column=NAME";
+    require(series.drive.is_some() || !model.parts.input, "data.input_column", cause)
+}
+
 pub fn objective(model: &Rbpmf, series: &Series, engine: Engine) -> Result<Objective> {
+    check_input(model, series)?;
     let ((program, samples), (grid, constants)) = (program(model, series), constants(model, series.clock.step(), 1.0));
     Ok(match engine {
         Engine::Compiled => {
@@ -220,8 +226,7 @@ fn innovation(filtered: &Rows, harmonics: usize, y: f64, noise: f64) -> [f64; 2]
 }
 
 pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed> {
-    let needs_input = "the model was learned with an input: name its column with data.input_column=NAME";
-    require(series.drive.is_some() || !model.parts.input, "data.input_column", needs_input)?;
+    check_input(model, series)?;
     let ((program, samples), cell, count) = (program(model, series), model.cell(), series.len());
     let gain = parameter::position(&model.blank_parameters(), Role::Gain, 0).map_or(0.0, |k| values[k]);
     let columns = count.min(PICTURE_COLUMNS);
@@ -265,7 +270,7 @@ pub fn smooth(model: &Rbpmf, values: &[f64], series: &Series) -> Result<Smoothed
             100.0 * edge
         ));
     }
-    let posterior = Posterior { span: [times[0], times[count - 1]], band: model.band, density };
+    let posterior = Picture { span: [times[0], times[count - 1]], band: model.band, density };
     if model.parts.noise_model == NoiseModel::StudentT {
         // Outliers are expected, and the variational update has no innovation of known size. Their signs can still be tested.
         innovations

@@ -34,7 +34,7 @@ struct Point {
     gradient: Vec<f64>,
 }
 
-/// A minimisation in progress, over the parameters that are not fixed.
+/// A minimisation in progress, over the parameters that are not fixed. Their priors add to the function.
 pub(crate) struct Descent<'a> {
     function: Function<'a>,
     parameters: Vec<Parameter>,
@@ -113,7 +113,7 @@ impl<'a> Descent<'a> {
             failure: RefCell::new(None),
         };
         descent.at(&x)?;
-        if descent.nll().is_finite() { Ok(descent) } else { Err(not_finite()) }
+        if descent.lowest().is_finite() { Ok(descent) } else { Err(not_finite()) }
     }
 
     fn values(&self, x: &[f64]) -> Vec<f64> {
@@ -133,15 +133,21 @@ impl<'a> Descent<'a> {
         }
         if latest.x != x {
             crate::monitor::checkpoint();
-            let (value, natural) = (self.function)(&self.values(x))?;
-            let gradient: Vec<f64> = self.free.iter().zip(x).map(|((k, t), x)| natural[*k] * t.natural(*x).1).collect();
+            let values = self.values(x);
+            let (nll, slopes) = (self.function)(&values)?;
+            let penalties: Vec<_> = self.parameters.iter().zip(values).map(|(p, value)| p.penalty(value)).collect();
+            let value = nll + penalties.iter().map(|[penalty, _]| penalty).sum::<f64>();
+            let slope = |((k, transform), x): (&(usize, Transform), &f64)| {
+                (slopes[*k] + penalties[*k][1]) * transform.natural(*x).1
+            };
+            let gradient: Vec<f64> = self.free.iter().zip(x).map(slope).collect();
             let finite = value.is_finite() && gradient.iter().all(|g| g.is_finite());
             *latest = Point { x: x.to_vec(), value: if finite { value } else { f64::INFINITY }, gradient };
             *count += 1;
             if latest.value < best.value {
                 *best = latest.clone();
                 crate::monitor::progress(format_args!(
-                    "learning: negative log-likelihood {value:.3} after {count} evaluations"
+                    "learning: negative log-likelihood {nll:.3} after {count} evaluations"
                 ));
             }
         }
@@ -160,8 +166,18 @@ impl<'a> Descent<'a> {
         self.seen.borrow().1.clone()
     }
 
-    pub fn nll(&self) -> f64 {
+    fn lowest(&self) -> f64 {
         self.seen.borrow().1.value
+    }
+
+    /// The function at the best point so far, without the priors.
+    pub fn nll(&self) -> f64 {
+        self.lowest() - parameter::penalty(&self.parameters())
+    }
+
+    /// The inverse of the Hessian there, in the optimiser's units.
+    pub fn covariance(&self) -> Result<Option<DMatrix<f64>>> {
+        Ok(covariance(&self.hessian(&self.best())?))
     }
 
     pub fn evaluations(&self) -> usize {
@@ -190,7 +206,7 @@ impl<'a> Descent<'a> {
             self.failure.take().map_or(Ok(()), Err)?;
             let state = ended.map_err(failed)?.state;
             taken += state.iter.max(1);
-            if state.param.is_some() || before.value - self.nll() <= tolerance {
+            if state.param.is_some() || before.value - self.lowest() <= tolerance {
                 break;
             }
         }
@@ -242,7 +258,7 @@ impl<'a> Descent<'a> {
                 for (step, share) in newton.iter().filter(|_| !converged).flat_map(|step| [(step, 1.0), (step, 0.2)]) {
                     self.at((DVector::from(point.x.clone()) - step * (share / step.amax().max(1.0))).as_slice())?;
                 }
-                if point.value - self.nll() > if converged { CONVERGED_GAIN } else { 1e-4 } {
+                if point.value - self.lowest() > if converged { CONVERGED_GAIN } else { 1e-4 } {
                     iterations -= 1;
                     continue;
                 }
@@ -253,7 +269,7 @@ impl<'a> Descent<'a> {
             if let Some(covariance) = covariance.as_mut().filter(|_| converged && iterations > 0 && checks_left > 0) {
                 checks_left -= 1;
                 rippled = self.check_errors(&point, covariance)?;
-                if point.value - self.nll() > WORTH_GOING_ON {
+                if point.value - self.lowest() > WORTH_GOING_ON {
                     iterations -= 1;
                     continue;
                 }
@@ -283,7 +299,7 @@ impl<'a> Descent<'a> {
         let sigma_points = covariance.iter().filter(|_| converged).flat_map(sigma_steps).map(at_step).collect();
         let evaluations = self.evaluations();
         tracing::debug!(nll = point.value, evaluations, converged, "minimised");
-        Optimum { parameters, nll: point.value, std_errors, sigma_points, converged, stop, evaluations }
+        Optimum { parameters, nll: self.nll(), std_errors, sigma_points, converged, stop, evaluations }
     }
 }
 

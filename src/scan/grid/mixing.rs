@@ -37,7 +37,7 @@ pub fn reflected(index: isize, size: usize) -> usize {
 
 /// Taps 0 to `reach`, each with its derivative by s. The ratios Iₙ/Iₙ₋₁ come from their continued
 /// fraction, and Iₙ′ = (Iₙ₋₁ + Iₙ₊₁)/2.
-fn taps(s: f64, reach: usize) -> Vec<[f64; 2]> {
+pub fn taps(s: f64, reach: usize) -> Vec<[f64; 2]> {
     let mut terms = vec![1.0; reach + 2];
     let mut ratio = 0.0;
     for n in (1..reach + 12 + (6.0 * s.sqrt()).min(1e4) as usize).rev() {

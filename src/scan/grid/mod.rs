@@ -19,7 +19,7 @@ mod weights;
 
 pub(crate) use compiled::GridScan;
 pub(crate) use eager::{eager, eager_moments};
-pub(crate) use mixing::Kernel;
+pub(crate) use mixing::{Kernel, reflected, taps};
 pub(crate) use rows::Rows;
 pub(crate) use two_filters::TwoFilters;
 

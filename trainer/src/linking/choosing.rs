@@ -46,12 +46,13 @@ impl Lesson<CLUES> for Moment {
 
 pub fn moments(heard: &Heard, weights: &Weights, random: &mut Random) -> Vec<Moment> {
     let scene = &heard.scene;
-    let sounds = whole_sounds(weights, heard.lines.clone(), &scene.signal);
+    let signal = &heard.signal();
+    let sounds = whole_sounds(weights, heard.lines.clone(), signal);
     if sounds.is_empty() {
         return Vec::new();
     }
-    let moments = Moments::new(&sounds, scene.signal.end());
-    let clues = clues(&sounds, &moments, &scene.signal, &scene.target);
+    let moments = Moments::new(&sounds, signal.end());
+    let clues = clues(&sounds, &moments, signal, &scene.target);
     let lines: Vec<&Line> = sounds.iter().flat_map(|sound| &sound.chain.lines).collect();
     let nearest = moments.lines(&sounds);
     let kept = (1.6 * FULL_ROWS / nearest.len() as f32).min(0.5);

@@ -36,7 +36,8 @@ fn parent(heard: &Heard, chain: &Chain) -> Option<Event> {
 /// Of the chains as they are, and again after each round of most of the right answers.
 pub fn rows(heard: &Heard, chains: &[Chain], random: &mut Random) -> Vec<Row<CLUES>> {
     let parents: Vec<Option<Event>> = chains.iter().map(|chain| parent(heard, chain)).collect();
-    let meter = &mut Meter::new(&heard.scene.signal);
+    let signal = heard.signal();
+    let meter = &mut Meter::new(&signal);
     let mut wholes: Vec<Whole> = chains.iter().enumerate().map(|(index, chain)| Whole::of(index, chain)).collect();
     let mut rows = Vec::new();
     for _ in 0..ROUNDS {

@@ -1,6 +1,9 @@
 //! A scene with the lines that were heard in it, and which of its sounds each is on.
 
 use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use tempfile::{NamedTempFile, TempPath};
 
 use crate::example::CROWDS_ASKED;
 use crate::listener::Listener;
@@ -8,6 +11,7 @@ use crate::listener::linker::chain::Chain;
 use crate::listener::linker::tracing::pieces;
 use crate::listener::scorer::lines::Line;
 use crate::listener::scorer::places::step;
+use crate::listener::signal::Signal;
 use crate::listener::weights::Weights;
 use crate::random::Random;
 use crate::world::truth::{Nature, Track, Truth};
@@ -20,7 +24,9 @@ const SHARE_TOLERATED: f32 = 0.02;
 const LENGTHS: [[f32; 2]; 4] = [[3.0, 24.0], [24.0, 110.0], [110.0, 450.0], [450.0, 1400.0]];
 
 pub struct Heard {
+    /// Without its samples, of which all scenes together have too many to hold.
     pub scene: Scene,
+    samples: TempPath,
     pub setting: Setting,
     /// All of them, if a user would ask for the scene's main source, and else none.
     pub lines: Vec<Line>,
@@ -39,7 +45,7 @@ pub fn error(frequency: f64, window: f32, truth: &Truth) -> f32 {
 }
 
 impl Heard {
-    pub fn draw(weights: &Weights, random: &mut Random, setting: Setting) -> Self {
+    pub fn draw(weights: &Weights, random: &mut Random, setting: Setting) -> io::Result<Self> {
         // The odds of each of the lengths, and the share of the scenes in which a user would ask for the main source.
         let (most_samples, odds, asked) = match setting {
             Setting::Anywhere => (150_000, [1.3, 5.0, 0.3, 0.0], 1.0),
@@ -51,12 +57,33 @@ impl Heard {
         };
         let [fewest, most] = LENGTHS[random.pick(&[0, 1, 2, 3].map(|k| (odds[k], k)))];
         let windows = random.spread(fewest, most);
-        let scene = Scene::draw(random, setting, windows, most_samples);
+        let mut scene = Scene::draw(random, setting, windows, most_samples);
         let likely = random.spread(0.02, 0.06);
         let lines = Listener::new(weights, &scene.signal, &scene.target, likely).lines(&scene.signal, true).0;
         let pieces = pieces(lines.clone()).into_iter().filter(Chain::is_heard).collect();
         let is_asked = (!scene.is_crowd || random.chance(CROWDS_ASKED)) && random.chance(asked);
-        Self { scene, setting, lines: if is_asked { lines } else { Vec::new() }, pieces }
+        let mut file = NamedTempFile::new()?;
+        for channel in scene.signal.channels.iter_mut().chain(&mut scene.signal.interference) {
+            file.write_all(bytemuck::cast_slice(&std::mem::take(channel)))?;
+        }
+        Ok(Self {
+            scene,
+            samples: file.into_temp_path(),
+            setting,
+            lines: if is_asked { lines } else { Vec::new() },
+            pieces,
+        })
+    }
+
+    /// The scene's signal, with its samples.
+    pub fn signal(&self) -> Signal {
+        let bytes = std::fs::read(&self.samples).expect("a scene's temporary file stays until the scene is dropped");
+        let samples: Vec<f32> = bytes.as_chunks().0.iter().map(|bytes| f32::from_ne_bytes(*bytes)).collect();
+        let mut signal = self.scene.signal.clone();
+        let length = samples.len() / (signal.channels.len() + signal.interference.len());
+        let channels = signal.channels.iter_mut().chain(&mut signal.interference);
+        channels.zip(samples.chunks(length)).for_each(|(channel, samples)| *channel = samples.to_vec());
+        signal
     }
 
     /// Whether it was recorded for its animals' calls.

@@ -68,7 +68,7 @@ fn best_calls(heard: &Heard, chains: &[Chain], wholes: &[Whole]) -> Vec<Option<E
 }
 
 pub fn rows(heard: &Heard, chains: &[Chain], weights: &Weights, random: &mut Random) -> Vec<Row<CLUES>> {
-    let signal = &heard.scene.signal;
+    let signal = &heard.signal();
     let meter = &mut Meter::new(signal);
     let apart: Vec<Whole> = chains.iter().enumerate().map(|(index, chain)| Whole::of(index, chain)).collect();
     let wholes = gather(&weights.gatherer, apart.clone(), meter);

@@ -44,13 +44,13 @@ fn taught<const CLUES: usize, L: Lesson<CLUES> + Send>(
 }
 
 /// Gives `weights` their four last networks, each of which learns from what those before it make.
-pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
+pub fn train(weights: &mut Weights, seed: u64, scenes: u64) -> std::io::Result<()> {
     let of_scene = |scene: u64| {
         let random = &mut Random::new(seed, 2 * STREAMS + scene);
         let setting = random.pick(&SETTINGS);
         Heard::draw(weights, random, setting)
     };
-    let heard: Vec<Heard> = (0..scenes).into_par_iter().map(of_scene).collect();
+    let heard: Vec<Heard> = (0..scenes).into_par_iter().map(of_scene).collect::<Result<_, _>>()?;
     let course = |name, passes, blur| Course { name, widths: WIDE, passes, blur, decay: 0.15 };
     let streams = |run: u64| [seed, run * STREAMS, scenes];
     weights.joiner =
@@ -67,4 +67,5 @@ pub fn train(weights: &mut Weights, seed: u64, scenes: u64) {
     weights.chooser = taught(&course("chooser", 3, 0.35), streams(6), |scene, random| {
         choosing::moments(&heard[scene], weights, random)
     });
+    Ok(())
 }

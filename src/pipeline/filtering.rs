@@ -1,0 +1,66 @@
+//! Runs a GP-SDE model or an RBPMF over one prepared series, and reads the result at the times that are wanted.
+
+use ndarray::{Array2, Axis};
+use rayon::prelude::*;
+
+use crate::dsp::series::Series;
+use crate::fitted::structure::Structure;
+use crate::fitted::track::{Track, count_cycles};
+use crate::learn::problem::Smoothed;
+use crate::{Estimate, Result, learn};
+
+/// A filter under other parameters has lost the tone where it is so many standard deviations away.
+const LOST: f64 = 3.0;
+
+pub struct Filtering<'a> {
+    pub structure: &'a Structure,
+    /// With a missing sample at each wanted time that had none.
+    pub series: Series,
+    times: &'a [f64],
+    /// The sample at each of those times.
+    rows: Vec<usize>,
+    /// The recording's units in one of the series'.
+    unit: f64,
+    /// The rate of even, real samples, which cannot tell a frequency from its mirror images.
+    mirror: Option<f64>,
+}
+
+impl<'a> Filtering<'a> {
+    pub fn new(structure: &'a Structure, series: &Series, unit: f64, times: &'a [f64]) -> Self {
+        let mirror = (series.clock.is_even() && !series.complex).then(|| series.clock.step().recip());
+        let (series, rows) = series.including(times);
+        Self { structure, series, times, rows, unit, mirror }
+    }
+
+    fn folded(&self, row: Estimate) -> Estimate {
+        self.mirror.map_or(row, |rate| row.folded(rate))
+    }
+
+    /// The track under these `values` of the parameters, with its interval averaged over the `others`.
+    pub fn smoothed(&self, values: &[f64], others: &[Vec<f64>]) -> Result<Smoothed> {
+        let under = |values: &[f64]| learn::smoothed(self.structure, values, &self.series);
+        let Smoothed { mut track, checks } = under(values)?;
+        let weight = (others.len() as f64).recip();
+        let others: Vec<Track> = others.par_iter().filter_map(|values| Some(under(values).ok()?.track)).collect();
+        for (tone, rows) in track.tones.iter_mut().enumerate() {
+            for (k, row) in rows.iter_mut().enumerate() {
+                // Parameters whose filter has lost the tone here are far less likely than the Hessian thought.
+                let is_near = |other: &Estimate| {
+                    (other.frequency_hz - row.frequency_hz).abs().max(other.sd_hz) < LOST * row.sd_hz
+                };
+                let near = others.iter().map(|other| other.tones[tone][k]).filter(is_near);
+                let widened = self.folded(row.widened(near.map(|other| (weight, other))));
+                *row = Estimate { signal: row.signal * self.unit, amplitude: row.amplitude * self.unit, ..widened };
+            }
+            count_cycles(&track.times, rows, |_| None);
+        }
+        track.select(&self.rows);
+        track.times = self.times.to_vec();
+        Ok(Smoothed { track, checks })
+    }
+
+    /// Frequencies at each sample, `[sample, tone]`, as they are at the wanted times.
+    pub fn at_times(&self, hertz: &Array2<f64>) -> Array2<f64> {
+        hertz.select(Axis(0), &self.rows).mapv_into(|hertz| self.folded(Estimate::new(hertz, 0.0)).frequency_hz)
+    }
+}
