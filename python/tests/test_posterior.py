@@ -41,3 +41,14 @@ def test_bad_priors_and_short_chains_name_their_parameter(walk):
         chirpfit.sample(walk.samples, rate=walk.rate, kind="gp-sde", draws=10, chains=2)
     with pytest.raises(ValueError, match="no draws"):
         chirpfit.sample(walk.samples, rate=walk.rate).to_arviz()
+
+
+def test_the_how_to_gives_its_chirp_mass(project, command, capsys):
+    if not (project.parent / "shared/data/gw150914").exists():
+        pytest.skip("it needs the reference data")
+    page = (project / "docs/how-to/priors.md").read_text()
+    _, verb, config, *flags = page.split("```sh\n")[1].split("\n")[0].split()
+    assert command(verb, project / config, *flags)["status"] == "converged"
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    ours, stated = (text.split()[0:3:2] for text in (capsys.readouterr().out, page.split("It prints **")[1]))
+    assert np.array(ours, float) == pytest.approx(np.array(stated, float), abs=2)

@@ -23,16 +23,13 @@ pub const ERROR: Measure = Measure {
     of_run: |run| Some((run.score.rmse_hz?, None)),
 };
 
-/// Those that need no truth. Beside a truth, the likelihood is shown only with the others.
+/// Those that need no truth.
 pub const FITNESS: [Measure; 3] = [
     Measure {
         label: "negative log-likelihood",
         file: "nll.png",
         is_in_nats: true,
-        of_run: |run| {
-            let is_wanted = run.score.rmse_hz.is_none() || run.log_evidence.is_some() || run.held_out_rmse.is_some();
-            Some((run.nll.filter(|_| is_wanted)?, None))
-        },
+        of_run: |run| Some((run.nll?, None)),
     },
     Measure {
         label: "log evidence",

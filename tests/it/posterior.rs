@@ -19,7 +19,7 @@ const TWO_FREE: [&str; 2] = [
      noise = { value = 0.05, fixed = true }",
     "model = { kind = 'rbpmf', band = [6.5, 9.5], grid = 64 }
      [parameters]
-     q = { prior = 'lognormal', median = 2, spread = 0.7 }
+     q = { prior = 'lognormal', median = 0.2, spread = 0.7 }
      noise = { prior = 'uniform', min = 0.02, max = 0.12 }
      b = { value = 0.1, fixed = true }
      delta = { value = 0.5, fixed = true }",
@@ -63,7 +63,9 @@ fn the_draws_and_the_evidence_are_those_of_quadrature() {
     type Density = fn(f64) -> f64;
     let seconds: [(&str, [f64; 2], Density); 2] =
         [("b", [0.0, 0.6], |b| gaussian(b - 0.05, 0.1) / 0.691_462), ("noise", [0.02, 0.12], |_| 10.0)];
-    for ((text, first), (second, [low, high], density)) in TWO_FREE.into_iter().zip(["ell", "q"]).zip(seconds) {
+    for ((text, (first, median)), (second, [low, high], density)) in
+        TWO_FREE.into_iter().zip([("ell", 2.0), ("q", 0.2)]).zip(seconds)
+    {
         let config: Config = text.parse().unwrap();
         let loss = Loss::new(&recording, &config).unwrap();
         let place = |name: &str| loss.parameters().iter().position(|parameter| parameter.name == name).unwrap();
@@ -73,7 +75,7 @@ fn the_draws_and_the_evidence_are_those_of_quadrature() {
             let [u, v] = [index / POINTS, index % POINTS].map(|k| (k as f64 + 0.5) / POINTS as f64);
             let [log, value] = [8.0 * (u - 0.5), low + (high - low) * v];
             let mut values = loss.start();
-            (values[place(first)], values[place(second)]) = (2.0 * log.exp(), value);
+            (values[place(first)], values[place(second)]) = (median * log.exp(), value);
             let area = 8.0 * (high - low) / (POINTS * POINTS) as f64;
             let weight = (least - loss.value(&values).unwrap()).exp() * gaussian(log, 0.7) * density(value) * area;
             (weight, [values[place(first)], value])
@@ -85,7 +87,7 @@ fn the_draws_and_the_evidence_are_those_of_quadrature() {
                 [1, 2].map(|power| cells.iter().map(|(weight, at)| weight * at[k].powi(power)).sum::<f64>() / total);
             let sd = (square - mean * mean).sqrt();
             let ours = posterior.parameter(name).unwrap();
-            assert!((ours.mean - mean).abs() < 0.15 * sd && (ours.sd / sd - 1.0).abs() < 0.12, "{ours:?}: {mean} {sd}");
+            assert!((ours.mean - mean).abs() < 0.15 * sd && (ours.sd / sd - 1.0).abs() < 0.12, "{name}: {mean} {sd}");
         }
         let evidence = posterior.log_evidence.unwrap();
         assert!((evidence.value - (total.ln() - least)).abs() < 0.05 && evidence.std_error < 0.05, "{evidence:?}");
@@ -117,8 +119,8 @@ fn paths_follow_two_tones_an_input_and_rows_between_the_samples() {
     assert_eq!(posterior.paths.iter().map(|paths| paths.dim()).collect::<Vec<_>>(), [(300, 132); 2]);
     assert_paths_match_the_track(&posterior, 0.25);
 
-    let scenario = "data.input_column = 'input'\nscenario = { samples = 300, acceleration = 1, q = 0.2, noise = 0.05 }";
-    let driven = chirpfit::simulate("wander", 2, &scenario.parse().unwrap()).unwrap().recording;
+    let scenario = "data = { scenario = 'wander', input_column = 'input' }\nscenario = { samples = 300, acceleration = 1, q = 0.2, noise = 0.05 }";
+    let driven = scenario.parse::<Config>().unwrap().recording().unwrap();
     let model = "model = { kind = 'rbpmf', band = [5, 11], grid = 128 }\nparameters.gain = { value = 1, fixed = true }";
     assert_paths_match_the_track(&sampled(&driven, &format!("{few}{model}")), 0.25);
 }

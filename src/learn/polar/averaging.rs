@@ -14,6 +14,9 @@ const SOFTNESS: f64 = 0.04;
 /// Samples say little each, so at most so many rows count for each of the track's degrees of freedom.
 const ROWS_A_FREEDOM: f64 = 5.0;
 const LEAST_ODDS: f64 = 0.02;
+/// Before the data, a random walk is so many times as likely as each smooth path. Its fine wiggles hardly show in a short
+/// record, and are most of its error. So it is the one that an interval must not leave out.
+const WALK_ODDS: f64 = 10.0;
 /// The rounds in which a rival's agility is moved.
 const AGILITY_ROUNDS: usize = 6;
 
@@ -30,7 +33,8 @@ pub fn is_rival(chosen: &State, other: &State, rows: usize) -> bool {
 
 /// Those of the states `tried` that are rougher than the `chosen` one and fit nearly as well. A smoother one would add little.
 pub fn rivals(chosen: &State, tried: &[State], rows: usize) -> Vec<RivalModel> {
-    let odds = |state: &State| odds(chosen, state, rows);
+    let prior_odds = |state: &State| if state.model.smoothness.dimension() == 1 { WALK_ODDS } else { 1.0 };
+    let odds = |state: &State| prior_odds(state) * odds(chosen, state, rows);
     let is_rougher = |state: &State| state.model.smoothness.dimension() < chosen.model.smoothness.dimension();
     let close = || tried.iter().filter(|state| is_rougher(state) && is_rival(chosen, state, rows));
     let stored = |state: &State| RivalModel {

@@ -162,6 +162,6 @@ pub fn learn(recording: &Recording, settings: &Settings, joining: &Joining) -> R
         outcome: Some(Outcome { structure, preparation, optimum, optima: Vec::new() }),
         alternatives: findings::alternatives(&found[0]),
         warnings: findings::warnings(&found[0], prepared.series.complex),
-        searched: Some(Searched { prepared, found, segments }),
+        searched: Some(Searched { prepared, found, segments, learned: Some(state) }),
     })
 }

@@ -26,6 +26,8 @@ use crate::{Recording, Result};
 
 /// A tone is far from where the model was learned beyond so many σ.
 const FAR: f64 = 3.0;
+/// The path that learning ended on is taken if it is better by so many nats. Otherwise `fit` and `track` agree exactly.
+const CLEARLY_BETTER: f64 = 3.0;
 
 /// A recording with the tones that the search found in it. A fit hands its own on, so that it need not search again.
 pub struct Searched {
@@ -33,6 +35,8 @@ pub struct Searched {
     pub found: Vec<Found>,
     /// The stretches to refine.
     pub(super) segments: Vec<Segment>,
+    /// The path that learning ended on.
+    pub(super) learned: Option<State>,
 }
 
 impl std::fmt::Debug for Searched {
@@ -95,7 +99,7 @@ pub fn search(
         }
     };
     prepared.coarsen(&found, stored.coarseness);
-    Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found }))
+    Ok(Some(Searched { segments: prepared.segments(&found, preparation)?, prepared, found, learned: None }))
 }
 
 /// A tone that is far from where the model was learned gets the prior moved to it.
@@ -130,16 +134,22 @@ impl Solved {
         preparation: &Preparation,
         mut known: Vec<Parameter>,
         sigma_points: &[SigmaPoint],
-        searched: Searched,
+        mut searched: Searched,
     ) -> Result<Option<Self>> {
-        let Searched { prepared, found, segments } = &searched;
+        let learned = searched.learned.take();
+        let Searched { prepared, found, segments, .. } = &searched;
         let mut first_known = stored.first_parameters(&first_model(stored.model.tones.clone(), preparation))?;
         recentre(found, &mut known, &mut first_known);
         let plan = Plan { preparation, found, segments, givens: &Givens::new(), known: &first_known, learns: false };
         let (solver, first) = prepared.first(&plan)?;
         let spread = stored.agility_spread.unwrap_or(USUAL_SPREAD);
-        let state = solver.explore(&first, stored.model.clone(), &known, spread)?;
+        let mut state = solver.explore(&first, stored.model.clone(), &known, spread)?;
         let rows = solver.rows;
+        // Learning searches under other priors on its way, and so may have got through a fade that this did not.
+        if let Some(learned) = learned.filter(|learned| !rows.are_bands() && learned.path.dim() == state.path.dim()) {
+            let learned = learned.smooth(&rows, 2)?;
+            state = if learned.nll < state.nll - CLEARLY_BETTER { learned } else { state };
+        }
         tracing::debug!(nll = state.nll, rows = rows.len(), segments = segments.len(), "tracked");
         if !state.nll.is_finite() {
             return Ok(None);
@@ -178,7 +188,7 @@ impl Solved {
     }
 
     fn estimates(&self, tone: usize, band: Option<[f64; 2]>, times: &[f64]) -> Vec<Estimate> {
-        let Self { searched: Searched { prepared, found, segments }, rows, state, others } = self;
+        let Self { searched: Searched { prepared, found, segments, .. }, rows, state, others } = self;
         let found = &found[tone];
         let record = prepared.series.span();
         let nyquist = 0.5 / prepared.series.clock.step();
