@@ -17,6 +17,7 @@ use crate::dsp::spectrum::{Frames, Transform, bin_frequency};
 #[serde(default, deny_unknown_fields)]
 pub struct Preparation {
     /// Remove an offset that is plainly there, all along.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub offset: bool,
     /// Remove the offset and a linear drift.
     pub detrend: bool,

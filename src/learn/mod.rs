@@ -16,12 +16,14 @@ pub mod rbpmf;
 pub mod restart;
 mod segments;
 pub mod start;
+mod structures;
 mod supervised;
 
 use rayon::prelude::*;
 
 use self::optima::Search;
-use self::problem::{Problem, Smoothed, needs_recording};
+use self::problem::Problem;
+pub use self::structures::{objective, smoothed};
 use crate::config::settings::{Kind, Settings};
 use crate::data::statistics::extent;
 use crate::dsp::baseband::Guide;
@@ -62,24 +64,6 @@ pub fn check(settings: &Settings) -> Result<()> {
             .and_then(|model| parameter::apply(&mut model.blank_parameters(), &settings.parameters)),
         Kind::Auto | Kind::Polar if settings.model.each_tone().iter().any(|tone| tone.orders.is_none()) => Ok(()),
         Kind::Auto | Kind::Polar => polar::fitting::check_givens(&settings.model.named_tones(), settings),
-    }
-}
-
-/// The loss of a GP-SDE model or an RBPMF on a prepared series.
-pub fn objective(structure: &Structure, series: &Series, engine: Engine) -> Result<Objective> {
-    match structure {
-        Structure::GpSde { model, method } => gp_sde::objective(model, *method, series, engine),
-        Structure::Rbpmf(model) => rbpmf::objective(model, series, engine),
-        Structure::Polar(_) => Err(needs_recording()),
-    }
-}
-
-/// The track of a GP-SDE model or an RBPMF on a prepared series.
-pub fn smoothed(structure: &Structure, values: &[f64], series: &Series) -> Result<Smoothed> {
-    match structure {
-        Structure::GpSde { model, method } => gp_sde::smooth(model, *method, values, series),
-        Structure::Rbpmf(model) => rbpmf::smooth(model, values, series),
-        Structure::Polar(_) => Err(needs_recording()),
     }
 }
 

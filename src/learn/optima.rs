@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::problem::Problem;
-use super::smoothed;
+use super::structures::smoothed;
 use crate::config::settings::Settings;
 use crate::data::statistics::{extent, mean};
 use crate::dsp::series::Series;

@@ -15,7 +15,8 @@ const SOFTNESS: f64 = 0.04;
 const ROWS_A_FREEDOM: f64 = 5.0;
 const LEAST_ODDS: f64 = 0.02;
 /// Before the data, a random walk is so many times as likely as each smooth path. Its fine wiggles hardly show in a short
-/// record, and are most of its error. So it is the one that an interval must not leave out.
+/// record, and are most of its error. So it is the one that an interval must not leave out. It may well be the truth, so
+/// its likelihood is softened half as much.
 const WALK_ODDS: f64 = 10.0;
 /// The rounds in which a rival's agility is moved.
 const AGILITY_ROUNDS: usize = 6;
@@ -33,10 +34,12 @@ pub fn is_rival(chosen: &State, other: &State, rows: usize) -> bool {
 
 /// Those of the states `tried` that are rougher than the `chosen` one and fit nearly as well. A smoother one would add little.
 pub fn rivals(chosen: &State, tried: &[State], rows: usize) -> Vec<RivalModel> {
-    let prior_odds = |state: &State| if state.model.smoothness.dimension() == 1 { WALK_ODDS } else { 1.0 };
-    let odds = |state: &State| prior_odds(state) * odds(chosen, state, rows);
+    let odds = |state: &State| match state.model.smoothness.dimension() {
+        1 => WALK_ODDS * odds(chosen, state, rows).powi(2),
+        _ => odds(chosen, state, rows),
+    };
     let is_rougher = |state: &State| state.model.smoothness.dimension() < chosen.model.smoothness.dimension();
-    let close = || tried.iter().filter(|state| is_rougher(state) && is_rival(chosen, state, rows));
+    let close = || tried.iter().filter(|state| is_rougher(state) && odds(state) > LEAST_ODDS);
     let stored = |state: &State| RivalModel {
         smoothness: state.model.smoothness,
         form: state.model.form,
