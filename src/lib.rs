@@ -34,6 +34,7 @@ mod experiment;
 mod files;
 mod filter;
 mod fitted;
+mod labels;
 mod learn;
 mod listener;
 mod model;
@@ -45,6 +46,7 @@ mod report;
 pub mod scan;
 mod search;
 mod sources;
+mod teach;
 
 pub use burn;
 #[cfg(feature = "cli")]
@@ -62,6 +64,8 @@ pub use fitted::model::{Fit, Learned, Model, Status, Validation};
 pub use fitted::posterior::{Evidence, Marginal, Posterior};
 pub use fitted::structure::Kind;
 pub use fitted::track::{Estimate, Track};
+pub use labels::agreement::Agreement;
+pub use labels::label::Label;
 pub use learn::loss::Likelihood;
 pub use learn::loss::Loss;
 pub use model::matern::Smoothness;
@@ -77,6 +81,7 @@ pub use orders::tacho::{Tacho, tacho};
 pub use orders::{orders, orders_with};
 pub use pipeline::doppler::{Measured, PassBy, doppler};
 pub use pipeline::tracker::Tracker;
+pub use teach::taught::Taught;
 
 /// The L-BFGS driver that learns every model here, for a function of your own.
 pub mod optimiser {
@@ -116,7 +121,28 @@ const PROGRAM: &str = concat!("chirpfit ", env!("CARGO_PKG_VERSION"));
 /// # Errors
 /// If the recording is too short, or the settings do not suit it. Finding nothing is no error.
 pub fn find(recording: &Recording, config: &Config) -> Result<Sources> {
-    pipeline::finder::find(recording, &config.settings()).map_err(|error| config.blame(error))
+    pipeline::finder::find(recording, &config.settings(), Default::default()).map_err(|error| config.blame(error))
+}
+
+/// Learns from recordings with their labels which calls are the user's, of what class, and where they put the edges.
+/// What has no label is no call. The labels' times are on their recording's clock.
+///
+/// ```
+/// use chirpfit::{Agreement, Config};
+///
+/// let config: Config = "model.band = [15000, 100000]\nscenario.seconds = 1".parse()?;
+/// let [first, second] = [1, 2].map(|seed| chirpfit::simulate("night", seed, &config).expect("it is a scenario"));
+/// let taught = chirpfit::teach(&[(&first.recording, &first.labels)], &config)?;
+/// let found = taught.find(&second.recording, &Config::default())?;
+/// let agreement = Agreement::of(&found.labels(), &second.labels, 1.0, &[]);
+/// assert!(agreement.f1() > Some(0.9) && agreement.class_accuracy() > Some(0.9));
+/// # Ok::<(), chirpfit::Error>(())
+/// ```
+///
+/// # Errors
+/// As for [`find`], and if a label lies outside its recording, or none marks anything with a contour.
+pub fn teach(lessons: &[(&Recording, &[Label])], config: &Config) -> Result<Taught> {
+    pipeline::teaching::teach(lessons, config).map_err(|error| config.blame(error))
 }
 
 /// Learns the model that `config` describes from `recording`, and tracks the recording with it.

@@ -6,6 +6,7 @@ mod long;
 mod measure;
 mod nights;
 mod peers;
+mod surveys;
 
 use measure::{best, report, run};
 
@@ -61,12 +62,14 @@ fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     std::env::set_current_dir(folder.path()).expect("the folder exists");
-    let groups: [(&str, fn()); 10] = [
+    let groups: [(&str, fn()); 12] = [
         ("jax", peers::jax),
         ("nuts", peers::nuts),
         ("praat", peers::praat),
         ("find", peers::find),
         ("nights", nights::nights),
+        ("teach", surveys::teach),
+        ("batches", surveys::batches),
         ("engine", peers::engine),
         ("grid", grid),
         ("detect", detect),

@@ -18,10 +18,13 @@ from ._messages import ChirpfitWarning, SettingError
 from ._model import Model, Parameter, Tracker
 from ._posterior import Evidence, Marginal, Posterior, sample
 from ._signals import Detection, Simulation, detect, simulate
+from ._taught import Agreement, Label, Taught
+from ._teach import score, teach
 from ._track import Track
 
 __version__ = version("chirpfit")
 __all__ = [
+    "Agreement",
     "Call",
     "ChirpfitWarning",
     "Contour",
@@ -29,6 +32,7 @@ __all__ = [
     "Detection",
     "Evidence",
     "Fit",
+    "Label",
     "Likelihood",
     "Marginal",
     "Measured",
@@ -40,6 +44,7 @@ __all__ = [
     "SettingError",
     "Simulation",
     "Sources",
+    "Taught",
     "Track",
     "Tracker",
     "detect",
@@ -48,6 +53,8 @@ __all__ = [
     "fit",
     "orders",
     "sample",
+    "score",
     "simulate",
     "tacho",
+    "teach",
 ]

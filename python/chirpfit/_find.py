@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native, _plot
-from ._inputs import Array, Request, Samples, Settings
+from ._inputs import Array, Path, Request, Samples, Settings, is_path
+from ._taught import Label, Taught
 
 if TYPE_CHECKING:
     import pandas
@@ -57,6 +58,9 @@ class Call:
     snr_db: float = 0.0
     #: The one that hears it best, counted from 1.
     channel: int = field(default=1, kw_only=True)
+    #: That which a taught model gives it, and its probability.
+    class_name: str | None = field(default=None, kw_only=True)
+    class_confidence: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +70,12 @@ class Sources:
     contours: list[Contour]
     calls: list[Call]
     _recording: _native.Recording | None = field(default=None)
+    #: The seconds of the recording.
+    duration_s: float = np.nan
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The samples stay behind, so that a result is cheap to send.
-        return Sources, (self.contours, self.calls)
+        return Sources, (self.contours, self.calls, None, self.duration_s)
 
     def __repr__(self) -> str:
         sources = len({contour.source for contour in self.contours})
@@ -83,6 +89,19 @@ class Sources:
         if not tables:
             return pandas.DataFrame(columns=["contour", *Contour.__dataclass_fields__])
         return pandas.concat(tables, ignore_index=True)
+
+    def calls_to_pandas(self) -> pandas.DataFrame:
+        """A row for each call. Corrected, it serves `teach` and `score` as labels."""
+        import pandas
+
+        return pandas.DataFrame([vars(call) for call in self.calls], columns=list(Call.__dataclass_fields__))
+
+    def labels(self) -> list[Label]:
+        """The calls, as `teach` and `score` take them."""
+        return [
+            Label(call.begin_s, call.end_s, call.class_name, (call.low_hz, call.high_hz), call.confidence)
+            for call in self.calls
+        ]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draws each contour over the spectrogram, in its source's colour."""
@@ -103,6 +122,7 @@ def find(
     samples: Samples,
     rate: float | None = None,
     *,
+    model: Taught | Path | None = None,
     times: ArrayLike | None = None,
     band: Sequence[float] | str | None = None,
     channel: int | Sequence[int] | str | None = None,
@@ -117,15 +137,23 @@ def find(
     """Follows every source in the band, however many there are. The other arguments are those of `fit`.
 
     Args:
+        model: What `teach` gave, or its file. It says which sounds are calls, names them, and has its own band.
         min_confidence: The probability from which a call is listed; 0.5 if it is left out.
         min_duration: The seconds that a call lasts at least.
         merge_gap: Calls of one source that are at most so many seconds apart are one.
     """
     counting = {"min_confidence": min_confidence, "min_duration": min_duration, "merge_gap": merge_gap}
     request = Request.of(settings, rate=rate, band=band, channel=channel, start=start, stop=stop, **counting)
+    taught = model if model is None or isinstance(model, Taught) else Taught.load(model)
+    if taught and is_path(samples) and channel is None and interference is None:
+        remembered = {
+            "data.channel": taught._channels["channels"],
+            "data.interference": taught._channels["interference"],
+        }
+        request = Request({key: numbers for key, numbers in remembered.items() if numbers}).plus(request.values)
     request = request.following(samples)
     recording = request.recording(samples, times, interference=interference)
-    named, calls = _native.find(recording, request.native())
+    named, calls = _native.find(recording, request.native(), taught._native if taught else None)
     columns = dict(named)
     numbers, sources, of_call = columns.pop("contour"), columns.pop("source"), columns.pop("call")
     runs = np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1) if len(numbers) else []
@@ -133,4 +161,14 @@ def find(
         Contour(int(sources[run[0]]), call=int(of_call[run[0]]), **{name: rows[run] for name, rows in columns.items()})
         for run in runs
     ]
-    return Sources(contours, [Call(source, *measures, channel=best) for source, measures, best in calls], recording)
+    whole = [
+        Call(
+            source,
+            *measures,
+            channel=best,
+            class_name=kind[0] if kind else None,
+            class_confidence=kind[1] if kind else None,
+        )
+        for source, measures, best, kind in calls
+    ]
+    return Sources(contours, whole, recording, recording.duration())

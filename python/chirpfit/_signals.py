@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._inputs import Array, Request, Samples, Settings
 from ._messages import warn
+from ._taught import Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Simulation:
     rate: float
     #: The fundamental at each sample; empty if there is no tone.
     frequency_hz: Array
+    #: The calls of the scenario "night".
+    labels: list[Label] = field(default_factory=list)
 
 
 def simulate(scenario: str = "chirp", seed: int = 0, *, settings: Settings | None = None, **options: Any) -> Simulation:
@@ -31,11 +34,12 @@ def simulate(scenario: str = "chirp", seed: int = 0, *, settings: Settings | Non
     if seed < 0:
         raise ValueError(f"seed: cannot be negative, and is {seed}")
     request = Request.of(settings).plus({f"scenario.{name}": value for name, value in options.items()})
-    recording, truth, others = _native.simulate(scenario, seed, request.native())
+    recording, truth, others, rows = _native.simulate(scenario, seed, request.native())
     times, real, imaginary = recording.arrays()
     first = real if imaginary is None else real + 1j * imaginary
     rate = float(f"{(len(times) - 1) / (times[-1] - times[0]):.12g}")
-    return Simulation(times, np.column_stack([first, *others]) if others else first, rate, truth)
+    labels = [Label(begin, end, name, (band[0], band[1]) if band else None) for begin, end, band, name, _, _ in rows]
+    return Simulation(times, np.column_stack([first, *others]) if others else first, rate, truth, labels)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@
 mod job;
 mod machines;
 mod posterior;
+mod teaching;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -87,6 +88,13 @@ impl Recording {
     /// The part between `data.start` and `data.stop`.
     fn cut(&self, py: Python, settings: &Settings) -> PyResult<Self> {
         settings.0.cut((*self.0).clone()).map(|part| Self(Arc::new(part))).map_err(|error| raised(py, error))
+    }
+
+    /// Its seconds, with the last sample's share.
+    fn duration(&self) -> f64 {
+        let mut times = self.0.times();
+        let count = times.len() as f64;
+        times.next().zip(times.last()).map_or(0.0, |(first, last)| (last - first) * count / (count - 1.0))
     }
 
     /// The first channel's times, real parts and imaginary parts.
@@ -236,17 +244,22 @@ fn fit<'py>(py: Python<'py>, recording: &Recording, settings: &Settings) -> PyRe
     Ok((Model(Arc::new(model)), rows(py, &track), summary))
 }
 
-/// The columns of contours.csv by name, and each call's source, measures and channel.
+/// The columns of contours.csv by name, and each call's source, measures, channel, and class with its probability.
 #[pyfunction]
 #[allow(clippy::type_complexity, reason = "they are plain lists for Python")]
 fn find<'py>(
     py: Python<'py>,
     recording: &Recording,
     settings: &Settings,
-) -> PyResult<(Vec<(String, Array<'py>)>, Vec<(usize, [f64; 12], usize)>)> {
+    taught: Option<&teaching::Taught>,
+) -> PyResult<(Vec<(String, Array<'py>)>, Vec<(usize, [f64; 12], usize, Option<(String, f64)>)>)> {
     let recording = recording.0.clone();
     let config = settings.0.clone();
-    let sources = run(py, move || chirpfit::find(&recording, &config))?;
+    let taught = taught.map(|taught| taught.0.clone());
+    let sources = run(py, move || match taught {
+        Some(taught) => taught.find(&recording, &config),
+        None => chirpfit::find(&recording, &config),
+    })?;
     let measures = |call: &chirpfit::Call| {
         let measures = [
             call.begin_s,
@@ -262,7 +275,12 @@ fn find<'py>(
             call.confidence,
             call.snr_db,
         ];
-        (call.source, measures, call.channel)
+        (
+            call.source,
+            measures,
+            call.channel,
+            call.class.map(|class| (sources.classes[class].clone(), call.class_confidence)),
+        )
     };
     let columns = sources.columns().into_iter().map(|(name, values)| (name, values.into_pyarray(py)));
     Ok((columns.collect(), sources.calls.iter().map(measures).collect()))
@@ -290,18 +308,24 @@ fn detect(py: Python, recording: &Recording, settings: &Settings) -> PyResult<(f
     Ok((found.probability, found.log_bayes_factor, found.frequency_hz, found.warning))
 }
 
-/// The recording, the truth and the other channels.
+/// The recording, the truth, the other channels and the labels.
 #[pyfunction]
+#[allow(clippy::type_complexity, reason = "it is a plain tuple for Python")]
 fn simulate<'py>(
     py: Python<'py>,
     name: String,
     seed: u64,
     settings: &Settings,
-) -> PyResult<(Recording, Array<'py>, Vec<Array<'py>>)> {
+) -> PyResult<(Recording, Array<'py>, Vec<Array<'py>>, Vec<teaching::Row>)> {
     let config = settings.0.clone();
     let drawn = run(py, move || chirpfit::simulate(&name, seed, &config))?;
     let others = drawn.other_channels.into_iter().map(|channel| channel.into_pyarray(py)).collect();
-    Ok((Recording(Arc::new(drawn.recording)), drawn.truth_hz.into_pyarray(py), others))
+    Ok((
+        Recording(Arc::new(drawn.recording)),
+        drawn.truth_hz.into_pyarray(py),
+        others,
+        drawn.labels.into_iter().map(teaching::row).collect(),
+    ))
 }
 
 /// Runs the `chirpfit` command, whose own path is the first of `arguments`, and returns its exit status.
@@ -316,6 +340,8 @@ mod _native {
     use super::machines::{Analysis, Speed, doppler, tacho};
     #[pymodule_export]
     use super::posterior::sample;
+    #[pymodule_export]
+    use super::teaching::{Taught, load_labels, parse_labels, read_labels, score, teach};
     #[pymodule_export]
     use super::{Loss, Model, Recording, Settings, Tracker, command, detect, find, fit, fit_many, simulate};
 }

@@ -85,10 +85,13 @@ Examples:
         /// Where to write
         #[arg(long, value_name = "DIR", default_value = "out")]
         out: PathBuf,
+        /// Spread the recordings over Slurm, wait, and gather them; --set takes slurm.*
+        #[arg(long)]
+        slurm: bool,
         #[command(flatten)]
         options: Options,
     },
-    /// Follow every source; write contours.csv, calls.txt, plot.png and report.html
+    /// Follow every source; write contours.csv, calls.txt, summary.csv, plot.png, and report.html to review the calls on
     #[command(after_help = "\
 Examples:
   chirpfit find quartet.wav --band 60:1000
@@ -98,16 +101,54 @@ Examples:
         /// Recordings, folders or a config (.toml); `-` follows standard input, and prints each call when it ends
         #[arg(required = true)]
         inputs: Vec<PathBuf>,
-        /// A model.json from `fit`, for its band and its channels
+        /// A model.json from `teach`; or one from `fit`, for its band and its channels
         #[arg(long, value_name = "FILE")]
         model: Option<PathBuf>,
         /// Where to write [default: out/NAME/find]
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
+        /// Spread the recordings over Slurm, wait, and gather them; --set takes slurm.*
+        #[arg(long)]
+        slurm: bool,
         #[command(flatten)]
         counting: Counting,
         #[command(flatten)]
         options: Options,
+    },
+    /// Learn which calls are yours, and their classes, from labelled recordings; write model.json for `find`
+    #[command(after_help = "\
+Examples:
+  chirpfit teach labelled/ --band 1000:10000 --out birds
+  chirpfit teach night/ --labels reviewed.selections.txt --out bats
+  chirpfit find more/ --model birds/model.json")]
+    Teach {
+        /// Recordings, folders or a config (.toml)
+        #[arg(required = true)]
+        inputs: Vec<PathBuf>,
+        /// A table from Raven, Audacity or a spreadsheet, or a folder of them [default: beside each recording]
+        #[arg(long, value_name = "TABLE|FOLDER")]
+        labels: Option<PathBuf>,
+        #[command(flatten)]
+        classes: Classes,
+        /// Where to write [default: out/NAME/teach]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Compare calls with labels; write curve.csv, confusions.csv and misses.txt
+    #[command(after_help = "Example:\n  chirpfit score out/night/find/calls.txt --labels night/")]
+    Score {
+        /// A calls.txt from `find`, or another detector's table
+        calls: PathBuf,
+        /// A table from Raven, Audacity or a spreadsheet, or a folder of them
+        #[arg(long, value_name = "TABLE|FOLDER")]
+        labels: PathBuf,
+        #[command(flatten)]
+        classes: Classes,
+        /// Where to write [default: the folder `score` beside the calls]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
     },
     /// Turn a tachometer's pulses or sine into a speed; write track.csv and plot.png
     #[command(after_help = "Example:\n  chirpfit tacho run.wav --channel 4 --pulses 2")]
@@ -202,9 +243,9 @@ Examples:
   chirpfit sweep experiments/smoke.toml
   chirpfit sweep experiments/zhao_table1.toml --set trials=1000 --slurm --set slurm.partition=short")]
     Sweep(super::arguments::Sweep),
-    /// One task of a Slurm job array, which `sweep --slurm` submits
+    /// One task of a Slurm job array, which --slurm submits
     #[command(hide = true)]
-    SweepTask { task: PathBuf },
+    SlurmTask { task: PathBuf },
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(chirpfit completions bash)")]
     Completions {
@@ -254,6 +295,17 @@ impl Sampling {
         let keys = [("draws", self.draws), ("chains", self.chains), ("paths", self.paths), ("seed", self.seed)];
         keys.into_iter().filter_map(|(key, value)| Some((format!("sample.{key}"), value?.into())))
     }
+}
+
+/// How the labels' classes are read.
+#[derive(Args)]
+pub struct Classes {
+    /// The labels' column that holds the class [default: the one that its heading or its text gives away]
+    #[arg(long, value_name = "COLUMN")]
+    pub class: Option<String>,
+    /// Classes whose labels may be found or not, such as faint,unsure
+    #[arg(long, value_delimiter = ',', value_name = "LIST")]
+    pub optional: Vec<String>,
 }
 
 /// What the user counts as a call.

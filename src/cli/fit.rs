@@ -8,7 +8,7 @@ use serde_json::json;
 use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
-use super::tracks::Tracks;
+use super::tracks::{Tracking, Tracks};
 use crate::config::Sections;
 use crate::data::guard::quietly;
 use crate::data::read::read;
@@ -87,7 +87,7 @@ fn tell(out: &Path, fit: &Fit, seconds: f64, more: Option<&Tracks>, json: bool) 
     if json {
         let mut object = json!(fit.model.0);
         (object["seconds"], object["out"]) = (seconds.into(), out.display().to_string().into());
-        more.iter().for_each(|batch| batch.add_to(&mut object));
+        more.iter().for_each(|batch| batch.add_tracks_to(&mut object));
         return print(object);
     }
     let tracks = more.map_or(String::new(), |batch| batch.table(&fit.model) + "\n\n");
@@ -135,14 +135,17 @@ fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Resul
     let mut batch = Tracks::of(paths, config, &config.inputs(), out)?;
     batch.spare(FILES)?;
     let results = Results::new(out)?;
-    let (model, errors) = pipeline::files::learn(&batch.listing.recordings, data, &config.settings())
-        .map_err(|error| config.blame(error))?;
+    let recordings: Vec<PathBuf> = batch.items.iter().map(|item| item.path.clone()).collect();
+    let (model, errors) =
+        pipeline::files::learn(&recordings, data, &config.settings()).map_err(|error| config.blame(error))?;
     let first = errors.iter().position(Option::is_none).unwrap_or(0);
-    let track = batch.track(&model, config, results.folder(), errors, Some(first))?;
-    let recording = quietly(|| read(&batch.listing.recordings[first], data))?;
-    let fit = Fit { model, track };
+    let job = Tracking::after_fit(model, config, &batch.items, errors, first);
+    batch.stage_in(results.folder());
+    batch.track(&job, None, results.folder())?;
+    let recording = quietly(|| read(&recordings[first], data))?;
+    let fit = job.into_fit();
     save(out, &results, config, &recording, &fit, &batch.inputs)?;
-    if batch.listing.recordings.len() == 1 && batch.spare(["track.csv"]).is_ok() {
+    if recordings.len() == 1 && batch.spare(["track.csv"]).is_ok() {
         fit.track.save(results.path("track.csv"))?;
     }
     results.commit(|| batch.settle(config))?;

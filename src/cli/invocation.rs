@@ -18,14 +18,29 @@ pub fn program() -> std::io::Result<PathBuf> {
 
 /// This command line, quoted for a POSIX shell.
 pub fn command() -> String {
+    line(invocation().into_iter().skip(1))
+}
+
+/// The same without what says where it runs and writes, so that a batch's results do not depend on that.
+pub fn command_anywhere() -> String {
+    let mut words = invocation().into_iter().skip(1).peekable();
+    let mut kept = Vec::new();
+    while let Some(word) = words.next() {
+        let starts = |word: &OsString, start: &str| word.to_string_lossy().starts_with(start);
+        if word == "--out" || (word == "--set" && words.peek().is_some_and(|next| starts(next, "slurm."))) {
+            words.next();
+        } else if word != "--slurm" && !starts(&word, "--out=") && !starts(&word, "--set=slurm.") {
+            kept.push(word);
+        }
+    }
+    line(kept.into_iter())
+}
+
+fn line(words: impl Iterator<Item = OsString>) -> String {
     let quoted = |word: std::ffi::OsString| {
         let word = word.to_string_lossy().into_owned();
         let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./:=,+".contains(c));
         if is_plain { word } else { format!("'{}'", word.replace('\'', r"'\''")) }
     };
-    ["chirpfit".into()]
-        .into_iter()
-        .chain(super::invocation::invocation().iter().skip(1).cloned().map(quoted))
-        .collect::<Vec<String>>()
-        .join(" ")
+    ["chirpfit".into()].into_iter().chain(words.map(quoted)).collect::<Vec<String>>().join(" ")
 }

@@ -6,7 +6,6 @@ use serde_json::json;
 
 use super::options::Options;
 use super::terminal::print;
-use super::track::remember;
 use crate::data::source::extension;
 use crate::data::statistics::rounded;
 use crate::error::require;
@@ -28,8 +27,7 @@ fn of_model(
             "is part of the learned model; with one, `likelihood` takes only data.*",
         )?;
     }
-    let mut config = options.config(recording)?;
-    remember(&mut config.sections.data, &model);
+    let config = options.config(recording)?.with_channels_of(&model.0.source)?;
     let recording = config.recording()?;
     learn::loss::likelihood(|engine| model.loss_by(&recording, engine), engine, repeat)
 }

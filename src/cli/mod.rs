@@ -12,12 +12,16 @@ mod invocation;
 mod likelihood;
 mod options;
 mod orders;
+mod remembered;
 mod results;
 mod sample;
+mod score;
 mod simulate;
 mod sweep;
+mod teach;
 mod terminal;
 mod track;
+mod tracked;
 mod tracks;
 
 use std::ffi::OsString;
@@ -29,6 +33,14 @@ use self::invocation::{HOSTED, invocation};
 use crate::Result;
 use arguments::{Arguments, Command};
 
+/// What a task on Slurm is to do.
+#[derive(serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Task {
+    Sweep(crate::experiment::spread::Task),
+    Batch(batch::Task),
+}
+
 fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { inputs, out, options } => fit::fit(&inputs, out, &options, json),
@@ -36,9 +48,14 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
             let config = options.config(&input)?.with(sampling.overrides())?;
             sample::sample(&config, &out.unwrap_or_else(|| fit::folder(None, &input).join("sample")), json)
         }
-        Command::Find { inputs, model, out, counting, options } => {
-            find::find(&inputs, model.as_deref(), out, &options, &counting, json)
+        Command::Find { inputs, model, out, slurm, counting, mut options } => {
+            let slurm = options.take_slurm(slurm)?;
+            find::find(&inputs, model.as_deref(), out, (&options, &counting, slurm.as_ref()), json)
         }
+        Command::Teach { inputs, labels, classes, out, options } => {
+            teach::teach(&inputs, labels.as_deref(), &classes, out, &options, json)
+        }
+        Command::Score { calls, labels, classes, out } => score::score(&calls, &labels, &classes, out, json),
         Command::Doppler { input, wave_speed, options } => doppler::doppler(&input, wave_speed, &options, json),
         Command::Licenses => terminal::print(include_str!("../../THIRD-PARTY-NOTICES.txt")),
         Command::Tacho { input, out, options } => orders::tacho(&input, out, &options, json),
@@ -48,11 +65,18 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
                 options.config(&input)?.with(own.into_iter().filter_map(|(key, value)| Some((key.into(), value?))))?;
             orders::orders(&config, &speed, &out.unwrap_or_else(|| fit::folder(None, &input).join("orders")), json)
         }
-        Command::Track { model, recordings, out, options } => track::track(&model, &recordings, &out, &options, json),
+        Command::Track { model, recordings, out, slurm, mut options } => {
+            let slurm = options.take_slurm(slurm)?;
+            track::track(&model, &recordings, &out, (&options, slurm.as_ref()), json)
+        }
         Command::Eval { input, out, options } => eval::eval(&input, out, &options, json),
         Command::Detect { input, options } => eval::detect(&input, &options, json),
         Command::Sweep(arguments) => sweep::sweep(arguments, json),
-        Command::SweepTask { task } => crate::experiment::slurm::work(&task),
+        Command::SlurmTask { task } => match crate::experiment::slurm::work(&task)? {
+            Task::Sweep(task) => task.work(),
+            Task::Batch(task) if task.recipe.command == "find" => task.work(&find::Finding::of(task.recipe.clone())?),
+            Task::Batch(task) => task.work(&tracks::Tracking::of(task.recipe.clone())?),
+        },
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "chirpfit", &mut script);

@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use toml::Value;
 
-use crate::config::assignment;
 use crate::config::settings::Export;
+use crate::config::{assignment, section};
 use crate::dsp::order::Order;
+use crate::error::require;
+use crate::experiment::slurm_options::Options as Slurm;
 use crate::files::text_of;
 use crate::{Config, Result};
 
@@ -92,6 +94,18 @@ fn channels(text: &str) -> Result<Value, &'static str> {
 }
 
 impl Options {
+    /// Takes out the `slurm.*` settings, which are for a batch that `is_spread`.
+    pub fn take_slurm(&mut self, is_spread: bool) -> Result<Option<Slurm>> {
+        let mut table = toml::Table::new();
+        for text in self.set.extract_if(.., |text| text.trim_start().starts_with("slurm.")) {
+            let (key, value) = assignment(&text)?;
+            require(is_spread, &key, "needs --slurm")?;
+            table.insert(key["slurm.".len()..].into(), value);
+        }
+        let slurm: Slurm = section("slurm", &table)?;
+        slurm.check().map(|()| is_spread.then_some(slurm))
+    }
+
     pub fn overrides(&self) -> Result<Vec<(String, Value)>> {
         let shortcuts = [
             ("model.band", self.band.clone().map(Value::from)),

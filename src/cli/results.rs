@@ -6,6 +6,10 @@ use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use crate::{Error, Result, files};
 
+const PREFIX: &str = ".chirpfit-";
+const LOCK: &str = ".running";
+const EARLIER: &str = ".earlier";
+
 /// The hidden folders of results that are not complete. It is locked while results are moved into place.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -33,6 +37,29 @@ pub struct Results {
     out: PathBuf,
     /// A hidden folder on the same disk, in which the files are written first.
     stage: tempfile::TempDir,
+    /// It shows other commands that this one is still running. Some network file systems have no locks.
+    _lock: Option<fs::File>,
+}
+
+fn locked(stage: &Path) -> Option<fs::File> {
+    let unseen = stage.join(LOCK).with_extension("new");
+    let file = fs::File::create(&unseen).ok()?;
+    let is_held = file.try_lock().is_ok() && fs::rename(&unseen, stage.join(LOCK)).is_ok();
+    let _ = fs::remove_file(&unseen);
+    is_held.then_some(file)
+}
+
+/// Removes the hidden folders that killed commands have left in `folder`.
+fn clear_abandoned(folder: &Path) {
+    let stages = fs::read_dir(folder).into_iter().flatten().flatten();
+    for stage in
+        stages.filter(|entry| entry.file_name().to_string_lossy().starts_with(PREFIX)).map(|entry| entry.path())
+    {
+        // One that was killed as it moved its files holds the earlier results.
+        if fs::File::open(stage.join(LOCK)).is_ok_and(|lock| lock.try_lock().is_ok()) && !stage.join(EARLIER).exists() {
+            let _ = fs::remove_dir_all(stage);
+        }
+    }
 }
 
 impl Results {
@@ -41,12 +68,13 @@ impl Results {
         static WATCH: Once = Once::new();
         WATCH.call_once(watch_signals);
         let nearest = out.ancestors().find(|folder| folder.symlink_metadata().is_ok()).unwrap_or(Path::new("."));
+        clear_abandoned(nearest);
         let mut folders = unfinished();
-        let stage = tempfile::Builder::new().prefix(".chirpfit-").tempdir_in(nearest);
+        let stage = tempfile::Builder::new().prefix(PREFIX).tempdir_in(nearest);
         // The error of a temporary folder would name that, which means nothing to the user.
         let stage = stage.map_err(|error| Error::output(out, std::io::Error::from(error.kind())))?;
         folders.push(stage.path().into());
-        Ok(Self { out: out.into(), stage })
+        Ok(Self { out: out.into(), _lock: locked(stage.path()), stage })
     }
 
     /// Where the files are to be written for now.
@@ -64,8 +92,9 @@ impl Results {
         let failed = |error| Error::output(&self.out, error);
         let names = fs::read_dir(self.folder())
             .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect::<Result<Vec<_>, _>>());
-        let names = names.map_err(failed)?;
-        let earlier = self.path(".earlier");
+        let mut names = names.map_err(failed)?;
+        names.retain(|name| name != LOCK);
+        let earlier = self.path(EARLIER);
         fs::create_dir_all(&self.out).and_then(|()| fs::create_dir(&earlier)).map_err(failed)?;
         if let Some(name) = names.iter().find(|name| self.out.join(name).is_dir()) {
             return Err(Error::output(self.out.join(name), "a folder has that name"));

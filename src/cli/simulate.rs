@@ -9,12 +9,12 @@ use super::terminal::print;
 use crate::data::source;
 use crate::eval::scenario::draw::Draw;
 use crate::eval::scenario::{self};
-use crate::report::{csv, wav};
-use crate::{Config, Error, Result};
+use crate::report::{calls, csv, wav};
+use crate::{Config, Error, Result, files};
 
 pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool) -> Result<()> {
     let config = Config::default().with(options.overrides()?)?;
-    let Draw { recording, truth, microphones, other_channels, .. } =
+    let Draw { recording, truth, microphones, other_channels, labels, .. } =
         scenario::simulate(name, &config.sections.scenario, seed)?;
     let times: Vec<f64> = recording.times().collect();
     let columns = [
@@ -63,6 +63,11 @@ pub fn simulate(name: &str, seed: u64, out: &Path, options: &Options, json: bool
     } else {
         save(out, &|_| true)?;
     }
+    let labels_path = (!labels.is_empty()).then(|| out.with_extension("selections.txt"));
+    let rows: String =
+        labels.iter().zip(1..).map(|(label, number)| calls::label_row(number, label, 0.0) + "\n").collect();
+    labels_path.iter().try_for_each(|path| files::write(path, format!("{}\n{rows}", calls::LABEL_COLUMNS)))?;
+    let truth_path = truth_path.or(labels_path);
     if json {
         return print(
             json!({ "scenario": name, "seed": seed, "samples": times.len(), "columns": names, "out": out.display().to_string(), "truth": truth_path.map(|path| path.display().to_string()) }),

@@ -13,6 +13,7 @@ use crate::config::assignment;
 use crate::data::statistics::rounded;
 use crate::experiment::grid::{Experiment, Run};
 use crate::experiment::run::Outcome;
+use crate::experiment::spread::Spread;
 use crate::experiment::store::Store;
 use crate::experiment::{run_here, slurm, summary};
 use crate::{Error, Result};
@@ -53,13 +54,8 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
         return list(&experiment, &stored, json);
     }
     let mut seen = HashSet::new();
-    let new: Vec<&Run> = experiment
-        .runs
-        .iter()
-        .zip(&stored)
-        .filter(|(run, outcome)| outcome.is_none() && seen.insert(&run.key))
-        .map(|(run, _)| run)
-        .collect();
+    let is_new = |run: &usize| stored[*run].is_none() && seen.insert(&experiment.runs[*run].key);
+    let new: Vec<usize> = (0..stored.len()).filter(is_new).collect();
     let total = experiment.runs.len();
     let reused = stored.iter().flatten().count();
     tracing::info!("{total} runs: {reused} already finished, {} to do", new.len());
@@ -69,10 +65,10 @@ pub fn sweep(arguments: Sweep, json: bool) -> Result<()> {
             "the store holds runs by {other}. They are kept, but computed again, because {this} may give other results"
         );
     }
-    new.iter().for_each(|run| store.clear_failure(&run.key));
+    new.iter().for_each(|run| store.clear_failure(&experiment.runs[*run].key));
     let lost = if arguments.slurm {
         let program = super::invocation::program().map_err(|error| Error::output(&out, error))?;
-        slurm::run(&experiment, &new, &store, [&out, &program])?
+        slurm::run(&mut Spread { experiment: &experiment, store: &store }, &new, &experiment.slurm, [&out, &program])?
     } else {
         run_here(&experiment, &new, &store, arguments.jobs.map_or(0, usize::from)).map(|()| Vec::new())?
     };

@@ -1,52 +1,42 @@
 //! Tracks many files with one model, for `track` and for a `fit` to several.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 use std::time::Instant;
 
-use serde::Serialize;
+use serde_json::json;
 
-use super::batch::{Batch, Outcome};
+use super::batch::{Batch, Item, Job, Outcome, Recipe, SUMMARY, place};
 use super::folders::Listing;
+use super::tracked::{Tally, Tracked};
 use crate::data::source;
+use crate::data::started::started;
 use crate::data::statistics::rounded;
+use crate::experiment::slurm_options::Options as Slurm;
 use crate::files::Draft;
 use crate::pipeline::tracker::Tracker;
-use crate::report::{csv, exports, summary};
-use crate::{Config, Error, Model, Recording, Result, Track};
+use crate::report::{csv, exports, extras, summary};
+use crate::{Config, Error, Fit, Model, Recording, Result, Track, files};
 
-/// What was made of one recording.
-#[derive(Default, Serialize)]
-pub struct Tracked {
-    track: Option<String>,
-    rows: usize,
-    /// The rows of its pauses that were not written.
-    #[serde(skip)]
-    left_out: usize,
-    /// The mean frequency of the first tone where it is present.
-    mean_hz: Option<f64>,
-    seconds: f64,
-    warnings: Vec<String>,
-    /// Whether its track was written, even if an export then failed.
-    #[serde(skip)]
-    is_written: bool,
-}
-
-/// Hands each part of a recording's track to `emit`, with its channel's number, and returns the checks' warnings.
+/// Hands each part of a recording's track to `emit`, with its channel's number. Returns the checks' warnings, and the
+/// seconds of the recording.
 pub fn follow(
     model: &Model,
     path: &Path,
     config: &Config,
     mut emit: impl FnMut(Track, usize) -> Result<()>,
-) -> Result<Vec<String>> {
+) -> Result<(Vec<String>, f64)> {
     let mut channel = 1;
     if !model.through().is_empty() && path != Path::new("-") {
         // The track must be led back from the points to the start, for which it needs all the samples.
         let recording = crate::data::read::read(path, &config.sections.data)?;
         let track = model.track_at(&recording, &config.sections.output, None)?;
         let warnings = track.warnings.clone();
-        return emit(track, recording.numbers.first().copied().unwrap_or(1)).map(|()| warnings);
+        let [first, last] = recording.span();
+        emit(track, recording.numbers.first().copied().unwrap_or(1))?;
+        return Ok((warnings, last + recording.clock.step() - first));
     }
     let data = &config.sections.data;
     let speed = crate::data::guard::quietly(|| crate::pipeline::files::reference(path, data))?;
@@ -55,13 +45,116 @@ pub fn follow(
         let held = speed.as_ref().map(|speed| model.held_to(&speed.during(piece), span));
         Tracker::new(held.as_ref().unwrap_or(model), &config.sections.output, &piece.clock, path == Path::new("-"))
     };
+    let mut first = None;
+    let mut duration = 0.0;
     let mut tracker = source::feed(path, data, begin, |tracker, piece| {
+        duration = piece.span()[1] + piece.clock.step() - *first.get_or_insert(piece.span()[0]);
         channel = piece.numbers.first().copied().unwrap_or(1);
         emit(tracker.take(piece)?, channel)
     })?;
     let rest = tracker.rest()?;
     let warnings = rest.warnings.clone();
-    emit(rest, channel).map(|()| warnings)
+    emit(rest, channel).map(|()| (warnings, duration))
+}
+
+pub struct Tracking {
+    pub model: Model,
+    config: Config,
+    recipe: Recipe,
+    /// By their stems, the recordings that a fit could not use, and the one whose whole track it wants.
+    errors: Mutex<HashMap<String, Error>>,
+    kept: Option<(String, OnceLock<Track>)>,
+}
+
+impl Tracking {
+    /// `config` may move the model's band.
+    pub fn new(model: &Model, config: &Config, has_several: bool) -> Result<Self> {
+        let recipe = Recipe::new("track", config, Some(model.to_json()), has_several);
+        let model = model.clone().adjusted(&config.settings())?;
+        Ok(Self { model, config: config.clone(), recipe, errors: Mutex::default(), kept: None })
+    }
+
+    pub fn of(recipe: Recipe) -> Result<Self> {
+        Self::new(&recipe.model.unwrap_or_default().parse()?, &recipe.config.parse()?, recipe.has_several)
+    }
+
+    /// The `items` have those `errors` already, and the track of the one that is `kept` goes into the fit.
+    pub fn after_fit(model: Model, config: &Config, items: &[Item], errors: Vec<Option<Error>>, kept: usize) -> Self {
+        let errors = items.iter().zip(errors).filter_map(|(item, error)| Some((item.stem.clone(), error?)));
+        Self {
+            model,
+            config: config.clone(),
+            recipe: Recipe::new("fit", config, None, items.len() > 1),
+            errors: Mutex::new(errors.collect()),
+            kept: Some((items[kept].stem.clone(), OnceLock::new())),
+        }
+    }
+
+    pub fn into_fit(self) -> Fit {
+        Fit {
+            model: self.model,
+            track: self.kept.and_then(|(_, track)| track.into_inner()).unwrap_or_else(Track::empty),
+        }
+    }
+}
+
+impl Job for Tracking {
+    type Made = Tracked;
+    const IS_ORDERED: bool = false;
+
+    fn recipe(&self) -> &Recipe {
+        &self.recipe
+    }
+
+    fn work(&self, Item { path, stem, .. }: &Item, folder: &Path, made: &mut Tracked) -> Result<&'static str> {
+        let Self { model, config, .. } = self;
+        self.errors.lock().ok().and_then(|mut errors| errors.remove(stem)).map_or(Ok(()), Err)?;
+        let began = Instant::now();
+        let kept = self.kept.as_ref().filter(|(name, _)| name == stem);
+        let target = folder.join(format!("{stem}.track.csv"));
+        let wanted = &config.sections.output.exports;
+        let mut draft = Draft::new(&target)?;
+        let failed = |error| Error::output(&target, error);
+        let tones = model.structure().map_or(1, |structure| structure.tones().len());
+        writeln!(draft.writer, "{}", csv::track_header(tones)).map_err(failed)?;
+        let mut tally = Tally::default();
+        let mut whole = Track::empty();
+        let mut channel = 1;
+        let mut rows = 0;
+        let mut left_out = 0;
+        let thins = self.recipe.has_several && config.sections.output.is_plain();
+        let emit = |track: Track, number: usize| {
+            channel = number;
+            let sparse = (thins && model.has_sparse_rows(&track)).then(|| track.without_pauses());
+            let written = sparse.as_ref().unwrap_or(&track);
+            csv::write_rows(&mut draft.writer, ",", written.rows()).map_err(failed)?;
+            rows += written.times.len();
+            left_out += track.times.len() - written.times.len();
+            tally.add(&track);
+            if kept.is_some() || !wanted.is_empty() {
+                whole.append(track);
+            }
+            Ok(())
+        };
+        let (mut warnings, duration) =
+            if model.structure().is_ok() { follow(model, path, config, emit)? } else { Default::default() };
+        draft.finish()?;
+        made.is_written = true;
+        if rows == 0 && model.structure().is_ok() {
+            let has_tone = |other: &Recording| model.track(other).is_ok_and(|track| !track.times.is_empty());
+            warnings.extend(super::channels::hint(path, &config.sections.data, has_tone));
+        }
+        let read = || crate::data::read::read(path, &config.sections.data);
+        exports::write(folder, &format!("{stem}."), wanted, model, (&whole, channel), read)?;
+        let seconds = began.elapsed().as_secs_f64();
+        *made = Tracked { is_written: true, rows, left_out, seconds, warnings, ..tally.summary(duration) };
+        kept.into_iter().zip([whole]).for_each(|((_, kept), whole)| drop(kept.set(whole)));
+        Ok(if rows > 0 { "tracked" } else { "no-tone" })
+    }
+
+    fn is_fatal(&self, _: &Error) -> bool {
+        false
+    }
 }
 
 pub type Tracks = Batch<Tracked>;
@@ -85,18 +178,50 @@ impl Tracks {
         }
         let batch = Self::new(listing, data, other_inputs, out);
         let endings = || config.sections.output.exports.iter().map(|export| export.file_name()).chain(["track.csv"]);
-        batch.spare(batch.stems.iter().flat_map(|stem| endings().map(move |ending| format!("{stem}.{ending}"))))?;
+        batch.spare(
+            batch.items.iter().flat_map(|item| endings().map(move |ending| format!("{}.{ending}", item.stem))),
+        )?;
+        batch.spare((batch.items.len() > 1).then_some(SUMMARY))?;
         Ok(batch)
     }
 
-    /// Whether an earlier run has left a track of any of these recordings.
-    pub fn replaces_any(&self) -> bool {
-        self.stems.iter().any(|stem| self.out.join(format!("{stem}.track.csv")).exists())
+    /// Puts each recording's files into `folder` as it is done, and last the summary of several.
+    pub fn track(&mut self, job: &Tracking, slurm: Option<&Slurm>, folder: &Path) -> Result<()> {
+        let of_item = |Item { stem, .. }: &Item| {
+            extras::earlier(folder, &format!("{stem}.")).into_iter().chain([format!("{stem}.track.csv")])
+        };
+        let mut names: Vec<String> = self.items.iter().flat_map(of_item).collect();
+        if self.spare(&names).is_err() {
+            names.retain(|name| self.spare([name]).is_ok());
+        }
+        names.extend(job.recipe.has_several.then(|| SUMMARY.into()));
+        let mut earlier = self.earlier(folder, names);
+        self.run(job, slurm, &mut |item, Outcome { made, .. }, journal| {
+            made.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", item.path.display()));
+            let names = std::fs::read_dir(journal).into_iter().flatten().flatten().map(|entry| entry.file_name());
+            let is_result = |name: &std::ffi::OsString| {
+                made.is_written && name.to_string_lossy().starts_with(&format!("{}.", item.stem))
+            };
+            names
+                .filter(is_result)
+                .try_for_each(|name| earlier.set_aside().and_then(|()| place(&journal.join(&name), &folder.join(name))))
+        })?;
+        if job.recipe.has_several && self.outcomes.iter().any(|outcome| outcome.made.is_written) {
+            files::write(&folder.join(SUMMARY), self.summary())?;
+        }
+        earlier.settle()?;
+        self.end();
+        if let left_out @ 1.. = self.outcomes.iter().map(|outcome| outcome.made.left_out).sum::<usize>() {
+            tracing::info!(
+                "{left_out} rows in the pauses of long recordings are left out; output.rate gives even rows throughout"
+            );
+        }
+        Ok(())
     }
 
-    /// Clears away an earlier run's exports, once this run's files are in place.
+    /// Notes this run's exports and clears away an earlier one's, once the files are in place.
     pub fn settle(&self, config: &Config) -> Result<()> {
-        for (stem, outcome) in self.stems.iter().zip(&self.outcomes) {
+        for (Item { stem, .. }, outcome) in self.items.iter().zip(&self.outcomes) {
             let wanted = &config.sections.output.exports;
             let track = self.out.join(format!("{stem}.track.csv"));
             if outcome.made.is_written {
@@ -108,108 +233,39 @@ impl Tracks {
         Ok(())
     }
 
-    /// Writes one recording's files into `folder`, and returns its status. Its whole track is put in `kept`, if there is that.
-    fn track_file(
-        &self,
-        model: &Model,
-        config: &Config,
-        folder: &Path,
-        index: usize,
-        kept: Option<&Mutex<Track>>,
-        made: &mut Tracked,
-    ) -> Result<&'static str> {
-        let began = Instant::now();
-        let path = &self.listing.recordings[index];
-        let prefix = format!("{}.", self.stems[index]);
-        let target = folder.join(format!("{prefix}track.csv"));
-        let wanted = &config.sections.output.exports;
-        let mut draft = Draft::new(&target)?;
-        let failed = |error| Error::output(&target, error);
-        writeln!(
-            draft.writer,
-            "{}",
-            csv::track_header(model.structure().map_or(1, |structure| structure.tones().len()))
-        )
-        .map_err(failed)?;
-        let mut rows = 0;
-        let mut present = 0.0;
-        let mut sum = 0.0;
-        let mut whole = Track::empty();
-        let mut channel = 1;
-        let mut left_out = 0;
-        let thins = self.stems.len() > 1 && config.sections.output.is_plain();
-        let emit = |track: Track, own: usize| {
-            channel = own;
-            let sparse = (thins && model.has_sparse_rows(&track)).then(|| track.without_pauses());
-            let written = sparse.as_ref().unwrap_or(&track);
-            csv::write_rows(&mut draft.writer, ",", written.rows()).map_err(failed)?;
-            (rows, left_out) = (rows + written.times.len(), left_out + track.times.len() - written.times.len());
-            track
-                .tone(0)
-                .iter()
-                .filter(|row| row.presence >= 0.5)
-                .for_each(|row| (present, sum) = (present + 1.0, sum + row.frequency_hz));
-            if kept.is_some() || !wanted.is_empty() {
-                whole.append(track);
-            }
-            Ok(())
+    fn summary(&self) -> String {
+        let row = |(item, Outcome { status, made, error, .. }): (&Item, &Outcome<Tracked>)| {
+            let number =
+                |value: Option<f64>| value.map_or(String::new(), |value| csv::to_within(value, 1e-5 * value.abs()));
+            let started = started(&item.path).map_or(String::new(), |moment| moment.to_string());
+            let figures = [made.duration_s, made.sounding, made.median_hz, made.low_hz, made.high_hz].map(number);
+            let cells = [item.path.display().to_string(), status.clone(), started];
+            csv::text_row(&[&cells[..], &figures, &[error.clone().unwrap_or_default()]].concat())
         };
-        let mut warnings = if model.structure().is_ok() { follow(model, path, config, emit)? } else { Vec::new() };
-        draft.finish()?;
-        made.is_written = true;
-        if rows == 0 && model.structure().is_ok() {
-            let has_tone = |other: &crate::Recording| model.track(other).is_ok_and(|track| !track.times.is_empty());
-            warnings.extend(super::channels::hint(path, &config.sections.data, has_tone));
-        }
-        let read = || crate::data::read::read(path, &config.sections.data);
-        exports::write(folder, &prefix, wanted, model, (&whole, channel), read)?;
-        warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
-        *made = Tracked {
-            track: Some(self.out.join(format!("{prefix}track.csv")).display().to_string()),
-            is_written: true,
-            rows,
-            left_out,
-            mean_hz: (present > 0.0).then(|| sum / present),
-            seconds: began.elapsed().as_secs_f64(),
-            warnings,
-        };
-        if let Some(Ok(mut kept)) = kept.map(Mutex::lock) {
-            *kept = whole;
-        }
-        Ok(if rows > 0 { "tracked" } else { "no-tone" })
+        let rows: String = self.items.iter().zip(&self.outcomes).map(row).collect();
+        format!("recording,status,started,duration_s,sounding,median_hz,low_hz,high_hz,error\n{rows}")
     }
 
-    /// Tracks each recording but for those that have `errors` already. Returns the track of the one that is `kept`.
-    pub fn track(
-        &mut self,
-        model: &Model,
-        config: &Config,
-        folder: &Path,
-        errors: Vec<Option<Error>>,
-        kept: Option<usize>,
-    ) -> Result<Track> {
-        let track = Mutex::new(Track::empty());
-        self.run(
-            errors,
-            |_| false,
-            |batch, index, made| {
-                batch.track_file(model, config, folder, index, (kept == Some(index)).then_some(&track), made)
-            },
-        )?;
-        if let left_out @ 1.. = self.outcomes.iter().map(|outcome| outcome.made.left_out).sum::<usize>() {
-            tracing::info!(
-                "{left_out} rows in the pauses of long recordings are left out; output.rate gives even rows throughout"
-            );
-        }
-        Ok(track.into_inner().unwrap_or_else(|_| Track::empty()))
+    fn track_of(&self, item: &Item, made: &Tracked) -> Option<String> {
+        made.is_written.then(|| self.out.join(format!("{}.track.csv", item.stem)).display().to_string())
+    }
+
+    pub fn add_tracks_to(&self, object: &mut serde_json::Value) {
+        self.add_to(object, |item, made| {
+            let Tracked { rows, mean_hz, median_hz, low_hz, high_hz, sounding, seconds, warnings, .. } = made;
+            json!({
+                "track": self.track_of(item, made), "rows": rows, "mean_hz": mean_hz, "median_hz": median_hz, "low_hz": low_hz,
+                "high_hz": high_hz, "sounding": sounding, "seconds": seconds, "warnings": warnings,
+            })
+        });
     }
 
     pub fn table(&self, model: &Model) -> String {
         let (factor, unit) = summary::unit(model);
         let line = |rows: &str, mean: &str, track: &str| format!("{rows:>9}{mean:>12}  {track}");
-        self.lines(&line("rows", &format!("mean {unit}"), "track"), |Outcome { made, .. }| {
+        self.lines(&line("rows", &format!("mean {unit}"), "track"), |item, made| {
             let mean = made.mean_hz.map_or(String::new(), |mean| rounded(factor * mean, 5));
-            line(&made.rows.to_string(), &mean, made.track.as_deref().unwrap_or_default())
+            line(&made.rows.to_string(), &mean, &self.track_of(item, made).unwrap_or_default())
         })
     }
 }

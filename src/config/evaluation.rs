@@ -183,12 +183,28 @@ impl SampleOptions {
     }
 }
 
+pub const HALF_A_SEMITONE: f64 = 0.029;
+
+/// What a truth holds. A sweep scores `fit` against a track, and `find` against the others.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Truth {
+    #[default]
+    Track,
+    Calls,
+    Contours,
+}
+
 /// The `[score]` section.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Scoring {
-    /// A table with time_s and frequency_hz, where 0 is no tone. A scenario brings its own.
+    /// A table of that `kind`. A track has time_s and frequency_hz, where 0 is no tone. A scenario brings its own.
     pub truth: Option<PathBuf>,
+    pub kind: Truth,
+    /// The column with the labels' classes, and those classes that may be found or not.
+    pub class: Option<String>,
+    pub optional: Vec<String>,
     /// Take the median error out first, for a truth from another clock.
     pub remove_offset: bool,
     /// The times that count, in seconds.

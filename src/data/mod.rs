@@ -10,7 +10,10 @@ mod quadrature;
 pub mod read;
 pub mod recording;
 pub mod source;
+#[cfg(feature = "cli")]
+pub mod started;
 pub mod statistics;
 mod table;
 
-pub use table::{decode as decode_text, words};
+pub use format::stream::take;
+pub use table::{Decimal, decode as decode_text, is_missing, is_value, number, words};

@@ -177,6 +177,20 @@ pub fn feed<T>(
     Ok(taker)
 }
 
+/// The seconds from a recording's first sample to its end.
+pub fn duration(path: &Path, data: &Data) -> Result<f64> {
+    let (origin, end) = feed(
+        path,
+        data,
+        |_, origin| Ok((origin, origin)),
+        |(_, end), piece| {
+            *end = piece.span()[1] + piece.clock.step();
+            Ok(())
+        },
+    )?;
+    Ok(end - origin)
+}
+
 pub fn too_long(path: &Path, most: usize) -> Error {
     Error::input(
         path,

@@ -2,7 +2,7 @@
 
 use super::scenario::draw::Draw;
 use super::scenario::{self};
-use crate::{Config, Recording, Result};
+use crate::{Config, Label, Recording, Result};
 
 /// What [`simulate`] gives.
 #[derive(Clone, Debug)]
@@ -14,6 +14,8 @@ pub struct Simulation {
     pub truth_hz: Vec<f64>,
     /// What further sensors record on the same clock. The gearbox's last is its tachometer.
     pub other_channels: Vec<Vec<f64>>,
+    /// The calls of the scenario `night`.
+    pub labels: Vec<Label>,
 }
 
 /// One draw of a scenario in docs/evaluation.md, with the `[scenario]` options of `config`.
@@ -21,8 +23,9 @@ pub struct Simulation {
 /// # Errors
 /// If there is no such scenario, or an option is unknown or out of range.
 pub fn simulate(name: &str, seed: u64, config: &Config) -> Result<Simulation> {
-    let Draw { recording, truth, other_channels, .. } = scenario::simulate(name, &config.sections.scenario, seed)?;
-    Ok(Simulation { recording: Recording { input: None, ..recording }, truth_hz: truth, other_channels })
+    let Draw { recording, truth, other_channels, labels, .. } =
+        scenario::simulate(name, &config.sections.scenario, seed)?;
+    Ok(Simulation { recording: Recording { input: None, ..recording }, truth_hz: truth, other_channels, labels })
 }
 
 /// What [`detect`] gives.

@@ -48,7 +48,7 @@ impl Config {
         }
         let truth =
             draw.truth.iter().copied().skip(whole.clock.before(part.span()[0], whole.len())).take(part.len()).collect();
-        Ok(Draw::new(part, truth))
+        Ok(Draw { labels: draw.labels, ..Draw::new(part, truth) })
     }
 
     /// The scenario `name` in place of a recording that cannot be had, labelled as such. `why` leads up to the advice.

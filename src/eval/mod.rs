@@ -18,6 +18,7 @@ pub mod random;
 pub mod scenario;
 pub mod score;
 mod search;
+pub mod sources;
 mod standing;
 pub mod task;
 

@@ -57,11 +57,9 @@ fn curve(times: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
 }
 
 impl Scoring {
-    /// The times and frequencies of the truth; none if it is not known.
+    /// The times and frequencies of the truth within the recording; none if it is not known.
     pub fn truth(&self, draw: &Draw) -> Result<Vec<(f64, f64)>> {
-        let [first, last] = draw.recording.span();
-        let sounds =
-            |(time, hertz): &(f64, f64)| self.truth.is_none() || (*hertz != 0.0 && (first..=last).contains(time));
+        let sounds = |(_, hertz): &(f64, f64)| self.truth.is_none() || *hertz != 0.0;
         Ok(self.truth_with_pauses(draw)?.into_iter().filter(sounds).collect())
     }
 
@@ -72,7 +70,11 @@ impl Scoring {
         };
         let column = Some(Column::Name("frequency_hz".into()));
         let table = quietly(|| read(path, &Data { column, exact_times: true, is_log: true, ..Data::default() }))?;
-        Ok(table.times().zip(table.samples.iter().copied()).collect())
+        let [first, last] = draw.recording.span();
+        let rows = table.times().zip(table.samples.iter().copied()).filter(|(time, _)| (first..=last).contains(time));
+        // Only complex samples have negative frequencies. Elsewhere they mark silence, as -1 does.
+        let is_real = draw.recording.quadrature.is_none();
+        Ok(rows.map(|(time, hertz)| (time, if is_real && hertz < 0.0 { 0.0 } else { hertz })).collect())
     }
 
     /// `score` with what needs a tolerance, if there is one.

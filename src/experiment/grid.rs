@@ -9,10 +9,11 @@ use sha2::{Digest, Sha256};
 use toml::{Table, Value};
 
 use super::{manifest, slurm_options};
+use crate::config::evaluation::Truth;
 use crate::config::section;
 use crate::config::{PATHS, anchor, anchor_all, assign, read_table};
 use crate::error::{require, require_within};
-use crate::{Config, Error, Result};
+use crate::{Config, Error, Result, Sources};
 
 const MAX_RUNS: usize = 2_000_000;
 const MAX_CELLS: usize = 100_000;
@@ -175,7 +176,16 @@ fn check(config: &Config) -> Result<()> {
     )?;
     let draw = config.draw()?;
     require(draw.recording.stand_in.is_none(), "data.fallback", "a sweep does not run on a stand-in for its data")?;
-    draw.recording.check().and_then(|()| config.sections.score.truth(&draw))?;
+    draw.recording.check()?;
+    if config.sections.score.kind != Truth::Track {
+        require(
+            config.sections.eval.method.is_none(),
+            "eval.method",
+            "gives one track, which calls and contours do not score",
+        )?;
+        return config.sections.score.of_sources(&draw, &Sources::default()).map(drop);
+    }
+    config.sections.score.truth(&draw)?;
     match config.sections.eval.method {
         Some(_) => crate::eval::methods::check(&config.sections.eval, &draw),
         None => crate::learn::check(&config.settings()),

@@ -6,14 +6,16 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use crate::config::Sections;
+use crate::config::evaluation::Truth;
 use crate::eval::score::Score;
-use crate::{Config, Error, Posterior, Result, files};
+use crate::eval::sources::SourceScore;
+use crate::{Config, Error, Posterior, Result, Sources, files};
 
 /// What a run gave. Its file in the store holds these fields.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Outcome {
-    /// `converged`, `not-converged`, `no-tone`, `failed`, or `lost` for one that never ended.
+    /// `converged`, `not-converged`, `no-tone`, `found`, `failed`, or `lost` for one that never ended.
     pub status: String,
     pub score: Score,
     pub nll: Option<f64>,
@@ -22,6 +24,9 @@ pub struct Outcome {
     pub log_evidence: Option<[f64; 2]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub held_out_rmse: Option<f64>,
+    /// Of a run of `find`. One that fails has found nothing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sources: Option<SourceScore>,
     /// A detector's statistic, or the SNR.
     pub statistic: Option<f64>,
     /// Why it failed, or cannot be trusted.
@@ -38,7 +43,7 @@ impl Outcome {
     }
 
     pub fn has_result(&self) -> bool {
-        self.status.ends_with("converged")
+        self.status.ends_with("converged") || self.status == "found"
     }
 }
 
@@ -61,6 +66,19 @@ fn attempt(config: &Config) -> Result<Outcome> {
         other => other?,
     };
     let began = Instant::now();
+    if scoring.kind != Truth::Track {
+        let found = crate::find(&draw.recording, config);
+        let seconds = began.elapsed().as_secs_f64();
+        let sources = Some(scoring.of_sources(&draw, found.as_ref().unwrap_or(&Sources::default()))?);
+        let status = if found.is_ok() { "found" } else { "failed" }.into();
+        return Ok(Outcome {
+            status,
+            sources,
+            note: found.err().map(|error| error.to_string()),
+            seconds,
+            ..Outcome::default()
+        });
+    }
     if config.sections.eval.method.is_some() {
         let answer = config.evaluate(&draw)?;
         let seconds = began.elapsed().as_secs_f64();

@@ -1,7 +1,7 @@
-//! Runs a sweep's unfinished runs as Slurm job arrays.
+//! Spreads the runs of a sweep, or the recordings of a batch, over Slurm job arrays.
 //!
-//! Each task gets a file with its runs' configs in full, so the experiment may be edited while the
-//! jobs wait. Tasks write straight into the store.
+//! Each task gets a file with its settings in full, so the user's own may be edited while the
+//! jobs wait. Tasks write their results to the shared disk, where the waiting command looks for them.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -10,11 +10,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{self, Array};
-use super::grid::{Experiment, Run};
-use super::run::perform;
 use super::slurm_options::Options;
-use super::store::Store;
-use crate::{Config, Error, Result, files};
+use crate::{Error, Result, files};
 
 /// Unless told otherwise, runs are spread over about this many tasks.
 const USUAL_TASKS: usize = 200;
@@ -23,34 +20,35 @@ const PATIENCE: usize = 20;
 /// The file in which a submission lists its arrays, for a later call to find.
 const LEDGER: &str = "arrays.json";
 
+/// Work that comes in numbered runs.
+pub trait Runs {
+    /// What the run is. One that an earlier call has queued is not submitted again.
+    fn key(&self, run: usize) -> String;
+    fn describe(&self, run: usize) -> String;
+    /// All that a task needs to do those runs.
+    fn task(&self, runs: &[usize]) -> Result<serde_json::Value>;
+    /// Looks for results, and leaves `waiting` the runs that have none.
+    fn gather(&mut self, waiting: &mut Vec<usize>) -> Result<()>;
+}
+
 #[derive(Serialize, Deserialize)]
-struct Task {
+struct Task<T> {
     program: String,
-    store: PathBuf,
-    /// Each run's key, trial, and config as TOML.
-    runs: Vec<(String, u64, String)>,
+    keys: Vec<String>,
+    work: T,
 }
 
 fn read<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
     serde_json::from_slice(&files::read(path, 1024)?).map_err(|error| Error::input(path, error))
 }
 
-/// What one task of a job array does.
-pub fn work(path: &Path) -> Result<()> {
-    let task: Task = read(path)?;
-    if task.program != crate::PROGRAM {
-        return Err(Error::input(
-            path,
-            format_args!("was submitted by {}, and this is {}", task.program, crate::PROGRAM),
-        ));
+/// What [`Runs::task`] gave for the task whose file is at `path`.
+pub fn work<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T> {
+    let Task { program, work, .. } = read::<Task<serde_json::Value>>(path)?;
+    if program != crate::PROGRAM {
+        return Err(Error::input(path, format_args!("was submitted by {program}, and this is {}", crate::PROGRAM)));
     }
-    let store = Store { folder: task.store };
-    for (key, trial, config) in task.runs {
-        if store.get(&key)?.is_none() {
-            store.put(&key, &perform(&config.parse::<Config>()?, trial))?;
-        }
-    }
-    Ok(())
+    serde_json::from_value(work).map_err(|error| Error::input(path, error))
 }
 
 /// A folder of task files, and the arrays that were submitted for them.
@@ -63,8 +61,9 @@ impl Submission {
     /// Each task's name in Slurm, and the keys of its runs.
     fn tasks(&self) -> impl Iterator<Item = (String, Vec<String>)> {
         let task = move |array: &Array, index: usize| {
-            let task: Task = read(&self.folder.join(format!("{}.json", array.first + index))).ok()?;
-            Some((format!("{}_{index}", array.job), task.runs.into_iter().map(|(key, ..)| key).collect()))
+            let task: Task<serde::de::IgnoredAny> =
+                read(&self.folder.join(format!("{}.json", array.first + index))).ok()?;
+            Some((format!("{}_{index}", array.job), task.keys))
         };
         self.arrays.iter().flat_map(move |array| (0..array.count).filter_map(move |index| task(array, index)))
     }
@@ -88,27 +87,26 @@ fn still_queued(out: &Path) -> Result<Vec<Submission>> {
 
 /// Keeps count of the runs that have not ended.
 struct Watch<'a> {
-    store: &'a Store,
-    waiting: Vec<&'a Run>,
+    runs: &'a mut dyn Runs,
+    waiting: Vec<usize>,
     total: usize,
     pause: Duration,
 }
 
 impl Watch<'_> {
-    fn look_again(&mut self) {
+    fn look_again(&mut self) -> Result<()> {
         std::thread::sleep(self.pause);
         self.pause = self.pause.mul_f64(1.2).min(Duration::from_secs(15));
-        // Listing a folder makes a network file system forget that a file was not there.
-        let _ = std::fs::read_dir(&self.store.folder).map(Iterator::count);
-        self.waiting.retain(|run| !matches!(self.store.latest(&run.key), Ok(Some(_))));
+        self.runs.gather(&mut self.waiting)?;
         tracing::trace!(target: crate::PROGRESS, done = (self.total - self.waiting.len()) as u64, total = self.total as u64, "runs on Slurm");
+        Ok(())
     }
 
     /// Whether any of the submissions' arrays is queued or running after a pause.
     fn is_busy(&mut self, submissions: &[Submission]) -> Result<bool> {
         let mut failures = 0;
         loop {
-            self.look_again();
+            self.look_again()?;
             match cluster::live(submissions.iter().flat_map(|submission| &submission.arrays)) {
                 Err(_) if failures < PATIENCE => failures += 1,
                 live => return live.map(|live| !live.is_empty()),
@@ -122,33 +120,26 @@ fn quoted(path: &Path) -> String {
 }
 
 /// Writes the task files and the script into a new folder, and returns that and the number of tasks.
-fn prepare(
-    experiment: &Experiment,
-    runs: &[&Run],
-    store: &Store,
-    [out, program]: [&Path; 2],
-) -> Result<(PathBuf, usize)> {
+fn prepare(all: &dyn Runs, runs: &[usize], options: &Options, [out, program]: [&Path; 2]) -> Result<(PathBuf, usize)> {
     let failed = |error| Error::output(out, error);
     let name = format!("{}-{}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"), std::process::id());
     let folder = std::path::absolute(out.join("slurm").join(name)).map_err(failed)?;
-    let tasks = runs.chunks(experiment.slurm.runs_per_task.unwrap_or(runs.len().div_ceil(USUAL_TASKS)));
+    let tasks = runs.chunks(options.runs_per_task.unwrap_or(runs.len().div_ceil(USUAL_TASKS)));
     let count = tasks.len();
     for (index, runs) in tasks.enumerate() {
-        let runs =
-            runs.iter().map(|run| (run.key.clone(), run.trial, experiment.cells[run.cell].config.table.to_string()));
-        let store = std::path::absolute(&store.folder).map_err(failed)?;
-        let task = Task { program: crate::PROGRAM.into(), store, runs: runs.collect() };
+        let keys = runs.iter().map(|run| all.key(*run)).collect();
+        let task = Task { program: crate::PROGRAM.into(), keys, work: all.task(runs)? };
         files::write(&folder.join(format!("{index}.json")), serde_json::json!(task).to_string())?;
     }
     let here = std::env::current_dir().map_err(failed)?;
-    let ([program, here, tasks], delay) =
-        ([program, &here, &folder].map(quoted), experiment.slurm.disk_delay().as_secs());
+    let [program, here, tasks] = [program, &here, &folder].map(quoted);
+    let delay = options.disk_delay().as_secs();
     let script = format!(
         "#!/bin/sh\n\
          task={tasks}/$((SLURM_ARRAY_TASK_ID + $1)).json\n\
          waited=0\n\
          while [ ! -e \"$task\" ] && [ $waited -lt {delay} ]; do sleep 1; waited=$((waited + 1)); ls {tasks} >/dev/null; done\n\
-         cd {here} && exec {program} sweep-task \"$task\"\n"
+         cd {here} && exec {program} slurm-task \"$task\"\n"
     );
     files::write(&folder.join("task.sh"), script).map(|()| (folder, count))
 }
@@ -182,23 +173,23 @@ fn submit_all(submissions: &mut [Submission], tasks: usize, options: &Options, w
 
 /// Submits those of `runs` that are not queued already for `program` to do, and waits.
 /// Returns a line for each task that ended without all of its runs.
-pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, [out, program]: [&Path; 2]) -> Result<Vec<String>> {
+pub fn run(all: &mut dyn Runs, runs: &[usize], options: &Options, [out, program]: [&Path; 2]) -> Result<Vec<String>> {
     if runs.is_empty() {
         return Ok(Vec::new());
     }
     let mut submissions = still_queued(out)?;
     let queued: HashSet<String> = submissions.iter().flat_map(Submission::tasks).flat_map(|(_, keys)| keys).collect();
-    let (old, new): (Vec<&Run>, Vec<&Run>) = runs.iter().partition(|run| queued.contains(&run.key));
-    let mut watch = Watch { store, waiting: runs.to_vec(), total: runs.len(), pause: Duration::from_millis(300) };
+    let (old, new): (Vec<usize>, Vec<usize>) = runs.iter().partition(|run| queued.contains(&all.key(**run)));
+    let mut watch = Watch { runs: all, waiting: runs.to_vec(), total: runs.len(), pause: Duration::from_millis(300) };
     if old.is_empty() {
         submissions.clear();
     } else {
         tracing::info!("{} runs are in job arrays that an earlier call submitted; waiting for them", old.len());
     }
     if !new.is_empty() {
-        let (folder, tasks) = prepare(experiment, &new, store, [out, program])?;
+        let (folder, tasks) = prepare(watch.runs, &new, options, [out, program])?;
         submissions.push(Submission { folder, arrays: Vec::new() });
-        submit_all(&mut submissions, tasks, &experiment.slurm, &mut watch)?;
+        submit_all(&mut submissions, tasks, options, &mut watch)?;
         let jobs: Vec<&str> =
             submissions[submissions.len() - 1].arrays.iter().map(|array| array.job.as_str()).collect();
         tracing::info!("submitted {} runs as {tasks} tasks of the job arrays {}", new.len(), jobs.join(", "));
@@ -207,18 +198,18 @@ pub fn run(experiment: &Experiment, runs: &[&Run], store: &Store, [out, program]
     while watch.is_busy(&submissions)? {}
     let ended = Instant::now();
     watch.pause = Duration::from_millis(300);
-    while !watch.waiting.is_empty() && ended.elapsed() < experiment.slurm.disk_delay() {
-        watch.look_again();
+    while !watch.waiting.is_empty() && ended.elapsed() < options.disk_delay() {
+        watch.look_again()?;
     }
 
     let mut lost = Vec::new();
     for submission in &submissions {
         for (task, keys) in submission.tasks() {
-            let own: Vec<&Run> = watch.waiting.extract_if(.., |run| keys.contains(&run.key)).collect();
+            let own: Vec<usize> = watch.waiting.extract_if(.., |run| keys.contains(&watch.runs.key(*run))).collect();
             let log = submission.folder.join(format!("{task}.log"));
             lost.extend(own.first().map(|first| {
                 let count = own.len();
-                let first = experiment.describe(first);
+                let first = watch.runs.describe(*first);
                 format!("Slurm task {task} was lost with {count} runs, from {first}; see {}", log.display())
             }));
         }

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::Path;
 
+use super::agreements;
 use super::figures::{self, detections};
-use super::grid::Experiment;
+use super::grid::{Cell, Experiment};
 use super::markdown::{markdown, plain};
 use super::measure::{FITNESS, Measure};
 use super::run::{Outcome, seeds};
+use crate::config::evaluation::Truth;
 use crate::data::statistics::rounded;
 use crate::data::statistics::{extent, mean, quantile};
 use crate::eval::random::Random;
@@ -136,11 +138,32 @@ fn figures_of(outcomes: &[Outcome]) -> [String; 15] {
 
 const STANDING: [&str; 4] = ["on_track", "misled", "trusted", "false_alarm"];
 
-/// The mean of each of [`STANDING`]: for each cell or, with a manifest, for each field and for all. A failed run is never on track.
-fn standings(experiment: &Experiment, cells: &[&[Outcome]]) -> String {
+/// The mean of each of [`STANDING`] and of the coverage. A failed run is never on track.
+fn standing(runs: &[&Outcome]) -> Vec<String> {
+    let figure = |run: &Outcome, k: usize| {
+        let has_failed = !run.has_result() && run.status != "no-tone";
+        let Score { on_track, misled, trusted, false_alarm, coverage, .. } = run.score;
+        if has_failed {
+            [Some(0.0), Some(0.0), Some(0.0), None, None][k]
+        } else {
+            [on_track, misled, trusted, false_alarm, coverage][k]
+        }
+    };
+    let shares = (0..=STANDING.len()).map(|k| mean(runs.iter().filter_map(|run| figure(run, k))));
+    shares.map(|share| if share.is_nan() { String::new() } else { format!("{share:.3}") }).collect()
+}
+
+/// A table of `figures` with those `names`, of the cells that are `chosen`: for each or, with a manifest, for each field and for all.
+fn by_field(
+    experiment: &Experiment,
+    cells: &[&[Outcome]],
+    chosen: fn(&Cell) -> bool,
+    names: &[&str],
+    figures: fn(&[&Outcome]) -> Vec<String>,
+) -> String {
     let mut axes = experiment.axes.clone();
-    let mut items: Vec<_> =
-        experiment.cells.iter().map(|cell| cell.labels.clone()).zip(cells.iter().copied()).collect();
+    let items = experiment.cells.iter().zip(cells.iter().copied()).filter(|(cell, _)| chosen(cell));
+    let mut items: Vec<_> = items.map(|(cell, runs)| (cell.labels.clone(), runs)).collect();
     let recording = experiment.manifest.as_ref().map(|_| 1);
     if let Some(axis) = recording {
         axes.remove(axis);
@@ -148,35 +171,32 @@ fn standings(experiment: &Experiment, cells: &[&[Outcome]]) -> String {
         items.extend(of_all.collect::<Vec<_>>());
     }
     let row = |(labels, members): (Vec<String>, Vec<(String, &[Outcome])>)| {
-        let runs = || members.iter().flat_map(|(_, runs)| *runs);
-        let figure = |run: &Outcome, k: usize| {
-            let has_failed = !run.has_result() && run.status != "no-tone";
-            let Score { on_track, misled, trusted, false_alarm, coverage, .. } = run.score;
-            if has_failed {
-                [Some(0.0), Some(0.0), Some(0.0), None, None][k]
-            } else {
-                [on_track, misled, trusted, false_alarm, coverage][k]
-            }
-        };
-        let shares = (0..=STANDING.len()).map(|k| mean(runs().filter_map(|run| figure(run, k))));
-        let shares = shares.map(|share| if share.is_nan() { String::new() } else { format!("{share:.3}") });
-        labels.into_iter().chain([runs().count().to_string()]).chain(shares).collect()
+        let runs: Vec<&Outcome> = members.iter().flat_map(|(_, runs)| *runs).collect();
+        labels.into_iter().chain([runs.len().to_string()]).chain(figures(&runs)).collect()
     };
-    axes.extend(["runs"].into_iter().chain(STANDING).chain(["coverage"]).map(String::from));
-    markdown(axes, figures::grouped(items, recording).into_iter().map(row).collect())
+    axes.extend(["runs"].iter().chain(names).map(|name| name.to_string()));
+    let rows: Vec<Vec<String>> = figures::grouped(items, recording).into_iter().map(row).collect();
+    if rows.is_empty() { String::new() } else { format!("\n{}", markdown(axes, rows)) }
+}
+
+fn has_standing(cell: &Cell) -> bool {
+    cell.config.sections.score.tolerance.is_some() && cell.config.sections.score.kind == Truth::Track
 }
 
 /// Writes the tables and plots. Returns the tables of summary.md.
 pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result<String> {
-    let has_standing = experiment.cells.iter().any(|cell| cell.config.sections.score.tolerance.is_some());
+    let stands = experiment.cells.iter().any(has_standing);
+    let finds = experiment.cells.iter().any(|cell| cell.config.sections.score.kind != Truth::Track);
     let mut names =
         vec!["status", "rmse_hz", "median_error_hz", "within_50_cents", "coverage", "nll", "statistic", "note"];
-    names.extend(STANDING.into_iter().filter(|_| has_standing));
+    names.extend(STANDING.into_iter().filter(|_| stands));
     let samples = experiment.cells.iter().any(|cell| cell.config.sections.sample.is_some());
     let holds_out = experiment.cells.iter().any(|cell| cell.config.sections.score.held_out.is_some());
     names.extend(["log_evidence", "log_evidence_std_error"].into_iter().filter(|_| samples));
     names.extend(holds_out.then_some("held_out_rmse"));
-    let columns = |Outcome { status, score, nll, log_evidence, held_out_rmse, statistic, note, .. }: &Outcome| {
+    names.extend(agreements::OF_RUN.into_iter().filter(|_| finds));
+    let columns = |run: &Outcome| {
+        let Outcome { status, score, nll, log_evidence, held_out_rmse, statistic, note, .. } = run;
         let text = |value: Option<f64>| value.map_or(String::new(), number);
         let mut row = vec![status.clone()];
         row.extend(
@@ -184,13 +204,11 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
         );
         row.push(text_cell(note.as_deref().unwrap_or_default()));
         row.extend(
-            [score.on_track, score.misled, score.trusted, score.false_alarm]
-                .map(text)
-                .into_iter()
-                .filter(|_| has_standing),
+            [score.on_track, score.misled, score.trusted, score.false_alarm].map(text).into_iter().filter(|_| stands),
         );
         row.extend([0, 1].map(|part| text(log_evidence.map(|parts| parts[part]))).into_iter().filter(|_| samples));
         row.extend(holds_out.then(|| text(*held_out_rmse)));
+        row.extend(agreements::of_run(run).map(text).into_iter().filter(|_| finds));
         row
     };
     save_runs(&out.join("results.csv"), experiment, outcomes, &names, columns)?;
@@ -207,9 +225,12 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
             .map(|(cell, outcomes)| [&cell.labels[..], &figures_of(outcomes)].concat())
             .collect(),
     );
-    if has_standing {
-        let _ = write!(tables, "\n{}", standings(experiment, &cells));
-    }
+    tables += &by_field(experiment, &cells, has_standing, &[&STANDING[..], &["coverage"]].concat(), standing);
+    let kinds: [fn(&Cell) -> bool; 2] = [
+        |cell| cell.config.sections.score.kind == Truth::Contours,
+        |cell| cell.config.sections.score.kind == Truth::Calls,
+    ];
+    tables.extend(kinds.map(|chosen| by_field(experiment, &cells, chosen, &agreements::OF_RUNS, agreements::of_runs)));
     let detections = detections(experiment, &cells);
     if let Some(detections) = &detections {
         let _ = write!(tables, "\n{}", detections.table());

@@ -1,5 +1,7 @@
 //! What `find` gives: the contours of every source, and the calls that they make.
 
+use serde::{Deserialize, Serialize};
+
 /// One row of a contour.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -33,7 +35,7 @@ pub struct Contour {
 }
 
 /// One whole sound with a beginning and an end. It has a contour, or several with jumps between them.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Call {
     /// That of its first contour.
@@ -64,6 +66,10 @@ pub struct Call {
     pub snr_db: f64,
     /// The channel that hears it best, counted from 1.
     pub channel: usize,
+    /// Its place among [`Sources::classes`], if a model was taught any.
+    pub class: Option<usize>,
+    /// The probability of that class, given that it is a call.
+    pub class_confidence: f64,
 }
 
 /// Every source in a recording.
@@ -74,6 +80,8 @@ pub struct Sources {
     pub contours: Vec<Contour>,
     /// Likewise. A steady line is no call, and nor is an echo.
     pub calls: Vec<Call>,
+    /// The names of a taught model's classes.
+    pub classes: Vec<String>,
 }
 
 impl ContourRow {

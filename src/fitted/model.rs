@@ -16,7 +16,26 @@ use crate::optimise::errors::SigmaPoint;
 use crate::optimise::minimise::{Optimum, Stop};
 use crate::{Error, Recording, Result, files};
 
-const FORMAT_VERSION: u64 = 1;
+pub(crate) const FORMAT_VERSION: u64 = 1;
+/// The `kind` of a model.json from `teach`.
+pub(crate) const TAUGHT: &str = "taught";
+
+/// The JSON of any model.json, if this release reads its format.
+pub(crate) fn versioned(path: &Path, bytes: &[u8]) -> Result<serde_json::Value> {
+    let json: serde_json::Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes))
+        .map_err(|error| Error::input_from(path, "is not a model.json: ", error))?;
+    match json["format_version"].as_u64() {
+        Some(FORMAT_VERSION) => {}
+        Some(version) if version > FORMAT_VERSION => {
+            let cause = format_args!(
+                "format_version {version} is from a newer release; this one reads up to {FORMAT_VERSION}, so upgrade chirpfit"
+            );
+            return Err(Error::input(path, cause));
+        }
+        _ => return Err(Error::input(path, "is not a model.json: it has no valid format_version")),
+    }
+    Ok(json)
+}
 
 /// How a fit ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -150,7 +169,8 @@ impl std::str::FromStr for Model {
     type Err = Error;
 
     fn from_str(json: &str) -> Result<Self> {
-        Self::parse(Path::new("the model"), json.as_bytes())
+        let path = Path::new("the model");
+        Self::parse(path, versioned(path, json.as_bytes())?)
     }
 }
 
@@ -229,21 +249,15 @@ impl Model {
     /// # Errors
     /// If the file is not a sound model, or is from a newer release.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::parse(path.as_ref(), &files::read(path.as_ref(), 16)?)
+        Self::parse(path.as_ref(), versioned(path.as_ref(), &files::read(path.as_ref(), 16)?)?)
     }
 
-    fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let json: serde_json::Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes))
-            .map_err(|error| Error::input_from(path, "is not a model.json: ", error))?;
-        match json["format_version"].as_u64() {
-            Some(FORMAT_VERSION) => {}
-            Some(version) if version > FORMAT_VERSION => {
-                let cause = format_args!(
-                    "format_version {version} is from a newer release; this one reads up to {FORMAT_VERSION}, so upgrade chirpfit"
-                );
-                return Err(Error::input(path, cause));
-            }
-            _ => return Err(Error::input(path, "is not a model.json: it has no valid format_version")),
+    pub(crate) fn parse(path: &Path, json: serde_json::Value) -> Result<Self> {
+        if json["kind"] == TAUGHT {
+            return Err(Error::input(
+                path,
+                "is a model from `teach`, which is for `find --model`; `fit` makes one to track with",
+            ));
         }
         let model = Self(serde_path_to_error::deserialize(json).map_err(|error| Error::input_from(path, "", error))?);
         let sound = model

@@ -17,6 +17,8 @@ pub struct Measured {
     pub call: Call,
     /// The numbers of the sounds that it is made of.
     pub sounds: Vec<usize>,
+    /// The probabilities of a taught model's classes.
+    pub shares: Vec<f64>,
     /// Its rows, their mean time, and the sum of their times' squares about that.
     rows: f64,
     middle: f64,
@@ -45,7 +47,7 @@ impl Measured {
             amplitude: loudest.amplitude,
             ..call
         };
-        Self { call, sounds: vec![sound], rows: count, middle, spread }
+        Self { call, sounds: vec![sound], shares: Vec::new(), rows: count, middle, spread }
     }
 
     /// Takes in one that begins no earlier. The measures are those of all their rows together.
@@ -82,18 +84,18 @@ impl Measured {
     }
 }
 
-/// In the order in which they begin, with those of one source merged across `output.merge_gap`, and none under `output.min_duration`.
+/// In the order in which they begin, with those of one source and class merged across `output.merge_gap`, and none under `output.min_duration`.
 pub fn counted(mut calls: Vec<Measured>, output: &Output) -> Vec<Measured> {
     calls.sort_by(|a, b| a.call.begin_s.total_cmp(&b.call.begin_s).then(a.call.low_hz.total_cmp(&b.call.low_hz)));
     let mut merged: Vec<Measured> = Vec::new();
-    let mut latest = std::collections::BTreeMap::<usize, usize>::new();
+    let mut latest = std::collections::BTreeMap::new();
     for next in calls {
         let is_near =
             |last: &usize| output.merge_gap.is_some_and(|gap| next.call.begin_s - merged[*last].call.end_s <= gap);
-        match latest.get(&next.call.source).copied().filter(is_near) {
+        match latest.get(&(next.call.source, next.call.class)).copied().filter(is_near) {
             Some(last) => merged[last].merge(&next),
             None => {
-                latest.insert(next.call.source, merged.len());
+                latest.insert((next.call.source, next.call.class), merged.len());
                 merged.push(next);
             }
         }

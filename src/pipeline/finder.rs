@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::calls::{Measured, counted, least_confidence};
 use super::feed::Feed;
+use super::judge::Judge;
 use super::register::Register;
 use crate::config::settings::{Kind, Output, Settings};
 use crate::data::recording::Clock;
@@ -13,10 +14,11 @@ use crate::learn::polar::prepared::Wanted;
 use crate::listener::linker::sound::Sound;
 use crate::search::field::Field;
 use crate::search::hearing::WATCHFUL;
+use crate::teach::proposal::Proposal;
 use crate::{Error, Recording, Result};
 
 /// A file's samples are listened to so many at a time.
-const PIECE: usize = 1 << 18;
+pub const PIECE: usize = 1 << 18;
 /// A live call is given within so many seconds of its end, unless `output.lag` says otherwise.
 const USUAL_LAG: f64 = 2.0;
 /// But it must have been over for so many of its windows.
@@ -31,6 +33,9 @@ pub struct Finder {
     piece: usize,
     /// How many have come that are not missing.
     known: usize,
+    judge: Judge,
+    /// What a pupil has gathered.
+    pub proposals: Vec<Proposal>,
     register: Register,
     /// The live calls that have been given lately.
     given: Vec<Measured>,
@@ -43,7 +48,7 @@ pub struct Calls {
 }
 
 impl Finder {
-    pub fn new(settings: &Settings, clock: &Clock, is_live: bool) -> Result<Self> {
+    pub fn new(settings: &Settings, judge: Judge, clock: &Clock, is_live: bool) -> Result<Self> {
         require(settings.model.kind == Kind::Auto, "model.kind", "must be auto for `find`")?;
         require(
             settings.model.each_tone().len() == 1,
@@ -68,6 +73,8 @@ impl Finder {
                 PIECE
             },
             known: 0,
+            judge,
+            proposals: Vec::new(),
             register: Register::default(),
             given: Vec::new(),
         })
@@ -106,7 +113,7 @@ impl Finder {
         }
         self.feed.end()?;
         let contours = self.listen(true)?;
-        let mut measured = counted(std::mem::take(&mut self.register.calls), &self.output);
+        let mut measured = counted(self.judge.wholes(std::mem::take(&mut self.register.calls)), &self.output);
         measured.retain(|call| !self.given.iter().any(|given| given.meets(call)));
         let numbered = measured.iter().zip(1..);
         let numbers =
@@ -122,6 +129,7 @@ impl Finder {
         let now = intake.samples.len() as f64;
         let lag = self.output.lag.unwrap_or(USUAL_LAG);
         let mut sounds = listener.clone().listen(&intake.samples.signal, true);
+        let shares = self.judge.overrule(intake, &field, &mut sounds);
         let mut waits_until = BTreeMap::new();
         let is_call = |sound: &&Sound| f64::from(sound.verdict.is_call) >= least_confidence(&self.output);
         let leaders: BTreeSet<usize> = sounds.iter().filter(is_call).map(|sound| sound.number).collect();
@@ -131,13 +139,13 @@ impl Finder {
             *until = until.max(sound.chain.span()[1] + OVER_WINDOWS * f64::from(sound.chain.last().window));
         }
         let mut register = self.register.clone();
-        register.enter(intake, &field, sounds, &self.output);
+        register.enter((intake, &field), sounds, shares, &self.output);
         let latest = field.samples.time(now) - 0.5 * lag - self.output.merge_gap.unwrap_or(0.0);
         let is_over = |measured: &Measured| {
             measured.call.end_s < latest
                 && measured.sounds.iter().all(|sound| waits_until.get(sound).is_none_or(|until| *until < now))
         };
-        let mut due = counted(register.calls, &self.output);
+        let mut due = counted(self.judge.wholes(register.calls), &self.output);
         due.retain(|call| is_over(call) && !self.given.iter().any(|given| given.meets(call)));
         self.given.extend(due.iter().cloned());
         // A call is settled for good once the listener has let go of its samples.
@@ -152,18 +160,27 @@ impl Finder {
         let Some((intake, listener)) = &mut self.feed.begun else {
             return if has_ended { Err(Error::input("the recording", "has no samples")) } else { Ok(Vec::new()) };
         };
-        let sounds = listener.listen(&intake.samples.signal, has_ended);
-        let contours =
-            self.register.enter(intake, &Field::new(&intake.samples, &self.feed.sought)?, sounds, &self.output);
-        intake.forget_before(listener.needs());
+        let mut sounds = listener.listen(&intake.samples.signal, has_ended);
+        let field = Field::new(&intake.samples, &self.feed.sought)?;
+        let contours = if let Judge::Pupil(_) = self.judge {
+            self.proposals
+                .extend(self.judge.proposals(intake, &field, &sounds).into_iter().map(|(_, proposal)| proposal));
+            Vec::new()
+        } else {
+            let shares = self.judge.overrule(intake, &field, &mut sounds);
+            self.register.enter((intake, &field), sounds, shares, &self.output)
+        };
+        // A taught model also looks at what sounds before a call.
+        let before = self.judge.scales().map_or(0.0, |scales| 2.0 * scales.longest / intake.samples.step);
+        intake.forget_before(listener.needs().saturating_sub(before as usize));
         Ok(contours)
     }
 }
 
 /// Every source in a recording that is all there.
-pub fn find(recording: &Recording, settings: &Settings) -> Result<Sources> {
+pub fn find(recording: &Recording, settings: &Settings, judge: Judge) -> Result<Sources> {
     recording.check()?;
-    let mut finder = Finder::new(settings, &recording.clock, false)?;
+    let mut finder = Finder::new(settings, judge, &recording.clock, false)?;
     let mut contours = Vec::new();
     for first in (0..recording.len()).step_by(PIECE) {
         contours.extend(finder.take(recording.part(first..recording.len().min(first + PIECE)))?.unwrap_or_default());
@@ -172,5 +189,5 @@ pub fn find(recording: &Recording, settings: &Settings) -> Result<Sources> {
     contours.extend(rest);
     contours.iter_mut().for_each(|contour| contour.call = contour.call.and_then(|sound| numbers.get(&sound).copied()));
     contours.sort_by(|a, b| a.first().time_s.total_cmp(&b.first().time_s));
-    Ok(Sources { contours, calls })
+    Ok(Sources { contours, calls, classes: Vec::new() })
 }

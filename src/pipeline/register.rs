@@ -44,7 +44,14 @@ impl Register {
     }
 
     /// Notes the calls among `sounds`, and returns the contours that have ended. Each one's `call` is its leader's number.
-    pub fn enter(&mut self, intake: &Intake, field: &Field, mut sounds: Vec<Sound>, output: &Output) -> Vec<Contour> {
+    /// `shares` has the probabilities of a taught call's classes, by that number.
+    pub fn enter(
+        &mut self,
+        (intake, field): (&Intake, &Field),
+        mut sounds: Vec<Sound>,
+        mut shares: BTreeMap<usize, Vec<f64>>,
+        output: &Output,
+    ) -> Vec<Contour> {
         let is_call = |sound: &Sound| {
             !sound.goes_on && sound.chain.is_heard() && f64::from(sound.verdict.is_call) >= least_confidence(output)
         };
@@ -80,6 +87,7 @@ impl Register {
             [whole.call.begin_s, whole.call.end_s] = leader.verdict.span.map(|sample| field.samples.time(sample));
             whole.call.confidence = leader.verdict.is_call.into();
             whole.sounds = vec![leader.number];
+            whole.shares = shares.remove(&leader.number).unwrap_or_default();
             self.calls.push(whole);
         }
         contours.retain(|contour| contour.rows.len() > 1);

@@ -12,6 +12,19 @@ pub fn number(value: f64) -> String {
     serde_json::Number::from_f64(value).map_or(String::new(), |number| number.to_string())
 }
 
+/// With no more digits than show a change of that `size`.
+pub fn to_within(value: f64, size: f64) -> String {
+    let digits = ((value.abs() / size).log10().ceil().clamp(0.0, 16.0)) as usize;
+    number(format!("{value:.digits$e}").parse().unwrap_or(value))
+}
+
+/// One line of cells of text, quoted where they need it.
+pub fn text_row(cells: &[String]) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(cells.iter().map(|cell| text_cell(cell))).expect("memory takes any row");
+    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into()
+}
+
 /// Text that a spreadsheet would take for a formula gets an apostrophe before it.
 pub fn text_cell(text: &str) -> String {
     let is_formula =

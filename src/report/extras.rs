@@ -13,13 +13,26 @@ fn digest(path: &Path) -> Option<String> {
     std::fs::read(path).ok().map(|bytes| sha256(&bytes))
 }
 
+fn list(folder: &Path, prefix: &str) -> PathBuf {
+    folder.join(format!(".{prefix}exports.json"))
+}
+
+fn digests(list: &Path) -> BTreeMap<String, String> {
+    std::fs::read(list).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default()
+}
+
+/// The names of the files that an earlier run wrote, and nobody has changed since.
+pub fn earlier(folder: &Path, prefix: &str) -> Vec<String> {
+    let named = digests(&list(folder, prefix)).into_iter().map(|(name, digest)| (format!("{prefix}{name}"), digest));
+    named.filter(|(name, earlier)| digest(&folder.join(name)).as_ref() == Some(earlier)).map(|(name, _)| name).collect()
+}
+
 /// Removes those of the `possible` files that an earlier run wrote and this one did not, unless they
 /// are `inputs`. Each name follows `prefix`.
 pub fn settle(folder: &Path, prefix: &str, possible: &[&str], written: &[&str], inputs: &[PathBuf]) -> Result<()> {
-    let list = folder.join(format!(".{prefix}exports.json"));
+    let list = list(folder, prefix);
     let path = |name: &str| folder.join(format!("{prefix}{name}"));
-    let mut digests: BTreeMap<String, String> =
-        std::fs::read(&list).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+    let mut digests = digests(&list);
     for name in possible.iter().filter(|name| !written.contains(name)) {
         let old = path(name);
         let earlier = digests.remove(*name);

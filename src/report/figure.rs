@@ -29,6 +29,8 @@ pub enum Role {
     Order,
     Alternative,
     BandEdge,
+    /// Each run is the box of one call, from its upper left corner. They are numbered from 1.
+    Call,
 }
 
 pub struct Line {
@@ -250,7 +252,7 @@ impl Line {
             Role::Order => (own, 1),
             Role::Unsure => (RGBColor(255, 200, 0), 3),
             Role::Alternative => (RGBColor(190, 60, 190), 1),
-            Role::BandEdge => (RGBColor(90, 90, 90), 1),
+            Role::BandEdge | Role::Call => (RGBColor(90, 90, 90), 1),
         }
     }
 }

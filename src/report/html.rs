@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use plotly::common::{ColorScale, ColorScaleElement, Fill, HoverInfo, Line, Mode};
+use plotly::common::{Anchor, ColorScale, ColorScaleElement, Fill, HoverInfo, Line, Mode, Orientation};
 use plotly::layout::{Axis, AxisType, HoverMode, Layout, Legend, Margin};
 use plotly::{HeatMap, Plot, Scatter};
 use plotters::style::RGBColor;
@@ -83,13 +83,20 @@ pub fn plot_along(label: &str, span: [f64; 2], panel: &Panel) -> String {
         let tells = [Role::Track, Role::Alternative].contains(&line.role);
         plot.add_trace(if tells { drawn.hover_template(&hover) } else { drawn.hover_info(HoverInfo::Skip) });
         labels.push(&line.label);
+        if line.role == Role::Call {
+            let (times, tops) = line.runs.iter().map(|run| run[0]).unzip();
+            let numbers = (1..=line.runs.len()).map(|number| format!("call {number}")).collect();
+            let corners = Scatter::new(times, tops).mode(Mode::Markers).opacity(0.0).show_legend(false);
+            plot.add_trace(corners.text_array(numbers).hover_info(HoverInfo::Text));
+        }
     }
     let axis = |title: &str, range: [f64; 2]| Axis::new().title(title).range(range.to_vec()).zero_line(false);
     let frequency = match panel.scale.is_log {
         true => axis(&panel.axis_label(), panel.scale.band.map(f64::log10)).type_(AxisType::Log),
         false => axis(&panel.axis_label(), panel.scale.band),
     };
-    let layout = Layout::new().x_axis(axis(label, span)).y_axis(frequency).legend(Legend::new().x(0.01).y(0.99));
+    let legend = Legend::new().orientation(Orientation::Horizontal).x(0.0).y(1.01).y_anchor(Anchor::Bottom);
+    let layout = Layout::new().x_axis(axis(label, span)).y_axis(frequency).legend(legend);
     plot.set_layout(layout.hover_mode(HoverMode::XUnified).margin(Margin::new().top(24).right(12)));
     plot.to_json().replace('<', "\\u003c")
 }

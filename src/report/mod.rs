@@ -1,7 +1,12 @@
 //! Results as people and other programs read them.
 
+pub mod agreement;
+#[cfg(feature = "cli")]
+pub mod calls;
 #[cfg(feature = "cli")]
 pub mod canvas;
+#[cfg(feature = "cli")]
+pub mod clip;
 pub mod csv;
 #[cfg(feature = "cli")]
 pub mod curves;
@@ -26,6 +31,8 @@ mod posterior;
 pub mod posterior_page;
 #[cfg(feature = "cli")]
 pub mod repeat;
+#[cfg(feature = "cli")]
+pub mod review;
 #[cfg(feature = "cli")]
 mod shades;
 #[cfg(feature = "cli")]

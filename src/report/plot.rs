@@ -7,13 +7,17 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use super::canvas::{Area, COLOURS, Drawn, FONT, padded, save_png, tick_format};
-use super::figure::{Figure, Panel};
+use super::figure::{Figure, Panel, Role, Runs};
 use crate::data::statistics::{extent, median, quantile};
 use crate::{Estimate, Recording, Result, Track};
 
 const SIZE: (u32, u32) = (1200, 900);
 /// Curves with more points than this are drawn by their extremes.
 const POINTS: usize = 2400;
+/// In pixels, round each chart.
+const MARGIN: u32 = 8;
+const LABELS_WIDTH: u32 = 96;
+const LEGEND_HEIGHT: u32 = 24;
 
 type Field = fn(&Estimate) -> f64;
 type Chart<'a, 'b, Y> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, Y>>;
@@ -27,10 +31,11 @@ fn chart<'a, 'b, Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64
 ) -> Result<Chart<'a, 'b, Y::CoordDescType>, Box<dyn std::error::Error>> {
     let mut builder = ChartBuilder::on(area);
     builder
-        .margin(8)
+        .margin(MARGIN)
+        .margin_top(LEGEND_HEIGHT)
         .margin_right(28)
         .x_label_area_size(if labels[0].is_empty() { 22 } else { 48 })
-        .y_label_area_size(96);
+        .y_label_area_size(LABELS_WIDTH);
     let mut chart = builder.build_cartesian_2d(x[0]..x[1], y)?;
     let x_ticks = tick_format(x);
     let mut mesh = chart.configure_mesh();
@@ -39,17 +44,20 @@ fn chart<'a, 'b, Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64
     Ok(chart)
 }
 
-fn legend<'a, 'b: 'a, Y: Ranged>(chart: &mut Chart<'a, 'b, Y>) -> Drawn {
-    let mut labels = chart.configure_series_labels();
-    Ok(labels
-        .position(SeriesLabelPosition::UpperLeft)
-        .background_style(WHITE.mix(0.85))
-        .label_font((FONT, 14))
-        .draw()?)
-}
+/// A legend's label, its colour, and half the height of its swatch.
+type Entry<'a> = (&'a str, RGBAColor, i32);
 
-fn swatch(colour: RGBAColor, height: i32) -> impl Fn((i32, i32)) -> Rectangle<(i32, i32)> {
-    move |(x, y)| Rectangle::new([(x, y - height), (x + 18, y + height)], colour.filled())
+/// Draws the `entries` in a row above the chart that is in `area`, where they cover no data.
+fn legend(area: &Area, entries: &[Entry]) -> Drawn {
+    let font = TextStyle::from((FONT, 14));
+    let mut x = (MARGIN + LABELS_WIDTH) as i32;
+    let y = LEGEND_HEIGHT as i32 / 2 + 2;
+    for (label, colour, height) in entries {
+        area.draw(&Rectangle::new([(x, y - height), (x + 18, y + height)], colour.filled()))?;
+        area.draw_text(label, &font, (x + 23, y - 7))?;
+        x += 40 + area.estimate_text_size(label, &font)?.0 as i32;
+    }
+    Ok(())
 }
 
 /// A curve as at most about [`POINTS`] points that keep its extremes.
@@ -90,7 +98,8 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
     let samples =
         thinned(recording.len(), |k| (recording.clock.time(k), recording.samples[k].clamp(range[0], range[1]) / unit));
     let level = crate::data::statistics::mean(recording.samples.iter().copied().filter(|y| !y.is_nan()));
-    chart.draw_series(LineSeries::new(samples, grey))?.label("samples").legend(swatch(grey.into(), 1));
+    chart.draw_series(LineSeries::new(samples, grey))?;
+    let mut entries = vec![("samples", grey.into(), 1)];
     let rows = track.times.len();
     if rows > 1 {
         let total =
@@ -108,16 +117,11 @@ fn samples_panel(area: &Area, figure: &Figure, recording: &Recording, track: &Tr
             let curve = thinned(rows, |row| {
                 (track.times[row], (level + sign * total(row, *field)).clamp(range[0], range[1]) / unit)
             });
-            let drawn = chart
-                .draw_series(LineSeries::new(curve, blue.stroke_width(1 + u32::from(follows && cycles < 60.0))))?;
-            if *sign > 0.0 {
-                drawn
-                    .label(if follows { "smoothed signal" } else { "amplitude of the tone" })
-                    .legend(swatch(blue.into(), 1));
-            }
+            chart.draw_series(LineSeries::new(curve, blue.stroke_width(1 + u32::from(follows && cycles < 60.0))))?;
         }
+        entries.push((if follows { "smoothed signal" } else { "amplitude of the tone" }, blue.into(), 1));
     }
-    legend(&mut chart)
+    legend(area, &entries)
 }
 
 fn shade(level: f64) -> RGBColor {
@@ -125,31 +129,52 @@ fn shade(level: f64) -> RGBColor {
     RGBColor(mix(255.0, 40.0), mix(255.0, 75.0), mix(255.0, 125.0))
 }
 
-fn draw_panel<'a, 'b: 'a, Y: Ranged<ValueType = f64>>(mut chart: Chart<'a, 'b, Y>, panel: &Panel) -> Drawn {
+/// Writes each box's number above it, unless that would cover the one before.
+fn number_boxes<Y: Ranged<ValueType = f64>>(chart: &mut Chart<Y>, boxes: &Runs) -> Drawn {
+    const DIGIT_WIDTH: i32 = 7;
+    const HEIGHT: i32 = 12;
+    let top = chart.plotting_area().get_pixel_range().1.start;
+    let mut written: Vec<(i32, i32)> = Vec::new();
+    for (corner, number) in boxes.iter().map(|run| run[0]).zip((1..).map(|number: usize| number.to_string())) {
+        let (x, y) = chart.backend_coord(&corner);
+        written.retain(|(end, _)| *end > x);
+        if written.iter().all(|(_, height)| (y - height).abs() > HEIGHT) {
+            written.push((x + DIGIT_WIDTH * number.len() as i32 + 2, y));
+            let text = Text::new(number, (0, (-HEIGHT).max(top - y)), (FONT, HEIGHT));
+            chart.draw_series([EmptyElement::at(corner) + text])?;
+        }
+    }
+    Ok(())
+}
+
+fn draw_panel<'a, 'b: 'a, Y: Ranged<ValueType = f64>>(
+    area: &Area,
+    mut chart: Chart<'a, 'b, Y>,
+    panel: &Panel,
+) -> Drawn {
     let ([first, last], (columns, rows)) = (panel.shaded, panel.shades.dim());
     let edges: Vec<f64> = (0..=rows).map(|row| panel.scale.at(row as f64 / rows as f64)).collect();
     let corner = |i: usize, j: usize| (first + (last - first) * i as f64 / columns as f64, edges[j]);
     let cells = panel.shades.indexed_iter().filter(|(_, level)| **level > 0.02);
     let cells =
         cells.map(|((i, j), level)| Rectangle::new([corner(i, j), corner(i + 1, j + 1)], shade(*level).filled()));
-    chart.draw_series(cells)?.label(&panel.legend).legend(swatch(shade(0.7).into(), 5));
-    for (tone, (outlines, colour)) in panel.intervals.iter().zip(COLOURS).enumerate() {
-        let drawn = chart.draw_series(outlines.iter().map(|outline| Polygon::new(outline.clone(), colour.mix(0.3))))?;
-        if tone == 0 {
-            drawn.label("95 % interval").legend(swatch(colour.mix(0.3), 5));
-        }
+    chart.draw_series(cells)?;
+    let mut entries = vec![(panel.legend.as_str(), shade(0.7).into(), 5)];
+    for (outlines, colour) in panel.intervals.iter().zip(COLOURS) {
+        chart.draw_series(outlines.iter().map(|outline| Polygon::new(outline.clone(), colour.mix(0.3))))?;
     }
-    let mut labels = Vec::new();
+    entries.extend(panel.intervals.first().map(|_| ("95 % interval", COLOURS[0].mix(0.3), 5)));
     for line in panel.lines.iter().filter(|line| !line.runs.is_empty()) {
         let (colour, width) = line.style();
-        let drawn =
-            chart.draw_series(line.runs.iter().map(|run| PathElement::new(run.clone(), colour.stroke_width(width))))?;
-        if !labels.contains(&&line.label) {
-            drawn.label(&line.label).legend(swatch(colour.into(), width.div_ceil(2) as i32));
-            labels.push(&line.label);
+        chart.draw_series(line.runs.iter().map(|run| PathElement::new(run.clone(), colour.stroke_width(width))))?;
+        if entries.iter().all(|(label, ..)| *label != line.label) {
+            entries.push((&line.label, colour.into(), width.div_ceil(2) as i32));
+        }
+        if line.role == Role::Call {
+            number_boxes(&mut chart, &line.runs)?;
         }
     }
-    legend(&mut chart)
+    legend(area, &entries)
 }
 
 pub fn panel(area: &Area, span: [f64; 2], panel: &Panel, time_label: &str) -> Drawn {
@@ -157,9 +182,9 @@ pub fn panel(area: &Area, span: [f64; 2], panel: &Panel, time_label: &str) -> Dr
     let ([low, high], labels) = (panel.scale.band, [time_label, &label]);
     if panel.scale.is_log {
         let ticks = |hertz: &f64| crate::data::statistics::rounded(*hertz, 1);
-        draw_panel(chart(area, span, (low..high).log_scale(), &ticks, labels)?, panel)
+        draw_panel(area, chart(area, span, (low..high).log_scale(), &ticks, labels)?, panel)
     } else {
-        draw_panel(chart(area, span, low..high, &tick_format([low, high]), labels)?, panel)
+        draw_panel(area, chart(area, span, low..high, &tick_format([low, high]), labels)?, panel)
     }
 }
 

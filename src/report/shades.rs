@@ -25,6 +25,12 @@ impl Scale {
         let [low, high] = self.band;
         if self.is_log { low * (high / low).powf(share) } else { low + (high - low) * share }
     }
+
+    /// The inverse of [`Self::at`].
+    pub fn share_of(&self, hertz: f64) -> f64 {
+        let [low, high] = self.band;
+        if self.is_log { (hertz.max(low) / low).ln() / (high / low).ln() } else { (hertz - low) / (high - low) }
+    }
 }
 
 /// What is taken from real samples, so that it does not leak over the lowest frequencies.
@@ -66,6 +72,16 @@ fn zoom(recording: &Recording, centre: f64, width: f64) -> (Vec<Complex>, f64) {
 
 /// Shades from 0 to 1, `[time, frequency]`, of the spectrogram at `order` times the scale's frequencies.
 pub fn spectrogram(recording: &Recording, scale: Scale, order: f64, window: f64) -> Array2<f64> {
+    sized_spectrogram(recording, scale, order, window, [COLUMNS, ROWS])
+}
+
+pub fn sized_spectrogram(
+    recording: &Recording,
+    scale: Scale,
+    order: f64,
+    window: f64,
+    [columns, rows]: [usize; 2],
+) -> Array2<f64> {
     let [low, high] = scale.band.map(|edge| order * edge);
     // A wide band is read from the samples themselves, which spares a copy of them.
     let is_wide = recording.clock.is_even() && (high - low) * recording.clock.step() > 0.02;
@@ -81,11 +97,11 @@ pub fn spectrogram(recording: &Recording, scale: Scale, order: f64, window: f64)
     let length = ((window / step) as usize).clamp(8, count.clamp(8, 1 << 14));
     let size = ((if is_wide { 2 } else { 4 }) * length).max(256).next_power_of_two();
     let edges: Vec<f64> =
-        (0..=ROWS).map(|row| (order * scale.at(row as f64 / ROWS as f64) - centre) * step * size as f64).collect();
+        (0..=rows).map(|row| (order * scale.at(row as f64 / rows as f64) - centre) * step * size as f64).collect();
     let mut frames = Frames::new(length, size);
-    let mut decibels = Array2::zeros((COLUMNS, ROWS));
+    let mut decibels = Array2::zeros((columns, rows));
     for (column, mut line) in decibels.rows_mut().into_iter().enumerate() {
-        let power = frames.at((2 * column + 1) * count / (2 * COLUMNS), count, value);
+        let power = frames.at((2 * column + 1) * count / (2 * columns), count, value);
         let bin = |at: i64| power[at.rem_euclid(size as i64) as usize];
         for (shade, edges) in line.iter_mut().zip(edges.windows(2)) {
             let middle = 0.5 * (edges[0] + edges[1]);

@@ -1,4 +1,4 @@
-//! What `find` writes: contours.csv, calls.txt, and a plot and a report of the contours over the spectrogram.
+//! contours.csv, and the picture of the contours and the calls over the spectrogram.
 
 use std::io::Write;
 use std::path::Path;
@@ -6,10 +6,10 @@ use std::path::Path;
 use super::canvas::{FONT, padded, save_png};
 use super::figure::{Line, Panel, Role};
 use super::shades::{self, Scale};
-use super::{csv, events, html, plot};
-use crate::data::statistics::{extent, rounded};
+use super::{csv::to_within, plot};
+use crate::data::statistics::extent;
 use crate::fitted::contour::ContourRow;
-use crate::{Call, Contour, Recording, Result, files};
+use crate::{Call, Contour, Recording, Result};
 
 /// A band whose ends are this many times apart gets a logarithmic scale.
 const WIDE: f64 = 8.0;
@@ -17,9 +17,10 @@ const WIDE: f64 = 8.0;
 const PLAIN_CELLS: f64 = 100.0;
 /// A row is drawn thickly from this confidence.
 const SURE: f64 = 0.9;
-/// The legend names so many sources, and the report lists so many calls.
+/// The legend names so many sources.
 const NAMED_SOURCES: usize = 6;
-const LISTED_CALLS: usize = 200;
+/// The picture shows at most so many samples.
+const MOST_SHOWN: usize = 1 << 22;
 
 pub fn contours_header() -> String {
     format!("contour,source,{},call", ContourRow::NAMES.join(","))
@@ -40,54 +41,48 @@ pub fn write_contour(out: &mut impl Write, number: usize, contour: &Contour) -> 
     })
 }
 
-/// With no more digits than show a change of that `size`.
-fn to_within(value: f64, size: f64) -> String {
-    let digits = ((value.abs() / size).log10().ceil().clamp(0.0, 16.0)) as usize;
-    csv::number(format!("{value:.digits$e}").parse().unwrap_or(value))
+/// The first samples of a recording, and the contours that begin in them.
+#[derive(Default)]
+pub struct Overview {
+    start: Option<Recording>,
+    contours: Vec<Contour>,
 }
 
-pub fn calls_header() -> String {
-    let measures = "Duration (s)\tMean Freq (Hz)\tSlope (Hz/s)\tAmplitude\tConfidence\tSource";
-    format!("{}\t{measures}\tBegin File\tSNR (dB)\tBegin Path\tFile Offset (s)", events::COLUMNS)
-}
+impl Overview {
+    pub fn add_samples(&mut self, piece: &Recording) {
+        let part = |held: usize| piece.part(0..piece.len().min(MOST_SHOWN - held));
+        match &mut self.start {
+            Some(start) if start.len() < MOST_SHOWN => start.append(part(start.len())),
+            Some(_) => (),
+            none => *none = Some(part(0)),
+        }
+    }
 
-/// Where a recording lies among those of one table.
-pub struct Place {
-    /// Its name, and where it is found.
-    pub file: String,
-    pub path: String,
-    /// The time of its first sample on its own clock, and the seconds of all the recordings before it.
-    pub origin: f64,
-    pub elapsed: f64,
-}
+    pub fn add_contour(&mut self, contour: &Contour) {
+        let is_shown = self.start.as_ref().is_some_and(|start| contour.first().time_s < start.span()[1]);
+        self.contours.extend(is_shown.then(|| contour.clone()));
+    }
 
-/// One row of calls.txt.
-pub fn call_row(number: usize, place: &Place, call: &Call) -> String {
-    let duration = call.end_s - call.begin_s;
-    let offset = call.begin_s - place.origin;
-    let seconds = |seconds: f64| to_within(seconds, duration / 100.0);
-    // A call's frequency is known to a small share of one over its duration.
-    let hertz = |hertz: f64| to_within(hertz, (0.01 / duration).min(1e-3 * hertz.abs()));
-    // The table has no quoting, so nothing in a name may look like the end of a cell or the start of a quote.
-    let text = |text: &str| csv::text_cell(&text.replace(['\t', '\n', '\r', '"'], " "));
-    let cells = [
-        format!("{number}\tSpectrogram 1\t{}", call.channel),
-        [place.elapsed + offset, place.elapsed + offset + duration].map(seconds).join("\t"),
-        [call.low_hz, call.high_hz, call.start_hz, call.end_hz, call.peak_hz].map(hertz).join("\t"),
-        seconds(duration),
-        hertz(call.mean_hz),
-        [call.slope_hz_s, call.amplitude].map(|value| to_within(value, value.abs() / 100.0)).join("\t"),
-        format!("{:.3}\t{}", call.confidence, call.source),
-        text(&place.file),
-        format!("{:.1}", call.snr_db),
-        text(&place.path),
-        seconds(offset),
-    ];
-    cells.join("\t")
+    /// With the boxes of the recording's `calls`, and a `window` of so many seconds.
+    pub fn panel(&self, calls: &[Call], band: Option<[f64; 2]>, window: Option<f64>) -> Option<Panel> {
+        let mut panel = panel(self.start.as_ref()?, &self.contours, band, window);
+        let [first, last] = panel.shaded;
+        let scale = panel.scale;
+        // A box is a little higher than its call, so that it does not hide a level contour.
+        let beside = |hertz: f64, side: f64| scale.at((scale.share_of(hertz) + 0.012 * side).clamp(0.0, 1.0));
+        let boxed = |call: &Call| {
+            let [begin, end] = [call.begin_s.max(first), call.end_s.min(last)];
+            let [low, high] = [beside(call.low_hz, -1.0), beside(call.high_hz, 1.0)];
+            vec![(begin, high), (end, high), (end, low), (begin, low), (begin, high)]
+        };
+        let runs = calls.iter().take_while(|call| call.begin_s < last).map(boxed).collect();
+        panel.lines.push(Line { role: Role::Call, tone: 0, label: "calls".into(), runs });
+        Some(panel)
+    }
 }
 
 /// The contours that lie in `recording`, over its spectrogram with a window of so many seconds.
-pub fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>, window: Option<f64>) -> Panel {
+fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>, window: Option<f64>) -> Panel {
     let span = recording.span();
     let nyquist = 0.5 / recording.clock.step();
     let complex = recording.quadrature.is_some();
@@ -127,44 +122,4 @@ pub fn save_plot(path: &Path, title: &str, panel: &Panel) -> Result<()> {
     save_png(path, (1200, 600), |area| {
         plot::panel(&area.margin(8, 0, 0, 0).titled(title, (FONT, 22))?, panel.shaded, panel, "time (s)")
     })
-}
-
-/// `summary` has a row of cells for each recording, under a row of headings. `command` repeats the run.
-pub fn save_report(
-    path: &Path,
-    title: &str,
-    panel: &Panel,
-    summary: &[[String; 5]],
-    calls: &[Call],
-    command: &str,
-) -> Result<()> {
-    let cells = |(call, number): (&Call, usize)| {
-        let numbers = [
-            (call.begin_s, 5),
-            (call.end_s - call.begin_s, 3),
-            (call.low_hz, 4),
-            (call.high_hz, 4),
-            (call.confidence, 2),
-        ];
-        html::row(
-            &[
-                vec![number.to_string(), call.source.to_string()],
-                numbers.map(|(value, digits)| rounded(value, digits)).into(),
-            ]
-            .concat(),
-        )
-    };
-    let page = format!(
-        include_str!("sources.html"),
-        title = html::escaped(title),
-        summary = summary.iter().map(|cells| html::row(cells)).collect::<String>(),
-        calls = calls.iter().zip(1..=LISTED_CALLS).map(cells).collect::<String>(),
-        listed = LISTED_CALLS,
-        command = html::escaped(command),
-        program = crate::PROGRAM,
-        library = html::library(),
-        style = html::STYLE,
-        plot = html::plot(panel.shaded, panel),
-    );
-    files::write(path, page)
 }

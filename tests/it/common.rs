@@ -37,6 +37,21 @@ fn say_skipped(reason: &str) {
     let _ = std::io::stderr().write_all(line.as_bytes());
 }
 
+fn is_root() -> bool {
+    Command::new("id").arg("-u").output().unwrap().stdout == b"0\n"
+}
+
+/// The script that runs a command against a throwaway Slurm. Its ports are fixed, so one test has it at a time.
+pub fn local_slurm() -> Option<(String, std::sync::MutexGuard<'static, ()>)> {
+    static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let script = shared("local-slurm.sh")?;
+    if !is_root() {
+        skip("the throwaway Slurm needs root");
+        return None;
+    }
+    has("slurmd", "-V").then(|| (script, TURN.lock().unwrap_or_else(std::sync::PoisonError::into_inner)))
+}
+
 pub struct Folder(tempfile::TempDir);
 
 impl Folder {
@@ -91,6 +106,39 @@ impl Folder {
         let message = String::from_utf8_lossy(&output.stderr);
         assert_eq!(output.status.code(), Some(2), "{arguments}: {message}");
         assert!(words.iter().all(|word| message.contains(word)), "{arguments}: {message}");
+    }
+
+    /// What the body of an asynchronous JavaScript function returns in a `page`, offline, as texts; `None` without a browser.
+    pub fn browsed(&self, page: &str, script: &str) -> Option<Vec<String>> {
+        if !has("chromium", "--version") {
+            return None;
+        }
+        let page = self.read(page);
+        let (before, after) = page.rsplit_once("</body>").unwrap();
+        let report = r#"seen => { if (seen) document.documentElement.textContent = "probe|" + JSON.stringify([seen].flat().map(String)) }"#;
+        self.write(
+            "probe.html",
+            format!("{before}<script>(async () => {{ {script} }})().then({report}, {report})</script></body>{after}"),
+        );
+        let mut browser = Command::new("chromium");
+        browser
+            .args("--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking".split(' '));
+        browser.args(
+            "--disable-component-update --disable-sync --window-size=1200,900 --virtual-time-budget=20000 --dump-dom"
+                .split(' '),
+        );
+        browser
+            .arg("--host-resolver-rules=MAP * ~NOTFOUND")
+            .arg(format!("--user-data-dir={}", self.path("profile").display()));
+        // Chromium will not start its sandbox as root.
+        let output = browser.args(is_root().then_some("--no-sandbox")).arg(self.path("probe.html")).output().unwrap();
+        let seen = String::from_utf8_lossy(&output.stdout);
+        let seen =
+            seen.split_once("probe|[").and_then(|(_, seen)| seen.split_once("</html>")).expect("the probe ran").0;
+        Some(
+            serde_json::from_str(&format!("[{seen}").replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&"))
+                .unwrap(),
+        )
     }
 
     pub fn table(&self, name: &str) -> Table {

@@ -8,14 +8,17 @@ use crate::common::*;
 fn intervals_cover_the_benchmark_with_a_random_amplitude_and_in_more_noise() {
     for (options, worst) in [("scenario.amplitude=random", 0.2), ("scenario.noise=1.0", 0.25)] {
         let (folder, mut coverage, mut error) = (Folder::new(), 0.0, 0.0);
-        // A draw's errors go together, so that only about one draw in six leaves its interval at all.
+        let mut spread = 0.0;
         for seed in 1..=16 {
             folder.json(&format!("simulate chirp --seed {seed} --set {options} --out c.csv"));
             folder.json("fit c.csv --orders 1 --out .");
             let (track, truth) = (folder.table("track.csv"), folder.table("c.csv"));
             (coverage, error) = (coverage + track.coverage(&truth) / 16.0, error + rms(&track.errors(&truth)) / 16.0);
+            spread += rms(&track.column("sd_hz")) / 16.0;
         }
-        assert!((0.9..0.998).contains(&coverage) && error < worst, "{options}: {coverage} covered, RMSE {error}");
+        assert!(coverage > 0.9 && error < worst, "{options}: {coverage} covered, RMSE {error}");
+        // A draw's errors go together, so that few leave their interval at all. Its width shows better that it is not too wide.
+        assert!(spread < 1.7 * error, "{options}: an sd of {spread} for an RMSE of {error}");
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::common::project;
 
-const LAYERS: [&str; 18] = [
+const LAYERS: [&str; 20] = [
     "listener",
     "scan",
     "data",
@@ -15,9 +15,11 @@ const LAYERS: [&str; 18] = [
     "optimise",
     "fitted",
     "config",
+    "labels",
     "search",
     "sources",
     "learn",
+    "teach",
     "orders",
     "pipeline",
     "eval",

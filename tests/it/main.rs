@@ -1,6 +1,7 @@
 //! The command line and the library, used as a user would.
 
 mod auto;
+mod batches;
 mod choice;
 mod cluster;
 mod common;
@@ -33,3 +34,4 @@ mod results;
 mod safety;
 mod sources;
 mod sweep;
+mod teaching;

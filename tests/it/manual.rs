@@ -69,6 +69,21 @@ fn the_orders_decide_which_multiple_is_tracked() {
 }
 
 #[test]
+fn two_species_are_taught_and_the_pips_are_not() {
+    let folder = followed("docs/how-to/teach.md");
+    let [before, after] = ["untaught", "named"].map(|run| folder.json(&format!("score {run}/calls.txt --labels new")));
+    assert!(
+        number(&before["precision"]) < 0.8 && number(&after["f1"]) > 0.97 && after["class_accuracy"] == 1.0,
+        "{after}"
+    );
+    assert!(
+        folder
+            .read("named/summary.csv")
+            .starts_with("recording,status,started,duration_s,sources,contours,calls,myotis,pipistrelle")
+    );
+}
+
+#[test]
 fn a_wrong_track_is_mended() {
     let folder = followed("docs/how-to/wrong-track.md");
     assert!(error(&folder, "wrong/track.csv", "gears.truth.csv") > 0.02);

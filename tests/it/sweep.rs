@@ -99,13 +99,8 @@ fn the_whole_grid_is_checked_before_any_run() {
 
 #[test]
 fn slurm_gives_the_same_results_in_chunks_and_names_a_lost_task() {
-    let (Some(cluster), folder) = (shared("local-slurm.sh"), Folder::new()) else { return };
-    if Command::new("id").arg("-u").output().unwrap().stdout != b"0\n" {
-        return skip("the throwaway Slurm needs root");
-    }
-    if !has("slurmd", "-V") {
-        return;
-    }
+    let Some((cluster, _turn)) = local_slurm() else { return };
+    let folder = Folder::new();
     folder.json(&format!("{SMOKE} --out here"));
     folder.write(
         "cluster.sh",

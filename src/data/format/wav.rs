@@ -1,6 +1,7 @@
 //! WAV of plain or G.711 samples, with the kinds that symphonia refuses: RF64, W64, big-endian, odd
 //! bit depths, and headers that are wrong.
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
@@ -41,14 +42,17 @@ impl Framing {
     }
 }
 
+/// The chunks in which recorders say when and how they recorded, by their names.
+pub type Notes = BTreeMap<[u8; 4], Vec<u8>>;
+const NOTES: [&[u8; 4]; 3] = [b"guan", b"bext", b"LIST"];
+
 /// All that comes before the samples.
 struct Header {
     framing: Framing,
     format: Vec<u8>,
     /// The samples' length in bytes, unless the recorder left it unset.
     size: Option<u64>,
-    /// A bat recorder's notes.
-    guano: Vec<u8>,
+    notes: Notes,
 }
 
 /// Reads up to the first sample. `None` if this is no WAV file.
@@ -59,7 +63,7 @@ fn header(source: &mut impl Read) -> Result<Option<Header>, String> {
     }
     let framing = Framing { big_endian: head[3] == b'X', is_w64: head[0] == b'r' };
     take(source, if framing.is_w64 { 28 } else { 0 })?;
-    let mut header = Header { framing, format: Vec::new(), size: None, guano: Vec::new() };
+    let mut header = Header { framing, format: Vec::new(), size: None, notes: Notes::new() };
     let mut long_size = None;
     for _ in 0..MAX_CHUNKS {
         let (name, size) = framing.chunk(source).ok_or("is cut off before its first sample")?;
@@ -73,7 +77,7 @@ fn header(source: &mut impl Read) -> Result<Option<Header>, String> {
         match &name {
             b"ds64" => long_size = field(&start, 8, 8, false),
             b"fmt " => header.format = start,
-            b"guan" => header.guano = start,
+            name if NOTES.contains(&name) => drop(header.notes.insert(*name, start)),
             _ => {}
         }
     }
@@ -139,7 +143,7 @@ impl Header {
         let encoding = Encoding { number, bytes: bytes as usize, big_endian };
         Ok(Some(Stream {
             subset: None,
-            rate: Some(true_rate(name, &self.guano, rate as f64)),
+            rate: Some(true_rate(name, self.notes.get(b"guan").map_or(&[], Vec::as_slice), rate as f64)),
             channels: channels as usize,
             complex: false,
             frames: self.size.map(|size| size / (bytes * channels)),
@@ -173,8 +177,8 @@ impl Header {
         for _ in 0..MAX_CHUNKS {
             source.seek(SeekFrom::Start(next.min(length)))?;
             let Some((name, size)) = self.framing.chunk(source) else { break };
-            if name == *b"guan" {
-                self.guano = take(source, size.min(1 << 16)).unwrap_or_default();
+            if NOTES.contains(&&name) {
+                self.notes.insert(name, take(source, size.min(1 << 16)).unwrap_or_default());
             }
             next = source.stream_position()?.max(next.saturating_add(8).saturating_add(self.framing.padded(size)));
         }
@@ -198,6 +202,13 @@ pub fn open(name: &Path, mut source: impl Read + Seek + Send + 'static) -> Resul
         Stream { frames, ..stream }
     };
     Ok(header.stream(name, source)?.map(with_true_length))
+}
+
+/// `None` if this is not a WAV file.
+pub fn notes(name: &Path, mut source: impl Read + Seek) -> Option<Notes> {
+    let mut header = header(&mut source).ok()??;
+    let start = source.stream_position().ok()?;
+    header.look_behind(name, &mut source, start).ok().map(|()| header.notes)
 }
 
 /// A WAV file that arrives through a pipe.

@@ -17,7 +17,7 @@ mod workbook;
 
 use std::path::Path;
 
-pub use cell::Decimal;
+pub use cell::{Decimal, is_missing, is_value, number};
 pub use columns::words;
 pub use text::decode;
 pub use time::TimeUnit;

@@ -6,7 +6,7 @@ use crate::data::recording::check_rate;
 use crate::error::require_within;
 use crate::eval::prior::Prior;
 use crate::eval::random::Random;
-use crate::{Recording, Result};
+use crate::{Label, Recording, Result};
 
 /// A signal and its truth.
 #[derive(Clone, Debug)]
@@ -22,6 +22,8 @@ pub struct Draw {
     pub phase: Vec<f64>,
     /// Before the Doppler shift.
     pub source_frequency: f64,
+    /// Its calls, if it has several sources.
+    pub labels: Vec<Label>,
 }
 
 impl Draw {
@@ -34,6 +36,7 @@ impl Draw {
             truth,
             phase: Vec::new(),
             source_frequency: f64::NAN,
+            labels: Vec::new(),
         }
     }
 }

@@ -9,6 +9,7 @@ mod gearbox;
 mod gp_sde;
 mod inspiral;
 mod liu;
+mod night;
 mod outliers;
 mod rotor;
 mod tsakonas;
@@ -30,7 +31,7 @@ fn draw<S: Scenario>(options: &toml::Table, random: &mut Random) -> Result<Draw>
 
 type Drawer = fn(&toml::Table, &mut Random) -> Result<Draw>;
 
-const SCENARIOS: [(&str, Drawer); 15] = [
+const SCENARIOS: [(&str, Drawer); 16] = [
     ("chirp", draw::<chirp::Chirp>),
     ("gp-sde", draw::<GpSdeDraws>),
     ("inspiral", draw::<inspiral::Inspiral>),
@@ -42,6 +43,7 @@ const SCENARIOS: [(&str, Drawer); 15] = [
     ("rotor", draw::<rotor::Rotor>),
     ("bearing", draw::<bearing::Bearing>),
     ("calls", draw::<calls::Calls>),
+    ("night", draw::<night::Night>),
     ("whistles", draw::<whistles::Whistles>),
     ("wrist", draw::<wrist::Wrist>),
     ("tsakonas", draw::<Tsakonas>),
