@@ -42,7 +42,10 @@ def _rows(labels: Any, class_column: str | None, recording: Any = None) -> list[
     for label in each:
         if not 0 < label.end_s - label.begin_s < math.inf:
             raise ValueError(f"labels: one runs from {label.begin_s} to {label.end_s} s, but a call must last a while")
-    return [(begin, end, band, None if name is None else str(name), *rest) for begin, end, name, band, *rest in each]
+    return [
+        (begin, end, band, None if name is None else str(name), confidence, required)
+        for begin, end, name, band, confidence, required in each
+    ]
 
 
 def teach(

@@ -14,11 +14,13 @@ fn intervals_cover_the_benchmark_with_a_random_amplitude_and_in_more_noise() {
             folder.json("fit c.csv --orders 1 --out .");
             let (track, truth) = (folder.table("track.csv"), folder.table("c.csv"));
             (coverage, error) = (coverage + track.coverage(&truth) / 16.0, error + rms(&track.errors(&truth)) / 16.0);
-            spread += rms(&track.column("sd_hz")) / 16.0;
+            let mut sds = track.column("sd_hz");
+            sds.sort_by(f64::total_cmp);
+            spread += sds[sds.len() / 2] / 16.0;
         }
         assert!(coverage > 0.9 && error < worst, "{options}: {coverage} covered, RMSE {error}");
         // A draw's errors go together, so that few leave their interval at all. Its width shows better that it is not too wide.
-        assert!(spread < 1.7 * error, "{options}: an sd of {spread} for an RMSE of {error}");
+        assert!(spread < 1.5 * error, "{options}: a median sd of {spread} for an RMSE of {error}");
     }
 }
 
