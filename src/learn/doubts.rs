@@ -1,8 +1,10 @@
 //! Adds what the search doubts to the smoother's estimates, and stands in for the smoother between segments.
 
-use crate::data::statistics::interpolate;
+use super::segments::is_brief;
+use crate::data::statistics::{interpolate, quantile};
 use crate::fitted::track::{Estimate, SURE, Z_95};
 use crate::model::link::Link;
+use crate::search::found::Found;
 use crate::search::path::{Path, Point};
 
 /// The share of a frame's own variance that is its error. The rest is the coarseness of the scorer's places.
@@ -11,6 +13,11 @@ const FRAME_VARIANCE: f64 = 0.6;
 const BLURRED: f64 = 0.5;
 /// Where there is no smoother, the nearest frame is off by this share of a cell as well.
 const FRAME_STEP: f64 = 0.2;
+/// The smoother hears a tone as likely as not at so many nats in a window, and ever more surely by this power.
+const HEARD: f64 = 12.0;
+const HEARING_POWER: i32 = 4;
+/// There it has this quantile of the frames' confidence, which keeps their doubts of the whole path.
+const CLEAR_FRAMES: f64 = 0.75;
 
 /// A search's path as columns, to interpolate.
 pub struct Doubts<'a> {
@@ -22,11 +29,18 @@ pub struct Doubts<'a> {
     band: [f64; 2],
     /// Whether the frames know anything that the smoother does not, as they may where it sees only a few orders' basebands.
     blends: bool,
+    /// The nats in a window of a tone of unit amplitude, if the smoother hears better than the frames. Otherwise 0.
+    clarity: f64,
+    clear_confidence: f64,
 }
 
 impl<'a> Doubts<'a> {
+    /// `information` is that of a second of samples: their weights over the noise's variance. `None` for baseband.
     /// `ell` is the time scale of the smoother's frequency.
-    pub fn new(path: &'a Path, band: [f64; 2], ell: f64, is_baseband: bool) -> Self {
+    pub fn new(found: &'a Found, band: [f64; 2], ell: f64, information: Option<f64>) -> Self {
+        let path = &found.path;
+        // Frames are poor guides to a few cycles.
+        let is_brief = found.is_tone && is_brief(found, path.hop() * path.times.len() as f64);
         let column = |field: fn(&Point) -> f64| path.points.iter().map(field).collect();
         Self {
             path,
@@ -34,7 +48,9 @@ impl<'a> Doubts<'a> {
             presence: column(|point| point.presence),
             confidence: column(|point| point.confidence),
             band,
-            blends: is_baseband && ell > BLURRED * path.window,
+            blends: information.is_none() && ell > BLURRED * path.window,
+            clarity: information.filter(|_| is_brief).map_or(0.0, |information| information * path.window / 4.0),
+            clear_confidence: quantile(path.sounding().map(|(_, point)| point.confidence), CLEAR_FRAMES),
         }
     }
 
@@ -52,8 +68,20 @@ impl<'a> Doubts<'a> {
         }
     }
 
+    /// The probability that the smoother hears a tone whose `amplitude` it gives for any time. One that it hears
+    /// on both sides, within half a window, has only passed through zero.
+    pub fn heard(&self, time: f64, amplitude: impl Fn(f64) -> f64) -> f64 {
+        if self.clarity == 0.0 {
+            return 0.0;
+        }
+        let at = |windows: f64| amplitude(time + windows * self.path.window);
+        let [before, after] = [-1.0, 1.0].map(|side| at(0.25 * side).max(at(0.5 * side)));
+        let odds = (self.clarity * at(0.0).max(before.min(after)).powi(2) / HEARD).powi(HEARING_POWER);
+        1.0 - (1.0 + odds).recip()
+    }
+
     /// The row at `time`: the smoother's estimate if there is one that can be true, with the search's doubts.
-    pub fn row(&self, time: f64, smoothed: Option<Estimate>) -> Estimate {
+    pub fn row(&self, time: f64, smoothed: Option<Estimate>, heard: f64) -> Estimate {
         let (point, [low, high]) = (self.path.at(time), self.band);
         let is_beyond = (time - time.clamp(self.path.times[0], self.path.times[self.path.times.len() - 1])).abs()
             > self.path.window;
@@ -78,11 +106,18 @@ impl<'a> Doubts<'a> {
             row.lower_hz += shift.min(0.0);
             row.upper_hz += shift.max(0.0);
         }
-        [row.presence, row.confidence] =
+        let [presence, confidence] =
             [&self.presence, &self.confidence].map(|column| interpolate(&self.path.times, column, time));
+        let heard = if smoothed.as_ref().is_some_and(is_possible) { heard } else { 0.0 };
+        row.presence = presence.max(heard);
+        row.confidence = confidence.max(heard * self.clear_confidence);
         // If the smoother has left the line that the search saw, one of the two is wrong.
         let gap = ((row.frequency_hz - point.hertz).abs() - Z_95 * row.sd_hz) / self.path.pin_radius(point.hertz);
-        if gap > 1.0 && !is_beyond && !self.path.is_near_jump(time) {
+        if gap > 1.0
+            && (heard < 0.5 || point.confidence >= SURE && point.sounds())
+            && !is_beyond
+            && !self.path.is_near_jump(time)
+        {
             row.confidence = row.confidence.min(0.5);
         }
         if row.confidence < SURE {

@@ -12,6 +12,8 @@ const LEAST_PRESENCE: f64 = 0.2;
 const PADDING: f64 = 0.25;
 /// A guide is averaged over this share of a window, which takes out the grid's steps.
 const GUIDE_SMOOTHING: f64 = 0.7;
+/// If a faint tone is heard for this share of the time, its pauses are fades.
+const FADING_DUTY: f64 = 0.7;
 /// A record with fewer cycles is brief.
 const BRIEF_CYCLES: f64 = 50.0;
 /// What is learned from is spread over the record in at least so many pieces.
@@ -47,7 +49,7 @@ pub fn calmed(guide: Guide, path: &Path) -> Guide {
 }
 
 /// Whether so many `seconds` hold so few cycles that the smoother may follow the tone where the frames cannot.
-fn is_brief(found: &Found, seconds: f64) -> bool {
+pub fn is_brief(found: &Found, seconds: f64) -> bool {
     !found.is_matched && seconds * found.path.quantile(0.5).abs() < BRIEF_CYCLES
 }
 
@@ -83,7 +85,9 @@ pub fn cut(found: &[Found], record: [f64; 2]) -> Vec<Segment> {
         Segment { span: [(first - reach).max(before), end], guides: vec![calmed(path.guide(frames), path)] }
     };
     let segments: Vec<Segment> = (0..runs.len()).filter(|index| runs[*index].len() > 1).map(segment).collect();
-    if found.len() > 1 || segments.is_empty() { vec![unbroken(found, record)] } else { segments }
+    // A faint tone that seems to pause has more likely faded, and the smoother can follow it further than the frames.
+    let only_fades = is_faint(path) && path.duty() > FADING_DUTY && is_continuous(path);
+    if found.len() > 1 || segments.is_empty() || only_fades { vec![unbroken(found, record)] } else { segments }
 }
 
 /// The parts of the segments that lie within one of `spans`.

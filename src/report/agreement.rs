@@ -57,8 +57,10 @@ impl Agreement {
 impl std::fmt::Display for Agreement {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let Self { labels, calls, matched, splits, .. } = self;
-        let hourly =
-            self.false_calls_an_hour().map_or(String::new(), |rate| format!(", or {} an hour", rounded(rate, 2)));
+        let hourly = self
+            .false_calls_an_hour()
+            .filter(|rate| *rate > 0.0)
+            .map_or(String::new(), |rate| format!(", or {} an hour", rounded(rate, 2)));
         let lines = [
             (
                 "precision",

@@ -1,7 +1,7 @@
 //! Where the user puts a call's edges.
 //!
 //! Each edge is a choice among the boundaries between frames, by a conditional logit (McFadden, 1974). A boundary is judged by
-//! its distance from the listener's edge, and by how loud it is before it and after. So a note can grow into its whole syllable.
+//! its distance from the usual place beside the listener's edge, and by how loud it is before it and after. So a note can grow into its whole syllable.
 
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
@@ -9,21 +9,29 @@ use serde::{Deserialize, Serialize};
 use super::classifier::{likeliest, softmax};
 use super::proposal::{CALL_FRAMES, FRAMES, Scales, View};
 use crate::Result;
-use crate::data::statistics::quantile;
+use crate::data::statistics::{median, quantile};
 
 /// Boundaries are counted outward, so that an end's go with time and a begin's against it. This is the innermost.
 const FIRST: usize = 28;
 const BOUNDARIES: usize = FRAMES + 1 - FIRST;
 const CLUES: usize = 37;
-/// Before any label, the odds of a boundary fall by this many nats for each quarter of the call from the listener's edge.
+/// Before any label, the odds of a boundary fall by this many nats for each quarter of the call from the usual place.
 const PULL: f64 = 2.0;
 /// The standard deviation of each weight about that, and that of a label's edge in frames.
 const LEEWAY: f64 = 0.45;
 const BLUR: f64 = 0.7;
 
-/// The weights of the clues, for the begin and for the end.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Edges([Vec<f64>; 2]);
+struct Edge {
+    /// How much later the user's usually is than the listener's, as a share of the listener's call.
+    shift: f64,
+    /// Those of the clues.
+    weights: Vec<f64>,
+}
+
+/// The begin and the end.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Edges([Edge; 2]);
 
 fn outward(place: f64, side: usize) -> f64 {
     if side == 0 { FRAMES as f64 - place } else { place }
@@ -40,9 +48,10 @@ fn level_clues(level: &[f64; FRAMES], top: usize, boundary: usize) -> [f64; 8] {
 }
 
 /// A row for each boundary of one `side`.
-fn clues(view: &View, side: usize, scales: &Scales) -> Vec<f64> {
+fn clues(view: &View, side: usize, usual_shift: f64, scales: &Scales) -> Vec<f64> {
     let heard = [view.proposal.heard.begin_s, view.proposal.heard.end_s];
-    let [edge, opposite] = [heard[side], heard[1 - side]].map(|time| outward(view.place(time), side));
+    let [edge, opposite] = [heard[side] + usual_shift * (heard[1] - heard[0]), heard[1 - side]]
+        .map(|time| outward(view.place(time), side));
     let both_ways = |envelope: &[f64; FRAMES]| {
         let top = view.peak(envelope, heard);
         let [peak, base] = [envelope[top], quantile(envelope.iter().copied(), 0.15)];
@@ -73,7 +82,13 @@ impl Edges {
     /// Each example is a proposal, the times of its label, and its weight.
     pub fn learn(examples: &[(View, [f64; 2], f64)], scales: &Scales) -> Result<Self> {
         let of_side = |side: usize| {
-            let rows = examples.iter().flat_map(|(view, ..)| clues(view, side, scales));
+            let shift_of = |(view, span, _): &(View, [f64; 2], f64)| {
+                let heard = &view.proposal.heard;
+                (span[side] - [heard.begin_s, heard.end_s][side]) / heard.duration()
+            };
+            let shift = median(examples.iter().filter(|(.., weight)| *weight > 0.5).map(shift_of));
+            let shift = if shift.is_nan() { 0.0 } else { shift };
+            let rows = examples.iter().flat_map(|(view, ..)| clues(view, side, shift, scales));
             let design = DMatrix::from_iterator(CLUES, BOUNDARIES * examples.len(), rows);
             let target = |(view, span, weight): &(View, [f64; 2], f64)| {
                 let place = outward(view.place(span[side]), side).clamp(FIRST as f64, FRAMES as f64);
@@ -87,22 +102,25 @@ impl Edges {
                 |free: &[f64]| DVector::from_fn(CLUES, |k, _| LEEWAY * free[k] - if k == 0 { PULL } else { 0.0 });
             let logits = |free: &[f64]| design.tr_mul(&weights(free)).data.into();
             let back = |slopes: Vec<f64>| (&design * DVector::from(slopes) * LEEWAY).data.into();
-            Ok::<_, crate::Error>(weights(&likeliest(CLUES, (&targets, BOUNDARIES), logits, back)?).data.into())
+            let free = likeliest(CLUES, (&targets, BOUNDARIES), logits, back)?;
+            Ok::<_, crate::Error>(Edge { shift, weights: weights(&free).data.into() })
         };
         let (begin, end) = rayon::join(|| of_side(0), || of_side(1));
         Ok(Self([begin?, end?]))
     }
 
     pub fn is_sound(&self) -> bool {
-        self.0.iter().all(|weights| weights.len() == CLUES && weights.iter().all(|weight| weight.abs() < 1e6))
+        self.0.iter().all(|Edge { shift, weights }| {
+            weights.len() == CLUES && weights.iter().chain([shift]).all(|weight| weight.abs() < 1e6)
+        })
     }
 
     /// The median of each edge.
     pub fn of(&self, view: &View, scales: &Scales) -> [f64; 2] {
         let proposal = view.proposal;
         let [begin, end] = [0, 1].map(|side| {
-            let logit = |row: &[f64]| row.iter().zip(&self.0[side]).map(|(clue, weight)| clue * weight).sum();
-            let mut shares: Vec<f64> = clues(view, side, scales).chunks(CLUES).map(logit).collect();
+            let logit = |row: &[f64]| row.iter().zip(&self.0[side].weights).map(|(clue, weight)| clue * weight).sum();
+            let mut shares: Vec<f64> = clues(view, side, self.0[side].shift, scales).chunks(CLUES).map(logit).collect();
             softmax(&mut shares);
             let passed = shares.iter().scan(0.5, |left, share| {
                 let part = (*left / share.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);

@@ -209,7 +209,7 @@ fn a_batch_goes_on_past_a_bad_file_and_keeps_namesakes_apart() {
     );
     assert!(
         folder.read("tracks/quiet.track.csv").lines().count() == 1
-            && std::fs::read_dir(folder.path("tracks")).unwrap().count() == 4
+            && std::fs::read_dir(folder.path("tracks")).unwrap().count() == 5
     );
 }
 

@@ -194,7 +194,9 @@ impl Solved {
         let nyquist = 0.5 / prepared.series.clock.step();
         let band = band.unwrap_or([if prepared.series.complex { -nyquist } else { 0.0 }, nyquist]);
         let reader = Reader::new(state, rows, tone);
-        let frames = Doubts::new(&found.path, band, state.value(Role::Ell, tone), rows.are_bands());
+        let information =
+            (!rows.are_bands()).then(|| rows.weights.sum() / (rows.duration() * state.value(Role::Noise, 0)));
+        let frames = Doubts::new(found, band, state.value(Role::Ell, tone), information);
         let others: Vec<_> = others.iter().map(|(weight, other)| (*weight, Reader::new(other, rows, tone))).collect();
         let row = |time: &f64| {
             let at = |(weight, other): &(f64, Reader)| {
@@ -202,7 +204,8 @@ impl Solved {
             };
             let smoothed = reader.at(segments, record, *time).map(|row| row.widened(others.iter().filter_map(at)));
             let smoothed = if found.is_matched { Some(frames.matched(*time, smoothed)) } else { smoothed };
-            let row = frames.row(*time, smoothed);
+            let heard = frames.heard(*time, |time| reader.at(segments, record, time).map_or(0.0, |row| row.amplitude));
+            let row = frames.row(*time, smoothed, heard);
             Estimate { signal: row.signal * prepared.unit, amplitude: row.amplitude * prepared.unit, ..row }
         };
         let mut estimates: Vec<Estimate> = times.iter().map(row).collect();
