@@ -91,6 +91,7 @@ def test_warnings_are_pythons_and_noise_is_no_error():
         warnings.simplefilter("error")
         quiet = chirpfit.fit(np.random.default_rng(2).normal(size=4000), rate=200)
     assert quiet.status == "no-tone" and len(quiet.track) == 0
-    with pytest.warns(chirpfit.ChirpfitWarning, match="offset") as caught:
-        chirpfit.fit(WHOLE, rate=200, kind="gp-sde")
+    tiny = {"value": 1e-3, "fixed": True}
+    with pytest.warns(chirpfit.ChirpfitWarning, match="larger") as caught:
+        chirpfit.fit(WHOLE, rate=200, kind="gp-sde", settings={"parameters": {"noise": tiny, "b": tiny}})
     assert {warning.filename for warning in caught} == {__file__}
