@@ -56,6 +56,7 @@ pub use config::Config;
 pub use data::recording::Recording;
 pub use error::{Error, Result};
 pub use eval::calls::{Detection, Simulation, detect, simulate};
+pub use eval::detect::Candidate;
 pub use filter::rule::Method;
 pub use fitted::alternative::Alternative;
 pub use fitted::contour::{Call, Contour, ContourRow, Sources};

@@ -2,6 +2,7 @@
 //!
 //! `cargo bench` runs every group; `cargo bench -- detect long` runs those named.
 
+mod detection;
 mod long;
 mod measure;
 mod nights;
@@ -62,7 +63,7 @@ fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     std::env::set_current_dir(folder.path()).expect("the folder exists");
-    let groups: [(&str, fn()); 12] = [
+    let groups: [(&str, fn()); 14] = [
         ("jax", peers::jax),
         ("nuts", peers::nuts),
         ("praat", peers::praat),
@@ -73,6 +74,8 @@ fn main() {
         ("engine", peers::engine),
         ("grid", grid),
         ("detect", detect),
+        ("lines", detection::lines),
+        ("alarms", detection::false_alarms),
         ("sweep", sweep),
         ("long", long::long),
     ];

@@ -17,7 +17,7 @@ from ._machines import Defect, Orders, orders, tacho
 from ._messages import ChirpfitWarning, SettingError
 from ._model import Model, Parameter, Tracker
 from ._posterior import Evidence, Marginal, Posterior, sample
-from ._signals import Detection, Simulation, detect, simulate
+from ._signals import Candidate, Detection, Simulation, detect, simulate
 from ._taught import Agreement, Label, Taught
 from ._teach import score, teach
 from ._track import Track
@@ -26,6 +26,7 @@ __version__ = version("chirpfit")
 __all__ = [
     "Agreement",
     "Call",
+    "Candidate",
     "ChirpfitWarning",
     "Contour",
     "Defect",

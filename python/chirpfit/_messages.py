@@ -24,6 +24,7 @@ KEYWORDS = {
     "resolution": "orders.resolution",
     "bearing": "orders.bearing",
     "row_rate": "output.rate",
+    "veto": "detect.veto",
     "draws": "sample.draws",
     "chains": "sample.chains",
     "paths": "sample.paths",

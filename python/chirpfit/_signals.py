@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._inputs import Array, Request, Samples, Settings
+from ._inputs import Array, Path, Request, Samples, Settings, is_path
 from ._messages import warn
 from ._taught import Label
+from ._track import Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,26 +44,58 @@ def simulate(scenario: str = "chirp", seed: int = 0, *, settings: Settings | Non
 
 
 @dataclass(frozen=True)
+class Candidate:
+    """One tone that may be there: a row of candidates.csv."""
+
+    frequency_hz: float
+    log_bayes_factor: float
+    #: How often the recording's own noise does as well, when it is shuffled.
+    false_alarm: float
+    #: How fast its frequency wanders, in Hz/√s.
+    gamma: float
+
+
+@dataclass(frozen=True)
 class Detection:
     """The probability that a tone is there, the evidence for it in nats, and its mean frequency if it is."""
 
     probability: float
     log_bayes_factor: float
     frequency_hz: float
+    false_alarm: float
+    #: From the likeliest, which the other fields are of.
+    candidates: list[Candidate]
+    track: Track = field(compare=False, repr=False)
 
 
 def detect(
-    samples: Samples,
+    samples: Samples | Sequence[Path],
     rate: float | None = None,
     *,
     times: ArrayLike | None = None,
     band: Sequence[float] | None = None,
-    channel: int | None = None,
+    orders: Sequence[float] | None = None,
+    channel: int | Sequence[int] | str | None = None,
+    veto: Sequence[float | Sequence[float]] | None = None,
     settings: Settings | None = None,
 ) -> Detection:
-    """Says whether a faint wandering tone is there. `settings={"detect.gamma": ...}` says how fast it may wander."""
-    request = Request.of(settings, rate=rate, band=band, channel=channel).following(samples)
-    probability, evidence, hertz, warning = _native.detect(request.one_channel(samples, times), request.native())
+    """Says whether a faint wandering tone is there. Orders and channels add their evidence.
+
+    Args:
+        samples: As for `fit`, or the paths of equally long recordings that were made at once.
+        veto: Lines, or pairs of frequencies, that are not searched.
+        settings: `{"detect.gamma": ...}` says how fast the tone may wander.
+    """
+    several: list[Any] = [samples]
+    if isinstance(samples, list | tuple) and samples and all(map(is_path, samples)):
+        several = list(samples)
+    request = Request.of(settings, rate=rate, band=band, orders=orders, channel=channel, veto=veto)
+    request = request.following(several[0])
+    probability, listed, rows, warning = _native.detect(
+        [request.recording(one, times) for one in several], request.native()
+    )
     if warning:
         warn(warning)
-    return Detection(probability, evidence, hertz)
+    candidates = [Candidate(*figures) for figures in listed]
+    best = candidates[0]
+    return Detection(probability, best.log_bayes_factor, best.frequency_hz, best.false_alarm, candidates, Track(*rows))

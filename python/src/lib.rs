@@ -299,13 +299,23 @@ fn fit_many(
     run(py, move || chirpfit::fit_many(&recordings, &references, &config)).map(|model| Model(Arc::new(model)))
 }
 
-/// The probability, the logarithm of the Bayes factor, the frequency and any warning.
+/// The probability, each candidate's figures, the first one's track, and any warning. The recordings were made at once.
 #[pyfunction]
-fn detect(py: Python, recording: &Recording, settings: &Settings) -> PyResult<(f64, f64, f64, Option<String>)> {
-    let recording = recording.0.clone();
+#[allow(clippy::type_complexity, reason = "it is a plain tuple for Python")]
+fn detect<'py>(
+    py: Python<'py>,
+    recordings: Vec<PyRef<Recording>>,
+    settings: &Settings,
+) -> PyResult<(f64, Vec<[f64; 4]>, Rows<'py>, Option<String>)> {
+    let all =
+        recordings.iter().map(|recording| Ok((*recording.0).clone())).reduce(|all, next| all?.with_channel(next?));
+    let recording = all
+        .ok_or_else(|| PyValueError::new_err("samples: there are no recordings"))?
+        .map_err(|error| raised(py, error))?;
     let config = settings.0.clone();
     let found = run(py, move || chirpfit::detect(&recording, &config))?;
-    Ok((found.probability, found.log_bayes_factor, found.frequency_hz, found.warning))
+    let figures = |one: &chirpfit::Candidate| [one.frequency_hz, one.log_bayes_factor, one.false_alarm, one.gamma];
+    Ok((found.probability, found.candidates.iter().map(figures).collect(), rows(py, &found.track), found.warning))
 }
 
 /// The recording, the truth, the other channels and the labels.

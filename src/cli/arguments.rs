@@ -229,11 +229,21 @@ Examples:
         #[command(flatten)]
         options: Options,
     },
-    /// Say whether a faint wandering tone is there
-    #[command(after_help = "Example:\n  chirpfit detect faint.csv --band 0.1:0.3 --set detect.gamma=1e-4")]
+    /// Say whether a faint wandering tone is there, and list the candidates
+    #[command(after_help = "\
+Examples:
+  chirpfit detect faint.csv --band 0.1:0.3 --set detect.gamma=1e-4
+  chirpfit detect east.wav west.wav --band 25:35 --orders 2,4 --veto 60,119.5:120.5 --out lines")]
     Detect {
-        /// A recording or a config (.toml)
-        input: PathBuf,
+        /// A config (.toml), or recordings that were made at the same time
+        #[arg(required = true)]
+        inputs: Vec<PathBuf>,
+        /// Lines or ranges in Hz that are not searched, such as 60,119.5:120.5
+        #[arg(long, value_delimiter = ',', value_name = "LIST", allow_hyphen_values = true)]
+        veto: Vec<String>,
+        /// Write candidates.csv, track.csv and plot.png here
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
         #[command(flatten)]
         options: Options,
     },

@@ -1,4 +1,4 @@
-//! `eval` and `detect`.
+//! `eval`.
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -22,7 +22,7 @@ use crate::{Result, files};
 const CURVES: [&str; 4] = ["plot.png", "track.csv", "bound.csv", "chart.png"];
 
 /// The answer as one object.
-fn object(answer: &Answer, extra: Value) -> Value {
+pub fn object(answer: &Answer, extra: Value) -> Value {
     answer.trouble.iter().for_each(|trouble| tracing::warn!("{trouble}"));
     let mut object = answer.report.clone();
     object.extend(extra.as_object().cloned().unwrap_or_default());
@@ -30,7 +30,7 @@ fn object(answer: &Answer, extra: Value) -> Value {
     object.into()
 }
 
-fn lines(object: &Value) -> String {
+pub fn lines(object: &Value) -> String {
     let line = |(name, value): (&String, &Value)| match value {
         Value::Null | Value::Array(_) => None,
         Value::String(text) => Some(format!("{name:<28}{text}")),
@@ -41,7 +41,7 @@ fn lines(object: &Value) -> String {
     object.as_object().into_iter().flatten().filter_map(line).collect::<Vec<_>>().join("\n")
 }
 
-fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>) -> Result<()> {
+pub fn save_track(path: &Path, answer: &Answer) -> Result<()> {
     let Answer { times, values, sds, others, meaning, .. } = answer;
     let is_bound = *meaning == Meaning::Bound;
     let mut header = vec!["time_s", if is_bound { "bound_hz" } else { "frequency_hz" }];
@@ -53,12 +53,13 @@ fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>)
         let interval = [values[k] - Z_95 * sd, values[k] + Z_95 * sd, sd].into_iter().filter(|_| !is_bound);
         [times[k], values[k]].into_iter().chain(interval).chain(others.iter().map(move |(_, curve)| curve[k]))
     };
-    csv::save(
-        &out.join(if is_bound { "bound.csv" } else { "track.csv" }),
-        &header.join(","),
-        ",",
-        (0..times.len()).map(row),
-    )?;
+    csv::save(path, &header.join(","), ",", (0..times.len()).map(row))
+}
+
+fn save_curves(out: &Path, answer: &Answer, title: &str, truth: Vec<(f64, f64)>) -> Result<()> {
+    let Answer { times, values, others, meaning, .. } = answer;
+    let is_bound = *meaning == Meaning::Bound;
+    save_track(&out.join(if is_bound { "bound.csv" } else { "track.csv" }), answer)?;
     let frequencies = others.iter().filter(|(name, _)| !name.contains("sd")).map(|(name, curve)| (*name, curve));
     let mut lines: Vec<_> = [(title, values)]
         .into_iter()
@@ -114,18 +115,4 @@ pub fn eval(input: &Path, out: Option<PathBuf>, options: &Options, json: bool) -
     files::write(&results.path("result.json"), format!("{object:#}\n"))?;
     results.commit(|| extras::settle(&out, "", &CURVES, &written, &inputs))?;
     print(if json { object.to_string() } else { lines(&object) })
-}
-
-pub fn detect(input: &Path, options: &Options, json: bool) -> Result<()> {
-    let config = options.config(input)?.with([("eval.method".to_owned(), "detect".into())])?;
-    let draw = config.draw()?;
-    let began = Instant::now();
-    let answer = config.evaluate(&draw)?;
-    let object = object(&answer, json!({ "seconds": began.elapsed().as_secs_f64() }));
-    let verdict = match object["probability"].as_f64().unwrap_or(0.5) {
-        0.99.. => "A tone is there.",
-        0.5.. => "A tone may be there.",
-        _ => "No tone was found.",
-    };
-    print(if json { object.to_string() } else { format!("{verdict}\n{}", lines(&object)) })
 }

@@ -3,6 +3,7 @@
 mod arguments;
 mod batch;
 mod channels;
+mod detect;
 mod doppler;
 mod eval;
 mod find;
@@ -70,7 +71,9 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
             track::track(&model, &recordings, &out, (&options, slurm.as_ref()), json)
         }
         Command::Eval { input, out, options } => eval::eval(&input, out, &options, json),
-        Command::Detect { input, options } => eval::detect(&input, &options, json),
+        Command::Detect { inputs, veto, out, options } => {
+            detect::detect(&inputs, &veto, out.as_deref(), &options, json)
+        }
         Command::Sweep(arguments) => sweep::sweep(arguments, json),
         Command::SlurmTask { task } => match crate::experiment::slurm::work(&task)? {
             Task::Sweep(task) => task.work(),

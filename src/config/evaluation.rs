@@ -131,9 +131,49 @@ pub struct DetectOptions {
     pub chains: Option<usize>,
     /// Of the HMM.
     pub blocks: Option<usize>,
+    /// The most that are listed.
+    pub candidates: Option<usize>,
+    pub veto: Vec<Veto>,
+}
+
+/// A line or a range of frequencies that is not searched.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "expected a frequency, two of them, or a text such as \"119.5:120.5\"")]
+pub enum Veto {
+    Line(f64),
+    Range([f64; 2]),
+    Text(String),
+}
+
+impl Veto {
+    /// A line may lie this share of its frequency from where it is said to.
+    const LEEWAY: f64 = 1e-3;
+
+    fn range(&self) -> Option<[f64; 2]> {
+        let range = match self {
+            Self::Line(hertz) => [-1.0, 1.0].map(|side| hertz + side * Self::LEEWAY * hertz.abs()),
+            Self::Range(range) => *range,
+            Self::Text(text) => match text
+                .to_lowercase()
+                .replace("hz", "")
+                .split(':')
+                .map(|end| end.trim().parse().ok())
+                .collect::<Option<Vec<f64>>>()?[..]
+            {
+                [hertz] => Self::Line(hertz).range()?,
+                [low, high] => [low, high],
+                _ => return None,
+            },
+        };
+        Some(range).filter(|[low, high]| low <= high && (high - low).is_finite())
+    }
 }
 
 impl DetectOptions {
+    pub fn vetoes(&self) -> Vec<[f64; 2]> {
+        self.veto.iter().filter_map(Veto::range).collect()
+    }
+
     pub fn check(&self) -> Result<()> {
         let counts = [
             ("paths", self.paths, 16, 10_000_000),
@@ -141,10 +181,13 @@ impl DetectOptions {
             ("iterations", self.iterations, 200, 20_000_000),
             ("chains", self.chains, 1, 64),
             ("blocks", self.blocks, 1, 1_000_000),
+            ("candidates", self.candidates, 1, 1000),
         ];
         for (key, count, least, most) in counts {
             require_within(format_args!("detect.{key}"), count.unwrap_or(least), least..=most)?;
         }
+        let cause = "must list frequencies in Hz, or ranges with the lower end first, such as 60,119.5:120.5";
+        require(self.vetoes().len() == self.veto.len(), "detect.veto", cause)?;
         require_within("detect.gamma", self.gamma.unwrap_or(0.0), 0.0..=1e30)?;
         require_within("detect.prior", self.prior.unwrap_or(0.5), 1e-300..=1.0 - 1e-15)?;
         require_within("detect.entropy", self.entropy.unwrap_or(0.9), 0.0..=1.0)?;

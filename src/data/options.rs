@@ -53,6 +53,9 @@ pub struct Data {
     pub paths: Vec<PathBuf>,
     pub scenario: Option<String>,
     pub seed: Option<u64>,
+    /// Whether the tone of `[scenario]` is added to the recording.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub inject: bool,
     pub url: Option<String>,
     pub sha256: Option<String>,
     /// Where to look for the URL's file before downloading it.

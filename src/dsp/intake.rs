@@ -96,6 +96,11 @@ impl Intake {
         }
     }
 
+    /// The recording's units in one of the samples'.
+    pub fn unit(&self) -> f64 {
+        self.unit
+    }
+
     pub fn forget_before(&mut self, sample: usize) {
         self.samples.signal.forget_before(sample);
         self.missing.drain(..self.missing.partition_point(|run| run.end <= sample));

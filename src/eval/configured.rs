@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
+use super::detect::injection::injected;
 use super::methods;
 use super::scenario::draw::Draw;
 use super::scenario::{self};
 use super::task::Answer;
+use crate::config::Sections;
 use crate::data::fetch::fetch;
 use crate::data::read::read;
 use crate::error::require;
@@ -22,7 +24,17 @@ impl Config {
 
     /// The recording, with its truth if it is simulated.
     pub(crate) fn draw(&self) -> Result<Draw> {
-        self.find_draw().map_err(|error| self.blame(error))
+        let Sections { data, scenario, .. } = &self.sections;
+        let is_simulated = data.scenario.is_some() || data.fallback.is_some();
+        let injected = |draw: Draw| injected(draw.recording, scenario, &self.settings(), data.seed.unwrap_or(0));
+        require(
+            !(data.inject && is_simulated),
+            "data.inject",
+            "is for a real recording, without a scenario or a fallback",
+        )
+        .and_then(|()| self.find_draw())
+        .and_then(|draw| if data.inject { injected(draw) } else { Ok(draw) })
+        .map_err(|error| self.blame(error))
     }
 
     /// Runs the method that `[eval]` names.

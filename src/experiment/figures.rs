@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::grid::{Cell, Experiment};
 use super::markdown::markdown;
-use super::measure::{ERROR, FITNESS, Measure};
+use super::measure::{ERROR, FITNESS, Measure, SENSITIVITY};
 use super::run::Outcome;
 use crate::Result;
 use crate::data::statistics::mean;
@@ -138,7 +138,7 @@ fn measured(experiment: &Experiment, cells: &[&[Outcome]], measure: &Measure) ->
         Some((cell.labels.clone(), Point { is_filter: cell.is_filter(), ..measure.of_runs(runs)? }))
     };
     let items = experiment.cells.iter().zip(cells).filter_map(of_cell).collect();
-    (measure.file, against(experiment, &experiment.axes, items, measure.label, !measure.is_in_nats))
+    (measure.file, against(experiment, &experiment.axes, items, measure.label, measure.is_logarithmic))
 }
 
 /// The likelihood over the only two axes that are values of fixed parameters. Of any other axes the best counts.
@@ -231,7 +231,9 @@ pub fn save(
         if experiment.plot.quantiles {
             plots.push(("quantiles.png", quantiles(experiment, cells)));
         }
-        plots.extend([&ERROR].into_iter().chain(&FITNESS).map(|measure| measured(experiment, cells, measure)));
+        plots.extend(
+            [&ERROR, &SENSITIVITY].into_iter().chain(&FITNESS).map(|measure| measured(experiment, cells, measure)),
+        );
     }
     if let Some(Detections { axes, false_alarm, groups }) = detections {
         let curve = |sides: &[Vec<f64>; 2]| {

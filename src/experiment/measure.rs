@@ -13,6 +13,7 @@ pub struct Measure {
     pub file: &'static str,
     /// Whether only its differences matter.
     pub is_in_nats: bool,
+    pub is_logarithmic: bool,
     of_run: fn(&Outcome) -> Option<Figure>,
 }
 
@@ -20,7 +21,16 @@ pub const ERROR: Measure = Measure {
     label: "mean RMSE (Hz)",
     file: "error.png",
     is_in_nats: false,
+    is_logarithmic: true,
     of_run: |run| Some((run.score.rmse_hz?, None)),
+};
+
+pub const SENSITIVITY: Measure = Measure {
+    label: "share detected at a false-alarm rate of 0.01",
+    file: "sensitivity.png",
+    is_in_nats: false,
+    is_logarithmic: false,
+    of_run: |run| Some((run.is_detected?.into(), None)),
 };
 
 /// Those that need no truth.
@@ -29,18 +39,21 @@ pub const FITNESS: [Measure; 3] = [
         label: "negative log-likelihood",
         file: "nll.png",
         is_in_nats: true,
+        is_logarithmic: false,
         of_run: |run| Some((run.nll?, None)),
     },
     Measure {
         label: "log evidence",
         file: "evidence.png",
         is_in_nats: true,
+        is_logarithmic: false,
         of_run: |run| run.log_evidence.map(|[value, std_error]| (value, Some(std_error))),
     },
     Measure {
         label: "held-out RMSE",
         file: "held_out.png",
         is_in_nats: false,
+        is_logarithmic: true,
         of_run: |run| Some((run.held_out_rmse?, None)),
     },
 ];

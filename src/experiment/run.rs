@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::Sections;
 use crate::config::evaluation::Truth;
+use crate::data::statistics::extent;
+use crate::eval::detect::USUAL_CANDIDATES;
+use crate::eval::scenario::draw::Draw;
 use crate::eval::score::Score;
 use crate::eval::sources::SourceScore;
 use crate::{Config, Error, Posterior, Result, Sources, files};
@@ -27,6 +30,9 @@ pub struct Outcome {
     /// Of a run of `find`. One that fails has found nothing.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sources: Option<SourceScore>,
+    /// Whether `detect` has found the tone that was added to a recording.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub is_detected: Option<bool>,
     /// A detector's statistic, or the SNR.
     pub statistic: Option<f64>,
     /// Why it failed, or cannot be trusted.
@@ -52,6 +58,19 @@ impl Outcome {
 pub fn seeds(config: &Config, trial: u64) -> [u64; 2] {
     let data = config.sections.data.seed.unwrap_or(0).wrapping_add(trial);
     [data, data.wrapping_add(config.sections.eval.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15))]
+}
+
+/// Whether a candidate is on the added tone, and is rare in noise.
+fn is_among(candidates: &serde_json::Value, draw: &Draw) -> bool {
+    const FALSE_ALARM: f64 = 0.01;
+    let [first, last] = draw.recording.span();
+    let [low, high] = extent(draw.truth.iter().copied());
+    let near = low - 2.0 / (last - first)..high + 2.0 / (last - first);
+    let is_it = |candidate: &serde_json::Value| {
+        candidate["frequency_hz"].as_f64().is_some_and(|hertz| near.contains(&hertz))
+            && candidate["false_alarm"].as_f64() < Some(FALSE_ALARM)
+    };
+    candidates.as_array().is_some_and(|all| all.iter().any(is_it))
 }
 
 fn attempt(config: &Config) -> Result<Outcome> {
@@ -90,6 +109,7 @@ fn attempt(config: &Config) -> Result<Outcome> {
             score,
             nll: number("nll"),
             statistic,
+            is_detected: answer.report.get("candidates").filter(|_| data.inject).map(|listed| is_among(listed, &draw)),
             note: answer.trouble.clone(),
             seconds,
             ..Outcome::default()
@@ -120,6 +140,9 @@ pub fn perform(config: &Config, trial: u64) -> Outcome {
     if let Some(sample) = &mut config.sections.sample {
         sample.seed = sample.seed.wrapping_add(method);
         sample.paths = 0;
+    }
+    if config.sections.data.inject {
+        config.sections.detect.candidates.get_or_insert(USUAL_CANDIDATES);
     }
     // A simulation must not be stored as the recording that it stands in for.
     config.sections.data.fallback = None;

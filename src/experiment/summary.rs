@@ -60,7 +60,7 @@ fn middle(mut values: Vec<f64>) -> f64 {
     0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2])
 }
 
-const COLUMNS: [&str; 15] = [
+const COLUMNS: [&str; 16] = [
     "runs",
     "failed",
     "not converged",
@@ -72,6 +72,7 @@ const COLUMNS: [&str; 15] = [
     "pooled",
     "coverage",
     "statistic",
+    "detected",
     "NLL",
     "log evidence",
     "held-out RMSE",
@@ -79,7 +80,7 @@ const COLUMNS: [&str; 15] = [
 ];
 
 /// One cell's figures. In the median, a run without a result counts as infinitely bad.
-fn figures_of(outcomes: &[Outcome]) -> [String; 15] {
+fn figures_of(outcomes: &[Outcome]) -> [String; 16] {
     let show = |value: f64| {
         if value.is_nan() {
             String::new()
@@ -129,6 +130,11 @@ fn figures_of(outcomes: &[Outcome]) -> [String; 15] {
         show(mean(errors.iter().map(|error| error * error)).sqrt()),
         average(|outcome| outcome.score.coverage),
         average(|outcome| outcome.statistic),
+        if outcomes.iter().any(|outcome| outcome.is_detected.is_some()) {
+            show(mean(outcomes.iter().map(|outcome| f64::from(outcome.is_detected == Some(true)))))
+        } else {
+            String::new()
+        },
         nll,
         evidence,
         held_out,
@@ -194,6 +200,8 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
     let holds_out = experiment.cells.iter().any(|cell| cell.config.sections.score.held_out.is_some());
     names.extend(["log_evidence", "log_evidence_std_error"].into_iter().filter(|_| samples));
     names.extend(holds_out.then_some("held_out_rmse"));
+    let injects = experiment.cells.iter().any(|cell| cell.config.sections.data.inject);
+    names.extend(injects.then_some("detected"));
     names.extend(agreements::OF_RUN.into_iter().filter(|_| finds));
     let columns = |run: &Outcome| {
         let Outcome { status, score, nll, log_evidence, held_out_rmse, statistic, note, .. } = run;
@@ -208,6 +216,7 @@ pub fn save(out: &Path, experiment: &Experiment, outcomes: &[Outcome]) -> Result
         );
         row.extend([0, 1].map(|part| text(log_evidence.map(|parts| parts[part]))).into_iter().filter(|_| samples));
         row.extend(holds_out.then(|| text(*held_out_rmse)));
+        row.extend(injects.then(|| u8::from(run.is_detected == Some(true)).to_string()));
         row.extend(agreements::of_run(run).map(text).into_iter().filter(|_| finds));
         row
     };

@@ -53,13 +53,8 @@ impl Sums {
     }
 
     /// Samples that were filtered to a band are far smoother than white noise. That one cause makes the errors both small and correlated.
-    fn filtered(&self) -> Option<String> {
-        (self.products[1] > 0.9 * self.products[0] && self.products[0] < 0.25 * self.count).then(|| {
-            "are small and correlated, as they are when a recording has been filtered to a band. The fit has not failed, but \
-             this model takes the noise for white, so its intervals are only rough; for better ones, fit the unfiltered \
-             recording with prepare.whiten=true"
-                .into()
-        })
+    fn is_band_passed(&self) -> bool {
+        self.count >= FEWEST && self.products[1] > 0.9 * self.products[0] && self.products[0] < 0.25 * self.count
     }
 
     fn heavy_tailed(&self) -> Option<String> {
@@ -100,6 +95,11 @@ impl Checks {
         }
     }
 
+    /// Whether the samples seem to have been filtered to a band.
+    pub fn is_band_passed(&self) -> bool {
+        self.0.iter().any(|(_, sums)| sums.is_band_passed())
+    }
+
     /// Whether neighbours are correlated no more than chance explains.
     pub fn is_white(&self) -> bool {
         self.0.iter().all(|(_, sums)| sums.count == 0.0 || sums.worst_correlation(4) < 3.0 / sums.count.sqrt())
@@ -111,8 +111,7 @@ impl Checks {
             let mut telling = self.0.iter().filter(|(_, sums)| sums.count >= FEWEST);
             telling.find_map(|(name, sums)| Some(format!("the prediction errors{name} {}", check(sums)?)))
         };
-        let apart = || [Sums::wrong_size, Sums::correlated].into_iter().filter_map(first).collect();
-        first(Sums::filtered).map_or_else(apart, |one| vec![one]).into_iter().chain(first(Sums::heavy_tailed)).collect()
+        [Sums::wrong_size, Sums::correlated, Sums::heavy_tailed].into_iter().filter_map(first).collect()
     }
 }
 
@@ -135,7 +134,7 @@ mod tests {
         assert!(warned(&|k| 2.0 * white[k]).contains("of order 3 are 2.0 times larger"));
         assert!(warned(&|k| 0.7 * (white[k] + white[k - 1])).contains("correlated"));
         let smooth: Vec<f64> = white.windows(40).map(|own| own.iter().sum::<f64>() / 40.0).collect();
-        assert!(matches!(&Checks::of(&smooth).warnings()[..], [one] if one.contains("filtered to a band")));
+        assert!(Checks::of(&smooth).is_band_passed() && !Checks::of(&white).is_band_passed());
         assert!(warned(&|k| if k % 100 == 0 { 7.0 } else { white[k] }).contains("clicks"));
     }
 }

@@ -1,6 +1,7 @@
 //! For each kind of model: from a start to its parameters, its posterior and its evidence.
 
 mod agility;
+pub mod band_passed;
 pub mod checks;
 pub mod contours;
 mod doubts;

@@ -6,7 +6,10 @@ use rayon::prelude::*;
 use crate::dsp::series::Series;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::{Track, count_cycles};
+use crate::learn::band_passed::white_equivalent;
+use crate::learn::checks::Checks;
 use crate::learn::problem::Smoothed;
+use crate::model::parameter::{self, Role};
 use crate::{Estimate, Result, learn};
 
 /// A filter under other parameters has lost the tone where it is so many standard deviations away.
@@ -39,7 +42,18 @@ impl<'a> Filtering<'a> {
     /// The track under these `values` of the parameters, with its interval averaged over the `others`.
     pub fn smoothed(&self, values: &[f64], others: &[Vec<f64>]) -> Result<Smoothed> {
         let under = |values: &[f64]| learn::smoothed(self.structure, values, &self.series);
-        let Smoothed { mut track, checks } = under(values)?;
+        let Smoothed { mut track, mut checks } = under(values)?;
+        // Band-passed noise has far less variance than white noise that is as dense where the tone is. The track stays that of the
+        // model as it was given, and its interval takes in the track under that white noise.
+        let noise =
+            parameter::position(&self.structure.blank_parameters(), Role::Noise, 0).filter(|_| checks.is_band_passed());
+        let mut whiter = None;
+        if let Some(noise) = noise {
+            let mut values = values.to_vec();
+            values[noise] = values[noise].max(white_equivalent(&self.series, &track));
+            whiter = Some(under(&values)?.track);
+            checks = Checks::default();
+        }
         let weight = (others.len() as f64).recip();
         let others: Vec<Track> = others.par_iter().filter_map(|values| Some(under(values).ok()?.track)).collect();
         for (tone, rows) in track.tones.iter_mut().enumerate() {
@@ -49,7 +63,8 @@ impl<'a> Filtering<'a> {
                     (other.frequency_hz - row.frequency_hz).abs().max(other.sd_hz) < LOST * row.sd_hz
                 };
                 let near = others.iter().map(|other| other.tones[tone][k]).filter(is_near);
-                let widened = self.folded(row.widened(near.map(|other| (weight, other))));
+                let in_band = whiter.iter().map(|other| (1.0, other.tones[tone][k]));
+                let widened = self.folded(row.widened(near.map(|other| (weight, other)).chain(in_band)));
                 *row = Estimate { signal: row.signal * self.unit, amplitude: row.amplitude * self.unit, ..widened };
             }
             count_cycles(&track.times, rows, |_| None);

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::briefs::Briefs;
 use super::calls::{Measured, counted, least_confidence};
 use super::feed::Feed;
 use super::judge::Judge;
@@ -33,6 +34,7 @@ pub struct Finder {
     piece: usize,
     /// How many have come that are not missing.
     known: usize,
+    briefs: Briefs,
     judge: Judge,
     /// What a pupil has gathered.
     pub proposals: Vec<Proposal>,
@@ -73,6 +75,7 @@ impl Finder {
                 PIECE
             },
             known: 0,
+            briefs: Briefs::default(),
             judge,
             proposals: Vec::new(),
             register: Register::default(),
@@ -162,7 +165,10 @@ impl Finder {
         };
         let mut sounds = listener.listen(&intake.samples.signal, has_ended);
         let field = Field::new(&intake.samples, &self.feed.sought)?;
-        let contours = if let Judge::Pupil(_) = self.judge {
+        let settled = if has_ended { usize::MAX } else { listener.needs() };
+        let is_taught = self.judge.scales().is_some();
+        let chirps = if is_taught { Vec::new() } else { self.briefs.take(intake, &field, &sounds, settled) };
+        let mut contours = if let Judge::Pupil(_) = self.judge {
             self.proposals
                 .extend(self.judge.proposals(intake, &field, &sounds).into_iter().map(|(_, proposal)| proposal));
             Vec::new()
@@ -170,9 +176,11 @@ impl Finder {
             let shares = self.judge.overrule(intake, &field, &mut sounds);
             self.register.enter((intake, &field), sounds, shares, &self.output)
         };
+        contours.extend(chirps.iter().filter_map(|chirp| self.register.enter_brief(intake, chirp, &self.output)));
         // A taught model also looks at what sounds before a call.
         let before = self.judge.scales().map_or(0.0, |scales| 2.0 * scales.longest / intake.samples.step);
-        intake.forget_before(listener.needs().saturating_sub(before as usize));
+        let needed = listener.needs().saturating_sub(before as usize);
+        intake.forget_before(if is_taught { needed } else { needed.min(self.briefs.needs()) });
         Ok(contours)
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod advice;
 mod apply;
+mod briefs;
 mod calls;
 pub mod doppler;
 #[cfg(feature = "cli")]

@@ -8,11 +8,13 @@ use super::calls::{Measured, least_confidence};
 use crate::config::settings::Output;
 use crate::dsp::intake::Intake;
 use crate::fitted::contour::{Call, Contour, ContourRow};
+use crate::fitted::track::Z_95;
 use crate::learn::contours::{Refined, refined};
 use crate::listener::linker::chain::most;
 use crate::listener::linker::sound::Sound;
+use crate::search::brief::{Chirp, Row};
 use crate::search::field::Field;
-use crate::sources::grouping::Grouping;
+use crate::sources::grouping::{Grouping, Outline};
 
 /// A contour's rows are held until it ends, so one that would have more goes on as another.
 const MOST_ROWS: usize = 100_000;
@@ -92,6 +94,53 @@ impl Register {
         }
         contours.retain(|contour| contour.rows.len() > 1);
         contours
+    }
+
+    /// Notes a chirp of a few cycles as a call, and returns its contour; `None` if it is not listed.
+    pub fn enter_brief(&mut self, intake: &Intake, chirp: &Chirp, output: &Output) -> Option<Contour> {
+        let samples = &intake.samples;
+        let sounding: Vec<&Row> = chirp.rows.iter().filter(|row| row.presence >= 0.5).collect();
+        let [first, .., last] = sounding[..] else { return None };
+        if chirp.confidence < least_confidence(output) {
+            return None;
+        }
+        let amplitude = 2.0 * intake.unit() * (chirp.energy * chirp.noise / (last.sample - first.sample)).sqrt();
+        let row = |row: &&Row| {
+            let [frequency_hz, sd_hz] = [row.frequency, row.sd].map(|cycles| cycles / samples.step);
+            let [lower_hz, upper_hz] = [-Z_95, Z_95].map(|z| (frequency_hz + z * sd_hz).max(0.0));
+            let confidence = chirp.confidence * row.presence;
+            ContourRow {
+                time_s: samples.time(row.sample),
+                frequency_hz,
+                lower_hz,
+                upper_hz,
+                sd_hz,
+                amplitude,
+                confidence,
+            }
+        };
+        let rows: Vec<ContourRow> = sounding.iter().map(row).collect();
+        let span = [first.sample, last.sample];
+        let outline =
+            Outline { span, window: 2.0 / chirp.anchor, pitch: chirp.anchor.ln(), probability: chirp.confidence };
+        let source = self.grouping.assign(outline) + 1;
+        let [begin_s, end_s] = span.map(|sample| samples.time(sample));
+        let channel = self.channels.get(chirp.channel).copied().unwrap_or(chirp.channel + 1);
+        let call = Call {
+            source,
+            begin_s,
+            end_s,
+            channel,
+            confidence: chirp.confidence,
+            snr_db: 10.0 * chirp.energy.log10(),
+            ..Call::default()
+        };
+        // The listener counts its sounds from the other end.
+        let sound = usize::MAX - first.sample as usize;
+        let mut measured = Measured::new(sound, call, &rows);
+        measured.call.peak_hz = chirp.anchor / samples.step;
+        self.calls.push(measured);
+        Some(Contour { source, call: Some(sound), rows })
     }
 
     /// The sound with one more part. Those of its contours that this ends go to `contours`.

@@ -4,6 +4,8 @@ pub mod agreement;
 #[cfg(feature = "cli")]
 pub mod calls;
 #[cfg(feature = "cli")]
+pub mod candidates;
+#[cfg(feature = "cli")]
 pub mod canvas;
 #[cfg(feature = "cli")]
 pub mod clip;

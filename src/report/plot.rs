@@ -22,7 +22,7 @@ const LEGEND_HEIGHT: u32 = 24;
 type Field = fn(&Estimate) -> f64;
 type Chart<'a, 'b, Y> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, Y>>;
 
-fn chart<'a, 'b, Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>>(
+pub(super) fn chart<'a, 'b, Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>>(
     area: &'a Area<'b>,
     x: [f64; 2],
     y: Y,
@@ -40,7 +40,11 @@ fn chart<'a, 'b, Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64
     let x_ticks = tick_format(x);
     let mut mesh = chart.configure_mesh();
     mesh.disable_mesh().label_style((FONT, 16)).axis_desc_style((FONT, 18)).x_desc(labels[0]).y_desc(labels[1]);
-    mesh.x_labels(10).y_labels(6).x_label_formatter(&x_ticks).y_label_formatter(y_ticks).draw()?;
+    mesh.x_labels(10)
+        .y_labels(if y_ticks(&3.0).is_empty() { 30 } else { 6 })
+        .x_label_formatter(&x_ticks)
+        .y_label_formatter(y_ticks)
+        .draw()?;
     Ok(chart)
 }
 
@@ -48,7 +52,7 @@ fn chart<'a, 'b, Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64
 type Entry<'a> = (&'a str, RGBAColor, i32);
 
 /// Draws the `entries` in a row above the chart that is in `area`, where they cover no data.
-fn legend(area: &Area, entries: &[Entry]) -> Drawn {
+pub(super) fn legend(area: &Area, entries: &[Entry]) -> Drawn {
     let font = TextStyle::from((FONT, 14));
     let mut x = (MARGIN + LABELS_WIDTH) as i32;
     let y = LEGEND_HEIGHT as i32 / 2 + 2;
@@ -61,7 +65,7 @@ fn legend(area: &Area, entries: &[Entry]) -> Drawn {
 }
 
 /// A curve as at most about [`POINTS`] points that keep its extremes.
-fn thinned(count: usize, point: impl Fn(usize) -> (f64, f64)) -> Vec<(f64, f64)> {
+pub(super) fn thinned(count: usize, point: impl Fn(usize) -> (f64, f64)) -> Vec<(f64, f64)> {
     let stride = if count > 2 * POINTS { 2 * count / POINTS } else { 1 };
     let block =
         |first: usize| extent((first..count.min(first + stride)).map(|k| point(k).1)).map(|y| (point(first).0, y));
@@ -181,7 +185,10 @@ pub fn panel(area: &Area, span: [f64; 2], panel: &Panel, time_label: &str) -> Dr
     let label = panel.axis_label();
     let ([low, high], labels) = (panel.scale.band, [time_label, &label]);
     if panel.scale.is_log {
-        let ticks = |hertz: &f64| crate::data::statistics::rounded(*hertz, 1);
+        let is_named =
+            |hertz: f64| [1.0, 2.0, 5.0, 10.0].contains(&(hertz / 10f64.powf(hertz.log10().floor())).round());
+        let ticks =
+            |hertz: &f64| if is_named(*hertz) { crate::data::statistics::rounded(*hertz, 1) } else { String::new() };
         draw_panel(area, chart(area, span, (low..high).log_scale(), &ticks, labels)?, panel)
     } else {
         draw_panel(area, chart(area, span, low..high, &tick_format([low, high]), labels)?, panel)

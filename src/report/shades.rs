@@ -101,7 +101,11 @@ pub fn sized_spectrogram(
     let mut frames = Frames::new(length, size);
     let mut decibels = Array2::zeros((columns, rows));
     for (column, mut line) in decibels.rows_mut().into_iter().enumerate() {
-        let power = frames.at((2 * column + 1) * count / (2 * columns), count, value);
+        let power = {
+            // A frame that hung over an end would spread a loud line over all.
+            let half = length.min(count) / 2;
+            frames.at(((2 * column + 1) * count / (2 * columns)).clamp(half, count - half), count, value)
+        };
         let bin = |at: i64| power[at.rem_euclid(size as i64) as usize];
         for (shade, edges) in line.iter_mut().zip(edges.windows(2)) {
             let middle = 0.5 * (edges[0] + edges[1]);

@@ -4,7 +4,7 @@
 //! [`pins`]. What it leaves are the [`rivals`]. Two kinds of tone show in no frame, and are matched as a whole: a
 //! [`brief`] chirp, and a very faint [`steady`] one.
 
-mod brief;
+pub mod brief;
 pub mod chain;
 pub mod field;
 pub mod found;
@@ -30,6 +30,7 @@ use self::frames::Frames;
 use self::hearing::{EXPECTANT, STRAINING};
 use self::multiple::on_one_multiple;
 use self::path::{Path, Point};
+use self::rivals::Rival;
 use self::sought::Sought;
 use crate::Result;
 use crate::dsp::order::Order;
@@ -85,11 +86,8 @@ fn heard(field: &Field, sought: &Sought) -> (Vec<Sound>, (Frames, Path)) {
 
 /// Whether a `chirp` with that `evidence` is only the loudest part of the tone that the frames follow.
 fn is_part(chirp: &Path, evidence: f64, followed: &Path) -> bool {
-    let is_on = |(time, point): &(f64, &Point)| {
-        let own = followed.at(*time);
-        own.sounds() && (own.hertz - point.hertz).abs() < chirp.cell
-    };
-    let goes_on = followed.duty() > LOUDEST_PART * chirp.duty() && chirp.sounding().all(|point| is_on(&point));
+    let is_on = |(time, point): (f64, &Point)| followed.is_at(time, point.hertz, chirp.cell);
+    let goes_on = followed.duty() > LOUDEST_PART * chirp.duty() && chirp.sounding().all(is_on);
     followed.sureness() > 0.0 && (goes_on || followed.evidence() > LOUDEST_PART * evidence)
 }
 
@@ -100,31 +98,42 @@ fn sound_of(line: &Path, field: &Field, sounds: &[Sound]) -> Option<Path> {
     Some(pins::follow_through(field, sounds, &pins::touched(field, sounds)?).1)
 }
 
-/// What a match of the whole recording finds, if it has more evidence than the frames `found`.
-fn matched(field: &Field, sought: &Sought, sounds: &[Sound], found: &Found) -> Option<Found> {
-    // Frames are poor guides to a few cycles, and among gaps they see the pattern of the gaps.
-    let has_frames = steady::explaining(field).is_none();
-    let is_read = found.is_tone && has_frames;
-    let chirp = brief::chirp(field).map(|(path, evidence)| (path, evidence, true));
-    let line = || steady::line(field).map(|(path, evidence)| (path, evidence, false));
-    let (path, evidence, is_matched) = chirp.or_else(|| (!is_read).then(line).flatten())?;
-    if is_matched && evidence > LEAST_EVIDENCE && is_part(&path, evidence, &found.path) {
-        return Some(Found { is_tone: true, ..found.clone() });
-    }
-    let needed = if is_read { found.path.evidence() } else { 0.0 };
-    tracing::debug!(evidence, needed, is_matched, "beside the frames");
+/// A tone that was matched as a whole, with its orders as they are `sought`.
+fn of_match(path: Path, sought: &Sought, windows: [f64; 2], is_matched: bool) -> Found {
     let orders = sought.orders.clone().unwrap_or(vec![Order::ONE]);
-    let path = (has_frames && !is_matched).then(|| sound_of(&path, field, sounds)).flatten().unwrap_or(path);
-    let windows = if is_matched { found.windows } else { [path.window; 2] };
-    (evidence > needed.max(LEAST_EVIDENCE)).then(|| Found {
-        path,
-        orders,
-        windows,
-        is_tone: true,
-        is_matched,
-        common_factor: None,
-        rivals: Vec::new(),
-    })
+    Found { path, orders, windows, is_tone: true, is_matched, common_factor: None, rivals: Vec::new() }
+}
+
+/// The brief chirps' `path`, if it has more `evidence` than the frames `found`. Otherwise those, with it as a rival.
+fn beside_chirps(mut found: Found, (path, evidence): (Path, f64), field: &Field, sought: &Sought) -> Found {
+    let is_sure = path.sounding().any(|(_, point)| point.confidence == 1.0);
+    // Where the floor is unknown, as in band-passed noise, the frames claim much evidence for a path that the listener doubts.
+    let is_doubted = is_sure
+        && found.path.sureness() < LEAST_EVIDENCE
+        && found.path.sounding().any(|(_, point)| point.confidence < 0.5);
+    // Frames are poor guides to a few cycles, and among gaps they see the pattern of the gaps.
+    let is_read = found.is_tone && !is_doubted && steady::explaining(field).is_none();
+    let needed = if is_read { found.path.evidence() } else { 0.0 };
+    tracing::debug!(evidence, needed, is_doubted, "brief chirps beside the frames");
+    let goes_on = !is_doubted && is_part(&path, evidence, &found.path);
+    if evidence > needed.max(LEAST_EVIDENCE) && !goes_on {
+        return of_match(path, sought, found.windows, true);
+    }
+    let is_apart = path.sounding().filter(|(time, point)| found.path.is_at(*time, point.hertz, path.cell)).count() == 0;
+    if is_sure && (is_apart || found.path.duty() > THROUGHOUT) {
+        found.rivals.insert(0, Rival { share: evidence / needed.max(1.0), odds: 0.0, orders: vec![Order::ONE], path });
+    }
+    Found { is_tone: found.is_tone || (goes_on && evidence > LEAST_EVIDENCE), ..found }
+}
+
+/// A steady line that shows only in the whole recording, if the frames have `found` no tone that can be believed.
+fn steady_line(field: &Field, sought: &Sought, sounds: &[Sound], found: &Found) -> Option<Found> {
+    let has_frames = steady::explaining(field).is_none();
+    let line = (!(found.is_matched || found.is_tone && has_frames)).then(|| steady::line(field)).flatten();
+    let (path, _) = line.filter(|(_, evidence)| *evidence > LEAST_EVIDENCE)?;
+    let path = has_frames.then(|| sound_of(&path, field, sounds)).flatten().unwrap_or(path);
+    let windows = [path.window; 2];
+    Some(of_match(path, sought, windows, false))
 }
 
 /// A `path` with the orders that sound along it, at the multiple that those show.
@@ -158,7 +167,17 @@ fn one_tone(field: &Field, sought: &Sought) -> Found {
         harmonics::common_factor(&found.orders).filter(|_| sought.orders.is_none() && !is_pinned).filter(is_outside);
     let found = Found { common_factor, rivals, ..found };
     let is_followed = is_pinned || (sought.usual_windows.is_some() && sought.is_part);
-    doubted(if is_followed { found } else { matched(field, sought, &sounds, &found).unwrap_or(found) })
+    let passes_pins = |path: &Path| field.through.iter().all(|[time, hertz]| path.is_at(*time, *hertz, path.cell));
+    let found = match brief::chirps(field) {
+        Some((path, _))
+            if is_pinned && passes_pins(&path) && path.sounding().any(|(_, point)| point.confidence == 1.0) =>
+        {
+            of_match(path, sought, found.windows, true)
+        }
+        Some(chirps) if !is_pinned => beside_chirps(found, chirps, field, sought),
+        _ => found,
+    };
+    doubted(if is_followed { found } else { steady_line(field, sought, &sounds, &found).unwrap_or(found) })
 }
 
 /// The path of a stream's latest stretch, from time `since` on. The `lines` are those of all the field's samples.

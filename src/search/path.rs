@@ -62,6 +62,11 @@ impl Path {
         &self.points[if time - self.times[earlier] < self.times[later] - time { earlier } else { later }]
     }
 
+    /// Whether it sounds at `time`, `within` so many hertz of those.
+    pub fn is_at(&self, time: f64, hertz: f64, within: f64) -> bool {
+        self.at(time).sounds() && (self.at(time).hertz - hertz).abs() < within
+    }
+
     /// Its frames from `time` on, and at least its last two.
     pub fn since(&self, time: f64) -> Self {
         let first = self.times.partition_point(|known| *known < time).min(self.times.len().saturating_sub(2));

@@ -6,6 +6,7 @@ mod choice;
 mod cluster;
 mod common;
 mod configs;
+mod detection;
 mod download;
 mod errors;
 mod eval;

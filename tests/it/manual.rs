@@ -84,6 +84,17 @@ fn two_species_are_taught_and_the_pips_are_not() {
 }
 
 #[test]
+fn a_faint_line_is_found_and_the_curve_of_sensitivity_rises() {
+    let (page, folder) = ("docs/how-to/faint-line.md", Folder::new());
+    folder.write("sensitivity.toml", blocks(page, "toml")[0].replace("trials = 40", "trials = 8"));
+    let folder = followed_in(folder, page);
+    assert!(folder.table("lines/candidates.csv").column("false_alarm")[0] < 1e-3);
+    let detected = folder.table("out/sensitivity/results.csv").column("detected");
+    assert!(detected[..8].iter().sum::<f64>() <= 2.0 && detected[40..] == [1.0; 8], "{detected:?}");
+    assert!(folder.path("out/sensitivity/sensitivity.png").exists());
+}
+
+#[test]
 fn a_wrong_track_is_mended() {
     let folder = followed("docs/how-to/wrong-track.md");
     assert!(error(&folder, "wrong/track.csv", "gears.truth.csv") > 0.02);

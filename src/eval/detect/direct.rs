@@ -1,4 +1,4 @@
-//! The Bayes factor without a chain: as a mean over paths from the prior, or from a filter.
+//! The Bayes factor as a mean over paths from the prior.
 
 use rayon::prelude::*;
 use rustfft::FftPlanner;
@@ -7,28 +7,18 @@ use rustfft::num_complex::Complex32;
 use super::path::Path;
 use super::problem::Found;
 use super::problem::Problem;
-use crate::Result;
-use crate::data::statistics::log_sum_exp;
-use crate::data::statistics::{argmax, mean};
-use crate::dsp::order::Order;
+use crate::data::statistics::{argmax, log_sum_exp, mean};
 use crate::eval::random::Random;
 use crate::eval::task::Answer;
-use crate::filter::point_mass::{PointMass, constants};
-use crate::model::Tone;
-use crate::model::rbpmf::{MAX_GRID, Parts, Rbpmf, Variant};
-use crate::scan::cached;
-use crate::scan::grid::GridScan;
 
 /// Paths that share a stream of random numbers, and a thread.
 const BATCH: usize = 16;
 
-/// ln Σ exp(gain·|bin|²), and the index of the greatest bin.
-fn log_total(bins: &[Complex32], gain: f32, powers: &mut Vec<f32>) -> (f64, usize) {
+/// ln Σ 2^power, and the index of the greatest. It spoils the `powers`.
+fn log_total(powers: &mut [f32]) -> (f64, usize) {
     pulp::Arch::new().dispatch(
         #[inline(always)]
         || {
-            powers.clear();
-            powers.extend(bins.iter().map(|bin| gain * std::f32::consts::LOG2_E * bin.norm_sqr()));
             let top = f32::from_bits(powers.iter().map(|power| power.to_bits()).max().unwrap_or(0));
             let peak = powers.iter().position(|power| *power == top).unwrap_or(0);
             for power in powers.iter_mut() {
@@ -54,13 +44,16 @@ pub fn usual_paths(problem: &Problem) -> usize {
 /// Each path is demodulated, and one FFT gives its likelihood at every mean frequency. A random
 /// offset of the grid makes the mean unbiased however narrow the likelihood's peak is.
 pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
-    let (count, [low, high], [gain, offset]) = (problem.len(), problem.band, problem.ratio(problem.seen));
+    let count = problem.len();
+    let [low, high] = problem.band;
+    let (gains, offset) = problem.ratios();
     let size = (2 * count).next_power_of_two();
+    // The mean frequencies in a cycle a sample, which are the highest order's bins.
+    let density = size as f64 * problem.highest_order();
     let paths = paths.unwrap_or(usual_paths(problem));
     let fft = FftPlanner::<f32>::new().plan_fft_forward(size);
     let blocks = ((16.0 * (1.0 + problem.wander())) as usize).min(count);
-    let values: Vec<Complex32> =
-        problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
+    let values = problem.singles();
     let batch = |batch: usize| {
         let mut random = Random::new(seed, 2 + batch as u64);
         let mut cycles = vec![0.0; count];
@@ -68,15 +61,27 @@ pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
         let mut bins = vec![Complex32::ZERO; size];
         let mut scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
         let one = |_| {
-            let first = low + random.uniform() * (high - low).min(1.0 / size as f64);
+            let first = low + random.uniform() * (high - low).min(density.recip());
             let path = Path::new(count, problem.gamma, first, random.normals(2 * blocks).as_slice());
-            path.turns(&mut cycles, &mut bins[..count]);
-            bins.iter_mut().zip(&values).for_each(|(bin, value)| *bin *= value);
-            bins[count..].fill(Complex32::ZERO);
-            fft.process_with_scratch(&mut bins, &mut scratch);
-            let inside = (((high - first) * size as f64) as usize + 1).min(size);
-            let (total, peak) = log_total(&bins[..inside], gain as f32, &mut powers);
-            (total + offset - ((high - low) * size as f64).max(1.0).ln(), first + peak as f64 / size as f64)
+            powers.clear();
+            powers.resize((((high - first) * density) as usize + 1).min(size), 0.0);
+            for ((stream, values), gain) in problem.streams.iter().zip(&values).zip(&gains) {
+                path.turns(stream.order, &mut cycles, &mut bins[..count]);
+                bins.iter_mut().zip(values).for_each(|(bin, value)| *bin *= value);
+                bins[count..].fill(Complex32::ZERO);
+                fft.process_with_scratch(&mut bins, &mut scratch);
+                let gain = (gain * std::f64::consts::LOG2_E) as f32;
+                let stride = stream.order / problem.highest_order();
+                match stride == 1.0 {
+                    true => powers.iter_mut().zip(&bins).for_each(|(power, bin)| *power += gain * bin.norm_sqr()),
+                    false => powers
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(k, power)| *power += gain * bins[(k as f64 * stride + 0.5) as usize].norm_sqr()),
+                }
+            }
+            let (total, peak) = log_total(&mut powers);
+            (total + offset - ((high - low) * density).max(1.0).ln(), first + peak as f64 / density)
         };
         (0..BATCH).map(one).collect::<Vec<_>>()
     };
@@ -90,50 +95,4 @@ pub fn estimate(problem: &Problem, paths: Option<usize>, seed: u64) -> Found {
             .with("paths", results.len());
     answer.trouble = (problem.wander() > super::problem::DIRECT_REACH).then(|| "the phase wanders too far for paths from the prior, so a tone may be missed; use detect.method = sequential".into());
     Found { log_bayes_factor, statistic: None, error: Some(error), answer }
-}
-
-/// The point-mass filter's likelihood over the noise's, with several points in the frequency range
-/// that stays coherent. A wide band is taken in parts that overlap.
-pub fn sequential(problem: &Problem) -> Result<Found> {
-    let (count, [low, high]) = (problem.len(), problem.band);
-    let cell = 0.2 / problem.gamma.powf(-2.0 / 3.0).clamp(1.0, count as f64);
-    let parts = ((high - low) / (cell * 0.8 * MAX_GRID as f64)).ceil().max(1.0) as usize;
-    let width = (high - low) / parts as f64;
-    let program =
-        PointMass { orders: vec![Order::ONE], parts: Parts::default(), merges_first: true, even: true, complex: true };
-    let margin =
-        (2.0 * problem.gamma * (count as f64).sqrt()).min(0.1 * width) * f64::from(high - low < 1.0 || parts > 1);
-    let samples: ndarray::Array2<f64> =
-        problem.values.iter().map(|y| [1.0, 1.0, 0.0, 0.0, y.re, y.im]).collect::<Vec<_>>().into();
-    let scan = cached(&program, GridScan::compile)?;
-    let noise_nll = problem.values.iter().map(|y| y.norm_sqr() + std::f64::consts::PI.ln()).sum::<f64>();
-    let part = |part: usize| {
-        let band = [low + width * part as f64 - margin, low + width * (part + 1) as f64 + margin];
-        let grid = (((band[1] - band[0]) / cell) as usize).clamp(32, MAX_GRID);
-        let model = Rbpmf {
-            tones: [Tone { orders: vec![Order::ONE] }],
-            band,
-            grid,
-            reach: None,
-            restart: 0.0,
-            method: Variant::MergeFirst,
-            parts: Parts::default(),
-            smooth: false,
-        };
-        let (points, constants) = constants(&model, 1.0, 1.0);
-        let mut runner = scan
-            .runner(&points, &[&[problem.gamma.powi(2), 0.0, 0.5 * problem.amplitude, 1.0], &constants[..]].concat())?;
-        let mut state = runner.first.clone();
-        let mut frame = runner.frame();
-        let nll: f64 = (0..count).map(|step| runner.advance(&mut state, samples.view(), step, &mut frame)).sum();
-        Ok((noise_nll - nll, points.positions[argmax(state.row(1).iter().copied())]))
-    };
-    let results: Vec<(f64, f64)> = (0..parts).into_par_iter().map(part).collect::<Result<_>>()?;
-    let answer =
-        Answer::curve(vec![(count - 1) as f64], vec![results[argmax(results.iter().map(|result| result.0))].1]);
-    Ok(Found {
-        log_bayes_factor: log_sum_exp(results.iter().map(|result| result.0)) - (parts as f64).ln(),
-        answer,
-        ..Found::default()
-    })
 }

@@ -14,7 +14,6 @@ use super::problem::Found;
 use super::problem::Problem;
 use crate::data::statistics::log_sum_exp;
 use crate::data::statistics::{argmax, mean};
-use crate::dsp::spectrum::Transform;
 use crate::eval::diagnostics::mixing;
 use crate::eval::random::Random;
 use crate::eval::task::Answer;
@@ -32,14 +31,11 @@ struct Proposal {
 impl Proposal {
     /// A tempered, widened periodogram, mixed with the prior.
     fn new(problem: &Problem) -> Self {
-        let (size, [low, high], gain) = (4 * problem.len(), problem.band, problem.ratio(problem.seen)[0]);
-        let powers: Vec<f64> =
-            Transform::new(size).of(problem.values.iter().copied()).iter().map(|bin| gain * bin.norm_sqr()).collect();
-        let cells = (((high - low) * size as f64) as usize).max(1);
-        let reach = (2.0 + 12.0 * problem.wander()).min(64.0) as i64;
+        let powers = problem.periodogram(4).1;
+        let cells = powers.len();
+        let reach = (2.0 + 12.0 * problem.wander()).min(64.0) as usize;
         let log = |cell: usize| {
-            let bin = ((low + (high - low) * (cell as f64 + 0.5) / cells as f64) * size as f64).round() as i64;
-            log_sum_exp((-reach..=reach).map(|shift| 0.8 * powers[(bin + shift).rem_euclid(size as i64) as usize]))
+            log_sum_exp(powers[cell.saturating_sub(reach)..cells.min(cell + reach + 1)].iter().map(|power| 0.8 * power))
         };
         let logs: Vec<f64> = (0..cells).map(log).collect();
         let total = log_sum_exp(logs.iter().copied());
@@ -90,18 +86,24 @@ struct Chain {
 }
 
 fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize, mut random: Random) -> Chain {
-    let (count, [low, high], [gain, offset]) = (problem.len(), problem.band, problem.ratio(problem.seen));
-    let values: Vec<Complex32> =
-        problem.values.iter().map(|value| Complex32::new(value.re as f32, value.im as f32)).collect();
+    let count = problem.len();
+    let [low, high] = problem.band;
+    let (gains, offset) = problem.ratios();
+    let values = problem.singles();
     let mut cycles = vec![0.0; count];
     let mut turns = vec![Complex32::ZERO; count];
     let mut scored = |frequency: f64, normals: Vec<f64>| {
-        Path::new(count, problem.gamma, frequency, &normals).turns(&mut cycles, &mut turns);
-        let mut sums = [Complex32::ZERO; 8];
-        for (values, turns) in values.chunks(8).zip(turns.chunks(8)) {
-            sums.iter_mut().zip(values.iter().zip(turns)).for_each(|(sum, (value, turn))| *sum += value * turn);
+        let path = Path::new(count, problem.gamma, frequency, &normals);
+        let mut score = offset;
+        for ((stream, values), gain) in problem.streams.iter().zip(&values).zip(&gains) {
+            path.turns(stream.order, &mut cycles, &mut turns);
+            let mut sums = [Complex32::ZERO; 8];
+            for (values, turns) in values.chunks(8).zip(turns.chunks(8)) {
+                sums.iter_mut().zip(values.iter().zip(turns)).for_each(|(sum, (value, turn))| *sum += value * turn);
+            }
+            score += gain * f64::from(sums.iter().sum::<Complex32>().norm_sqr());
         }
-        Tone { frequency, normals, score: gain * f64::from(sums.iter().sum::<Complex32>().norm_sqr()) + offset }
+        Tone { frequency, normals, score }
     };
     let frequencies = |tone: &Tone| {
         let path = Path::new(count, problem.gamma, tone.frequency, &tone.normals);
@@ -141,8 +143,9 @@ fn chain(problem: &Problem, proposal: &Proposal, knots: usize, iterations: usize
             Some(tone) => {
                 let size = 10f64.powf(-1.5 * random.uniform());
                 let (sin, cos) = (size * std::f64::consts::FRAC_PI_2).sin_cos();
-                let frequency =
-                    low + (tone.frequency - low + 0.5 * size * random.normal() / count as f64).rem_euclid(high - low);
+                let frequency = low
+                    + (tone.frequency - low + 0.5 * size * random.normal() / (count as f64 * problem.highest_order()))
+                        .rem_euclid(high - low);
                 let moved =
                     scored(frequency, tone.normals.iter().map(|normal| cos * normal + sin * random.normal()).collect());
                 if tally(2, moved.score - tone.score) {
@@ -192,9 +195,9 @@ pub fn sample(problem: &Problem, options: &Options, seed: u64, laplace: bool) ->
     let error = (chains.len() > 1)
         .then(|| (mean(factors().map(|log| (log - log_bayes_factor).powi(2))) / (chains.len() - 1) as f64).sqrt());
     if laplace {
-        let greatest =
-            chains.iter().map(|chain| chain.greatest_score).fold(f64::MIN, f64::max) - problem.ratio(problem.seen)[1];
-        log_bayes_factor = greatest - 0.5 * (problem.seen * problem.amplitude).ln();
+        // It pays half of the amplitudes' Occam factor.
+        let greatest = chains.iter().map(|chain| chain.greatest_score).fold(f64::MIN, f64::max);
+        log_bayes_factor = greatest - 0.5 * problem.ratios().1;
     }
 
     let best = &chains[argmax(chains.iter().map(|chain| chain.best.0))].best.1;

@@ -1,91 +1,186 @@
-//! Is a wandering tone there? The model is Liu et al.'s: `a·exp(2πiφ) + noise`, where a is complex
-//! Gaussian and the frequency is a Wiener process, whose mean is uniform over the band.
+//! Is a wandering tone there? The model is Liu et al.'s: `a·exp(2πiφ) + noise`, where a is complex Gaussian and the
+//! frequency is a Wiener process, whose mean is uniform over the band. Each order and channel has its own a.
 
 mod direct;
+mod false_alarm;
 mod hmm;
+pub mod injection;
+mod level;
 mod mcmc;
+mod narrowing;
 pub mod path;
 mod problem;
+pub mod reading;
+mod sequential;
 #[cfg(test)]
 mod tests;
+mod whitening;
 
-use self::problem::{DIRECT_REACH, Found};
+use rayon::prelude::*;
+use serde::Serialize;
+
+use self::false_alarm::Null;
+use self::problem::{DIRECT_REACH, Found, Heard, Problem};
+use super::prior::Prior;
 use super::scenario::draw::Draw;
 use super::task::{Answer, Task};
-use crate::Result;
 pub use crate::config::evaluation::{DetectOptions as Options, Detector as Method};
-use crate::data::statistics::{argmax, log_sum_exp};
+use crate::data::statistics::{argmax, extent, log_sum_exp, mean};
 use crate::dsp::Complex;
-use problem::Problem;
+use crate::{Error, Result};
 
-/// By paths from the prior or, where those would be too noisy, by the filter.
-fn with_known_gamma(problem: &Problem, paths: Option<usize>, seed: u64) -> Result<(Method, Found)> {
+/// The most candidates of `detect`, unless `detect.candidates` says otherwise.
+pub const USUAL_CANDIDATES: usize = 10;
+
+/// One tone that may be there.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// The mean of its fundamental.
+    pub frequency_hz: f64,
+    /// The evidence for a tone against noise alone, in nats, once the candidates before it are taken out.
+    pub log_bayes_factor: f64,
+    /// How often the recording's own noise does as well, when it is shuffled.
+    pub false_alarm: f64,
+    /// How fast its frequency wanders, in Hz/√s.
+    pub gamma: f64,
+}
+
+/// The mean of the filter's Bayes factors over the prior of γ, or at the one that is given; with the posterior's geometric mean of γ.
+fn filtered(problem: &Problem, options: &Options) -> (Found, f64) {
+    let problems = if options.gamma.is_some() { vec![problem.clone()] } else { problem.with_each_gamma() };
+    let mut each: Vec<Found> = problems.par_iter().map(sequential::estimate).collect();
+    let total = log_sum_exp(each.iter().map(|found| found.log_bayes_factor));
+    let weights: Vec<f64> = each.iter().map(|found| (found.log_bayes_factor - total).exp()).collect();
+    let gamma = weights.iter().zip(&problems).map(|(weight, problem)| problem.gamma.powf(*weight)).product();
+    (Found { log_bayes_factor: total - (problems.len() as f64).ln(), ..each.swap_remove(argmax(weights)) }, gamma)
+}
+
+/// The `method`'s verdict, with the one that `auto` chose. `problem` is left with the γ that goes with it.
+fn solved(problem: &mut Problem, method: Method, options: &Options, seed: u64) -> (Method, Found) {
     // A strong tone leaves one path far ahead of the rest, but then the answer is plain anyway.
     let is_sound = |found: &Found| found.error < Some(0.5) || problem.wander() < 0.25 || found.log_bayes_factor > 20.0;
-    match (problem.wander() < DIRECT_REACH).then(|| direct::estimate(problem, paths, seed)).filter(is_sound) {
-        Some(found) => Ok((Method::Direct, found)),
-        None => Ok((Method::Sequential, direct::sequential(problem)?)),
+    let is_near = method == Method::Auto && options.gamma.is_some() && problem.wander() < DIRECT_REACH;
+    if let Some(found) = is_near.then(|| direct::estimate(problem, options.paths, seed)).filter(is_sound) {
+        return (Method::Direct, found);
+    }
+    match method {
+        Method::Auto | Method::Sequential => {
+            let (found, gamma) = filtered(problem, options);
+            problem.gamma = gamma;
+            (Method::Sequential, found)
+        }
+        Method::Direct => (method, direct::estimate(problem, options.paths, seed)),
+        Method::Mcmc | Method::Laplace => (method, mcmc::sample(problem, options, seed, method == Method::Laplace)),
+        Method::Hmm => (method, hmm::decode(problem, options.blocks)),
     }
 }
 
-/// The mean of the Bayes factors over the prior of γ. `problem` is left with the posterior's geometric mean of γ,
-/// and the method and the frequency are those of the likeliest.
-fn over_gammas(problem: &mut Problem, paths: Option<usize>, seed: u64) -> Result<(Method, Found)> {
-    let of_gamma = |own: Problem| -> Result<(f64, Method, Found)> {
-        if own.wander() < DIRECT_REACH {
-            let paths = paths.unwrap_or(direct::usual_paths(&own) / 2);
-            Ok((own.gamma, Method::Direct, direct::estimate(&own, Some(paths), seed)))
-        } else {
-            Ok((own.gamma, Method::Sequential, direct::sequential(&own)?))
-        }
-    };
-    let mut each: Vec<_> = problem.with_each_gamma().map(of_gamma).collect::<Result<_>>()?;
-    let total = log_sum_exp(each.iter().map(|(.., found)| found.log_bayes_factor));
-    let weighted = || each.iter().map(|(gamma, _, found)| ((found.log_bayes_factor - total).exp(), gamma, found.error));
-    problem.gamma = weighted().map(|(weight, gamma, _)| weight * gamma.ln()).sum::<f64>().exp();
-    // They share their random numbers, so their errors add.
-    let error = weighted().map(|(weight, _, error)| weight * error.unwrap_or(0.0)).sum();
-    let log_bayes_factor = total - (each.len() as f64).ln();
-    let (_, method, best) = each.swap_remove(argmax(weighted().map(|(weight, ..)| weight)));
-    Ok((method, Found { log_bayes_factor, error: Some(error), ..best }))
-}
-
-pub fn run(task: &Task, method: Method) -> Result<Answer> {
-    let mut problem = Problem::new(task)?;
-    let options = task.detect;
-    let seed = options.seed.unwrap_or(task.options.seed);
-    let (method, Found { log_bayes_factor, statistic, error, mut answer }) = match method {
-        Method::Auto if problem.is_gamma_known => with_known_gamma(&problem, options.paths, seed)?,
-        Method::Auto => over_gammas(&mut problem, options.paths, seed)?,
-        Method::Direct => (method, direct::estimate(&problem, options.paths, seed)),
-        Method::Sequential => (method, direct::sequential(&problem)?),
-        Method::Mcmc | Method::Laplace => (method, mcmc::sample(&problem, options, seed, method == Method::Laplace)),
-        Method::Hmm => (method, hmm::decode(&problem, options.blocks)),
-    };
+/// The likeliest tone that is not in the `notches`, in seconds and hertz.
+fn likeliest(
+    heard: &Heard,
+    method: Method,
+    options: &Options,
+    notches: &[[f64; 2]],
+    seed: u64,
+) -> Result<(Problem, Answer)> {
+    let asked = Problem::new(heard, options, notches);
+    let mut problem = asked.clone();
+    let (method, Found { log_bayes_factor, statistic, error, mut answer }) =
+        solved(&mut problem, method, options, seed);
+    if !log_bayes_factor.is_finite() {
+        return Err(Error::input(&heard.name, "gives no finite Bayes factor; check that detect.noise suits its scale"));
+    }
+    if let (Method::Direct | Method::Sequential, [frequency]) = (method, &answer.values[..]) {
+        let Answer { times, values, sds, .. } = sequential::track(&problem, *frequency);
+        answer = Answer { times, values, sds, ..answer };
+    }
     answer.times.iter_mut().for_each(|time| *time = problem.start + *time * problem.step);
     let curves = std::iter::once(&mut answer.values).chain(answer.others.iter_mut().map(|(_, values)| values));
     curves.flatten().for_each(|frequency| *frequency = problem.centre + *frequency / problem.step);
     answer.sds.iter_mut().for_each(|sd| *sd /= problem.step);
     let prior = options.prior.unwrap_or(0.5);
-    let frequency = crate::data::statistics::mean(answer.values.iter().copied());
     let mut verdict = Answer::default()
         .with("log_bayes_factor", log_bayes_factor)
         .with("probability", 1.0 / (1.0 + (1.0 - prior) / prior * (-log_bayes_factor).exp()))
         .with("monte_carlo_error", error)
-        .with("frequency_hz", frequency)
+        .with("frequency_hz", mean(answer.values.iter().copied()))
         .with("statistic", statistic.unwrap_or(log_bayes_factor))
         .with("detector", method)
         .with("gamma", problem.gamma / problem.step.powf(1.5))
-        .with("noise", problem.noise)
+        .with("noise", problem.streams[0].noise)
         .report;
     verdict.append(&mut answer.report);
-    if !log_bayes_factor.is_finite() {
-        return Err(crate::Error::input(
-            &task.recording.name,
-            "gives no finite Bayes factor; check that detect.noise suits its scale",
-        ));
+    Ok((asked, Answer { report: verdict, ..answer }))
+}
+
+/// The likeliest tone, and up to `most` candidates. Each is taken out before the next is looked for, until one is not likelier than noise.
+pub fn search(
+    heard: &Heard,
+    method: Method,
+    options: &Options,
+    most: usize,
+    seed: u64,
+) -> Result<(Answer, Vec<Candidate>)> {
+    let mut notches = options.vetoes();
+    let (mut problem, best) = likeliest(heard, method, options, &notches, seed)?;
+    if most == 0 {
+        return Ok((best, Vec::new()));
     }
-    Ok(Answer { report: verdict, ..answer })
+    let mut answer = best.clone();
+    // Every method's false alarms are those of the filter, which alone is quick enough for the shuffles.
+    let mut candidates: Vec<(Candidate, f64)> = Vec::new();
+    loop {
+        let [frequency_hz, log_bayes_factor, gamma] =
+            ["frequency_hz", "log_bayes_factor", "gamma"].map(|name| answer.report[name].as_f64().unwrap_or(0.0));
+        let is_filters = answer.report["detector"] == "sequential";
+        let of_filter = if is_filters { log_bayes_factor } else { filtered(&problem, options).0.log_bayes_factor };
+        candidates.push((Candidate { frequency_hz, log_bayes_factor, false_alarm: 1.0, gamma }, of_filter));
+        if log_bayes_factor <= 0.0 {
+            break;
+        }
+        let [low, high] = extent(answer.values.iter().copied());
+        notches.extend(heard.plan.orders.iter().map(|order| [order * low, order * high]));
+        if candidates.len() == most {
+            problem = Problem::new(heard, options, &notches);
+            break;
+        }
+        crate::monitor::progress(format_args!("looking for candidate {}", candidates.len() + 1));
+        (problem, answer) = likeliest(heard, method, options, &notches, seed)?;
+    }
+    crate::monitor::progress(format_args!("shuffling the noise"));
+    let null = Null::of(&problem, seed, |shuffled| filtered(shuffled, options).0.log_bayes_factor);
+    let rated =
+        |(candidate, of_filter): &(Candidate, f64)| Candidate { false_alarm: null.rate(*of_filter), ..*candidate };
+    let candidates: Vec<Candidate> = candidates.iter().map(rated).collect();
+    Ok((best.with("false_alarm", candidates[0].false_alarm).with("candidates", &candidates), candidates))
+}
+
+/// Frequencies of the fundamental in the band, each with the mean power there over the noise's.
+pub fn spectrum(heard: &Heard, options: &Options) -> Vec<(f64, f64)> {
+    let problem = Problem::new(heard, options, &options.vetoes());
+    let (frequencies, powers) = problem.periodogram(1);
+    frequencies
+        .map(|frequency| problem.centre + frequency / problem.step)
+        .zip(powers.iter().map(|power| power / problem.streams.len() as f64))
+        .collect()
+}
+
+/// With the γ and the noise that a scenario tells.
+pub fn told(options: &Options, prior: &Prior) -> Options {
+    let Prior::Liu { gamma, noise } = *prior else { return options.clone() };
+    Options {
+        gamma: options.gamma.or((!options.hide_gamma).then_some(gamma)),
+        noise: options.noise.or(Some(noise)),
+        ..options.clone()
+    }
+}
+
+/// For an evaluation, which lists candidates only if it is asked to.
+pub fn run(task: &Task, method: Method) -> Result<Answer> {
+    let options = told(task.detect, task.prior);
+    let heard = reading::of_recording(task.recording, task.settings, &options)?;
+    Ok(search(&heard, method, &options, options.candidates.unwrap_or(0), options.seed.unwrap_or(task.options.seed))?.0)
 }
 
 /// The share of the path's entropy that so many knots keep (Liu et al., Figure 2).
@@ -96,7 +191,7 @@ pub fn knot_entropy(task: &Task) -> Result<Answer> {
 
 /// The detector that is told the phase's path: what no real one can beat.
 pub fn omniscient(task: &Task, draw: &Draw) -> Result<Answer> {
-    let (series, super::prior::Prior::Liu { noise, .. }) = (task.series(), task.prior) else {
+    let (series, Prior::Liu { noise, .. }) = (task.series(), task.prior) else {
         return Ok(Answer::default());
     };
     let sum: Complex =

@@ -54,15 +54,16 @@ impl Path {
         a + time * (2.0 * b + 3.0 * c * time)
     }
 
-    /// Fills `turns` with exp(−2πiφ), using `cycles` as work space.
-    pub fn turns(&self, cycles: &mut [f32], turns: &mut [Complex32]) {
+    /// Fills `turns` with exp(−2πikφ) for the `order` k, using `cycles` as work space.
+    pub fn turns(&self, order: f64, cycles: &mut [f32], turns: &mut [Complex32]) {
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || {
                 const ROUNDER: f64 = 6_755_399_441_055_744.0;
                 for k in 0..self.knots.len() - 1 {
                     let [first, end] = [k, k + 1].map(|k| ((self.block * k as f64).ceil() as usize).min(cycles.len()));
-                    let ([a, b, c, d], lead) = (self.cubic(k), first as f64 - self.block * k as f64);
+                    let ([a, b, c, d], lead) =
+                        (self.cubic(k).map(|term| order * term), first as f64 - self.block * k as f64);
                     for (index, cycle) in cycles[first..end].iter_mut().enumerate() {
                         let time = lead + f64::from(index as i32);
                         let phase = a + time * (b + time * (c + time * d));

@@ -1,164 +1,150 @@
-//! A recording as the detectors see it: complex, at the band's own rate, in white noise of variance 1.
+//! A recording as the detectors see it: for each order and channel a complex stream, at the band's own rate, in noise of variance 1.
 
-use crate::Result;
-use crate::data::statistics::{mean, median};
+use rustfft::num_complex::Complex32;
+
+use super::narrowing::{Narrowed, Plan};
+use super::whitening::{Band, Stream};
+use crate::config::evaluation::DetectOptions;
 use crate::dsp::Complex;
-use crate::dsp::floor::Floor;
-use crate::dsp::prepare::Preparation;
 use crate::dsp::spectrum::Transform;
-use crate::error::require;
-use crate::eval::prior::Prior;
 use crate::eval::task::Answer;
-use crate::eval::task::Task;
 
 /// Liu et al.'s prior variance of the amplitude, in units of the noise.
 const USUAL_AMPLITUDE: f64 = 5.0;
-const MOST_SAMPLES: usize = 1 << 21;
-
 /// How many Fourier bins the frequency wanders over in the whole record: for a method that needs one γ and is given none,
-/// and each that is equally likely to one that does not.
+/// and each that is equally likely to one that does not. In a long record those go on by a factor.
 const USUAL_WANDER: f64 = 3.0;
 const WANDERS: [f64; 6] = [0.5, 2.0, 5.0, 12.0, 35.0, 100.0];
-/// The filter that the widest of those need costs the square of the samples, so it is run on no more than this many.
-const MOST_FOR_WIDE: usize = 4096;
+const FURTHER: f64 = 6.0;
+/// They end where the frequency would wander over this share of the band.
+const WIDEST: f64 = 0.25;
 
-/// Times are in samples, and frequencies in cycles a sample about `centre`.
+/// What has been taken from the recordings.
+pub struct Heard {
+    pub name: String,
+    pub plan: Plan,
+    /// All are equally long, and begin at that time.
+    pub narrowed: Vec<Narrowed>,
+    pub start: f64,
+}
+
+/// Times are in samples, and the fundamental's frequencies in cycles a sample about `centre`.
 #[derive(Clone)]
 pub struct Problem {
-    pub values: Vec<Complex>,
-    /// How many samples' worth of noise they hold.
-    pub seen: f64,
+    pub streams: std::sync::Arc<Vec<Stream>>,
     pub band: [f64; 2],
     pub gamma: f64,
-    pub is_gamma_known: bool,
-    /// E|a|²
-    pub amplitude: f64,
-    /// The recording's noise variance, its clock in seconds, and the hertz at the middle.
-    pub noise: f64,
+    /// E|a|² in each stream.
+    pub amplitudes: Vec<f64>,
+    /// Its clock in seconds, and the hertz at the middle.
     pub start: f64,
     pub step: f64,
     pub centre: f64,
 }
 
-/// The mean power of the bins that hold no line.
-fn level(powers: &[f64]) -> f64 {
-    let limit = 8.0 * median(powers.iter().copied()) / 2f64.ln();
-    mean(powers.iter().copied().filter(|power| *power <= limit)) / 0.9973
-}
-
 impl Problem {
-    pub fn new(task: &Task) -> Result<Self> {
-        let known = if let Prior::Liu { gamma, noise } = *task.prior { [Some(gamma), Some(noise)] } else { [None; 2] };
-        let mut series = task.series().gridded().into_owned();
-        let given_noise = task.detect.noise.or(known[1]);
-        if given_noise.is_none() {
-            series.mark_missing();
-            // Silence before and after holds neither noise nor tone, and no tone has to last through it.
-            let is_seen = |k: &usize| series.weights[*k] > 0.0;
-            if let Some((first, last)) = (0..series.len()).find(is_seen).zip((0..series.len()).rfind(is_seen)) {
-                series = series.within([first, last].map(|k| series.clock.time(k)));
+    /// Without the frequencies in `notches`.
+    pub fn new(Heard { plan, narrowed, start, .. }: &Heard, options: &DetectOptions, notches: &[[f64; 2]]) -> Self {
+        let mut bands: Vec<Band> = Vec::new();
+        for narrowed in narrowed {
+            let mut band = Band::new(narrowed, plan, options.noise);
+            if options.noise.is_some() {
+                band.clear(notches, [f64::MIN, f64::MAX]);
+                bands.push(band);
+                continue;
+            }
+            band.flatten();
+            band.clear(notches, plan.band);
+            if bands.iter().filter(|earlier| earlier.order() == narrowed.order).all(|earlier| band.part_from(earlier)) {
+                bands.push(band);
             }
         }
-        let count = series.len();
-        let step = series.clock.step();
-        let duration = series.duration();
-        let unit = series.condition(&Preparation { scale: true, detrend: !series.complex, ..Preparation::default() });
-        let known_gamma = task.detect.gamma.or(known[0].filter(|_| !task.detect.hide_gamma));
-        let gamma = known_gamma.unwrap_or(USUAL_WANDER / duration.powf(1.5));
-        let whole = [if series.complex { -0.5 / step } else { 0.0 }, 0.5 / step];
-        let [low, high] = task.settings.model.band.unwrap_or(whole);
-        // A complex band may be given from 0 to the sample rate.
-        let [low, high] =
-            if series.complex { [low, high.min(low + 1.0 / step)] } else { [low.max(0.0), high.min(whole[1])] };
-        require(
-            low < high && low.abs() < 1.0 / step,
-            "model.band",
-            format_args!("lies outside {} to {} Hz, which the samples hold", whole[0], whole[1]),
-        )?;
-        let seen = (series.weights.iter().filter(|weight| **weight > 0.0).count() as f64).max(1.0) / count as f64;
-        if given_noise.is_none() {
-            let floor = Floor::of(&series);
-            series.weigh_bursts(&floor);
-            series.values = (0..count).map(|k| series.weighted(k)).collect();
-            // A steady line outside the band is background. Inside it, it may be what is looked for.
-            let complex = series.complex;
-            let skirt = floor.skirt();
-            series.whiten(&floor, 0.5 * (low + high), |hertz| {
-                complex || (low - skirt..high + skirt).contains(&hertz.abs())
-            });
-        }
-
-        let margin = (3.0 * gamma * duration.sqrt() * duration).max(128.0);
-        let mut first = (low * duration - margin).floor();
-        let mut end = (high * duration + margin).ceil();
-        if !series.complex {
-            (first, end) = (first.max(1.0), end.min(count.div_ceil(2) as f64));
-        } else if end - first >= count as f64 {
-            first = (0.5 * (low + high) * duration).round() - (count / 2) as f64;
-            end = first + count as f64;
-        }
-        let size = (end - first) as usize;
-        require(
-            size <= MOST_SAMPLES,
-            "model.band",
-            format_args!(
-                "holds {size} frequencies, and the limit is {MOST_SAMPLES}; narrow it, or use data.start and data.stop"
-            ),
-        )?;
-        let middle = first as i64 + size as i64 / 2;
-        let mut transform = Transform::new(count);
-        let all = transform.of(series.values.iter().copied());
-        let bin = |k: usize| {
-            all[(middle + (k + size / 2) as i64 % size as i64 - size as i64 / 2).rem_euclid(count as i64) as usize]
+        let stream = |mut band: Band| {
+            if options.noise.is_none() {
+                // The loud times have had too much say in the spectrum, so that is measured again.
+                band.level_in_time();
+                band.flatten();
+            }
+            band.into_stream()
         };
-        let bins: Vec<Complex> = (0..size).map(|k| bin(k).conj()).collect();
-        let powers: Vec<f64> = bins.iter().map(|bin| bin.norm_sqr() / (seen * count as f64)).collect();
-        let noise = given_noise.map_or_else(
-            || level(&powers).max(1e-12 * mean(powers.iter().copied())).max(1e-300),
-            |noise| (noise.sqrt() / unit).powi(2),
-        );
-        let scale = (noise * (count * size) as f64).sqrt().recip();
-        let values = Transform::new(size).of(bins).iter().map(|value| value.conj() * scale).collect();
-
-        let step = duration / size as f64;
-        let centre = middle as f64 / duration;
-        let noise = noise * unit * unit;
+        let streams: Vec<Stream> = bands.into_iter().map(stream).collect();
+        let size = streams[0].values.len() as f64;
+        let thinning = (narrowed[0].values.len() * plan.factor) as f64 / size;
+        let step = plan.step * thinning;
         // Half of a real tone's amplitude is at the negative frequency.
-        let amplitude = task.detect.amplitude_variance.map_or(USUAL_AMPLITUDE, |variance| variance / noise)
-            * if series.complex { 1.0 } else { 0.25 };
-        Ok(Self {
-            values,
-            seen: seen * size as f64,
-            band: [low, high].map(|edge| ((edge - centre) * step).clamp(-0.5, 0.5)),
-            gamma: gamma * step.powf(1.5),
-            is_gamma_known: known_gamma.is_some(),
-            amplitude: amplitude * count as f64 / size as f64,
-            noise,
-            start: series.clock.time(0),
+        let share = if plan.is_complex { 1.0 } else { 0.25 };
+        let amplitude = |stream: &Stream| {
+            options.amplitude_variance.map_or(USUAL_AMPLITUDE, |variance| variance / stream.noise) * share * thinning
+        };
+        Self {
+            amplitudes: streams.iter().map(amplitude).collect(),
+            streams: streams.into(),
+            band: plan.band.map(|edge| (edge - plan.centre()) * step),
+            gamma: options.gamma.map_or(USUAL_WANDER / size.powf(1.5), |gamma| gamma * step.powf(1.5)),
+            start: *start,
             step,
-            centre,
-        })
+            centre: plan.centre(),
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.values.len()
+        self.streams[0].values.len()
+    }
+
+    pub fn highest_order(&self) -> f64 {
+        self.streams.iter().map(|stream| stream.order).fold(0.0, f64::max)
     }
 
     /// The same problem with each γ of the prior.
-    pub fn with_each_gamma(&self) -> impl Iterator<Item = Self> {
-        let with = |bins: f64| Self { gamma: bins / (self.len() as f64).powf(1.5), ..self.clone() };
-        WANDERS.into_iter().map(with).filter(|own| own.wander() < DIRECT_REACH || own.len() <= MOST_FOR_WIDE)
+    pub fn with_each_gamma(&self) -> Vec<Self> {
+        let count = self.len() as f64;
+        let bins = (self.band[1] - self.band[0]) * count * self.highest_order();
+        let wider = std::iter::successors(WANDERS.last().map(|last| last * FURTHER), |wander| Some(wander * FURTHER));
+        let wanders = WANDERS.into_iter().chain(wider.take_while(|wander| *wander < WIDEST * bins));
+        wanders.map(|wander| Self { gamma: wander / count.powf(1.5) / self.highest_order(), ..self.clone() }).collect()
     }
 
-    /// The root-mean-square distance of the phase from a straight line, in cycles.
+    /// The root-mean-square distance of the highest order's phase from a straight line, in cycles.
     pub fn wander(&self) -> f64 {
-        self.gamma * ((self.len() as f64).powi(3) / 420.0).sqrt()
+        self.highest_order() * self.gamma * ((self.len() as f64).powi(3) / 420.0).sqrt()
     }
 
-    /// With the amplitude integrated out, the log-likelihood ratio of `count` samples along a path
-    /// is `gain·|Σ y·exp(−2πiφ)|² + offset`. Returns the gain and the offset.
-    pub fn ratio(&self, count: f64) -> [f64; 2] {
-        [self.amplitude / (1.0 + count * self.amplitude), -(count * self.amplitude).ln_1p()]
+    /// With its amplitude integrated out, the log-likelihood ratio of one `stream`'s `samples` along a path is
+    /// `gain·|Σ y·exp(−2πikφ)|² + offset`. Returns the gain and the offset.
+    pub fn ratio(&self, stream: usize, samples: std::ops::Range<usize>) -> [f64; 2] {
+        let seen: f64 = self.streams[stream].weights[samples].iter().sum();
+        let amplitude = self.amplitudes[stream];
+        [amplitude / (1.0 + seen * amplitude), -(seen * amplitude).ln_1p()]
+    }
+
+    /// Frequencies through the band, so many to a Fourier bin of the highest order, and each one's sum of the streams' gain·|Σ y·exp(−2πikft)|².
+    pub fn periodogram(&self, fineness: usize) -> (impl Iterator<Item = f64> + use<>, Vec<f64>) {
+        let size = fineness * self.len();
+        let [low, high] = self.band;
+        let cells = (((high - low) * self.highest_order() * size as f64) as usize).max(1);
+        let frequency = move |cell: usize| low + (high - low) * (cell as f64 + 0.5) / cells as f64;
+        let mut powers = vec![0.0; cells];
+        let mut transform = Transform::new(size);
+        for (stream, gain) in self.streams.iter().zip(self.ratios().0) {
+            let bins = transform.of(stream.values.iter().copied());
+            let bin = |cell: usize| {
+                ((stream.order * frequency(cell) * size as f64).round() as i64).rem_euclid(size as i64) as usize
+            };
+            powers.iter_mut().enumerate().for_each(|(cell, power)| *power += gain * bins[bin(cell)].norm_sqr());
+        }
+        ((0..cells).map(frequency), powers)
+    }
+
+    /// Each stream's samples in single precision.
+    pub fn singles(&self) -> Vec<Vec<Complex32>> {
+        let single = |value: &Complex| Complex32::new(value.re as f32, value.im as f32);
+        self.streams.iter().map(|stream| stream.values.iter().map(single).collect()).collect()
+    }
+
+    /// Each stream's gain over the whole record, and the sum of their offsets.
+    pub fn ratios(&self) -> (Vec<f64>, f64) {
+        let each = || (0..self.streams.len()).map(|stream| self.ratio(stream, 0..self.len()));
+        (each().map(|[gain, _]| gain).collect(), each().map(|[_, offset]| offset).sum())
     }
 }
 
@@ -170,7 +156,7 @@ pub struct Found {
     pub statistic: Option<f64>,
     /// The standard error of the logarithm.
     pub error: Option<f64>,
-    /// Its curves are at the problem's samples, and not yet in hertz.
+    /// Its curves are at the problem's samples, and not yet in hertz. A method without a path gives one point on it.
     pub answer: Answer,
 }
 

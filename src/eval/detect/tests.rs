@@ -121,7 +121,7 @@ fn paths_have_the_wiener_processes_variance_and_their_own_phase() {
             < 0.07
     );
     let mut turns = [rustfft::num_complex::Complex32::ZERO; 100];
-    paths[0].turns(&mut [0.0; 100], &mut turns);
+    paths[0].turns(1.0, &mut [0.0; 100], &mut turns);
     let step = |k: usize| f64::from((turns[k] * turns[k + 1].conj()).arg()) / TAU;
     assert!((0..99).all(|k| (step(k) - paths[0].frequency(k as f64 + 0.5)).abs() < 3e-4));
     assert!(
