@@ -26,13 +26,15 @@ pub struct Filtering<'a> {
     unit: f64,
     /// The rate of even, real samples, which cannot tell a frequency from its mirror images.
     mirror: Option<f64>,
+    /// Whether an interval takes in the noise that a filter has removed.
+    pub allows_for_band: bool,
 }
 
 impl<'a> Filtering<'a> {
     pub fn new(structure: &'a Structure, series: &Series, unit: f64, times: &'a [f64]) -> Self {
         let mirror = (series.clock.is_even() && !series.complex).then(|| series.clock.step().recip());
         let (series, rows) = series.including(times);
-        Self { structure, series, times, rows, unit, mirror }
+        Self { structure, series, times, rows, unit, mirror, allows_for_band: false }
     }
 
     fn folded(&self, row: Estimate) -> Estimate {
@@ -45,8 +47,8 @@ impl<'a> Filtering<'a> {
         let Smoothed { mut track, mut checks } = under(values)?;
         // Band-passed noise has far less variance than white noise that is as dense where the tone is. The track stays that of the
         // model as it was given, and its interval takes in the track under that white noise.
-        let noise =
-            parameter::position(&self.structure.blank_parameters(), Role::Noise, 0).filter(|_| checks.is_band_passed());
+        let noise = parameter::position(&self.structure.blank_parameters(), Role::Noise, 0)
+            .filter(|_| self.allows_for_band && checks.is_band_passed());
         let mut whiter = None;
         if let Some(noise) = noise {
             let mut values = values.to_vec();
@@ -65,7 +67,17 @@ impl<'a> Filtering<'a> {
                 let near = others.iter().map(|other| other.tones[tone][k]).filter(is_near);
                 let in_band = whiter.iter().map(|other| (1.0, other.tones[tone][k]));
                 let widened = self.folded(row.widened(near.map(|other| (weight, other)).chain(in_band)));
-                *row = Estimate { signal: row.signal * self.unit, amplitude: row.amplitude * self.unit, ..widened };
+                let lower_hz = if self.series.complex || row.lower_hz < 0.0 {
+                    widened.lower_hz
+                } else {
+                    widened.lower_hz.max(0.0)
+                };
+                *row = Estimate {
+                    signal: row.signal * self.unit,
+                    amplitude: row.amplitude * self.unit,
+                    lower_hz,
+                    ..widened
+                };
             }
             count_cycles(&track.times, rows, |_| None);
         }

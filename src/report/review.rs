@@ -21,7 +21,7 @@ pub struct Review {
     header: String,
     rows: Vec<String>,
     /// The probability that each is a call, and of its class.
-    sureness: Vec<f64>,
+    confidences: Vec<f64>,
     classes: Vec<String>,
     /// For each recording that is shown, its name, the place of its first call, and the file of its clips.
     recordings: Vec<(String, usize, PathBuf)>,
@@ -38,7 +38,7 @@ impl Review {
         Self {
             header,
             rows: Vec::new(),
-            sureness: Vec::new(),
+            confidences: Vec::new(),
             classes: classes.into(),
             recordings: Vec::new(),
             left_out: 0,
@@ -54,7 +54,7 @@ impl Review {
         } else {
             self.recordings.push((cells[0].clone(), self.rows.len(), clips));
             self.rows.extend(rows);
-            self.sureness
+            self.confidences
                 .extend(calls.iter().map(|call| call.confidence * call.class.map_or(1.0, |_| call.class_confidence)));
         }
         self.summary.push(cells);
@@ -72,7 +72,7 @@ impl Review {
     /// Whether each of those `sizes` is within a `budget` that goes to the least sure calls first.
     fn affordable(&self, sizes: &[usize], budget: usize) -> Vec<bool> {
         let mut order: Vec<usize> = (0..sizes.len()).collect();
-        order.sort_by(|a, b| self.sureness[*a].total_cmp(&self.sureness[*b]));
+        order.sort_by(|a, b| self.confidences[*a].total_cmp(&self.confidences[*b]));
         let mut is_kept = vec![false; sizes.len()];
         let mut spent = 0;
         for call in order {

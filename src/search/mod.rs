@@ -88,7 +88,7 @@ fn heard(field: &Field, sought: &Sought) -> (Vec<Sound>, (Frames, Path)) {
 fn is_part(chirp: &Path, evidence: f64, followed: &Path) -> bool {
     let is_on = |(time, point): (f64, &Point)| followed.is_at(time, point.hertz, chirp.cell);
     let goes_on = followed.duty() > LOUDEST_PART * chirp.duty() && chirp.sounding().all(is_on);
-    followed.sureness() > 0.0 && (goes_on || followed.evidence() > LOUDEST_PART * evidence)
+    followed.log_odds() > 0.0 && (goes_on || followed.evidence() > LOUDEST_PART * evidence)
 }
 
 /// The path of the sound that a steady `line` lies on, if one was heard. The line is then only its carrier or a sideband.
@@ -109,7 +109,7 @@ fn beside_chirps(mut found: Found, (path, evidence): (Path, f64), field: &Field,
     let is_sure = path.sounding().any(|(_, point)| point.confidence == 1.0);
     // Where the floor is unknown, as in band-passed noise, the frames claim much evidence for a path that the listener doubts.
     let is_doubted = is_sure
-        && found.path.sureness() < LEAST_EVIDENCE
+        && found.path.log_odds() < LEAST_EVIDENCE
         && found.path.sounding().any(|(_, point)| point.confidence < 0.5);
     // Frames are poor guides to a few cycles, and among gaps they see the pattern of the gaps.
     let is_read = found.is_tone && !is_doubted && steady::explaining(field).is_none();
@@ -160,7 +160,7 @@ fn one_tone(field: &Field, sought: &Sought) -> Found {
     let (sounds, (frames, path)) = heard(field, sought);
     let mut rivals = if path.is_tone() { rivals::find(field, &sounds, &frames, &path) } else { Vec::new() };
     rivals.iter_mut().filter(|_| is_pinned).for_each(|rival| rival.odds = 0.0);
-    tracing::debug!(window = path.window, sureness = path.sureness(), evidence = path.evidence(), "followed");
+    tracing::debug!(window = path.window, log_odds = path.log_odds(), evidence = path.evidence(), "followed");
     let found = with_orders(field, sought, &path, frames.windows);
     let is_outside = |factor: &u32| f64::from(*factor) * found.path.range()[1] > field.band[1];
     let common_factor =

@@ -15,7 +15,7 @@ const SUREST: f64 = 7.0;
 /// Hann windows that follow each other at this share of their length hold each sample's energy once.
 const WINDOW_SHARE: f64 = 2.0 / 3.0;
 /// The log-odds from which a path is a tone: if it is faint, and if it has ample evidence against noise, as a short and clear one does.
-const LEAST_SURENESS: [f64; 2] = [6.0, 1.5];
+const LEAST_LOG_ODDS: [f64; 2] = [6.0, 1.5];
 const AMPLE_EVIDENCE: f64 = 70.0;
 
 fn log_odds(probability: f64) -> f64 {
@@ -117,7 +117,7 @@ impl Path {
 
     /// The log-odds that a tone sounds, summed over the stretches in which that pays. A long recording has more
     /// stretches that may look good by chance, so each costs more there.
-    pub fn sureness(&self) -> f64 {
+    pub fn log_odds(&self) -> f64 {
         let windows = self.hop() / self.window;
         let cost = (windows * self.points.len() as f64).max(1.0).ln();
         // The best sums so far that end inside a stretch and outside one.
@@ -131,7 +131,7 @@ impl Path {
     }
 
     pub fn is_tone(&self) -> bool {
-        self.sureness() > LEAST_SURENESS[usize::from(self.evidence() > AMPLE_EVIDENCE)]
+        self.log_odds() > LEAST_LOG_ODDS[usize::from(self.evidence() > AMPLE_EVIDENCE)]
     }
 
     /// How far from `hertz` another estimate may lie and still be of the same line.

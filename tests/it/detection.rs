@@ -162,9 +162,7 @@ fn the_default_model_hears_gw150914_band_passed_and_raw() {
         matches!(sure[..], [merger] if (merger.end_s - 16.43).abs() < 0.01)
             && number(&found["recordings"][0]["contours"]) > 1.0
     );
-    let fitted = folder.json(&format!("fit {raw} --out line"));
-    let flags = fitted["alternatives"][0]["flags"].as_str().unwrap();
-    folder.json(&format!("fit {raw} {flags} --out merger"));
+    folder.json(&format!("fit {raw} --out merger"));
     assert_near(folder.table("merger/track.csv").at("frequency_hz", &[16.41])[0], 80.0, 0.15);
 }
 

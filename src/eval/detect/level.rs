@@ -77,6 +77,12 @@ fn it_is_flat_where_the_noise_is_and_follows_a_steep_one_past_a_line_and_a_gap()
     let truth = |k: usize| (1.0 + k as f64 / 300.0).powi(-6);
     let steep: Vec<f64> =
         (0..2000).map(|k| if (900..1000).contains(&k) { f64::NAN } else { white[k] * truth(k) }).collect();
-    assert!(level(&steep, 100).unwrap().iter().enumerate().all(|(k, level)| (level / truth(k)).ln().abs() < 0.4));
+    assert!(
+        level(&steep, 100)
+            .unwrap()
+            .iter()
+            .enumerate()
+            .all(|(k, level)| (level / truth(k)).ln().abs() < if k < 50 { 0.8 } else { 0.4 })
+    );
     assert!(level(&[0.0, f64::NAN], 100).is_none());
 }

@@ -31,6 +31,8 @@ use crate::{Error, Result};
 
 /// The most candidates of `detect`, unless `detect.candidates` says otherwise.
 pub const USUAL_CANDIDATES: usize = 10;
+/// Paths from the prior are a little more telling than the filter. For several values of γ they are too slow beyond so many samples.
+const MOST_DIRECT: usize = 4096;
 
 /// One tone that may be there.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -46,29 +48,45 @@ pub struct Candidate {
     pub gamma: f64,
 }
 
-/// The mean of the filter's Bayes factors over the prior of γ, or at the one that is given; with the posterior's geometric mean of γ.
-fn filtered(problem: &Problem, options: &Options) -> (Found, f64) {
+/// The mean of the Bayes factors that `estimate` gives over the prior of γ, or at the one that is given; with the posterior's geometric mean of γ.
+/// The method and the frequency are those of the likeliest.
+fn over_gammas(
+    problem: &Problem,
+    options: &Options,
+    estimate: impl Fn(&Problem) -> (Method, Found) + Sync + Send,
+) -> (Method, Found, f64) {
     let problems = if options.gamma.is_some() { vec![problem.clone()] } else { problem.with_each_gamma() };
-    let mut each: Vec<Found> = problems.par_iter().map(sequential::estimate).collect();
-    let total = log_sum_exp(each.iter().map(|found| found.log_bayes_factor));
-    let weights: Vec<f64> = each.iter().map(|found| (found.log_bayes_factor - total).exp()).collect();
+    let mut each: Vec<(Method, Found)> = problems.par_iter().map(estimate).collect();
+    let total = log_sum_exp(each.iter().map(|(_, found)| found.log_bayes_factor));
+    let weights: Vec<f64> = each.iter().map(|(_, found)| (found.log_bayes_factor - total).exp()).collect();
     let gamma = weights.iter().zip(&problems).map(|(weight, problem)| problem.gamma.powf(*weight)).product();
-    (Found { log_bayes_factor: total - (problems.len() as f64).ln(), ..each.swap_remove(argmax(weights)) }, gamma)
+    let (method, likeliest) = each.swap_remove(argmax(weights));
+    (method, Found { log_bayes_factor: total - (problems.len() as f64).ln(), ..likeliest }, gamma)
+}
+
+/// The logarithm of the filter's Bayes factor.
+fn filtered(problem: &Problem, options: &Options) -> f64 {
+    over_gammas(problem, options, |problem| (Method::Sequential, sequential::estimate(problem))).1.log_bayes_factor
 }
 
 /// The `method`'s verdict, with the one that `auto` chose. `problem` is left with the γ that goes with it.
 fn solved(problem: &mut Problem, method: Method, options: &Options, seed: u64) -> (Method, Found) {
-    // A strong tone leaves one path far ahead of the rest, but then the answer is plain anyway.
-    let is_sound = |found: &Found| found.error < Some(0.5) || problem.wander() < 0.25 || found.log_bayes_factor > 20.0;
-    let is_near = method == Method::Auto && options.gamma.is_some() && problem.wander() < DIRECT_REACH;
-    if let Some(found) = is_near.then(|| direct::estimate(problem, options.paths, seed)).filter(is_sound) {
-        return (Method::Direct, found);
-    }
+    let chosen = |problem: &Problem| {
+        // A strong tone leaves one path far ahead of the rest, but then the answer is plain anyway.
+        let is_sound =
+            |found: &Found| found.error < Some(0.5) || problem.wander() < 0.25 || found.log_bayes_factor > 20.0;
+        let is_quick = options.gamma.is_some() || problem.len() * problem.streams.len() <= MOST_DIRECT;
+        let is_near = method == Method::Auto && is_quick && problem.wander() < DIRECT_REACH;
+        match is_near.then(|| direct::estimate(problem, options.paths, seed)).filter(is_sound) {
+            Some(found) => (Method::Direct, found),
+            None => (Method::Sequential, sequential::estimate(problem)),
+        }
+    };
     match method {
         Method::Auto | Method::Sequential => {
-            let (found, gamma) = filtered(problem, options);
+            let (method, found, gamma) = over_gammas(problem, options, chosen);
             problem.gamma = gamma;
-            (Method::Sequential, found)
+            (method, found)
         }
         Method::Direct => (method, direct::estimate(problem, options.paths, seed)),
         Method::Mcmc | Method::Laplace => (method, mcmc::sample(problem, options, seed, method == Method::Laplace)),
@@ -133,10 +151,11 @@ pub fn search(
     loop {
         let [frequency_hz, log_bayes_factor, gamma] =
             ["frequency_hz", "log_bayes_factor", "gamma"].map(|name| answer.report[name].as_f64().unwrap_or(0.0));
-        let is_filters = answer.report["detector"] == "sequential";
-        let of_filter = if is_filters { log_bayes_factor } else { filtered(&problem, options).0.log_bayes_factor };
+        let of_filter = filtered(&problem, options);
         candidates.push((Candidate { frequency_hz, log_bayes_factor, false_alarm: 1.0, gamma }, of_filter));
-        if log_bayes_factor <= 0.0 {
+        // One that lies in a notch already cannot be taken out.
+        let is_notched = notches.iter().any(|[low, high]| (low..=high).contains(&&frequency_hz));
+        if log_bayes_factor <= 0.0 || is_notched {
             break;
         }
         let [low, high] = extent(answer.values.iter().copied());
@@ -149,7 +168,7 @@ pub fn search(
         (problem, answer) = likeliest(heard, method, options, &notches, seed)?;
     }
     crate::monitor::progress(format_args!("shuffling the noise"));
-    let null = Null::of(&problem, seed, |shuffled| filtered(shuffled, options).0.log_bayes_factor);
+    let null = Null::of(&problem, seed, |shuffled| filtered(shuffled, options));
     let rated =
         |(candidate, of_filter): &(Candidate, f64)| Candidate { false_alarm: null.rate(*of_filter), ..*candidate };
     let candidates: Vec<Candidate> = candidates.iter().map(rated).collect();

@@ -23,6 +23,8 @@ const GLITCH: f64 = 300.0;
 const SILENCE: f64 = 1e-14;
 /// No time weighs more than so many times the usual.
 const MOST_WEIGHT: f64 = 100.0;
+/// Beyond the end of a stretch, a notch rings with up to this share of the noise's density.
+const RINGING: f64 = 0.25;
 /// A line reaches as far as the mean of so many bins is so many times the noise.
 const LINE_BINS: usize = 5;
 const LINE_LEVEL: f64 = 3.0;
@@ -270,12 +272,16 @@ impl Band {
     /// With the order's middle at 0 Hz.
     pub fn into_stream(self) -> Stream {
         let turn = -TAU * self.remainder / self.bins.len() as f64;
+        // A notch rings on into the times that have little weight, where it would pass for a tone.
+        let usual = mean(self.weights.iter().copied());
+        let fades: Vec<f64> = self.weights.iter().map(|weight| (weight / (RINGING * usual)).min(1.0)).collect();
         let values = self
             .samples(&self.bins)
             .iter()
             .enumerate()
-            .map(|(k, value)| value * Complex::cis(turn * k as f64))
+            .map(|(k, value)| value * Complex::from_polar(fades[k], turn * k as f64))
             .collect();
-        Stream { order: self.order, values, weights: self.weights, noise: self.noise }
+        let weights = self.weights.iter().zip(fades).map(|(weight, fade)| weight * fade).collect();
+        Stream { order: self.order, values, weights, noise: self.noise }
     }
 }

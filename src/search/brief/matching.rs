@@ -25,6 +25,8 @@ const EXPLAINED: [f64; 2] = [0.65, 3.0];
 const CLICK_CYCLES: f64 = 1.5;
 /// Neither a click nor a steady burst explains this share of what a chirp's sweep does.
 const PLAINER: f64 = 0.87;
+/// Otherwise it has at most this confidence.
+const DOUBTFUL: f64 = 0.3;
 /// Every third sweep is enough to tell those apart.
 const THINNING: usize = 3;
 /// A few clicks look like chirps by chance. So chirps must be this share of the events that have half their power or more.
@@ -80,7 +82,11 @@ impl View {
             .iter()
             .flat_map(|signal| signal[whole.clone()].iter().step_by(whole.len() / 2000 + 1))
             .map(Complex::norm_sqr);
-        Self { band, stride, usual: median(powers) / 2f64.ln(), signals }
+        let usual = median(powers) / 2f64.ln();
+        // What sounds for most of the time is noise to an event, whatever the spectrum has made of it.
+        let scale = usual.max(1.0).sqrt().recip();
+        let signals = signals.iter().map(|signal| signal.iter().map(|value| value * scale).collect()).collect();
+        Self { band, stride, usual: usual.min(1.0), signals }
     }
 
     /// One channel about a `tile`, so many of its own samples later.
@@ -131,24 +137,29 @@ impl View {
 }
 
 /// The event at a `tile`, and the share of its sweep's energy that nothing plainer explains; `None` if it is not one chirp.
-fn sweeping(view: &View, tile: &Tile) -> Option<(Event, f64)> {
+fn sweeping(view: &View, tile: &Tile, is_alone: bool) -> Option<(Event, f64)> {
     crate::monitor::checkpoint();
     let few = Sweep::family(THINNING);
     let event = Some(view.combined(tile, &few)).filter(|event| event.samples.len() > REACH)?;
-    let over_noise =
-        |samples: &[(f64, Complex)]| samples.iter().map(|(_, value)| value.norm_sqr() - view.usual).sum::<f64>();
-    let count = event.samples.len();
+    let is_recorded = |(_, value): &&(f64, Complex)| *value != Complex::ZERO;
+    let over_noise = |samples: &[(f64, Complex)]| {
+        samples.iter().filter(is_recorded).map(|(_, value)| value.norm_sqr() - view.usual).sum::<f64>()
+    };
     // Most of a chirp is close to its loudest tile, and noise further off would only blur the count.
-    let excess = over_noise(&event.samples[count / 4..count - count / 4]);
-    let click_samples = (CLICK_CYCLES * count as f64 / (2 * REACH) as f64).round().max(1.0);
+    let [first, end] = [-0.5, 0.5].map(|side| event.samples.partition_point(|(time, _)| *time < side * REACH as f64));
+    let excess = over_noise(&event.samples[first..end]);
+    let click_samples = (CLICK_CYCLES / (event.samples[1].0 - event.samples[0].0)).round().max(1.0);
     let click = event.samples.windows(click_samples as usize).map(over_noise).fold(0.0, f64::max);
+    // Most events are plainly clicks, and need no sweeps.
+    (click < excess || is_alone).then_some(())?;
     let best_of = |is_steady: bool| {
         few.iter().filter(|sweep| sweep.is_steady() == is_steady).map(|sweep| sweep.best(&event).1).fold(0.0, f64::max)
     };
-    let plainer = Some(click).filter(|click| *click < excess)?.max(best_of(true));
+    let plainer = click.max(best_of(true));
     let best = best_of(false);
     tracing::debug!(tile.sample, tile.power, best, excess, plainer, "brief event");
-    let is_chirp = (EXPLAINED[0] * excess..EXPLAINED[1] * excess).contains(&best) && plainer < PLAINER * best;
+    let is_chirp =
+        (EXPLAINED[0] * excess..EXPLAINED[1] * excess).contains(&best) && (plainer < PLAINER * best || is_alone);
     is_chirp.then_some((event, 1.0 - plainer / best))
 }
 
@@ -180,7 +191,7 @@ fn matched(view: &View, tile: &Tile, (event, margin): (Event, f64), samples: usi
         moments.iter().enumerate().filter(|(_, [weight, ..])| *weight > 1e-6 * total).map(row).collect();
     let [low, high] = extent(rows.iter().filter(|row| row.presence >= 0.5).map(|row| row.frequency));
     let log_odds = 0.5 * (evidence - EVEN_ODDS[0]).min(margin * best - EVEN_ODDS[1]);
-    let confidence = (1.0 + (-log_odds).exp()).recip();
+    let confidence = (1.0 + (-log_odds).exp()).recip().min(if margin > 1.0 - PLAINER { 1.0 } else { DOUBTFUL });
     (high > LEAST_SWEEP * low).then_some(Chirp {
         rows,
         anchor: tile.frequency,
@@ -205,6 +216,8 @@ pub fn chirps(channels: &[&[f32]], [low, high]: [f64; 2], is_wanted: impl Fn(f64
     }
     let mut tiles = tiles::events(&channels, anchors);
     tiles.truncate(MOST_EVENTS);
+    // An event that has no like is followed even if it may be a click. Its confidence says so.
+    let is_alone = |tile: &Tile| tiles.iter().filter(|other| 2.0 * other.power > tile.power).count() == 1;
     let mut views = BTreeMap::new();
     let mut events = Vec::new();
     let mut clicks = Vec::new();
@@ -213,7 +226,7 @@ pub fn chirps(channels: &[&[f32]], [low, high]: [f64; 2], is_wanted: impl Fn(f64
             break;
         }
         let view = views.entry(tile.frequency.to_bits()).or_insert_with(|| View::new(&channels, tile.frequency, band));
-        match sweeping(view, tile) {
+        match sweeping(view, tile, is_alone(tile)) {
             Some(event) => events.push((tile, event)),
             None => clicks.push(tile.power),
         }

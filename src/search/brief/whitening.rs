@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
 
-use crate::data::statistics::{interpolate, mean, median};
+use crate::data::statistics::{extent, interpolate, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::spectrum::{Frames, Transform};
 
@@ -12,6 +12,7 @@ const FRAME_SHARE: usize = 8;
 const FRAME_LENGTHS: [usize; 2] = [32, 1 << 14];
 const MOST_FRAMES: usize = 100;
 const SHORTER: usize = 32;
+const UNRESOLVED: usize = 8;
 /// Its colour is the median of that over this ratio of frequencies each way. A line is so many times higher.
 const COLOUR_RATIO: f64 = 1.15;
 const LINE: f64 = 3.0;
@@ -55,6 +56,18 @@ fn levels(samples: &[f32], [low, high]: [f64; 2]) -> Vec<f64> {
             let excess = (median(fine.iter().copied()) / coarse).max(1.0);
             fine.iter_mut().for_each(|level| *level /= excess);
         }
+    }
+
+    // A tone of few cycles fills the lowest bins of every frame. Noise that is white above those is taken to be so in them too.
+    let above: Vec<f64> = usual
+        .get(UNRESOLVED..8 * UNRESOLVED)
+        .unwrap_or_default()
+        .chunks(UNRESOLVED)
+        .map(|bins| median(bins.iter().copied()))
+        .collect();
+    let [least, most] = extent(above.iter().copied());
+    if !above.is_empty() && most < LINE * least {
+        usual[..UNRESOLVED].fill(median(above.iter().copied()));
     }
 
     let next = |bin: &f64| Some((bin * COLOUR_RATIO).max(bin + 1.0)).filter(|next| *next < usual.len() as f64);
