@@ -61,8 +61,12 @@ impl<'a> Draft<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        self.writer.into_inner().map_err(|error| Error::output(self.path, error.into_error()))?;
+        let file = self.writer.into_inner().map_err(|error| Error::output(self.path, error.into_error()))?;
         self.pending.map_or(Ok(()), |(hidden, target)| {
+            // After a power cut a result must not have given way to a file that was never written.
+            if target.exists() {
+                file.sync_data().map_err(|error| Error::output(self.path, error))?;
+            }
             hidden.persist(target).map_err(|error| Error::output(self.path, error.error))
         })
     }

@@ -67,7 +67,6 @@ pub use fitted::structure::Kind;
 pub use fitted::track::{Estimate, Track};
 pub use labels::agreement::Agreement;
 pub use labels::label::Label;
-pub use learn::loss::Likelihood;
 pub use learn::loss::Loss;
 pub use model::matern::Smoothness;
 pub use model::polar::Form;
@@ -195,15 +194,6 @@ pub fn fit_many(
     config.sections.score.refuse_held_out()?;
     let recordings: Vec<&Recording> = recordings.iter().map(|recording| recording.borrow()).collect();
     pipeline::many::learn_from(&recordings, references, &config.settings()).map_err(|error| config.blame(error))
-}
-
-/// The negative log-likelihood and its gradient at the starting values, timed `repeat` times.
-///
-/// # Errors
-/// As for [`fit`], and if the likelihood is not finite there.
-pub fn likelihood(recording: &Recording, config: &Config, engine: Engine, repeat: usize) -> Result<Likelihood> {
-    let loss = |engine| Loss::with_engine(recording, config, engine);
-    learn::loss::likelihood(loss, engine, repeat).map_err(|error| config.blame(error))
 }
 
 /// The examples on the manual's page run with the tests.

@@ -42,7 +42,7 @@ fn searched(config: &Config, is_drawn: bool) -> Result<(Answer, Vec<Candidate>, 
 
 pub fn detect(inputs: &[PathBuf], veto: &[String], out: Option<&Path>, options: &Options, json: bool) -> Result<()> {
     let vetoes = (!veto.is_empty()).then(|| ("detect.veto".to_owned(), veto.to_vec().into()));
-    let config = super::fit::config(inputs, options)?.with(vetoes)?;
+    let config = super::fit::config(inputs, options)?.with(vetoes)?.with_quadrature()?;
     require(
         !config.sections.data.has_reference(),
         "data.tacho",

@@ -10,7 +10,7 @@ use crate::data::statistics::rounded;
 use crate::{Error, Measured, Result};
 
 pub fn doppler(input: &Path, wave_speed: f64, options: &Options, json: bool) -> Result<()> {
-    let config = options.config(input)?;
+    let config = options.config(input)?.with_quadrature()?;
     crate::error::require(
         config.sections.output.exports.is_empty(),
         "output.exports",

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use super::channels::Other;
 use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
@@ -106,13 +107,19 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
     files::spare(&inputs, names.map(|name| out.join(name)))?;
     let results = Results::new(out)?;
     let recording = config.recording()?;
+    exports::check(&output.exports, &recording)?;
     let mut fit = crate::fit(&recording, config)?;
+    fit.model.0.source.is_stereo_iq = data.imag_column.is_some() && data.path.as_deref().is_some_and(source::is_sound);
     let seconds = began.elapsed().as_secs_f64();
     if let Some(path) = data.path.as_ref().filter(|_| fit.model.status() == Status::NoTone) {
         let hasty = config.clone().set("optimizer.max_iterations=0")?;
         let has_tone =
             |other: &Recording| crate::fit(other, &hasty).is_ok_and(|fit| fit.model.status() != Status::NoTone);
-        fit.model.0.warnings.extend(super::channels::hint(path, data, has_tone));
+        match super::channels::other(path, config, has_tone) {
+            Some(Other::Taken(config)) => return fit_one(&config, out, json),
+            Some(Other::Warning(warning)) => fit.model.0.warnings.push(warning),
+            None => (),
+        }
     }
     let (saved, tracked) = rayon::join(
         || save(out, &results, config, &recording, &fit, &inputs),
@@ -154,7 +161,7 @@ fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Resul
 }
 
 pub fn fit(inputs: &[PathBuf], out: Option<PathBuf>, options: &Options, json: bool) -> Result<()> {
-    let config = config(inputs, options)?;
+    let config = config(inputs, options)?.with_quadrature()?;
     let out = folder(out, &inputs[0]);
     let data = &config.sections.data;
     let paths: Vec<PathBuf> = data.path.iter().chain(&data.paths).cloned().collect();

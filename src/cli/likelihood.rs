@@ -9,7 +9,8 @@ use super::terminal::print;
 use crate::data::source::extension;
 use crate::data::statistics::rounded;
 use crate::error::require;
-use crate::{Engine, Error, Likelihood, Model, Result, learn};
+use crate::learn::loss::Likelihood;
+use crate::{Engine, Error, Loss, Model, Result, learn};
 
 fn of_model(
     model_path: &Path,
@@ -47,7 +48,9 @@ pub fn likelihood(
         }
         None => {
             let config = options.config(input)?;
-            crate::likelihood(&config.recording()?, &config, engine, repeat)?
+            let recording = config.recording()?;
+            let loss = |engine| Loss::with_engine(&recording, &config, engine);
+            learn::loss::likelihood(loss, engine, repeat).map_err(|error| config.blame(error))?
         }
     };
     if json {

@@ -8,6 +8,7 @@ mod doppler;
 mod eval;
 mod find;
 mod fit;
+mod flags;
 mod folders;
 mod invocation;
 mod likelihood;
@@ -28,7 +29,7 @@ mod tracks;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::FromArgMatches;
 
 use self::invocation::{HOSTED, invocation};
 use crate::Result;
@@ -46,7 +47,7 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
     match command {
         Command::Fit { inputs, out, options } => fit::fit(&inputs, out, &options, json),
         Command::Sample { input, sampling, out, options } => {
-            let config = options.config(&input)?.with(sampling.overrides())?;
+            let config = options.config(&input)?.with(sampling.overrides())?.with_quadrature()?;
             sample::sample(&config, &out.unwrap_or_else(|| fit::folder(None, &input).join("sample")), json)
         }
         Command::Find { inputs, model, out, slurm, counting, mut options } => {
@@ -64,7 +65,12 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
             let own = [("orders.resolution", resolution.map(Into::into)), ("orders.bearing", bearing.map(Into::into))];
             let config =
                 options.config(&input)?.with(own.into_iter().filter_map(|(key, value)| Some((key.into(), value?))))?;
-            orders::orders(&config, &speed, &out.unwrap_or_else(|| fit::folder(None, &input).join("orders")), json)
+            orders::orders(
+                &config,
+                (&speed, options.names_a_shaft()),
+                &out.unwrap_or_else(|| fit::folder(None, &input).join("orders")),
+                json,
+            )
         }
         Command::Track { model, recordings, out, slurm, mut options } => {
             let slurm = options.take_slurm(slurm)?;
@@ -82,7 +88,7 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
         },
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "chirpfit", &mut script);
+            clap_complete::generate(shell, &mut flags::command(), "chirpfit", &mut script);
             terminal::print(String::from_utf8_lossy(&script))
         }
         Command::Simulate { scenario, seed, out, options } => simulate::simulate(&scenario, seed, &out, &options, json),
@@ -93,7 +99,8 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
 }
 
 fn exit_status() -> u8 {
-    let arguments = Arguments::parse_from(invocation());
+    let matches = flags::command().get_matches_from(invocation());
+    let arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     terminal::start_logging(arguments.verbose, arguments.quiet);
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -101,7 +108,7 @@ fn exit_status() -> u8 {
             report(panic);
         }
     }));
-    let result = run(arguments);
+    let result = flags::check(&matches).and_then(|()| run(arguments));
     terminal::clear_progress();
     result.map_or_else(
         |error| {

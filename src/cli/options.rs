@@ -106,6 +106,10 @@ impl Options {
         slurm.check().map(|()| is_spread.then_some(slurm))
     }
 
+    pub fn names_a_shaft(&self) -> bool {
+        self.tacho.is_some() || self.reference.is_some()
+    }
+
     pub fn overrides(&self) -> Result<Vec<(String, Value)>> {
         let shortcuts = [
             ("model.band", self.band.clone().map(Value::from)),

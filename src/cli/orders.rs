@@ -75,7 +75,7 @@ fn constant(word: &Path) -> Option<f64> {
 }
 
 /// That of any tachometer first, and then each of `words`.
-fn speeds(words: &[PathBuf], data: &Data, recording: &Recording) -> Result<Vec<Speed>> {
+fn speeds(words: &[PathBuf], has_flag: bool, data: &Data, recording: &Recording) -> Result<Vec<Speed>> {
     let of_word = |word: &PathBuf| match constant(word) {
         Some(hertz) => {
             require(hertz > 0.0 && hertz < 1e15, "--speed", "must be above zero")?;
@@ -84,7 +84,7 @@ fn speeds(words: &[PathBuf], data: &Data, recording: &Recording) -> Result<Vec<S
         None => Speed::read_column(word, data.speed_column.as_ref()),
     };
     // A config's tachometer gives way to one speed, which is then of the same shaft.
-    let measured = data.path.as_ref().filter(|_| words.len() != 1 || constant(&words[0]).is_some());
+    let measured = data.path.as_ref().filter(|_| has_flag || words.len() != 1 || constant(&words[0]).is_some());
     let measured = measured.and_then(|path| crate::pipeline::files::reference(path, data).transpose());
     let speeds = measured.into_iter().chain(words.iter().map(of_word)).collect::<Result<Vec<_>>>()?;
     let cause = "is needed: a track.csv from `fit`, `track` or `tacho`, or a constant such as 1500rpm. Or give --tacho";
@@ -106,7 +106,8 @@ fn as_json(analysis: &OrderAnalysis, out: &Path) -> serde_json::Value {
     })
 }
 
-pub fn orders(config: &Config, words: &[PathBuf], out: &Path, json: bool) -> Result<()> {
+/// With the speeds that were typed, and whether a tachometer was too.
+pub fn orders(config: &Config, (words, has_flag): (&[PathBuf], bool), out: &Path, json: bool) -> Result<()> {
     let exports = &config.sections.output.exports;
     let possible = [Export::Angle, Export::Waveforms];
     require(
@@ -119,7 +120,7 @@ pub fn orders(config: &Config, words: &[PathBuf], out: &Path, json: bool) -> Res
     files::spare(&inputs, report::FILES.iter().chain(&exported).map(|name| out.join(name)))?;
     let results = Results::new(out)?;
     let recording = config.recording()?;
-    let speeds = speeds(words, &config.sections.data, &recording)?;
+    let speeds = speeds(words, has_flag, &config.sections.data, &recording)?;
     let analysis = crate::orders_with(&recording, &speeds, config)?;
     analysis.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     report::save(results.folder(), &recording, &analysis, &command())?;

@@ -22,7 +22,11 @@ impl Config {
 
     /// Reads the columns and the channels that a model was learned from, unless the user names others.
     pub(super) fn with_channels_of(self, source: &Source) -> Result<Self> {
-        self.with_channels(&source.channels, &source.interference, source.input_column.as_ref())
+        let data = &self.sections.data;
+        let is_open =
+            data.imag_column.is_none() && data.channel.is_none() && data.column.is_none() && data.format.is_none();
+        let config = self.with((is_open && source.is_stereo_iq).then(|| ("data.imag_column".to_owned(), 2.into())))?;
+        config.with_channels(&source.channels, &source.interference, source.input_column.as_ref())
     }
 
     /// With the band and the channels of the `model` in that file, and the model itself if it was taught.

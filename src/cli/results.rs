@@ -103,6 +103,11 @@ impl Results {
         let is_special =
             |name: &&std::ffi::OsString| self.out.join(name).symlink_metadata().is_ok_and(|about| !about.is_file());
         let (special, plain): (Vec<_>, Vec<_>) = names.iter().partition(is_special);
+        // After a power cut the earlier results must not have given way to files that were never written.
+        for name in plain.iter().filter(|name| self.out.join(name).exists()) {
+            let file = fs::OpenOptions::new().write(true).open(self.folder().join(name));
+            file.and_then(|file| file.sync_data()).map_err(failed)?;
+        }
         for (done, name) in plain.iter().enumerate() {
             let target = self.out.join(name);
             let kept = if target.exists() { fs::rename(&target, earlier.join(name)) } else { Ok(()) };

@@ -57,20 +57,6 @@ impl Visit for Fields {
     }
 }
 
-/// A message of the library's, which names settings, with the flags that give them.
-pub fn with_flags(message: &str) -> String {
-    let keys = ["data.rate", "data.channel", "data.start", "data.stop", "model.band", "model.orders", "model.through"];
-    let word = |(word, before): (&str, &str)| {
-        let key = word.trim_end_matches([',', ';', ')']);
-        match key.split_once('.') {
-            Some((_, name)) if keys.contains(&key) => format!("--{name} ({key}){}", &word[key.len()..]),
-            Some(("data", rest)) if rest.contains('=') && before != "set" => format!("--set {word}"),
-            _ => word.into(),
-        }
-    };
-    message.split(' ').zip([""].into_iter().chain(message.split(' '))).map(word).collect::<Vec<_>>().join(" ")
-}
-
 struct Terminal {
     level: Level,
     progress: bool,
@@ -118,7 +104,7 @@ impl<S: Subscriber> Layer<S> for Terminal {
             _ => ("", 0),
         };
         let label = if self.colour { format!("\x1b[1;{colour}m{label}\x1b[0m") } else { label.into() };
-        let text = with_flags(&fields.text.replace(|c: char| c.is_control() && c != '\n', " "));
+        let text = super::flags::named_in(&fields.text.replace(|c: char| c.is_control() && c != '\n', " "));
         let write = || drop(writeln!(std::io::stderr(), "{label}{text}"));
         with_bar(|bar| bar.as_ref().map_or_else(write, |bar| bar.suspend(write)));
     }

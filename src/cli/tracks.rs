@@ -9,8 +9,11 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::batch::{Batch, Item, Job, Outcome, Recipe, SUMMARY, place};
+use super::channels::Other;
 use super::folders::Listing;
 use super::tracked::{Tally, Tracked};
+use crate::data::guard::quietly;
+use crate::data::recording::MAX_SAMPLES;
 use crate::data::source;
 use crate::data::started::started;
 use crate::data::statistics::rounded;
@@ -98,21 +101,18 @@ impl Tracking {
     }
 }
 
-impl Job for Tracking {
-    type Made = Tracked;
-    const IS_ORDERED: bool = false;
-
-    fn recipe(&self) -> &Recipe {
-        &self.recipe
-    }
-
-    fn work(&self, Item { path, stem, .. }: &Item, folder: &Path, made: &mut Tracked) -> Result<&'static str> {
-        let Self { model, config, .. } = self;
+impl Tracking {
+    fn work_by(&self, config: &Config, item: &Item, folder: &Path, made: &mut Tracked) -> Result<&'static str> {
+        let (Item { path, stem, .. }, model) = (item, &self.model);
         self.errors.lock().ok().and_then(|mut errors| errors.remove(stem)).map_or(Ok(()), Err)?;
         let began = Instant::now();
         let kept = self.kept.as_ref().filter(|(name, _)| name == stem);
         let target = folder.join(format!("{stem}.track.csv"));
         let wanted = &config.sections.output.exports;
+        // What is too long to export is refused before it is tracked.
+        if wanted.iter().any(|export| !export.is_of_track()) && path.is_file() {
+            quietly(|| source::open(path, &config.sections.data, MAX_SAMPLES).map(drop))?;
+        }
         let mut draft = Draft::new(&target)?;
         let failed = |error| Error::output(&target, error);
         let tones = model.structure().map_or(1, |structure| structure.tones().len());
@@ -142,7 +142,11 @@ impl Job for Tracking {
         made.is_written = true;
         if rows == 0 && model.structure().is_ok() {
             let has_tone = |other: &Recording| model.track(other).is_ok_and(|track| !track.times.is_empty());
-            warnings.extend(super::channels::hint(path, &config.sections.data, has_tone));
+            match super::channels::other(path, config, has_tone) {
+                Some(Other::Taken(config)) => return self.work_by(&config, item, folder, made),
+                Some(Other::Warning(warning)) => warnings.push(warning),
+                None => (),
+            }
         }
         let read = || crate::data::read::read(path, &config.sections.data);
         exports::write(folder, &format!("{stem}."), wanted, model, (&whole, channel), read)?;
@@ -150,6 +154,19 @@ impl Job for Tracking {
         *made = Tracked { is_written: true, rows, left_out, seconds, warnings, ..tally.summary(duration) };
         kept.into_iter().zip([whole]).for_each(|((_, kept), whole)| drop(kept.set(whole)));
         Ok(if rows > 0 { "tracked" } else { "no-tone" })
+    }
+}
+
+impl Job for Tracking {
+    type Made = Tracked;
+    const IS_ORDERED: bool = false;
+
+    fn recipe(&self) -> &Recipe {
+        &self.recipe
+    }
+
+    fn work(&self, item: &Item, folder: &Path, made: &mut Tracked) -> Result<&'static str> {
+        self.work_by(&self.config, item, folder, made)
     }
 
     fn is_fatal(&self, _: &Error) -> bool {

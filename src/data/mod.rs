@@ -6,7 +6,8 @@ pub mod fetch;
 mod format;
 pub mod guard;
 pub mod options;
-mod quadrature;
+#[cfg(feature = "cli")]
+pub mod quadrature;
 pub mod read;
 pub mod recording;
 pub mod source;
@@ -14,6 +15,8 @@ pub mod source;
 pub mod started;
 pub mod statistics;
 mod table;
+mod units;
 
 pub use format::stream::take;
-pub use table::{Decimal, decode as decode_text, is_missing, is_value, number, words};
+pub use options::Decimal;
+pub use table::{decode as decode_text, is_missing, is_value, number, words};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::data::recording::{Recording, check_rate};
-use crate::data::table::{Decimal, TimeUnit};
+use crate::data::units::TimeUnit;
 use crate::error::require;
 use crate::{Error, Result, files};
 
@@ -41,6 +41,15 @@ pub enum Tachometer {
     Channel(usize),
     /// On the recording's clock. `{stem}` stands for the recording's.
     File(PathBuf),
+}
+
+/// The decimal mark.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Decimal {
+    #[serde(rename = ".")]
+    Point,
+    #[serde(rename = ",")]
+    Comma,
 }
 
 /// Where a recording comes from, and how to read it.
@@ -149,8 +158,8 @@ impl Data {
             Some(Channels::All(_)) => sensors.collect(),
             None => {
                 let sensors: Vec<usize> = sensors.collect();
-                if let [first, _, ..] = sensors[..] {
-                    tracing::warn!(
+                if let ([first, _, ..], None) = (&sensors[..], &self.imag_column) {
+                    tracing::info!(
                         "{} has {count} channels; using channel {first} (choose with data.channel)",
                         path.display()
                     );

@@ -12,7 +12,7 @@ use crate::data::format::{self, audio, hdf5, mat, npy, sigmf, uff, wav};
 use crate::data::guard::guarded;
 use crate::data::options::Data;
 use crate::data::recording::{Clock, Recording, check_rate, finite};
-use crate::data::{quadrature, table};
+use crate::data::table;
 use crate::{Error, Result, files};
 
 /// Consecutive parts of one recording.
@@ -37,6 +37,11 @@ fn head(path: &Path) -> Result<Vec<u8>> {
 /// Whether the extension is that of a format other than a table of text.
 pub fn is_binary(path: &Path) -> bool {
     Kind::named(&extension(path)).is_some_and(|kind| !matches!(kind, Kind::Table))
+}
+
+#[cfg(feature = "cli")]
+pub fn is_sound(path: &Path) -> bool {
+    path.is_file() && matches!(kind_of(path, &Data::default()), Ok(Kind::Sound))
 }
 
 /// Whether a file in a folder is taken for a recording. Of a SigMF pair the description is.
@@ -127,7 +132,7 @@ fn open_unguarded(path: &Path, data: &Data, most: usize) -> Result<(f64, Pieces)
         Kind::Mat => mat::open(path, files::open(path)?, data),
         Kind::Npy => npy::open(path, files::open(path)?),
         Kind::Uff => uff::open(path, &files::read(path, table::LIMIT_MB)?, data),
-        Kind::Sigmf => Ok(sigmf::open(path)?),
+        Kind::Sigmf => Ok(sigmf::open(path, data.start)?),
         #[cfg(feature = "archives")]
         Kind::Npz => format::archive::open_npz(path, files::open(path)?, data),
         #[cfg(feature = "archives")]
@@ -225,8 +230,6 @@ fn pieces(
     let interference: Vec<(usize, usize)> = data.interference.iter().filter_map(|number| placed(number - 1)).collect();
     let imaginary = Data::numbered(&data.imag_column, path, count)?.and_then(&place);
     let input = Data::numbered(&data.input_column, path, count)?.and_then(&place);
-    let mut may_be_quadrature =
-        channels == 2 && !complex && data.channel.is_none() && data.column.is_none() && imaginary.is_none();
 
     let clock = Clock::Even { start: 0.0, step: rate.recip() };
     let name = path.display().to_string();
@@ -260,12 +263,6 @@ fn pieces(
             if from < to {
                 let column =
                     |column: usize| finite((from..to).map(|k| block[(k - skipped) * width + column]).collect());
-                if std::mem::take(&mut may_be_quadrature) && quadrature::is_pair(&block) {
-                    tracing::warn!(
-                        "{name}: its two channels look like I and Q, and one alone loses the frequency's sign; \
-                         if they are, set data.imag_column=2"
-                    );
-                }
                 let sensor = |(channel, place): &(usize, usize)| Recording {
                     quadrature: if complex { Some(place + 1) } else { imaginary }.map(column),
                     numbers: vec![channel + 1],

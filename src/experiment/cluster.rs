@@ -57,9 +57,7 @@ pub fn submit(folder: &Path, flags: &[String], first: usize, count: usize) -> Re
 /// Whether sbatch refused because of how many jobs a user may have, so that fewer may be taken.
 pub fn is_over_limit(refusal: &Error) -> bool {
     let text = refusal.to_string().to_lowercase();
-    ["maxsubmit", "grpsubmit", "submit limit", "array specification", "temporarily"]
-        .iter()
-        .any(|sign| text.contains(sign))
+    ["maxsubmit", "grpsubmit", "array specification", "temporarily"].iter().any(|sign| text.contains(sign))
 }
 
 /// Those of `arrays` that still have tasks queued or running.

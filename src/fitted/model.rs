@@ -82,6 +82,9 @@ pub(crate) struct Source {
     /// Set if a simulation stood in for the real recording.
     pub simulated: Option<String>,
     pub input_column: Option<Column>,
+    /// Whether it was stereo sound that holds I and Q, as `track` then expects.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_stereo_iq: bool,
     /// The channels that `track` reads, counted from 1, if there were several or a tachometer.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub channels: Vec<usize>,
@@ -128,6 +131,9 @@ pub(crate) struct Contents {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub optima: Vec<LocalOptimum>,
     pub warnings: Vec<String>,
+    /// Where the prediction errors are not as the model expects, without harm to the track.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub checks: Vec<String>,
     /// `None` in a model of the first release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub alternatives: Option<Vec<Alternative>>,
@@ -184,6 +190,7 @@ impl Model {
             span_s: recording.span(),
             simulated: recording.stand_in.clone(),
             input_column: None,
+            is_stereo_iq: false,
             channels: if recording.others.is_empty() && recording.interference.is_empty() {
                 Vec::new()
             } else {
@@ -207,6 +214,7 @@ impl Model {
             stop: None,
             optima: Vec::new(),
             warnings: Vec::new(),
+            checks: Vec::new(),
             alternatives: Some(Vec::new()),
             validation: None,
             held_out_rmse: None,

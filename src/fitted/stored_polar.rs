@@ -88,7 +88,7 @@ impl StoredPolar {
             bands: Vec::new(),
             windows,
             frames: Vec::new(),
-            search: Some(Vec::new()),
+            search: None,
             orders_found: false,
             assume_tone: false,
             through: Vec::new(),

@@ -227,6 +227,8 @@ pub struct Track {
     /// The paths of the candidates that were not chosen, for pictures.
     pub(crate) alternatives: Vec<Curve>,
     pub(crate) warnings: Vec<String>,
+    /// What the prediction errors show that is no reason for a warning.
+    pub(crate) checks: Vec<String>,
 }
 
 /// A picture of a posterior that need not be Gaussian.
@@ -242,7 +244,7 @@ pub(crate) struct Picture {
 impl Track {
     pub(crate) fn new(times: Vec<f64>, mut tones: Vec<Vec<Estimate>>) -> Self {
         tones.iter_mut().for_each(|rows| fill_slopes(&times, rows));
-        Self { times, tones, posterior: None, alternatives: Vec::new(), warnings: Vec::new() }
+        Self { times, tones, posterior: None, alternatives: Vec::new(), warnings: Vec::new(), checks: Vec::new() }
     }
 
     /// The track of one tone that a method of your own has made, to [score](crate::evaluation) or to save.
@@ -293,6 +295,7 @@ impl Track {
             *self = later;
         } else {
             self.warnings.extend(later.warnings);
+            self.checks.extend(later.checks);
             self.times.extend(later.times);
             self.tones.iter_mut().zip(later.tones).for_each(|(tone, later)| tone.extend(later));
         }

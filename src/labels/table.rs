@@ -49,7 +49,15 @@ impl Record {
 }
 
 pub fn text_of(path: &Path) -> Result<String> {
-    decode_text(&files::read(path, LIMIT_MB)?).map_err(|_| Error::input(path, "is not a table of text"))
+    let text = decode_text(&files::read(path, LIMIT_MB)?).map_err(|_| Error::input(path, "is not a table of text"))?;
+    // Two classes may differ only in the letters that were lost.
+    match text.lines().position(|line| line.contains('\u{fffd}')) {
+        Some(line) => Err(Error::input(
+            path,
+            format_args!("has letters on line {} that are not UTF-8; save it as UTF-8", line + 1),
+        )),
+        None => Ok(text),
+    }
 }
 
 pub fn records(text: &str) -> csv::Result<Vec<Record>> {

@@ -4,6 +4,13 @@
 const LAGS: usize = 20;
 /// Fewer innovations say nothing.
 const FEWEST: f64 = 30.0;
+/// Innovations with this variance show that a model has lost the tone, or is of another recording.
+const FAR_LARGER: f64 = 9.0;
+const TO_LEARN: &str =
+    "if a parameter is fixed or bounded, let it be learned, and if the model is from another recording, fit this one";
+
+/// What is wrong, and what to try.
+type Finding = (String, &'static str);
 
 /// Sums over one channel's innovations, which add up over the stretches of a long record.
 #[derive(Clone, Debug, Default)]
@@ -30,26 +37,20 @@ impl Sums {
         self.products[1..=lags].iter().map(|product| (product / self.products[0]).abs()).fold(0.0, f64::max)
     }
 
-    fn wrong_size(&self) -> Option<String> {
+    fn wrong_size(&self) -> Option<Finding> {
         let variance = self.products[0] / self.count;
         let (size, effect) = if variance > 1.0 { ("larger", "narrow") } else { ("smaller", "wide") };
-        (variance.ln().abs() > 0.7 + 6.0 / self.count.sqrt()).then(|| {
-            format!(
-                "are {:.1} times {size} than the model expects, so the intervals may be too {effect}; if a parameter \
-                 is fixed or bounded, let it be learned, and if the model is from another recording, fit this one",
-                variance.max(variance.recip()).sqrt()
-            )
-        })
+        let ratio = variance.max(variance.recip()).sqrt();
+        let finding =
+            format!("are {ratio:.1} times {size} than the model expects, so the intervals may be too {effect}");
+        (variance.ln().abs() > 0.7 + 6.0 / self.count.sqrt()).then_some((finding, TO_LEARN))
     }
 
-    fn correlated(&self) -> Option<String> {
+    fn correlated(&self) -> Option<Finding> {
         let worst = self.worst_correlation(LAGS);
-        (worst > 0.3 + 3.0 / self.count.sqrt()).then(|| {
-            format!(
-                "are correlated (up to {worst:.2}), so the intervals may be wrong; name any missing harmonic with \
-                 model.orders or another tone with model.tones, or set prepare.whiten=true for coloured noise"
-            )
-        })
+        let advice = "name any missing harmonic with model.orders or another tone with model.tones, or set prepare.whiten=true for coloured noise";
+        (worst > 0.3 + 3.0 / self.count.sqrt())
+            .then(|| (format!("are correlated (up to {worst:.2}), so the intervals may be wrong"), advice))
     }
 
     /// Samples that were filtered to a band are far smoother than white noise. That one cause makes the errors both small and correlated.
@@ -57,14 +58,13 @@ impl Sums {
         self.count >= FEWEST && self.products[1] > 0.9 * self.products[0] && self.products[0] < 0.25 * self.count
     }
 
-    fn heavy_tailed(&self) -> Option<String> {
-        (self.outliers > 3.0 + 0.003 * self.count).then(|| {
-            format!(
-                "are far too large {:.1} % of the time, and the track is less sure there than its interval says; for \
-                 clicks or bursts set prepare.bursts=true, or leave them out with data.start and data.stop",
-                100.0 * self.outliers / self.count
-            )
-        })
+    fn heavy_tailed(&self) -> Option<Finding> {
+        let share = 100.0 * self.outliers / self.count;
+        let finding = format!(
+            "are far too large {share:.1} % of the time, and the track is less sure there than its interval says"
+        );
+        let advice = "for clicks or bursts set prepare.bursts=true, or leave them out with data.start and data.stop";
+        (self.outliers > 3.0 + 0.003 * self.count).then_some((finding, advice))
     }
 }
 
@@ -105,13 +105,27 @@ impl Checks {
         self.0.iter().all(|(_, sums)| sums.count == 0.0 || sums.worst_correlation(4) < 3.0 / sums.count.sqrt())
     }
 
-    /// What is wrong and what to try, in plain words. Each fault is told once, of the first channel that has it.
-    pub fn warnings(&self) -> Vec<String> {
-        let first = |check: fn(&Sums) -> Option<String>| {
-            let mut telling = self.0.iter().filter(|(_, sums)| sums.count >= FEWEST);
-            telling.find_map(|(name, sums)| Some(format!("the prediction errors{name} {}", check(sums)?)))
-        };
-        [Sums::wrong_size, Sums::correlated, Sums::heavy_tailed].into_iter().filter_map(first).collect()
+    /// The warnings, and the findings that are none. Each is told once, of the first channel that has it.
+    ///
+    /// A model that `adapts` measures the noise beside each harmonic and weighs bursts itself. Its track is then no worse for errors that are small,
+    /// correlated or heavy-tailed, as those of any real voice are.
+    pub fn findings(&self, adapts: bool) -> (Vec<String>, Vec<String>) {
+        let (mut warnings, mut others) = (Vec::new(), Vec::new());
+        for check in [Sums::wrong_size, Sums::correlated, Sums::heavy_tailed] {
+            let telling = self.0.iter().filter(|(_, sums)| sums.count >= FEWEST);
+            let Some((name, sums, (finding, advice))) =
+                telling.into_iter().find_map(|(name, sums)| Some((name, sums, check(sums)?)))
+            else {
+                continue;
+            };
+            let finding = format!("the prediction errors{name} {finding}");
+            if adapts && (advice != TO_LEARN || sums.products[0] < FAR_LARGER * sums.count) {
+                others.push(finding);
+            } else {
+                warnings.push(format!("{finding}; {advice}"));
+            }
+        }
+        (warnings, others)
     }
 }
 
@@ -128,7 +142,7 @@ mod tests {
             let mut checks = Checks::of(&white);
             checks.add(" of order 3", &white[..50]);
             checks.add(" of order 3", &(1..2000).map(change).collect::<Vec<_>>());
-            checks.warnings().join(" ")
+            checks.findings(false).0.join(" ")
         };
         assert_eq!(warned(&|k| white[k]), "");
         assert!(warned(&|k| 2.0 * white[k]).contains("of order 3 are 2.0 times larger"));

@@ -8,7 +8,7 @@ use super::segments::{self, Segment};
 use crate::Estimate;
 use crate::data::statistics::{argmax, interpolate, mean};
 use crate::dsp::Complex;
-use crate::dsp::baseband::{centres, demodulate, weigh};
+use crate::dsp::baseband::{centres, demodulate};
 use crate::dsp::intake::Intake;
 use crate::dsp::order::Order;
 use crate::dsp::prepare::Preparation;
@@ -62,7 +62,9 @@ pub fn refined(intake: &Intake, field: &Field, sound: &Sound, row_step: Option<f
         (0..parts as usize).map(|part| [edge(part), edge(part + 1)]).collect::<Vec<_>>()
     };
     let longest = &runs[argmax(runs.iter().map(|run| run.duration().into()))];
-    let channel = Part::new(intake, field, longest, spans(longest)[0], 0).best_channel();
+    let prominence = |channel: usize| Part::new(intake, field, longest, spans(longest)[0], channel).prominence();
+    let channels = intake.samples.signal.channels.len();
+    let channel = if channels == 1 { 0 } else { argmax((0..channels).map(prominence)) };
     let of_run = |run: &Chain| {
         let of_span = |(index, span): (usize, [f64; 2])| {
             Part::new(intake, field, run, span, channel).rows(row_step).into_iter().skip(index.min(1))
@@ -103,27 +105,19 @@ impl<'a> Part<'a> {
         Self { intake, channel, samples, found: Found::new(path, orders, [window; 2]), segment }
     }
 
-    /// Each order's envelope in one channel, averaged over half a window on each side of each row.
-    fn envelopes(&self, channel: usize) -> (Vec<[f64; 2]>, Vec<crate::dsp::baseband::Band>) {
+    /// Each order's envelope, averaged over half a window on each side of each row.
+    fn envelopes(&self) -> (Vec<[f64; 2]>, Vec<crate::dsp::baseband::Band>) {
         let centres = centres(self.segment.span, 0.5 * self.found.path.window, None);
-        let series = self.intake.series(channel, self.samples.clone());
+        let series = self.intake.series(self.channel, self.samples.clone());
         let bands = demodulate(&series, &self.segment.guides[0], &self.found.orders, &centres).1;
         (centres, bands)
     }
 
-    /// The one in which it stands highest over the noise.
-    fn best_channel(&self) -> usize {
-        let evidence = |channel: usize| {
-            let (centres, mut bands) = self.envelopes(channel);
-            weigh(&mut bands, &(0..centres.len()).map(|row| row == 0).collect::<Vec<_>>());
-            let rows = bands.iter().flat_map(|band| band.values.iter().zip(&band.weights));
-            let [weighted, plain] = rows.fold([0.0; 2], |[weighted, plain], (value, weight)| {
-                [weighted + weight * value.norm_sqr(), plain + value.norm_sqr()]
-            });
-            weighted * plain
-        };
-        let channels = self.intake.samples.signal.channels.len();
-        if channels == 1 { 0 } else { argmax((0..channels).map(evidence)) }
+    /// The share of its channel's power that it has, which no gain changes.
+    fn prominence(&self) -> f64 {
+        let along: f64 = self.envelopes().1.iter().map(|band| mean(band.values.iter().map(Complex::norm_sqr))).sum();
+        let whole = self.intake.series(self.channel, self.samples.clone()).power();
+        if whole > 0.0 { along / whole } else { 0.0 }
     }
 
     /// What the smoother makes of the strongest order at `times`, if the part is long enough and it can be fitted.
@@ -146,7 +140,7 @@ impl<'a> Part<'a> {
         let steps = row_step.map(|step| ((last - first) / step).round().max(1.0));
         let even = |steps: f64| (0..=steps as usize).map(|step| first + (last - first) * step as f64 / steps).collect();
         let times: Vec<f64> = steps.map_or_else(|| path.times.clone(), even);
-        let (centres, bands) = self.envelopes(self.channel);
+        let (centres, bands) = self.envelopes();
         let amplitude = |row: usize| bands.iter().map(|band| Complex::norm_sqr(&band.values[row])).sum::<f64>().sqrt();
         // A row that reaches beyond the recording measures nothing.
         let is_measured = |row: &usize| bands.iter().any(|band| band.weights[*row] > 0.0);

@@ -107,9 +107,8 @@ impl std::fmt::Debug for Loss {
     }
 }
 
-/// What [`crate::likelihood`] gives.
+/// What the command `likelihood` prints.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct Likelihood {
     /// The negative log-likelihood.
     pub nll: f64,

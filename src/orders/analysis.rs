@@ -74,7 +74,7 @@ pub struct OrderAnalysis {
     pub rpm: Vec<f64>,
     /// For each of its orders, the amplitude in each row of the first channel; NaN where it lies above half the sample rate.
     pub amplitudes: Vec<Vec<f64>>,
-    /// Pairs of an order and its root mean square amplitude over the whole recording, at fine steps.
+    /// Pairs of an order and its peak amplitude, at fine steps. It is the root of the mean square over the recording's blocks of turns.
     pub spectrum: Vec<[f64; 2]>,
     /// Every order of every shaft in every channel, with phases and standard errors. The first are those of `orders`.
     pub cuts: Vec<OrderCut>,
@@ -121,7 +121,7 @@ impl OrderAnalysis {
 
     /// The signal of one of [`Self::cuts`] alone, at `time`; its real part, for complex samples. It is NaN where the speed is not known.
     pub fn waveform(&self, cut: &OrderCut, time: f64) -> f64 {
-        let holds = |run: &&Run| (run.span[0]..=run.span[1]).contains(&time);
+        let holds = |run: &&Run| run.holds(time, 0.0);
         let in_passage = |Passage { rows, runs }: &Passage| {
             let run = runs[0].as_ref().filter(holds).and(runs.get(cut.shaft - 1)?.as_ref().filter(holds))?;
             let later =

@@ -6,6 +6,7 @@ pub(crate) mod bearing;
 mod crossing;
 mod lines;
 mod log;
+pub(crate) mod overtones;
 mod phasors;
 pub(crate) mod speed;
 pub(crate) mod survey;
@@ -18,7 +19,7 @@ use self::angle::Stretch;
 use self::phasors::Line;
 use self::speed::{Run, Speed};
 use self::survey::Survey;
-use crate::data::statistics::{argmax, median};
+use crate::data::statistics::{extent, median};
 use crate::dsp::Complex;
 use crate::dsp::baseband::{Guide, centres, demodulate};
 use crate::dsp::order::Order;
@@ -31,6 +32,10 @@ const MOST_FOUND: usize = 12;
 const MOST_SHAFTS: usize = 8;
 /// The turns of the first shaft in half a row's kernel: at least, and at most.
 const ROW_TURNS: [f64; 2] = [8.0, 64.0];
+/// A speed that is known for less than this share of the recording gets a warning.
+const COVERED: f64 = 0.9;
+/// A row's kernel cannot part the orders if it lacks this share of its samples, beyond what rows usually do.
+const MOST_MISSING: f64 = 0.02;
 /// An envelope that is chosen here holds at least so many orders.
 const ENVELOPE_ORDERS: f64 = 24.0;
 
@@ -98,12 +103,20 @@ fn analysed(recording: &Recording, speeds: &[Speed], given: &[Order], config: &C
         };
         analysis.cuts.extend(orders.iter().zip(1..).flat_map(of_shaft));
     }
-    first.stretches.iter().for_each(|channels| analysis.add_passage(channels, &runs[1..], &orders, turns));
+    first.stretches.iter().for_each(|channels| analysis.add_passage(channels, &speeds[1..], &orders, turns));
     analysis.orders = orders[0].iter().map(|order| order.0).collect();
     analysis.amplitudes = analysis.cuts[..orders[0].len()].iter().map(|cut| cut.amplitudes.clone()).collect();
     (analysis.map, analysis.spectrum) = first.into_map();
     analysis.defects = options.bearing.map_or(Vec::new(), |bearing| bearing::defects(bearing, &analysis.spectrum));
+    let uncovered = speeds.iter().zip(1..).find_map(|(speed, shaft)| {
+        let [from, to] = extent(speed.runs(span).iter().flat_map(|run| run.span));
+        let whose = if speeds.len() > 1 { format!(" of shaft {shaft}") } else { String::new() };
+        (to - from < COVERED * (span[1] - span[0])).then(|| {
+            format!("the speed{whose} is known only from {from:.2} to {to:.2} s, and the recording runs from {:.2} to {:.2} s", span[0], span[1])
+        })
+    });
     let warnings = [
+        (uncovered.is_some(), uncovered.as_deref().unwrap_or_default()),
         (
             orders.iter().any(Vec::is_empty) && envelope.is_none(),
             "no line keeps step with this speed; check that both have one clock",
@@ -128,17 +141,24 @@ fn measured(
     orders: &[Vec<Order>],
     centres: &[[f64; 2]],
 ) -> Vec<Vec<(Complex, f64)>> {
-    let nowhere = Run { span: [f64::MAX, f64::MIN], guide: Guide::new(vec![0.0], vec![0.0]), zero: 0.0 };
+    let nowhere =
+        Run { span: [f64::MAX, f64::MIN], guide: Guide::new(vec![0.0], vec![0.0]), zero: 0.0, holes: Vec::new() };
     let runs: Vec<&Run> = runs.iter().map(|run| run.as_ref().unwrap_or(&nowhere)).collect();
     let mut lines = Vec::new();
     for (shaft, (run, orders)) in runs.iter().zip(orders).enumerate() {
         for (order, mut band) in orders.iter().zip(demodulate(series, &run.guide, orders, centres).1) {
-            let outside = band
-                .weights
-                .iter_mut()
-                .zip(centres)
-                .filter(|(_, [time, _])| !(run.span[0]..=run.span[1]).contains(time));
-            outside.for_each(|(weight, _)| *weight = 0.0);
+            let shares = || {
+                band.weights
+                    .iter()
+                    .zip(centres)
+                    .filter(|(weight, _)| **weight > 0.0)
+                    .map(|(weight, [_, half])| weight / half)
+            };
+            let usual = median(shares());
+            let least = usual - (MOST_MISSING * usual).max(6.0 * median(shares().map(|share| (share - usual).abs())));
+            for (weight, [time, half]) in band.weights.iter_mut().zip(centres) {
+                *weight *= f64::from(run.holds(*time, *half) && *weight / half >= least);
+            }
             lines.push(Line::new(shaft, &run.guide, order.0, band));
         }
     }
@@ -164,24 +184,22 @@ fn measured(
 }
 
 impl OrderAnalysis {
-    /// Adds the rows of one run of the first shaft, each so many `turns` long. `others` are the runs of each further shaft.
-    fn add_passage(&mut self, channels: &[Stretch], others: &[Vec<Run>], orders: &[Vec<Order>], turns: f64) {
+    /// Adds the rows of one run of the first shaft, each so many `turns` long. `others` are the further shafts.
+    fn add_passage(&mut self, channels: &[Stretch], others: &[Speed], orders: &[Vec<Order>], turns: f64) {
         let (run, [from, to]) = (&channels[0].run, channels[0].series.span());
         let mut centres = centres(run.span, 0.0, Some((&run.guide, turns)));
         centres.retain(|[time, half]| from <= time - half && time + half <= to);
         if centres.is_empty() {
             return;
         }
-        let shared = |other: &Run| other.span[1].min(to) - other.span[0].max(from);
-        let longest =
-            |runs: &Vec<Run>| runs.get(argmax(runs.iter().map(shared))).filter(|other| shared(other) > 0.0).cloned();
-        let runs: Vec<Option<Run>> = [Some(run.clone())].into_iter().chain(others.iter().map(longest)).collect();
+        let runs: Vec<Option<Run>> =
+            [Some(run.clone())].into_iter().chain(others.iter().map(|speed| speed.throughout([from, to]))).collect();
         let measured = channels.iter().flat_map(|channel| measured(&channel.series, &runs, orders, &centres));
         for (cut, rows) in self.cuts.iter_mut().zip(measured) {
             rows.into_iter().for_each(|(value, variance)| cut.push(value, variance));
         }
         for (rpm, run) in [&mut self.rpm].into_iter().chain(&mut self.other_rpm).zip(&runs) {
-            let known = |time: f64| run.as_ref().filter(|run| (run.span[0]..=run.span[1]).contains(&time));
+            let known = |time: f64| run.as_ref().filter(|run| run.holds(time, 0.0));
             rpm.extend(
                 centres.iter().map(|[time, _]| known(*time).map_or(f64::NAN, |run| 60.0 * run.guide.frequency(*time))),
             );

@@ -35,6 +35,8 @@ pub(crate) struct Run {
     pub guide: Guide,
     /// The turns that the shaft has made at the start of the guide.
     pub zero: f64,
+    /// The times within the span at which the speed is not known after all.
+    pub holes: Vec<[f64; 2]>,
 }
 
 impl Speed {
@@ -189,9 +191,26 @@ impl Speed {
                     rows.clone().map(|row| self.hertz[row] + self.trims[row]).collect(),
                 )
             };
-            (span[0] < span[1]).then(|| Run { span, guide: guide(), zero: self.turns[rows.start] })
+            (span[0] < span[1]).then(|| Run { span, guide: guide(), zero: self.turns[rows.start], holes: Vec::new() })
         };
         self.known().into_iter().filter_map(run).collect()
+    }
+
+    /// All those stretches as one. The shaft is taken to stand still between them.
+    pub(crate) fn throughout(&self, span: [f64; 2]) -> Option<Run> {
+        let mut runs = self.runs(span).into_iter();
+        let first = runs.next()?;
+        let joined = |mut all: Run, run: Run| {
+            let knots =
+                [&all.guide, &run.guide].map(|guide| guide.knots().iter().map(|time| (*time, guide.frequency(*time))));
+            let [end, start] = [all.guide.knots()[all.guide.knots().len() - 1], run.guide.knots()[0]];
+            let still = [end + 1e-6 * (start - end), start - 1e-6 * (start - end)].map(|time| (time, 0.0));
+            let [before, after] = knots;
+            let (times, hertz) = before.chain(still).chain(after).unzip();
+            all.holes.push([all.span[1], run.span[0]]);
+            Run { span: [all.span[0], run.span[1]], guide: Guide::new(times, hertz), ..all }
+        };
+        Some(runs.fold(first, joined))
     }
 
     /// Each time at which it is known, with the speed.
@@ -213,6 +232,12 @@ impl Speed {
 }
 
 impl Run {
+    /// Whether the speed is known at `time`, and has no hole within `reach` of it.
+    pub fn holds(&self, time: f64, reach: f64) -> bool {
+        (self.span[0]..=self.span[1]).contains(&time)
+            && self.holes.iter().all(|[from, to]| time + reach <= *from || *to <= time - reach)
+    }
+
     /// The turns since the start of the guide.
     pub fn turns_at(&self, time: f64) -> f64 {
         self.guide.phase(time) / std::f64::consts::TAU

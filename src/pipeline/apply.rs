@@ -16,8 +16,9 @@ use crate::learn::problem::{MOST_SAMPLES, Smoothed, toneless, unsuited};
 use crate::learn::restart::restart;
 use crate::learn::{self, objective};
 use crate::model::parameter::{self, Parameter};
+use crate::orders::overtones::add_overtones;
 use crate::pipeline::tracker::Tracker;
-use crate::{Engine, Error, Loss, Recording, Result, Speed};
+use crate::{Engine, Error, Loss, Recording, Result, Speed, Status};
 
 impl Model {
     /// The negative log-likelihood and the track of a series that is already prepared.
@@ -74,6 +75,10 @@ impl Model {
         recording.check()?;
         let mut tracker = Tracker::new(&self.led_up(recording)?, output, &recording.clock, false)?;
         let mut track = Track::empty();
+        // A stretch of a few of its windows would be too short to measure the noise that a chirp was matched in.
+        if searched.as_ref().is_some_and(|searched| searched.found[0].is_matched) {
+            tracker.whole = f64::INFINITY;
+        }
         tracker.searched = searched;
         for first in (0..recording.len()).step_by(MOST_SAMPLES) {
             track.append(tracker.take(recording.part(first..recording.len().min(first + MOST_SAMPLES)))?);
@@ -105,7 +110,7 @@ impl Model {
         })
     }
 
-    /// The sum of the tones at each sample of an even recording; 0 where they are absent.
+    /// The sum of the tones at each sample of an even recording; 0 where they are absent. Unless their orders were given, they have all their harmonics.
     pub(crate) fn tone_of(&self, recording: &Recording) -> Result<Vec<f64>> {
         let clock = [recording.clock.time(0), recording.clock.step()];
         let mut tone = vec![0.0; recording.len()];
@@ -114,7 +119,14 @@ impl Model {
         }
         let mut tracker =
             Tracker::new(self, &Output { rate: Some(clock[1].recip()), ..Output::default() }, &recording.clock, false)?;
+        let mut rows = Track::empty();
         let mut add = |track: Track| {
+            // Two rows in a cycle are enough to follow its harmonics.
+            let cycle = |row: usize| track.tones.iter().map(|rows| (2.0 * rows[row].cycles).floor()).sum::<f64>();
+            let kept: Vec<usize> =
+                (0..track.times.len()).filter(|row| *row == 0 || cycle(*row) != cycle(row - 1)).collect();
+            let tones = track.tones.iter().map(|rows| kept.iter().map(|row| rows[*row]).collect()).collect();
+            rows.append(Track::new(kept.iter().map(|row| track.times[*row]).collect(), tones));
             for (time, row) in track.tones.iter().flat_map(|rows| track.times.iter().zip(rows)) {
                 tone[(((time - clock[0]) / clock[1]).round() as usize).min(recording.len() - 1)] +=
                     row.signal * (2.0 * row.presence - 0.5).clamp(0.0, 1.0);
@@ -124,6 +136,12 @@ impl Model {
             add(tracker.take(recording.part(first..recording.len().min(first + 65_536)))?);
         }
         add(tracker.finish()?);
+        let is_open = matches!(&self.0.model, Some(Structure::Polar(stored)) if stored.orders_found)
+            && self.0.preparation.envelope.is_none();
+        for own in rows.tones.iter().filter(|_| is_open) {
+            let Ok(speed) = Speed::of(&Track::new(rows.times.clone(), vec![own.clone()])) else { continue };
+            add_overtones(&mut tone, recording, &speed);
+        }
         Ok(tone)
     }
 
@@ -187,8 +205,10 @@ impl Model {
             restart(structure, &mut parameters, &mut series, is_part)?;
             let others: Vec<Vec<f64>> =
                 self.0.sigma_points.iter().map(|point| parameter::values(&point.moved(&parameters))).collect();
-            let smoothed =
-                Filtering::new(structure, &series, unit, &times).smoothed(&parameter::values(&parameters), &others);
+            let mut filtering = Filtering::new(structure, &series, unit, &times);
+            // Parameters that were not learned give the smoother's own posterior.
+            filtering.allows_for_band = self.status() == Status::Converged;
+            let smoothed = filtering.smoothed(&parameter::values(&parameters), &others);
             Some(smoothed.map_err(|error| error.in_file(&recording.name))?)
         };
         smoothed.filter(|smoothed| smoothed.track.is_finite()).ok_or_else(|| unsuited(recording)).map(Some)

@@ -86,5 +86,6 @@ fn fit_as_it_is(recording: &Recording, settings: &Settings) -> Result<Fit> {
     warnings.extend(advice::unconverged(&model, settings));
     warnings.extend(advice::on_track(&track, &settings.model, &alternatives));
     (model.0.warnings, model.0.alternatives) = ([warnings, track.warnings.clone()].concat(), Some(alternatives));
+    model.0.checks.clone_from(&track.checks);
     Ok(Fit { model, track })
 }

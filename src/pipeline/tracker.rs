@@ -63,7 +63,7 @@ pub struct Tracker {
     /// The search of a live stream, and how many samples of the buffer it has heard.
     live: Option<(Live, usize)>,
     /// The seconds up to which a recording is tracked at once.
-    whole: f64,
+    pub(super) whole: f64,
     thinner: Option<Thinner>,
     /// How many samples have come.
     taken: usize,
@@ -248,7 +248,8 @@ impl Tracker {
         let held = self.thinner.take().and_then(Thinner::finish);
         let mut track = held.map_or(Ok(Track::empty()), |piece| self.work_on(piece))?;
         track.append(self.last_stretch()?);
-        Ok(Track { warnings: [self.warnings.clone(), self.checks.warnings()].concat(), ..track })
+        let (warnings, checks) = self.checks.findings(matches!(self.model.0.model, Some(Structure::Polar(_))));
+        Ok(Track { warnings: [self.warnings.clone(), warnings].concat(), checks, ..track })
     }
 
     fn last_stretch(&mut self) -> Result<Track> {

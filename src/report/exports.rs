@@ -52,6 +52,23 @@ pub fn settle(folder: &Path, prefix: &str, wanted: &[Export], failed: bool, inpu
     )
 }
 
+/// Refuses the `wanted` files that cannot be made of a `recording`.
+pub fn check(wanted: &[Export], recording: &Recording) -> Result<()> {
+    if !wanted.contains(&Export::Tone) && !wanted.contains(&Export::Residual) {
+        return Ok(());
+    }
+    require(
+        recording.others.is_empty(),
+        "output.exports",
+        "the tone and the residual are of one channel; track it alone with data.channel",
+    )?;
+    if !recording.clock.is_even() || recording.quadrature.is_some() {
+        let cause = "is complex or unevenly sampled, so it cannot be exported as WAV; use the signal column";
+        return Err(Error::input(&recording.name, cause));
+    }
+    wav::whole_rate(recording.name.as_ref(), recording.clock.step().recip(), 1).map(drop)
+}
+
 /// Writes the `wanted` files into `folder`, with `prefix` before their names. `channel` is the track's, counted from 1.
 pub fn write<R: Borrow<Recording>>(
     folder: &Path,
@@ -84,17 +101,7 @@ pub fn write<R: Borrow<Recording>>(
     if !wanted.contains(&Export::Tone) && !wanted.contains(&Export::Residual) {
         return Ok(());
     }
-    require(
-        recording.others.is_empty(),
-        "output.exports",
-        "the tone and the residual are of one channel; track it alone with data.channel",
-    )?;
-    if !raw.clock.is_even() || raw.quadrature.is_some() {
-        return Err(Error::input(
-            &recording.name,
-            "is complex or unevenly sampled, so it cannot be exported as WAV; use the signal column",
-        ));
-    }
+    check(wanted, raw)?;
     let tone = model.tone_of(raw)?;
     let rate = recording.clock.step().recip();
     if wanted.contains(&Export::Tone) {

@@ -110,6 +110,7 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
         .simulated
         .iter()
         .chain(fit.model.warnings())
+        .chain(&fit.track.checks)
         .map(|warning| format!("<li>{}</li>\n", escaped(warning)))
         .collect::<String>();
     let passed = if fit.model.nll().is_some() {

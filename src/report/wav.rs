@@ -9,21 +9,22 @@ use crate::{Error, Result, files};
 const MOST_STRETCH: f64 = 100.0;
 
 /// The rate to write at: a small multiple that is whole, which keeps every sample, or else the next whole number.
-fn whole_rate(rate: f64) -> f64 {
+pub fn whole_rate(path: &Path, rate: f64, channels: usize) -> Result<f64> {
     let is_whole = |rate: &f64| (rate - rate.round()).abs() < 1e-7 * rate;
-    (1..=10).map(|factor| f64::from(factor) * rate).find(is_whole).map_or(rate.ceil(), f64::round)
-}
-
-/// 32-bit floats in the recording's unit. A missing sample is 0.
-pub fn save(path: &Path, rate: f64, mut channels: Vec<Vec<f64>>) -> Result<()> {
-    channels.iter_mut().flatten().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
-    let whole = whole_rate(rate);
-    if whole > MOST_STRETCH * rate || whole * 4.0 * channels.len() as f64 > f64::from(u32::MAX) {
+    let whole = (1..=10).map(|factor| f64::from(factor) * rate).find(is_whole).map_or(rate.ceil(), f64::round);
+    if whole > MOST_STRETCH * rate || whole * 4.0 * channels as f64 > f64::from(u32::MAX) {
         return Err(Error::input(
             path,
             format_args!("WAV cannot hold a rate of {rate} Hz; use the columns of the CSV file"),
         ));
     }
+    Ok(whole)
+}
+
+/// 32-bit floats in the recording's unit. A missing sample is 0.
+pub fn save(path: &Path, rate: f64, mut channels: Vec<Vec<f64>>) -> Result<()> {
+    channels.iter_mut().flatten().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+    let whole = whole_rate(path, rate, channels.len())?;
     if (whole / rate - 1.0).abs() > 1e-7 {
         tracing::info!(
             "{}: WAV cannot hold a rate of {} Hz, so it is resampled to {whole} Hz",

@@ -44,6 +44,18 @@ fn holds(expected: &Value, output: &Output, folder: &Folder) -> bool {
             && has_just(&folder.read("result/calls.txt"), calls, expected["edges_s"].as_f64());
     }
     let name = format!("result/{}", expected["file"].as_str().unwrap_or("track.csv"));
+    if let (Some(value), true) = (expected["always"].as_f64(), output.status.success()) {
+        let text = folder.read(&name).replace('\t', ",");
+        let column = |name: &Value| {
+            let place = text.lines().next().unwrap().split(',').position(|own| name == own);
+            text.lines().skip(1).map(move |row| {
+                place.map_or(0.0, |place| row.split(',').nth(place).unwrap().parse().unwrap_or(f64::NAN))
+            })
+        };
+        let mut rows = column(&expected["column"]).zip(column(&expected["error"])).filter(|(own, _)| !own.is_nan());
+        return rows
+            .all(|(own, error)| (own - value).abs() <= (number(&expected["tolerance"]) * value).max(4.0 * error));
+    }
     let track = output.status.success().then(|| folder.table(&name));
     let Some((track, times)) =
         track.as_ref().map(|track| (track, track.column("time_s"))).filter(|(_, times)| times.len() > 1)
@@ -105,6 +117,16 @@ fn assert_mended(topic: &str) {
 #[test]
 fn what_instruments_write_is_read_rightly() {
     assert_mended("formats");
+}
+
+#[test]
+fn every_stated_unit_scale_and_channel_order_is_honoured() {
+    assert_mended("units");
+}
+
+#[test]
+fn a_tone_has_the_amplitude_of_the_channel_that_hears_it() {
+    assert_mended("channels");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The command line and the library, used as a user would.
 
+mod acting;
 mod auto;
 mod batches;
 mod choice;
@@ -13,6 +14,7 @@ mod eval;
 mod export;
 mod faults;
 mod fit;
+mod flags;
 mod formats;
 mod input;
 mod layout;

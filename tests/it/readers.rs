@@ -191,20 +191,26 @@ fn a_format_that_is_not_read_gets_a_command_and_a_long_file_is_not_read_at_all()
         [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), &[0; 400]].concat(),
     );
     folder.refuses("fit a.npy --rate 1", &["more than 200000000 samples"]);
+    let tracked = folder.run("track @tests/fixtures/model-v1-polar.json a.npy --rate 1000 --export tone");
+    let said = String::from_utf8_lossy(&tracked.stderr);
+    assert!(said.contains("more than 200000000 samples") && !said.contains("cut short"), "{said}");
     assert_eq!(read(folder.path("a.npy"), "rate = 1\nstop = 50").samples().len(), 50);
 }
 
 #[test]
-fn a_folder_lists_what_it_skips_and_a_silent_channel_names_a_better_one() {
+fn a_folder_lists_what_it_skips_and_a_silent_channel_gives_way_to_a_better_one() {
     let (folder, mut noise) = (Folder::new(), noise(4));
     let rows: String = (0..3000)
         .map(|k| format!("{},{},{}\n", f64::from(k) / 100.0, noise(), (0.9 * f64::from(k)).sin() + 0.3 * noise()))
         .collect();
     folder.write("in/two.csv", rows);
     folder.write("in/notes.pdf", "words");
-    assert!(folder.json("fit in/two.csv --out .")["warnings"].to_string().contains("--channel 2"));
-    folder.json("fit in/two.csv --channel 2 --out .");
+    assert!(folder.json("fit in/two.csv --channel 1 --out .")["warnings"].to_string().contains("--channel 2"));
+    let fit = folder.json("fit in/two.csv --out .");
+    assert!(fit["status"] == "converged" && fit["stderr"].to_string().contains("channel 2 is used"));
     let tracked = folder.json("track model.json in");
     assert!(tracked["skipped"][0] == "in/notes.pdf" && tracked["stderr"].to_string().contains("notes.pdf"));
-    assert!(tracked["recordings"][0]["warnings"].to_string().contains("--channel 2"));
+    assert!(
+        number(&tracked["recordings"][0]["rows"]) > 0.0 && tracked["stderr"].to_string().contains("channel 2 is used")
+    );
 }

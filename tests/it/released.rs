@@ -1,5 +1,5 @@
 //! What each release wrote still opens and tracks, and their outputs' fields are still there.
-//! Their programs are the tests named `released_*`, and python/tests/test_released.py.
+//! The last one's programs are the tests named `released_*`, and python/tests/test_released.py.
 
 use serde_json::Value;
 
@@ -9,7 +9,9 @@ use crate::common::*;
 fn released_models_give_their_tracks_and_a_new_fit_has_all_their_fields() {
     let first = ["auto-long", "auto-short", "gp-sde", "rbpmf", "two-tones"].map(|case| format!("0.1/{case}"));
     let second = ["channels", "harmonics", "polar", "shaft", "through"].map(|case| format!("0.2/{case}"));
-    for case in first.into_iter().chain(second) {
+    let third =
+        ["channels", "gp-sde", "harmonics", "interference", "shaft", "two-tones"].map(|case| format!("0.3/{case}"));
+    for case in first.into_iter().chain(second).chain(third) {
         let (folder, stem) = (Folder::new(), format!("tests/fixtures/release-{case}"));
         let read = |name: &str| std::fs::read_to_string(project(&format!("{stem}/{name}"))).unwrap();
         folder.json(&format!("track @{stem}/model.json @{stem}/recording.wav --out ."));
@@ -25,7 +27,11 @@ fn released_models_give_their_tracks_and_a_new_fit_has_all_their_fields() {
         assert!(old["model"].get("search").is_none_or(|search| *search == saved["model"]["search"]), "{case}");
         let new = folder.json(&format!("fit @{stem}/recording.wav {} --out .", read("flags.txt")));
         for (old, new) in [(&old, &new), (&old["model"], &new["model"]), (&old["source"], &new["source"])] {
-            assert!(old.as_object().unwrap().keys().all(|key| new.get(key).is_some()), "{case}: {new}");
+            // `search` was never used, and `rivals` are there only if the data leave any.
+            assert!(
+                old.as_object().unwrap().keys().all(|key| new.get(key).is_some() || key == "search" || key == "rivals"),
+                "{case}: {new}"
+            );
         }
         let is_kept = |name: &str| old["parameters"].get(name).is_none() || new["parameters"].get(name).is_some();
         assert!(["ell", "sigma", "q", "noise"].into_iter().all(is_kept), "{case}");

@@ -23,7 +23,13 @@ pub fn open_npz(path: &Path, file: File, data: &Data) -> Result<Stream, String> 
         // No number is longer than 32 bytes.
         let bytes = take(&mut archive.by_index(indices[k]).map_err(unreadable)?, 32 * entries[k].count() + 2048)?;
         let Stream { channels, complex, blocks, .. } = npy::open(path, Cursor::new(bytes))?;
-        Ok(Array { values: blocks.collect::<Result<Vec<_>, _>>()?.concat(), channels, complex, rate: None })
+        Ok(Array {
+            values: blocks.collect::<Result<Vec<_>, _>>()?.concat(),
+            channels,
+            complex,
+            rate: None,
+            unit: Default::default(),
+        })
     };
     arrays::stream(path, &entries, Members::Unrelated, data, load)
 }
@@ -51,5 +57,5 @@ pub fn open_sigmf(path: &Path, file: File, data: &Data) -> Result<Stream, String
         return Err(format!("needs data.dataset=NAME with one of its recordings: [{}]", names.join(", ")));
     };
     let (_, start, size) = bodies.iter().find(|(own, ..)| own == stem).ok_or("has a description but no samples")?;
-    sigmf::stream(path, description, path, *start..start.saturating_add(*size))
+    sigmf::stream(path, description, path, *start..start.saturating_add(*size), data.start)
 }

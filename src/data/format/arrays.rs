@@ -8,9 +8,12 @@ use super::subset::{self};
 use crate::data::options::Data;
 use crate::data::recording::MAX_SAMPLES;
 use crate::data::recording::Recording;
+use crate::data::units::{Stated, TimeUnit, Unit, sample_rate};
 
 /// The names of a sample rate and of the time between samples, the most telling first.
-const RATES: [&str; 9] = [
+const RATES: [&str; 11] = [
+    "sample_rate_hz",
+    "fs_hz",
     "sample_rate",
     "samplerate",
     "sampling_rate",
@@ -22,29 +25,29 @@ const RATES: [&str; 9] = [
     "sr",
 ];
 const STEPS: [&str; 4] = ["xspacing", "dt", "tinterval", "wf_increment"];
-const TIMES: [&str; 7] = ["t", "time", "times", "time_s", "timestamp", "timestamps", "tout"];
+const STEP_UNITS: [&str; 5] = ["xunit", "xunits", "wf_xunit_string", "time_unit", "time_units"];
+const TIMES: [&str; 6] = ["t", "time", "times", "timestamp", "timestamps", "tout"];
 
-/// The rate that one of the numbers gives, which `find` looks up by a name in lower case.
-pub fn rate_among(mut find: impl FnMut(&str) -> Option<f64>) -> Option<f64> {
-    STEPS.into_iter().find_map(&mut find).map(f64::recip).or_else(|| RATES.into_iter().find_map(find))
+/// The rates among one object's attributes, whose `number` or `text` is looked up by a name in lower case.
+pub fn stated(number: impl Fn(&str) -> Option<f64>, text: impl Fn(&str) -> Option<String>) -> Vec<Stated> {
+    let of_name = |name: &str| {
+        let is_step = !RATES.contains(&name);
+        let own = ["_unit", "_units"].iter().find_map(|suffix| text(&format!("{name}{suffix}")));
+        let unit = own.or_else(|| STEP_UNITS.into_iter().filter(|_| is_step).find_map(&text));
+        Some(Stated { name: name.into(), value: number(name)?, is_step, unit: Unit::of(&unit.unwrap_or_default()) })
+    };
+    let found: Vec<Stated> = STEPS.into_iter().chain(RATES).filter_map(of_name).collect();
+    // GWpy calls the time between samples dx. To others that is a distance, so it comes last.
+    if found.is_empty() { of_name("dx").into_iter().collect() } else { found }
 }
 
-/// Of several `rates` with their entries' places, the one that is plainly that of the samples.
-fn sample_rate(path: &Path, entries: &[Entry], rates: &[(usize, f64)]) -> Result<Option<(usize, f64)>, String> {
-    // A bare `rate` may be that of a camera or a shaft, and `dt` that of a solver.
-    let is_plain = |(place, _): &&(usize, f64)| !["rate", "dt"].contains(&entries[*place].parts().1.as_str());
-    let Some(best) = rates.iter().find(is_plain).or(rates.first()) else { return Ok(None) };
-    let differing = rates.iter().filter(|(_, rate)| (rate / best.1 - 1.0).abs() > 1e-3);
-    let Some(other) = differing.max_by_key(is_plain) else { return Ok(Some(*best)) };
-    let [own, theirs] = [best, other].map(|(place, rate)| format!("{} Hz in `{}`", *rate as f32, entries[*place].name));
-    if is_plain(&other) || !is_plain(&best) {
-        return Err(format!("gives two rates, {own} and {theirs}; say which is that of the samples with data.rate"));
+/// If the entry has the name of an array of times, the unit in that, as in `time_ms`.
+fn times_unit(entry: &Entry) -> Option<Unit> {
+    let name = entry.parts().1;
+    match name.rsplit_once('_') {
+        Some((stem, unit)) if TIMES.contains(&stem) => TimeUnit::named(unit).map(Unit::Time),
+        _ => TIMES.contains(&name.as_str()).then_some(Unit::Unstated),
     }
-    tracing::warn!(
-        "{}: the sample rate is taken to be {own}, and not {theirs} (choose with data.rate)",
-        path.display()
-    );
-    Ok(Some(*best))
 }
 
 /// Whether a file's long arrays are the channels of one recording, as in TDMS, or may be anything.
@@ -61,8 +64,7 @@ fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<V
     let matching =
         |holds: &dyn Fn(&Entry) -> bool| (0..entries.len()).filter(|k| holds(&entries[*k])).collect::<Vec<_>>();
     let is_long = |entry: &Entry| entry.count() >= Recording::SHORTEST as u64;
-    let mut signals =
-        matching(&|entry| is_long(entry) && (members == Members::Sets || !TIMES.contains(&entry.parts().1.as_str())));
+    let mut signals = matching(&|entry| is_long(entry) && (members == Members::Sets || times_unit(entry).is_none()));
     if signals.is_empty() {
         signals = matching(&is_long);
     }
@@ -91,14 +93,6 @@ fn chosen(entries: &[Entry], members: Members, wanted: Option<&str>) -> Result<V
     })
 }
 
-/// The rate of evenly spaced `times`.
-pub fn rate_of_times(name: &str, times: &[f64]) -> Result<f64, String> {
-    let step = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
-    let is_even = times.iter().enumerate().all(|(k, time)| (time - times[0] - step * k as f64).abs() < 0.5 * step);
-    let uneven = || format!("has uneven times in `{name}`; save both as a table, or give data.rate to ignore them");
-    is_even.then_some(step.recip()).ok_or_else(uneven)
-}
-
 /// The recording among `entries`, which `load` reads by their places.
 pub fn stream(
     path: &Path,
@@ -123,36 +117,30 @@ pub fn stream(
     let first = places[subset.as_ref().map_or(0, |subset| subset.held[0])];
     let entry = &entries[first];
     if array.rate.is_none() && data.rate.is_none() {
-        let beside = |name: &str, count: u64| {
-            let is_it = |other: &Entry, group: &str| other.parts() == (group, name.into()) && other.count() == count;
-            // The nearest group that has one is meant: Simulink keeps the times a level above the values.
+        // The nearest group that has one is meant: Simulink keeps the times a level above the values.
+        let beside = |is_it: &dyn Fn(&Entry) -> bool| {
             let groups = entry.name.rmatch_indices('/').map(|(end, _)| &entry.name[..end]);
-            groups.chain([""]).find_map(|group| entries.iter().position(|other| is_it(other, group)))
+            groups
+                .chain([""])
+                .find_map(|group| entries.iter().position(|other| other.parts().0 == group && is_it(other)))
         };
-        let stated = |name: &str| {
-            let place = beside(name, 1)?;
-            let value = load(place).ok()?.values.first().copied().filter(|value| !value.is_nan())?;
-            Some((place, if STEPS.contains(&name) { value.recip() } else { value }))
+        let of_name = |name: &str| {
+            let place = beside(&|other| other.count() == 1 && other.parts().1 == name)?;
+            let Array { values, unit, .. } = load(place).ok()?;
+            let value = values.first().copied().filter(|value| !value.is_nan())?;
+            Some(Stated { name: entries[place].name.clone(), value, is_step: STEPS.contains(&name), unit })
         };
-        let rates: Vec<(usize, f64)> = STEPS.into_iter().chain(RATES).filter_map(stated).collect();
-        let mut source;
-        (source, array.rate) = sample_rate(path, entries, &rates)?.unzip();
-        if array.rate.is_none() {
-            source = TIMES.iter().find_map(|name| beside(name, array.frames() as u64)).filter(|k| *k != first);
-            let times = source.map(|k| Ok::<_, String>((&entries[k].name, load(k)?.values))).transpose()?;
-            array.rate = times
-                .filter(|(_, times)| times.len() > 1)
-                .map(|(name, times)| rate_of_times(name, &times))
-                .transpose()?;
+        let stated: Vec<Stated> = STEPS.into_iter().chain(RATES).filter_map(of_name).collect();
+        array.rate = sample_rate(path, &stated, data.time_unit)?;
+        let frames = array.frames() as u64;
+        let times = beside(&|other| other.count() == frames && other.name != entry.name && times_unit(other).is_some());
+        if let Some(place) = times.filter(|_| array.rate.is_none() && frames > 1) {
+            let Array { values, unit, .. } = load(place)?;
+            let unit = if unit == Unit::Unstated { times_unit(&entries[place]).unwrap_or_default() } else { unit };
+            array.rate = Some(unit.rate_of(&entries[place].name, &values, data.time_unit)?);
         }
-        if let Some((source, rate)) = source.zip(array.rate) {
-            tracing::info!(
-                "{}: reading `{}` at {} Hz, as `{}` says",
-                path.display(),
-                entry.name,
-                rate as f32,
-                entries[source].name
-            );
+        if let Some(rate) = array.rate {
+            tracing::info!("{}: reading `{}` at {} Hz", path.display(), entry.name, rate as f32);
         }
     }
     Ok(array.stream(subset))

@@ -44,11 +44,16 @@ struct Part {
 }
 
 impl Part {
-    fn of(format: &dyn FormatReader, is_big_endian: bool) -> Result<Self, String> {
-        let track = format.default_track(TrackType::Audio).ok_or("has no sound track")?;
+    fn of(format: &dyn FormatReader, known: &SoundTrack) -> Result<Self, String> {
+        let track = format
+            .default_track(TrackType::Audio)
+            .or_else(|| format.first_track(TrackType::Audio))
+            .ok_or("has no sound track")?;
         let parameters = track.codec_params.as_ref().and_then(|parameters| parameters.audio());
         let parameters = parameters.ok_or_else(|| format!("has no sound track that can be read; {TO_WAV}"))?;
-        let codec = Codec::new(parameters, is_big_endian)?;
+        let codec = known
+            .companded
+            .map_or_else(|| Codec::new(parameters, known.is_big_endian), |law| Ok(Codec::Companded(law)))?;
         Ok(Self {
             id: track.id,
             lead_in: codec.lead_in().unwrap_or(0),
@@ -90,7 +95,9 @@ impl Reader {
             match self.format.next_packet() {
                 Ok(Some(packet)) if packet.track_id != self.part.id => {}
                 Ok(Some(packet)) => return Ok(Some(packet)),
-                Err(Fault::ResetRequired) => self.part = Part { promised: None, ..Part::of(&*self.format, false)? },
+                Err(Fault::ResetRequired) => {
+                    self.part = Part { promised: None, ..Part::of(&*self.format, &SoundTrack::default())? }
+                }
                 end => {
                     let is_promise = !self.part.is_mpeg || self.part.knows_padding;
                     let slack = (self.part.codec.lead_in().unwrap_or(0) + MOST_PADDING) as u64;
@@ -177,7 +184,7 @@ pub fn read(name: &Path, source: Box<dyn MediaSource>, track: SoundTrack) -> Res
         .probe(&Hint::new(), source, Default::default(), Default::default())
         .map_err(|fault| format!("is not a sound file that can be read ({fault}); if it is sound, {TO_WAV}"))?;
     let name = name.display().to_string();
-    let part = Part::of(&*format, track.is_big_endian)?;
+    let part = Part::of(&*format, &track)?;
     let skipped = part.lead_in;
     let frames = part.promised.filter(|_| format.format_info().format == FORMAT_ID_FLAC);
     let mut reader = Reader { name, format, part, shape: None, frames: 0, held: Vec::new(), is_damaged: false };

@@ -5,9 +5,11 @@ use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
 use symphonia::core::packet::Packet;
 
 use super::kind::TO_WAV;
+use super::mp4::Companded;
 
 pub enum Codec {
     Symphonia(Box<dyn AudioDecoder>),
+    Companded(Companded),
     #[cfg(feature = "opus")]
     Opus {
         decoder: Box<ropus::OpusMSDecoder>,
@@ -37,7 +39,18 @@ fn opus(header: &[u8]) -> Option<Codec> {
         0 => (1, channels.checked_sub(1).filter(|coupled| *coupled < 2)?, &[0, 1][..]),
         _ => (*header.get(11)?, *header.get(12)?, header.get(13..13 + usize::from(channels))?),
     };
-    let decoder = ropus::OpusMSDecoder::new(OPUS_RATE as i32, channels.into(), streams.into(), coupled.into(), mapping);
+    // Surround sound is stored in Vorbis's order, and numbered as in WAV.
+    let order: &[usize] = match (header[10], channels) {
+        (1, 3) => &[0, 2, 1],
+        (1, 5) => &[0, 2, 1, 3, 4],
+        (1, 6) => &[0, 2, 1, 5, 3, 4],
+        (1, 7) => &[0, 2, 1, 6, 5, 3, 4],
+        (1, 8) => &[0, 2, 1, 7, 5, 6, 3, 4],
+        _ => &[],
+    };
+    let mapping: Vec<u8> = (0..mapping.len()).map(|k| mapping[*order.get(k).unwrap_or(&k)]).collect();
+    let decoder =
+        ropus::OpusMSDecoder::new(OPUS_RATE as i32, channels.into(), streams.into(), coupled.into(), &mapping);
     // The gain is in 256ths of a decibel.
     let gain = 10f64.powf(f64::from(super::stream::field(header, 8, 2, header[0] == 0)? as i16) / (20.0 * 256.0));
     Some(Codec::Opus { decoder: Box::new(decoder.ok()?), channels: channels.into(), lead_in, gain })
@@ -72,7 +85,7 @@ impl Codec {
     /// The frames at the start that are no part of the sound, if the codec itself says so.
     pub fn lead_in(&self) -> Option<usize> {
         match self {
-            Self::Symphonia(_) => None,
+            Self::Symphonia(_) | Self::Companded(_) => None,
             #[cfg(feature = "opus")]
             Self::Opus { lead_in, .. } => Some(*lead_in),
         }
@@ -80,6 +93,14 @@ impl Codec {
 
     pub fn decode(&mut self, packet: &Packet) -> Result<Sound, String> {
         match self {
+            Self::Companded(Companded { encoding, channels, rate }) => {
+                let whole = &packet.data[..packet.data.len() - packet.data.len() % *channels];
+                Ok(Sound {
+                    samples: whole.chunks(1).map(|code| encoding.decode(code)).collect(),
+                    channels: *channels,
+                    rate: *rate,
+                })
+            }
             Self::Symphonia(decoder) => {
                 let sound = decoder.decode(packet).map_err(|fault| fault.to_string())?;
                 let mut samples = Vec::new();

@@ -1,6 +1,7 @@
 //! One array of a file that holds several: its name and shape, and its numbers.
 
 use super::stream::{Stream, Subset};
+use crate::data::units::Unit;
 
 /// An array that has not been read yet.
 #[derive(Clone)]
@@ -28,6 +29,8 @@ pub struct Array {
     pub channels: usize,
     pub complex: bool,
     pub rate: Option<f64>,
+    /// Of the values, which matters if they are times or a rate.
+    pub unit: Unit,
 }
 
 impl Array {
@@ -37,7 +40,7 @@ impl Array {
         let length = values.len().checked_div(channels).ok_or("is empty")?;
         let values =
             if is_interleaved { values } else { interleaved(&values, channels, length, 1 + usize::from(complex)) };
-        Ok(Self { values, channels, complex, rate: None })
+        Ok(Self { values, channels, complex, rate: None, unit: Unit::Unstated })
     }
 
     pub fn frames(&self) -> usize {
@@ -45,7 +48,7 @@ impl Array {
     }
 
     pub fn stream(self, subset: Option<Subset>) -> Stream {
-        let (frames, Self { values, channels, complex, rate }) = (Some(self.frames() as u64), self);
+        let (frames, Self { values, channels, complex, rate, .. }) = (Some(self.frames() as u64), self);
         Stream { rate, channels, complex, frames, blocks: Box::new(std::iter::once(Ok(values))), subset }
     }
 }

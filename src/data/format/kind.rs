@@ -52,7 +52,7 @@ impl Kind {
     pub fn named(extension: &str) -> Option<Self> {
         Some(match extension {
             sound if SOUND.contains(&sound) => Self::Sound,
-            "hdf5" | "h5" | "hdf" => Self::Hdf5,
+            "hdf5" | "h5" | "hdf" | "nc" => Self::Hdf5,
             "npy" => Self::Npy,
             "npz" => Self::Npz,
             "mat" => Self::Mat,
@@ -60,7 +60,7 @@ impl Kind {
             "uff" | "unv" | "uff58" => Self::Uff,
             "sigmf-meta" | "sigmf-data" => Self::Sigmf,
             "sigmf" => Self::SigmfArchive,
-            "csv" | "tsv" | "txt" | "dat" => Self::Table,
+            "csv" | "tsv" | "txt" | "dat" | "lvm" => Self::Table,
             "gz" => Self::Gzip,
             "xlsx" | "xlsm" => Self::Workbook,
             "parquet" => PARQUET,

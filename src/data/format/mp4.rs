@@ -1,9 +1,10 @@
-//! What symphonia leaves out of an MP4 or QuickTime file's sound track: its edit list, and the byte order of plain samples.
+//! What symphonia leaves out of an MP4 or QuickTime file's sound track: its edit list, the byte order of plain samples, and G.711.
 //!
 //! The boxes are those of ISO/IEC 14496-12 and of Apple's QuickTime File Format Specification.
 
 use std::io::{Read, Seek, SeekFrom};
 
+use super::raw::{Encoding, Number};
 use super::stream::{Blocks, field, take};
 
 /// The speed of an edit that plays as it was recorded, in 16.16 bits.
@@ -15,6 +16,15 @@ pub struct SoundTrack {
     pub edits: Vec<[f64; 2]>,
     /// Whether it holds plain samples of 24 bits or more with their highest byte first.
     pub is_big_endian: bool,
+    pub companded: Option<Companded>,
+}
+
+/// Samples in µ-law or A-law.
+#[derive(Clone, Copy)]
+pub struct Companded {
+    pub encoding: Encoding,
+    pub channels: usize,
+    pub rate: u32,
 }
 
 /// The contents of each box called `name` among those that fill `bytes`.
@@ -85,6 +95,20 @@ fn is_big_endian(track: &[u8]) -> Option<bool> {
     Some(order.is_none_or(|order| order.iter().all(|byte| *byte == 0)))
 }
 
+fn companded(track: &[u8]) -> Option<Companded> {
+    let entries = inside(track, &[b"mdia", b"minf", b"stbl", b"stsd"])?.get(8..)?;
+    let laws = [(b"ulaw", Number::MuLaw), (b"alaw", Number::ALaw)];
+    let (entry, number) = laws.into_iter().find_map(|(name, law)| Some((boxes(entries, name).next()?, law)))?;
+    // An entry of version 2 keeps the channels and the rate elsewhere.
+    let is_plain = field(entry, 8, 2, true)? < 2;
+    let channels = field(entry, 16, 2, true).filter(|channels| *channels > 0 && is_plain)? as usize;
+    Some(Companded {
+        encoding: Encoding { number, bytes: 1, big_endian: true },
+        channels,
+        rate: field(entry, 24, 2, true)? as u32,
+    })
+}
+
 impl SoundTrack {
     /// Of the first sound track. A file of another format has nothing to say.
     pub fn of(file: &mut (impl Read + Seek)) -> Result<Self, String> {
@@ -98,7 +122,7 @@ impl SoundTrack {
         if are_normal.contains(&false) || !edits.is_sorted_by(|a, b| a[1] < b[0] + 1e-2) {
             return Err("has an edit list that repeats its sound or changes its speed".into());
         }
-        Ok(Self { edits, is_big_endian: is_big_endian(track).unwrap_or(false) })
+        Ok(Self { edits, is_big_endian: is_big_endian(track).unwrap_or(false), companded: companded(track) })
     }
 
     /// The parts of `blocks` that are played. They begin `skipped` frames into the stored sound.

@@ -28,8 +28,9 @@ pub struct Encoding {
 }
 
 /// The 80-bit float of x86 processors, in the first ten of `bytes`.
-fn long_double(bytes: &[u8]) -> f64 {
-    let [mantissa, top] = [(0, 8), (8, 2)].map(|(at, size)| super::stream::field(bytes, at, size, false).unwrap_or(0));
+fn long_double(bytes: &[u8], big_endian: bool) -> f64 {
+    let places = if big_endian { [(2, 8), (0, 2)] } else { [(0, 8), (8, 2)] };
+    let [mantissa, top] = places.map(|(at, size)| super::stream::field(bytes, at, size, big_endian).unwrap_or(0));
     let sign = if top & 0x8000 > 0 { -1.0 } else { 1.0 };
     let exponent = (top & 0x7fff) as i32;
     if exponent == 0x7fff { f64::NAN } else { sign * (mantissa as f64 / 2f64.powi(63)) * 2f64.powi(exponent - 16_383) }
@@ -72,7 +73,7 @@ impl Encoding {
             Number::Integer => (top as i64 >> (64 - 8 * self.bytes)) as f64,
             Number::Count => (top >> (64 - 8 * self.bytes)) as f64,
             Number::Float if self.bytes == 2 => half::f16::from_bits((top >> 48) as u16).into(),
-            Number::Float if self.bytes == 16 => long_double(bytes),
+            Number::Float if self.bytes >= 10 => long_double(bytes, self.big_endian),
             Number::Float if self.bytes == 4 => f32::from_bits((top >> 32) as u32).into(),
             Number::Float => f64::from_bits(top),
             Number::MuLaw => {

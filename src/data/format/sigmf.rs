@@ -36,11 +36,11 @@ pub fn files_of(path: &Path) -> Vec<PathBuf> {
     if is_paired { pair(path).into() } else { vec![path.into()] }
 }
 
-pub fn open(path: &Path) -> Result<Stream> {
+pub fn open(path: &Path, start: Option<f64>) -> Result<Stream> {
     let [meta, data] = pair(path);
     let description = files::read(&meta, LIMIT_MB)?;
     files::open(&data)?;
-    stream(path, &description, &data, 0..u64::MAX).map_err(|cause| Error::input(&meta, cause))
+    stream(path, &description, &data, 0..u64::MAX, start).map_err(|cause| Error::input(&meta, cause))
 }
 
 /// Samples that were recorded without a break.
@@ -48,6 +48,8 @@ struct Capture {
     /// The frames that were lost before it.
     lost: u64,
     bytes: Range<u64>,
+    /// What the receiver was tuned to, in hertz.
+    centre: Option<f64>,
 }
 
 /// The captures within `bytes` of a file whose frames have `frame` bytes.
@@ -57,7 +59,7 @@ fn captures(name: &Path, json: &Value, bytes: Range<u64>, frame: u64) -> Result<
     let end = bytes.end.saturating_sub(whole(&json["global"], "core:trailing_bytes"));
     let offset =
         whole(&json["global"], "core:offset").min(listed.first().map_or(0, |first| whole(first, "core:sample_start")));
-    let mut captures = vec![Capture { lost: 0, bytes: bytes.start..end }];
+    let mut captures = vec![Capture { lost: 0, bytes: bytes.start..end, centre: None }];
     let mut headers = 0u64;
     let mut lead = None;
     for (index, capture) in listed.iter().enumerate() {
@@ -74,7 +76,8 @@ fn captures(name: &Path, json: &Value, bytes: Range<u64>, frame: u64) -> Result<
             return Err("has captures that are not in order of core:sample_start".into());
         }
         captures[last].bytes.end = place;
-        captures.push(Capture { lost, bytes: place.saturating_add(header)..end });
+        let centre = capture["core:frequency"].as_f64().or(captures[last].centre);
+        captures.push(Capture { lost, bytes: place.saturating_add(header)..end, centre });
     }
     let lost = captures.iter().fold(0u64, |lost, capture| lost.saturating_add(capture.lost));
     if lost > MAX_SAMPLES as u64 {
@@ -82,15 +85,30 @@ fn captures(name: &Path, json: &Value, bytes: Range<u64>, frame: u64) -> Result<
     } else if lost > 0 {
         tracing::warn!("{}: {lost} samples were lost between its captures; they count as missing", name.display());
     }
-    let is_retuned = listed.windows(2).any(|pair| pair[0]["core:frequency"] != pair[1]["core:frequency"]);
-    if is_retuned || (listed.len() > 1 && lead.is_none() && headers == 0) {
-        tracing::warn!("{} has {} captures, which are read as one", name.display(), listed.len());
-    }
     Ok(captures)
 }
 
-/// The samples in `bytes` of the file `body`, as `description` has them.
-pub fn stream(name: &Path, description: &[u8], body: &Path, bytes: Range<u64>) -> Result<Stream, String> {
+/// Turns complex `blocks` by so many `cycles` a frame, on from a `phase`.
+fn shifted(blocks: Blocks, width: usize, mut phase: f64, cycles: f64) -> Blocks {
+    let mut turned = move |mut block: Vec<f64>| {
+        for frame in block.chunks_exact_mut(width) {
+            let (sin, cos) = (std::f64::consts::TAU * phase).sin_cos();
+            frame.as_chunks_mut().0.iter_mut().for_each(|[i, q]| [*i, *q] = [*i * cos - *q * sin, *i * sin + *q * cos]);
+            phase = (phase + cycles).fract();
+        }
+        block
+    };
+    Box::new(blocks.map(move |block| block.map(&mut turned)))
+}
+
+/// The samples in `bytes` of the file `body`, as `description` has them. Frequencies count from the tuning at the time `start`.
+pub fn stream(
+    name: &Path,
+    description: &[u8],
+    body: &Path,
+    bytes: Range<u64>,
+    start: Option<f64>,
+) -> Result<Stream, String> {
     let json: Value = serde_json::from_slice(description).map_err(|error| error.to_string())?;
     let format = json["global"]["core:datatype"].as_str().and_then(Encoding::named);
     let (encoding, complex) = format.ok_or("global.core:datatype is missing or not a SigMF data type")?;
@@ -102,6 +120,31 @@ pub fn stream(name: &Path, description: &[u8], body: &Path, bytes: Range<u64>) -
     let captures = captures(name, &json, bytes.start..bytes.end.min(length), frame)?;
     let size = |capture: &Capture| capture.bytes.end.saturating_sub(capture.bytes.start);
     let frames = Some(captures.iter().map(|capture| capture.lost + size(capture) / frame).sum());
+    let rate = json["global"]["core:sample_rate"].as_f64();
+    let mut before = start.zip(rate).map_or(0.0, |(start, rate)| (start * rate).max(0.0));
+    let holds_start = |capture: &&Capture| {
+        before -= (capture.lost + size(capture) / frame) as f64;
+        before < 0.0
+    };
+    let centre = captures.iter().find(holds_start).and_then(|capture| capture.centre);
+    // In cycles a frame. A capture that is tuned beyond the band of that one has nothing of it.
+    let shift = move |capture: &Capture| {
+        let hertz = capture.centre.zip(centre).map_or(0.0, |(own, centre)| own - centre);
+        if hertz == 0.0 {
+            Some(0.0)
+        } else {
+            rate.map(|rate| hertz / rate).filter(|cycles| complex && cycles.abs() < 0.5)
+        }
+    };
+    if let Some(centre) = centre.filter(|_| captures.iter().any(|capture| shift(capture).is_none())) {
+        tracing::warn!(
+            "{}: the captures that are tuned far from {centre} Hz count as missing; choose another with data.start",
+            name.display()
+        );
+    } else if let Some(centre) = centre.filter(|_| captures.iter().any(|capture| shift(capture) != Some(0.0))) {
+        tracing::info!("{}: the receiver was retuned; all frequencies count from {centre} Hz", name.display());
+    }
+    let mut phase = 0.0;
     let name = name.to_owned();
     let body = body.to_owned();
     let of_capture = move |capture: Capture| {
@@ -111,9 +154,17 @@ pub fn stream(name: &Path, description: &[u8], body: &Path, bytes: Range<u64>) -
             Ok(file) => encoding.blocks(&name, file, width, Some(size(&capture))),
             Err(error) => Box::new(std::iter::once(Err(unreadable(error)))),
         };
+        let count = size(&capture) / frame;
+        let blocks: Blocks = match shift(&capture) {
+            Some(0.0) if phase == 0.0 => blocks,
+            Some(cycles) => {
+                let next = (phase + cycles * count as f64).fract();
+                shifted(blocks, width, std::mem::replace(&mut phase, next), cycles)
+            }
+            None => Box::new(gap(count, width)),
+        };
         gap(capture.lost, width).chain(blocks)
     };
-    let rate = json["global"]["core:sample_rate"].as_f64();
     let blocks = Box::new(captures.into_iter().flat_map(of_capture));
     Ok(Stream { rate, channels, complex, frames, blocks, subset: None })
 }

@@ -46,5 +46,5 @@ pub fn wanted(
     if held.len() > 1 {
         values = interleaved(&values, held.len(), length, 1 + usize::from(complex));
     }
-    Ok((Array { values, channels: held.len(), complex, rate }, Subset { held, count }))
+    Ok((Array { values, channels: held.len(), complex, rate, unit: Default::default() }, Subset { held, count }))
 }

@@ -7,7 +7,7 @@ use super::entry::{Array, Entry};
 use super::raw::{Encoding, Number};
 use super::stream::Stream;
 use crate::data::options::Data;
-use crate::data::table::TimeUnit;
+use crate::data::units::{Stated, Unit};
 
 /// The lines of text between a data set's number and its values.
 const HEADER_LINES: usize = 11;
@@ -32,12 +32,12 @@ fn values(bytes: &mut &[u8], number_line: &str, is_double: bool, uneven: Option<
         let [order, _, _, size, ..] = numbers(binary)?[..] else { return None };
         let float = |bytes: usize| Encoding { number: Number::Float, bytes, big_endian: order == 2.0 };
         let own;
-        (own, *bytes) = bytes.split_at_checked(size as usize)?;
+        (own, *bytes) = bytes.split_at((size as usize).min(bytes.len()));
         line(bytes);
         let value = float(if is_double { 8 } else { 4 });
         // The specification keeps times in single precision, but some programs give them that of the values.
         let point = match uneven {
-            Some([count, parts]) if own.len() / count.max(1) < (1 + parts) * value.bytes => {
+            Some([count, parts]) if size as usize / count.max(1) < (1 + parts) * value.bytes => {
                 [vec![float(4)], vec![value; parts]].concat()
             }
             _ => vec![value],
@@ -46,42 +46,35 @@ fn values(bytes: &mut &[u8], number_line: &str, is_double: bool, uneven: Option<
         let next = |encoding: &Encoding| rest.split_off(..encoding.bytes).map(|bytes| encoding.decode(bytes));
         return Some(point.iter().cycle().map_while(next).collect());
     }
-    let lines = std::iter::from_fn(|| line(bytes)).take_while(|line| line.trim() != "-1");
+    // A line that was cut off may end within a number.
+    let whole = || line(bytes).filter(|own| !bytes.is_empty() || own.trim() == "-1");
+    let lines = std::iter::from_fn(whole).take_while(|line| line.trim() != "-1");
     Some(lines.map(|line| numbers(&line)).collect::<Option<Vec<_>>>()?.concat())
 }
 
-/// What the abscissa measures, from its record: a type, three exponents, a label and a unit.
-enum Abscissa {
-    /// With the seconds in its unit, if that is known.
-    Time(Option<f64>),
-    Other,
-}
-
-fn abscissa(record: &str) -> Abscissa {
+/// The unit of an abscissa that is time, from its record: a type, three exponents, a label and a unit.
+fn abscissa(record: &str) -> Option<Unit> {
     /// The type of time. A writer that does not know the type gives 0 or 1.
     const TIME: &str = "17";
     let words: Vec<&str> = record.split_whitespace().collect();
     let by_place: String = record.chars().skip(47).collect();
-    let unit = if by_place.trim().is_empty() { words.get(5).copied().unwrap_or_default() } else { by_place.trim() };
-    let unit = unit.trim_matches(['(', ')', '[', ']']).to_lowercase();
-    let says_spectrum = ["hz", "khz", "rpm", "order", "orders"].contains(&unit.as_str())
-        || words.get(4).is_some_and(|label| label.to_lowercase().starts_with("freq"));
-    match words.first().copied() {
-        Some(kind) if kind != TIME && (says_spectrum || !["0", "1"].contains(&kind)) => Abscissa::Other,
-        _ if ["", "none"].contains(&unit.as_str()) => Abscissa::Time(Some(1.0)),
-        _ => Abscissa::Time(TimeUnit::named(&unit).map(TimeUnit::seconds)),
-    }
+    let unit = Unit::of(if by_place.trim().is_empty() { words.get(5).copied().unwrap_or_default() } else { &by_place });
+    let is_spectral = unit.is_spectral(words.get(4).copied().unwrap_or_default());
+    words.first().is_none_or(|kind| *kind == TIME || (!is_spectral && ["0", "1"].contains(kind))).then_some(unit)
 }
 
 /// A data set 58 that is a function of time. What is wrong with it matters only if it is the one that is wanted.
 type Function = (Entry, Result<Array, String>);
 
 /// One data set 58, if it is a function of time. `Err` if it is damaged.
-fn function(bytes: &mut &[u8], number_line: &str, data: &Data) -> Result<Option<Function>, String> {
-    let damaged = || "has a data set 58 that is damaged or cut off".to_owned();
+fn function(path: &Path, bytes: &mut &[u8], number_line: &str, data: &Data) -> Result<Option<Function>, String> {
+    let damaged = || "has a data set 58 that is damaged".to_owned();
     let header: Vec<String> = std::iter::from_fn(|| line(bytes)).take(HEADER_LINES).collect();
-    let layout =
-        header.get(6).filter(|_| header.len() == HEADER_LINES).and_then(|line| numbers(line)).ok_or_else(damaged)?;
+    if header.len() < HEADER_LINES {
+        tracing::warn!("{} was cut short; it is read as far as it goes", path.display());
+        return Ok(None);
+    }
+    let layout = numbers(&header[6]).ok_or_else(damaged)?;
     let [kind, count, is_even, _, step, ..] = layout[..] else { return Err(damaged()) };
     let complex = kind >= 5.0;
     let count = count as usize;
@@ -90,27 +83,29 @@ fn function(bytes: &mut &[u8], number_line: &str, data: &Data) -> Result<Option<
     let mut values = values(bytes, number_line, kind == 4.0 || kind == 6.0, (!is_even).then_some([count, parts]))
         .ok_or_else(damaged)?;
     // Type 0 is a general function and 1 a time response. The others are spectra and their kin.
-    let (Some("0" | "1"), Abscissa::Time(unit)) = (header[5].get(..5).map(str::trim), abscissa(&header[7])) else {
+    let (Some("0" | "1"), Some(unit)) = (header[5].get(..5).map(str::trim), abscissa(&header[7])) else {
         return Ok(None);
     };
     let name = header[0].trim();
     let width = parts + usize::from(!is_even);
     if values.len() / width < count {
-        return Err(damaged());
+        if !bytes.is_empty() {
+            return Err(damaged());
+        }
+        tracing::warn!("{} was cut short; it is read as far as it goes", path.display());
     }
+    let count = count.min(values.len() / width);
     values.truncate(count * width);
-    let mut rate = Ok(step.recip());
-    if !is_even && count > 1 {
-        rate = arrays::rate_of_times(name, &values.iter().step_by(width).copied().collect::<Vec<_>>());
+    let rate = if !is_even && count > 1 {
+        let times: Vec<f64> = values.iter().step_by(width).copied().collect();
         values = values.chunks(width).flat_map(|point| &point[1..]).copied().collect();
-    }
-    let unknown =
-        || format!("has times in a unit that is not known in `{name}`; give the rate with --rate or data.rate");
-    let rate = rate
-        .and_then(|rate| Ok(Some(rate / unit.ok_or_else(unknown)?)))
-        .or_else(|cause| data.rate.map(|_| None).ok_or(cause));
+        unit.rate_of(name, &times, data.time_unit)
+    } else {
+        Stated { name: name.into(), value: step, is_step: true, unit }.hertz(data.time_unit)
+    };
+    let rate = rate.map(Some).or_else(|cause| data.rate.map(|_| None).ok_or(cause));
     let entry = Entry { name: name.into(), shape: vec![count as u64] };
-    Ok(Some((entry, rate.map(|rate| Array { values, channels: 1, complex, rate }))))
+    Ok(Some((entry, rate.map(|rate| Array { values, channels: 1, complex, rate, unit: Unit::Unstated }))))
 }
 
 pub fn open(path: &Path, mut bytes: &[u8], data: &Data) -> Result<Stream, String> {
@@ -120,7 +115,7 @@ pub fn open(path: &Path, mut bytes: &[u8], data: &Data) -> Result<Stream, String
     while let Some(own) = line(&mut bytes) {
         let own = own.trim().to_owned();
         let is_function = previous == "-1" && (own == "58" || own.starts_with("58b") || own.starts_with("58 "));
-        if is_function && let Some((entry, array)) = function(&mut bytes, &own, data)? {
+        if is_function && let Some((entry, array)) = function(path, &mut bytes, &own, data)? {
             entries.push(entry);
             functions.push(array);
         }

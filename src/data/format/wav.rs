@@ -53,6 +53,8 @@ struct Header {
     /// The samples' length in bytes, unless the recorder left it unset.
     size: Option<u64>,
     notes: Notes,
+    /// The bytes that the file says it has beyond the samples.
+    left: u64,
 }
 
 /// Reads up to the first sample. `None` if this is no WAV file.
@@ -63,10 +65,13 @@ fn header(source: &mut impl Read) -> Result<Option<Header>, String> {
     }
     let framing = Framing { big_endian: head[3] == b'X', is_w64: head[0] == b'r' };
     take(source, if framing.is_w64 { 28 } else { 0 })?;
-    let mut header = Header { framing, format: Vec::new(), size: None, notes: Notes::new() };
+    let mut header = Header { framing, format: Vec::new(), size: None, notes: Notes::new(), left: 0 };
+    header.left =
+        field(&head, 4, 4, framing.big_endian).filter(|_| head.starts_with(b"RIF")).unwrap_or(0).saturating_sub(4);
     let mut long_size = None;
     for _ in 0..MAX_CHUNKS {
         let (name, size) = framing.chunk(source).ok_or("is cut off before its first sample")?;
+        header.left = header.left.saturating_sub(framing.padded(size).saturating_add(8));
         if name == *b"data" {
             header.size = if size == 0xffff_ffff { long_size } else { Some(size) }.filter(|size| *size > 0);
             return Ok(Some(header));
@@ -89,7 +94,12 @@ fn true_rate(name: &Path, guano: &[u8], played: f64) -> f64 {
     let text = String::from_utf8_lossy(guano);
     let number = |key: &str| {
         let value = |line: &str| {
-            line.split_once(':').filter(|(own, _)| own.trim() == key)?.1.trim_matches([' ', '\0']).parse().ok()
+            line.split_once(':')
+                .filter(|(own, _)| own.trim() == key)?
+                .1
+                .trim_matches([' ', '\t', '\r', '\0'])
+                .parse()
+                .ok()
         };
         text.lines().find_map(value).filter(|value: &f64| *value > 0.0)
     };
@@ -215,5 +225,18 @@ pub fn notes(name: &Path, mut source: impl Read + Seek) -> Option<Notes> {
 pub fn follow(name: &Path, mut source: impl Read + Send + 'static) -> Result<Stream, String> {
     let mut header = header(&mut source)?.ok_or("is not a WAV file")?;
     header.size = header.size.filter(|size| *size < ENDLESS);
-    header.stream(name, source)?.ok_or("is a compressed WAV file, which can only be read from a disk".into())
+    let stream = if header.size.is_some() && header.left > 8 {
+        // It is a finished file, and the notes behind its samples may change their rate.
+        let mut spool = || {
+            let mut file = tempfile::tempfile()?;
+            std::io::copy(&mut source, &mut file)?;
+            header.look_behind(name, &mut file, 0)?;
+            file.rewind().map(|()| file)
+        };
+        let file = spool().map_err(|error| format!("cannot be read: {error}"))?;
+        header.stream(name, file)?
+    } else {
+        header.stream(name, source)?
+    };
+    stream.ok_or("is a compressed WAV file, which can only be read from a disk".into())
 }

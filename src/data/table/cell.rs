@@ -4,16 +4,8 @@ use std::borrow::Cow;
 
 use jiff::civil::{DateTime, Time};
 use jiff::{SignedDuration, Timestamp};
-use serde::{Deserialize, Serialize};
 
-/// The decimal mark.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Decimal {
-    #[serde(rename = ".")]
-    Point,
-    #[serde(rename = ",")]
-    Comma,
-}
+use crate::data::options::Decimal;
 
 /// What instruments and programs write for a value that is too large.
 pub fn is_out_of_range(cell: &str) -> bool {

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::TimeUnit;
 use super::cell::number;
 use super::layout::{Layout, split};
 use crate::data::options::Column;
 use crate::data::options::Data;
+use crate::data::units::{TimeUnit, Unit};
 use crate::{Error, Result};
 
 pub struct Columns {
@@ -14,7 +14,7 @@ pub struct Columns {
     /// A column of dates beside a column of clock times.
     pub date: Option<usize>,
     /// The times' unit, if the user or the header gives it.
-    pub unit: Option<TimeUnit>,
+    pub unit: Unit,
     /// The signal, its imaginary part, the input, any further sensors, and then the channels of interference.
     pub values: Vec<Option<usize>>,
     /// The sensors' channels, counted from 1.
@@ -38,14 +38,27 @@ fn camel_words(name: &str) -> Vec<String> {
     words(&before.zip(name.chars()).flat_map(parted).collect::<String>())
 }
 
-/// The unit in the name of a column of times.
-fn unit_in(name: &str) -> Option<TimeUnit> {
-    let words = words(name);
-    let camel = camel_words(name);
+/// The unit in the name of a column of times. One in brackets goes first.
+fn unit_in(name: &str) -> Unit {
+    const OTHERS: [&str; 10] = ["ps", "fs", "tick", "ticks", "frames", "cycles", "weeks", "years", "jd", "mjd"];
+    // Of the second's prefixes only micro is no ASCII, and so is lost where the text was not Unicode.
+    let name = name.replace("\u{fffd}s", "µs");
+    let inside = |rest: &str| Unit::of(rest.split([')', ']', '）', ',']).next().unwrap_or_default());
+    let mut bracketed = name.split(['(', '[', '（']).skip(1).map(inside);
+    let words = words(&name);
+    // The day in "time of day" is no unit.
+    let plain = (0..words.len()).filter(|k| *k == 0 || words[k - 1] != "of").map(|k| words[k].as_str());
     let joined = words.iter().filter_map(|word| word.strip_prefix("time").map(|rest| rest.trim_start_matches("stamp")));
     // A lone letter after a small one, as in "mS" or "timeD", is no unit of its own.
-    let camel = camel.iter().map(String::as_str).filter(|word| word.len() > 1);
-    words.iter().map(String::as_str).chain(joined).chain(camel).find_map(TimeUnit::named)
+    let camel = camel_words(&name);
+    let camel = (1..camel.len()).filter(|k| camel[k - 1] != "of" && camel[*k].len() > 1).map(|k| camel[k].as_str());
+    let unreadable = name.contains("\u{fffd}\u{fffd}").then_some(&name);
+    let other = words.iter().skip(1).find(|word| OTHERS.contains(&word.as_str())).or(unreadable);
+    (bracketed.clone().find(|unit| matches!(unit, Unit::Time(_))))
+        .or_else(|| plain.chain(joined).chain(camel).find_map(TimeUnit::named).map(Unit::Time))
+        .or_else(|| bracketed.next())
+        .or_else(|| other.cloned().map(Unit::Unknown))
+        .unwrap_or_default()
 }
 
 fn is_time(name: &str) -> bool {
@@ -103,6 +116,7 @@ impl Columns {
         let is_index = |column: &usize| {
             !names.is_empty()
                 && counts(*column)
+                && !name(*column).contains('\u{fffd}')
                 && ["", "index", "sample", "n", "i", "k", "row", "id", "no", "unnamed"]
                     .contains(&words(name(*column)).first().map_or("", String::as_str))
         };
@@ -143,7 +157,7 @@ impl Columns {
             }
         };
         let numbers: Vec<usize> = numbers;
-        let unit = time.and_then(|time| unit_in(name(time)));
+        let unit = data.time_unit.map(Unit::Time).or(time.map(|time| unit_in(name(time)))).unwrap_or_default();
         let first = [Some(signals[0]), imaginary.or(pair.map(|pair| pair.1)), input];
         let overheard = |number: &usize| {
             let missing = || {
@@ -156,12 +170,6 @@ impl Columns {
         };
         let interference = data.interference.iter().map(overheard).collect::<Result<Vec<usize>>>()?;
         let values = first.into_iter().chain(signals[1..].iter().copied().chain(interference).map(Some)).collect();
-        Ok(Self {
-            time,
-            date,
-            unit: data.time_unit.or(unit),
-            values,
-            numbers: numbers.into_iter().map(|channel| channel + 1).collect(),
-        })
+        Ok(Self { time, date, unit, values, numbers: numbers.into_iter().map(|channel| channel + 1).collect() })
     }
 }

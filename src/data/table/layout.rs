@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::TimeUnit;
-use super::cell::{Decimal, is_missing, is_value, number};
+use super::cell::{is_missing, is_value, number};
+use crate::data::options::{Data, Decimal};
+use crate::data::units::{Stated, TimeUnit, Unit};
 
 /// How many lines the layout is judged from.
 const SAMPLE: usize = 400;
@@ -123,8 +124,8 @@ fn names(line: &str, delimiter: Option<char>) -> Vec<String> {
     names
 }
 
-/// The seconds between samples that an instrument has written above them, beside their name or under it.
-fn step_above(cells: &[Vec<Cow<str>>], decimal: Decimal) -> Option<f64> {
+/// The rate or the step that an instrument has written above the samples, beside its name or under it.
+fn step_above(cells: &[Vec<Cow<str>>], decimal: Decimal) -> Option<Stated> {
     const STEPS: [&str; 8] = [
         "increment",
         "xincrement",
@@ -137,30 +138,44 @@ fn step_above(cells: &[Vec<Cow<str>>], decimal: Decimal) -> Option<f64> {
     ];
     const RATES: [&str; 4] = ["samplerate", "samplingrate", "samplefrequency", "samplingfrequency"];
     let at = |row: usize, column: usize| {
-        let key = cells[row][column].to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let name = &cells[row][column];
+        let key = name.replace(|c: char| !c.is_ascii_alphanumeric() && !"µμ".contains(c), "");
         let value =
             |row: usize, column: usize| number(cells.get(row)?.get(column)?, decimal).filter(|value| *value > 0.0);
         let value = value(row, column + 1).or_else(|| value(row + 1, column))?;
-        let beside = cells[row].get(column + 2).map_or("", |unit| unit.trim());
-        let step = STEPS.iter().filter_map(|name| key.strip_prefix(name)).find_map(|unit| {
-            let unit =
-                if unit.is_empty() { TimeUnit::named(beside).or(Some(TimeUnit::S)) } else { TimeUnit::named(unit) };
-            Some(value * unit?.seconds())
-        });
-        let unit =
-            RATES.iter().find_map(|name| key.strip_prefix(name)).map(|unit| unit.to_owned() + &beside.to_lowercase());
-        step.or(unit.filter(|unit| ["", "hz", "sas", "sa/s"].contains(&unit.as_str())).map(|_| value.recip()))
+        let known = STEPS.iter().chain(&RATES).find(|known| key.to_ascii_lowercase().starts_with(*known))?;
+        let beside = cells[row].get(column + 2).filter(|unit| !is_value(unit)).map_or("", |unit| unit.trim());
+        let unit = match &key[known.len()..] {
+            // The next cell may as well be another name.
+            "" if beside.chars().count() > 5 => TimeUnit::named(beside).map(Unit::Time).unwrap_or_default(),
+            "" => Unit::of(beside),
+            unit => Unit::of(unit),
+        };
+        Some(Stated { name: name.to_string(), value, is_step: STEPS.contains(known), unit })
     };
     (0..cells.len())
         .flat_map(|row| (0..cells[row].len()).map(move |column| (row, column)))
         .find_map(|(row, column)| at(row, column))
 }
 
+/// Takes the headers out of the `rows` of LabVIEW's measurement file, and returns the lines of the first segment's.
+fn segment_header<'a>(rows: &mut Vec<(usize, &'a str)>) -> Vec<&'a str> {
+    if rows.first().is_none_or(|(_, line)| !line.starts_with("LabVIEW Measurement")) {
+        return Vec::new();
+    }
+    let is_header =
+        |line: &str| line.starts_with(|c: char| c.is_alphabetic() || c == '*') && !line.starts_with("X_Value");
+    let headers: Vec<&str> = rows.extract_if(.., |(_, line)| is_header(line)).map(|(_, line)| line).collect();
+    headers.into_iter().filter(|line| line.starts_with("Delta_X")).take(1).collect()
+}
+
 impl<'a> Layout<'a> {
-    pub fn find(text: &'a str, decimal: Option<Decimal>) -> Result<Self, String> {
+    pub fn find(text: &'a str, data: &Data) -> Result<Self, String> {
+        let decimal = data.decimal;
         let numbered = || text.lines().zip(1..).map(|(line, number)| (number, line));
         let mut rows: Vec<(usize, &str)> =
             numbered().filter(|(_, line)| comment(line).is_none() && !is_blank(line)).collect();
+        let segment = segment_header(&mut rows);
         if rows.is_empty() {
             return Err("is empty".into());
         }
@@ -269,7 +284,9 @@ impl<'a> Layout<'a> {
         };
         let footer = (rows.len().saturating_sub(LONGEST_FOOTER).max(1)..rows.len()).find(is_footer);
         let footer = footer.map(|start| rows.split_off(start)[0].0);
-        let step = step_above(&above.iter().map(|line| split(line, delimiter)).collect::<Vec<_>>(), decimal);
+        let cells: Vec<_> = segment.iter().chain(&above).map(|line| split(line, delimiter)).collect();
+        let stated = step_above(&cells, decimal).filter(|_| data.rate.is_none());
+        let step = stated.map(|stated| stated.hertz(data.time_unit)).transpose()?.map(f64::recip);
         Ok(Self { delimiter, decimal, names: found, filled, rows, step, footer })
     }
 }

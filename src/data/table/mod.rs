@@ -17,15 +17,15 @@ mod workbook;
 
 use std::path::Path;
 
-pub use cell::{Decimal, is_missing, is_value, number};
+pub use cell::{is_missing, is_value, number};
 pub use columns::words;
 pub use text::decode;
-pub use time::TimeUnit;
 
 use super::format::stream::take;
 use crate::data::options::Data;
 use crate::data::recording::{Clock, Origin, Recording};
 use crate::data::statistics::{median, rounded};
+use crate::data::units::Unit;
 use crate::{Error, Result, files};
 use columns::Columns;
 use layout::{Layout, split};
@@ -81,7 +81,7 @@ pub fn of_workbook(path: &Path, data: &Data) -> Result<Vec<u8>> {
 pub fn names(path: &Path, bytes: &[u8]) -> Result<Vec<String>> {
     check_rows(path, line_ends(bytes))?;
     let text = text::with_whole_rows(decode(bytes).map_err(|cause| Error::input(path, cause))?);
-    Ok(Layout::find(&text, None).map_err(|cause| Error::input(path, cause))?.names)
+    Ok(Layout::find(&text, &Data::default()).map_err(|cause| Error::input(path, cause))?.names)
 }
 
 /// The chosen columns' numbers, and each row's time as it was written.
@@ -203,7 +203,9 @@ fn clock(
             "{name}: times that are far from their neighbours' are put between those: {count}, the first on line {line}"
         );
     }
-    if let Some(step) = layout.step.filter(|_| times.counts_rows() && columns.unit.is_none() && data.rate.is_none()) {
+    if let Some(step) =
+        layout.step.filter(|_| times.counts_rows() && !matches!(columns.unit, Unit::Time(_)) && data.rate.is_none())
+    {
         tracing::info!(
             "{}: the rows are numbered, and the header gives {} Hz",
             path.display(),
@@ -211,7 +213,7 @@ fn clock(
         );
         return Ok((Clock::Even { start: 0.0, step }, None));
     }
-    let unit = match times.convert(columns.unit) {
+    let unit = match times.convert(&columns.unit, data.time_unit) {
         Err(cause) if data.rate.is_none() => return Err(Error::input(path, cause)),
         unit => unit.unwrap_or_default(),
     };
@@ -243,7 +245,7 @@ pub fn parse(path: &Path, bytes: &[u8], data: &Data) -> Result<Recording> {
     let refuse = |cause: String| Error::input(path, cause);
     check_rows(path, line_ends(bytes))?;
     let text = text::with_whole_rows(decode(bytes).map_err(refuse)?);
-    let layout = Layout::find(&text, data.decimal).map_err(refuse)?;
+    let layout = Layout::find(&text, data).map_err(refuse)?;
     if layout.rows.is_empty() {
         return Err(refuse("has a header but no samples".into()));
     }

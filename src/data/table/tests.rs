@@ -41,7 +41,26 @@ fn delimiters_marks_titles_and_encodings_give_the_clean_result() {
     assert_clean(&micro, "");
     assert_clean(encoding_rs::WINDOWS_1252.encode(&micro).0, "");
     assert_clean(format!("\u{feff}{micro}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(), "");
-    assert_clean(micro.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>(), "");
+    assert_clean(format!("\u{feff}{micro}").encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>(), "");
+}
+
+#[test]
+fn a_stated_unit_is_honoured_or_named_and_never_taken_for_seconds() {
+    let milli = |header: &str| table(&format!("{header},y\n"), |k, y| format!("{},{y}", 4 * k));
+    for header in
+        ["Time of day (ms)", "ms_of_day", "timeOfDayMs", "Время (мс)", "時間（ms）", "t [msec.]", "Time (s1) [ms]"]
+    {
+        assert_clean(milli(header), "");
+    }
+    for header in ["Time (ticks)", "time_ps", "Zaman (sn)", "x (m)"] {
+        assert!(with(milli(header), "").unwrap_err().to_string().contains("data.time_unit"), "{header}");
+        assert_clean(milli(header), "time_unit = 'ms'");
+    }
+    assert!(with(encoding_rs::WINDOWS_1251.encode(&milli("Время мс")).0, "").is_err());
+    assert!(with(milli("Frequency (Hz)"), "").unwrap_err().to_string().contains("spectrum"));
+    for above in ["Sample Rate,0.25,kHz", "Sample Interval (ms),4", "Increment,4000,us"] {
+        assert_clean(table(&format!("{above}\nindex,y\n"), |k, y| format!("{k},{y}")), "");
+    }
 }
 
 #[test]

@@ -1,26 +1,18 @@
 //! From a table's bytes to its lines.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
 /// A quoted cell is not looked for over more lines than this.
 const LONGEST_CELL: usize = 50;
 
+/// UTF-8, or the UTF-16 that its first bytes announce. A letter of another encoding becomes U+FFFD.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
-    let zeros = |offset: usize| bytes.iter().skip(offset).step_by(2).take(64).filter(|byte| **byte == 0).count();
-    let most = bytes.len().min(128) / 3;
-    let encoding = match Encoding::for_bom(bytes) {
-        Some((encoding, _)) => encoding,
-        None if zeros(1) > most && zeros(0) == 0 => UTF_16LE,
-        None if zeros(0) > most && zeros(1) == 0 => UTF_16BE,
-        None if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        None => WINDOWS_1252,
-    };
-    let text = encoding.decode(bytes).0;
+    let text = encoding_rs::UTF_8.decode(bytes).0;
     let text = text.trim_end_matches(['\0', '\x1a']);
     if text.contains('\0') {
-        return Err("is not text, nor of a format that chirpfit reads; save a table as CSV, convert sound with \
+        return Err(
+            "is not text, nor of a format that chirpfit reads; save a table as CSV in UTF-8, convert sound with \
              `ffmpeg -i FILE sound.wav`, or describe raw samples with data.format=s16"
-            .into());
+                .into(),
+        );
     }
     Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() })
 }
@@ -30,38 +22,28 @@ pub fn excerpt(text: &str) -> String {
     text.chars().take(40).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
-/// Whether the row ends inside a quoted cell. A quote within a cell, as in 5", opens none.
-fn is_open(row: &str) -> bool {
-    let mut is_inside = false;
-    let mut may_open = true;
-    for c in row.chars() {
-        let is_quote = c == '"' && (is_inside || may_open);
-        is_inside ^= is_quote;
-        may_open = is_quote || [',', ';', '\t', '|'].contains(&c);
-    }
-    is_inside
-}
-
 /// Puts each row that has a line break between quotes on one line. Empty comments keep the lines' numbers.
 pub fn with_whole_rows(text: String) -> String {
-    if !text.contains('"') {
-        return text;
-    }
+    let Some(before) = text.find('"').map(|_| text.split('"').step_by(2).take(400)) else { return text };
+    let outside: String = before.collect();
+    let delimiter =
+        *b",|;\t".iter().max_by_key(|mark| outside.bytes().filter(|byte| byte == *mark).count()).unwrap_or(&b',');
+    let mut builder = csv::ReaderBuilder::new();
+    builder.has_headers(false).flexible(true).delimiter(delimiter).comment(Some(b'#'));
+    let (mut reader, mut record) = (builder.from_reader(text.as_bytes()), csv::ByteRecord::new());
     let mut whole = String::with_capacity(text.len());
-    let mut lines = text.lines();
-    while let Some(line) = lines.next() {
-        let mut row = line.to_owned();
-        let mut ahead = lines.clone();
-        let mut taken = 0;
-        while is_open(&row) && taken < LONGEST_CELL && !line.starts_with('#') {
-            (row, taken) = (row + " " + ahead.next().unwrap_or_default(), taken + 1);
-        }
-        if is_open(&row) {
-            (row, taken) = (line.into(), 0);
+    let mut start = 0;
+    while reader.read_byte_record(&mut record).unwrap_or(false) {
+        let row = &text[std::mem::replace(&mut start, reader.position().byte() as usize)..start];
+        let breaks = record.as_slice().iter().filter(|byte| **byte == b'\n').count();
+        // A quote that is never closed is a slip, and opens no cell.
+        if (1..=LONGEST_CELL).contains(&breaks) && row.matches('"').count().is_multiple_of(2) {
+            let mut parts: Vec<&str> = row.trim_end_matches('\n').rsplitn(breaks + 1, '\n').collect();
+            parts.reverse();
+            whole += &(parts.join(" ") + "\n" + &"#\n".repeat(breaks));
         } else {
-            lines = ahead;
+            whole += row;
         }
-        whole += &(row + "\n" + &"#\n".repeat(taken));
     }
-    whole
+    whole + &text[start..]
 }

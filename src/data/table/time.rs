@@ -1,44 +1,10 @@
 //! Turns a column of times into a clock, undoing the rounding of an export.
 
-use serde::{Deserialize, Serialize};
-
-use super::cell::{Decimal, Moment, is_missing, moment, number, precision, with_decimal_point};
+use super::cell::{Moment, is_missing, moment, number, precision, with_decimal_point};
+use crate::data::options::Decimal;
 use crate::data::recording::{Clock, Origin};
 use crate::data::statistics::{interpolate, mean, median};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum TimeUnit {
-    Ns,
-    #[serde(alias = "µs")]
-    Us,
-    Ms,
-    S,
-    Min,
-    H,
-    D,
-}
-
-impl TimeUnit {
-    pub fn named(word: &str) -> Option<Self> {
-        let word = word.to_lowercase();
-        let stem = word.strip_suffix('s').filter(|stem| stem.chars().count() > 1).unwrap_or(&word);
-        Some(match stem {
-            "ns" | "nsec" | "nano" | "nanosecond" => Self::Ns,
-            "us" | "µs" | "μs" | "usec" | "µsec" | "μsec" | "micro" | "microsecond" => Self::Us,
-            "ms" | "msec" | "milli" | "millisec" | "millisecond" => Self::Ms,
-            "s" | "sec" | "second" => Self::S,
-            "min" | "minute" => Self::Min,
-            "h" | "hr" | "hour" => Self::H,
-            "d" | "day" => Self::D,
-            _ => return None,
-        })
-    }
-
-    pub fn seconds(self) -> f64 {
-        [1e-9, 1e-6, 1e-3, 1.0, 60.0, 3600.0, 86_400.0][self as usize]
-    }
-}
+use crate::data::units::{EPOCH, TimeUnit, Unit};
 
 /// Times in seconds, with how finely they were written.
 #[derive(Clone)]
@@ -96,9 +62,6 @@ fn filled(mut times: Vec<f64>) -> Result<Vec<f64>, usize> {
     Ok(times)
 }
 
-/// Seconds since 1970 that a recording may have been made at: from 1998 to 2103.
-const EPOCH: std::ops::Range<f64> = 9e8..4.2e9;
-
 impl Times {
     /// Times that were not rounded.
     pub fn exact(seconds: Vec<f64>) -> Self {
@@ -141,27 +104,18 @@ impl Times {
         !self.are_moments && self.seconds.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
     }
 
-    /// Turns the times into seconds, from the unit that is `known` or that their size shows, and says in words what they were.
-    pub fn convert(&mut self, known: Option<TimeUnit>) -> Result<String, String> {
+    /// Turns the times into seconds, and says in words what they were.
+    pub fn convert(&mut self, stated: &Unit, given: Option<TimeUnit>) -> Result<String, String> {
         if self.are_moments {
             return Ok("dates or clock times".into());
         }
-        let size = median(self.seconds.iter().map(|time| time.abs()));
-        let since_1970 = [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns]
-            .into_iter()
-            .find(|unit| EPOCH.contains(&(size * unit.seconds())));
-        let step = median(self.seconds.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
-        let unit = known.or(since_1970).or((size < EPOCH.end || step < 1.0).then_some(TimeUnit::S)).ok_or_else(|| {
-            format!("has times such as {size}, which are hardly seconds; give their unit with data.time_unit=ns (or us, ms, s)")
-        })?;
-        self.origin = EPOCH.contains(&(size * unit.seconds())).then_some(Origin::Dated(0.0));
+        let unit = stated.of_times(&self.seconds, given)?;
         self.seconds.iter_mut().chain(&mut self.quantum).for_each(|time| *time *= unit.seconds());
-        let name =
-            ["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"][unit as usize];
-        Ok(match (known, since_1970) {
-            (Some(_), _) => format!("in {name}"),
-            (None, Some(_)) => format!("in {name} since 1970"),
-            (None, None) => format!("taken for {name} (data.time_unit)"),
+        self.origin = EPOCH.contains(&median(self.seconds.iter().copied())).then_some(Origin::Dated(0.0));
+        Ok(match (stated, self.origin) {
+            (Unit::Time(_), _) => format!("in {}", unit.name()),
+            (_, Some(_)) => format!("in {} since 1970", unit.name()),
+            (_, None) => format!("taken for {} (data.time_unit)", unit.name()),
         })
     }
 

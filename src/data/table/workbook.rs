@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 use std::path::Path;
 
-use calamine::{DataRef, Reader, SheetType, Xlsx, XlsxError};
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, Xlsx, XlsxError};
 
 use crate::data::recording::Recording;
 
@@ -35,18 +35,27 @@ fn check_shared_parts(file: &File) -> Result<(), String> {
 }
 
 /// A cell of days as a time of day, a date or both, so that a date beside a time and a log that passes midnight read as in text.
-fn moment(days: f64) -> String {
-    // Only differences of times matter, so any day may be day 0. Ten microseconds is what a date's digits hold.
-    let Ok(moment) = jiff::Timestamp::from_microsecond(((days * 86_400e5).round() * 10.0) as i64) else {
-        return String::new();
+fn moment(cell: &ExcelDateTime) -> String {
+    let days = cell.as_f64();
+    let (year, month, day, ..) = cell.to_ymd_hms_milli();
+    // Ten microseconds is what a date's digits hold.
+    let clock = jiff::SignedDuration::from_micros(((days.rem_euclid(1.0) * 86_400e5).round() * 10.0) as i64);
+    // A duration, or a time that has passed midnight, has no date, so its days may count from any.
+    let date = match days < 367.0 {
+        true => jiff::civil::date(2000, 1, 1)
+            .checked_add(jiff::SignedDuration::from_hours(24 * days.floor().max(-1e5) as i64)),
+        false => {
+            // calamine rounds to a millisecond, which may reach the next day.
+            let is_rounded_up = clock.as_secs() > 86_398 && cell.to_ymd_hms_milli().3 == 0;
+            jiff::civil::Date::new(year as i16, month as i8, day as i8)
+                .and_then(|date| if is_rounded_up { date.yesterday() } else { Ok(date) })
+        }
     };
-    let civil = jiff::tz::Offset::UTC.to_datetime(moment);
-    if (0..86_400).contains(&moment.as_second()) && days >= 0.0 {
-        civil.time().to_string()
-    } else if civil.time() == jiff::civil::Time::midnight() {
-        civil.date().to_string()
-    } else {
-        moment.to_string()
+    match date.and_then(|date| date.at(0, 0, 0, 0).checked_add(clock)) {
+        Ok(moment) if (0.0..1.0).contains(&days) => moment.time().to_string(),
+        Ok(moment) if clock.is_zero() => moment.date().to_string(),
+        Ok(moment) => moment.to_string(),
+        Err(_) => String::new(),
     }
 }
 
@@ -58,7 +67,7 @@ fn spelled(cell: &DataRef) -> String {
         DataRef::Bool(flag) => u8::from(*flag).to_string(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => plain(text),
         DataRef::SharedString(text) => plain(text),
-        DataRef::DateTime(days) => moment(days.as_f64()),
+        DataRef::DateTime(cell) => moment(cell),
         DataRef::Error(_) | DataRef::Empty => String::new(),
     }
 }

@@ -76,6 +76,7 @@ pub struct Prepared {
     floor: Floor,
     /// Further sensors.
     others: Vec<Series>,
+    other_units: Vec<f64>,
     /// Sensors that hear only what disturbs the tone.
     interference: Vec<Series>,
     /// Where the recordings lie, if this is several laid end to end.
@@ -116,9 +117,13 @@ pub fn tones(found: &[Found]) -> Vec<Tone> {
 impl Prepared {
     /// `top` is the highest frequency that can matter, if that is known.
     pub fn new(recording: &Recording, preparation: &Preparation, top: Option<f64>) -> Self {
-        let [others, interference] = [&recording.others, &recording.interference]
-            .map(|sensors| sensors.iter().map(|other| Self::new(other, preparation, top).series).collect());
-        Self { others, interference, ..Self::of_series(Series::from(recording), preparation, top) }
+        let prepared = |other: &Recording| {
+            let Self { series, unit, .. } = Self::new(other, preparation, top);
+            (series, unit)
+        };
+        let [(others, other_units), (interference, _)]: [(Vec<_>, Vec<_>); 2] =
+            [&recording.others, &recording.interference].map(|sensors| sensors.iter().map(prepared).unzip());
+        Self { others, other_units, interference, ..Self::of_series(Series::from(recording), preparation, top) }
     }
 
     /// The same for one sensor.
@@ -139,8 +144,8 @@ impl Prepared {
         if preparation.bursts {
             series.weigh_bursts(&floor);
         }
-        let (others, interference, spans) = Default::default();
-        Self { series, unit, had_constant, floor, others, interference, spans, coarseness: 1.0 }
+        let (others, other_units, interference, spans) = Default::default();
+        Self { series, unit, had_constant, floor, others, other_units, interference, spans, coarseness: 1.0 }
     }
 
     /// The sensors that are not dead.
@@ -285,7 +290,10 @@ impl Prepared {
             Ok((solver, state))
         };
         if preparation.baseband {
-            return fit((Rows::guided(&self.sensors(), found, segments, self.hop(found)), 1.0));
+            let others = self.others.iter().zip(self.other_units.iter().map(|unit| unit / self.unit));
+            let live = [(&self.series, 1.0)].into_iter().chain(others).filter(|(series, _)| series.power() > 0.0);
+            let (sensors, units): (Vec<&Series>, Vec<f64>) = live.unzip();
+            return fit((Rows::guided(&sensors, &units, found, segments, self.hop(found)), 1.0));
         }
         // A filter spoils the ends, and beside a strong tone it may be needless. So the samples are tried as they are first.
         let [plain, filtered] = [false, true].map(|filters| self.direct_rows(plan, filters));

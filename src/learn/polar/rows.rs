@@ -6,7 +6,7 @@ use std::ops::Range;
 use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
 
-use crate::data::statistics::{extent, mean, median};
+use crate::data::statistics::{argmax, extent, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::baseband::{Band, Guide, centres, demodulate, weigh};
 use crate::dsp::channels::combined;
@@ -74,8 +74,8 @@ impl Rows {
     }
 
     /// Each harmonic's baseband along its tone's guide in each segment, with rows about `hop` seconds apart.
-    /// The `sensors` have one clock, and their bands are combined.
-    pub fn guided(sensors: &[&Series], found: &[Found], segments: &[Segment], hop: f64) -> Self {
+    /// The `sensors` have one clock, and their bands are combined. Amplitudes are in the `units` of the one that hears best.
+    pub fn guided(sensors: &[&Series], units: &[f64], found: &[Found], segments: &[Segment], hop: f64) -> Self {
         let locks = found.len() == 1 && (!sensors[0].complex || found[0].orders.len() > 1);
         // Orders that are less than one apart take several cycles to part.
         let cycles = (Order::spacing(&found[0].orders).recip() - 1e-9).ceil().min(MOST_LOCKED);
@@ -110,8 +110,14 @@ impl Rows {
             starts.extend((0..own.len()).map(|k| k == 0));
             times.extend(own);
         }
-        let of_tone = |mut sensors: Vec<Vec<Band>>| {
-            sensors.iter_mut().for_each(|bands| weigh(bands, &starts));
+        bands.iter_mut().flatten().for_each(|bands| weigh(bands, &starts));
+        let evidence = |sensor: usize| {
+            let rows =
+                bands.iter().flat_map(|tone| &tone[sensor]).flat_map(|band| band.values.iter().zip(&band.weights));
+            rows.map(|(value, weight)| value.norm_sqr() * weight).sum()
+        };
+        let sensors_unit = units[argmax((0..sensors.len()).map(evidence))];
+        let of_tone = |sensors: Vec<Vec<Band>>| {
             let of_order = |order: usize| combined(sensors.iter().map(|bands| bands[order].clone()).collect(), &spans);
             (0..sensors[0].len()).into_par_iter().map(of_order).collect::<Vec<Band>>()
         };
@@ -138,7 +144,7 @@ impl Rows {
             values: Array2::from_shape_fn(shape, |(k, band)| bands[band].values[k] / units[band]),
             weights: Array2::from_shape_fn(shape, |(k, band)| bands[band].weights[k] * units[band].powi(2)),
             times,
-            units,
+            units: units.iter().map(|unit| unit * sensors_unit).collect(),
         }
     }
 

@@ -33,7 +33,7 @@ fn bands(count: usize, spans: &[[f64; 2]]) -> Rows {
     let sought = Sought { orders: Some(vec![1.into(), 2.into()]), ..Sought::default() };
     let found = crate::sources::each_tone(&crate::dsp::samples::Samples::of(&series), &[sought]).unwrap().unwrap();
     let segments: Vec<Segment> = spans.iter().map(|span| Segment { span: *span, guides: guides.clone() }).collect();
-    Rows::guided(&[&series], &found, &segments, 0.11)
+    Rows::guided(&[&series], &[1.0], &found, &segments, 0.11)
 }
 
 fn model(form: Form, smoothness: usize, orders: &[u32]) -> Polar {

@@ -1,7 +1,8 @@
-//! MATLAB's level 5 files, which `save` writes up to version 7: arrays of numbers, also inside structures, cells and tables.
+//! MATLAB's files of levels 4 and 5, which `save` writes up to version 7: arrays of numbers, also inside structures, cells and tables.
 //!
 //! The matfile crate passes over structures, in which loggers keep their channels, and inflates without a limit.
 
+mod level4;
 pub mod objects;
 #[cfg(test)]
 mod tests;
@@ -10,10 +11,9 @@ pub mod walk;
 
 use std::io::Read;
 use std::path::Path;
-use std::rc::Rc;
 
 use self::objects::Objects;
-use self::value::{Numbers, Value};
+use self::value::{Numbers, Value, numbers, text};
 use self::walk::{DEEPEST, Walk};
 use super::arrays::{self, Members};
 use super::entry::Entry;
@@ -63,26 +63,6 @@ fn encoding(kind: u64, big_endian: bool) -> Option<Encoding> {
     Some(Encoding { number, bytes, big_endian })
 }
 
-fn text(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(bytes.split(|byte| *byte == 0).next().unwrap_or_default()).into()
-}
-
-/// `parts` are the real parts and, if the array is complex, the imaginary ones.
-fn numbers(shape: Vec<u64>, parts: Vec<(Encoding, &[u8])>) -> Numbers<'_> {
-    let count = shape.iter().fold(1_u64, |count, length| count.saturating_mul(*length)) as usize;
-    let complex = parts.len() == 2;
-    let load = move || {
-        if parts.is_empty() || parts.iter().any(|(encoding, bytes)| bytes.len() / encoding.bytes < count) {
-            return Err("is cut off within an array".into());
-        }
-        let at = |k: usize| {
-            parts.iter().map(move |(encoding, bytes)| encoding.decode(&bytes[k * encoding.bytes..][..encoding.bytes]))
-        };
-        Ok((0..count).flat_map(at).collect())
-    };
-    Numbers { shape, complex, load: Rc::new(load) }
-}
-
 struct Parser<'a> {
     big_endian: bool,
     matrices_left: usize,
@@ -108,8 +88,11 @@ impl<'a> Parser<'a> {
         let value = match flags & 0xff {
             6..=15 => {
                 let parts = inner.take(1 + usize::from(flags & COMPLEX_FLAG > 0));
-                let parts: Vec<_> =
+                let mut parts: Vec<_> =
                     parts.map(|(kind, bytes)| Some((encoding(kind, big_endian)?, bytes))).collect::<Option<_>>()?;
+                if flags & COMPLEX_FLAG > 0 && parts.len() < 2 {
+                    parts.clear();
+                }
                 if name.is_empty() && depth == 0 {
                     self.store = parts.first().map(|(_, bytes)| *bytes);
                 }
@@ -153,36 +136,52 @@ impl<'a> Parser<'a> {
 pub fn open(path: &Path, mut source: impl Read, data: &Data) -> Result<Stream, String> {
     let header = take(&mut source, HEADER as u64)?;
     let big_endian = header.ends_with(b"MI");
-    match field(&header, 124, 2, big_endian).filter(|_| big_endian || header.ends_with(b"IM")) {
-        Some(0x100) => {}
-        Some(0x200) => return hdf5::open(path, data),
-        _ if header.starts_with(b"\x89HDF") => return hdf5::open(path, data),
-        _ => {
-            return Err("is not a MAT-file of version 5 or later; in MATLAB or Octave, write it with `save -v7`".into());
-        }
+    let version = field(&header, 124, 2, big_endian).filter(|_| big_endian || header.ends_with(b"IM"));
+    if version == Some(0x200) || header.starts_with(b"\x89HDF") {
+        return hdf5::open(path, data);
+    }
+    let is_level_4 = version != Some(0x100);
+    if is_level_4 && level4::variables(&header).next().is_none() {
+        return Err("is not a MAT-file that can be read; in MATLAB or Octave, write it with `save -v7`".into());
     }
     let too_large =
         || format!("holds more than {} MB, the limit for such a file; save the recording alone", MOST_BYTES >> 20);
-    let bytes = take(&mut source, MOST_BYTES + 1)?;
+    let bytes = take(&mut header[..if is_level_4 { header.len() } else { 0 }].chain(source), MOST_BYTES + 1)?;
+    let mut room = MOST_BYTES.checked_sub(bytes.len() as u64).ok_or_else(too_large)?;
+    let level_5 = if is_level_4 { &[][..] } else { &bytes };
     let mut inflated = Vec::new();
-    let mut room = MOST_BYTES;
-    room = room.checked_sub(bytes.len() as u64).ok_or_else(too_large)?;
-    for (_, packed) in elements(&bytes, big_endian).filter(|(kind, _)| *kind == COMPRESSED) {
-        let plain = take(&mut flate2::read::ZlibDecoder::new(packed), room + 1)?;
-        room = room.checked_sub(plain.len() as u64).ok_or_else(too_large)?;
+    for (_, packed) in elements(level_5, big_endian).filter(|(kind, _)| *kind == COMPRESSED) {
+        let mut plain = Vec::new();
+        match flate2::read::ZlibDecoder::new(packed).take(room + 1).read_to_end(&mut plain) {
+            Err(error) if error.kind() != std::io::ErrorKind::UnexpectedEof => {
+                return Err(format!("is damaged: {error}"));
+            }
+            _ => room = room.checked_sub(plain.len() as u64).ok_or_else(too_large)?,
+        }
         inflated.push(plain);
+    }
+    let is_cut = |(_, last): (u64, &[u8])| {
+        let start = last.as_ptr() as usize - level_5.as_ptr() as usize;
+        field(level_5, start - 4, 4, big_endian) > Some(last.len() as u64) && start + last.len() == level_5.len()
+    };
+    if elements(level_5, big_endian).last().is_some_and(is_cut) {
+        tracing::warn!("{} was cut short; it is read as far as it goes", path.display());
     }
     let mut parser = Parser { big_endian, matrices_left: MOST_MATRICES, store: None };
     let matrices = inflated
         .iter()
-        .chain([&bytes])
+        .map(Vec::as_slice)
+        .chain([level_5])
         .flat_map(|bytes| elements(bytes, big_endian))
         .filter(|(kind, _)| *kind == MATRIX);
-    let variables: Vec<(String, Value)> = matrices.filter_map(|(_, bytes)| parser.matrix(bytes, 0)).collect();
+    let mut variables: Vec<(String, Value)> = matrices.filter_map(|(_, bytes)| parser.matrix(bytes, 0)).collect();
+    variables.extend(level4::variables(&bytes).take(if is_level_4 { MOST_MATRICES } else { 0 }));
     let objects = parser.objects().unwrap_or_default();
     let mut walk = Walk::new(&objects);
     variables.iter().filter(|(name, _)| !name.is_empty()).for_each(|(name, value)| walk.visit(name, value, 0));
     let (entries, found): (Vec<Entry>, Vec<Numbers>) = walk.found.into_iter().unzip();
     let load = |k: usize| found[k].array().map_err(|cause| format!("{cause}, `{}`", entries[k].name));
-    arrays::stream(path, &entries, Members::Unrelated, data, load)
+    // PicoScope names its channels by letters.
+    let is_scope = is_level_4 && entries.iter().any(|entry| entry.name == "Tinterval");
+    arrays::stream(path, &entries, if is_scope { Members::Channels } else { Members::Unrelated }, data, load)
 }

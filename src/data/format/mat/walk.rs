@@ -3,6 +3,7 @@
 use super::objects::Objects;
 use super::value::{Numbers, Value};
 use crate::data::format::entry::Entry;
+use crate::data::units::Unit;
 
 /// Objects may refer to each other in circles, so only so many values are looked at, and none deeper than this.
 pub const MOST_VISITS: usize = 100_000;
@@ -54,7 +55,7 @@ impl<'a, 'b> Walk<'a, 'b> {
     fn visit_object(&mut self, name: &str, class: &str, fields: &[(String, Value<'a>)], depth: usize) {
         match (class, field(fields, "any"), field(fields, "millis").or(field(fields, "data"))) {
             ("duration" | "datetime", _, Some(Value::Numbers(times))) => {
-                self.visit(name, &Value::Numbers(times.in_seconds()), depth)
+                self.visit(name, &Value::Numbers(times.as_times()), depth)
             }
             ("timetable", Some(Value::Structures(inner)), _) => {
                 inner.iter().take(1).for_each(|fields| self.visit_object(name, "table", fields, depth + 1));
@@ -78,10 +79,12 @@ impl<'a, 'b> Walk<'a, 'b> {
             // A time series keeps the step of even times in an object beside its data.
             ("timemetadata", ..) => {
                 let series = name.rsplit_once('/').map_or("", |(series, _)| series);
+                let unit =
+                    if let Some(Value::Text(unit)) = field(fields, "units") { Unit::of(unit) } else { Unit::Unstated };
                 for (own, called) in [("increment_", "dt"), ("time_", "time")] {
-                    field(fields, own)
-                        .into_iter()
-                        .for_each(|value| self.visit(&format!("{series}/{called}"), value, depth + 1));
+                    let Some(Value::Numbers(numbers)) = field(fields, own) else { continue };
+                    let numbers = Numbers { unit: unit.clone(), ..numbers.clone() };
+                    self.visit(&format!("{series}/{called}"), &Value::Numbers(numbers), depth + 1);
                 }
             }
             ("categorical" | "string", ..) => (),

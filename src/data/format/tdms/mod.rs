@@ -9,10 +9,11 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
 use self::segments::{Contents, Kind, Object, Property, Run};
-use super::arrays::{self, Members, rate_among};
+use super::arrays::{self, Members};
 use super::entry::{Array, Entry};
 use super::stream::{Stream, field, take};
 use crate::data::options::Data;
+use crate::data::units::{TimeUnit, Unit, sample_rate};
 
 /// So many bytes are read at a time.
 const BLOCK: u64 = 1 << 20;
@@ -54,6 +55,18 @@ fn channels(contents: &Contents) -> Vec<Channel<'_>> {
     contents.objects.iter().filter_map(channel).collect()
 }
 
+fn property<'a>(object: &'a Object, name: &str) -> Option<&'a Property> {
+    object.properties.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+}
+
+fn number(object: &Object, name: &str) -> Option<f64> {
+    if let Property::Number(value) = property(object, name)? { Some(*value) } else { None }
+}
+
+fn text(object: &Object, name: &str) -> Option<String> {
+    if let Property::Text(value) = property(object, name)? { Some(value.clone()) } else { None }
+}
+
 /// Adds the values of `run`. Time stamps become seconds from `origin`, which the first of them sets.
 fn read_run(
     file: &mut (impl Read + Seek),
@@ -89,7 +102,12 @@ fn read_run(
     Ok(())
 }
 
-fn load(file: &mut (impl Read + Seek), Channel { entry, objects }: &Channel) -> Result<Array, String> {
+fn load(
+    path: &Path,
+    file: &mut (impl Read + Seek),
+    Channel { entry, objects }: &Channel,
+    data: &Data,
+) -> Result<Array, String> {
     let refuse = |cause: String| format!("has a channel `{}` with {cause}; {TO_TABLE}", entry.name);
     let chain = objects
         .iter()
@@ -106,13 +124,16 @@ fn load(file: &mut (impl Read + Seek), Channel { entry, objects }: &Channel) -> 
     if let Some(chain) = chain.filter(|_| origin.is_none()) {
         values.iter_mut().for_each(|value| *value = scales::apply(&chain, *value));
     }
-    let number =
-        |object: &Object, name: &str| match object.properties.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)) {
-            Some((_, Property::Number(value))) => Some(*value),
-            _ => None,
-        };
-    let rate = objects.iter().find_map(|object| rate_among(|name| number(object, name)));
-    Ok(Array { values, channels: 1, complex: matches!(runs[0].kind, Kind::Complex(_)), rate })
+    let mut stated =
+        objects.iter().map(|object| arrays::stated(|name| number(object, name), |name| text(object, name)));
+    let rate = sample_rate(path, &stated.find(|stated| !stated.is_empty()).unwrap_or_default(), data.time_unit);
+    let rate = rate.or_else(|cause| data.rate.map(|_| None).ok_or(cause))?;
+    let unit = if origin.is_some() {
+        Unit::Time(TimeUnit::S)
+    } else {
+        Unit::of(&text(objects[0], "unit_string").unwrap_or_default())
+    };
+    Ok(Array { values, channels: 1, complex: matches!(runs[0].kind, Kind::Complex(_)), rate, unit })
 }
 
 pub fn open(path: &Path, mut file: impl Read + Seek, data: &Data) -> Result<Stream, String> {
@@ -121,11 +142,19 @@ pub fn open(path: &Path, mut file: impl Read + Seek, data: &Data) -> Result<Stre
     if contents.is_cut_short {
         tracing::warn!("{} was cut short; it is read as far as it goes", path.display());
     }
-    let channels = channels(&contents);
+    let is_spectrum = |channel: &Channel| {
+        let [unit, label] =
+            ["wf_xunit_string", "wf_xname"].map(|name| text(channel.objects[0], name).unwrap_or_default());
+        Unit::of(&unit).is_spectral(&label)
+    };
+    let (spectra, channels): (Vec<Channel>, Vec<Channel>) = channels(&contents).into_iter().partition(is_spectrum);
+    if let (Some(spectrum), []) = (spectra.first(), &channels[..]) {
+        return Err(format!("holds spectra, such as `{}`, and no function of time", spectrum.entry.name));
+    }
     let entries: Vec<Entry> = channels.iter().map(|channel| channel.entry.clone()).collect();
     if entries.len() > 1 && data.dataset.is_none() {
         let names: Vec<&str> = entries.iter().take(20).map(|entry| entry.name.as_str()).collect();
         tracing::info!("{} holds, in order of name: {}", path.display(), names.join(", "));
     }
-    arrays::stream(path, &entries, Members::Channels, data, |k| load(&mut file, &channels[k]))
+    arrays::stream(path, &entries, Members::Channels, data, |k| load(path, &mut file, &channels[k], data))
 }

@@ -95,7 +95,7 @@ impl Kind {
             5..=8 => real(Number::Count, 1 << (code - 5)),
             9 | 0x19 => real(Number::Float, 4),
             10 | 0x1a => real(Number::Float, 8),
-            11 | 0x1b => (Self::Other, 16),
+            11 | 0x1b => real(Number::Float, 10),
             0x21 => real(Number::Count, 1),
             TIME_STAMP => (Self::TimeStamp { big_endian }, 16),
             0x08_000c => (Self::Complex(encoding(Number::Float, 4)), 8),
@@ -264,7 +264,16 @@ impl Contents {
             present.map(|(path, _)| Some((path, self.objects[path].index.clone()?))).collect::<Option<Vec<_>>>()?;
         self.runs += self.listed.len();
         indices.retain(|(_, index)| index.bytes > 0);
-        let shared = indices.iter().find(|(_, index)| index.shared.is_some()).map(|(_, index)| index.bytes);
+        // Each of DAQmx's buffers has as many rows as its own channels have values.
+        let widths = indices.iter().find_map(|(_, index)| Some(index.shared.as_ref()?.0.clone())).unwrap_or_default();
+        let mut sizes = vec![0_u64; widths.len()];
+        for ((_, buffer, _), count) in
+            indices.iter().filter_map(|(_, index)| Some((index.shared.as_ref()?, index.count)))
+        {
+            let size = sizes.get_mut(*buffer)?;
+            *size = widths[*buffer].checked_mul(count)?.max(*size);
+        }
+        let shared = Some(sizes.iter().try_fold(0_u64, |sum, size| sum.checked_add(*size))?).filter(|sum| *sum > 0);
         let chunk = shared.or(indices.iter().try_fold(0_u64, |sum, (_, index)| sum.checked_add(index.bytes)))?;
         let width = |index: &Index| index.bytes / index.count.max(1);
         let row = indices.iter().try_fold(0_u64, |sum, (_, index)| sum.checked_add(width(index)))?;
@@ -273,9 +282,7 @@ impl Contents {
             let kind = index.kind.ordered(flags & IS_BIG_ENDIAN > 0);
             let count = index.count;
             let (offset, stride, taken) = match &index.shared {
-                Some((widths, buffer, place)) => {
-                    (widths[..*buffer].iter().sum::<u64>() * count + place, widths[*buffer], 0)
-                }
+                Some((_, buffer, place)) => (sizes[..*buffer].iter().sum::<u64>() + place, widths[*buffer].max(1), 0),
                 None if flags & IS_INTERLEAVED > 0 => (before, row, width(index)),
                 None => (before, width(index), index.bytes),
             };

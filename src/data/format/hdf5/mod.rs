@@ -1,13 +1,15 @@
 //! HDF5, and MATLAB's version 7.3, which is HDF5 behind a header.
 
+mod chunks;
+
 use std::collections::HashMap;
 use std::path::Path;
 use std::rc::Rc;
 
 use hdf5_reader::group::Group;
-use hdf5_reader::{Attribute, ByteOrder, Dataset, Datatype, Hdf5File};
+use hdf5_reader::{Attribute, ByteOrder, Dataset, Datatype, Hdf5File, OpenOptions};
 
-use super::arrays::{self, Members, rate_among};
+use super::arrays::{self, Members};
 use super::entry::{Array, Entry};
 use super::mat::objects::Objects;
 use super::mat::value::{Numbers, Value};
@@ -15,6 +17,7 @@ use super::mat::walk::{DEEPEST, Walk};
 use super::raw::{Encoding, Number};
 use super::stream::Stream;
 use crate::data::options::Data;
+use crate::data::units::{Stated, Unit, sample_rate};
 
 /// Where each part of a number lies in an element, and how it is stored. A complex number has two.
 fn parts(kind: &Datatype) -> Option<Vec<(usize, Encoding)>> {
@@ -41,15 +44,52 @@ fn parts(kind: &Datatype) -> Option<Vec<(usize, Encoding)>> {
     }
 }
 
-/// A data set of numbers, with the rate that the groups around it give.
+/// The most bytes of one element.
+const LARGEST_ELEMENT: usize = 4096;
+
+/// A data set of numbers or one field of its records, with the rates that it or the nearest group around it states.
 struct Found {
     name: String,
     dataset: Dataset,
-    rate: Option<f64>,
+    parts: Vec<(usize, Encoding)>,
+    stated: Vec<Stated>,
+}
+
+fn attribute<'a>(attributes: &'a [Attribute], name: &str) -> Option<&'a Attribute> {
+    attributes.iter().find(|attribute| attribute.name.eq_ignore_ascii_case(name))
 }
 
 fn number(attributes: &[Attribute], name: &str) -> Option<f64> {
-    attributes.iter().find(|attribute| attribute.name.eq_ignore_ascii_case(name))?.read_as_f64().ok()
+    attribute(attributes, name)?.read_as_f64().ok()
+}
+
+fn text(attributes: &[Attribute], name: &str) -> Option<String> {
+    attribute(attributes, name)?.read_string().ok()
+}
+
+fn stated(attributes: &[Attribute], around: &[Stated]) -> Vec<Stated> {
+    let own = arrays::stated(|name| number(attributes, name), |name| text(attributes, name));
+    if own.iter().all(|own| own.name == "dx") && !around.is_empty() { around.to_vec() } else { own }
+}
+
+fn arrays_in(name: String, dataset: Dataset, around: &[Stated]) -> Vec<Found> {
+    let stated = stated(&dataset.attributes(), around);
+    let found = |name: String, parts| Found { name, dataset: dataset.clone(), parts, stated: stated.clone() };
+    match (parts(dataset.dtype()), dataset.dtype()) {
+        (parts, _) if is_nested(&dataset) || (parts.is_some() && !is_text(&dataset)) => {
+            vec![found(name, parts.unwrap_or_default())]
+        }
+        (None, Datatype::Compound { fields, .. }) => {
+            let of_field = |field: &hdf5_reader::CompoundField| {
+                let placed = parts(&field.datatype)?
+                    .into_iter()
+                    .map(|(at, encoding)| (at + field.byte_offset as usize, encoding));
+                Some(found(format!("{name}/{}", field.name), placed.collect()))
+            };
+            fields.iter().filter_map(of_field).collect()
+        }
+        _ => Vec::new(),
+    }
 }
 
 fn is_text(dataset: &Dataset) -> bool {
@@ -61,33 +101,33 @@ fn is_nested(dataset: &Dataset) -> bool {
     matches!(dataset.dtype(), Datatype::Reference { .. }) || dataset.attribute("MATLAB_object_decode").is_ok()
 }
 
-fn gather(group: &Group, prefix: &str, rate: Option<f64>, visits: &mut usize, found: &mut Vec<Found>) {
+fn gather(group: &Group, prefix: &str, around: &[Stated], visits: &mut usize, found: &mut Vec<Found>) {
     *visits += 1;
     let Some((groups, datasets)) = group.members().ok().filter(|_| prefix.matches('/').count() < 8 && *visits < 1000)
     else {
         return;
     };
-    let attributes = group.attributes().unwrap_or_default();
-    let rate = rate_among(|name| number(&attributes, name)).or(rate);
+    let around = stated(&group.attributes().unwrap_or_default(), around);
     let name = |name: &str| format!("{prefix}{}", name.rsplit('/').next().unwrap_or(name));
-    let numbers = datasets
-        .into_iter()
-        .filter(|dataset| (parts(dataset.dtype()).is_some() && !is_text(dataset)) || is_nested(dataset));
-    found.extend(numbers.map(|dataset| Found { name: name(dataset.name()), dataset, rate }));
+    found.extend(datasets.into_iter().flat_map(|dataset| arrays_in(name(dataset.name()), dataset, &around)));
     // MATLAB keeps its own books in groups such as #refs#.
     for inner in groups.iter().filter(|inner| !name(inner.name()).ends_with('#')) {
-        gather(inner, &(name(inner.name()) + "/"), rate, visits, found);
+        gather(inner, &(name(inner.name()) + "/"), &around, visits, found);
     }
 }
 
-fn numbers(dataset: &Dataset) -> Result<Vec<f64>, String> {
+/// Those `parts` of each element, whose bytes are `read`.
+fn numbers(
+    dataset: &Dataset,
+    parts: &[(usize, Encoding)],
+    read: impl FnOnce() -> hdf5_reader::error::Result<Vec<u8>>,
+) -> Result<Vec<f64>, String> {
     let unreadable = |error| format!("has a data set that cannot be read as numbers ({error})");
-    let parts = parts(dataset.dtype()).unwrap_or_default();
     let size = dataset.raw_element_size().map_err(unreadable)?;
-    if parts.is_empty() || size > 64 || parts.iter().any(|(at, encoding)| at + encoding.bytes > size) {
+    if parts.is_empty() || size > LARGEST_ELEMENT || parts.iter().any(|(at, encoding)| at + encoding.bytes > size) {
         return Err("has a data set that is not of plain numbers".into());
     }
-    let bytes = dataset.read_raw_bytes().map_err(unreadable)?;
+    let bytes = read().map_err(unreadable)?;
     let elements = bytes.chunks_exact(size);
     Ok(elements
         .flat_map(|element| parts.iter().map(|(at, encoding)| encoding.decode(&element[*at..at + encoding.bytes])))
@@ -95,15 +135,30 @@ fn numbers(dataset: &Dataset) -> Result<Vec<f64>, String> {
 }
 
 fn lazily(dataset: &Dataset) -> Numbers<'_> {
-    let complex = parts(dataset.dtype()).is_some_and(|parts| parts.len() == 2);
-    Numbers { shape: dataset.shape().to_vec(), complex, load: Rc::new(|| numbers(dataset)) }
+    let parts = parts(dataset.dtype()).unwrap_or_default();
+    let complex = parts.len() == 2;
+    let load = Rc::new(move || numbers(dataset, &parts, || dataset.read_raw_bytes()));
+    Numbers { shape: dataset.shape().to_vec(), complex, unit: Unit::Unstated, load }
 }
 
-fn load(Found { dataset, rate, .. }: &Found) -> Result<Array, String> {
+/// With the missing values and the packing of the CF conventions.
+fn load(
+    path: &Path,
+    file: &Hdf5File,
+    Found { dataset, parts, stated, .. }: &Found,
+    data: &Data,
+) -> Result<Array, String> {
     let attributes = dataset.attributes();
-    // GWpy calls the time between samples dx. To others that is a distance, so it comes last.
-    let rate = rate_among(|name| number(&attributes, name)).or(*rate).or(number(&attributes, "dx").map(f64::recip));
-    Ok(Array { rate, ..lazily(dataset).array()? })
+    let [fill, missing, scale, offset] =
+        ["_fillvalue", "missing_value", "scale_factor", "add_offset"].map(|name| number(&attributes, name));
+    let mut values = numbers(dataset, parts, || chunks::bytes(file, dataset))?;
+    for value in &mut values {
+        let is_missing = [fill, missing].contains(&Some(*value));
+        *value = if is_missing { f64::NAN } else { *value * scale.unwrap_or(1.0) + offset.unwrap_or(0.0) };
+    }
+    let unit = Unit::of(&["units", "unit"].iter().find_map(|name| text(&attributes, name)).unwrap_or_default());
+    let rate = sample_rate(path, stated, data.time_unit).or_else(|cause| data.rate.map(|_| None).ok_or(cause))?;
+    Ok(Array { rate, unit, ..Array::shaped(values, dataset.shape(), parts.len() == 2)? })
 }
 
 /// What MATLAB's cells and objects refer to, by address. A group is a structure, with its fields' names and addresses.
@@ -158,7 +213,7 @@ impl Referred {
                     .collect(),
             ))
         } else if is_text(dataset) {
-            let letters = is_small.then(|| numbers(dataset))?.ok()?;
+            let letters = is_small.then(lazily(dataset).load.as_ref())?.ok()?;
             Some(Value::Text(letters.into_iter().filter_map(|code| char::from_u32(code as u32)).collect()))
         } else {
             parts(dataset.dtype()).map(|_| Value::Numbers(lazily(dataset)))
@@ -168,14 +223,20 @@ impl Referred {
 
 pub fn open(path: &Path, data: &Data) -> Result<Stream, String> {
     let unreadable = |error| format!("is not an HDF5 file that can be read ({error})");
-    let file = Hdf5File::open(path).map_err(unreadable)?;
+    let file = Hdf5File::open_with_options(path, OpenOptions::default().with_filter_registry(chunks::filters()))
+        .map_err(unreadable)?;
     let mut found = Vec::new();
-    gather(&file.root_group().map_err(unreadable)?, "", None, &mut 0, &mut found);
+    gather(&file.root_group().map_err(unreadable)?, "", &[], &mut 0, &mut found);
     let (nested, mut found): (Vec<Found>, Vec<Found>) = found.into_iter().partition(|found| is_nested(&found.dataset));
     // One that is named may lie deeper than the search went, or behind a link.
     let name = data.dataset.as_deref().unwrap_or_default().trim_start_matches('/');
     if !name.is_empty() && found.iter().chain(&nested).all(|known| known.name != name) {
-        found.extend(file.dataset(name).map(|dataset| Found { name: name.into(), dataset, rate: None }));
+        found.extend(
+            file.dataset(name)
+                .into_iter()
+                .flat_map(|dataset| arrays_in(name.into(), dataset, &[]))
+                .filter(|own| own.name == name),
+        );
     }
     let mut referred = Referred { visits_left: Referred::MOST.into(), ..Referred::default() };
     file.group("#refs#").iter().for_each(|group| referred.add(group, 0));
@@ -188,6 +249,8 @@ pub fn open(path: &Path, data: &Data) -> Result<Stream, String> {
     nested.iter().for_each(|own| walk.visit(&own.name, &referred.value(&own.dataset, 0).unwrap_or_default(), 0));
     let plain = found.iter().map(|found| Entry { name: found.name.clone(), shape: found.dataset.shape().to_vec() });
     let entries: Vec<Entry> = plain.chain(walk.found.iter().map(|(entry, _)| entry.clone())).collect();
-    let load = |k: usize| found.get(k).map_or_else(|| walk.found[k - found.len()].1.array(), load);
+    let load = |k: usize| {
+        found.get(k).map_or_else(|| walk.found[k - found.len()].1.array(), |found| load(path, &file, found, data))
+    };
     arrays::stream(path, &entries, Members::Unrelated, data, load)
 }
