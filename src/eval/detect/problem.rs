@@ -53,6 +53,7 @@ impl Problem {
                 bands.push(band);
                 continue;
             }
+            band.level_first();
             band.flatten();
             band.clear(notches, plan.band);
             if bands.iter().filter(|earlier| earlier.order() == narrowed.order).all(|earlier| band.part_from(earlier)) {
@@ -60,7 +61,7 @@ impl Problem {
             }
         }
         let stream = |mut band: Band| {
-            if options.noise.is_none() {
+            if options.noise.is_none() && !band.is_levelled {
                 // The loud times have had too much say in the spectrum, so that is measured again.
                 band.level_in_time();
                 band.flatten();

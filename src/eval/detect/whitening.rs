@@ -25,6 +25,9 @@ const SILENCE: f64 = 1e-14;
 const MOST_WEIGHT: f64 = 100.0;
 /// Beyond the end of a stretch, a notch rings with up to this share of the noise's density.
 const RINGING: f64 = 0.25;
+/// A band is plain if the powers in its quarters differ by less than this ratio, and no bin has so many times the usual.
+const PLAIN_COLOUR: f64 = 6.0;
+const PLAIN_LINE: f64 = 100.0;
 /// A line reaches as far as the mean of so many bins is so many times the noise.
 const LINE_BINS: usize = 5;
 const LINE_LEVEL: f64 = 3.0;
@@ -80,6 +83,7 @@ pub struct Band {
     /// At each of as many times as there are bins.
     weights: Vec<f64>,
     noise: f64,
+    pub is_levelled: bool,
 }
 
 impl Band {
@@ -160,6 +164,7 @@ impl Band {
             spacing,
             remainder: offset - offset.round(),
             weights: (0..size).map(weight).collect(),
+            is_levelled: false,
             noise,
         }
     }
@@ -170,6 +175,20 @@ impl Band {
             .zip(&self.is_active)
             .map(|(bin, is_active)| if *is_active { bin.norm_sqr() } else { f64::NAN })
             .collect()
+    }
+
+    /// Weighs the times at once, unless a line or a steep colour would spread if it did. A filter that
+    /// comes before the weights smears the loud times into the quiet ones.
+    pub fn level_first(&mut self) {
+        let powers = self.powers();
+        let usual = median(powers.iter().copied()) / 2f64.ln();
+        let [least, most] = extent(powers.chunks(powers.len().div_ceil(4)).map(|part| median(part.iter().copied())));
+        self.is_levelled = usual > 0.0 && most < PLAIN_COLOUR * least && extent(powers)[1] < PLAIN_LINE * usual;
+        if self.is_levelled {
+            self.bins.iter_mut().for_each(|bin| *bin /= usual.sqrt());
+            self.noise *= usual;
+            self.level_in_time();
+        }
     }
 
     /// Divides by the noise's spectrum. A band without any is emptied.
