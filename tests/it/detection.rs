@@ -47,8 +47,12 @@ fn noise_is_no_tone_however_steep_or_swelling_and_a_tone_in_it_is_found() {
     ];
     for (kind, shape) in shapes.iter().enumerate() {
         for seed in 0..3 {
-            let [noise, line] =
-                [0.0, 12.0].map(|snr| detected(shape(with(&hiss(seed), tone(snr, 51.3))), "model.band = [46, 56]"));
+            // A tone does not swell with the noise, whose quiet times raise its SNR about four times.
+            let mixed = |snr: f64| match kind {
+                2 => with(&shape(hiss(seed)), tone(snr / 3.0, 51.3)),
+                _ => shape(with(&hiss(seed), tone(snr, 51.3))),
+            };
+            let [noise, line] = [0.0, 12.0].map(|snr| detected(mixed(snr), "model.band = [46, 56]"));
             assert!(noise.probability < 0.5 && noise.false_alarm > 0.002, "{kind}: {:?}", noise.candidates);
             assert!(
                 line.probability > 0.99 && (line.frequency_hz - 51.3).abs() < 0.05,
