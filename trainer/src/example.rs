@@ -6,6 +6,7 @@ use crate::listener::scorer::comb::Comb;
 use crate::listener::scorer::places::{Grid, place_of};
 use crate::listener::scorer::planes::{OVERLAP, PLANES, Planes};
 use crate::listener::sheet::Sheet;
+use crate::listener::transform::Transform;
 use crate::random::Random;
 use crate::world::truth::{Nature, Track};
 use crate::world::{Kind, Scene, Setting};
@@ -22,6 +23,8 @@ const SETTINGS: [(f32, Setting); 5] = [
     (1.0, Setting::Flock),
     (0.5, Setting::Outdoors),
 ];
+/// The share of the tiles about a source that are moved to another of the lines that sound with it.
+const BESIDE_SHARE: f32 = 0.2;
 /// The share of the crowds in which a main source is asked for.
 pub const CROWDS_ASKED: f32 = 0.25;
 /// A sound has just begun, or is about to end, for so many windows.
@@ -127,6 +130,20 @@ impl Focus {
     }
 }
 
+/// The frequency of a strong line in the band, other than the `focus`: a harmonic, a folded one, a sideband or a rival.
+/// The gate wakes such lines in tiles of their own, where the scorer must see that they are no fundamental.
+fn line_beside(random: &mut Random, scene: &Scene, focus: &Focus, grid: &Grid) -> Option<f32> {
+    let bins_a_cycle = 2.0 * grid.length as f32;
+    let held = grid.held_bins();
+    let [low, high] = scene.target.band.map(|end| ((end as f32 * bins_a_cycle) as i32).clamp(held.start, held.end - 1));
+    let transform = Transform::new(grid.length, 2 * grid.length, grid.complex);
+    let logs = transform.logs(&scene.signal.channels, focus.sample as isize, low..high + 1);
+    let peaks = logs.windows(3).zip(low + 1..).filter(|(three, _)| three[1] > three[0].max(three[2]));
+    let others = peaks.filter(|(_, bin)| (*bin as f32 - focus.frequency * bins_a_cycle).abs() > 8.0);
+    let scored = others.map(|(three, bin)| (three[1] + random.between(0.0, 3.0), bin));
+    scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, bin)| bin as f32 / bins_a_cycle)
+}
+
 impl Example {
     /// A few tiles of one scene, since drawing it costs as much as learning from one.
     pub fn draw(random: &mut Random) -> Vec<Self> {
@@ -146,10 +163,15 @@ impl Example {
         let grid = Grid::new(length, &scene.target, signal.complex, !signal.interference.is_empty());
         let grid = grid.filter(|_| length <= signal.end())?;
         let hop = length / OVERLAP;
-        let is_whole = grid.places.len() as f32 <= WIDEST && random.chance(0.7);
-        let width =
-            if is_whole { WIDEST } else { random.spread(if scene.kind.is_rich() { 60.0 } else { 24.0 }, WIDEST) };
-        let places = about(random, place_of(focus.frequency * length as f32) as i32, width as i32, &grid.places);
+        let is_moved = focus.event.is_some() && random.chance(BESIDE_SHARE);
+        let beside = is_moved.then(|| line_beside(random, scene, &focus, &grid)).flatten();
+        let width = match beside {
+            Some(_) => random.spread(24.0, 60.0),
+            None if grid.places.len() as f32 <= WIDEST && random.chance(0.55) => WIDEST,
+            None => random.spread(if scene.kind.is_rich() { 36.0 } else { 24.0 }, WIDEST),
+        };
+        let centre = place_of(beside.unwrap_or(focus.frequency) * length as f32);
+        let places = about(random, centre as i32, width as i32, &grid.places);
         let all = 0..signal.end().div_ceil(hop) as i32;
         let most = (MOST_PLACES / places.len()).min(120) as f32;
         let frames = match focus.event.filter(|event| event.len() < 30 * hop && random.chance(0.3)) {

@@ -24,7 +24,7 @@ fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
 }
 
 pub fn report(seed: u64) {
-    let network = network(&start(seed).weights);
+    let network = network(&start(seed, 1).weights);
     let mut seconds = [0.0; 4];
     let mut sizes = [0; 2];
     for scene in 0..SCENES {

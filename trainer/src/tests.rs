@@ -50,7 +50,7 @@ fn assert_agree<const D: usize>(fast: Tensor<D>, defined: Tensor<D>) {
 fn the_fast_passes_agree_with_the_burn_program_and_its_autodiff() {
     let mut random = Random::new(3, 0);
     for (complex, places, orders) in [(false, 4..15, &[][..]), (true, -13..-5, &[1.0, 2.5, 7.0][..])] {
-        let mut weights = start(2).weights;
+        let mut weights = start(2, 1).weights;
         weights.iter_mut().flat_map(|layer| &mut layer.bias).for_each(|bias| *bias = 0.1 * random.normal());
         let fast = network(&weights);
         let comb = Comb::new(&grid(complex, orders), places);
@@ -75,7 +75,7 @@ fn the_fast_passes_agree_with_the_burn_program_and_its_autodiff() {
 fn tiles_that_flow_side_by_side_have_the_scores_of_each_alone() {
     let mut random = Random::new(5, 0);
     let signal = Signal { channels: vec![(0..2000).map(|_| random.normal()).collect()], ..Signal::default() };
-    let network = network(&start(2).weights);
+    let network = network(&start(2, 1).weights);
     let grid = grid(false, &[]);
     let tiles =
         [(10..50, 6..30), (30..90, 40..85)].map(|(frames, places)| (frames, Arc::new(Comb::new(&grid, places))));
@@ -117,7 +117,7 @@ fn places_and_cells_are_inverse_and_a_step_apart() {
 fn the_gradient_of_the_loss_agrees_with_finite_differences() {
     let sounds = |example: &Example| matches!(example.main[0], Main::At(_));
     let example = (0..).flat_map(|scene| Example::draw(&mut Random::new(4, scene))).find(sounds).unwrap();
-    let mut scores = forward(&network(&start(2).weights), &example.planes, &example.comb).scores;
+    let mut scores = forward(&network(&start(2, 1).weights), &example.planes, &example.comb).scores;
     let (_, slopes) = loss(&example, &scores);
     for head in 0..HEADS {
         let mut moved = |by: f32| {
@@ -135,7 +135,7 @@ fn the_gradient_of_the_loss_agrees_with_finite_differences() {
 fn a_few_steps_lower_the_loss_and_a_stopped_run_goes_on_to_the_same_weights() {
     let folder = tempfile::tempdir().unwrap();
     let steps = 24;
-    let mut whole = start(5);
+    let mut whole = start(5, steps);
     let [state, weights] = ["state", "scorer.bin"].map(|name| folder.path().join(name));
     let unseen = |optimiser: &Optimiser| {
         let examples = (0..12).flat_map(|scene| Example::draw(&mut Random::new(6, scene)));
@@ -176,12 +176,15 @@ fn a_perceptron_learns_the_probability_that_made_its_answers() {
 fn a_scene_is_finite_and_its_sound_lies_where_its_truth_says() {
     let mut on_a_line = 0;
     let mut looked = 0;
-    for number in 0..400 {
+    for number in 0..700 {
         let scene = Scene::draw(&mut Random::new(8, number), Setting::Anywhere, 6.0, 100_000);
         let signal = &scene.signal;
         assert!(signal.channels.iter().chain(&signal.interference).flatten().all(|sample| sample.is_finite()));
         let middle = signal.end() / 2;
-        let truth = scene.main().and_then(|main| main.at(middle, 1.0)).map(|truth| truth.frequency * scene.rate);
+        // A source whose power lies in its harmonics may have no fundamental to see, and a harsh one has no line.
+        let main = scene.main().filter(|main| main.order < 1.5);
+        let truth = main.and_then(|main| main.at(middle, 1.0)).filter(|truth| !truth.is_harsh);
+        let truth = truth.map(|truth| truth.frequency * scene.rate);
         let length = scene.rate as usize;
         let Some(cell) = truth.filter(|cell| (8.0..scene.rate / 2.0 - 4.0).contains(cell)) else { continue };
         let bin = (2.0 * cell).round() as i32;
@@ -193,6 +196,6 @@ fn a_scene_is_finite_and_its_sound_lies_where_its_truth_says() {
         on_a_line += usize::from(logs[6] > logs[0].max(logs[12]));
         looked += 1;
     }
-    // By chance it would be one in three. Some fundamentals are weak or missing on purpose.
+    // By chance it would be one in three. Some are faint or blurred in this window on purpose.
     assert!(looked > 100 && 4 * on_a_line > 3 * looked, "{on_a_line} of {looked}");
 }

@@ -58,8 +58,12 @@ pub fn step(optimiser: &mut Optimiser, seed: u64, steps: u64, peak_rate: f32) {
     optimiser.step(total, peak_rate * schedule(optimiser.steps_taken, steps), LONGEST_GRADIENT);
 }
 
-pub fn start(seed: u64) -> Optimiser {
-    Optimiser::new(layers(Network::zeros()), WEIGHT_DECAY, &mut Random::new(seed, 0))
+/// Random weights, for a run of so many `steps`.
+pub fn start(seed: u64, steps: u64) -> Optimiser {
+    let mut optimiser = Optimiser::new(layers(Network::zeros()), WEIGHT_DECAY, &mut Random::new(seed, 0));
+    // The mean over the falling half of the schedule does better on real recordings than its end does.
+    optimiser.averaged_from = steps / 2;
+    optimiser
 }
 
 /// The scorer whose weights are in the file at `path`.
@@ -74,14 +78,12 @@ pub fn saved(path: &Path) -> io::Result<Network> {
 /// Trains until `steps` have been taken in all, going on from `state` and saving to it and to `weights` on the way.
 /// It begins with the weights at `from`, or else with random ones.
 pub fn run(seed: u64, steps: u64, from: Option<&Path>, state: &Path, weights: &Path) -> io::Result<()> {
-    let mut optimiser = start(seed);
+    let mut optimiser = start(seed, steps);
     let peak_rate = if from.is_some() { TUNING_RATE } else { FRESH_RATE };
     if let Some(path) = from {
         optimiser.weights = layers(saved(path)?);
         optimiser.averaged.clone_from(&optimiser.weights);
     }
-    // The mean over the falling half of the schedule does better on real recordings than its end does.
-    optimiser.averaged_from = steps / 2;
     optimiser.resume(state)?;
     let began = Instant::now();
     let mut validation = None;
