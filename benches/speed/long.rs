@@ -45,5 +45,5 @@ pub fn long() {
     write_sound("live.f32", 20);
     let [stream, file] = ["- --rate 8000 < live.f32", "live.f32 --rate 8000"]
         .map(|input| run(&format!("track out/short/model.json {input}")).cpu_seconds);
-    report(&format!("a stream, {stream:.1} CPU s, over the same file's {file:.2}"), stream / file, "×", Some(-3.0));
+    report(&format!("a stream, {stream:.1} CPU s, over the same file's {file:.2}"), stream / file, "×", Some(-1.5));
 }

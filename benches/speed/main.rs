@@ -8,6 +8,7 @@ mod measure;
 mod nights;
 mod peers;
 mod surveys;
+mod voices;
 
 use measure::{best, report, run};
 
@@ -63,10 +64,11 @@ fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     std::env::set_current_dir(folder.path()).expect("the folder exists");
-    let groups: [(&str, fn()); 14] = [
+    let groups: [(&str, fn()); 15] = [
         ("jax", peers::jax),
         ("nuts", peers::nuts),
-        ("praat", peers::praat),
+        ("praat", voices::praat),
+        ("scorer", voices::scorer),
         ("find", peers::find),
         ("nights", nights::nights),
         ("teach", surveys::teach),

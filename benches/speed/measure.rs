@@ -60,6 +60,18 @@ pub fn run(line: &str) -> Run {
     }
 }
 
+/// Those `fields` of the first `event` that a command logs, when it runs on one thread.
+pub fn logged<const COUNT: usize>(line: &str, event: &str, fields: [&str; COUNT]) -> [f64; COUNT] {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_chirpfit"));
+    command.args(line.split_whitespace().map(|word| word.replace('@', PROJECT))).arg("--verbose");
+    let log = command.env("RAYON_NUM_THREADS", "1").output().expect("the binary starts").stderr;
+    let log = String::from_utf8_lossy(&log);
+    let line = log.lines().find(|line| line.starts_with(event)).expect("the event is logged");
+    let value =
+        |name: &str| line.split(' ').find_map(|field| field.strip_prefix(name)?.strip_prefix('=')?.parse().ok());
+    fields.map(|name| value(name).expect("the event has the field"))
+}
+
 /// What a script prints under the Python that `PYTHON` names; `None` if it cannot run.
 pub fn python(script: &str, arguments: &[&str]) -> Option<Value> {
     let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));

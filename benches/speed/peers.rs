@@ -1,4 +1,4 @@
-//! Against JAX, NumPyro and Praat, and on real recordings.
+//! Against JAX and NumPyro, and on real recordings.
 
 use std::path::Path;
 
@@ -80,29 +80,6 @@ pub fn nuts() {
         );
         report("  the largest gap between their means", figure("gap"), "sd", Some(-0.3));
     }
-}
-
-pub fn praat() {
-    let corpus = std::fs::read(format!("{PROJECT}/../shared/corpus/corpus.json")).unwrap_or_default();
-    let cases: Vec<serde_json::Value> = serde_json::from_slice(&corpus).unwrap_or_default();
-    let theirs = |band: [&str; 2], files: &[&str]| python("benches/praat.py", &[&band, files].concat())?.as_f64();
-    let speaker = ["002", "014", "027", "041"].map(|number| format!("@/../shared/corpus/speech/fda_sb{number}.flac"));
-    let Some(on_speaker) = theirs(["60", "500"], &speaker.each_ref().map(String::as_str)) else {
-        return println!("SKIPPED praat: it needs the reference data, praat-parselmouth and soundfile");
-    };
-    let mut seconds = [0.0; 2];
-    for case in cases.iter().filter(|case| case["field"] == "speech" || case["field"] == "music") {
-        let file = format!("@/../shared/corpus/{}", case["file"].as_str().expect("a case names its file"));
-        let [low, high] = [0, 1].map(|end| case["band"][end].to_string());
-        seconds[0] += run(&format!("fit {file} --band {low}:{high}")).cpu_seconds;
-        seconds[1] += theirs([&low, &high], &[&file]).expect("Praat runs");
-    }
-    let against = |what: &str, [ours, theirs]: [f64; 2], most: f64| {
-        report(&format!("{what}, {ours:.2} CPU s, over Praat's {theirs:.3}"), ours / theirs, "×", Some(-most))
-    };
-    against("fit of speech and music", seconds, 6.0);
-    let track = format!("track out/fda_sb014/model.json {} --row-rate 200 --out tracks", speaker.join(" "));
-    against("track of a speaker", [best(3, || run(&track).cpu_seconds), on_speaker], 2.0);
 }
 
 pub fn find() {

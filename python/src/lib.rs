@@ -219,8 +219,15 @@ impl Loss {
     fn parameters(&self) -> Vec<(String, f64, bool, bool, Option<f64>, Option<f64>)> {
         let parameters = self.loss.parameters().iter();
         parameters
-            .map(|own| {
-                (own.name.clone(), own.value, own.fixed, !matches!(own.domain, Domain::Real { .. }), own.min, own.max)
+            .map(|item| {
+                (
+                    item.name.clone(),
+                    item.value,
+                    item.fixed,
+                    !matches!(item.domain, Domain::Real { .. }),
+                    item.min,
+                    item.max,
+                )
             })
             .collect()
     }

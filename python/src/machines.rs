@@ -68,7 +68,11 @@ impl Analysis {
     }
 
     fn defects(&self) -> Vec<(&'static str, f64, f64, f64, bool)> {
-        self.0.defects.iter().map(|own| (own.part, own.order, own.seen_order, own.contrast, own.is_found)).collect()
+        self.0
+            .defects
+            .iter()
+            .map(|defect| (defect.part, defect.order, defect.seen_order, defect.contrast, defect.is_found))
+            .collect()
     }
 
     /// Each order's own signal at the recording's times.
@@ -96,7 +100,8 @@ pub fn doppler(
     let config = settings.0.clone();
     let pass = run(py, move || chirpfit::doppler(&chirpfit::fit(&recording, &config)?.track, wave_speed))?;
     Ok((
-        [pass.speed_m_s, pass.distance_m, pass.nearest_s, pass.rest_hz].map(|own| (own.value, own.std_error)),
+        [pass.speed_m_s, pass.distance_m, pass.nearest_s, pass.rest_hz]
+            .map(|learned| (learned.value, learned.std_error)),
         pass.warnings,
     ))
 }

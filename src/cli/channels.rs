@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use crate::data::guard::quietly;
-use crate::data::options::{All, Channels, Data};
-use crate::data::{quadrature, source};
+use crate::data::options::{All, Channels, Column, Data};
+use crate::data::source;
+use crate::dsp::quadrature;
 use crate::learn::problem::MOST_SAMPLES;
 use crate::{Config, Recording, Result};
 
@@ -22,6 +23,17 @@ fn start_of(path: &Path, data: &Data, channel: Channels, samples: usize) -> Opti
     Some(start)
 }
 
+/// The channels that `data` takes for I and Q, if the recording at `path` is sound and it takes any so.
+pub fn iq_channels(path: &Path, data: &Data) -> Option<[usize; 2]> {
+    let Some(Column::Number(imaginary)) = data.imag_column else { return None };
+    let real = match (&data.column, &data.channel) {
+        (Some(Column::Number(channel)), _) => *channel,
+        (_, Some(channels)) => channels.single()?,
+        _ => 1,
+    };
+    source::is_sound(path).then_some([real, imaginary])
+}
+
 /// What to do about a recording that has given no tone.
 pub enum Other {
     /// The user named no channel, so this config takes the one that has a tone.
@@ -34,16 +46,16 @@ pub enum Other {
 pub fn other(path: &Path, config: &Config, has_tone: impl Fn(&Recording) -> bool) -> Option<Other> {
     let data = &config.sections.data;
     let is_plain = data.column.is_none() && data.imag_column.is_none() && path.is_file();
-    let own = data.channel.as_ref().map_or(Some(1), Channels::single).filter(|_| is_plain)?;
+    let silent = data.channel.as_ref().map_or(Some(1), Channels::single).filter(|_| is_plain)?;
     let read = |channel: usize| Some((channel, start_of(path, data, Channels::One(channel), MOST_SAMPLES)?));
-    let others = (1..=MOST_TRIED).filter(|channel| *channel != own && !data.interference.contains(channel));
+    let others = (1..=MOST_TRIED).filter(|channel| *channel != silent && !data.interference.contains(channel));
     let (other, _) = quietly(|| others.map_while(read).find(|(_, start)| has_tone(start)))?;
     if data.channel.is_some() {
         return Some(Other::Warning(format!(
-            "channel {own} has no tone, but channel {other} has one; choose it with --channel {other}"
+            "channel {silent} has no tone, but channel {other} has one; choose it with --channel {other}"
         )));
     }
-    tracing::info!("{}: channel {own} has no tone, so channel {other} is used", path.display());
+    tracing::info!("{}: channel {silent} has no tone, so channel {other} is used", path.display());
     Some(Other::Taken(config.clone().with([("data.channel".into(), (other as i64).into())]).ok()?.into()))
 }
 
@@ -51,14 +63,8 @@ impl Config {
     /// Reads a stereo recording as complex samples, if it is plainly I and Q and the user has said nothing of its channels.
     pub(super) fn with_quadrature(self) -> Result<Self> {
         let data = &self.sections.data;
-        let is_open = data.channel.is_none()
-            && data.column.is_none()
-            && data.imag_column.is_none()
-            && data.interference.is_empty();
-        let path = data
-            .path
-            .as_ref()
-            .filter(|path| is_open && !data.has_reference() && data.paths.is_empty() && source::is_sound(path));
+        let is_open = data.names_no_channel() && !data.has_reference() && data.paths.is_empty();
+        let path = data.path.as_ref().filter(|path| is_open && source::is_sound(path));
         let line = path.and_then(|path| {
             let start = quietly(|| start_of(path, data, Channels::All(All::All), quadrature::MOST_FRAMES))?;
             let ([second], None) = (&start.others[..], &start.quadrature) else { return None };

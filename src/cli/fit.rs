@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::channels::Other;
+use super::channels::{Other, iq_channels};
 use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
@@ -109,7 +109,7 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
     let recording = config.recording()?;
     exports::check(&output.exports, &recording)?;
     let mut fit = crate::fit(&recording, config)?;
-    fit.model.0.source.is_stereo_iq = data.imag_column.is_some() && data.path.as_deref().is_some_and(source::is_sound);
+    fit.model.0.source.iq_channels = data.path.as_deref().and_then(|path| iq_channels(path, data));
     let seconds = began.elapsed().as_secs_f64();
     if let Some(path) = data.path.as_ref().filter(|_| fit.model.status() == Status::NoTone) {
         let hasty = config.clone().set("optimizer.max_iterations=0")?;
@@ -143,9 +143,10 @@ fn fit_many(config: &Config, paths: &[PathBuf], out: &Path, json: bool) -> Resul
     batch.spare(FILES)?;
     let results = Results::new(out)?;
     let recordings: Vec<PathBuf> = batch.items.iter().map(|item| item.path.clone()).collect();
-    let (model, errors) =
+    let (mut model, errors) =
         pipeline::files::learn(&recordings, data, &config.settings()).map_err(|error| config.blame(error))?;
     let first = errors.iter().position(Option::is_none).unwrap_or(0);
+    model.0.source.iq_channels = iq_channels(&recordings[first], data);
     let job = Tracking::after_fit(model, config, &batch.items, errors, first);
     batch.stage_in(results.folder());
     batch.track(&job, None, results.folder())?;

@@ -55,11 +55,12 @@ const TAKEN: [(&str, &str); 11] = [
 const READING: [&str; 4] = ["rate", "channel", "start", "stop"];
 
 fn foreign(command: &str) -> impl Iterator<Item = &'static str> {
-    let own = TAKEN.iter().find(|(name, _)| *name == command).map(|(_, flags)| flags.split(' '));
+    let taken = TAKEN.iter().find(|(name, _)| *name == command).map(|(_, flags)| flags.split(' '));
     let flags = SETTINGS[..SHARED].iter().map(|(flag, _)| *flag);
     flags.filter(move |flag| {
-        own.clone()
-            .is_some_and(|mut own| !own.any(|own| own == *flag) && (command == "simulate" || !READING.contains(flag)))
+        taken.clone().is_some_and(|mut taken| {
+            !taken.any(|taken| taken == *flag) && (command == "simulate" || !READING.contains(flag))
+        })
     })
 }
 

@@ -84,11 +84,11 @@ impl Listing {
 pub fn distinct_stems(paths: &[PathBuf]) -> Vec<String> {
     let stems: Vec<String> =
         paths.iter().map(|path| path.file_stem().unwrap_or_default().to_string_lossy().into()).collect();
-    let (own, mut used): (HashSet<String>, _) =
+    let (plain, mut used): (HashSet<String>, _) =
         (stems.iter().map(|stem| stem.to_lowercase()).collect(), HashSet::new());
     let distinct = |stem: &String| {
         let numbered =
-            (2..).map(|number| format!("{stem}-{number}")).filter(|name| !own.contains(&name.to_lowercase()));
+            (2..).map(|number| format!("{stem}-{number}")).filter(|name| !plain.contains(&name.to_lowercase()));
         std::iter::once(stem.clone()).chain(numbered).find(|name| used.insert(name.to_lowercase())).unwrap_or_default()
     };
     stems.iter().map(distinct).collect()

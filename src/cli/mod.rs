@@ -62,9 +62,11 @@ fn run(Arguments { command, json, .. }: Arguments) -> Result<()> {
         Command::Licenses => terminal::print(include_str!("../../THIRD-PARTY-NOTICES.txt")),
         Command::Tacho { input, out, options } => orders::tacho(&input, out, &options, json),
         Command::Orders { input, speed, resolution, bearing, out, options } => {
-            let own = [("orders.resolution", resolution.map(Into::into)), ("orders.bearing", bearing.map(Into::into))];
-            let config =
-                options.config(&input)?.with(own.into_iter().filter_map(|(key, value)| Some((key.into(), value?))))?;
+            let of_orders =
+                [("orders.resolution", resolution.map(Into::into)), ("orders.bearing", bearing.map(Into::into))];
+            let config = options
+                .config(&input)?
+                .with(of_orders.into_iter().filter_map(|(key, value)| Some((key.into(), value?))))?;
             orders::orders(
                 &config,
                 (&speed, options.names_a_shaft()),

@@ -92,15 +92,15 @@ fn speeds(words: &[PathBuf], has_flag: bool, data: &Data, recording: &Recording)
 }
 
 fn as_json(analysis: &OrderAnalysis, out: &Path) -> serde_json::Value {
-    let amplitudes: Vec<f64> = analysis.amplitudes.iter().map(|own| median(own.iter().copied())).collect();
-    let defect = |own: &Defect| json!({ "part": own.part, "order": own.order, "seen_order": own.seen_order, "contrast": own.contrast, "found": own.is_found });
+    let amplitudes: Vec<f64> = analysis.amplitudes.iter().map(|of_order| median(of_order.iter().copied())).collect();
+    let described = |defect: &Defect| json!({ "part": defect.part, "order": defect.order, "seen_order": defect.seen_order, "contrast": defect.contrast, "found": defect.is_found });
     json!({
         "orders": analysis.orders,
         "amplitudes": amplitudes,
         "rows": analysis.times.len(),
         "envelope_hz": analysis.envelope_hz,
-        "defects": analysis.defects.iter().filter(|own| own.is_found).map(|own| own.part).collect::<Vec<_>>(),
-        "bearing": analysis.defects.iter().map(defect).collect::<Vec<_>>(),
+        "defects": analysis.defects.iter().filter(|defect| defect.is_found).map(|defect| defect.part).collect::<Vec<_>>(),
+        "bearing": analysis.defects.iter().map(described).collect::<Vec<_>>(),
         "warnings": analysis.warnings,
         "out": out.display().to_string(),
     })

@@ -12,7 +12,7 @@ use crate::{Config, Error, Model, Result, Taught, files};
 impl Config {
     fn with_channels(self, channels: &[usize], interference: &[usize], input: Option<&Column>) -> Result<Self> {
         let data = &self.sections.data;
-        let is_open = data.channel.is_none() && data.column.is_none() && data.interference.is_empty();
+        let is_open = data.names_no_channel();
         let list = |numbers: &[usize]| Value::try_from(numbers).ok().filter(|_| is_open && !numbers.is_empty());
         let input = input.filter(|_| data.input_column.is_none()).and_then(|column| Value::try_from(column).ok());
         let keys =
@@ -23,9 +23,9 @@ impl Config {
     /// Reads the columns and the channels that a model was learned from, unless the user names others.
     pub(super) fn with_channels_of(self, source: &Source) -> Result<Self> {
         let data = &self.sections.data;
-        let is_open =
-            data.imag_column.is_none() && data.channel.is_none() && data.column.is_none() && data.format.is_none();
-        let config = self.with((is_open && source.is_stereo_iq).then(|| ("data.imag_column".to_owned(), 2.into())))?;
+        let pair = source.iq_channels.filter(|_| data.names_no_channel() && data.format.is_none());
+        let keys = ["data.channel", "data.imag_column"].into_iter().zip(pair.into_iter().flatten());
+        let config = self.with(keys.map(|(key, channel)| (key.to_owned(), (channel as i64).into())))?;
         config.with_channels(&source.channels, &source.interference, source.input_column.as_ref())
     }
 

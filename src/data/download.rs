@@ -13,8 +13,8 @@ const PAUSES: [f64; 2] = [0.3, 1.5];
 fn roots() -> RootCerts {
     let found = rustls_native_certs::load_native_certs();
     found.errors.iter().for_each(|error| tracing::warn!("some certificates cannot be used: {error}"));
-    let own: Vec<Certificate> = found.certs.iter().map(|der| Certificate::from_der(der).to_owned()).collect();
-    if own.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&own) }
+    let certificates: Vec<Certificate> = found.certs.iter().map(|der| Certificate::from_der(der).to_owned()).collect();
+    if certificates.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&certificates) }
 }
 
 /// One try, which may take any time as long as it never stalls for `patience`.

@@ -20,10 +20,10 @@ pub fn sha256(bytes: &[u8]) -> String {
 
 /// Where downloads are kept. The last serves where the others cannot be written.
 fn cache_folders() -> Vec<PathBuf> {
-    let own =
+    let local =
         std::env::var_os("CHIRPFIT_CACHE").map(PathBuf::from).or_else(|| Some(dirs::cache_dir()?.join("chirpfit")));
     let user = std::env::var("USER").or_else(|_| std::env::var("USERNAME")).unwrap_or_default();
-    own.into_iter().chain([std::env::temp_dir().join(format!("chirpfit-cache-{user}"))]).collect()
+    local.into_iter().chain([std::env::temp_dir().join(format!("chirpfit-cache-{user}"))]).collect()
 }
 
 #[cfg(not(feature = "download"))]

@@ -6,8 +6,6 @@ pub mod fetch;
 mod format;
 pub mod guard;
 pub mod options;
-#[cfg(feature = "cli")]
-pub mod quadrature;
 pub mod read;
 pub mod recording;
 pub mod source;

@@ -137,6 +137,12 @@ impl Data {
         crate::error::require_within("data.timeout", timeout, 0.001..=86_400.0)
     }
 
+    /// Whether the user has said nothing of which channels or columns hold the signal.
+    #[cfg(feature = "cli")]
+    pub fn names_no_channel(&self) -> bool {
+        self.channel.is_none() && self.column.is_none() && self.imag_column.is_none() && self.interference.is_empty()
+    }
+
     pub fn window(&self) -> [f64; 2] {
         [self.start.unwrap_or(f64::NEG_INFINITY), self.stop.unwrap_or(f64::INFINITY)]
     }

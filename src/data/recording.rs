@@ -61,10 +61,10 @@ pub(crate) enum Origin {
 impl Origin {
     /// The seconds by which this is later than `other`. Without both dates, the nearest day is meant.
     pub fn after(self, other: Self) -> f64 {
-        let (Self::Dated(own) | Self::OfDay(own), Self::Dated(theirs) | Self::OfDay(theirs)) = (self, other);
+        let (Self::Dated(ours) | Self::OfDay(ours), Self::Dated(theirs) | Self::OfDay(theirs)) = (self, other);
         match (self, other) {
-            (Self::Dated(_), Self::Dated(_)) => own - theirs,
-            _ => (own - theirs + 43_200.0).rem_euclid(86_400.0) - 43_200.0,
+            (Self::Dated(_), Self::Dated(_)) => ours - theirs,
+            _ => (ours - theirs + 43_200.0).rem_euclid(86_400.0) - 43_200.0,
         }
     }
 }
@@ -195,10 +195,10 @@ impl Recording {
         let is_alike = other.clock == self.clock
             && other.len() == self.len()
             && other.quadrature.is_some() == self.quadrature.is_some();
-        self.interference.extend(other.channels().map(|own| Self {
+        self.interference.extend(other.channels().map(|sensor| Self {
             others: Vec::new(),
             interference: Vec::new(),
-            ..own.clone()
+            ..sensor.clone()
         }));
         if !is_alike || self.interference.len() > most {
             let cause = format_args!(

@@ -214,17 +214,17 @@ fn pieces(
     if !(1..=MAX_CHANNELS).contains(&channels) {
         return Err(Error::input(path, format_args!("has {channels} channels; from 1 to {MAX_CHANNELS} can be read")));
     }
-    if let (Some(own), Some(given)) = (rate, data.rate)
-        && (own / given - 1.0).abs() > 1e-9
+    if let (Some(stated), Some(given)) = (rate, data.rate)
+        && (stated / given - 1.0).abs() > 1e-9
     {
-        tracing::warn!("{}: data.rate = {given} is used in place of the file's own {own} Hz", path.display());
+        tracing::warn!("{}: data.rate = {given} is used in place of the file's own {stated} Hz", path.display());
     }
     let rate = data.rate.or(rate).map_or_else(|| data.required_rate(path), Ok)?;
     check_rate("the sample rate", rate).map_err(|error| error.in_file(path))?;
     let group = 1 + usize::from(complex);
     let (count, held) = subset.map_or((channels, (0..channels).collect()), |subset| (subset.count, subset.held));
     // Where a channel of the file lies in a frame of the stream.
-    let place = move |channel: usize| held.iter().position(|own| *own == channel).map(|place| group * place);
+    let place = move |channel: usize| held.iter().position(|number| *number == channel).map(|place| group * place);
     let placed = |channel: usize| Some((channel, place(channel)?));
     let chosen: Vec<(usize, usize)> = data.sensors_of(path, count)?.into_iter().filter_map(placed).collect();
     let interference: Vec<(usize, usize)> = data.interference.iter().filter_map(|number| placed(number - 1)).collect();

@@ -157,24 +157,27 @@ impl Stated {
     fn is_plain(&self) -> bool {
         !["rate", "dt"]
             .iter()
-            .any(|word| self.name.rsplit('/').next().is_some_and(|own| own.eq_ignore_ascii_case(word)))
+            .any(|word| self.name.rsplit('/').next().is_some_and(|leaf| leaf.eq_ignore_ascii_case(word)))
     }
 }
 
 /// Of all that the file at `path` has `stated`, the rate that is plainly that of the samples.
 pub fn sample_rate(path: &Path, stated: &[Stated], given: Option<TimeUnit>) -> Result<Option<f64>, String> {
-    let rates = stated.iter().map(|own| Ok((own, own.hertz(given)?))).collect::<Result<Vec<_>, String>>()?;
-    let Some(best) = rates.iter().find(|(own, _)| own.is_plain()).or(rates.first()) else { return Ok(None) };
+    let rates =
+        stated.iter().map(|statement| Ok((statement, statement.hertz(given)?))).collect::<Result<Vec<_>, String>>()?;
+    let Some(best) = rates.iter().find(|(statement, _)| statement.is_plain()).or(rates.first()) else {
+        return Ok(None);
+    };
     let differing = rates.iter().filter(|(_, rate)| (rate / best.1 - 1.0).abs() > 1e-3);
-    if let Some(other) = differing.max_by_key(|(own, _)| own.is_plain()) {
-        let [own, theirs] = [best, other].map(|(own, rate)| format!("{} Hz in `{}`", *rate as f32, own.name));
+    if let Some(other) = differing.max_by_key(|(statement, _)| statement.is_plain()) {
+        let [taken, theirs] = [best, other].map(|(taken, rate)| format!("{} Hz in `{}`", *rate as f32, taken.name));
         if other.0.is_plain() || !best.0.is_plain() {
             return Err(format!(
-                "gives two rates, {own} and {theirs}; say which is that of the samples with data.rate"
+                "gives two rates, {taken} and {theirs}; say which is that of the samples with data.rate"
             ));
         }
         tracing::warn!(
-            "{}: the sample rate is taken to be {own}, and not {theirs} (choose with data.rate)",
+            "{}: the sample rate is taken to be {taken}, and not {theirs} (choose with data.rate)",
             path.display()
         );
     }

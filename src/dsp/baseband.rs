@@ -2,6 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
+use rayon::prelude::*;
+
 use crate::data::statistics::{brackets, extent, interpolate, mean, median};
 use crate::dsp::Complex;
 use crate::dsp::order::Order;
@@ -33,19 +35,24 @@ impl Guide {
 
     /// The same with each frequency averaged over `width` seconds, but for leaps beyond `leap` hertz.
     pub fn smoothed(&self, width: f64, leap: f64) -> Self {
-        let near = |(time, own): (&f64, &f64)| {
+        let near = |(time, hertz): (&f64, &f64)| {
             let [from, to] = [-0.5, 0.5].map(|side| self.times.partition_point(|known| *known < time + side * width));
             // An even reach on both sides leaves a sweep unbiased at the ends.
             let k = self.times.partition_point(|known| known < time);
             let reach = (k - from).min(to.max(k + 1) - k - 1);
-            mean(self.frequencies[k - reach..=k + reach].iter().map(|f| f.clamp(own - leap, own + leap)))
+            mean(self.frequencies[k - reach..=k + reach].iter().map(|f| f.clamp(hertz - leap, hertz + leap)))
         };
         Self::new(self.times.clone(), self.times.iter().zip(&self.frequencies).map(near).collect())
     }
 
     /// In radians.
     pub fn phase(&self, time: f64) -> f64 {
-        self.phase_after(self.times.partition_point(|known| *known <= time).max(1) - 1, time)
+        self.phase_after(self.knot_before(time), time)
+    }
+
+    /// Or the first, if there is none.
+    fn knot_before(&self, time: f64) -> usize {
+        self.times.partition_point(|known| *known <= time).max(1) - 1
     }
 
     /// The time at which a guide of positive frequencies has this `phase`.
@@ -63,14 +70,21 @@ impl Guide {
 
     /// The phase at each of `times`, which increase.
     pub fn phases(&self, times: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
-        brackets(&self.times, times).map(|(time, knots)| self.phase_after(knots.start, time))
+        let mut times = times.peekable();
+        let first = times.peek().map_or(0, |time| self.knot_before(*time));
+        brackets(&self.times[first..], times).map(move |(time, knots)| self.phase_after(first + knots.start, time))
     }
 
     /// For a `time` whose last knot is `k`.
     fn phase_after(&self, k: usize, time: f64) -> f64 {
-        let knots = k..self.times.len().min(k + 2);
-        let frequency = interpolate(&self.times[knots.clone()], &self.frequencies[knots], time);
-        self.phases[k] + PI * (self.frequencies[k] + frequency) * (time - self.times[k])
+        let elapsed = time - self.times[k];
+        let rise = match self.times.get(k + 1) {
+            Some(next) if elapsed > 0.0 => {
+                (self.frequencies[k + 1] - self.frequencies[k]) * elapsed / (next - self.times[k])
+            }
+            _ => 0.0,
+        };
+        self.phases[k] + PI * (2.0 * self.frequencies[k] + rise) * elapsed
     }
 }
 
@@ -99,6 +113,13 @@ pub struct Band {
     pub weights: Vec<f64>,
 }
 
+impl Band {
+    pub fn append(&mut self, more: Self) {
+        self.values.extend(more.values);
+        self.weights.extend(more.weights);
+    }
+}
+
 /// Each phase, with e^(−i·phase). The turn from one to the next hardly changes, so most need no sine or cosine.
 fn turning(phases: impl Iterator<Item = f64>) -> Vec<(f64, Complex)> {
     let mut last = 0.0;
@@ -107,10 +128,12 @@ fn turning(phases: impl Iterator<Item = f64>) -> Vec<(f64, Complex)> {
     let mut tick = Complex::ONE;
     let next = |(k, phase): (usize, f64)| {
         let bend = phase - last - advance;
-        (advance, last) = (phase - last, phase);
+        advance = phase - last;
+        last = phase;
         // Starting afresh now and then keeps rounding errors from adding up.
         if k % 64 == 0 || bend.abs() > 2e-3 {
-            (turn, tick) = (Complex::cis(-phase), Complex::cis(-advance));
+            turn = Complex::cis(-phase);
+            tick = Complex::cis(-advance);
         } else {
             let square = bend * bend;
             tick *= Complex::new(1.0 - square * (0.5 - square / 24.0), bend * (square / 6.0 - 1.0));
@@ -124,46 +147,62 @@ fn turning(phases: impl Iterator<Item = f64>) -> Vec<(f64, Complex)> {
 /// The guide's phase with its bend averaged over each row's kernel, and each order's band. A harmonic
 /// `a·cos(jφ + ψ)`, or `a·e^(i(jφ + ψ))`, becomes `a·e^(i(j(φ − guide) + ψ))`.
 pub fn demodulate(series: &Series, guide: &Guide, orders: &[Order], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
+    /// So many rows share one table of the guide's turns, which then stays in the processor's cache.
+    const ROWS_AT_ONCE: usize = 32;
+    let parts: Vec<_> = centres.par_chunks(ROWS_AT_ONCE).map(|centres| rows(series, guide, orders, centres)).collect();
+    let mut phases = Vec::with_capacity(centres.len());
+    let mut bands = vec![Band::default(); orders.len()];
+    for (more_phases, more_bands) in parts {
+        phases.extend(more_phases);
+        bands.iter_mut().zip(more_bands).for_each(|(band, more)| band.append(more));
+    }
+    (phases, bands)
+}
+
+/// [`demodulate`], for a few rows.
+fn rows(series: &Series, guide: &Guide, orders: &[Order], centres: &[[f64; 2]]) -> (Vec<f64>, Vec<Band>) {
     let step = series.clock.step();
     let ends = series.span();
     let before = |time: f64| series.clock.before(time, series.len());
     let [first, end] = extent(centres.iter().flat_map(|[centre, half]| [centre - half, centre + half])).map(before);
-    let turning = turning(guide.phases((first..end).map(|k| series.clock.time(k))));
+    let times: Vec<f64> = (first..end).map(|k| series.clock.time(k)).collect();
+    let turning = turning(guide.phases(times.iter().copied()));
+    // Each order's samples, brought down to zero. Every one is in two rows.
+    let mut lowered: Vec<Vec<Complex>> = Vec::new();
+    for (index, order) in orders.iter().enumerate() {
+        let below = lowered.last().filter(|_| order.0 == orders[index - 1].0 + 1.0);
+        lowered.push(match below {
+            Some(below) => below.iter().zip(&turning).map(|(value, (_, turn))| value * turn).collect(),
+            None => {
+                let samples = series.values[first..end].iter().zip(&turning);
+                samples.map(|(value, (phase, turn))| value * order.turned(-phase, *turn)).collect()
+            }
+        });
+    }
     let mut bands = vec![Band::default(); orders.len()];
     let mut phases = Vec::new();
-    let follows: Vec<bool> = (0..orders.len()).map(|k| k > 0 && orders[k].0 == orders[k - 1].0 + 1.0).collect();
+    let mut weights = Vec::new();
     for [centre, half] in centres {
-        let mut sums = vec![Complex::ZERO; orders.len()];
-        let mut total = 0.0;
-        let mut squares = 0.0;
-        let mut lead = 0.0;
         let reference = guide.phase(*centre);
         let speed = TAU * guide.frequency(*centre);
-        let samples = before(centre - half)..before(centre + half);
-        // On an even clock the kernel's cosine comes from a phasor that turns by equal steps.
-        let mut arc = Complex::ZERO;
-        let tick = Complex::cis(PI * step / half);
-        for k in samples.clone() {
-            let (offset, (phase, turn)) = (series.clock.time(k) - centre, turning[k - first]);
-            arc =
-                if k > samples.start && series.clock.is_even() { arc * tick } else { Complex::cis(PI * offset / half) };
-            let kernel = 0.5 + 0.5 * arc.re;
-            let weight = kernel * series.weights[k];
-            (total, squares, lead) =
-                (total + weight, squares + weight * kernel, lead + weight * (phase - reference - speed * offset));
-            let value = series.values[k] * weight;
-            let mut lowered = Complex::ZERO;
-            for ((sum, order), follows) in sums.iter_mut().zip(orders).zip(&follows) {
-                lowered = if *follows { lowered * turn } else { value * order.turned(-phase, turn) };
-                *sum += lowered;
-            }
+        let samples = before(centre - half) - first..before(centre + half) - first;
+        let [mut total, mut squares, mut lead] = [0.0; 3];
+        hann_kernel(&times[samples.clone()], series.clock.is_even().then_some(step), [*centre, *half], &mut weights);
+        for (weight, k) in weights.iter_mut().zip(samples.clone()) {
+            let kernel = *weight;
+            *weight *= series.weights[first + k];
+            total += *weight;
+            squares += *weight * kernel;
+            lead += *weight * (turning[k].0 - reference - speed * (times[k] - centre));
         }
         let is_whole = squares > 0.0 && centre - 0.9 * half >= ends[0] && centre + 0.9 * half <= ends[1];
         phases.push(reference + if is_whole { lead / total } else { 0.0 });
-        for ((band, sum), order) in bands.iter_mut().zip(sums).zip(orders) {
+        for ((band, lowered), order) in bands.iter_mut().zip(&lowered).zip(orders) {
             let is_seen = is_whole && (series.complex || f64::from(*order) * speed.abs() * step < PI);
+            let sum =
+                || lowered[samples.clone()].iter().zip(&weights).map(|(value, weight)| value * weight).sum::<Complex>();
             band.values.push(if is_seen {
-                sum / total * if series.complex { 1.0 } else { 2.0 }
+                sum() / total * if series.complex { 1.0 } else { 2.0 }
             } else {
                 Complex::ZERO
             });
@@ -171,6 +210,23 @@ pub fn demodulate(series: &Series, guide: &Guide, orders: &[Order], centres: &[[
         }
     }
     (phases, bands)
+}
+
+/// Fills `kernel` with the Hann window of that centre and half-width at `times`, which may be an even `step` apart.
+fn hann_kernel(times: &[f64], step: Option<f64>, [centre, half]: [f64; 2], kernel: &mut Vec<f64>) {
+    let arc = |time: f64| Complex::cis(PI * (time - centre) / half);
+    kernel.clear();
+    let Some((step, first)) = step.zip(times.first()) else {
+        return kernel.extend(times.iter().map(|time| 0.5 + 0.5 * arc(*time).re));
+    };
+    // The cosine then comes from a phasor that turns by equal steps.
+    let tick = Complex::cis(PI * step / half);
+    let mut phasor = arc(*first);
+    kernel.resize(times.len(), 0.0);
+    for weight in kernel {
+        *weight = 0.5 + 0.5 * phasor.re;
+        phasor *= tick;
+    }
 }
 
 /// The noise's variance at unit weight near each row, from the second differences of the amplitude. A

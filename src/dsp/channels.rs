@@ -30,7 +30,8 @@ pub fn combined(mut bands: Vec<Band>, segments: &[Range<usize>]) -> Band {
             // Power iteration from the last row's direction also keeps the phase from jumping.
             let is_lost = near.dot(&direction).iter().all(|value| *value == Complex::ZERO);
             if is_lost {
-                let strongest = argmax(near.columns().into_iter().map(|own| own.iter().map(Complex::norm_sqr).sum()));
+                let strongest =
+                    argmax(near.columns().into_iter().map(|channel| channel.iter().map(Complex::norm_sqr).sum()));
                 direction = Array1::from_shape_fn(shape.1, |channel| f64::from(channel == strongest).into());
             }
             for _ in 0..if is_lost { 30 } else { 1 } {

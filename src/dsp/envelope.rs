@@ -44,8 +44,11 @@ fn sizes(series: &Series, first: usize, spectrum: &[Complex], band: [f64; 2]) ->
         let hertz = bin_frequency(k, BLOCK) / step;
         bin.conj() * scale * if series.complex || hertz > 0.0 { gain(band, hertz) } else { 0.0 }
     };
-    let own = (BLOCK - 2 * MARGIN).min(series.len() - first);
-    Transform::new(BLOCK).of(spectrum.iter().enumerate().map(kept))[MARGIN..][..own].iter().map(|z| z.norm()).collect()
+    let count = (BLOCK - 2 * MARGIN).min(series.len() - first);
+    Transform::new(BLOCK).of(spectrum.iter().enumerate().map(kept))[MARGIN..][..count]
+        .iter()
+        .map(|z| z.norm())
+        .collect()
 }
 
 fn firsts(series: &Series) -> Vec<usize> {

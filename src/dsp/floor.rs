@@ -32,9 +32,10 @@ fn one_sided(usual: &[f64]) -> Vec<f64> {
     let slope = (level(BREADTH, 3 * BREADTH) / level(BREADTH / 3, BREADTH)).ln() / (centres[1] / centres[0]).ln();
     let slope = if count > 4 * BREADTH / 3 && slope < -0.35 { slope.max(-2.5) } else { 0.0 };
     let law = |k: usize| (k.max(1) as f64).powf(slope);
+    let flat: Vec<f64> = usual.iter().enumerate().map(|(k, level)| level / law(k)).collect();
     let around = |k: usize| {
         let from = k.saturating_sub(BREADTH / 2).min(count.saturating_sub(BREADTH));
-        law(k) * median((from..count.min(from + BREADTH)).map(|k| usual[k] / law(k)))
+        law(k) * median(flat[from..count.min(from + BREADTH)].iter().copied())
     };
     (0..count).map(around).collect()
 }
@@ -63,8 +64,9 @@ impl Floor {
         let spectra: Vec<_> =
             spectra.iter().filter(|spectrum| spectrum[size / 4] > 1e-24 * mean(spectrum.iter().copied())).collect();
         let least = (1e-13 * series.power()).max(1e-300);
-        let usual: Vec<f64> =
-            (0..size).map(|k| (median(spectra.iter().map(|power| power[k])) / 2f64.ln()).max(least)).collect();
+        let level = |k: usize| (median(spectra.iter().map(|power| power[k])) / 2f64.ln()).max(least);
+        let mut usual: Vec<f64> = (0..if series.complex { size } else { size / 2 + 1 }).map(level).collect();
+        (usual.len()..size).for_each(|k| usual.push(usual[size - k]));
         let smooth = if series.complex {
             (0..size)
                 .map(|k| quantile((0..BREADTH.min(size)).map(|j| usual[(k + j + 2 * size - BREADTH / 2) % size]), 0.5))

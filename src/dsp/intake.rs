@@ -21,15 +21,20 @@ struct Level {
     origin: Option<f64>,
     /// Of the samples less the origin. It stands in for those that are missing.
     mean: f64,
+    /// The samples that it remembers, and the share of each new one.
     count: f64,
+    share: f64,
 }
 
 impl Level {
     #[inline]
     fn next(&mut self, sample: f64, removes_mean: bool) -> f64 {
         let value = if sample.is_nan() { self.mean } else { sample - *self.origin.get_or_insert(sample) };
-        self.count = (self.count + 1.0).min(REMEMBERED);
-        self.mean += (value - self.mean) * self.count.recip();
+        if self.count < REMEMBERED {
+            self.count += 1.0;
+            self.share = self.count.recip();
+        }
+        self.mean = self.mean * (1.0 - self.share) + value * self.share;
         if removes_mean { value - self.mean } else { value }
     }
 }
@@ -75,7 +80,12 @@ impl Intake {
         let removes_mean = self.removes_mean;
         let levelled = |(sensor, [real, imaginary]): (&Recording, &mut [Level; 2])| -> Vec<f64> {
             let Some(quadrature) = &sensor.quadrature else {
-                return sensor.samples.iter().map(|sample| real.next(*sample, false)).collect();
+                // A copy stays in the registers.
+                let mut level = *real;
+                let mut values = sensor.samples.clone();
+                values.iter_mut().for_each(|value| *value = level.next(*value, false));
+                *real = level;
+                return values;
             };
             let pairs = sensor.samples.iter().zip(quadrature);
             pairs.flat_map(|(i, q)| [real.next(*i, removes_mean), imaginary.next(*q, removes_mean)]).collect()

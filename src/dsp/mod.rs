@@ -8,6 +8,8 @@ pub mod intake;
 mod missing;
 pub mod order;
 pub mod prepare;
+#[cfg(feature = "cli")]
+pub mod quadrature;
 pub mod resample;
 pub mod samples;
 pub mod series;

@@ -30,8 +30,8 @@ impl Order {
 
     /// The least distance between two of `orders`, or between the lowest and its mirror image.
     pub fn spacing(orders: &[Self]) -> f64 {
-        let gaps = orders.iter().flat_map(|own| {
-            orders.iter().map(move |other| if own == other { 2.0 * own.0 } else { (own.0 - other.0).abs() })
+        let gaps = orders.iter().flat_map(|order| {
+            orders.iter().map(move |other| if order == other { 2.0 * order.0 } else { (order.0 - other.0).abs() })
         });
         gaps.fold(f64::MAX, f64::min)
     }

@@ -140,27 +140,27 @@ impl Series {
 
     /// The series with missing samples added at `wanted`, and the row of each wanted time.
     pub fn including(&self, wanted: &[f64]) -> (Self, Vec<usize>) {
-        let own = self.times();
-        let (merged, rows) = merge_times(&own, wanted, self.clock.step());
+        let sampled = self.times();
+        let (merged, rows) = merge_times(&sampled, wanted, self.clock.step());
         let (values, weights) =
             merged.iter().map(|(_, k)| k.map_or((Complex::ZERO, 0.0), |k| (self.values[k], self.weights[k]))).unzip();
         let times: Vec<f64> = merged.iter().map(|(time, _)| *time).collect();
-        let drive = self.drive.as_ref().map(|drive| times.iter().map(|t| interpolate(&own, drive, *t)).collect());
-        let clock = if times.len() == own.len() { self.clock.clone() } else { Clock::Uneven(times) };
+        let drive = self.drive.as_ref().map(|drive| times.iter().map(|t| interpolate(&sampled, drive, *t)).collect());
+        let clock = if times.len() == sampled.len() { self.clock.clone() } else { Clock::Uneven(times) };
         (Self { clock, values, weights, complex: self.complex, drive }, rows)
     }
 }
 
 /// Merges two increasing lists of times. Returns each time with its place in `own`, if it has one,
 /// and the row of each wanted time. Times within a thousandth of `step` are the same.
-pub fn merge_times(own: &[f64], wanted: &[f64], step: f64) -> (Vec<(f64, Option<usize>)>, Vec<usize>) {
+pub fn merge_times(sampled: &[f64], wanted: &[f64], step: f64) -> (Vec<(f64, Option<usize>)>, Vec<usize>) {
     let mut merged = Vec::new();
     let mut rows = Vec::new();
     let mut next = 0;
     let near = 1e-3 * step;
     for time in wanted {
-        while next < own.len() && own[next] <= time + near {
-            merged.push((own[next], Some(next)));
+        while next < sampled.len() && sampled[next] <= time + near {
+            merged.push((sampled[next], Some(next)));
             next += 1;
         }
         if merged.last().is_none_or(|(last, _)| *last < time - near) {
@@ -168,6 +168,6 @@ pub fn merge_times(own: &[f64], wanted: &[f64], step: f64) -> (Vec<(f64, Option<
         }
         rows.push(merged.len() - 1);
     }
-    merged.extend((next..own.len()).map(|k| (own[k], Some(k))));
+    merged.extend((next..sampled.len()).map(|k| (sampled[k], Some(k))));
     (merged, rows)
 }

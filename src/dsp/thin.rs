@@ -55,12 +55,12 @@ impl Series {
 fn filtered(samples: &[f64], taps: &Array1<f64>, k: usize) -> f64 {
     let half = taps.len() / 2;
     let near = ArrayView1::from(&samples[k.saturating_sub(half)..samples.len().min(k + half + 1)]);
-    let own = taps.slice(s![half.saturating_sub(k)..]);
+    let reached = taps.slice(s![half.saturating_sub(k)..]);
     let whole = if near.len() == taps.len() { near.dot(taps) } else { f64::NAN };
     if !whole.is_nan() {
         return whole;
     }
-    let known = near.iter().zip(own).filter(|(sample, _)| !sample.is_nan());
+    let known = near.iter().zip(reached).filter(|(sample, _)| !sample.is_nan());
     let (sum, weight) = known.fold((0.0, 0.0), |(sum, weight), (sample, tap)| (sum + sample * tap, weight + tap));
     if weight > 0.5 { sum / weight } else { f64::NAN }
 }

@@ -24,7 +24,8 @@ fn tsakonas(model: &Tsakonas) -> Result<Vec<f64>> {
     let mut bound = prior.clone();
     let step = |k: f64| {
         mean *= model.decay;
-        (prior, bound) = (&prior * model.decay.powi(2) + &motion, &bound * model.decay.powi(2) + &motion);
+        prior = &prior * model.decay.powi(2) + &motion;
+        bound = &bound * model.decay.powi(2) + &motion;
         let of_phase = Vector::from(vec![k * k, k, 0.0, 0.0]);
         let across = Vector::from(vec![0.0, 0.0, -mean[3], mean[2]]);
         let power = mean[2].powi(2) + mean[3].powi(2) + prior[(2, 2)] + prior[(3, 3)];

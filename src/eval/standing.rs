@@ -77,8 +77,9 @@ fn each_row_counts_where_it_should() {
     let track = Track::from_rows((0..6).map(f64::from).collect(), rows.map(|(a, b, c)| row(a, b, c)).into()).unwrap();
     let figures = |hertz: f64, any_multiple: bool| {
         let truth: Vec<(f64, f64)> = (0..6).map(|k| (f64::from(k), if k < 4 { hertz } else { 0.0 })).collect();
-        let own = Standing::of(&Scoring { any_multiple, ..Scoring::default() }, 0.01, &truth, &track);
-        [own.on_track, own.misled, own.trusted, own.covered, own.false_alarm].map(Option::unwrap)
+        let standing = Standing::of(&Scoring { any_multiple, ..Scoring::default() }, 0.01, &truth, &track);
+        [standing.on_track, standing.misled, standing.trusted, standing.covered, standing.false_alarm]
+            .map(Option::unwrap)
     };
     assert_eq!(figures(200.0, false), [0.25, 0.25, 0.75, 0.25, 0.5]);
     assert_eq!(figures(100.0, true), figures(200.0, false));

@@ -22,10 +22,10 @@ pub fn grouped<T>(items: Labelled<T>, axis: Option<usize>) -> Labelled<Vec<(Stri
     let mut groups = Labelled::new();
     let mut places = std::collections::HashMap::new();
     for (mut labels, item) in items {
-        let own = axis.map_or(String::new(), |axis| labels.remove(axis));
+        let along = axis.map_or(String::new(), |axis| labels.remove(axis));
         let place = *places.entry(labels.clone()).or_insert(groups.len());
         groups.extend((place == groups.len()).then_some((labels, Vec::new())));
-        groups[place].1.push((own, item));
+        groups[place].1.push((along, item));
     }
     groups
 }
@@ -105,12 +105,12 @@ fn against(experiment: &Experiment, axes: &[String], items: Labelled<Point>, lab
     groups
         .iter()
         .flat_map(|group| &group.1)
-        .for_each(|(own, _)| ticks.extend((!ticks.contains(own)).then(|| own.clone())));
+        .for_each(|(tick, _)| ticks.extend((!ticks.contains(tick)).then(|| tick.clone())));
     let numbers: Option<Vec<f64>> = ticks.iter().map(|tick| tick.parse().ok()).collect();
-    let x = |own: &String| {
+    let x = |tick: &String| {
         ticks
             .iter()
-            .position(|tick| tick == own)
+            .position(|known| known == tick)
             .map_or(0.0, |place| numbers.as_ref().map_or(place as f64, |numbers| numbers[place]))
     };
     let others = || axes.iter().filter(|name| axis.is_none_or(|axis| axes[axis] != **name));

@@ -203,10 +203,10 @@ impl Experiment {
             ["title", "trials", "manifest", "fields", "bare", "plot", "slurm"]
                 .contains(&key.split('.').next().unwrap_or_default())
         };
-        let (mut table, (own, overrides)): (_, (Vec<_>, Vec<_>)) =
+        let (mut table, (of_sweep, overrides)): (_, (Vec<_>, Vec<_>)) =
             (read_table(path)?, overrides.into_iter().partition(is_own));
         table.get_mut("manifest").into_iter().for_each(|manifest| anchor(manifest, path));
-        own.into_iter().try_for_each(|(key, value)| assign(&mut table, &key, value))?;
+        of_sweep.into_iter().try_for_each(|(key, value)| assign(&mut table, &key, value))?;
         let File { title, trials, base, manifest, fields, bare, config, axes, plot, slurm } = section("", &table)?;
         let mut start = Table::new();
         if let Some(base) = base.map(|base| path.with_file_name("").join(base)) {

@@ -136,7 +136,8 @@ fn attempt(config: &Config) -> Result<Outcome> {
 /// Whatever goes wrong becomes the outcome.
 pub fn perform(config: &Config, trial: u64) -> Outcome {
     let (mut config, [data, method]) = (config.clone(), seeds(config, trial));
-    (config.sections.data.seed, config.sections.eval.seed) = (Some(data), method);
+    config.sections.data.seed = Some(data);
+    config.sections.eval.seed = method;
     if let Some(sample) = &mut config.sections.sample {
         sample.seed = sample.seed.wrapping_add(method);
         sample.paths = 0;

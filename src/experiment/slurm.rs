@@ -146,19 +146,20 @@ fn prepare(all: &dyn Runs, runs: &[usize], options: &Options, [out, program]: [&
 
 /// Submits the `tasks` of the last submission, in arrays as large as the cluster will take.
 fn submit_all(submissions: &mut [Submission], tasks: usize, options: &Options, watch: &mut Watch) -> Result<()> {
-    let own = submissions.len() - 1;
+    let latest = submissions.len() - 1;
     let flags = options.flags();
     let mut first = 0;
     let mut size = cluster::largest_array()?.min(tasks);
     let mut may_make_room = true;
     while first < tasks {
-        match cluster::submit(&submissions[own].folder, &flags, first, size.min(tasks - first)) {
+        match cluster::submit(&submissions[latest].folder, &flags, first, size.min(tasks - first)) {
             Ok(array) => {
-                (first, may_make_room) = (first + array.count, true);
-                submissions[own].arrays.push(array);
+                first += array.count;
+                may_make_room = true;
+                submissions[latest].arrays.push(array);
                 files::write(
-                    &submissions[own].folder.join(LEDGER),
-                    serde_json::json!(submissions[own].arrays).to_string(),
+                    &submissions[latest].folder.join(LEDGER),
+                    serde_json::json!(submissions[latest].arrays).to_string(),
                 )?;
             }
             Err(refusal) if !cluster::is_over_limit(&refusal) => return Err(refusal),
@@ -205,10 +206,11 @@ pub fn run(all: &mut dyn Runs, runs: &[usize], options: &Options, [out, program]
     let mut lost = Vec::new();
     for submission in &submissions {
         for (task, keys) in submission.tasks() {
-            let own: Vec<usize> = watch.waiting.extract_if(.., |run| keys.contains(&watch.runs.key(*run))).collect();
+            let covered: Vec<usize> =
+                watch.waiting.extract_if(.., |run| keys.contains(&watch.runs.key(*run))).collect();
             let log = submission.folder.join(format!("{task}.log"));
-            lost.extend(own.first().map(|first| {
-                let count = own.len();
+            lost.extend(covered.first().map(|first| {
+                let count = covered.len();
                 let first = watch.runs.describe(*first);
                 format!("Slurm task {task} was lost with {count} runs, from {first}; see {}", log.display())
             }));

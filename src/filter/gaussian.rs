@@ -149,7 +149,8 @@ impl Program for Filter {
             let h = given.summing[*part].clone().sum_dim(1);
             let residual = sample.one() - belief.mean.by(&h);
             let update = belief.update(&h.transposed(), &residual, &noise, &weight);
-            (loss, innovation) = (loss + update.loss, update.standardised);
+            loss = loss + update.loss;
+            innovation = update.standardised;
         }
         let state = belief.packed();
         Step::new(state.clone(), loss.clone(), beside([state, innovation, loss]))

@@ -211,7 +211,8 @@ impl GridProgram for PointMass {
         let mut exponent = scale.zeros_like();
         for part in 0..1 + usize::from(self.complex) {
             let [factor, term] = self.update(given, &mut phasors, &sample, part);
-            (scale, exponent) = (scale * factor, exponent + term);
+            scale = scale * factor;
+            exponent = exponent + term;
         }
         Weighted { scale, exponent, state: beside([phasors.mean, phasors.covariance]) }
     }

@@ -21,12 +21,12 @@ fn join(program: &PointMass, [parameters, filtered, mixed]: [Matrix; 3]) -> Matr
     let n = program.size();
     let position = filtered.column(0);
     let (weight, later) = program.merged(&program.set_up(parameters, position).0, &mixed);
-    let own = Phasors::split(&filtered.columns(2..filtered.dims()[1]), n);
+    let phasors = Phasors::split(&filtered.columns(2..filtered.dims()[1]), n);
     let mut gap =
-        Phasors { mean: later.mean - own.mean.clone(), covariance: later.covariance + own.covariance.clone() };
+        Phasors { mean: later.mean - phasors.mean.clone(), covariance: later.covariance + phasors.covariance.clone() };
     // Condition on each coordinate of the gap being zero, carrying its covariance with the phasors.
-    let mut cross = own.covariance.pick((0..n * n).map(|at| packed_index(at / n, at % n)));
-    let mut mean = own.mean;
+    let mut cross = phasors.covariance.pick((0..n * n).map(|at| packed_index(at / n, at % n)));
+    let mut mean = phasors.mean;
     let mut exponent = weight.zeros_like();
     for k in 0..n {
         let column = gap.with(k);
@@ -78,7 +78,8 @@ impl PointMass {
     ) -> Result<Matrix, ScanError> {
         let plain = scan::array(samples.clone());
         let [(grid, forward), (_, backward)] = [1.0, -1.0].map(|sense| constants(model, plain[(0, 0)], sense));
-        let [forward, backward] = [forward, backward].map(|own| beside([values.clone(), row(&values.device(), &own)]));
+        let [forward, backward] =
+            [forward, backward].map(|constants| beside([values.clone(), row(&values.device(), &constants)]));
         let later = reversed(plain.view());
         let cells = if is_eager {
             let program = self.backward();
@@ -125,7 +126,7 @@ impl PointMass {
         mut visit: impl FnMut(usize, &Rows, &Rows),
     ) -> Result<()> {
         let [(grid, forward), (_, backward)] = [1.0, -1.0].map(|sense| constants(model, samples[(0, 0)], sense));
-        let [forward, backward] = [forward, backward].map(|own| [values, &own].concat());
+        let [forward, backward] = [forward, backward].map(|constants| [values, &constants].concat());
         if model.smooth {
             let later = reversed(samples);
             return Ok(self.smoother()?.run(&grid, [&forward, &backward], [samples.view(), later.view()], visit)?);

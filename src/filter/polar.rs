@@ -300,7 +300,8 @@ impl Program for Smoother {
             let shared = gain.by(&curvature);
             let half = slope.times(&(shared.by(&gain.transposed()) + precision)) * 0.5 - shared;
             curvature = (curvature + half.transposed().times(&slope) + slope.transposed().times(&half)).symmetric();
-            (gradient, dual) = (gradient + pull.clone(), dual + pull);
+            gradient = gradient + pull.clone();
+            dual = dual + pull;
         }
         let Transition { matrix, wander, .. } = self.0.transition(given, &record.take(STEP_COLUMNS));
         let back = matrix.transposed();

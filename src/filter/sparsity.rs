@@ -43,11 +43,14 @@ impl Sparsity {
         let places = model.places();
         let harmonics = model.harmonics();
         let mut groups: Vec<usize> =
-            places.iter().flat_map(|own| (own.process..own.rest.end).map(|_| own.process)).collect();
-        harmonics.iter().filter(|own| own.shape.is_none()).for_each(|own| groups[own.amplitude] = own.amplitude);
-        let measured = |own: &Harmonic| match own.shape {
-            Some(p) => [p, p + 1].map(|part| vec![own.phase, own.amplitude, part]),
-            None => [vec![own.amplitude], std::iter::once(own.phase).chain(own.offset).collect()],
+            places.iter().flat_map(|place| (place.process..place.rest.end).map(|_| place.process)).collect();
+        harmonics
+            .iter()
+            .filter(|harmonic| harmonic.shape.is_none())
+            .for_each(|harmonic| groups[harmonic.amplitude] = harmonic.amplitude);
+        let measured = |harmonic: &Harmonic| match harmonic.shape {
+            Some(p) => [p, p + 1].map(|part| vec![harmonic.phase, harmonic.amplitude, part]),
+            None => [vec![harmonic.amplitude], std::iter::once(harmonic.phase).chain(harmonic.offset).collect()],
         };
         let reach = |measured: Vec<usize>| Reach {
             informed: (0..groups.len()).filter(|k| groups[*k] == groups[measured[0]]).collect(),

@@ -79,7 +79,9 @@ fn so_does_every_smoothness_link_and_layout() {
         Smoothness::ALL.into_iter().zip([Link::Exp, Link::Identity, Link::Softplus, Link::Identity])
     {
         let mut filter = filter(Method::Marginal);
-        (filter.model.smoothness, filter.model.link, filter.even) = (smoothness, link, link == Link::Identity);
+        filter.model.smoothness = smoothness;
+        filter.model.link = link;
+        filter.even = link == Link::Identity;
         check_filter(&filter, &[0.8, 0.7, 0.5, 0.3, 0.5, 2.0, 1.5, 0.2, 0.1]);
     }
     let mut filter = Filter { complex: true, ..filter(Method::Marginal) };

@@ -82,9 +82,9 @@ pub(crate) struct Source {
     /// Set if a simulation stood in for the real recording.
     pub simulated: Option<String>,
     pub input_column: Option<Column>,
-    /// Whether it was stereo sound that holds I and Q, as `track` then expects.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub is_stereo_iq: bool,
+    /// The channels of I and of Q, if it was sound that holds those, as `track` then expects.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub iq_channels: Option<[usize; 2]>,
     /// The channels that `track` reads, counted from 1, if there were several or a tachometer.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub channels: Vec<usize>,
@@ -190,13 +190,13 @@ impl Model {
             span_s: recording.span(),
             simulated: recording.stand_in.clone(),
             input_column: None,
-            is_stereo_iq: false,
+            iq_channels: None,
             channels: if recording.others.is_empty() && recording.interference.is_empty() {
                 Vec::new()
             } else {
                 recording.numbers.clone()
             },
-            interference: recording.interference.iter().flat_map(|own| own.numbers.clone()).collect(),
+            interference: recording.interference.iter().flat_map(|sensor| sensor.numbers.clone()).collect(),
             recordings: Vec::new(),
         };
         Self(Contents {

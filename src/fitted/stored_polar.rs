@@ -73,9 +73,9 @@ pub struct RivalModel {
 /// The parameters of `model` with the `values` that are stored under `key`, held fixed.
 pub fn held(model: &Polar, values: &BTreeMap<String, f64>, key: &str) -> Result<Vec<Parameter>> {
     let filled = |blank: Parameter| {
-        let own = Parameter { value: values.get(&blank.name).copied().unwrap_or(f64::NAN), fixed: true, ..blank };
-        require(own.check().is_ok(), format_args!("{key}.{}", own.name), "is missing or out of range")?;
-        Ok(own)
+        let stored = Parameter { value: values.get(&blank.name).copied().unwrap_or(f64::NAN), fixed: true, ..blank };
+        require(stored.check().is_ok(), format_args!("{key}.{}", stored.name), "is missing or out of range")?;
+        Ok(stored)
     };
     model.blank_parameters().into_iter().map(filled).collect()
 }
@@ -117,7 +117,7 @@ impl StoredPolar {
         let is_spread = self.agility_spread.is_none_or(|spread| (0.01..=10.0).contains(&spread));
         require(is_spread, "model.agility_spread", "must be from 0.01 to 10")?;
         let is_sound =
-            |own: &RivalModel| (0.0..=1.0).contains(&own.weight) && (0.01..=10.0).contains(&own.agility_spread);
+            |rival: &RivalModel| (0.0..=1.0).contains(&rival.weight) && (0.01..=10.0).contains(&rival.agility_spread);
         let are_sound = self.rivals.len() <= 8 && self.rivals.iter().all(is_sound);
         require(
             are_sound,
@@ -166,5 +166,5 @@ pub fn check_windows([shortest, longest]: [f64; 2]) -> Result<()> {
 pub fn top(tones: impl Iterator<Item = (Option<[f64; 2]>, Order)>) -> Option<f64> {
     tones
         .map(|(band, order)| band.map(|[low, high]| high.max(-low) * f64::from(order)))
-        .try_fold(0.0, |top: f64, own| Some(top.max(own?)))
+        .try_fold(0.0, |top: f64, highest| Some(top.max(highest?)))
 }

@@ -88,11 +88,11 @@ impl Estimate {
         if from.upper_hz.min(to.upper_hz) + from.sd_hz + to.sd_hz + 0.03 * to.frequency_hz.abs()
             < from.lower_hz.max(to.lower_hz)
         {
-            let (own, other) = if share < 0.5 { (from, to) } else { (to, from) };
-            let lower_hz = own.lower_hz.min(other.lower_hz);
-            let upper_hz = own.upper_hz.max(other.upper_hz);
-            let doubtful = Self { lower_hz, upper_hz, confidence: own.confidence.min(0.5), ..*own };
-            return if other.presence < 0.5 { *own } else { doubtful };
+            let (nearer, other) = if share < 0.5 { (from, to) } else { (to, from) };
+            let lower_hz = nearer.lower_hz.min(other.lower_hz);
+            let upper_hz = nearer.upper_hz.max(other.upper_hz);
+            let doubtful = Self { lower_hz, upper_hz, confidence: nearer.confidence.min(0.5), ..*nearer };
+            return if other.presence < 0.5 { *nearer } else { doubtful };
         }
         Self::blend(from, to, share)
     }
@@ -131,15 +131,15 @@ impl Estimate {
 
     /// The same, with the spread of a mixture in which each of `others` has its weight, and this has the rest.
     pub(crate) fn widened(&self, others: impl Iterator<Item = (f64, Self)>) -> Self {
-        let own = self.sd_hz.powi(2);
+        let variance_alone = self.sd_hz.powi(2);
         let excess = |(weight, other): (f64, Self)| {
-            weight * (other.sd_hz.powi(2) + (other.frequency_hz - self.frequency_hz).powi(2) - own)
+            weight * (other.sd_hz.powi(2) + (other.frequency_hz - self.frequency_hz).powi(2) - variance_alone)
         };
         let added: f64 = others.map(excess).filter(|excess| excess.is_finite()).sum();
-        if own <= 0.0 || added <= 0.0 {
+        if variance_alone <= 0.0 || added <= 0.0 {
             return *self;
         }
-        let stretch = (1.0 + added / own).sqrt();
+        let stretch = (1.0 + added / variance_alone).sqrt();
         let [lower_hz, upper_hz] =
             [self.lower_hz, self.upper_hz].map(|end| self.frequency_hz + stretch * (end - self.frequency_hz));
         // An interval that a positive link has skewed stays positive.
@@ -309,8 +309,9 @@ impl Track {
 
     /// The same without the rows inside each pause, so that a line between those that are left is still right.
     pub(crate) fn without_pauses(&self) -> Self {
-        let is_heard =
-            |row: usize| self.tones.iter().any(|tone| tone.get(row).is_none_or(|own| own.presence >= AT_REST));
+        let is_heard = |row: usize| {
+            self.tones.iter().any(|tone| tone.get(row).is_none_or(|estimate| estimate.presence >= AT_REST))
+        };
         let kept: Vec<usize> =
             (0..self.times.len()).filter(|row| *row == 0 || (row - 1..=row + 1).any(is_heard)).collect();
         let tones = self.tones.iter().map(|tone| kept.iter().map(|row| tone[*row]).collect()).collect();

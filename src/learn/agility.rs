@@ -12,8 +12,10 @@ pub const USUAL_SPREAD: f64 = 2.0;
 pub const EVEN_SPREAD: f64 = 0.02;
 /// The least and the most that the spread is learned to be.
 const SPREADS: [f64; 2] = [0.5, 4.0];
-/// u changes over about so many of the track's degrees of freedom, and within this share of the record.
-const MEMORY: [f64; 2] = [3.0, 0.25];
+/// u changes over about so many of the track's degrees of freedom.
+const MEMORY_FREEDOMS: f64 = 3.0;
+/// That is at most this share of the record.
+const LONGEST_MEMORY: f64 = 0.25;
 /// The most that u may be, which keeps the covariances sound.
 const WIDEST: f64 = 16.0;
 const NEWTON_STEPS: usize = 6;
@@ -57,20 +59,22 @@ impl Agility {
         let count = self.logs.len();
         let spread = self.spread;
         // The scale can be told only from several independent wiggles, however many rows those take.
-        let memory = (MEMORY[0] / mean(freedom.iter().copied()).max(1e-9)).min(MEMORY[1] * count as f64).max(1.0);
+        let memory =
+            (MEMORY_FREEDOMS / mean(freedom.iter().copied()).max(1e-9)).min(LONGEST_MEMORY * count as f64).max(1.0);
         let kept = (-memory.recip()).exp();
         let precision = (spread * spread * (1.0 - kept * kept)).recip();
-        let own = |k: usize| precision * if k == 0 || k + 1 == count { 1.0 } else { 1.0 + kept * kept };
+        let prior_diagonal = |k: usize| precision * if k == 0 || k + 1 == count { 1.0 } else { 1.0 + kept * kept };
         let pull = |logs: &[f64], k: usize| {
             let neighbours = logs.get(k.wrapping_sub(1)).unwrap_or(&0.0) + logs.get(k + 1).unwrap_or(&0.0);
-            own(k) * logs[k] - precision * kept * neighbours
+            prior_diagonal(k) * logs[k] - precision * kept * neighbours
         };
         let mut logs = self.logs.clone();
         let mut pivots = Vec::new();
         for _ in 0..NEWTON_STEPS {
             let asked: Vec<f64> = (0..count).map(|k| energy[k].max(0.0) * (self.logs[k] - logs[k]).exp()).collect();
             let slopes = (0..count).map(|k| 0.5 * (freedom[k] - asked[k]) + pull(&logs, k)).collect();
-            let diagonal: Vec<f64> = (0..count).map(|k| own(k) + 0.25 * (freedom[k].max(0.0) + asked[k])).collect();
+            let diagonal: Vec<f64> =
+                (0..count).map(|k| prior_diagonal(k) + 0.25 * (freedom[k].max(0.0) + asked[k])).collect();
             let step;
             (step, pivots) = solve(&diagonal, -precision * kept, slopes);
             logs.iter_mut().zip(step).for_each(|(log, step)| *log = (*log - step).clamp(-WIDEST, WIDEST));

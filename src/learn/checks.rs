@@ -86,11 +86,12 @@ impl Checks {
     /// Takes in another stretch of the same record.
     pub fn merge(&mut self, other: Self) {
         for (name, more) in other.0 {
-            let Some((_, sums)) = self.0.iter_mut().find(|(own, _)| *own == name) else {
+            let Some((_, sums)) = self.0.iter_mut().find(|(channel, _)| *channel == name) else {
                 self.0.push((name, more));
                 continue;
             };
-            (sums.count, sums.outliers) = (sums.count + more.count, sums.outliers + more.outliers);
+            sums.count += more.count;
+            sums.outliers += more.outliers;
             sums.products.iter_mut().zip(more.products).for_each(|(sum, more)| *sum += more);
         }
     }
@@ -110,7 +111,8 @@ impl Checks {
     /// A model that `adapts` measures the noise beside each harmonic and weighs bursts itself. Its track is then no worse for errors that are small,
     /// correlated or heavy-tailed, as those of any real voice are.
     pub fn findings(&self, adapts: bool) -> (Vec<String>, Vec<String>) {
-        let (mut warnings, mut others) = (Vec::new(), Vec::new());
+        let mut warnings = Vec::new();
+        let mut others = Vec::new();
         for check in [Sums::wrong_size, Sums::correlated, Sums::heavy_tailed] {
             let telling = self.0.iter().filter(|(_, sums)| sums.count >= FEWEST);
             let Some((name, sums, (finding, advice))) =
@@ -147,7 +149,7 @@ mod tests {
         assert_eq!(warned(&|k| white[k]), "");
         assert!(warned(&|k| 2.0 * white[k]).contains("of order 3 are 2.0 times larger"));
         assert!(warned(&|k| 0.7 * (white[k] + white[k - 1])).contains("correlated"));
-        let smooth: Vec<f64> = white.windows(40).map(|own| own.iter().sum::<f64>() / 40.0).collect();
+        let smooth: Vec<f64> = white.windows(40).map(|window| window.iter().sum::<f64>() / 40.0).collect();
         assert!(Checks::of(&smooth).is_band_passed() && !Checks::of(&white).is_band_passed());
         assert!(warned(&|k| if k % 100 == 0 { 7.0 } else { white[k] }).contains("clicks"));
     }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::polar::prepared::{Plan, Prepared};
+use super::polar::plan::Plan;
+use super::polar::prepared::Prepared;
 use super::polar::reading::Reader;
 use super::segments::{self, Segment};
 use crate::Estimate;

@@ -91,8 +91,9 @@ fn starts(model: &GpSde, series: &Series, settings: &Settings) -> Result<Vec<Vec
     let blank = model.blank_parameters();
     // A σ that is given is the spread about 0, as in the paper.
     let is_centred = |tone: usize| {
-        let mut about_level = blank.iter().filter(|own| own.is(Role::Sigma, tone) || own.is(Role::Mean, tone));
-        !about_level.any(|own| settings.parameters.keys().any(|name| own.answers_to(name)))
+        let mut about_level =
+            blank.iter().filter(|parameter| parameter.is(Role::Sigma, tone) || parameter.is(Role::Mean, tone));
+        !about_level.any(|parameter| settings.parameters.keys().any(|name| parameter.answers_to(name)))
     };
     let of_tone = |(tone, outline): (usize, &Outline)| {
         let usual = start(outline, power, model.link, model.tones[tone].orders.len(), series);

@@ -73,7 +73,11 @@ pub fn remove(series: &mut Series, Found { path, orders, .. }: &Found) {
     let of_block = |first: usize| {
         let samples = first..series.len().min(first + length);
         let time = mean(samples.clone().map(|k| series.clock.time(k)));
-        let gaps = orders.iter().map(|own| own.0).chain([order]).map(|own| (own * path.at(time).hertz - rough).abs());
+        let gaps = orders
+            .iter()
+            .map(|multiple| multiple.0)
+            .chain([order])
+            .map(|multiple| (multiple * path.at(time).hertz - rough).abs());
         let cells = extent(gaps)[0] * path.window;
         let away = ((cells - AWAY_CELLS[0]) / (AWAY_CELLS[1] - AWAY_CELLS[0])).clamp(0.0, 1.0);
         let sum: Complex =

@@ -54,7 +54,7 @@ fn the_recursion_is_the_sum_over_all_sequences() {
     };
     let total: f64 = (0..1 << gains.len()).map(weight).sum();
     for (k, probability) in locked(&gains).into_iter().enumerate() {
-        let own: f64 = (0..1 << gains.len()).filter(|states| states >> k & 1 == 1).map(weight).sum();
-        assert!((probability - own / total).abs() < 1e-12, "{k}");
+        let locked: f64 = (0..1 << gains.len()).filter(|states| states >> k & 1 == 1).map(weight).sum();
+        assert!((probability - locked / total).abs() < 1e-12, "{k}");
     }
 }

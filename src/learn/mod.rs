@@ -2,9 +2,9 @@
 
 mod agility;
 pub mod band_passed;
+mod blend;
 pub mod checks;
 pub mod contours;
-mod doubts;
 mod findings;
 pub mod gp_sde;
 mod lines;
@@ -87,7 +87,9 @@ pub fn learn(recordings: &[&Recording], settings: &Settings) -> Result<Option<Ou
         let objectives: Vec<&Objective> = std::iter::once(&problem.objective).chain(&rest).collect();
         let learns = problem.parameters.iter().any(|parameter| !parameter.fixed);
         let function = &|values: &[f64]| {
-            summed(&objectives, |own| if learns { own.evaluate(values) } else { Ok((own.value(values)?, Vec::new())) })
+            summed(&objectives, |objective| {
+                if learns { objective.evaluate(values) } else { Ok((objective.value(values)?, Vec::new())) }
+            })
         };
         let (optimum, optima) =
             Search { function, structure: &problem.structure, series, settings: &settings }.best(&problem)?;

@@ -87,7 +87,8 @@ impl Search<'_> {
         Problem { parameters, other_starts, scouts, .. }: &Problem,
     ) -> Result<(Optimum, Vec<LocalOptimum>)> {
         let optimizer = &self.settings.optimizer;
-        let explores = optimizer.explore && optimizer.max_iterations > 0 && parameters.iter().any(|own| !own.fixed);
+        let explores =
+            optimizer.explore && optimizer.max_iterations > 0 && parameters.iter().any(|parameter| !parameter.fixed);
         let mut evaluations = 0;
         let mut met = Vec::new();
         if explores && !other_starts.is_empty() {

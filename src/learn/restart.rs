@@ -43,7 +43,7 @@ pub fn restart(
         let level = is_centred(tone).then(|| (Role::Mean, gp_sde::level(outline, model.link)));
         is_far |= (start.m0 - value(Role::M0, tone)).abs() > FAR * value(Role::Sigma, tone);
         for (role, value) in [(Role::M0, start.m0), (Role::Delta, start.delta)].into_iter().chain(level) {
-            moved.iter_mut().filter(|own| own.is(role, tone)).for_each(|own| own.value = value);
+            moved.iter_mut().filter(|parameter| parameter.is(role, tone)).for_each(|parameter| parameter.value = value);
         }
     }
     if is_part {

@@ -47,7 +47,7 @@ fn pull(start: &Parameter, value: f64) -> [f64; 2] {
         Domain::Real { scale } => [(value - start.value) / scale, scale.recip()],
         Domain::Positive | Domain::NonNegative => [(value / start.value).ln(), value.recip()],
     };
-    [0.5 * distance * distance, distance * slope].map(|own| own / (LEEWAY * LEEWAY))
+    [0.5 * distance * distance, distance * slope].map(|term| term / (LEEWAY * LEEWAY))
 }
 
 /// Goes on from the likelihood's optimum. The result's `nll` is still that of the samples.

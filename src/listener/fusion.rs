@@ -29,16 +29,32 @@ struct Heard {
     done: usize,
 }
 
+/// What one rung made of the frame that is nearest to another's.
+struct View<'a> {
+    window: f32,
+    /// From that other's window.
+    octaves: f32,
+    reading: &'a Reading,
+}
+
 impl Heard {
+    /// `None` if it did not look at that `sample`, which a rung with that `window` has.
+    fn view(&self, sample: usize, window: usize) -> Option<View<'_>> {
+        let hop = self.window / OVERLAP;
+        let sample = (sample + hop / 2) / hop * hop;
+        let reading = &self.readings[self.readings.binary_search_by_key(&sample, |reading| reading.sample).ok()?];
+        Some(View { window: self.window as f32, octaves: self.window.ilog2() as f32 - window.ilog2() as f32, reading })
+    }
+}
+
+impl View<'_> {
     /// What it heard where `line` is: `None` if it did not look, and else its own line there, if it has one.
     fn at(&self, line: &Line) -> Option<Option<Line>> {
-        let hop = self.window / OVERLAP;
-        let sample = (line.sample + hop / 2) / hop * hop;
-        let reading = &self.readings[self.readings.binary_search_by_key(&sample, |reading| reading.sample).ok()?];
-        let drift = f64::from(line.slope) * (sample as f64 - line.sample as f64);
+        let reading = self.reading;
+        let drift = f64::from(line.slope) * (reading.sample as f64 - line.sample as f64);
         let frequency = line.frequency + drift;
         reading.bands.iter().find(|[low, high]| (*low..=*high).contains(&(frequency as f32)))?;
-        let shorter = line.window.min(self.window as f32);
+        let shorter = line.window.min(self.window);
         let radius = f64::from(SAME_LINE * step(frequency as f32 * shorter) / shorter);
         let first = reading.lines.partition_point(|other| other.frequency < frequency - radius);
         let near = reading.lines[first..].iter().take_while(|other| other.frequency < frequency + radius);
@@ -74,8 +90,14 @@ impl Fusion {
         for (index, until) in settled.iter().enumerate() {
             let rung = &self.rungs[index];
             let end = rung.readings.partition_point(|reading| reading.sample < *until);
-            let fresh = rung.readings.range(rung.done..end).flat_map(|reading| &reading.lines);
-            lines.extend(fresh.filter_map(|line| fused(line, &self.rungs[near(index)])));
+            let mut views = Vec::new();
+            let mut room = Vec::new();
+            for reading in rung.readings.range(rung.done..end).filter(|reading| !reading.lines.is_empty()) {
+                views.clear();
+                views
+                    .extend(self.rungs[near(index)].iter().filter_map(|other| other.view(reading.sample, rung.window)));
+                lines.extend(reading.lines.iter().filter_map(|line| fused(line, &views, &mut room)));
+            }
             self.rungs[index].done = end;
         }
         for (index, rung) in self.rungs.iter_mut().enumerate() {
@@ -88,13 +110,11 @@ impl Fusion {
     }
 }
 
-/// `None` if another of the `rungs` hears the line better.
-fn fused(line: &Line, rungs: &[Heard]) -> Option<Line> {
-    let view = |rung: &Heard| {
-        let heard = if rung.window as f32 == line.window { Some(*line) } else { rung.at(line)? };
-        Some(((rung.window as f32 / line.window).log2(), heard))
-    };
-    let views: Vec<(f32, Option<Line>)> = rungs.iter().filter_map(view).collect();
+/// `None` if another of the `rungs` hears the line better. `views` is room for what each has there, after its octaves.
+fn fused(line: &Line, rungs: &[View], views: &mut Vec<(f32, Option<Line>)>) -> Option<Line> {
+    let view = |rung: &View| Some((rung.octaves, if rung.octaves == 0.0 { Some(*line) } else { rung.at(line)? }));
+    views.clear();
+    views.extend(rungs.iter().filter_map(view));
     // Each rung says which window suits, and is believed less the further that is from its own.
     let mut sum = 0.0;
     let mut total = 0.0;
@@ -104,23 +124,25 @@ fn fused(line: &Line, rungs: &[Heard]) -> Option<Line> {
         total += weight;
     }
     let octaves_too_long = sum / total;
-    let weight = |octaves: f32| suitability(octaves_too_long + octaves) + 1e-9;
+    let mut weights = [0.0; 2 * REACH + 1];
+    let slot = |octaves: f32| (octaves + REACH as f32) as usize;
+    views.iter().for_each(|(octaves, _)| weights[slot(*octaves)] = suitability(octaves_too_long + octaves) + 1e-9);
+    let weight = |octaves: f32| weights[slot(octaves)];
     let heard = || views.iter().filter_map(|(octaves, other)| Some((weight(*octaves), other.as_ref()?)));
     if heard().any(|(share, other)| share * strength(other) > weight(0.0) * strength(line)) {
         return None;
     }
     let all: f32 = views.iter().map(|(octaves, _)| weight(*octaves)).sum();
     let probability = |value: fn(&Line) -> f32| heard().map(|(weight, other)| weight * value(other)).sum::<f32>() / all;
+    let whole = all * probability(strength);
     let mean = |value: &dyn Fn(&Line) -> f32| {
-        heard().map(|(weight, other)| weight * strength(other) * value(other)).sum::<f32>()
-            / all
-            / probability(strength)
+        heard().map(|(weight, other)| weight * strength(other) * value(other)).sum::<f32>() / whole
     };
     // A finer window says more of the frequency, though not as much more as it thinks.
     let shift = mean(&|other| (other.frequency - line.frequency) as f32 / other.sd) / mean(&|other| other.sd.recip());
     let mut mains = [None; 2 * REACH + 1];
-    for (octaves, other) in &views {
-        mains[(octaves + REACH as f32).round() as usize] = Some(other.map_or(0.0, |other| other.main));
+    for (octaves, other) in &*views {
+        mains[slot(*octaves)] = Some(other.map_or(0.0, |other| other.main));
     }
     Some(Line {
         mains,

@@ -22,6 +22,7 @@ use self::ear::Ear;
 use self::fusion::Fusion;
 use self::linker::pending::Pending;
 use self::linker::sound::Sound;
+use self::rung::{Rung, Work};
 use self::scorer::lines::Line;
 use self::signal::{Signal, Target};
 use self::weights::Weights;
@@ -66,8 +67,12 @@ impl<'a> Listener<'a> {
         self.ear.rungs().map(|rung| rung.needs()).fold(self.pending.earliest(), usize::min)
     }
 
-    /// Each window, and the places that it has scored.
-    pub fn work(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.ear.rungs().map(|rung| (rung.grid.length, rung.work))
+    /// What the scorer has done, with all windows.
+    pub fn work(&self) -> Work {
+        let add = |sum: Work, rung: &Rung| Work {
+            places: sum.places + rung.work.places,
+            multiply_adds: sum.multiply_adds + rung.work.multiply_adds,
+        };
+        self.ear.rungs().fold(Work::default(), add)
     }
 }

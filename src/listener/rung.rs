@@ -48,8 +48,15 @@ pub struct Rung {
     planes: Option<Planes>,
     combs: Vec<Arc<Comb>>,
     flow: Flow,
-    /// How many places have been scored.
-    pub work: usize,
+    pub work: Work,
+}
+
+/// What the scorer has done.
+#[derive(Clone, Copy, Default)]
+pub struct Work {
+    /// Those of all frames.
+    pub places: usize,
+    pub multiply_adds: usize,
 }
 
 impl Rung {
@@ -65,7 +72,7 @@ impl Rung {
             planes: None,
             combs: Vec::new(),
             flow: Flow::default(),
-            work: 0,
+            work: Work::default(),
         }
     }
 
@@ -118,7 +125,10 @@ impl Rung {
             if !self.combs.is_empty() {
                 let planes = self.planes.get_or_insert_with(|| Planes::new(&self.grid));
                 self.flow.push(network, frame, &planes.frame(signal, frame), &self.combs);
-                self.work += self.combs.iter().map(|comb| comb.places.len()).sum::<usize>();
+                for comb in &self.combs {
+                    self.work.places += comb.places.len();
+                    self.work.multiply_adds += network.multiply_adds(comb);
+                }
             }
             self.next_frame += 1;
             self.advance(network, &mut readings);

@@ -10,6 +10,9 @@ use pulp::{Arch, Simd, WithSimd};
 /// Empty places on both sides of a frame, so that a tap never needs to ask where the edge is.
 const MARGIN: usize = 4;
 
+/// A convolution has at most nine taps, and a comb's live numbers lie in at most ten runs.
+const MOST_TERMS: usize = 10;
+
 /// Where a convolution reads, as `[frames, places]` from where it writes.
 pub type Offset = [isize; 2];
 
@@ -44,7 +47,9 @@ impl Sheet {
         self.values.resize(self.values.len().max(length), 0.0);
         self.values[..MARGIN * width].fill(0.0);
         self.values[length - MARGIN * width..length].fill(0.0);
-        (self.frames, self.places, self.width) = (1, places, width);
+        self.frames = 1;
+        self.places = places;
+        self.width = width;
     }
 
     fn start(&self, frame: usize, shift: isize) -> usize {
@@ -71,8 +76,8 @@ impl Sheet {
     pub fn convolve(&self, frame: usize, taps: &[Offset], weights: &[f32], finish: Finish, out: &mut [f32]) {
         let per_tap = weights.len() / taps.len();
         let seen = taps.iter().zip(weights.chunks_exact(per_tap));
-        let terms: Vec<_> = seen.filter_map(|(tap, weights)| Some((self.seen_from(frame, *tap)?, weights))).collect();
-        multiply(&terms, self.width, per_tap / self.width, finish, out);
+        let terms = seen.filter_map(|(tap, weights)| Some((self.seen_from(frame, *tap)?, weights)));
+        multiply_each(terms, self.width, per_tap / self.width, finish, out);
     }
 
     /// The same for one tap at the place itself, where all but the `live` numbers of each place are known to be zero.
@@ -80,14 +85,36 @@ impl Sheet {
         let outputs = weights.len() / self.width;
         let term =
             |run: &Range<usize>| (&self.frame(frame)[run.start..], &weights[run.start * outputs..run.end * outputs]);
-        let terms: Vec<_> = live.iter().map(term).collect();
-        multiply(&terms, self.width, outputs, finish, out);
+        multiply_each(live.iter().map(term), self.width, outputs, finish, out);
     }
+}
+
+/// [`multiply`], for `terms` that are yet to be gathered.
+fn multiply_each<'a>(
+    terms: impl Iterator<Item = (&'a [f32], &'a [f32])>,
+    stride: usize,
+    outputs: usize,
+    finish: Finish,
+    out: &mut [f32],
+) {
+    let mut room = [(&[][..], &[][..]); MOST_TERMS];
+    let mut count = 0;
+    for term in terms {
+        room[count] = term;
+        count += 1;
+    }
+    multiply(&room[..count], stride, outputs, finish, out);
 }
 
 /// The sum of the products of pairs of matrices. The rows of each first one lie `stride` apart.
 pub fn multiply(terms: &[(&[f32], &[f32])], stride: usize, outputs: usize, finish: Finish, out: &mut [f32]) {
-    Arch::new().dispatch(Products { terms, stride, outputs, finish, out });
+    let products = Products { terms, stride, outputs, finish, out };
+    // Sixteen lanes would be a quarter or a half empty.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(eight_lanes) = pulp::x86::V3::try_new().filter(|_| !outputs.is_multiple_of(16)) {
+        return Simd::vectorize(eight_lanes, products);
+    }
+    Arch::new().dispatch(products);
 }
 
 /// A sum of matrix products, each of `[rows, inputs]` by `[inputs, outputs]`.

@@ -136,7 +136,7 @@ impl GpSde {
         mask(
             device,
             [coordinates.len(), self.tones.len()],
-            |k, column| matches!(coordinates[k], Coordinate::Phasor { tone, part: own, .. } if tone == column && own == part),
+            |k, column| matches!(coordinates[k], Coordinate::Phasor { tone, part: held, .. } if tone == column && held == part),
         )
     }
 }
@@ -273,10 +273,10 @@ impl Dynamics {
             let angle = angles.column(index);
             let fundamental = Rotation::by(angles.column(index));
             let phasors = tone.orders.iter().flat_map(move |order| {
-                let own = order
+                let of_order = order
                     .whole()
                     .map_or_else(|| Rotation::by(angle.clone() * order.0), |whole| fundamental.repeated(whole));
-                vec![own; 2]
+                vec![of_order; 2]
             });
             phasors.chain([still.clone()])
         }))

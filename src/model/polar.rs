@@ -133,7 +133,7 @@ impl Polar {
     pub fn parameters(&self, starts: &[Start], noise: f64) -> Vec<Parameter> {
         let mut all = Vec::new();
         for (index, (tone, start)) in self.tones.iter().zip(starts).enumerate() {
-            let mut own = vec![
+            let mut of_tone = vec![
                 Parameter::of(Role::Ell, "s", Domain::Positive, start.ell),
                 Parameter::of(Role::Sigma, "Hz", Domain::Positive, start.sigma),
                 Parameter::of(Role::Mean, "Hz", Domain::Real { scale: start.sigma }, start.mean),
@@ -141,16 +141,16 @@ impl Polar {
             ];
             let amplitude = |value: f64| Parameter::of(Role::Amplitude, "signal", Domain::Positive, value);
             if self.form == Form::Separate {
-                own.extend(
+                of_tone.extend(
                     tone.orders.iter().zip(&start.amplitudes).map(|(order, value)| amplitude(*value).of_order(order)),
                 );
-                own.extend(tone.orders.iter().map(|order| {
+                of_tone.extend(tone.orders.iter().map(|order| {
                     Parameter::of(Role::Kappa, "rad²/s", Domain::NonNegative, start.kappa).of_order(order)
                 }));
             } else {
-                own.push(amplitude(start.amplitudes.iter().map(|value| value * value).sum::<f64>().sqrt()));
+                of_tone.push(amplitude(start.amplitudes.iter().map(|value| value * value).sum::<f64>().sqrt()));
             }
-            all.extend(own.into_iter().map(|parameter| parameter.of_tone(index)));
+            all.extend(of_tone.into_iter().map(|parameter| parameter.of_tone(index)));
         }
         all.push(Parameter::of(Role::Noise, "signal²", Domain::Positive, noise));
         all
@@ -303,12 +303,12 @@ pub fn measure(model: &Polar, point: &Matrix, [cos, sin]: [Matrix; 2]) -> [(Matr
     let q = point.by(&of_q);
     let re = p.times(&cos) - q.times(&sin);
     let im = p.times(&sin) + q.times(&cos);
-    let part = |own: &Matrix, turned: Matrix, by_p: &Matrix, by_q: Matrix| {
+    let part = |unturned: &Matrix, turned: Matrix, by_p: &Matrix, by_q: Matrix| {
         let slopes = of_angle.times(&a.times(&turned))
-            + of_amplitude.times(own)
+            + of_amplitude.times(unturned)
             + of_p.times(&a.times(by_p))
             + of_q.times(&a.times(&by_q));
-        (a.times(own), slopes)
+        (a.times(unturned), slopes)
     };
     [part(&re, -im.clone(), &cos, -sin.clone()), part(&im, re.clone(), &sin, cos.clone())]
 }

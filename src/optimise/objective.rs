@@ -87,7 +87,7 @@ pub(crate) fn summed(
     };
     Ok(objectives
         .par_iter()
-        .map(|own| term(own))
+        .map(|part| term(part))
         .collect::<Result<Vec<_>>>()?
         .into_iter()
         .reduce(add)

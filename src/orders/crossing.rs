@@ -60,8 +60,8 @@ pub fn steady_lines(series: &Series, lines: &[Line], centres: &[[f64; 2]]) -> Ve
     let mut peaks: Vec<usize> = (lobe..bins.saturating_sub(lobe)).filter(is_peak).collect();
     peaks.sort_by(|a, b| usual[*b].total_cmp(&usual[*a]));
     let hertz = |bin: usize| {
-        let [below, own, above] = [bin - 1, bin, bin + 1].map(|bin| f64::from(usual[bin]).ln());
-        (bin_frequency(bin, size) + 0.5 * (above - below) / (2.0 * own - below - above) / size as f64)
+        let [below, peak, above] = [bin - 1, bin, bin + 1].map(|bin| f64::from(usual[bin]).ln());
+        (bin_frequency(bin, size) + 0.5 * (above - below) / (2.0 * peak - below - above) / size as f64)
             / series.clock.step()
     };
     let dwells = |line: &Line, hertz: f64| {
@@ -126,9 +126,9 @@ fn together(
                 turns.iter().enumerate().map(move |(line, turn)| (index(line, knot), turn * share))
             })
         };
-        for (row, own) in terms() {
-            right[row] += own.conj() * series.values[k] * (gain * weight);
-            terms().for_each(|(column, other)| normal[(row, column)] += own.conj() * other * weight);
+        for (row, term) in terms() {
+            right[row] += term.conj() * series.values[k] * (gain * weight);
+            terms().for_each(|(column, other)| normal[(row, column)] += term.conj() * other * weight);
         }
     }
     let loudest = lines.iter().fold(0.0, |most, (_, [size, _])| size.max(most));
@@ -138,8 +138,8 @@ fn together(
         }
         for knot in 0..knots.len() - 2 {
             let stencil = || (knot..).map(|knot| index(line, knot)).zip([1.0, -2.0, 1.0]);
-            stencil().for_each(|(row, own)| {
-                stencil().for_each(|(column, other)| normal[(row, column)] += own * other / bend)
+            stencil().for_each(|(row, coefficient)| {
+                stencil().for_each(|(column, other)| normal[(row, column)] += coefficient * other / bend)
             });
         }
     }

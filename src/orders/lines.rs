@@ -26,7 +26,7 @@ pub fn contrast(power: &[f32]) -> Vec<f32> {
     let width = FLOOR_CELLS * PADDING;
     // A third of exponential noise lies below 0.585 of its median.
     let floors: Vec<f64> =
-        power.chunks(width).map(|own| quantile(own.iter().map(|p| f64::from(*p)), 1.0 / 3.0) / 0.585).collect();
+        power.chunks(width).map(|block| quantile(block.iter().map(|p| f64::from(*p)), 1.0 / 3.0) / 0.585).collect();
     let over = |(bin, power): (usize, &f32)| {
         let place = (bin as f64 / width as f64 - 0.5).clamp(0.0, (floors.len() - 1) as f64);
         let below = floors[place as usize];
@@ -42,12 +42,13 @@ fn heights(blocks: &[Vec<&Block>]) -> Vec<(f64, usize)> {
     let of_block = |channels: &Vec<&Block>| {
         let all: Vec<Vec<f32>> = channels.iter().map(|block| contrast(&block.power)).collect();
         let bins = all.iter().map(Vec::len).min().unwrap_or(0);
-        (0..bins).map(|bin| all.iter().map(|own| own[bin]).sum::<f32>() / all.len() as f32).collect()
+        (0..bins).map(|bin| all.iter().map(|spectrum| spectrum[bin]).sum::<f32>() / all.len() as f32).collect()
     };
     let contrasts: Vec<Vec<f32>> = blocks.par_iter().map(of_block).collect();
-    let bins = quantile(contrasts.iter().map(|own| own.len() as f64), 0.7) as usize;
+    let bins = quantile(contrasts.iter().map(|contrast| contrast.len() as f64), 0.7) as usize;
     let of_bin = |bin: usize| {
-        let values: Vec<f64> = contrasts.iter().filter_map(|own| own.get(bin).copied().map(f64::from)).collect();
+        let values: Vec<f64> =
+            contrasts.iter().filter_map(|contrast| contrast.get(bin).copied().map(f64::from)).collect();
         (median(values.iter().copied()), values.len())
     };
     (0..bins).into_par_iter().map(of_bin).collect()

@@ -97,15 +97,15 @@ fn is_marker_number(value: f64) -> bool {
 fn drop_markers(values: &mut [f64]) -> usize {
     let highest = values.iter().copied().filter(|value| !is_marker_number(*value)).fold(0.0, f64::max);
     let is_marker = |row: &usize| {
-        let own = values[*row];
-        if is_marker_number(own) && highest > 0.0 && own > APART * highest {
+        let reading = values[*row];
+        if is_marker_number(reading) && highest > 0.0 && reading > APART * highest {
             return true;
         }
         // A shaft that starts or stops lies between what comes before and after, and a marker does not.
         let before = median(values[row.saturating_sub(NEIGHBOURS)..*row].iter().copied());
         let after = median(values[row + 1..values.len().min(row + 1 + NEIGHBOURS)].iter().copied());
         let is_inside = !(before + after).is_nan() && before.min(after) > 0.0;
-        is_inside && (own > WILD * before.max(after) || WILD * own < before.min(after))
+        is_inside && (reading > WILD * before.max(after) || WILD * reading < before.min(after))
     };
     let markers: Vec<usize> = (0..values.len()).filter(is_marker).collect();
     markers.iter().for_each(|row| values[*row] = f64::NAN);
@@ -149,7 +149,7 @@ pub fn read_log(path: &Path, named: Option<&Column>) -> Result<Log> {
     let (best, (speed, markers)) = (candidates[0], speed_in(&candidates[0])?);
     let differs = |other: &&Candidate| {
         let Ok((other, _)) = speed_in(other) else { return false };
-        median(other.samples.iter().zip(&speed.samples).map(|(other, own)| (other / own - 1.0).abs())) > SAME
+        median(other.samples.iter().zip(&speed.samples).map(|(other, taken)| (other / taken - 1.0).abs())) > SAME
     };
     let file = path.display();
     let taken = &names[best.column];
@@ -173,7 +173,7 @@ pub fn read_log(path: &Path, named: Option<&Column>) -> Result<Log> {
     if markers > 0 {
         tracing::warn!("{file}: speeds that are far from all around them are taken for missing: {markers}");
     }
-    let called = |name: &str| names.iter().position(|own| own == name).and_then(|own| column(own).ok());
-    let [presence, cycles] = ["presence", "cycles"].map(|name| called(name).map_or(Vec::new(), |own| own.samples));
+    let called = |name: &str| names.iter().position(|heading| heading == name).and_then(|heading| column(heading).ok());
+    let [presence, cycles] = ["presence", "cycles"].map(|name| called(name).map_or(Vec::new(), |found| found.samples));
     Ok(Log { speed, cycles: if presence.is_empty() { Vec::new() } else { cycles }, presence })
 }

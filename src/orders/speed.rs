@@ -109,14 +109,14 @@ impl Speed {
     pub(crate) fn read_column(path: &Path, column: Option<&Column>) -> Result<Self> {
         let Log { speed, presence, cycles } = read_log(path, column)?;
         let (times, is_present): (Vec<f64>, _) =
-            (speed.times().collect(), |row: usize| presence.get(row).is_none_or(|own| *own >= 0.5));
+            (speed.times().collect(), |row: usize| presence.get(row).is_none_or(|probability| *probability >= 0.5));
         // Rows that were left out of an even table are no hole.
         let rows: Vec<usize> = (0..times.len()).filter(|row| !speed.samples[*row].is_nan()).collect();
         let hertz = rows.iter().map(|row| speed.samples[*row] * f64::from(is_present(*row))).collect();
-        let own = Self::new(rows.iter().map(|row| times[*row]).collect(), hertz)
+        let known = Self::new(rows.iter().map(|row| times[*row]).collect(), hertz)
             .map_err(|error| Error::input(path, error))?;
         let counted: Vec<f64> = rows.iter().filter_map(|row| cycles.get(*row).copied()).collect();
-        Ok(Self { origin: speed.origin, ..own.held_to(&counted) })
+        Ok(Self { origin: speed.origin, ..known.held_to(&counted) })
     }
 
     /// The same with the turns that were `counted` at each row, if there are those. A speed's small errors add up, and a count's do not.
@@ -149,7 +149,7 @@ impl Speed {
 
     /// The same on the clock of `recording`, if both say what the time was. What is faster than its samples is not believed.
     pub(crate) fn during(&self, recording: &Recording) -> Self {
-        let shift = self.origin.zip(recording.origin).map_or(0.0, |(own, other)| own.after(other));
+        let shift = self.origin.zip(recording.origin).map_or(0.0, |(logged, other)| logged.after(other));
         let rate = recording.clock.step().recip();
         Self {
             times: self.times.iter().map(|time| time + shift).collect(),

@@ -59,7 +59,7 @@ impl Survey {
         let together = self
             .blocks
             .iter()
-            .flat_map(|channels| (0..channels[0].len()).map(|k| channels.iter().map(|own| &own[k]).collect()));
+            .flat_map(|channels| (0..channels[0].len()).map(|k| channels.iter().map(|channel| &channel[k]).collect()));
         lines::strongest(
             &self.stretches.iter().flatten().collect::<Vec<_>>(),
             &together.collect::<Vec<_>>(),

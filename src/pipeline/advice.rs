@@ -5,8 +5,8 @@ use crate::data::statistics::mean;
 use crate::optimise::minimise::Stop;
 use crate::{Alternative, Model, Status, Track};
 
-/// A row that is present with less confidence than this may well be wrong.
-const DOUBTFUL: f64 = 0.9;
+/// A row with less confidence than this is likelier wrong than right. The summary tells of those that are merely unsure.
+const DOUBTFUL: f64 = 0.5;
 
 /// Why a fit that was to learn has not converged, and what to try.
 pub fn unconverged(model: &Model, settings: &Settings) -> Option<String> {
@@ -29,11 +29,12 @@ pub fn unconverged(model: &Model, settings: &Settings) -> Option<String> {
     Some(format!("the fit has not converged: {cause}"))
 }
 
-/// Whether the track leaves its band, and whether much of it is unsure.
+/// Whether the track leaves its band, and whether much of it is likely wrong.
 pub fn on_track(track: &Track, settings: &ModelSettings, alternatives: &[Alternative]) -> Vec<String> {
     let mut warnings = Vec::new();
     let present = |tone: usize| track.tone(tone).iter().filter(|row| row.presence >= 0.5);
-    for (tone, [low, high]) in settings.each_tone().iter().enumerate().filter_map(|(tone, own)| Some((tone, own.band?)))
+    for (tone, [low, high]) in
+        settings.each_tone().iter().enumerate().filter_map(|(tone, asked)| Some((tone, asked.band?)))
     {
         let outside = mean(present(tone).map(|row| f64::from(row.upper_hz < low || high < row.lower_hz)));
         if outside > 0.02 {
@@ -48,7 +49,7 @@ pub fn on_track(track: &Track, settings: &ModelSettings, alternatives: &[Alterna
     if doubtful > 0.2 {
         let other = if alternatives.is_empty() { "" } else { "see the alternatives, and " };
         warnings.push(format!(
-            "the track is unsure for {:.0} % of the time that the tone sounds: it may be on another line or multiple there; \
+            "the track is so unsure for {:.0} % of the time that the tone sounds that it is as likely on another line or multiple; \
              {other}say what you know with model.band, model.orders or model.through",
             100.0 * doubtful
         ));

@@ -1,4 +1,4 @@
-//! Applies a learned model to a recording.
+//! Tracks a recording with a learned model.
 
 use std::borrow::Cow;
 
@@ -12,23 +12,13 @@ use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::structure::Structure;
 use crate::fitted::track::Track;
 use crate::learn::polar::tracking::{self, Searched, Solved, Start};
-use crate::learn::problem::{MOST_SAMPLES, Smoothed, toneless, unsuited};
+use crate::learn::problem::{MOST_SAMPLES, Smoothed, unsuited};
 use crate::learn::restart::restart;
-use crate::learn::{self, objective};
-use crate::model::parameter::{self, Parameter};
-use crate::orders::overtones::add_overtones;
+use crate::model::parameter;
 use crate::pipeline::tracker::Tracker;
-use crate::{Engine, Error, Loss, Recording, Result, Speed, Status};
+use crate::{Error, Recording, Result, Speed, Status};
 
 impl Model {
-    /// The negative log-likelihood and the track of a series that is already prepared.
-    pub(crate) fn on_series(&self, series: &Series) -> Result<(f64, Track)> {
-        let structure = self.structure()?;
-        let values = parameter::values(&self.ordered(structure)?);
-        let objective = objective(structure, series, Engine::Compiled)?;
-        Ok((objective.value(&values)?, learn::smoothed(structure, &values, series)?.track))
-    }
-
     pub(crate) fn structure(&self) -> Result<&Structure> {
         self.0.model.as_ref().ok_or_else(|| Error::setting("model", "there is none, because its fit found no tone"))
     }
@@ -110,41 +100,6 @@ impl Model {
         })
     }
 
-    /// The sum of the tones at each sample of an even recording; 0 where they are absent. Unless their orders were given, they have all their harmonics.
-    pub(crate) fn tone_of(&self, recording: &Recording) -> Result<Vec<f64>> {
-        let clock = [recording.clock.time(0), recording.clock.step()];
-        let mut tone = vec![0.0; recording.len()];
-        if self.0.model.is_none() {
-            return Ok(tone);
-        }
-        let mut tracker =
-            Tracker::new(self, &Output { rate: Some(clock[1].recip()), ..Output::default() }, &recording.clock, false)?;
-        let mut rows = Track::empty();
-        let mut add = |track: Track| {
-            // Two rows in a cycle are enough to follow its harmonics.
-            let cycle = |row: usize| track.tones.iter().map(|rows| (2.0 * rows[row].cycles).floor()).sum::<f64>();
-            let kept: Vec<usize> =
-                (0..track.times.len()).filter(|row| *row == 0 || cycle(*row) != cycle(row - 1)).collect();
-            let tones = track.tones.iter().map(|rows| kept.iter().map(|row| rows[*row]).collect()).collect();
-            rows.append(Track::new(kept.iter().map(|row| track.times[*row]).collect(), tones));
-            for (time, row) in track.tones.iter().flat_map(|rows| track.times.iter().zip(rows)) {
-                tone[(((time - clock[0]) / clock[1]).round() as usize).min(recording.len() - 1)] +=
-                    row.signal * (2.0 * row.presence - 0.5).clamp(0.0, 1.0);
-            }
-        };
-        for first in (0..recording.len()).step_by(65_536) {
-            add(tracker.take(recording.part(first..recording.len().min(first + 65_536)))?);
-        }
-        add(tracker.finish()?);
-        let is_open = matches!(&self.0.model, Some(Structure::Polar(stored)) if stored.orders_found)
-            && self.0.preparation.envelope.is_none();
-        for own in rows.tones.iter().filter(|_| is_open) {
-            let Ok(speed) = Speed::of(&Track::new(rows.times.clone(), vec![own.clone()])) else { continue };
-            add_overtones(&mut tone, recording, &speed);
-        }
-        Ok(tone)
-    }
-
     /// The model with the band to search, and whether to smooth, as `settings` give them.
     pub(crate) fn adjusted(mut self, settings: &Settings) -> Result<Self> {
         let band = settings.model.band;
@@ -157,7 +112,7 @@ impl Model {
             }
             _ if smooth.is_some() => return Err(Error::setting("filter.smooth", "is for the rbpmf")),
             Some(Structure::Polar(stored)) => {
-                stored.bands.iter_mut().for_each(|own| *own = band.or(*own));
+                stored.bands.iter_mut().for_each(|stored_band| *stored_band = band.or(*stored_band));
                 stored.through.clone_from(&settings.model.through);
                 stored.assume_tone |= settings.model.assume_tone;
             }
@@ -168,7 +123,7 @@ impl Model {
     }
 
     /// Refuses several channels, unless it is a model that combines them.
-    fn check_channels(&self, recording: &Recording) -> Result<()> {
+    pub(super) fn check_channels(&self, recording: &Recording) -> Result<()> {
         let takes_several = matches!(self.structure()?, Structure::Polar(_)) && self.0.preparation.baseband;
         let cause = "this model takes one channel; fit it to several to track several";
         require(recording.others.is_empty() || takes_several, "data.channel", cause)
@@ -212,32 +167,6 @@ impl Model {
             Some(smoothed.map_err(|error| error.in_file(&recording.name))?)
         };
         smoothed.filter(|smoothed| smoothed.track.is_finite()).ok_or_else(|| unsuited(recording)).map(Some)
-    }
-
-    /// Its negative log-likelihood on a recording, which starts at the learned values.
-    ///
-    /// # Errors
-    /// If the model has no tone, or the recording is too short or does not suit it.
-    pub fn loss(&self, recording: &Recording) -> Result<Loss> {
-        self.loss_by(recording, Engine::Compiled)
-    }
-
-    pub(crate) fn loss_by(&self, recording: &Recording, engine: Engine) -> Result<Loss> {
-        let structure = self.structure()?;
-        recording.check().and_then(|()| self.check_channels(recording))?;
-        let recording = &*self.heard(recording)?;
-        self.0.preparation.check_kept(recording)?;
-        let objective = if let Structure::Polar(stored) = structure {
-            let solved = self.solved(stored, recording, Start::Whole)?;
-            solved.ok_or_else(|| toneless(recording))?.objective(engine)?
-        } else {
-            objective(structure, &Series::from(recording).prepared(&self.0.preparation).0, engine)?
-        };
-        let as_learned = |parameter: Parameter| {
-            let fixed = self.0.parameters[&parameter.name].fixed;
-            parameter.fixed(fixed)
-        };
-        Ok(Loss { parameters: self.ordered(structure)?.into_iter().map(as_learned).collect(), objective })
     }
 
     /// The time between the rows of a long track: about as long as the frequency takes to change by

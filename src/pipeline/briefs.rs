@@ -6,7 +6,7 @@ use crate::search::brief::{self, Chirp, MARGIN, STRETCH};
 use crate::search::field::Field;
 
 /// A chirp is left to the listener if that has heard a call there with this probability.
-const HEARD: f32 = 0.3;
+const LEAST_SOURCE: f32 = 0.3;
 
 #[derive(Default)]
 pub struct Briefs {
@@ -33,7 +33,9 @@ impl Briefs {
             self.waiting.extend(brief::chirps_in(field, self.next..self.next + STRETCH));
             self.next += STRETCH;
         }
-        self.heard.extend(sounds.iter().filter(|sound| sound.verdict.is_call >= HEARD).map(|sound| sound.verdict.span));
+        self.heard.extend(
+            sounds.iter().filter(|sound| sound.verdict.is_call >= LEAST_SOURCE).map(|sound| sound.verdict.span),
+        );
         let mut ready: Vec<Chirp> = self.waiting.extract_if(.., |chirp| span(chirp)[1] < settled as f64).collect();
         ready.retain(|chirp| self.heard.iter().all(|[begin, end]| *end < span(chirp)[0] || span(chirp)[1] < *begin));
         let earliest = self.waiting.iter().map(|chirp| span(chirp)[0]).fold(self.needs() as f64, f64::min);

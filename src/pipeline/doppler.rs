@@ -60,7 +60,7 @@ fn heard([mach, distance, nearest, rest]: [f64; 4], time: f64) -> f64 {
 fn slopes(curve: [f64; 4], time: f64) -> Vector4<f64> {
     let steps = [curve[0], curve[1], curve[1] / curve[0], curve[3]].map(|size| 1e-5 * size);
     let moved = |k: usize, side: f64| {
-        heard(std::array::from_fn(|own| curve[own] + side * steps[k] * f64::from(own == k)), time)
+        heard(std::array::from_fn(|index| curve[index] + side * steps[k] * f64::from(index == k)), time)
     };
     Vector4::from_fn(|k, _| (moved(k, 1.0) - moved(k, -1.0)) / (2.0 * steps[k]))
 }

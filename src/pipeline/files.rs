@@ -56,7 +56,7 @@ pub fn learn(paths: &[PathBuf], data: &Data, settings: &Settings) -> Result<(Mod
     let mut channels = Vec::new();
     let mut errors = paths.iter().map(|_| None).collect::<Vec<_>>();
     for (result, error) in read.into_iter().zip(errors.iter_mut().step_by(stride)) {
-        match result.and_then(|own| excerpts.first().map_or(Ok(()), |first| own.0.check_like(first)).map(|()| own)) {
+        match result.and_then(|one| excerpts.first().map_or(Ok(()), |first| one.0.check_like(first)).map(|()| one)) {
             Ok((excerpt, numbers)) => {
                 excerpts.push(excerpt);
                 channels = numbers;

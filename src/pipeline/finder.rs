@@ -11,7 +11,7 @@ use crate::config::settings::{Kind, Output, Settings};
 use crate::data::recording::Clock;
 use crate::error::require;
 use crate::fitted::contour::{Call, Contour, Sources};
-use crate::learn::polar::prepared::Wanted;
+use crate::learn::polar::wanted::Wanted;
 use crate::listener::linker::sound::Sound;
 use crate::search::field::Field;
 use crate::search::hearing::WATCHFUL;
@@ -164,6 +164,9 @@ impl Finder {
             return if has_ended { Err(Error::input("the recording", "has no samples")) } else { Ok(Vec::new()) };
         };
         let mut sounds = listener.listen(&intake.samples.signal, has_ended);
+        if has_ended {
+            tracing::debug!(places = listener.work().places, "listened");
+        }
         let field = Field::new(&intake.samples, &self.feed.sought)?;
         let settled = if has_ended { usize::MAX } else { listener.needs() };
         let is_taught = self.judge.scales().is_some();

@@ -77,7 +77,8 @@ fn fit_as_it_is(recording: &Recording, settings: &Settings) -> Result<Fit> {
         return Ok(Fit { model, track: Track::empty() });
     };
     model = model.with(outcome);
-    (model.0.row_step_s, model.0.rpm) = (model.suitable_row_step(&part)?, settings.output.rpm);
+    model.0.row_step_s = model.suitable_row_step(&part)?;
+    model.0.rpm = settings.output.rpm;
     model.0.bpm = settings.output.bpm;
     let track = model.track_at(recording, &settings.output, searched.filter(|_| part.len() == whole.len()))?;
     if let Some(Structure::Polar(stored)) = &mut model.0.model {
@@ -85,7 +86,8 @@ fn fit_as_it_is(recording: &Recording, settings: &Settings) -> Result<Fit> {
     }
     warnings.extend(advice::unconverged(&model, settings));
     warnings.extend(advice::on_track(&track, &settings.model, &alternatives));
-    (model.0.warnings, model.0.alternatives) = ([warnings, track.warnings.clone()].concat(), Some(alternatives));
+    model.0.warnings = [warnings, track.warnings.clone()].concat();
+    model.0.alternatives = Some(alternatives);
     model.0.checks.clone_from(&track.checks);
     Ok(Fit { model, track })
 }

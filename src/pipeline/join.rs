@@ -31,14 +31,14 @@ fn even(channel: &Recording, step: f64, levels: bool) -> Recording {
         series.normalise();
     }
     let part = |of: fn(&Complex) -> f64| {
-        let own: Vec<f64> = series
+        let levelled: Vec<f64> = series
             .values
             .iter()
             .zip(&series.weights)
             .map(|(y, weight)| if *weight > 0.0 { of(y) } else { f64::NAN })
             .collect();
-        let length = own.len() as f64 * series.clock.step() / step;
-        let mut values = resampled(&own, step / series.clock.step());
+        let length = levelled.len() as f64 * series.clock.step() / step;
+        let mut values = resampled(&levelled, step / series.clock.step());
         values.resize((length * (1.0 + PAUSE)) as usize + 8, f64::NAN);
         values
     };

@@ -16,6 +16,8 @@ use crate::{Recording, Result, search};
 
 /// The windows before a stretch that are remembered.
 const MEMORY: f64 = 96.0;
+/// Most lines are less likely than this. They help a path through a fade, but say nothing of which source is the main one.
+const MEMORABLE: f32 = 0.15;
 
 pub struct Live {
     feed: Feed,
@@ -51,7 +53,9 @@ impl Live {
         let samples = &intake.samples;
         let first = (((since - self.memory - samples.start) / samples.step) as usize).max(samples.signal.first);
         self.lines.extend(listener.lines(&samples.signal, false).0);
-        self.lines.retain(|line| line.sample >= first);
+        let stretch = ((since - samples.start) / samples.step) as usize;
+        self.lines
+            .retain(|line| line.sample >= if line.any + line.main > MEMORABLE { first } else { stretch.max(first) });
         // The latest lines cannot wait for the samples after them, so a copy of the listener is told that there are none.
         let latest = listener.clone().lines(&samples.signal, true).0;
         let shifted = |line: &Line| Some(Line { sample: line.sample.checked_sub(first)?, ..*line });

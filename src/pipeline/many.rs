@@ -85,12 +85,12 @@ impl Excerpt {
 
     /// Refuses a recording of another kind than `first`.
     pub fn check_like(&self, first: &Self) -> Result<()> {
-        let [own, other] = [self, first].map(|excerpt| &excerpt.pieces[0].recording);
+        let [this, other] = [self, first].map(|excerpt| &excerpt.pieces[0].recording);
         let kind =
             |recording: &Recording| (recording.quadrature.is_some(), recording.others.len(), recording.input.is_some());
         let cause =
             format_args!("is not like {}: one is complex and the other real, or their channels differ", other.name);
-        if kind(own) == kind(other) { Ok(()) } else { Err(Error::input(&own.name, cause)) }
+        if kind(this) == kind(other) { Ok(()) } else { Err(Error::input(&this.name, cause)) }
     }
 }
 
@@ -166,7 +166,8 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
     };
     let mut model = outcome.map_or(excerpts[0].source.clone(), |outcome| excerpts[0].source.clone().with(outcome));
     model.0.source.recordings = excerpts.iter().map(|excerpt| excerpt.source.0.source.name.clone()).collect();
-    (model.0.rpm, model.0.bpm) = (settings.output.rpm, settings.output.bpm);
+    model.0.rpm = settings.output.rpm;
+    model.0.bpm = settings.output.bpm;
     if model.0.model.is_some() {
         model.0.row_step_s = model.suitable_row_step(&pieces[0].recording)?;
         model.0.validation = validation(&model, excerpts);
@@ -182,7 +183,8 @@ pub fn learn(excerpts: &[Excerpt], settings: &Settings) -> Result<Model> {
         let share = 100.0 * (1.0 - within_1_percent);
         warnings.push(format!("without the reference the track is over 1 % off for {share:.0} % of the time; try more channels, or other model.orders"));
     }
-    (model.0.warnings, model.0.preparation.envelope) = (warnings, excerpts[0].envelope);
+    model.0.warnings = warnings;
+    model.0.preparation.envelope = excerpts[0].envelope;
     Ok(model)
 }
 

@@ -353,7 +353,8 @@ impl Tracker {
                 .enumerate()
                 .for_each(|(row, (new, old))| *new = Estimate::between(old, new, share(row)));
         }
-        (self.tail, self.given) = (Some(track.split_off(until)), until);
+        self.tail = Some(track.split_off(until));
+        self.given = until;
         if let Some(time) = track.times.last() {
             self.last =
                 Some(Track::new(vec![*time], track.tones.iter().map(|tone| vec![tone[tone.len() - 1]]).collect()));

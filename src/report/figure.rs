@@ -152,7 +152,9 @@ fn overview(recording: &Recording, Fit { model, track, .. }: &Fit, band: Option<
             .into_iter()
             .map(move |(time, row)| (time, sounds(row).then_some(f64::from(order) * row.frequency_hz)))
     };
-    let orders = || tones.iter().enumerate().flat_map(|(tone, own)| own.orders.iter().map(move |order| (tone, *order)));
+    let orders = || {
+        tones.iter().enumerate().flat_map(|(tone, modelled)| modelled.orders.iter().map(move |order| (tone, *order)))
+    };
     let heard = orders()
         .chain([(0, Order::ONE)])
         .flat_map(|(tone, order)| of_order(tone, order))
@@ -246,10 +248,10 @@ impl Line {
     /// Red, green and blue, and the width in pixels.
     pub fn style(&self) -> (plotters::style::RGBColor, u32) {
         use plotters::style::RGBColor;
-        let own = super::canvas::COLOURS[self.tone % super::canvas::COLOURS.len()];
+        let of_tone = super::canvas::COLOURS[self.tone % super::canvas::COLOURS.len()];
         match self.role {
-            Role::Track => (own, 2),
-            Role::Order => (own, 1),
+            Role::Track => (of_tone, 2),
+            Role::Order => (of_tone, 1),
             Role::Unsure => (RGBColor(255, 200, 0), 3),
             Role::Alternative => (RGBColor(190, 60, 190), 1),
             Role::BandEdge | Role::Call => (RGBColor(90, 90, 90), 1),

@@ -1,22 +1,36 @@
 //! report.html: one file that works offline.
 
+use std::io::Write;
 use std::path::Path;
 
 use plotly::common::{Anchor, ColorScale, ColorScaleElement, Fill, HoverInfo, Line, Mode, Orientation};
 use plotly::layout::{Axis, AxisType, HoverMode, Layout, Legend, Margin};
-use plotly::{HeatMap, Plot, Scatter};
+use plotly::{HeatMap, Plot, Scatter, Trace};
 use plotters::style::RGBColor;
 
 use super::canvas::COLOURS;
 use super::figure::{Figure, Panel, Role, Runs};
 use super::summary::{alternative_rows, findings, parameter_rows};
-use crate::{Fit, Result, files};
+use crate::files::Draft;
+use crate::{Error, Fit, Result};
 
-pub const STYLE: &str = include_str!("style.css");
-
-/// plotly.js in a script element. Its sources go on with MathJax, which is not needed.
-pub fn library() -> String {
-    Plot::offline_js_sources().split_inclusive("</script>").next().unwrap_or_default().into()
+/// Writes a page with that `title`, a `style` beside the common one, plotly.js and the `body`.
+pub fn save_page(path: &Path, title: &str, style: &str, body: &str) -> Result<()> {
+    // The sources go on with MathJax, which is not needed.
+    let sources = Plot::offline_js_sources();
+    let library = sources.split_inclusive("</script>").next().unwrap_or_default();
+    let mut draft = Draft::new(path)?;
+    let written = write!(
+        draft.writer,
+        include_str!("page.html"),
+        title = escaped(title),
+        common = include_str!("style.css"),
+        style = style,
+        library = library,
+        body = body,
+    );
+    written.map_err(|error| Error::output(path, error))?;
+    draft.finish()
 }
 
 pub fn tint(colour: RGBColor, alpha: f64) -> String {
@@ -48,7 +62,10 @@ pub fn plot(span: [f64; 2], panel: &Panel) -> String {
 
 /// The same with another quantity than the time from left to right.
 pub fn plot_along(label: &str, span: [f64; 2], panel: &Panel) -> String {
-    let (mut plot, (columns, rows), [first, last]) = (Plot::new(), panel.shades.dim(), panel.shaded);
+    // A `Plot` would hold a copy of plotly.js.
+    let mut traces: Vec<Box<dyn Trace>> = Vec::new();
+    let (columns, rows) = panel.shades.dim();
+    let [first, last] = panel.shaded;
     let times = (0..columns).map(|k| first + (last - first) * (k as f64 + 0.5) / columns as f64).collect();
     let frequencies = (0..rows).map(|k| panel.scale.at((k as f64 + 0.5) / rows as f64)).collect();
     let of_frequency =
@@ -58,7 +75,7 @@ pub fn plot_along(label: &str, span: [f64; 2], panel: &Panel) -> String {
         ColorScaleElement(0.0, "white".into()),
         ColorScaleElement(1.0, "rgb(40,75,125)".into()),
     ]);
-    plot.add_trace(
+    traces.push(
         HeatMap::<f64, f64, _>::new(times, frequencies, shades)
             .color_scale(scale)
             .show_scale(false)
@@ -68,12 +85,12 @@ pub fn plot_along(label: &str, span: [f64; 2], panel: &Panel) -> String {
     let mut labels = Vec::new();
     for (outlines, colour) in panel.intervals.iter().zip(COLOURS) {
         let filled = trace(outlines).fill(Fill::ToSelf).fill_color(tint(colour, 0.25)).hover_info(HoverInfo::Skip);
-        plot.add_trace(filled.name("95 % interval").line(Line::new().width(0.0)));
+        traces.push(filled.name("95 % interval").line(Line::new().width(0.0)));
         // The ends are traces of their own only so that hovering tells them.
         for (name, end) in [("lower end", 0), ("upper end", 1)] {
             let half = |outline: &Vec<(f64, f64)>| outline[end * outline.len() / 2..][..outline.len() / 2].to_vec();
             let ends = trace(&outlines.iter().map(half).collect()).line(Line::new().width(0.0)).show_legend(false);
-            plot.add_trace(ends.name(name).hover_template(&hover));
+            traces.push(ends.name(name).hover_template(&hover));
         }
     }
     for line in panel.lines.iter().filter(|line| !line.runs.is_empty()) {
@@ -81,13 +98,13 @@ pub fn plot_along(label: &str, span: [f64; 2], panel: &Panel) -> String {
         let drawn = trace(&line.runs).name(&line.label).legend_group(&line.label).show_legend(is_new);
         let drawn = drawn.line(Line::new().width(f64::from(width)).color(tint(colour, 1.0)));
         let tells = [Role::Track, Role::Alternative].contains(&line.role);
-        plot.add_trace(if tells { drawn.hover_template(&hover) } else { drawn.hover_info(HoverInfo::Skip) });
+        traces.push(if tells { drawn.hover_template(&hover) } else { drawn.hover_info(HoverInfo::Skip) });
         labels.push(&line.label);
         if line.role == Role::Call {
             let (times, tops) = line.runs.iter().map(|run| run[0]).unzip();
             let numbers = (1..=line.runs.len()).map(|number| format!("call {number}")).collect();
             let corners = Scatter::new(times, tops).mode(Mode::Markers).opacity(0.0).show_legend(false);
-            plot.add_trace(corners.text_array(numbers).hover_info(HoverInfo::Text));
+            traces.push(corners.text_array(numbers).hover_info(HoverInfo::Text));
         }
     }
     let axis = |title: &str, range: [f64; 2]| Axis::new().title(title).range(range.to_vec()).zero_line(false);
@@ -97,8 +114,9 @@ pub fn plot_along(label: &str, span: [f64; 2], panel: &Panel) -> String {
     };
     let legend = Legend::new().orientation(Orientation::Horizontal).x(0.0).y(1.01).y_anchor(Anchor::Bottom);
     let layout = Layout::new().x_axis(axis(label, span)).y_axis(frequency).legend(legend);
-    plot.set_layout(layout.hover_mode(HoverMode::XUnified).margin(Margin::new().top(24).right(12)));
-    plot.to_json().replace('<', "\\u003c")
+    let layout = layout.hover_mode(HoverMode::XUnified).margin(Margin::new().top(24).right(12));
+    let traces: Vec<String> = traces.iter().map(|trace| trace.to_json()).collect();
+    format!(r#"{{"data":[{}],"layout":{}}}"#, traces.join(","), layout.to_json()).replace('<', "\\u003c")
 }
 
 /// `command` repeats the run.
@@ -121,7 +139,6 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
     let alternatives: String = alternative_rows(&fit.model).iter().map(|cells| row(cells)).collect();
     let page = format!(
         include_str!("report.html"),
-        title = escaped(&figure.title),
         findings = findings(&fit.model, &fit.track)
             .into_iter()
             .map(|(label, line)| row(&[label.into(), line]))
@@ -136,10 +153,8 @@ pub fn save(path: &Path, figure: &Figure, fit: &Fit, command: &str) -> Result<()
         checks = if checks.is_empty() { passed } else { &checks },
         command = escaped(command),
         program = crate::PROGRAM,
-        library = library(),
-        style = STYLE,
         overview = plot(figure.span, &figure.overview),
         detail = figure.detail.as_ref().map_or("null".into(), |detail| plot(figure.span, detail)),
     );
-    files::write(path, page)
+    save_page(path, &figure.title, "", &page)
 }

@@ -36,16 +36,16 @@ fn shaded(
     let mut decibels = Array2::from_elem((COLUMNS, ROWS), f64::NAN);
     for (column, mut line) in decibels.rows_mut().into_iter().enumerate() {
         let place = span[0] + (span[1] - span[0]) * (column as f64 + 0.5) / COLUMNS as f64;
-        let nearest = argmax(places.iter().map(|own| -(own - place).abs()));
-        if places.get(nearest).is_none_or(|own| places.len() > 1 && (own - place).abs() > reach) {
+        let nearest = argmax(places.iter().map(|column_place| -(column_place - place).abs()));
+        if places.get(nearest).is_none_or(|column_place| places.len() > 1 && (column_place - place).abs() > reach) {
             continue;
         }
         let edge = |row: usize| {
             analysis.spectrum.partition_point(|[order, _]| order * per_order(place) < height * row as f64 / ROWS as f64)
         };
         for (row, level) in line.iter_mut().enumerate() {
-            let own = analysis.map[nearest].1.get(edge(row)..edge(row + 1).max(edge(row) + 1)).unwrap_or_default();
-            *level = 10.0 * own.iter().fold(f32::NAN, |most, power| power.max(most)).log10() as f64;
+            let cells = analysis.map[nearest].1.get(edge(row)..edge(row + 1).max(edge(row) + 1)).unwrap_or_default();
+            *level = 10.0 * cells.iter().fold(f32::NAN, |most, power| power.max(most)).log10() as f64;
         }
     }
     let top = quantile(decibels.iter().copied(), 0.999);

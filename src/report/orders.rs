@@ -10,7 +10,7 @@ use super::order_maps::{campbell, order_map, top};
 use super::{csv, html, plot};
 use crate::data::statistics::{argmax, median, rounded};
 use crate::orders::angle::Stretch;
-use crate::{Defect, OrderAnalysis, OrderCut, Recording, Result, Speed, files};
+use crate::{Defect, OrderAnalysis, OrderCut, Recording, Result, Speed};
 
 pub const FILES: [&str; 5] = ["orders.csv", "spectrum.csv", "map.png", "campbell.png", "report.html"];
 /// The most rows that the report draws.
@@ -88,7 +88,7 @@ pub fn save(folder: &Path, recording: &Recording, analysis: &OrderAnalysis, comm
         &cuts,
         &names.join(","),
         ",",
-        (0..analysis.times.len()).map(|row| columns.iter().map(move |own| own[row])),
+        (0..analysis.times.len()).map(|row| columns.iter().map(move |column| column[row])),
     )?;
     csv::save(&spectrum, "order,amplitude", ",", analysis.spectrum.iter().copied())?;
     let name = Path::new(&recording.name).file_name().unwrap_or_default().to_string_lossy();
@@ -104,19 +104,16 @@ pub fn save(folder: &Path, recording: &Recording, analysis: &OrderAnalysis, comm
     let item = |line: &String| format!("<li>{}</li>\n", html::escaped(line));
     let page = format!(
         include_str!("orders.html"),
-        title = html::escaped(&title),
-        style = html::STYLE,
         table = summary_rows(analysis).iter().map(|cells| html::row(cells)).collect::<String>(),
         findings = findings(analysis).iter().chain(&analysis.warnings).map(item).collect::<String>(),
         command = html::escaped(command),
         program = crate::PROGRAM,
-        library = html::library(),
         map = html::plot(map.shaded, &map),
         campbell = html::plot_along(SPEED, campbell.shaded, &campbell),
         data = chart_data(analysis),
         charts = include_str!("orders.js"),
     );
-    files::write(&report, page)
+    html::save_page(&report, &title, "", &page)
 }
 
 /// Each order's own signal, at the recording's times.

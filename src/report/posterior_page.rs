@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 
 use super::canvas::COLOURS;
 use super::figure::Figure;
-use super::html::{STYLE, escaped, library, plot, row, tint};
+use super::html::{escaped, plot, row, save_page, tint};
 use super::posterior::{HEADINGS, findings, parameter_row};
 use super::summary::unit;
-use crate::{Marginal, Posterior, Result, files};
+use crate::{Marginal, Posterior, Result};
 
 /// The most paths that are drawn, and the most points of a path or of a trace.
 const PATHS: usize = 20;
@@ -49,18 +49,15 @@ pub fn save(path: &Path, figure: &Figure, posterior: &Posterior, command: &str) 
     let checks: String = warnings.map(|warning| format!("<li>{}</li>\n", escaped(warning))).collect();
     let page = format!(
         include_str!("posterior.html"),
-        title = escaped(&figure.title),
         findings = findings(posterior).into_iter().map(|(label, line)| row(&[label.into(), line])).collect::<String>(),
         headings = HEADINGS.map(|heading| format!("<th>{heading}</th>")).concat(),
         parameters = posterior.parameters.iter().map(|marginal| row(&parameter_row(marginal))).collect::<String>(),
         checks = if checks.is_empty() { "<li>None found anything wrong.</li>" } else { &checks },
         command = escaped(command),
         program = crate::PROGRAM,
-        library = library(),
-        style = STYLE,
         track = plot(figure.span, figure.detail.as_ref().unwrap_or(&figure.overview)),
         posterior = data(posterior),
         script = include_str!("posterior.js"),
     );
-    files::write(path, page)
+    save_page(path, &figure.title, "", &page)
 }

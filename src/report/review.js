@@ -14,7 +14,7 @@
     while (run.recordings[recording + 1]?.first <= index) recording++;
     const confidence = Number(cell("Confidence"));
     const given = cell("Class").replace(/^'(?= *[=+\-@])/, "");
-    return { index, cells, cell, recording, confidence, given, sureness: confidence * Number(cell("Class Confidence") || 1) };
+    return { index, cells, cell, recording, confidence, given, certainty: confidence * Number(cell("Class Confidence") || 1) };
   });
 
   // The edits are kept under a digest of the calls, so they outlive a reload and never stray to another run's.
@@ -53,9 +53,9 @@
       && call.confidence >= least && call.confidence <= most);
     const rank = new Map(["", ...classes].sort().map((name, place) => [name, place]));
     const key = {
-      unsure: call => call.sureness,
-      sure: call => -call.sureness,
-      class: call => 2 * rank.get(classOf(call)) + call.sureness,
+      unsure: call => call.certainty,
+      sure: call => -call.certainty,
+      class: call => 2 * rank.get(classOf(call)) + call.certainty,
       time: call => call.index,
       pitch: call => Number(call.cell("Peak Freq (Hz)")),
     }[order];

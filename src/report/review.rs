@@ -1,7 +1,7 @@
 //! The report of `find`: a gallery of the calls, on which they are accepted, rejected and named.
 
 use std::io::BufRead;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
@@ -101,7 +101,7 @@ impl Review {
     }
 
     /// `command` repeats the run.
-    pub fn page(&self, command: &str) -> String {
+    pub fn save(&self, path: &Path, command: &str) -> crate::Result<()> {
         let recordings: Vec<_> =
             self.recordings.iter().map(|(name, first, _)| json!({ "name": name, "first": first })).collect();
         let run = json!({
@@ -118,20 +118,18 @@ impl Review {
             1 => format!("{calls} calls in {first}"),
             count => format!("{calls} calls in {count} recordings"),
         };
-        format!(
+        let page = format!(
             include_str!("review.html"),
-            title = html::escaped(&title),
             first = html::escaped(first),
             summary = self.summary.iter().map(|cells| html::row(cells)).collect::<String>(),
             command = html::escaped(command),
             program = crate::PROGRAM,
-            library = html::library(),
-            style = [html::STYLE, include_str!("review.css")].concat(),
             run = run.to_string().replace('<', "\\u003c"),
             clips = serde_json::to_string(&self.kept_clips()).unwrap_or_default(),
             plot = self.plot.as_deref().unwrap_or("null"),
             script = include_str!("review.js"),
-        )
+        );
+        html::save_page(path, &title, include_str!("review.css"), &page)
     }
 }
 

@@ -88,7 +88,7 @@ fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>, wi
     let complex = recording.quadrature.is_some();
     let whole = [if complex { -nyquist } else { 0.0 }, nyquist];
     let heard = (!contours.is_empty())
-        .then(|| padded(extent(contours.iter().flat_map(|own| &own.rows).map(|row| row.frequency_hz)), 0.3));
+        .then(|| padded(extent(contours.iter().flat_map(|contour| &contour.rows).map(|row| row.frequency_hz)), 0.3));
     let [low, high] = band.or(heard).unwrap_or(whole);
     let band = [low.max(whole[0]), high.min(whole[1])];
     let scale = Scale { band, is_log: band[0] > 0.0 && band[1] > WIDE * band[0] };
@@ -99,8 +99,9 @@ fn panel(recording: &Recording, contours: &[Contour], band: Option<[f64; 2]>, wi
             let is_shown = |row: &ContourRow| {
                 row.confidence >= least && row.time_s <= span[1] && (band[0]..=band[1]).contains(&row.frequency_hz)
             };
-            let own = contours.iter().filter(|contour| contour.source == source);
-            let runs = own.flat_map(|contour| contour.rows.split(|row| !is_shown(row))).filter(|rows| rows.len() > 1);
+            let of_source = contours.iter().filter(|contour| contour.source == source);
+            let runs =
+                of_source.flat_map(|contour| contour.rows.split(|row| !is_shown(row))).filter(|rows| rows.len() > 1);
             let runs = runs.map(|rows| rows.iter().map(|row| (row.time_s, row.frequency_hz)).collect()).collect();
             lines.push(Line { role, tone: source - 1, label: label.clone(), runs });
         }

@@ -44,8 +44,8 @@ fn range(model: &Model, hertz: [f64; 2]) -> String {
 /// The range, the orders, the evidence and the flags of each alternative.
 pub fn alternative_rows(model: &Model) -> Vec<[String; 4]> {
     let row = |other: &Alternative| {
-        let worth = format!("{:.0} % of the chosen tone's evidence", 100.0 * other.evidence_ratio);
-        [range(model, other.range_hz), format!("orders {}", listed(&other.orders)), worth, other.flags.clone()]
+        let evidence = format!("{:.0} % of the chosen tone's evidence", 100.0 * other.evidence_ratio);
+        [range(model, other.range_hz), format!("orders {}", listed(&other.orders)), evidence, other.flags.clone()]
     };
     model.alternatives().iter().map(row).collect()
 }

@@ -26,6 +26,9 @@ pub(crate) fn cached<P: Debug, T: Clone + Send + Sync + 'static>(
     }
     let slot = slots.entry(key).or_default().clone();
     drop(slots);
-    let compiled = slot.get_or_init(|| Box::new(compile(program)));
+    let compiled = slot.get_or_init(|| {
+        tracing::debug!(program = type_name::<P>(), "capturing");
+        Box::new(compile(program))
+    });
     compiled.downcast_ref::<Result<T, ScanError>>().expect("the key names the type").clone()
 }

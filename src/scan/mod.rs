@@ -84,7 +84,8 @@ pub fn eager<P: Program>(program: &P, parameters: Tensor<2>, samples: Tensor<2>)
     for step in 0..count {
         let sample = samples.clone().narrow(0, program.direction().row(step, count), 1);
         let next = program.step(&coefficients, state, sample);
-        (state, loss) = (next.state, loss + next.loss);
+        state = next.state;
+        loss = loss + next.loss;
         outputs.push(next.output);
     }
     if program.direction() == Direction::Backward {

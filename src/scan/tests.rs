@@ -109,7 +109,7 @@ proptest! {
 /// A function of a shared 2 × 2 matrix and of each point's own, with its adjoint. The adjoint needs
 /// far more values at once than there are registers.
 fn random_listing(operations: &[(u8, usize, usize)]) -> Listing {
-    let Trace { mut graph, results: [result], extra: [shared, own] } = trace(|tracer| {
+    let Trace { mut graph, results: [result], extra: [shared, by_point] } = trace(|tracer| {
         let rows = [(); 2].map(|()| tracer.row(4));
         let mut pool: Vec<Matrix> = rows.iter().map(|(row, _)| row.clone().reshape([2, 2])).collect();
         for (operation, a, b) in operations {
@@ -119,8 +119,8 @@ fn random_listing(operations: &[(u8, usize, usize)]) -> Listing {
         ([pool.into_iter().reduce(|a, b| (a + b).sin()).unwrap()], rows.map(|(_, ids)| ids))
     })
     .unwrap();
-    let gradient = graph.pull_back(result.iter().copied().zip(own.clone()), &own);
-    Listing::new(&graph, &[&shared, &own], &[Output::Accumulate(&[result, gradient].concat())])
+    let gradient = graph.pull_back(result.iter().copied().zip(by_point.clone()), &by_point);
+    Listing::new(&graph, &[&shared, &by_point], &[Output::Accumulate(&[result, gradient].concat())])
 }
 
 proptest! {
@@ -134,21 +134,21 @@ proptest! {
         let listing = random_listing(&operations);
 let span = Span { points: 16, stride: 19 };
         let shared = filled(1, seed).into_raw_vec_and_offset().0;
-let own = filled(span.stride, -seed);
-        let rows: Vec<f64> = own.t().iter().copied().collect();
+let by_point = filled(span.stride, -seed);
+        let rows: Vec<f64> = by_point.t().iter().copied().collect();
         for width in [Width::available().first().copied(), None] {
             let mut sums = [0.0; 8];
-let own = own.row(0).to_vec();
-            Kernel::compile_over(&listing, None, width).unwrap().call([&shared, &own], [&mut sums]);
-            for (ours, exact) in sums.into_iter().zip(listing.evaluate(&[&shared, &own])) {
+let by_point = by_point.row(0).to_vec();
+            Kernel::compile_over(&listing, None, width).unwrap().call([&shared, &by_point], [&mut sums]);
+            for (ours, exact) in sums.into_iter().zip(listing.evaluate(&[&shared, &by_point])) {
                 prop_assert!((ours - exact).abs() <= 1e-9 * (1.0 + exact.abs()), "{width:?}: {ours} against {exact}");
             }
         }
         for width in Width::available().into_iter().map(Some).chain([None]) {
             let mut sums = vec![1.0; 8 * span.stride];
             Kernel::compile_over(&listing, Some(span), width).unwrap().call([&shared, &rows], [&mut sums]);
-            for (point, own) in own.rows().into_iter().enumerate() {
-                for (row, exact) in listing.evaluate(&[&shared, &own.to_vec()]).into_iter().enumerate() {
+            for (point, of_point) in by_point.rows().into_iter().enumerate() {
+                for (row, exact) in listing.evaluate(&[&shared, &of_point.to_vec()]).into_iter().enumerate() {
                     let ours = sums[row * span.stride + point] - 1.0;
 let exact = if point < span.points { exact } else { 0.0 };
                     prop_assert!((ours - exact).abs() <= 1e-9 * (1.0 + exact.abs()), "{width:?}: {ours} against {exact}");

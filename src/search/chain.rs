@@ -38,7 +38,7 @@ impl Aim {
         let expected = 0.5 * (last.slope + line.slope) * frames.hop * steps as f64;
         let places = frames.places(last.hertz, line.hertz).min(frames.places(last.hertz + expected, line.hertz));
         // A frequency drifts further than a random walk and less far than a straight line.
-        let scale = STEP * (steps as f64).powf(0.75);
+        let scale = if steps == 1 { STEP } else { STEP * (steps as f64).powf(0.75) };
         let by_step = -1.5 * weight(frames) * (0.5 * (places / scale).powi(2)).ln_1p();
         by_step.max((if self == Self::Pinned { PINNED_LEAP } else { LEAP } + (scale / STEP).ln()).min(0.0))
     }
@@ -79,12 +79,23 @@ pub fn best_lines(frames: &Frames, aim: Aim, may_wait: impl Fn(usize) -> bool) -
     let mut ends = vec![vec![End { score: 0.0, last: Line::default(), waited: None, line: None, from: 0 }]];
     for (index, frame) in frames.frames.iter().enumerate() {
         let before = &ends[index];
-        let on_line = |(own, line): (usize, &Line)| {
+        let mut ranked: Vec<usize> = (0..before.len()).collect();
+        ranked.sort_by(|a, b| before[*b].score.total_cmp(&before[*a].score));
+        let on_line = |(taken, line): (usize, &Line)| {
             let moved =
                 |end: &End| end.score + end.waited.map_or(0.0, |waited| aim.moved(frames, &end.last, line, waited + 1));
-            let from = argmax(before.iter().map(moved));
-            let score = moved(&before[from]) + weight * aim.agreement(frame, Some(line)).ln();
-            End { score, last: *line, waited: Some(0), line: Some(own), from }
+            // A move only costs, so an end that is behind the best move cannot do better.
+            let mut best = (f64::NEG_INFINITY, 0);
+            for from in &ranked {
+                if before[*from].score <= best.0 {
+                    break;
+                }
+                let score = moved(&before[*from]);
+                best = if score > best.0 { (score, *from) } else { best };
+            }
+            let (score, from) = best;
+            let score = score + weight * aim.agreement(frame, Some(line)).ln();
+            End { score, last: *line, waited: Some(0), line: Some(taken), from }
         };
         let waiting = |(from, end): (usize, &End)| End {
             score: end.score + weight * aim.agreement(frame, None).ln(),
@@ -128,11 +139,11 @@ pub fn follow(field: &Field, frames: &Frames, aim: Aim, may_wait: impl Fn(usize)
         let hertz = line.hertz;
         let sd = line.sd;
         let support = line.support;
-        let own = [hertz - 2.0 * sd, hertz + 2.0 * sd];
+        let about_line = [hertz - 2.0 * sd, hertz + 2.0 * sd];
         match aim {
             Aim::Main => {
                 let [low, high] = if frame.lines.is_empty() { field.band } else { interval(frame) };
-                let interval = [low.min(own[0]), high.max(own[1])];
+                let interval = [low.min(about_line[0]), high.max(about_line[1])];
                 // Two sounds may be one line, as where windows hand it over.
                 let alike = frame.lines.iter().filter(|other| frames.are_one_line(other.hertz, hertz));
                 let confidence = alike.map(|other| other.main).sum::<f64>().min(1.0);
@@ -150,7 +161,7 @@ pub fn follow(field: &Field, frames: &Frames, aim: Aim, may_wait: impl Fn(usize)
                     presence,
                     confidence: line.any / (line.any + near + UNLISTED),
                     support,
-                    interval: own,
+                    interval: about_line,
                 }
             }
         }

@@ -28,6 +28,14 @@ fn envelopes(samples: &Samples, path: &Path, orders: &[u32]) -> Vec<Vec<Vec<Comp
     let mut segments = path.segments(0.5);
     segments.sort_by_key(|frames| std::cmp::Reverse(frames.len()));
     let mut budget = MOST_HEARD.max((64.0 * path.window / samples.step) as usize);
+    // Each order is so many steps of one over some divisor.
+    let in_steps = |order: &u32| {
+        let which = DIVISORS.iter().position(|divisor| (order * divisor).is_multiple_of(PARTS)).unwrap_or(0);
+        (which, (order * DIVISORS[which] / PARTS) as usize)
+    };
+    let steps: Vec<(usize, usize)> = orders.iter().map(in_steps).collect();
+    let highest =
+        [0, 1, 2].map(|of| steps.iter().filter(|(which, _)| *which == of).map(|(_, steps)| *steps).max().unwrap_or(0));
     let of_segment = |frames: std::ops::Range<usize>| {
         let [first, last] =
             [frames.start, frames.end - 1].map(|frame| ((path.times[frame] - samples.start) / samples.step) as usize);
@@ -36,16 +44,22 @@ fn envelopes(samples: &Samples, path: &Path, orders: &[u32]) -> Vec<Vec<Vec<Comp
         let mut rows = Vec::new();
         budget -= end - first;
         let time = |k: usize| samples.start + samples.step * k as f64;
+        let mut powers = highest.map(|highest| vec![Complex::ZERO; highest + 1]);
         for (value, phase) in samples.values(0).skip(first).zip(guide.phases((first..end).map(time))) {
             let place = phase.abs() / (std::f64::consts::TAU * cycles);
-            rows.resize(rows.len().max(place as usize + 2), vec![Complex::ZERO; orders.len()]);
+            rows.resize_with(rows.len().max(place as usize + 2), || vec![Complex::ZERO; orders.len()]);
             let later = (std::f64::consts::FRAC_PI_2 * place.fract()).sin().powi(2);
-            let turns = DIVISORS.map(|divisor| Complex::cis(-phase / f64::from(divisor)));
-            for (index, order) in orders.iter().enumerate() {
-                let which = DIVISORS.iter().position(|divisor| (order * divisor) % PARTS == 0).unwrap_or(0);
-                let turned = value * turns[which].powu(order * DIVISORS[which] / PARTS);
-                rows[place as usize][index] += turned * (1.0 - later);
-                rows[place as usize + 1][index] += turned * later;
+            let part = Complex::cis(-phase / f64::from(PARTS));
+            for (powers, divisor) in powers.iter_mut().zip(DIVISORS) {
+                let turn = part.powu(PARTS / divisor);
+                powers[0] = value;
+                (1..powers.len()).for_each(|k| powers[k] = powers[k - 1] * turn);
+            }
+            let [this, next, ..] = &mut rows[place as usize..] else { continue };
+            for ((this, next), (which, steps)) in this.iter_mut().zip(next).zip(&steps) {
+                let turned = powers[*which][*steps];
+                *this += turned * (1.0 - later);
+                *next += turned * later;
             }
         }
         // The rows at the ends are cut short, and leak.
@@ -69,7 +83,8 @@ fn coherence(runs: &[Vec<Complex>]) -> (f64, f64) {
             let steady = block.iter().sum::<Complex>().norm_sqr() / count;
             let share = (steady / total.max(f64::MIN_POSITIVE)).min(0.999);
             evidences.push(-(count / CORRELATION - 1.0) * (1.0 - share).ln() * 0.8 - BLOCK_COST);
-            (power, rows) = (power + steady, rows + count);
+            power += steady;
+            rows += count;
         }
         // Another line may keep step for a while. So no block counts for more than the middle one.
         evidences.sort_by(|a, b| b.total_cmp(a));
@@ -126,8 +141,8 @@ pub fn missed_order(field: &Field, path: &Path, strongest: u32) -> Option<Missed
     };
     let evidences: Vec<f64> = (0..orders.len()).map(|index| if index == 0 { 0.0 } else { evidence(index) }).collect();
     let of_divisor = |divisor: u32| {
-        let own = orders.iter().zip(&evidences);
-        own.map(move |(parts, evidence)| if (parts * divisor).is_multiple_of(PARTS) { *evidence } else { 0.0 })
+        let scored = orders.iter().zip(&evidences);
+        scored.map(move |(parts, evidence)| if (parts * divisor).is_multiple_of(PARTS) { *evidence } else { 0.0 })
     };
     tracing::debug!(?orders, ?evidences, "fractions");
     let divisor = divisors[argmax(divisors.iter().map(|divisor| of_divisor(*divisor).sum()))];

@@ -48,11 +48,11 @@ pub fn on_gear_lines(field: &Field, mut path: Path) -> Path {
         let height =
             |bin: usize| floors.get(bin / 32).map_or(0.0, |floor| logs[bin] - floor).clamp(HEIGHTS[0], HEIGHTS[1]);
         let best = argmax(scores.iter().copied());
-        let reached = |own: usize| {
-            let near = own.saturating_sub(3 * stride as usize)..scores.len().min(own + 3 * stride as usize + 1);
-            let stepped = near.map(|k| (scores[k] - 0.5 * (k.abs_diff(own) as f64 / stride).powi(2), k));
+        let reached = |index: usize| {
+            let near = index.saturating_sub(3 * stride as usize)..scores.len().min(index + 3 * stride as usize + 1);
+            let stepped = near.map(|k| (scores[k] - 0.5 * (k.abs_diff(index) as f64 / stride).powi(2), k));
             let (score, from) = stepped.fold((scores[best] - LEAP_COST, best), |a, b| if b.0 > a.0 { b } else { a });
-            let place = (lowest + own) as f64;
+            let place = (lowest + index) as f64;
             let heard: f32 = orders.iter().map(|order| height((place * order.0 / top.0).round() as usize)).sum();
             let strayed = ((place * step - point.hertz).abs() / path.cell).min(MOST_STRAYED);
             (score + f64::from(heard) - strayed, from as u32)

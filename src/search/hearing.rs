@@ -1,12 +1,14 @@
 //! The listener with the weights that are compiled in. docs/scorer.md says how those are made.
 
 use std::sync::LazyLock;
+use std::time::Instant;
 
 use super::field::Field;
 use crate::listener::Listener;
 use crate::listener::choice::choose;
 use crate::listener::linker::pending::whole_sounds;
 use crate::listener::linker::sound::Sound;
+use crate::listener::rung::Work;
 use crate::listener::scorer::lines::Line;
 use crate::listener::weights::Weights;
 
@@ -36,8 +38,10 @@ impl Field<'_> {
     /// Every sound in the samples, whole, and every faint piece of one. Each line has its probability of being the main source.
     pub fn sounds(&self, likely: f32) -> Vec<Sound> {
         let mut listener = self.listener(likely);
+        let began = Instant::now();
         let lines = listener.lines(&self.samples.signal, true).0;
-        tracing::debug!(likely, places = ?listener.work().filter(|(_, places)| *places > 0).collect::<Vec<_>>(), "listened");
+        let Work { places, multiply_adds } = listener.work();
+        tracing::debug!(likely, places, multiply_adds, seconds = began.elapsed().as_secs_f64(), "listened");
         self.sounds_of(lines)
     }
 

@@ -147,6 +147,12 @@ fn with_orders(field: &Field, sought: &Sought, path: &Path, windows: [f64; 2]) -
     Found::new(geared::on_gear_lines(field, path.scaled(factor)), orders, windows)
 }
 
+/// Whether the tone is a stack of harmonics that comes and goes, or was learned as a stack. A brief chirp is neither.
+fn has_harmonics(found: &Found, sought: &Sought) -> bool {
+    let is_voiced = found.orders.len() > 2 && found.path.log_odds() > LEAST_EVIDENCE && found.path.duty() < THROUGHOUT;
+    is_voiced || sought.orders.as_ref().is_some_and(|orders| orders.len() > 1)
+}
+
 /// No frame is present unless the whole path is a tone.
 fn doubted(mut found: Found) -> Found {
     if !found.is_tone {
@@ -168,7 +174,7 @@ fn one_tone(field: &Field, sought: &Sought) -> Found {
     let found = Found { common_factor, rivals, ..found };
     let is_followed = is_pinned || (sought.usual_windows.is_some() && sought.is_part);
     let passes_pins = |path: &Path| field.through.iter().all(|[time, hertz]| path.is_at(*time, *hertz, path.cell));
-    let found = match brief::chirps(field) {
+    let found = match (!has_harmonics(&found, sought)).then(|| brief::chirps(field)).flatten() {
         Some((path, _))
             if is_pinned && passes_pins(&path) && path.sounding().any(|(_, point)| point.confidence == 1.0) =>
         {

@@ -47,7 +47,7 @@ fn is_unbroken(frames: &Frames, path: &Path, [from, to]: [usize; 2], ratio: f64)
     let last = path.points[to].hertz / ratio;
     (from..to).all(|frame| {
         let hertz = first + (last - first) * (frame - from) as f64 / (to - from) as f64;
-        let is_on = |line: &&Line| [1.0, ratio].iter().any(|own| frames.are_one_line(line.hertz, own * hertz));
+        let is_on = |line: &&Line| [1.0, ratio].iter().any(|factor| frames.are_one_line(line.hertz, factor * hertz));
         frames.frames[frame].lines.iter().filter(is_on).map(|line| line.main).sum::<f64>() >= UNBROKEN
     })
 }
@@ -61,10 +61,10 @@ fn unite(path: &mut Path, family: &Family, [low, high]: [f64; 2]) {
     };
     let [least, lower, upper, most] = [0.02, 0.1, 0.9, 0.98].map(|share| quantile(united(), share));
     let weight = |multiple: &f64| {
-        let own = family.iter().filter(|(_, own)| (own / multiple - 1.0).abs() < TOLERANCE);
+        let members = family.iter().filter(|(_, members)| (members / multiple - 1.0).abs() < TOLERANCE);
         let is_inside = least * multiple >= low && most * multiple <= high.max(-low);
         f64::from(is_inside)
-            * own.flat_map(|(run, _)| &path.points[run.clone()]).map(|point| point.confidence).sum::<f64>()
+            * members.flat_map(|(run, _)| &path.points[run.clone()]).map(|point| point.confidence).sum::<f64>()
     };
     let weights: Vec<f64> = family.iter().map(|(_, multiple)| weight(multiple)).collect();
     let best = argmax(weights.iter().copied());

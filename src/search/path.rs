@@ -14,8 +14,10 @@ const JUMP_CONTRAST: f64 = 2.0;
 const SUREST: f64 = 7.0;
 /// Hann windows that follow each other at this share of their length hold each sample's energy once.
 const WINDOW_SHARE: f64 = 2.0 / 3.0;
-/// The log-odds from which a path is a tone: if it is faint, and if it has ample evidence against noise, as a short and clear one does.
-const LEAST_LOG_ODDS: [f64; 2] = [6.0, 1.5];
+/// The log-odds from which a faint path is a tone.
+const FAINT_LOG_ODDS: f64 = 6.0;
+/// Those for a path with ample evidence against noise, as a short and clear one has.
+const CLEAR_LOG_ODDS: f64 = 1.5;
 const AMPLE_EVIDENCE: f64 = 70.0;
 
 fn log_odds(probability: f64) -> f64 {
@@ -131,7 +133,7 @@ impl Path {
     }
 
     pub fn is_tone(&self) -> bool {
-        self.log_odds() > LEAST_LOG_ODDS[usize::from(self.evidence() > AMPLE_EVIDENCE)]
+        self.log_odds() > [FAINT_LOG_ODDS, CLEAR_LOG_ODDS][usize::from(self.evidence() > AMPLE_EVIDENCE)]
     }
 
     /// How far from `hertz` another estimate may lie and still be of the same line.

@@ -47,7 +47,7 @@ pub fn find(field: &Field, sounds: &[Sound], frames: &Frames, chosen: &Path) -> 
     let as_main = |chain: &Chain, is_chosen: f32| {
         chain.duration() * mean(&chain.lines, |line| line.main * f32::from(is_on(chosen, line) == is_chosen))
     };
-    let own = sounds.iter().map(|sound| as_main(&sound.chain, 1.0)).sum::<f32>().max(f32::MIN_POSITIVE);
+    let of_chosen = sounds.iter().map(|sound| as_main(&sound.chain, 1.0)).sum::<f32>().max(f32::MIN_POSITIVE);
     let is_candidate = |Sound { chain, verdict, .. }: &&Sound| {
         verdict.is_source > 0.5 || mean(&chain.lines, |line| line.main) > LEAST_ODDS
     };
@@ -66,7 +66,7 @@ pub fn find(field: &Field, sounds: &[Sound], frames: &Frames, chosen: &Path) -> 
         let source = take_source(&mut left);
         let window = f64::from(source[0].window()) * field.samples.step;
         let path = path_along(field, &source, frames.times.clone(), window);
-        let odds = source.iter().map(|chain| as_main(chain, 0.0)).sum::<f32>() / own;
+        let odds = source.iter().map(|chain| as_main(chain, 0.0)).sum::<f32>() / of_chosen;
         if path.duty() == 0.0 || (path.duty() < LEAST_DURATION * chosen.duty() && odds < LEAST_ODDS) {
             break;
         }

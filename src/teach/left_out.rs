@@ -9,7 +9,8 @@ use super::proposal::Scales;
 use super::taught::{Judged, Skills};
 use crate::{Agreement, Label, Result};
 
-const FOLDS: usize = 3;
+/// Each half is taught from the other, so the figures err on the low side for the model that learns from all.
+const FOLDS: usize = 2;
 /// The factors on the logits of the classes that are tried.
 const TEMPERS: [f64; 7] = [1.0, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2];
 
@@ -76,9 +77,8 @@ pub fn left_out(lessons: &[Lesson], classes: &[String], scales: &Scales, least: 
     if parts.iter().filter(|part| classes_of(part).next().is_some()).count() < 2 {
         return Ok(None);
     }
-    let folds = FOLDS.min(parts.len());
     let of_fold = |fold: usize| {
-        let (tested, taught): (Vec<_>, Vec<_>) = parts.iter().enumerate().partition(|(index, _)| index % folds == fold);
+        let (tested, taught): (Vec<_>, Vec<_>) = parts.iter().enumerate().partition(|(index, _)| index % FOLDS == fold);
         let skills = learn(&taught.into_iter().map(|(_, part)| *part).collect::<Vec<_>>(), classes, scales)?;
         let test = |(_, part): (usize, &Lesson)| {
             let (calls, shares) = skills.as_ref().map(|skills| found(skills, part, classes, least)).unwrap_or_default();
@@ -92,7 +92,7 @@ pub fn left_out(lessons: &[Lesson], classes: &[String], scales: &Scales, least: 
         };
         Ok(tested.into_iter().map(test).collect::<Vec<_>>())
     };
-    let tests = (0..folds).into_par_iter().map(of_fold).collect::<Result<Vec<_>>>()?;
+    let tests = (0..FOLDS).into_par_iter().map(of_fold).collect::<Result<Vec<_>>>()?;
     let (agreements, named): (Vec<_>, Vec<_>) = tests.into_iter().flatten().unzip();
     let loss = |temper: &f64| {
         let of_call = |(class, shares): &(usize, Vec<f64>)| {

@@ -93,3 +93,46 @@ fn a_speed_that_covers_part_of_the_recording_says_so() {
             .contains("only from 0.00 to 3.90 s")
     );
 }
+
+/// A WAV file of floats at 8 kHz.
+fn several_channels<const COUNT: usize>(folder: &Folder, name: &str, frame: impl FnMut(&f64) -> [f64; COUNT]) {
+    let spec = hound::WavSpec {
+        channels: COUNT as u16,
+        sample_rate: 8000,
+        bits_per_sample: 32,
+        sample_format: hound::SampleFormat::Float,
+    };
+    let mut writer = hound::WavWriter::create(folder.path(name), spec).unwrap();
+    clock(16_000, 8000.0).iter().flat_map(frame).for_each(|sample| writer.write_sample(sample as f32).unwrap());
+}
+
+#[test]
+fn a_model_remembers_which_channels_were_i_and_q() {
+    let folder = Folder::new();
+    let mut noise = noise(1);
+    several_channels(&folder, "radar.wav", |time| {
+        let phase = -TAU * 700.0 * time;
+        [0.0, phase.cos(), phase.sin()].map(|tone| 0.3 * tone + 0.02 * noise())
+    });
+    for inputs in ["radar.wav", "radar.wav radar_2.wav"] {
+        std::fs::copy(folder.path("radar.wav"), folder.path("radar_2.wav")).unwrap();
+        folder.json(&format!("fit {inputs} --channel 2 --set data.imag_column=3 --out fitted"));
+        folder.json("track fitted/model.json radar.wav --out tracked");
+        assert_near(folder.table("tracked/radar.track.csv").at("frequency_hz", &[1.0])[0], -700.0, 0.01);
+    }
+}
+
+#[test]
+fn find_takes_the_channel_that_has_calls_unless_one_was_named() {
+    let folder = Folder::new();
+    let mut noise = noise(2);
+    several_channels(&folder, "pair.wav", |time| {
+        let call = f64::from((0.2..0.35).contains(&(time % 0.5))) * (TAU * 1300.0 * time).sin();
+        [0.0, 0.3 * call].map(|tone| tone + 0.01 * noise())
+    });
+    assert!(folder.json("find pair.wav --out any")["stderr"].to_string().contains("channel 2 is used"));
+    let table = folder.read("any/calls.txt");
+    assert_eq!(table.lines().skip(1).map(|row| row.split('\t').nth(2).unwrap()).collect::<Vec<_>>(), ["2"; 4]);
+    assert!(folder.json("find pair.wav --channel 1 --out first")["stderr"].to_string().contains("--channel 2"));
+    assert_eq!(folder.read("first/calls.txt").lines().count(), 1);
+}

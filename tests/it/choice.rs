@@ -201,10 +201,10 @@ fn a_second_tone_lowers_the_confidence_and_its_flags_choose_it() {
         at("confidence") < 0.95 && at("lower_hz") < tones[0](3.0) + 5.0 && at("upper_hz") > tones[1](3.0) - 5.0,
         "{fit}"
     );
-    assert!(fit["stderr"].as_str().unwrap().contains("unsure"));
     let other = tones[usize::from(at("frequency_hz") < 400.0)];
     let flags = fit["alternatives"][0]["flags"].as_str().unwrap();
-    assert!(String::from_utf8(folder.run("fit two.wav --orders 1 --out .").stdout).unwrap().contains(flags));
+    let summary = String::from_utf8(folder.run("fit two.wav --orders 1 --out .").stdout).unwrap();
+    assert!(summary.contains("unsure for 100 %") && summary.contains(flags), "{summary}");
     folder.json(&format!("fit two.wav --orders 1 {flags} --out ."));
     assert!((at("frequency_hz") - other(3.0)).abs() < 1.0 && at("confidence") > 0.95);
     folder.refuses("fit two.wav --through 9:300", &["model.through", "outside the recording"]);

@@ -38,3 +38,4 @@ mod safety;
 mod sources;
 mod sweep;
 mod teaching;
+mod work;

@@ -143,6 +143,19 @@ fn a_batch_of_calls_is_measured() {
 }
 
 #[test]
+fn each_voice_of_a_folder_has_its_pitch() {
+    let folder = followed("docs/how-to/voices.md");
+    let summary = folder.read("pitch/summary.csv");
+    let column = summary.lines().next().unwrap().split(',').position(|name| name == "median_hz").unwrap();
+    for (name, hertz) in [("low", 110.0), ("middle", 160.0), ("high", 230.0)] {
+        assert!(error(&folder, &format!("pitch/{name}.track.csv"), &format!("voices/{name}.truth.csv")) < 0.003);
+        let row = summary.lines().find(|row| row.contains(&format!("{name}.wav"))).unwrap();
+        assert_near(row.split(',').nth(column).unwrap().parse().unwrap(), hertz, 0.06);
+        assert!(folder.path(&format!("pitch/{name}.track.PitchTier")).exists());
+    }
+}
+
+#[test]
 fn the_calls_of_a_night_are_counted() {
     let table = followed("docs/how-to/count-calls.md").read("calls/calls.txt");
     assert_eq!(

@@ -157,11 +157,11 @@ fn scatter(comb: &Comb, features: &[f32], [gathered, slopes]: [&[f32]; 2], by_fe
         let mut by_least = slopes[MULTIPLES.len() + 1];
         let least = read[MULTIPLES.len() + 1];
         for tap in given {
-            let own = tap.read(bins);
+            let read = tap.read(bins);
             let mut slopes = [by_mean.map(|slope| slope / given.len() as f32)];
-            to_first_equal(&[own], &least, by_least, &mut slopes);
-            by_least = std::array::from_fn(|k| if own[k] == least[k] { 0.0 } else { by_least[k] });
-            to_tap(*tap, bins, &own, slopes[0], out);
+            to_first_equal(&[read], &least, by_least, &mut slopes);
+            by_least = std::array::from_fn(|k| if read[k] == least[k] { 0.0 } else { by_least[k] });
+            to_tap(*tap, bins, &read, slopes[0], out);
         }
     }
 }

@@ -23,8 +23,8 @@ const SETTINGS: [(f32, Setting); 5] = [
     (1.0, Setting::Flock),
     (0.5, Setting::Outdoors),
 ];
-/// The share of the tiles about a source that are moved to another of the lines that sound with it.
-const BESIDE_SHARE: f32 = 0.2;
+/// The share of the tiles about a source that are moved to another of the lines that sound with it, or to a fraction of its own.
+const BESIDE_SHARE: f32 = 0.3;
 /// The share of the crowds in which a main source is asked for.
 pub const CROWDS_ASKED: f32 = 0.25;
 /// A sound has just begun, or is about to end, for so many windows.
@@ -130,9 +130,12 @@ impl Focus {
     }
 }
 
-/// The frequency of a strong line in the band, other than the `focus`: a harmonic, a folded one, a sideband or a rival.
-/// The gate wakes such lines in tiles of their own, where the scorer must see that they are no fundamental.
-fn line_beside(random: &mut Random, scene: &Scene, focus: &Focus, grid: &Grid) -> Option<f32> {
+/// A fraction of the `focus`, or else a strong line in the band beside it: a harmonic, a folded one, a sideband or a rival.
+/// The gate wakes both in tiles of their own, where the scorer must see that they are no fundamental.
+fn frequency_beside(random: &mut Random, scene: &Scene, focus: &Focus, grid: &Grid) -> Option<f32> {
+    if random.chance(0.5) {
+        return Some(focus.frequency / random.pick(&[(3.0, 2.0), (1.5, 3.0), (0.5, 4.0), (0.5, 5.0)]));
+    }
     let bins_a_cycle = 2.0 * grid.length as f32;
     let held = grid.held_bins();
     let [low, high] = scene.target.band.map(|end| ((end as f32 * bins_a_cycle) as i32).clamp(held.start, held.end - 1));
@@ -164,7 +167,7 @@ impl Example {
         let grid = grid.filter(|_| length <= signal.end())?;
         let hop = length / OVERLAP;
         let is_moved = focus.event.is_some() && random.chance(BESIDE_SHARE);
-        let beside = is_moved.then(|| line_beside(random, scene, &focus, &grid)).flatten();
+        let beside = is_moved.then(|| frequency_beside(random, scene, &focus, &grid)).flatten();
         let width = match beside {
             Some(_) => random.spread(24.0, 60.0),
             None if grid.places.len() as f32 <= WIDEST && random.chance(0.55) => WIDEST,

@@ -69,11 +69,13 @@ pub fn loss<const CLUES: usize>(
     let mut slopes = Sheet::zeros(1, input.places, LOGITS);
     let mut losses = [0.0; ANSWERS];
     let share = (lessons.len() as f32).recip();
-    let mut own = 0..0;
+    let mut of_lesson = 0..0;
     for lesson in lessons {
-        own = own.end..own.end + lesson.rows().len();
-        let terms = lesson
-            .loss(&logits.frame(0).as_chunks().0[own.clone()], &mut slopes.frame_mut(0).as_chunks_mut().0[own.clone()]);
+        of_lesson = of_lesson.end..of_lesson.end + lesson.rows().len();
+        let terms = lesson.loss(
+            &logits.frame(0).as_chunks().0[of_lesson.clone()],
+            &mut slopes.frame_mut(0).as_chunks_mut().0[of_lesson.clone()],
+        );
         losses = std::array::from_fn(|k| losses[k] + share * terms[k]);
     }
     slopes.frame_mut(0).iter_mut().for_each(|slope| *slope *= share);

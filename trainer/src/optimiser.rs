@@ -100,10 +100,10 @@ impl Optimiser {
         let mut adam = gradient.clone();
         let states = numbers(&mut self.momenta).zip(numbers(&mut self.squares));
         for ((slope, adam), (momentum, square)) in numbers(&mut gradient).zip(numbers(&mut adam)).zip(states) {
-            let own = *slope * shortening;
-            *momentum += (1.0 - MOMENTUM) * (own - *momentum);
-            *square += (1.0 - SQUARES_KEPT) * (own * own - *square);
-            *slope = own + MOMENTUM * (*momentum - own);
+            let clipped = *slope * shortening;
+            *momentum += (1.0 - MOMENTUM) * (clipped - *momentum);
+            *square += (1.0 - SQUARES_KEPT) * (clipped * clipped - *square);
+            *slope = clipped + MOMENTUM * (*momentum - clipped);
             *adam = *slope / ((*square / warmth).sqrt() + 1e-9);
         }
         for ((layer, gradient), adam) in self.weights.iter_mut().zip(&gradient).zip(adam) {

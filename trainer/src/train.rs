@@ -31,7 +31,7 @@ pub fn layers(mut network: Network) -> Vec<Layer> {
 
 pub fn network(layers: &[Layer]) -> Network {
     let mut network = Network::zeros();
-    network.layers().into_iter().zip(layers).for_each(|(own, layer)| own.clone_from(layer));
+    network.layers().into_iter().zip(layers).for_each(|(slot, layer)| slot.clone_from(layer));
     network
 }
 

@@ -74,7 +74,8 @@ impl<T: Default + serde::Serialize + serde::de::DeserializeOwned + Send> Batch<T
     /// Only an error that the job takes for fatal is returned.
     pub fn run<J: Job<Made = T>>(&mut self, job: &J, slurm: Option<&Slurm>, land: Land<T>) -> Result<()> {
         let keys = job.recipe().keys(&self.items);
-        let (journal, items) = (&self.journal, &self.items);
+        let journal = &self.journal;
+        let items = &self.items;
         let is_done =
             |index: &usize| journal.get::<T>(&items[*index], &keys[*index]).is_some_and(|done| done.error.is_none());
         let (done, new): (Vec<usize>, Vec<usize>) = (0..keys.len()).partition(is_done);

@@ -7,6 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::cli::batch::{Item, Job, Recipe};
+use crate::cli::channels::{self, Other};
 use crate::data::guard::quietly;
 use crate::data::source;
 use crate::files::{self, Draft};
@@ -36,6 +37,7 @@ pub struct Found {
     pub numbers: BTreeMap<usize, usize>,
 }
 
+#[derive(Clone)]
 pub struct Finding {
     pub config: Config,
     taught: Option<Taught>,
@@ -102,7 +104,26 @@ impl Job for Finding {
         &self.recipe
     }
 
-    fn work(&self, Item { path, is_first, .. }: &Item, folder: &Path, made: &mut Found) -> Result<&'static str> {
+    fn work(&self, item: &Item, folder: &Path, made: &mut Found) -> Result<&'static str> {
+        let status = self.listen(item, folder, made)?;
+        let has_tone =
+            |other: &Recording| crate::find(other, &self.config).is_ok_and(|found| !found.contours.is_empty());
+        match (made.contours == 0).then(|| channels::other(&item.path, &self.config, has_tone)).flatten() {
+            Some(Other::Taken(config)) => return Self { config: *config, ..self.clone() }.listen(item, folder, made),
+            Some(Other::Warning(warning)) => tracing::warn!("{}: {warning}", item.path.display()),
+            None => (),
+        }
+        Ok(status)
+    }
+
+    fn is_fatal(&self, error: &Error) -> bool {
+        !self.recipe.has_several || matches!(error, Error::Setting { .. })
+    }
+}
+
+impl Finding {
+    /// Writes the files of one recording's chosen channels into `folder`, and gives its status.
+    fn listen(&self, Item { path, is_first, .. }: &Item, folder: &Path, made: &mut Found) -> Result<&'static str> {
         let table = folder.join(CONTOURS);
         let mut draft = Draft::new(&table)?;
         let mut found = Found::default();
@@ -151,9 +172,5 @@ impl Job for Finding {
         }
         *made = Found { calls, numbers, origin, ..found };
         Ok(if made.contours > 0 { "found" } else { "no-tone" })
-    }
-
-    fn is_fatal(&self, error: &Error) -> bool {
-        !self.recipe.has_several || matches!(error, Error::Setting { .. })
     }
 }

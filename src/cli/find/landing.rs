@@ -12,7 +12,7 @@ use crate::files::Draft;
 use crate::report::calls::{self, Place};
 use crate::report::review::Review;
 use crate::report::{csv, sources};
-use crate::{Error, Result, files};
+use crate::{Error, Result};
 
 const CALLS: &str = "calls.txt";
 const PAGE: &str = "report.html";
@@ -121,7 +121,7 @@ impl<'a> Landing<'a> {
 
     pub fn finish(self, batch: &Batch<Found>) -> Result<()> {
         let staged = batch.files_of(0).join(PAGE);
-        files::write(&staged, self.review.page(&command_anywhere()))?;
+        self.review.save(&staged, &command_anywhere())?;
         place(&staged, &self.out.join(PAGE))?;
         self.earlier.settle()
     }

@@ -45,7 +45,7 @@ pub fn open_sigmf(path: &Path, file: File, data: &Data) -> Result<Stream, String
         let name = String::from_utf8_lossy(&member.path_bytes()).into_owned();
         let wanted = |stem: &&str| data.dataset.as_ref().is_none_or(|wanted| stem.ends_with(wanted));
         // macOS adds a hidden file for each.
-        let is_hidden = name.rsplit('/').next().is_some_and(|own| own.starts_with("._"));
+        let is_hidden = name.rsplit('/').next().is_some_and(|file_name| file_name.starts_with("._"));
         if let Some(stem) = name.strip_suffix(".sigmf-meta").filter(wanted).filter(|_| !is_hidden) {
             descriptions.push((stem.to_owned(), take(&mut member, sigmf::LIMIT_MB << 20)?));
         } else if let Some(stem) = name.strip_suffix(".sigmf-data") {
@@ -56,6 +56,7 @@ pub fn open_sigmf(path: &Path, file: File, data: &Data) -> Result<Stream, String
         let names: Vec<&str> = bodies.iter().take(20).map(|(stem, ..)| stem.as_str()).collect();
         return Err(format!("needs data.dataset=NAME with one of its recordings: [{}]", names.join(", ")));
     };
-    let (_, start, size) = bodies.iter().find(|(own, ..)| own == stem).ok_or("has a description but no samples")?;
+    let (_, start, size) =
+        bodies.iter().find(|(body_name, ..)| body_name == stem).ok_or("has a description but no samples")?;
     sigmf::stream(path, description, path, *start..start.saturating_add(*size), data.start)
 }

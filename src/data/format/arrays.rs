@@ -32,8 +32,8 @@ const TIMES: [&str; 6] = ["t", "time", "times", "timestamp", "timestamps", "tout
 pub fn stated(number: impl Fn(&str) -> Option<f64>, text: impl Fn(&str) -> Option<String>) -> Vec<Stated> {
     let of_name = |name: &str| {
         let is_step = !RATES.contains(&name);
-        let own = ["_unit", "_units"].iter().find_map(|suffix| text(&format!("{name}{suffix}")));
-        let unit = own.or_else(|| STEP_UNITS.into_iter().filter(|_| is_step).find_map(&text));
+        let beside = ["_unit", "_units"].iter().find_map(|suffix| text(&format!("{name}{suffix}")));
+        let unit = beside.or_else(|| STEP_UNITS.into_iter().filter(|_| is_step).find_map(&text));
         Some(Stated { name: name.into(), value: number(name)?, is_step, unit: Unit::of(&unit.unwrap_or_default()) })
     };
     let found: Vec<Stated> = STEPS.into_iter().chain(RATES).filter_map(of_name).collect();

@@ -18,8 +18,8 @@ impl Entry {
 
     /// Its group, and its own name in lower case.
     pub fn parts(&self) -> (&str, String) {
-        let (group, own) = self.name.rsplit_once('/').unwrap_or(("", &self.name));
-        (group, own.to_lowercase())
+        let (group, leaf) = self.name.rsplit_once('/').unwrap_or(("", &self.name));
+        (group, leaf.to_lowercase())
     }
 }
 

@@ -30,11 +30,11 @@ pub struct Companded {
 /// The contents of each box called `name` among those that fill `bytes`.
 fn boxes<'a>(mut bytes: &'a [u8], name: &'a [u8; 4]) -> impl Iterator<Item = &'a [u8]> {
     let next = move || {
-        let (own, rest) = bytes.split_at_checked(field(bytes, 0, 4, true).filter(|size| *size >= 8)? as usize)?;
+        let (atom, rest) = bytes.split_at_checked(field(bytes, 0, 4, true).filter(|size| *size >= 8)? as usize)?;
         bytes = rest;
-        Some(own)
+        Some(atom)
     };
-    std::iter::from_fn(next).filter(move |own| own[4..8] == *name).map(|own| &own[8..])
+    std::iter::from_fn(next).filter(move |atom| atom[4..8] == *name).map(|atom| &atom[8..])
 }
 
 /// The first box at the end of a way through boxes of these `names`.

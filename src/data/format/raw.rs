@@ -124,7 +124,8 @@ impl Encoding {
             let whole = held - held % frame;
             let block = buffer[..whole].chunks_exact(self.bytes).map(|bytes| self.decode(bytes)).collect();
             buffer.copy_within(whole..held, 0);
-            (held, any) = (held - whole, true);
+            held -= whole;
+            any = true;
             Some(Ok(block))
         }))
     }

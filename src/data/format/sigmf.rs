@@ -18,7 +18,7 @@ pub const LIMIT_MB: u64 = 64;
 /// The description and the samples, given either.
 pub fn pair(path: &Path) -> [PathBuf; 2] {
     let [meta, data] = ["sigmf-meta", "sigmf-data"].map(|extension| {
-        let is_given = path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+        let is_given = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(extension));
         if is_given { path.to_owned() } else { path.with_extension(extension) }
     });
     // Samples in a file of another format are named by the description.
@@ -32,7 +32,8 @@ pub fn pair(path: &Path) -> [PathBuf; 2] {
 
 /// The pair, if `path` is one of a pair, and else itself.
 pub fn files_of(path: &Path) -> Vec<PathBuf> {
-    let is_paired = path.extension().is_some_and(|own| own.to_string_lossy().to_lowercase().starts_with("sigmf-"));
+    let is_paired =
+        path.extension().is_some_and(|ending| ending.to_string_lossy().to_lowercase().starts_with("sigmf-"));
     if is_paired { pair(path).into() } else { vec![path.into()] }
 }
 
@@ -129,7 +130,7 @@ pub fn stream(
     let centre = captures.iter().find(holds_start).and_then(|capture| capture.centre);
     // In cycles a frame. A capture that is tuned beyond the band of that one has nothing of it.
     let shift = move |capture: &Capture| {
-        let hertz = capture.centre.zip(centre).map_or(0.0, |(own, centre)| own - centre);
+        let hertz = capture.centre.zip(centre).map_or(0.0, |(tuned, centre)| tuned - centre);
         if hertz == 0.0 {
             Some(0.0)
         } else {

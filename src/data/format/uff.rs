@@ -14,9 +14,9 @@ const HEADER_LINES: usize = 11;
 
 /// Takes a line off the front of `bytes`.
 fn line(bytes: &mut &[u8]) -> Option<String> {
-    let own = bytes.split_inclusive(|byte| *byte == b'\n').next()?;
-    *bytes = &bytes[own.len()..];
-    Some(String::from_utf8_lossy(own).trim_end().to_owned())
+    let first = bytes.split_inclusive(|byte| *byte == b'\n').next()?;
+    *bytes = &bytes[first.len()..];
+    Some(String::from_utf8_lossy(first).trim_end().to_owned())
 }
 
 /// Fortran's numbers, which may touch each other where one is negative.
@@ -31,8 +31,8 @@ fn values(bytes: &mut &[u8], number_line: &str, is_double: bool, uneven: Option<
     if let Some(binary) = number_line.strip_prefix("58b") {
         let [order, _, _, size, ..] = numbers(binary)?[..] else { return None };
         let float = |bytes: usize| Encoding { number: Number::Float, bytes, big_endian: order == 2.0 };
-        let own;
-        (own, *bytes) = bytes.split_at((size as usize).min(bytes.len()));
+        let body;
+        (body, *bytes) = bytes.split_at((size as usize).min(bytes.len()));
         line(bytes);
         let value = float(if is_double { 8 } else { 4 });
         // The specification keeps times in single precision, but some programs give them that of the values.
@@ -42,12 +42,12 @@ fn values(bytes: &mut &[u8], number_line: &str, is_double: bool, uneven: Option<
             }
             _ => vec![value],
         };
-        let mut rest = own;
+        let mut rest = body;
         let next = |encoding: &Encoding| rest.split_off(..encoding.bytes).map(|bytes| encoding.decode(bytes));
         return Some(point.iter().cycle().map_while(next).collect());
     }
     // A line that was cut off may end within a number.
-    let whole = || line(bytes).filter(|own| !bytes.is_empty() || own.trim() == "-1");
+    let whole = || line(bytes).filter(|text| !bytes.is_empty() || text.trim() == "-1");
     let lines = std::iter::from_fn(whole).take_while(|line| line.trim() != "-1");
     Some(lines.map(|line| numbers(&line)).collect::<Option<Vec<_>>>()?.concat())
 }
@@ -112,14 +112,14 @@ pub fn open(path: &Path, mut bytes: &[u8], data: &Data) -> Result<Stream, String
     let mut entries = Vec::new();
     let mut functions = Vec::new();
     let mut previous = String::new();
-    while let Some(own) = line(&mut bytes) {
-        let own = own.trim().to_owned();
-        let is_function = previous == "-1" && (own == "58" || own.starts_with("58b") || own.starts_with("58 "));
-        if is_function && let Some((entry, array)) = function(path, &mut bytes, &own, data)? {
+    while let Some(text) = line(&mut bytes) {
+        let text = text.trim().to_owned();
+        let is_function = previous == "-1" && (text == "58" || text.starts_with("58b") || text.starts_with("58 "));
+        if is_function && let Some((entry, array)) = function(path, &mut bytes, &text, data)? {
             entries.push(entry);
             functions.push(array);
         }
-        previous = own;
+        previous = text;
     }
     if entries.is_empty() {
         return Err("holds no data set 58 that is a function of time".into());

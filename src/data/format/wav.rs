@@ -95,7 +95,7 @@ fn true_rate(name: &Path, guano: &[u8], played: f64) -> f64 {
     let number = |key: &str| {
         let value = |line: &str| {
             line.split_once(':')
-                .filter(|(own, _)| own.trim() == key)?
+                .filter(|(field_name, _)| field_name.trim() == key)?
                 .1
                 .trim_matches([' ', '\t', '\r', '\0'])
                 .parse()

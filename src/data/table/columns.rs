@@ -150,7 +150,9 @@ impl Columns {
             .filter(|_| signal.is_none() && data.channel.is_none());
         let named = begins(&["signal"]).filter(|column| data.channel.is_none() && channels.contains(column));
         let (signals, numbers) = match signal.or(pair.map(|pair| pair.0)).or(named) {
-            Some(column) => (vec![column], channels.iter().position(|own| *own == column).into_iter().collect()),
+            Some(column) => {
+                (vec![column], channels.iter().position(|channel| *channel == column).into_iter().collect())
+            }
             None if channels.is_empty() => return Err(Error::input(path, "has no column of samples beside its times")),
             None => {
                 data.channels_of(path, channels.len())?.into_iter().map(|channel| (channels[channel], channel)).unzip()

@@ -259,7 +259,8 @@ impl<'a> Layout<'a> {
             // In a single column an empty line is a missing sample, unless every other line is empty.
             let all: Vec<_> = numbered().take(to).skip(from - 1).filter(|(_, line)| comment(line).is_none()).collect();
             if all.len() + 1 < 2 * (rows.len() - first) {
-                (rows, first) = (all, 0);
+                rows = all;
+                first = 0;
             }
         }
         let above: Vec<&str> = rows.drain(..first).map(|(_, line)| line).collect();

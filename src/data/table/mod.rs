@@ -58,7 +58,8 @@ pub fn unpacked(path: &Path) -> Result<Vec<u8>> {
     let mut size = 0;
     let mut rows = 0;
     while let block @ [_, ..] = &take(&mut source, 1 << 20).map_err(refuse)?[..] {
-        (size, rows) = (size + block.len() as u64, rows + line_ends(block));
+        size += block.len() as u64;
+        rows += line_ends(block);
         check_rows(path, rows)?;
         if size > LIMIT_MB << 20 {
             return Err(refuse(format!("unpacks to more than {LIMIT_MB} MB, the limit for a table")));
@@ -228,11 +229,11 @@ fn clock(
         return Ok((clock, origin));
     };
     let mut mended = values.clone();
-    let own = super::guard::quietly(|| own_clock(path, layout, times.clone(), &mut mended, data));
-    let mismatch = own.as_ref().map_or(f64::NAN, |own| (own.step() * rate - 1.0).abs());
+    let of_table = super::guard::quietly(|| own_clock(path, layout, times.clone(), &mut mended, data));
+    let mismatch = of_table.as_ref().map_or(f64::NAN, |of_table| (of_table.step() * rate - 1.0).abs());
     if mismatch < 1e-9 {
         *values = mended;
-        return Ok((own?, origin));
+        return Ok((of_table?, origin));
     } else if mismatch > 0.01 {
         tracing::warn!("{}: data.rate = {rate} is used in place of the table's times, which disagree", path.display());
     }

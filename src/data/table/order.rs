@@ -26,7 +26,7 @@ pub fn mended(times: &[f64], columns: &[Option<Vec<f64>>]) -> Option<Vec<usize>>
     let mut is_kept = vec![false; times.len()];
     rows.iter().for_each(|row| is_kept[*row] = true);
     let listed: Vec<usize> = listed.into_iter().filter(|row| is_kept[*row]).collect();
-    let is_near = rows.iter().zip(&listed).all(|(own, listed)| own.abs_diff(*listed) <= FURTHEST);
+    let is_near = rows.iter().zip(&listed).all(|(sorted, listed)| sorted.abs_diff(*listed) <= FURTHEST);
     // A row that moves onto another's time had the wrong one.
     let is_sound = is_near && (has_ties == 0 || rows == listed);
     (is_sound && !rows.iter().copied().eq(0..times.len())).then_some(rows)

@@ -28,13 +28,14 @@ pub fn unwrap(times: &mut [f64]) -> Option<usize> {
     let mut first = None;
     for row in 1..times.len() {
         let before = times[row - 1] - added;
-        let own = times[row];
+        let stamp = times[row];
         let is_wrap =
-            |period: &&f64| before < **period && (before..=before + WRAP_STEPS * step).contains(&(own + **period));
+            |period: &&f64| before < **period && (before..=before + WRAP_STEPS * step).contains(&(stamp + **period));
         // One zero among the stamps is followed by the old clock again.
         let goes_on = times.get(row + 1).is_none_or(|next| *next < before);
-        if let Some(period) = periods.iter().find(is_wrap).filter(|_| own < before && goes_on) {
-            (added, first) = (added + period, first.or(Some(row)));
+        if let Some(period) = periods.iter().find(is_wrap).filter(|_| stamp < before && goes_on) {
+            added += period;
+            first = first.or(Some(row));
         }
         times[row] += added;
     }

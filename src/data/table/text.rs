@@ -30,7 +30,8 @@ pub fn with_whole_rows(text: String) -> String {
         *b",|;\t".iter().max_by_key(|mark| outside.bytes().filter(|byte| byte == *mark).count()).unwrap_or(&b',');
     let mut builder = csv::ReaderBuilder::new();
     builder.has_headers(false).flexible(true).delimiter(delimiter).comment(Some(b'#'));
-    let (mut reader, mut record) = (builder.from_reader(text.as_bytes()), csv::ByteRecord::new());
+    let mut reader = builder.from_reader(text.as_bytes());
+    let mut record = csv::ByteRecord::new();
     let mut whole = String::with_capacity(text.len());
     let mut start = 0;
     while reader.read_byte_record(&mut record).unwrap_or(false) {

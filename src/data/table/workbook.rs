@@ -88,7 +88,8 @@ fn sheet(book: &mut Xlsx<BufReader<File>>, name: &str, limit: usize) -> Result<(
         text += &"\t".repeat((column - if row > place.0 { 0 } else { place.1 }) as usize);
         let spelled = spelled(cell.get_value());
         numbers += usize::from(super::cell::is_value(&spelled));
-        (text, place) = (text + &spelled, (row, column));
+        text += &spelled;
+        place = (row, column);
     }
     Ok((text, numbers))
 }

@@ -176,14 +176,16 @@ impl Batch<'_> {
             _ => vec![Chirp::default(); windows.len()],
         };
         let estimate = |(window, start): (&Window, Chirp)| {
-            let own = Batch { window: *window, ..*self };
+            let windowed = Batch { window: *window, ..*self };
             match rule {
-                Rule::Periodogram => own.refined(own.peak(&weights), |f| own.fit(f, 0.0, &weights)),
-                Rule::Discrete => own.peak(&weights),
-                Rule::Subharmonic => own.subharmonic(),
-                Rule::Katkovnik { .. } => own.refined(own.best(|f| own.katkovnik(f)), |f| own.katkovnik(f)),
-                Rule::StudentEm => own.student_em(),
-                Rule::LeastSquares { chirps } => own.least_squares(start, chirps),
+                Rule::Periodogram => windowed.refined(windowed.peak(&weights), |f| windowed.fit(f, 0.0, &weights)),
+                Rule::Discrete => windowed.peak(&weights),
+                Rule::Subharmonic => windowed.subharmonic(),
+                Rule::Katkovnik { .. } => {
+                    windowed.refined(windowed.best(|f| windowed.katkovnik(f)), |f| windowed.katkovnik(f))
+                }
+                Rule::StudentEm => windowed.student_em(),
+                Rule::LeastSquares { chirps } => windowed.least_squares(start, chirps),
             }
         };
         windows.par_iter().zip(starts).map(estimate).collect()
@@ -209,9 +211,9 @@ pub fn run(task: &Task, rule: Rule) -> Result<Answer> {
         .unwrap_or(if let Prior::Walk { noise, .. } = task.prior { *noise } else { roughness })
         .max(1e-12 * series.power() + 1e-300);
     let estimates = |firsts: &[usize], band: [f64; 2]| -> Vec<f64> {
-        let own = firsts.iter().map(|first| &series.values[*first..first + length]);
+        let batch = firsts.iter().map(|first| &series.values[*first..first + length]);
         let values: Vec<Vec<Complex>> =
-            own.map(|own| if makes_complex { analytic(own) } else { own.to_vec() }).collect();
+            batch.map(|batch| if makes_complex { analytic(batch) } else { batch.to_vec() }).collect();
         let complex = series.complex || makes_complex;
         let windows: Vec<Window> = values.iter().map(|values| Window { values, complex, orders: &orders }).collect();
         let batch =

@@ -144,7 +144,8 @@ pub fn polynomial(task: &Task) -> Result<Answer> {
         let gain = 1.0 - next.0.norm_squared() / current.0.norm_squared();
         damping *= if gain > 0.0 { 0.3 } else { 5.0 };
         if gain > 0.0 {
-            (coefficients, current) = (trial, next);
+            coefficients = trial;
+            current = next;
         }
         if gain.abs() < 1e-9 {
             break;

@@ -1,7 +1,7 @@
 //! How often the recording's own noise gives as high a Bayes factor, once it is shuffled so that no path survives.
 //!
 //! In noise a Bayes factor has a tail that falls as 1/x, since a likelihood ratio is the exponential of an exponential power.
-//! So a few dozen shuffles give the scale of a generalised Pareto law of shape 1, and that gives rates too small to count.
+//! So the highest of a few dozen shuffles give the scale of a generalised Pareto law of shape 1, and that gives rates too small to count.
 
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
@@ -47,8 +47,8 @@ impl Null {
     }
 
     pub fn rate(&self, log_bayes_factor: f64) -> f64 {
-        let middle = self.0.len() / 2;
-        let threshold = self.0[middle - 1];
+        let (body, tail) = self.0.split_at(self.0.len() - (self.0.len() / 4).max(SHUFFLES[0] / 2));
+        let threshold = body[body.len() - 1];
         if log_bayes_factor <= threshold {
             return (1 + self.0.iter().filter(|log| **log >= log_bayes_factor).count()) as f64
                 / (1 + self.0.len()) as f64;
@@ -58,10 +58,10 @@ impl Null {
         let mut scales = [-20.0, 20.0];
         for _ in 0..50 {
             let scale = 0.5 * (scales[0] + scales[1]);
-            let sum: f64 = self.0[middle..].iter().map(|log| survival(*log, scale)).sum();
-            scales[usize::from(2.0 * sum > (self.0.len() - middle) as f64)] = scale;
+            let sum: f64 = tail.iter().map(|log| survival(*log, scale)).sum();
+            scales[usize::from(2.0 * sum > tail.len() as f64)] = scale;
         }
-        0.5 * survival(log_bayes_factor, scales[0])
+        tail.len() as f64 / self.0.len() as f64 * survival(log_bayes_factor, scales[0])
     }
 }
 

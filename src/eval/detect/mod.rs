@@ -48,88 +48,106 @@ pub struct Candidate {
     pub gamma: f64,
 }
 
-/// The mean of the Bayes factors that `estimate` gives over the prior of γ, or at the one that is given; with the posterior's geometric mean of γ.
+/// What a method has made of a problem.
+struct Verdict {
+    /// The one that `auto` chose.
+    method: Method,
+    found: Found,
+    /// The γ that goes with it: where that is not known, the posterior's geometric mean.
+    gamma: f64,
+    /// Whether the Bayes factor is wholly the filter's.
+    is_filtered: bool,
+}
+
+/// The mean of the Bayes factors that `estimate` gives over the prior of γ, or at the one that is given.
 /// The method and the frequency are those of the likeliest.
 fn over_gammas(
     problem: &Problem,
     options: &Options,
     estimate: impl Fn(&Problem) -> (Method, Found) + Sync + Send,
-) -> (Method, Found, f64) {
+) -> Verdict {
     let problems = if options.gamma.is_some() { vec![problem.clone()] } else { problem.with_each_gamma() };
     let mut each: Vec<(Method, Found)> = problems.par_iter().map(estimate).collect();
     let total = log_sum_exp(each.iter().map(|(_, found)| found.log_bayes_factor));
     let weights: Vec<f64> = each.iter().map(|(_, found)| (found.log_bayes_factor - total).exp()).collect();
     let gamma = weights.iter().zip(&problems).map(|(weight, problem)| problem.gamma.powf(*weight)).product();
+    // They share their random numbers, so their errors add.
+    let errors = weights.iter().zip(&each).filter_map(|(weight, (_, found))| Some(weight * found.error?));
+    let error = errors.reduce(|sum, error| sum + error);
+    let is_filtered = each.iter().all(|(method, _)| *method == Method::Sequential);
     let (method, likeliest) = each.swap_remove(argmax(weights));
-    (method, Found { log_bayes_factor: total - (problems.len() as f64).ln(), ..likeliest }, gamma)
+    let found = Found { log_bayes_factor: total - (problems.len() as f64).ln(), error, ..likeliest };
+    Verdict { method, found, gamma, is_filtered }
 }
 
 /// The logarithm of the filter's Bayes factor.
 fn filtered(problem: &Problem, options: &Options) -> f64 {
-    over_gammas(problem, options, |problem| (Method::Sequential, sequential::estimate(problem))).1.log_bayes_factor
+    over_gammas(problem, options, |problem| (Method::Sequential, sequential::estimate(problem))).found.log_bayes_factor
 }
 
-/// The `method`'s verdict, with the one that `auto` chose. `problem` is left with the γ that goes with it.
-fn solved(problem: &mut Problem, method: Method, options: &Options, seed: u64) -> (Method, Found) {
-    let chosen = |problem: &Problem| {
-        // A strong tone leaves one path far ahead of the rest, but then the answer is plain anyway.
-        let is_sound =
-            |found: &Found| found.error < Some(0.5) || problem.wander() < 0.25 || found.log_bayes_factor > 20.0;
-        let is_quick = options.gamma.is_some() || problem.len() * problem.streams.len() <= MOST_DIRECT;
-        let is_near = method == Method::Auto && is_quick && problem.wander() < DIRECT_REACH;
-        match is_near.then(|| direct::estimate(problem, options.paths, seed)).filter(is_sound) {
-            Some(found) => (Method::Direct, found),
-            None => (Method::Sequential, sequential::estimate(problem)),
-        }
-    };
-    match method {
-        Method::Auto | Method::Sequential => {
-            let (method, found, gamma) = over_gammas(problem, options, chosen);
-            problem.gamma = gamma;
-            (method, found)
-        }
-        Method::Direct => (method, direct::estimate(problem, options.paths, seed)),
-        Method::Mcmc | Method::Laplace => (method, mcmc::sample(problem, options, seed, method == Method::Laplace)),
-        Method::Hmm => (method, hmm::decode(problem, options.blocks)),
+/// By paths from the prior where those are quick and sound, and else by the filter.
+fn by_the_better(problem: &Problem, options: &Options, seed: u64) -> (Method, Found) {
+    // A strong tone leaves one path far ahead of the rest, but then the answer is plain anyway.
+    let is_sound = |found: &Found| found.error < Some(0.5) || problem.wander() < 0.25 || found.log_bayes_factor > 20.0;
+    let is_quick = options.gamma.is_some() || problem.len() * problem.streams.len() <= MOST_DIRECT;
+    // Several values of γ share the work, and each is a small part of the answer.
+    let paths = options.paths.or(options.gamma.is_none().then(|| direct::usual_paths(problem) / 2));
+    let is_near = is_quick && problem.wander() < DIRECT_REACH;
+    match is_near.then(|| direct::estimate(problem, paths, seed)).filter(is_sound) {
+        Some(found) => (Method::Direct, found),
+        None => (Method::Sequential, sequential::estimate(problem)),
     }
 }
 
-/// The likeliest tone that is not in the `notches`, in seconds and hertz.
-fn likeliest(
-    heard: &Heard,
-    method: Method,
-    options: &Options,
-    notches: &[[f64; 2]],
-    seed: u64,
-) -> Result<(Problem, Answer)> {
-    let asked = Problem::new(heard, options, notches);
-    let mut problem = asked.clone();
-    let (method, Found { log_bayes_factor, statistic, error, mut answer }) =
-        solved(&mut problem, method, options, seed);
+fn verdict(problem: &Problem, method: Method, options: &Options, seed: u64) -> Verdict {
+    let found = match method {
+        Method::Auto => return over_gammas(problem, options, |problem| by_the_better(problem, options, seed)),
+        Method::Sequential => return over_gammas(problem, options, |problem| (method, sequential::estimate(problem))),
+        Method::Direct => direct::estimate(problem, options.paths, seed),
+        Method::Mcmc | Method::Laplace => mcmc::sample(problem, options, seed, method == Method::Laplace),
+        Method::Hmm => hmm::decode(problem, options.blocks),
+    };
+    Verdict { method, found, gamma: problem.gamma, is_filtered: false }
+}
+
+/// The likeliest tone of a problem, in seconds and hertz.
+struct Tone {
+    /// Its false-alarm rate is not known yet.
+    candidate: Candidate,
+    answer: Answer,
+    is_filtered: bool,
+}
+
+fn likeliest(problem: &Problem, name: &str, method: Method, options: &Options, seed: u64) -> Result<Tone> {
+    let Verdict { method, found, gamma, is_filtered } = verdict(problem, method, options, seed);
+    let Found { log_bayes_factor, statistic, error, mut answer } = found;
     if !log_bayes_factor.is_finite() {
-        return Err(Error::input(&heard.name, "gives no finite Bayes factor; check that detect.noise suits its scale"));
+        return Err(Error::input(name, "gives no finite Bayes factor; check that detect.noise suits its scale"));
     }
     if let (Method::Direct | Method::Sequential, [frequency]) = (method, &answer.values[..]) {
-        let Answer { times, values, sds, .. } = sequential::track(&problem, *frequency);
+        let Answer { times, values, sds, .. } = sequential::track(&Problem { gamma, ..problem.clone() }, *frequency);
         answer = Answer { times, values, sds, ..answer };
     }
     answer.times.iter_mut().for_each(|time| *time = problem.start + *time * problem.step);
     let curves = std::iter::once(&mut answer.values).chain(answer.others.iter_mut().map(|(_, values)| values));
     curves.flatten().for_each(|frequency| *frequency = problem.centre + *frequency / problem.step);
     answer.sds.iter_mut().for_each(|sd| *sd /= problem.step);
+    let frequency_hz = mean(answer.values.iter().copied());
+    let candidate =
+        Candidate { frequency_hz, log_bayes_factor, false_alarm: 1.0, gamma: gamma / problem.step.powf(1.5) };
     let prior = options.prior.unwrap_or(0.5);
-    let mut verdict = Answer::default()
+    let mut report = Answer::default()
         .with("log_bayes_factor", log_bayes_factor)
         .with("probability", 1.0 / (1.0 + (1.0 - prior) / prior * (-log_bayes_factor).exp()))
         .with("monte_carlo_error", error)
-        .with("frequency_hz", mean(answer.values.iter().copied()))
+        .with("frequency_hz", frequency_hz)
         .with("statistic", statistic.unwrap_or(log_bayes_factor))
         .with("detector", method)
-        .with("gamma", problem.gamma / problem.step.powf(1.5))
+        .with("gamma", candidate.gamma)
         .with("noise", problem.streams[0].noise)
         .report;
-    verdict.append(&mut answer.report);
-    Ok((asked, Answer { report: verdict, ..answer }))
+    report.append(&mut answer.report);
+    Ok(Tone { candidate, answer: Answer { report, ..answer }, is_filtered })
 }
 
 /// The likeliest tone, and up to `most` candidates. Each is taken out before the next is looked for, until one is not likelier than noise.
@@ -141,31 +159,31 @@ pub fn search(
     seed: u64,
 ) -> Result<(Answer, Vec<Candidate>)> {
     let mut notches = options.vetoes();
-    let (mut problem, best) = likeliest(heard, method, options, &notches, seed)?;
+    let mut problem = Problem::new(heard, options, &notches);
+    let mut tone = likeliest(&problem, &heard.name, method, options, seed)?;
+    let best = tone.answer.clone();
     if most == 0 {
         return Ok((best, Vec::new()));
     }
-    let mut answer = best.clone();
     // Every method's false alarms are those of the filter, which alone is quick enough for the shuffles.
     let mut candidates: Vec<(Candidate, f64)> = Vec::new();
     loop {
-        let [frequency_hz, log_bayes_factor, gamma] =
-            ["frequency_hz", "log_bayes_factor", "gamma"].map(|name| answer.report[name].as_f64().unwrap_or(0.0));
-        let of_filter = filtered(&problem, options);
-        candidates.push((Candidate { frequency_hz, log_bayes_factor, false_alarm: 1.0, gamma }, of_filter));
+        let Candidate { frequency_hz, log_bayes_factor, .. } = tone.candidate;
+        candidates
+            .push((tone.candidate, if tone.is_filtered { log_bayes_factor } else { filtered(&problem, options) }));
         // One that lies in a notch already cannot be taken out.
         let is_notched = notches.iter().any(|[low, high]| (low..=high).contains(&&frequency_hz));
         if log_bayes_factor <= 0.0 || is_notched {
             break;
         }
-        let [low, high] = extent(answer.values.iter().copied());
+        let [low, high] = extent(tone.answer.values.iter().copied());
         notches.extend(heard.plan.orders.iter().map(|order| [order * low, order * high]));
+        problem = Problem::new(heard, options, &notches);
         if candidates.len() == most {
-            problem = Problem::new(heard, options, &notches);
             break;
         }
         crate::monitor::progress(format_args!("looking for candidate {}", candidates.len() + 1));
-        (problem, answer) = likeliest(heard, method, options, &notches, seed)?;
+        tone = likeliest(&problem, &heard.name, method, options, seed)?;
     }
     crate::monitor::progress(format_args!("shuffling the noise"));
     let null = Null::of(&problem, seed, |shuffled| filtered(shuffled, options));

@@ -17,8 +17,10 @@ const POINTS: f64 = 4.0;
 /// It keeps every point's moments defined.
 const LEAST_WEIGHT: f64 = 1e-150;
 const MOST_ROWS: usize = 200;
-/// A track is looked for within so many standard deviations of the whole wander, and at least so many points.
-const TRACK_REACH: [f64; 2] = [3.0, 12.0];
+/// A track is looked for within so many standard deviations of the whole wander.
+const TRACK_SDS: f64 = 3.0;
+/// That is at least so many points.
+const LEAST_TRACK_POINTS: f64 = 12.0;
 
 /// The least length from `least` on whose transform is quick.
 fn quick_length(least: f64) -> usize {
@@ -220,7 +222,7 @@ pub fn estimate(problem: &Problem) -> Found {
 /// amplitudes, so it is a little wider than the whole posterior.
 pub fn track(problem: &Problem, frequency: f64) -> Answer {
     let cell = Filter::new(problem, problem.band).cell;
-    let reach = (TRACK_REACH[0] * problem.gamma * (problem.len() as f64).sqrt()).max(TRACK_REACH[1] * cell);
+    let reach = (TRACK_SDS * problem.gamma * (problem.len() as f64).sqrt()).max(LEAST_TRACK_POINTS * cell);
     let [low, high] =
         if problem.band[1] - problem.band[0] < 0.999 { problem.band } else { [frequency - 0.5, frequency + 0.5] };
     let filter = Filter::new(problem, [low.max(frequency - reach), high.min(frequency + reach)]);

@@ -11,6 +11,8 @@ use crate::dsp::spectrum::Transform;
 /// The noise may bend once in so many Fourier bins, and once in so many samples.
 const FINEST_BINS: usize = 96;
 const FINEST_SAMPLES: usize = 24;
+/// The knots of a wider band than this ratio are spaced as for this, so that its top keeps enough of them.
+const WIDEST_RATIO: f64 = 4.0;
 /// A recording's ends and gaps leak if it has so many times the power that the band's noise would give it, or a bin has so many
 /// times the usual. Each stretch is then tapered over this share of itself at both ends.
 const LEAKY_POWER: f64 = 10.0;
@@ -83,6 +85,7 @@ pub struct Band {
     /// At each of as many times as there are bins.
     weights: Vec<f64>,
     noise: f64,
+    is_real: bool,
     pub is_levelled: bool,
 }
 
@@ -164,6 +167,7 @@ impl Band {
             spacing,
             remainder: offset - offset.round(),
             weights: (0..size).map(weight).collect(),
+            is_real: !plan.is_complex,
             is_levelled: false,
             noise,
         }
@@ -196,7 +200,9 @@ impl Band {
         let powers = self.powers();
         // What rounding leaves beside a pure tone is no noise.
         let least = 1e-12 * mean(powers.iter().copied().filter(|power| !power.is_nan()));
-        let Some(levels) = level(&powers, FINEST_BINS) else { return self.bins.fill(Complex::ZERO) };
+        let ratio = 1.0 + self.spacing * powers.len() as f64 / self.lowest.max(self.spacing);
+        let ratio = if self.is_real { ratio.min(WIDEST_RATIO) } else { 1.0 };
+        let Some(levels) = level(&powers, FINEST_BINS, ratio) else { return self.bins.fill(Complex::ZERO) };
         self.noise *= levels[levels.len() / 2].max(least);
         for ((bin, level), is_active) in self.bins.iter_mut().zip(levels).zip(&self.is_active) {
             *bin = if *is_active { *bin / level.max(least).sqrt() } else { Complex::ZERO };
@@ -237,9 +243,10 @@ impl Band {
         let is_noise =
             |(a, b): &(&Complex, &Complex)| a.norm_sqr() + b.norm_sqr() < 2.0 * OUTLIER && **b != Complex::ZERO;
         let pairs = || self.bins.iter().zip(&earlier.bins).filter(is_noise);
-        let [own, theirs] = [pairs().map(|(a, _)| a.norm_sqr()).sum::<f64>(), pairs().map(|(_, b)| b.norm_sqr()).sum()];
+        let [ours, theirs] =
+            [pairs().map(|(a, _)| a.norm_sqr()).sum::<f64>(), pairs().map(|(_, b)| b.norm_sqr()).sum()];
         let shared: Complex = pairs().map(|(a, b)| a * b.conj()).sum();
-        let coherence = shared.norm_sqr() / (own * theirs);
+        let coherence = shared.norm_sqr() / (ours * theirs);
         if coherence * pairs().count() as f64 > OUTLIER {
             let rest = (1.0 - coherence).max(f64::MIN_POSITIVE).sqrt();
             self.bins.iter_mut().zip(&earlier.bins).for_each(|(a, b)| *a = (*a - shared / theirs * b) / rest);
@@ -267,7 +274,7 @@ impl Band {
             if *weight > 0.2 { value.norm_sqr() / (weight * share) } else { f64::NAN }
         };
         let powers: Vec<f64> = self.samples(&without_lines).iter().zip(&self.weights).map(power).collect();
-        let Some(levels) = level(&powers, (FINEST_SAMPLES as f64 / share) as usize) else { return };
+        let Some(levels) = level(&powers, (FINEST_SAMPLES as f64 / share) as usize, 1.0) else { return };
         let least = median(levels.iter().copied()) / MOST_WEIGHT;
         let gain = |(level, power): (&f64, &f64)| {
             (if *power > 2.0 * OUTLIER * level { *power } else { *level }).max(least).recip()

@@ -90,7 +90,8 @@ impl Phasors {
                 let left = noise / (noise + variance * u);
                 u = (nu + 1.0) / (nu + (residual * residual * left + variance) * left / noise);
             }
-            (noise, added) = (noise / u, 0.5 * nu * (u.ln() - u));
+            noise /= u;
+            added = 0.5 * nu * (u.ln() - u);
         }
         let spread = variance + noise;
         for i in 0..n {

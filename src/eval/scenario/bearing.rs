@@ -16,8 +16,9 @@ use crate::eval::random::Random;
 use crate::{Recording, Result};
 
 const RATE: f64 = 12_000.0;
-/// The housing's resonance in hertz, and the rate at which it dies away.
-const RINGING: [f64; 2] = [3400.0, 900.0];
+/// The housing's resonance, and the rate at which it dies away.
+const RESONANCE_HZ: f64 = 3400.0;
+const DAMPING: f64 = 900.0;
 /// The shaft's orders with their amplitudes.
 const LINES: [(f64, f64); 3] = [(1.0, 2.0), (2.0, 1.0), (23.0, 1.5)];
 /// The standard deviation of the angle between knocks, as a share of it.
@@ -50,7 +51,7 @@ impl Scenario for Bearing {
         )?;
         require_within("scenario.order", self.order, 0.1..=100.0)?;
         let run = run_up(self.samples, RATE, self.speeds);
-        let tick = Complex::new(-RINGING[1] / RATE, TAU * RINGING[0] / RATE).exp();
+        let tick = Complex::new(-DAMPING / RATE, TAU * RESONANCE_HZ / RATE).exp();
         let mut ringing = Complex::ZERO;
         let mut next_knock = 0.0;
         let sample = |[_, turns]: [f64; 2]| {

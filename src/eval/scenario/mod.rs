@@ -13,6 +13,7 @@ mod night;
 mod outliers;
 mod rotor;
 mod tsakonas;
+mod voice;
 mod wander;
 mod wheel;
 mod whistles;
@@ -31,7 +32,7 @@ fn draw<S: Scenario>(options: &toml::Table, random: &mut Random) -> Result<Draw>
 
 type Drawer = fn(&toml::Table, &mut Random) -> Result<Draw>;
 
-const SCENARIOS: [(&str, Drawer); 16] = [
+const SCENARIOS: [(&str, Drawer); 17] = [
     ("chirp", draw::<chirp::Chirp>),
     ("gp-sde", draw::<GpSdeDraws>),
     ("inspiral", draw::<inspiral::Inspiral>),
@@ -45,6 +46,7 @@ const SCENARIOS: [(&str, Drawer); 16] = [
     ("calls", draw::<calls::Calls>),
     ("night", draw::<night::Night>),
     ("whistles", draw::<whistles::Whistles>),
+    ("voice", draw::<voice::Voice>),
     ("wrist", draw::<wrist::Wrist>),
     ("tsakonas", draw::<Tsakonas>),
     ("liu", draw::<liu::Liu>),

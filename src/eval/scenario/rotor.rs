@@ -60,7 +60,7 @@ pub fn keyphasor(turns: f64, random: &mut Random) -> f64 {
 impl Scenario for Rotor {
     fn draw(&self, random: &mut Random) -> Result<Draw> {
         check_size(self.samples, self.rate, &[("speeds", self.speeds[0].min(self.speeds[1])), ("noise", self.noise)])?;
-        let [own, added] =
+        let [of_rotor, added] =
             [self.unbalance, self.weight].map(|[mass, degrees]| Complex::from_polar(mass, -degrees.to_radians()));
         let response = |hertz: f64| {
             let ratio = hertz / RESONANCE;
@@ -69,7 +69,7 @@ impl Scenario for Rotor {
         let run = run_up(self.samples, self.rate, self.speeds);
         let sample = |[speed, turns]: [f64; 2]| {
             let turn = Complex::cis(TAU * turns);
-            ((own + added) * response(speed) * turn + MISALIGNMENT * response(2.0 * speed) * turn * turn).re
+            ((of_rotor + added) * response(speed) * turn + MISALIGNMENT * response(2.0 * speed) * turn * turn).re
                 + self.noise.sqrt() * random.normal()
         };
         let recording = Recording::new(

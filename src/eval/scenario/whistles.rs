@@ -34,12 +34,12 @@ impl Scenario for Whistles {
             let length = (seconds * RATE) as usize;
             let mut first = (0.3 * random.uniform() * RATE) as usize;
             while first + length < SAMPLES {
-                let own = pitch * (0.04 * random.normal()).exp();
+                let of_call = pitch * (0.04 * random.normal()).exp();
                 let arch = 0.1 * random.uniform();
                 let mut phase = 0.0;
                 for (k, sample) in samples[first..first + length].iter_mut().enumerate() {
                     let share = k as f64 / length as f64;
-                    phase += TAU * own * (sweep * (share - 0.5) + arch * (PI * share).sin()).exp() / RATE;
+                    phase += TAU * of_call * (sweep * (share - 0.5) + arch * (PI * share).sin()).exp() / RATE;
                     *sample += (PI * share).sin().powf(0.3) * phase.sin();
                 }
                 first += length + ((0.2 + 0.4 * random.uniform()) * RATE) as usize;

@@ -44,7 +44,7 @@ pub fn rivals(chosen: &State, tried: &[State], rows: usize) -> Vec<RivalModel> {
         smoothness: state.model.smoothness,
         form: state.model.form,
         agility_spread: state.agility.spread,
-        parameters: state.parameters.iter().map(|own| (own.name.clone(), own.value)).collect(),
+        parameters: state.parameters.iter().map(|parameter| (parameter.name.clone(), parameter.value)).collect(),
         weight: odds(state) / (1.0 + close().map(odds).sum::<f64>()),
     };
     close().map(stored).collect()

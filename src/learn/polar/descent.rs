@@ -23,7 +23,8 @@ const FINAL: Effort = Effort { rounds: 6, passes: 12, steps: 60, tolerance: 1e-3
 /// A rough round that gains less than so many nats is the last.
 const LEAST_GAIN: f64 = 0.3;
 /// The fit has converged if smoothing again moves the likelihood by less than so many nats, and so many more for each row.
-const STILL: [f64; 2] = [1.0, 1e-3];
+const STILL_NATS: f64 = 1.0;
+const STILL_NATS_A_ROW: f64 = 1e-3;
 
 impl State {
     pub fn learn(mut self, rows: &Rows) -> Result<Self> {
@@ -54,13 +55,14 @@ impl State {
                 Descent::new(&function, &self.parameters)?.finish(iterations.min(FINAL.steps), FINAL.tolerance)?;
             self.evaluations += optimum.evaluations;
             let next = Self { parameters: optimum.parameters.clone(), ..self.clone() }.smooth(rows, FINAL.passes)?;
-            let is_still = (self.nll - next.nll).abs() < STILL[0] + STILL[1] * rows.len() as f64;
+            let is_still = (self.nll - next.nll).abs() < STILL_NATS + STILL_NATS_A_ROW * rows.len() as f64;
             if next.nll.is_finite() {
                 self = next;
             }
             if is_still || round == FINAL.rounds {
                 optimum.converged &= is_still;
-                (optimum.nll, optimum.evaluations) = (self.nll, self.evaluations);
+                optimum.nll = self.nll;
+                optimum.evaluations = self.evaluations;
                 return Ok((self, optimum));
             }
         }

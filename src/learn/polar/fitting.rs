@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::prepared::{Plan, Prepared, Wanted, first_model, tones};
+use super::plan::{Plan, first_model, tones};
+use super::prepared::Prepared;
 use super::solver::Solver;
 use super::state::State;
 use super::tracking::Searched;
+use super::wanted::Wanted;
 use crate::config::settings::{Kind, Settings};
 use crate::dsp::baseband::Guide;
 use crate::dsp::prepare::Preparation;

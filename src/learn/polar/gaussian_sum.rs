@@ -49,13 +49,14 @@ impl Geometry {
     /// The covariance of state `k` with the fundamental's phase as `harmonic` shows it.
     fn with_phase(&self, belief: &[f64], harmonic: &Harmonic, k: usize) -> f64 {
         self.covariance(belief, k, harmonic.phase)
-            + harmonic.offset.map_or(0.0, |own| self.covariance(belief, k, own) / harmonic.order)
+            + harmonic.offset.map_or(0.0, |offset| self.covariance(belief, k, offset) / harmonic.order)
     }
 
     /// The harmonic that knows the phase best, and that phase's variance.
     fn surest(&self, belief: &[f64]) -> (&Harmonic, f64) {
         let variance = |h: &Harmonic| {
-            self.with_phase(belief, h, h.phase) + h.offset.map_or(0.0, |own| self.with_phase(belief, h, own) / h.order)
+            self.with_phase(belief, h, h.phase)
+                + h.offset.map_or(0.0, |offset| self.with_phase(belief, h, offset) / h.order)
         };
         self.harmonics.iter().map(|h| (h, variance(h))).min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a harmonic")
     }
@@ -83,8 +84,8 @@ impl Geometry {
         let within = |k: usize| (kept[k] - other[k]).powi(2) < self.covariance(kept, k, k);
         within(0) && self.harmonics.iter().all(|harmonic| within(harmonic.amplitude)) && {
             let (harmonic, variance) = self.surest(kept);
-            let own = harmonic.offset.map_or(0.0, |own| (kept[own] - other[own]) / harmonic.order);
-            wrapped(kept[harmonic.phase] - other[harmonic.phase] + own).powi(2) < variance
+            let offset = harmonic.offset.map_or(0.0, |offset| (kept[offset] - other[offset]) / harmonic.order);
+            wrapped(kept[harmonic.phase] - other[harmonic.phase] + offset).powi(2) < variance
         }
     }
 

@@ -11,6 +11,7 @@ mod deviates;
 pub mod fitting;
 mod gaussian_sum;
 mod paths;
+pub mod plan;
 pub mod prepared;
 pub(super) mod reading;
 mod rows;
@@ -20,3 +21,4 @@ mod state;
 #[cfg(test)]
 mod tests;
 pub mod tracking;
+pub mod wanted;

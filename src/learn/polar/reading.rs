@@ -86,7 +86,11 @@ impl<'a> Reader<'a> {
     pub fn new(state: &'a State, rows: &'a Rows, tone: usize) -> Self {
         let harmonics: Vec<_> =
             state.model.harmonics().into_iter().enumerate().filter(|(_, harmonic)| harmonic.tone == tone).collect();
-        let kappas = state.parameters.iter().filter(|own| own.is(Role::Kappa, tone)).map(|own| own.value);
+        let kappas = state
+            .parameters
+            .iter()
+            .filter(|parameter| parameter.is(Role::Kappa, tone))
+            .map(|parameter| parameter.value);
         let jitter = median(kappas) / (JITTER_DIFFUSION * state.value(Role::Mean, tone).abs());
         let share = COMMON_DRIFT + JITTER_DRIFT * (jitter * jitter).min(1.0);
         let near = |k: usize, reach: usize| {
@@ -108,17 +112,17 @@ impl<'a> Reader<'a> {
     }
 
     /// The frequency's second derivative at row `k` of a segment's `own`.
-    fn curvature(&self, own: &Range<usize>, k: usize) -> f64 {
-        let k = k.clamp(own.start + 1, own.end - 2);
+    fn curvature(&self, segment: &Range<usize>, k: usize) -> f64 {
+        let k = k.clamp(segment.start + 1, segment.end - 2);
         let times = &self.rows.times;
         let slope = |k: usize| (self.frequencies[k + 1] - self.frequencies[k]) / (times[k + 1] - times[k]);
         2.0 * (slope(k) - slope(k - 1)) / (times[k + 1] - times[k - 1])
     }
 
-    fn place(&self, own: &Range<usize>, time: f64) -> Place {
+    fn place(&self, segment: &Range<usize>, time: f64) -> Place {
         let times = &self.rows.times;
-        let row =
-            (own.start + times[own.clone()].partition_point(|known| *known <= time)).clamp(own.start + 1, own.end - 1);
+        let row = (segment.start + times[segment.clone()].partition_point(|known| *known <= time))
+            .clamp(segment.start + 1, segment.end - 1);
         let step = times[row] - times[row - 1];
         let share = ((time - times[row - 1]) / step).clamp(-1.0, 2.0);
         let blur = if self.rows.are_bands() { BLUR } else { 0.0 };
@@ -128,10 +132,10 @@ impl<'a> Reader<'a> {
     /// At a `time` in the segment whose rows are `own`. A frequency that is smooth enough to have a curvature
     /// gets back what a straight line between rows, and their kernels, took of it. Near a tone without
     /// noise what is left of that is the whole error, so it is in the variance.
-    pub fn frequency(&self, own: &Range<usize>, time: f64) -> Estimate {
-        let place = self.place(own, time);
+    pub fn frequency(&self, segment: &Range<usize>, time: f64) -> Estimate {
+        let place = self.place(segment, time);
         let is_smooth = self.state.model.smoothness.dimension() > 2;
-        let taken = place.step * place.sag * place.within(|k| self.curvature(own, k));
+        let taken = place.step * place.sag * place.within(|k| self.curvature(segment, k));
         let hertz = place.along(|k| self.frequencies[k]) + if is_smooth { taken } else { 0.0 };
         let left = taken * if is_smooth { BLUR_ERROR } else { 1.0 };
         let estimate = Estimate::gaussian(
@@ -152,8 +156,8 @@ impl<'a> Reader<'a> {
     }
 
     /// The `errors` of the frequency in each row, at a `time` in the segment whose rows are `own`, in standard deviations.
-    pub fn standardised(&self, errors: ArrayView1<f64>, own: &Range<usize>, time: f64) -> f64 {
-        let place = self.place(own, time);
+    pub fn standardised(&self, errors: ArrayView1<f64>, segment: &Range<usize>, time: f64) -> f64 {
+        let place = self.place(segment, time);
         let nearest = place.row - usize::from(place.share < 0.5);
         let standard = |k: usize| errors[k] / self.state.variances[(k, self.tone)].sqrt();
         // A line between two rows of a rough path would have less than their variance.
@@ -169,12 +173,13 @@ impl<'a> Reader<'a> {
 
     /// The number of the segment at `time`, and the turns there from some origin of that segment's.
     pub fn turns(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<(usize, f64)> {
-        self.rows_at(segments, record, time).map(|(index, own)| (index, self.phase(&self.place(own, time)) / TAU))
+        self.rows_at(segments, record, time)
+            .map(|(index, segment)| (index, self.phase(&self.place(segment, time)) / TAU))
     }
 
     /// The tone's value and its amplitude.
-    fn sound(&self, own: &Range<usize>, time: f64) -> [f64; 2] {
-        let (Self { state, rows, .. }, place) = (self, self.place(own, time));
+    fn sound(&self, segment: &Range<usize>, time: f64) -> [f64; 2] {
+        let (Self { state, rows, .. }, place) = (self, self.place(segment, time));
         let state_at = |column: usize| place.within(|k| state.path[(k, column)]);
         let fundamental = self.phase(&place);
         let mut signal = 0.0;
@@ -184,7 +189,8 @@ impl<'a> Reader<'a> {
             let size = state_at(harmonic.amplitude) * rows.units[if rows.are_bands() { *channel } else { 0 }];
             let phase = harmonic.order * fundamental;
             let value = shape * Complex::from_polar(size, phase + harmonic.offset.map_or(0.0, state_at));
-            (signal, power) = (signal + value.re, power + value.norm_sqr());
+            signal += value.re;
+            power += value.norm_sqr();
         }
         [signal, power.sqrt()]
     }
@@ -193,12 +199,15 @@ impl<'a> Reader<'a> {
     pub fn rows_at(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<(usize, &Range<usize>)> {
         let inside = time.clamp(record[0], record[1]);
         let index = segments.partition_point(|segment| segment.span[1] < inside);
-        Some((index, self.rows.segments.get(index).filter(|own| own.len() > 2 && segments[index].span[0] <= inside)?))
+        Some((
+            index,
+            self.rows.segments.get(index).filter(|segment| segment.len() > 2 && segments[index].span[0] <= inside)?,
+        ))
     }
 
     pub fn at(&self, segments: &[Segment], record: [f64; 2], time: f64) -> Option<Estimate> {
-        let (_, own) = self.rows_at(segments, record, time)?;
-        let [signal, amplitude] = self.sound(own, time);
-        Some(Estimate { signal, amplitude, ..self.frequency(own, time) })
+        let (_, segment) = self.rows_at(segments, record, time)?;
+        let [signal, amplitude] = self.sound(segment, time);
+        Some(Estimate { signal, amplitude, ..self.frequency(segment, time) })
     }
 }

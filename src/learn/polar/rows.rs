@@ -76,6 +76,7 @@ impl Rows {
     /// Each harmonic's baseband along its tone's guide in each segment, with rows about `hop` seconds apart.
     /// The `sensors` have one clock, and their bands are combined. Amplitudes are in the `units` of the one that hears best.
     pub fn guided(sensors: &[&Series], units: &[f64], found: &[Found], segments: &[Segment], hop: f64) -> Self {
+        tracing::debug!(segments = segments.len(), hop, "demodulating");
         let locks = found.len() == 1 && (!sensors[0].complex || found[0].orders.len() > 1);
         // Orders that are less than one apart take several cycles to part.
         let cycles = (Order::spacing(&found[0].orders).recip() - 1e-9).ceil().min(MOST_LOCKED);
@@ -100,15 +101,14 @@ impl Rows {
                 for (band, more) in
                     bands[tone].iter_mut().flatten().zip(demodulated.into_iter().flat_map(|(_, more)| more))
                 {
-                    band.values.extend(more.values);
-                    band.weights.extend(more.weights);
+                    band.append(more);
                 }
             }
-            let own: Vec<f64> = centres.iter().map(|[time, _]| *time).collect();
-            spans.push(times.len()..times.len() + own.len());
+            let middles: Vec<f64> = centres.iter().map(|[time, _]| *time).collect();
+            spans.push(times.len()..times.len() + middles.len());
             steps.extend(centres.iter().map(|[_, half]| *half));
-            starts.extend((0..own.len()).map(|k| k == 0));
-            times.extend(own);
+            starts.extend((0..middles.len()).map(|k| k == 0));
+            times.extend(middles);
         }
         bands.iter_mut().flatten().for_each(|bands| weigh(bands, &starts));
         let evidence = |sensor: usize| {

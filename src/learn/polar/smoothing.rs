@@ -14,9 +14,11 @@ use crate::model::parameter::{Role, values};
 use crate::scan::{Scan, cached};
 
 /// The smoother has settled when a full step promises less than so many nats, and so many more for each baseband row.
-const SETTLED: [f64; 2] = [0.02, 5e-4];
+const SETTLED_NATS: f64 = 0.02;
+const SETTLED_NATS_A_ROW: f64 = 5e-4;
 /// The agility has, when a round gains less than so many nats, and so many more for each row.
-const AGILITY_SETTLED: [f64; 2] = [0.1, 1e-3];
+const AGILITY_NATS: f64 = 0.1;
+const AGILITY_NATS_A_ROW: f64 = 1e-3;
 /// The passes after the agility has moved.
 const PASSES_AFTER_AGILITY: usize = 5;
 /// The line search measures its slope over this share of a step. It backs off by a factor, down to a least share, until it has gained a
@@ -57,7 +59,7 @@ impl Smoothing {
             noise: state.value(Role::Noise, 0),
             samples: state.samples(rows),
             path_column: setting.point_column(),
-            settled: SETTLED[0] + SETTLED[1] * counted as f64,
+            settled: SETTLED_NATS + SETTLED_NATS_A_ROW * counted as f64,
             filter: cached(&Linearised(setting.clone(), About::Path), Scan::compile)?,
             smoother: cached(&Smoother(setting.clone()), Scan::compile)?,
             misfit: cached(&Misfit(setting), Scan::compile)?,
@@ -65,7 +67,7 @@ impl Smoothing {
     }
 
     fn set_agility(&mut self, agility: &Agility) {
-        self.samples.column_mut(1).iter_mut().zip(&agility.logs).for_each(|(own, log)| *own = log.exp());
+        self.samples.column_mut(1).iter_mut().zip(&agility.logs).for_each(|(factor, log)| *factor = log.exp());
     }
 
     /// Filters and smooths about the path of the samples, and gives `state` all but the new path. `None` if that fails.
@@ -87,8 +89,8 @@ impl Smoothing {
 
     /// Moves the samples' path to a `share` of `step` from `path`, and returns half the weighted squared residuals there.
     fn misfit_at(&mut self, path: &Array2<f64>, step: &Array2<f64>, share: f64) -> Result<f64> {
-        let own = self.samples.slice_mut(s![.., self.path_column..]);
-        Zip::from(own).and(path).and(step).for_each(|own, path, step| *own = path + share * step);
+        let linearised = self.samples.slice_mut(s![.., self.path_column..]);
+        Zip::from(linearised).and(path).and(step).for_each(|linearised, path, step| *linearised = path + share * step);
         Ok(self.misfit.run(&[self.noise], self.samples.view())?.0)
     }
 
@@ -107,7 +109,7 @@ impl Smoothing {
             let step = &path - &state.path;
             let dual_step = &target_dual - &dual;
             let [slope, bend] =
-                [&dual, &dual_step].map(|own| Zip::from(own).and(&step).fold(0.0, |sum, a, b| sum + a * b));
+                [&dual, &dual_step].map(|duals| Zip::from(duals).and(&step).fold(0.0, |sum, a, b| sum + a * b));
             let prior = |share: f64| share * (slope + 0.5 * share * bend);
             let here = known_misfit.map_or_else(|| self.misfit_at(&state.path, &step, 0.0), Ok)?;
             let promised = 0.5 * (here - self.misfit_at(&state.path, &step, PROBE)? - prior(PROBE)) / PROBE;
@@ -158,9 +160,10 @@ impl State {
             // A start has not paid for its agility, so the first round cannot be compared with it.
             let gain = if self.agility.cost == 0.0 { f64::MAX } else { self.nll - next.nll };
             if gain > 0.0 {
-                (self, target) = (next, next_target);
+                self = next;
+                target = next_target;
             }
-            if gain < AGILITY_SETTLED[0] + AGILITY_SETTLED[1] * rows.len() as f64 {
+            if gain < AGILITY_NATS + AGILITY_NATS_A_ROW * rows.len() as f64 {
                 break;
             }
         }

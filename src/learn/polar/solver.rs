@@ -34,12 +34,16 @@ const START_KAPPA: f64 = 0.1;
 /// ℓ is at least so many rows, for the phase's integral. It is at least so many cycles too, or that share of the record,
 /// since a quicker change of frequency cannot be told from one of amplitude.
 const LEAST_ELL_ROWS: f64 = 2.0;
-const LEAST_ELL_CYCLES: [f64; 2] = [2.5, 0.1];
-/// σ is at least this over the duration, so that a steady tone's frequency stays uncertain. It is at most so many times
-/// the path's spread, so that a straight sweep's prior stays finite.
-const SIGMA_BOUNDS: [f64; 2] = [0.3, 10.0];
-/// The noise stays above this share of the power, which is rounding, and starts above the second.
-const LEAST_NOISE: [f64; 2] = [1e-8, 1e-4];
+const LEAST_ELL_CYCLES: f64 = 2.5;
+const LEAST_ELL_SHARE: f64 = 0.1;
+/// σ is at least so many cycles in the whole record.
+const LEAST_SIGMA_CYCLES: f64 = 0.3;
+/// It is at most so many times the path's spread, so that a straight sweep's prior stays finite.
+const MOST_SIGMA_SPREADS: f64 = 10.0;
+/// The noise stays above this share of the power, which is rounding.
+const LEAST_NOISE: f64 = 1e-8;
+/// It starts above this share.
+const LEAST_START_NOISE: f64 = 1e-4;
 /// A harmonic has faded if it falls to this share of its peak.
 const FADED: f64 = 0.25;
 /// The rows beyond which the Gaussian sum costs more than it gives.
@@ -49,7 +53,7 @@ const SEARCH_PARTS: usize = 3;
 const END_FRACTION: usize = 20;
 /// It is run up to so many times, for as long as that gains this many nats.
 const SEARCHES: usize = 3;
-const WORTH_SEARCHING: f64 = 0.5;
+const LEAST_SEARCH_GAIN: f64 = 0.5;
 /// A shared form that starts so many nats a row behind is not learned, as with most voices. One that ends so many ahead has won.
 const HOPELESS: f64 = 10.0;
 const CLEARLY_BETTER: f64 = 60.0;
@@ -77,7 +81,10 @@ pub struct Solver<'a> {
 /// Gives `parameters` the values of their namesakes in `from`.
 fn carry<'a>(parameters: &mut [Parameter], from: impl IntoIterator<Item = &'a Parameter>) {
     for old in from {
-        parameters.iter_mut().filter(|own| own.name == old.name).for_each(|own| own.value = old.value);
+        parameters
+            .iter_mut()
+            .filter(|parameter| parameter.name == old.name)
+            .for_each(|parameter| parameter.value = old.value);
     }
 }
 
@@ -86,11 +93,11 @@ impl Solver<'_> {
     fn parameters(&self, model: &Polar, separate: &Polar, path: &Array2<f64>) -> Result<Vec<Parameter>> {
         let Self { rows, window, outlines, .. } = self;
         let duration = rows.duration();
-        let size = |own: Harmonic| mean(path.column(own.amplitude).iter().map(|a| a * a)).sqrt().max(1e-30);
+        let size = |harmonic: Harmonic| mean(path.column(harmonic.amplitude).iter().map(|a| a * a)).sqrt().max(1e-30);
         let mut amplitudes = separate.harmonics().into_iter().map(size);
         let start = |(outline, tone): (&Outline, &Tone)| Start {
             ell: (START_ELL * outline.spread / outline.speed).min(duration).max(*window),
-            sigma: outline.spread.max(2.0 * SIGMA_BOUNDS[0] / duration),
+            sigma: outline.spread.max(2.0 * LEAST_SIGMA_CYCLES / duration),
             mean: outline.centre,
             lambda: START_LAMBDA / window,
             kappa: START_KAPPA / window,
@@ -98,28 +105,31 @@ impl Solver<'_> {
         };
         let starts: Vec<Start> = outlines.iter().zip(&model.tones).map(start).collect();
         let mut parameters = model.parameters(&starts, self.noise);
-        let lowest = extent(model.harmonics().iter().map(|own| outlines[own.tone].centre * own.order))[0];
-        let cycles =
-            if self.positive { (LEAST_ELL_CYCLES[0] / lowest).min(LEAST_ELL_CYCLES[1] * duration) } else { 0.0 };
+        let lowest =
+            extent(model.harmonics().iter().map(|harmonic| outlines[harmonic.tone].centre * harmonic.order))[0];
+        let cycles = if self.positive { (LEAST_ELL_CYCLES / lowest).min(LEAST_ELL_SHARE * duration) } else { 0.0 };
         let shortest = cycles.max(LEAST_ELL_ROWS * rows.step);
-        let widest = SIGMA_BOUNDS[1] * extent(outlines.iter().map(|own| own.spread.max(own.resolution)))[1];
+        let widest =
+            MOST_SIGMA_SPREADS * extent(outlines.iter().map(|outline| outline.spread.max(outline.resolution)))[1];
         for Parameter { role, value, min, max, fixed, .. } in &mut parameters {
             // A start on its bound would have no gradient, so each is kept clear of it.
             match role {
                 Some(Role::Ell) => (*min, *value) = (Some(shortest), value.max(1.5 * shortest)),
-                Some(Role::Sigma) => (*min, *max) = (Some(SIGMA_BOUNDS[0] / duration), Some(widest.max(2.0 * *value))),
+                Some(Role::Sigma) => {
+                    (*min, *max) = (Some(LEAST_SIGMA_CYCLES / duration), Some(widest.max(2.0 * *value)))
+                }
                 // Each band's noise was measured, and is in its weights.
                 Some(Role::Noise) if rows.are_bands() => *fixed = true,
                 Some(Role::Noise) => {
-                    *min = Some(LEAST_NOISE[0] * rows.power());
-                    *value = value.max(LEAST_NOISE[1] * rows.power());
+                    *min = Some(LEAST_NOISE * rows.power());
+                    *value = value.max(LEAST_START_NOISE * rows.power());
                 }
                 _ => (),
             }
         }
         // What the user says of the other form's parameters is not for this one.
         let mut givens = self.givens.clone();
-        givens.retain(|name, _| parameters.iter().any(|own| own.answers_to(name)));
+        givens.retain(|name, _| parameters.iter().any(|parameter| parameter.answers_to(name)));
         parameter::apply(&mut parameters, &givens).map(|()| parameters)
     }
 
@@ -135,10 +145,11 @@ impl Solver<'_> {
     /// The fit of the separate `model` from the segments' guides.
     /// It starts from the `known` parameters; among samples, from those of the frequency and the noise alone.
     pub fn first(&self, model: &Polar, segments: &[Segment], known: &[Parameter]) -> Result<State> {
-        let is_of_amplitudes = |own: &Parameter| matches!(own.role, Some(Role::Lambda | Role::Amplitude | Role::Kappa));
+        let is_of_amplitudes =
+            |parameter: &Parameter| matches!(parameter.role, Some(Role::Lambda | Role::Amplitude | Role::Kappa));
         let path = along(model, &self.rows, segments, ENVELOPE_WIDTH * self.window);
         let mut parameters = self.parameters(model, model, &path)?;
-        carry(&mut parameters, known.iter().filter(|own| self.rows.are_bands() || !is_of_amplitudes(own)));
+        carry(&mut parameters, known.iter().filter(|parameter| self.rows.are_bands() || !is_of_amplitudes(parameter)));
         let agility = Agility::even(self.rows.len(), USUAL_SPREAD);
         self.improved(State::new(model.clone(), parameters, path, agility).smooth(&self.rows, SETTLE)?)
     }
@@ -195,7 +206,7 @@ impl Solver<'_> {
         for _ in 1..if state.model.form == Form::Shared { SEARCHES } else { 1 } {
             let source = state.clone();
             state = self.searched(state, &source)?;
-            if state.nll > source.nll - WORTH_SEARCHING {
+            if state.nll > source.nll - LEAST_SEARCH_GAIN {
                 break;
             }
             state = self.improved(state)?;
@@ -243,17 +254,21 @@ impl Solver<'_> {
         }
         let mut even = State { agility: Agility::even(self.rows.len(), USUAL_SPREAD), ..state.clone() };
         let objective = even.objective(&self.rows, Engine::Compiled)?;
-        let quickened = |own: &Parameter, rows: f64| {
-            let value = match own.role.filter(|_| !own.fixed) {
+        let quickened = |parameter: &Parameter, rows: f64| {
+            let value = match parameter.role.filter(|_| !parameter.fixed) {
                 Some(Role::Ell) => rows * self.rows.step,
-                Some(Role::Sigma) => self.outlines[own.tone].spread,
-                Some(Role::Kappa) => CALM_KAPPA * own.value,
-                _ => own.value,
+                Some(Role::Sigma) => self.outlines[parameter.tone].spread,
+                Some(Role::Kappa) => CALM_KAPPA * parameter.value,
+                _ => parameter.value,
             };
-            Parameter { value: value.clamp(own.min.unwrap_or(f64::MIN), own.max.unwrap_or(f64::MAX)), ..own.clone() }
+            Parameter {
+                value: value.clamp(parameter.min.unwrap_or(f64::MIN), parameter.max.unwrap_or(f64::MAX)),
+                ..parameter.clone()
+            }
         };
-        let tried = TIME_SCALES.map(|rows| state.parameters.iter().map(|own| quickened(own, rows)).collect::<Vec<_>>());
-        let nlls = tried.iter().map(|own| objective.value(&parameter::values(own))).collect::<Result<Vec<_>>>()?;
+        let tried = TIME_SCALES
+            .map(|rows| state.parameters.iter().map(|parameter| quickened(parameter, rows)).collect::<Vec<_>>());
+        let nlls = tried.iter().map(|trial| objective.value(&parameter::values(trial))).collect::<Result<Vec<_>>>()?;
         let index = argmax(nlls.iter().map(|nll| if nll.is_finite() { -nll } else { f64::MIN }));
         if nlls[index] < state.nll + PROMISING * self.rows.len() as f64 {
             let quick = State { parameters: tried[index].clone(), ..even }.smooth(&self.rows, SETTLE)?;

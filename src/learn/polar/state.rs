@@ -13,8 +13,10 @@ use crate::model::polar::{Form, Harmonic, Polar};
 use crate::optimise::objective::{Engine, Objective};
 use crate::scan::{Scan, cached};
 
-/// Coarser rows hold at most so many of the track's degrees of freedom, but for the quickest hundredth of them.
-const FREEDOM_A_ROW: [f64; 2] = [0.3, 0.99];
+/// Coarser rows hold at most so many of the track's degrees of freedom.
+const MOST_FREEDOM_A_ROW: f64 = 0.3;
+/// That holds for this share of them.
+const HELD_SHARE: f64 = 0.99;
 /// Within one, a harmonic's phase, or the logarithm of its amplitude, wanders by at most this variance.
 const WANDER_A_ROW: f64 = 0.01;
 /// They are from twice to so many times as far apart as usual.
@@ -112,10 +114,11 @@ impl State {
 
     /// How many times further apart the baseband rows could be and still show all that this tone does, if twice or more.
     pub fn coarseness(&self, rows: &Rows) -> Option<f64> {
-        let rates = self.parameters.iter().filter(|own| matches!(own.role, Some(Role::Kappa | Role::Lambda)));
+        let rates =
+            self.parameters.iter().filter(|parameter| matches!(parameter.role, Some(Role::Kappa | Role::Lambda)));
         let wander = rows.step * extent(rates.map(|parameter| parameter.value))[1];
-        let freedom = quantile(self.demand.column(0).iter().copied(), FREEDOM_A_ROW[1]);
-        let most = (FREEDOM_A_ROW[0] / freedom).min(WANDER_A_ROW / wander).floor();
+        let freedom = quantile(self.demand.column(0).iter().copied(), HELD_SHARE);
+        let most = (MOST_FREEDOM_A_ROW / freedom).min(WANDER_A_ROW / wander).floor();
         (rows.are_bands() && most >= 2.0).then(|| most.min(MOST_COARSENESS))
     }
 

@@ -127,7 +127,7 @@ fn segments_share_nothing_but_their_parameters() {
     let whole = bands(400, &[[0.0, 1.5], [2.0, 3.9]]);
     let alone = |rows: &std::ops::Range<usize>| {
         let part = |values: &Array2<f64>| values.slice(ndarray::s![rows.clone(), ..]).to_owned();
-        let own = Rows {
+        let single = Rows {
             times: whole.times[rows.clone()].to_vec(),
             segments: std::iter::once(0..rows.len()).collect(),
             guides: part(&whole.guides),
@@ -135,7 +135,7 @@ fn segments_share_nothing_but_their_parameters() {
             values: whole.values.slice(ndarray::s![rows.clone(), ..]).to_owned(),
             ..whole.clone()
         };
-        state(&model, &own).smooth(&own, 1).unwrap()
+        state(&model, &single).smooth(&single, 1).unwrap()
     };
     let (together, apart): (_, Vec<State>) =
         (state(&model, &whole).smooth(&whole, 1).unwrap(), whole.segments.iter().map(alone).collect());

@@ -3,7 +3,8 @@
 use rayon::prelude::*;
 
 use super::averaging;
-use super::prepared::{Plan, Prepared, first_model};
+use super::plan::{Plan, first_model};
+use super::prepared::Prepared;
 use super::reading::{Reader, covering};
 use super::rows::Rows;
 use super::state::State;
@@ -12,7 +13,7 @@ use crate::dsp::prepare::Preparation;
 use crate::fitted::stored_polar::StoredPolar;
 use crate::fitted::track::{Curve, Estimate, Track, count_cycles};
 use crate::learn::agility::USUAL_SPREAD;
-use crate::learn::doubts::Doubts;
+use crate::learn::blend::Blend;
 use crate::learn::problem::Smoothed;
 use crate::learn::segments::Segment;
 use crate::learn::start::Outline;
@@ -105,10 +106,12 @@ pub fn search(
 /// A tone that is far from where the model was learned gets the prior moved to it.
 fn recentre(found: &[Found], known: &mut [Parameter], first_known: &mut [Parameter]) {
     for (tone, found) in found.iter().enumerate() {
-        let value = |role: Role| known.iter().find(|own| own.is(role, tone)).map_or(0.0, |own| own.value);
+        let value = |role: Role| {
+            known.iter().find(|parameter| parameter.is(role, tone)).map_or(0.0, |parameter| parameter.value)
+        };
         let outline = Outline::of(&found.path);
         if (outline.centre - value(Role::Mean)).abs() > FAR * value(Role::Sigma) + 0.5 * outline.resolution {
-            let means = known.iter_mut().chain(&mut *first_known).filter(|own| own.is(Role::Mean, tone));
+            let means = known.iter_mut().chain(&mut *first_known).filter(|parameter| parameter.is(Role::Mean, tone));
             means.for_each(|mean| mean.value = outline.centre);
         }
     }
@@ -196,7 +199,7 @@ impl Solved {
         let reader = Reader::new(state, rows, tone);
         let information =
             (!rows.are_bands()).then(|| rows.weights.sum() / (rows.duration() * state.value(Role::Noise, 0)));
-        let frames = Doubts::new(found, band, state.value(Role::Ell, tone), information);
+        let frames = Blend::new(found, band, state.value(Role::Ell, tone), information);
         let others: Vec<_> = others.iter().map(|(weight, other)| (*weight, Reader::new(other, rows, tone))).collect();
         let row = |time: &f64| {
             let at = |(weight, other): &(f64, Reader)| {

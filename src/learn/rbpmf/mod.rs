@@ -183,11 +183,14 @@ fn summarise(posterior: &Rows, harmonics: usize, origin: f64, cell: f64) -> Esti
                 *quantile = position - 0.5 + (share - below) / weight;
             }
         }
-        (first, second, below) = (first + weight * position, second + weight * position * position, below + weight);
+        first += weight * position;
+        second += weight * position * position;
+        below += weight;
         for j in 0..harmonics {
             let re = posterior.row(2 + 2 * j)[g];
             let im = posterior.row(3 + 2 * j)[g];
-            (signal, power) = (signal + weight * re, power + weight * (re * re + im * im));
+            signal += weight * re;
+            power += weight * (re * re + im * im);
         }
     }
     Estimate {
@@ -218,9 +221,10 @@ fn innovation(filtered: &Rows, harmonics: usize, y: f64, noise: f64) -> [f64; 2]
         let pairs = real_parts().flat_map(|i| real_parts().map(move |j| packed_index(i, j)));
         let variance: f64 = pairs.map(|at| filtered.row(2 + 2 * harmonics + at)[g]).sum();
         let left = (noise - variance).max(1e-12 * noise);
-        let own = (y - mean) / left.sqrt();
+        let standardised = (y - mean) / left.sqrt();
         widening += weight * (noise / left).ln();
-        (miss, square) = (miss + weight * own, square + weight * own * own);
+        miss += weight * standardised;
+        square += weight * standardised * standardised;
     }
     [square.sqrt().copysign(miss), widening]
 }

@@ -33,7 +33,7 @@ struct Standing {
     level: f32,
     contrast: f32,
     duration: f32,
-    own: f32,
+    here: f32,
     near: f32,
     far: f32,
     whole: f32,
@@ -41,22 +41,22 @@ struct Standing {
 
 impl Standing {
     fn height(&self) -> f32 {
-        self.own + self.near + self.far
+        self.here + self.near + self.far
     }
 }
 
 fn standings(index: usize, chain: &Chain, moments: &Moments) -> Vec<Standing> {
-    let own: Vec<f32> = chain.lines.iter().map(|line| main_at(line, moments.paces[moments.at(line)])).collect();
-    let [near, far] = [NEAR_LINES, FAR_LINES].map(|reach| pooled(&own, reach));
+    let here: Vec<f32> = chain.lines.iter().map(|line| main_at(line, moments.paces[moments.at(line)])).collect();
+    let [near, far] = [NEAR_LINES, FAR_LINES].map(|reach| pooled(&here, reach));
     let contrasts = pooled(&chain.lines.iter().map(|line| line.contrast).collect::<Vec<_>>(), FAR_LINES);
-    let whole = own.iter().sum::<f32>() / own.len() as f32;
+    let whole = here.iter().sum::<f32>() / here.len() as f32;
     let standing = |(k, line): (usize, &Line)| Standing {
         sound: index,
         frequency: line.frequency as f32,
         level: line.level,
         contrast: contrasts[k],
         duration: chain.duration(),
-        own: own[k],
+        here: here[k],
         near: near[k],
         far: far[k],
         whole,
@@ -98,10 +98,10 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
     let energy = |chain: &Chain| mean(&chain.lines, |line| line.any.powi(2) * line.level.exp()) * chain.duration();
     let most_energy = sounds.iter().map(|sound| energy(&sound.chain)).fold(f32::MIN_POSITIVE, f32::max);
     let most_claim = sounds.iter().map(|sound| claim(&sound.chain)).fold(f32::MIN_POSITIVE, f32::max);
-    let leading: Vec<f32> = leaders.iter().map(|[first, _]| first.own).collect();
+    let leading: Vec<f32> = leaders.iter().map(|[first, _]| first.here).collect();
     let duty = leading.iter().sum::<f32>() / leading.len() as f32;
     let busy = pooled(&leading, FAR_LINES);
-    let weight = |(line, standing): &(&Line, &Standing)| standing.own.powi(3) * line.window + 1e-9;
+    let weight = |(line, standing): &(&Line, &Standing)| standing.here.powi(3) * line.window + 1e-9;
     let total: f32 = all().map(|pair| weight(&pair)).sum();
     let usual = |value: &dyn Fn(&Line) -> f32| all().map(|pair| weight(&pair) * value(pair.0)).sum::<f32>() / total;
     let pitch = |line: &Line| (line.frequency.abs() as f32 + 1.0 / moments.usual_pace.exp2()).ln();
@@ -151,8 +151,8 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
                 .max((rival.frequency / standing.frequency).abs())
                 .min(20.0);
             let of_line = [
-                fine_logit(standing.own) / 2.0,
-                standing.own * 2.0,
+                fine_logit(standing.here) / 2.0,
+                standing.here * 2.0,
                 fine_logit(standing.near) / 2.0,
                 fine_logit(standing.far) / 2.0,
                 fine_logit(line.main) / 2.0,
@@ -181,7 +181,7 @@ pub fn clues(sounds: &[Sound], moments: &Moments, signal: &Signal, target: &Targ
                 has_rival * (rival.contrast - standing.contrast).clamp(-4.0, 4.0),
                 has_rival * ((rival.duration + 1.0) / standing.duration).ln().clamp(-4.0, 4.0) / 1.5,
                 has_rival * (rival.whole * rival.duration / moments.samples as f32).min(1.0) * 2.0,
-                fine_logit(rival.own) / 2.0,
+                fine_logit(rival.here) / 2.0,
                 fine_logit(rival.near) / 2.0,
                 fine_logit(rival.far) / 2.0,
                 fine_logit(rival.whole) / 2.0,

@@ -30,16 +30,17 @@ pub fn choose(network: &Perceptron, sounds: &mut [Sound], signal: &Signal, targe
     let nearest = moments.lines(sounds);
     let mut first = 0;
     for Chain { lines } in sounds.iter_mut().map(|sound| &mut sound.chain) {
-        let own = first..first + lines.len();
-        for (line, [here, astray]) in lines.iter_mut().zip(&odds[own.clone()]) {
+        let of_sound = first..first + lines.len();
+        for (line, [here, astray]) in lines.iter_mut().zip(&odds[of_sound.clone()]) {
             let share = |moment: usize| {
-                let rivals = nearest[moment].iter().filter(|other| !own.contains(other)).flat_map(|other| odds[*other]);
+                let rivals =
+                    nearest[moment].iter().filter(|other| !of_sound.contains(other)).flat_map(|other| odds[*other]);
                 (1.0 + here + astray + rivals.sum::<f32>()).recip()
             };
             let share = moments.of(line).map(share).sum::<f32>() / moments.of(line).len() as f32;
             line.main = here * share;
             line.astray = astray * share;
         }
-        first = own.end;
+        first = of_sound.end;
     }
 }

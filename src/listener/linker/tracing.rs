@@ -8,6 +8,8 @@ use crate::listener::scorer::planes::OVERLAP;
 /// A line follows another within so many windows, and so many places of where their slopes lead.
 const LONGEST_STEP: f32 = 0.8;
 const WIDEST_MISS: f32 = 2.5;
+/// However steep the slopes, it lies within so many cells.
+const NEAR_CELLS: f32 = 16.0;
 /// A piece is cut where the probability that a sound begins or ends has a peak of this height.
 const BOUNDARY: f32 = 0.2;
 /// And where the logarithm of its power steps by this much from one window to the next.
@@ -71,27 +73,50 @@ struct Link {
     cost: f32,
 }
 
+/// A line that a later one may still follow. It is small, since most are only seen to be too far away.
+struct Recent {
+    index: usize,
+    sample: usize,
+    window: f32,
+    frequency: f32,
+}
+
 fn links(lines: &[Line]) -> Vec<Link> {
     let mut links = Vec::new();
-    let mut recent: Vec<usize> = Vec::new();
+    let mut recent: Vec<Recent> = Vec::new();
     let mut first = 0;
     for frame in lines.chunk_by(|a, b| a.sample == b.sample) {
         let now = frame[0].sample;
+        let longest = frame.iter().map(|line| line.window).fold(0.0, f32::max);
+        let shortest = frame.iter().map(|line| line.window).fold(longest, f32::min);
         // The next line's window may be up to four times as long.
-        recent.retain(|line| (now - lines[*line].sample) as f32 <= 4.0 * LONGEST_STEP * lines[*line].window);
-        for (to, later) in (first..).zip(frame) {
-            for (from, earlier) in recent.iter().map(|from| (*from, &lines[*from])) {
-                let [shorter, longer] = [earlier.window.min(later.window), earlier.window.max(later.window)];
-                let elapsed = now - earlier.sample;
-                let is_near = ((later.frequency - earlier.frequency) as f32 * shorter).abs() < 16.0;
+        recent.retain(|line| (now - line.sample) as f32 <= 4.0 * LONGEST_STEP * line.window);
+        for &Recent { index: from, sample, window, frequency } in &recent {
+            let elapsed = now - sample;
+            if elapsed as f32 > LONGEST_STEP * window.max(longest) || window > 4.0 * longest {
+                continue;
+            }
+            let lowest = f64::from(frequency - NEAR_CELLS / window.min(shortest));
+            let highest = f64::from(frequency + NEAR_CELLS / window.min(shortest));
+            let near = (first..).zip(frame).skip(frame.partition_point(|line| line.frequency < lowest));
+            for (to, later) in near.take_while(|(_, line)| line.frequency < highest) {
+                let [shorter, longer] = [window.min(later.window), window.max(later.window)];
+                let is_near = ((later.frequency as f32 - frequency) * shorter).abs() < NEAR_CELLS;
                 if is_near && elapsed as f32 <= LONGEST_STEP * longer && longer <= 4.0 * shorter {
+                    let earlier = &lines[from];
                     let miss = miss(earlier, later);
                     let cost = miss / WIDEST_MISS + (earlier.any - later.any).abs() - 0.5 * (earlier.any + later.any);
                     links.extend((miss < WIDEST_MISS).then_some(Link { from, to, elapsed, cost }));
                 }
             }
         }
-        recent.extend(first..first + frame.len());
+        let noted = |(index, line): (usize, &Line)| Recent {
+            index,
+            sample: now,
+            window: line.window,
+            frequency: line.frequency as f32,
+        };
+        recent.extend((first..).zip(frame).map(noted));
         first += frame.len();
     }
     links

@@ -68,6 +68,8 @@ pub struct Comb {
     facts: Vec<[f32; FACTS]>,
     /// For each place, the indices of those of its [`KIN`] that are among the places.
     pub kin: Vec<[Option<u32>; KIN.len()]>,
+    /// Whether any place has any.
+    pub has_kin: bool,
     /// Which of [`MULTIPLES`] the samples hold for some place.
     held: Vec<usize>,
     /// The runs of a place's gathered numbers that can be other than zero. A high band has few harmonics below half the rate.
@@ -99,8 +101,10 @@ impl Comb {
                 .filter(|place| places.contains(place))
                 .map(|place| (place - places.start) as u32)
         };
+        let kin: Vec<_> = cells.iter().map(|cell| KIN.map(|multiple| index(multiple * cell))).collect();
         Self {
-            kin: cells.iter().map(|cell| KIN.map(|multiple| index(multiple * cell))).collect(),
+            has_kin: kin.iter().flatten().any(Option::is_some),
+            kin,
             places,
             bins,
             taps,

@@ -78,6 +78,20 @@ impl Network {
         self.front.iter_mut().chain(&mut self.comb).chain(blocks).chain([&mut self.head]).collect()
     }
 
+    /// Those that one frame of a `comb` takes.
+    pub fn multiply_adds(&self, comb: &Comb) -> usize {
+        let size = |layer: &Layer| layer.weights.len();
+        let of_block = |block: &Block| {
+            size(&block.along) + size(&block.across) + block.kin.as_ref().filter(|_| comb.has_kin).map_or(0, size)
+        };
+        let live: usize = comb.live.iter().map(|run| run.len()).sum();
+        let of_place = live * self.comb[0].outputs()
+            + size(&self.comb[1])
+            + self.blocks.iter().map(of_block).sum::<usize>()
+            + size(&self.head);
+        comb.bin_count() * self.front.iter().map(size).sum::<usize>() + comb.places.len() * of_place
+    }
+
     /// Writes the comb's first layer at one frame into `out`, from that frame's `features`. `gathered` is work space.
     pub fn comb_frame(&self, comb: &Comb, features: &[f32], gathered: &mut Sheet, out: &mut [f32]) {
         vectorised(
@@ -104,7 +118,7 @@ impl Block {
         let weights = self.along.weights.as_chunks::<{ TRUNK * HIDDEN }>().0;
         let terms = [(earlier, &weights[0][..]), (now, &weights[1]), (later, &weights[2])];
         let read = usize::from(earlier.is_empty())..3 - usize::from(later.is_empty());
-        let kin = self.kin.as_ref().filter(|_| comb.kin.iter().flatten().any(Option::is_some));
+        let kin = self.kin.as_ref().filter(|_| comb.has_kin);
         if let Some(layer) = kin {
             let gathered = kin_of(comb, now);
             multiply(

@@ -18,6 +18,9 @@ pub const OVERLAP: usize = 4;
 /// the loudest lines of this frame and of those around; what is usually there; how far the floor has jumped, as
 /// in a click; and the interference over its own floor.
 pub const PLANES: usize = 10;
+/// The bins that are worked on at once.
+const LANES: usize = 16;
+type Lanes = [f32; LANES];
 /// The bins that share a noise floor.
 const BLOCK: usize = 32;
 /// The floor is averaged over so many frames on each side.
@@ -216,70 +219,82 @@ fn floors(spectra: &VecDeque<Spectrum>, loudest: &[f32]) -> Vec<f32> {
 impl Frame<'_> {
     /// Writes the planes of `runs` of bins, end to end. `levels` gets the logarithm of the power over the floor, by itself, and over the loudest near it.
     pub fn write(&self, runs: &[Range<i32>], planes: &mut [f32], levels: &mut Vec<[f32; 3]>) {
-        let mut planes = planes.as_chunks_mut::<PLANES>().0.iter_mut();
-        for run in runs {
-            let wanted = (run.start - self.first_bin) as usize..(run.end - self.first_bin) as usize;
-            for first in (wanted.start / 8 * 8..wanted.end).step_by(8) {
-                let (values, [floors, loudest]) = vectorised(
-                    #[inline(always)]
-                    || self.eight_bins(first),
-                );
-                let lanes = wanted.start.saturating_sub(first)..(wanted.end - first).min(8);
-                for (lane, out) in lanes.zip(&mut planes) {
-                    *out = std::array::from_fn(|plane| values[plane][lane]);
-                    let log = self.middle.logs[first + lane];
-                    levels.push([log - floors[lane], log, log - loudest[lane]]);
+        let mut planes = planes.as_chunks_mut::<PLANES>().0;
+        vectorised(
+            #[inline(always)]
+            || {
+                for run in runs {
+                    let wanted = (run.start - self.first_bin) as usize..(run.end - self.first_bin) as usize;
+                    for first in (wanted.start / LANES * LANES..wanted.end).step_by(LANES) {
+                        let (values, of_levels) = self.vector_of_bins(first);
+                        let lanes = wanted.start.saturating_sub(first)..(wanted.end - first).min(LANES);
+                        let out = planes.split_off_mut(..lanes.len()).expect("there is room for every bin");
+                        for (out, lane) in out.iter_mut().zip(lanes.clone()) {
+                            (0..PLANES).for_each(|plane| out[plane] = values[plane][lane % LANES]);
+                        }
+                        let [over_floor, level, under_loudest] = &of_levels;
+                        levels.extend(lanes.map(|lane| [over_floor[lane], level[lane], under_loudest[lane]]));
+                    }
                 }
-            }
-        }
+            },
+        );
     }
 
-    /// The planes of the bins from `first` on, with their floors and the loudest near them.
+    /// The planes of the bins from `first` on, and their levels.
     #[inline(always)]
-    fn eight_bins(&self, first: usize) -> ([[f32; 8]; PLANES], [[f32; 8]; 2]) {
+    fn vector_of_bins(&self, first: usize) -> ([Lanes; PLANES], [Lanes; 3]) {
         let floors = between_blocks(&self.floors, first);
-        let middle = &self.middle.logs[first..][..8];
+        let at = |logs: &[f32]| logs[first..].as_chunks::<LANES>().0[0];
+        let middle = at(&self.middle.logs);
         let ceilings = between_blocks(&self.middle.ceilings, first);
         let loudest = between_blocks(&self.loudest, first);
         let quiet = DYNAMIC_RANGE - FRAME_DEPTH;
         let jumps = between_blocks(&self.short.quartiles, first);
         let usual_floors = between_blocks(&self.usual.quartiles, first);
-        let usual_floors = std::array::from_fn(|k| higher(usual_floors[k], jumps[k] - FRAME_DEPTH));
+        let usual_floors = each(usual_floors, jumps, |usual, jump| higher(usual, jump - FRAME_DEPTH));
         // Noise is twice as strong in a window that is half as long.
         let planes = [
-            soft(&self.short.logs[first..], floors, -LN_2),
+            soft(at(&self.short.logs), floors, -LN_2),
             soft(middle, floors, 0.0),
-            soft(&self.long[first..], floors, LN_2),
-            soft(&self.earlier[first..], floors, 0.0),
-            soft(&self.later[first..], floors, 0.0),
-            soft(middle, std::array::from_fn(|k| higher(ceilings[k], loudest[k] - quiet)), FRAME_DEPTH),
+            soft(at(&self.long), floors, LN_2),
+            soft(at(self.earlier), floors, 0.0),
+            soft(at(self.later), floors, 0.0),
+            soft(middle, each(ceilings, loudest, |ceiling, loudest| higher(ceiling, loudest - quiet)), FRAME_DEPTH),
             soft(middle, loudest, LASTING_DEPTH),
-            soft(&self.usual.logs[first..], floors, LN_2),
-            soft(&jumps, usual_floors, -LN_2),
+            soft(at(&self.usual.logs), floors, LN_2),
+            soft(jumps, usual_floors, -LN_2),
             match &self.interference {
-                Some(heard) => soft(&heard.logs[first..], between_blocks(&heard.quartiles, first), 0.0),
-                None => [0.0; 8],
+                Some(heard) => soft(at(&heard.logs), between_blocks(&heard.quartiles, first), 0.0),
+                None => [0.0; LANES],
             },
         ];
-        (planes, [floors, loudest])
+        (planes, [each(middle, floors, |log, floor| log - floor), middle, each(middle, loudest, |log, top| log - top)])
     }
 }
 
-/// At the eight bins from `first` on, the straight line between the middles of the blocks.
 #[inline(always)]
-fn between_blocks(values: &[f32], first: usize) -> [f32; 8] {
+fn each(mut these: Lanes, those: Lanes, combine: impl Fn(f32, f32) -> f32) -> Lanes {
+    for lane in 0..LANES {
+        these[lane] = combine(these[lane], those[lane]);
+    }
+    these
+}
+
+/// At the bins from `first` on, the straight line between the middles of the blocks.
+#[inline(always)]
+fn between_blocks(values: &[f32], first: usize) -> Lanes {
+    const STEPS: Lanes = [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
     let later = (first + BLOCK / 2) / BLOCK;
     let from = values[later.saturating_sub(1)];
     let slope = (values[later.min(values.len() - 1)] - from) / BLOCK as f32;
-    std::array::from_fn(|k| from + slope * ((first + BLOCK / 2) % BLOCK + k) as f32)
+    each([((first + BLOCK / 2) % BLOCK) as f32; LANES], STEPS, |passed, step| from + slope * (passed + step))
 }
 
 /// A quarter of the logarithm of each ratio where that is positive, and near zero elsewhere: the deep nulls of noise say nothing.
 #[inline(always)]
-fn soft(logs: &[f32], references: [f32; 8], lift: f32) -> [f32; 8] {
-    let logs = &logs[..8];
-    std::array::from_fn(|k| {
-        let log = lower(logs[k] - references[k] + lift, DYNAMIC_RANGE);
+fn soft(logs: Lanes, references: Lanes, lift: f32) -> Lanes {
+    each(logs, references, |log, reference| {
+        let log = lower(log - reference + lift, DYNAMIC_RANGE);
         (log + (log * log + 2.0).sqrt()) / 8.0
     })
 }

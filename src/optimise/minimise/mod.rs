@@ -20,7 +20,7 @@ const CONVERGED_GAIN: f64 = 1e-2;
 const RIDGE: f64 = 1e-2;
 
 /// A check of the errors that finds a point better by this many nats starts the descent again.
-const WORTH_GOING_ON: f64 = 0.1;
+const LEAST_GAIN: f64 = 0.1;
 /// A likelihood without a maximum always has a better point, so the errors are checked only this often.
 const MOST_CHECKS: usize = 4;
 
@@ -269,7 +269,7 @@ impl<'a> Descent<'a> {
             if let Some(covariance) = covariance.as_mut().filter(|_| converged && iterations > 0 && checks_left > 0) {
                 checks_left -= 1;
                 rippled = self.check_errors(&point, covariance)?;
-                if point.value - self.lowest() > WORTH_GOING_ON {
+                if point.value - self.lowest() > LEAST_GAIN {
                     iterations -= 1;
                     continue;
                 }

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Descent, Point, RIDGE, WORTH_GOING_ON};
+use super::{Descent, LEAST_GAIN, Point, RIDGE};
 use crate::model::parameter::Parameter;
 use crate::{Error, Result};
 
@@ -62,19 +62,20 @@ impl Descent<'_> {
                 // A ripple can be several of its own errors wide, so a small error is also tried further out.
                 let is_far = !is_suspect && sd < SMALL_ERROR && is_flat(FAR_STEP)?.0;
                 if is_far {
-                    (sds, is_suspect) = (FAR_STEP, true);
+                    sds = FAR_STEP;
+                    is_suspect = true;
                 }
                 if is_suspect {
                     loop {
                         rise = self.profile(stepped(sds * side).as_slice(), column)? - point.value;
                         tracing::debug!(column, sds, side, rise, "profiled");
-                        if !(-WORTH_GOING_ON..1.0).contains(&rise) || sds * sd > 2.0 * UNDETERMINED {
+                        if !(-LEAST_GAIN..1.0).contains(&rise) || sds * sd > 2.0 * UNDETERMINED {
                             break;
                         }
                         sds *= 2.0;
                     }
                 }
-                if rise < -WORTH_GOING_ON {
+                if rise < -LEAST_GAIN {
                     return Ok(rippled);
                 }
                 rippled.extend((is_far && rise < 0.125 * sds * sds).then_some(column));

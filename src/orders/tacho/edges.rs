@@ -15,8 +15,10 @@ const ALTERNATING: f64 = 0.7;
 const LEAST_SWING: [f64; 2] = [0.2, 0.08];
 /// Two marks on a shaft are seldom so unevenly spaced as this logarithm says.
 const LOPSIDED: f64 = 1.25;
-/// A delay is fixed if it varies by this share of what the time between pulses does, and that is more than the second share.
-const FIXED_DELAY: [f64; 2] = [0.3, 0.03];
+/// A delay is fixed if it varies by this share of what the time between pulses does.
+const FIXED_DELAY_SHARE: f64 = 0.3;
+/// That time must itself vary by more than this share.
+const LEAST_VARIATION: f64 = 0.03;
 
 /// The places, in samples, where the signal rises through the middle of the `levels` at that place.
 fn rising_edges(samples: &[f64], levels: impl Fn(usize) -> [f64; 2]) -> Vec<f64> {
@@ -33,7 +35,8 @@ fn rising_edges(samples: &[f64], levels: impl Fn(usize) -> [f64; 2]) -> Vec<f64>
         if is_low && share > 1.0 - HYSTERESIS {
             edges.push(crossing);
         }
-        (is_low, last) = (share < HYSTERESIS || (is_low && share <= 1.0 - HYSTERESIS), share);
+        is_low = share < HYSTERESIS || (is_low && share <= 1.0 - HYSTERESIS);
+        last = share;
     }
     edges
 }
@@ -49,13 +52,14 @@ pub fn edges(samples: &[f64]) -> Vec<f64> {
     let mut lows = Vec::new();
     let mut highs = Vec::new();
     let mut places = Vec::new();
-    for (block, own) in samples.chunks(length).enumerate() {
+    for (block, members) in samples.chunks(length).enumerate() {
         // Where the shaft rests there is only noise, which must not pass for pulses.
-        let [low, high] =
-            Some(levels(own)).filter(|[low, high]| high - low > 0.15 * (overall[1] - overall[0])).unwrap_or(overall);
+        let [low, high] = Some(levels(members))
+            .filter(|[low, high]| high - low > 0.15 * (overall[1] - overall[0]))
+            .unwrap_or(overall);
         lows.push(low);
         highs.push(high);
-        places.push((block * length + own.len() / 2) as f64);
+        places.push((block * length + members.len() / 2) as f64);
     }
     rising_edges(samples, |k| [&lows, &highs].map(|level| interpolate(&places, level, k as f64)))
 }
@@ -97,7 +101,7 @@ fn has_fixed_delay(intervals: &[f64]) -> bool {
         (high / low).ln()
     };
     let whole = spread(|first, second| first + second);
-    whole > FIXED_DELAY[1] && spread(f64::min) < FIXED_DELAY[0] * whole
+    whole > LEAST_VARIATION && spread(f64::min) < FIXED_DELAY_SHARE * whole
 }
 
 /// If every second one of the `edges` is the echo of the one before, the others.

@@ -44,9 +44,9 @@ pub fn learned_widths(edges: &[f64], pulses: f64) -> Vec<f64> {
     }
     let stride = (intervals.len() / TURNS_TRIED).max(marks);
     let turns = intervals.windows(2 * marks).step_by(stride).map(|two| [&two[..marks], &two[marks..]].map(widths));
-    let turns: Vec<(f64, Vec<f64>)> = turns.map(|[own, next]| (misfit(&own, &next, 0), own)).collect();
+    let turns: Vec<(f64, Vec<f64>)> = turns.map(|[gaps, next]| (misfit(&gaps, &next, 0), gaps)).collect();
     let repeating: Vec<&(f64, Vec<f64>)> = turns.iter().filter(|(misfit, _)| *misfit < ALIKE).collect();
-    let unevenness = median(repeating.iter().map(|(_, own)| misfit(own, &[1.0], 0)));
+    let unevenness = median(repeating.iter().map(|(_, gaps)| misfit(gaps, &[1.0], 0)));
     if (repeating.len() as f64) < LEAST_REPEATING * turns.len() as f64 || unevenness.is_nan() || unevenness < ALIKE {
         return vec![1.0];
     }
@@ -111,8 +111,10 @@ pub fn angles(run: &[Pulse], speeds: &[f64], pulses: f64) -> Vec<f64> {
     {
         seen[pair[0].count as usize % marks].push(0.5 * (speeds[0] + speeds[1]) * (pair[1].place - pair[0].place));
     }
-    let widths: Vec<f64> =
-        seen.into_iter().map(|own| if own.is_empty() { pulses.recip() } else { mean(own) }).collect();
+    let widths: Vec<f64> = seen
+        .into_iter()
+        .map(|shares_seen| if shares_seen.is_empty() { pulses.recip() } else { mean(shares_seen) })
+        .collect();
     let total: f64 = widths.iter().sum();
     let places: Vec<f64> =
         widths.iter().scan(0.0, |sum, width| Some(std::mem::replace(sum, *sum + width / total))).collect();

@@ -168,7 +168,7 @@ impl Pair<'_> {
 
     /// The gradient by the parameters of one `side`, from the cotangents of each sample's two moments.
     fn gradient(&self, side: usize, adjoints: &Adjoints, join_adjoint: &Kernel<4, 3>, seeds: &[f64]) -> Vec<f64> {
-        let mut own = self.runners[side].clone();
+        let mut runner = self.runners[side].clone();
         let mut other = self.runners[1 - side].clone();
         let mut points = other.first.clone();
         let mut frame = other.frame();
@@ -192,9 +192,9 @@ impl Pair<'_> {
             );
             cotangent.add(if side == 0 { &of_points } else { &of_mixed });
         };
-        let checkpoints = own.checkpoints(self.samples[side]).1;
+        let checkpoints = runner.checkpoints(self.samples[side]).1;
         let tap = [Tap::Points, Tap::Mixed][side];
-        let mut gradient = own.gradient(adjoints, self.samples[side], checkpoints, 0.0, Some((tap, &mut read)));
+        let mut gradient = runner.gradient(adjoints, self.samples[side], checkpoints, 0.0, Some((tap, &mut read)));
         if side == 0 {
             gradient.iter_mut().zip(of_parameters.sums()).for_each(|(slope, direct)| *slope += direct);
         }

@@ -31,8 +31,10 @@ const DOUBTFUL: f64 = 0.3;
 const THINNING: usize = 3;
 /// A few clicks look like chirps by chance. So chirps must be this share of the events that have half their power or more.
 const LEAST_SHARE: f64 = 0.3;
-/// It is as likely as not a chirp with so many nats against noise, and so many against what is plainer. Its odds rise at half those rates.
-const EVEN_ODDS: [f64; 2] = [8.0, 5.0];
+/// It is as likely as not a chirp with so many nats against noise. Its odds rise at half that rate.
+const EVEN_AGAINST_NOISE: f64 = 8.0;
+/// The same against a click or a steady burst.
+const EVEN_AGAINST_PLAINER: f64 = 5.0;
 /// The least ratio of a chirp's highest frequency to its lowest.
 const LEAST_SWEEP: f64 = 1.3;
 /// The nats that a further channel's delay, sign and size gain by chance.
@@ -190,7 +192,7 @@ fn matched(view: &View, tile: &Tile, (event, margin): (Event, f64), samples: usi
     let rows: Vec<Row> =
         moments.iter().enumerate().filter(|(_, [weight, ..])| *weight > 1e-6 * total).map(row).collect();
     let [low, high] = extent(rows.iter().filter(|row| row.presence >= 0.5).map(|row| row.frequency));
-    let log_odds = 0.5 * (evidence - EVEN_ODDS[0]).min(margin * best - EVEN_ODDS[1]);
+    let log_odds = 0.5 * (evidence - EVEN_AGAINST_NOISE).min(margin * best - EVEN_AGAINST_PLAINER);
     let confidence = (1.0 + (-log_odds).exp()).recip().min(if margin > 1.0 - PLAINER { 1.0 } else { DOUBTFUL });
     (high > LEAST_SWEEP * low).then_some(Chirp {
         rows,

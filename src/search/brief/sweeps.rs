@@ -50,7 +50,7 @@ impl Sweep {
 
     /// The most energy that it explains, and between which edges.
     pub fn best(self, event: &Event) -> ([usize; 2], f64) {
-        self.spans(event).into_iter().fold(([0; 2], 0.0), |best, span| if span.1 > best.1 { span } else { best })
+        self.spans(event).fold(([0; 2], 0.0), |best, span| if span.1 > best.1 { span } else { best })
     }
 
     /// The conjugate of its waveform between two `edges` at each of an event's samples, scaled to unit energy.
@@ -75,7 +75,7 @@ impl Sweep {
     }
 
     /// The energy that it explains from each edge to each later one, where both are within the band and the anchor between them.
-    pub fn spans(self, event: &Event) -> Vec<([usize; 2], f64)> {
+    pub fn spans(self, event: &Event) -> impl Iterator<Item = ([usize; 2], f64)> + use<> {
         // The running sum of the demodulated samples, and their count, at each edge.
         let mut sums = [(Complex::ZERO, 0.0_f64); EDGES];
         let step = event.samples[1].0 - event.samples[0].0;
@@ -91,12 +91,10 @@ impl Sweep {
             }
         }
         (1..EDGES).for_each(|edge| sums[edge] = (sums[edge].0 + sums[edge - 1].0, sums[edge].1 + sums[edge - 1].1));
-        let pairs = (inside[0]..EDGES / 2).flat_map(|from| (EDGES / 2 + 1..=inside[1]).map(move |to| [from, to]));
-        pairs
-            .map(|[from, to]| {
-                ([from, to], (sums[to].0 - sums[from].0).norm_sqr() / (sums[to].1 - sums[from].1).max(1.0))
-            })
-            .collect()
+        let pairs = (inside[0]..EDGES / 2).flat_map(move |from| (EDGES / 2 + 1..=inside[1]).map(move |to| [from, to]));
+        pairs.map(move |[from, to]| {
+            ([from, to], (sums[to].0 - sums[from].0).norm_sqr() / (sums[to].1 - sums[from].1).max(1.0))
+        })
     }
 }
 

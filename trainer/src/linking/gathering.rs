@@ -29,8 +29,8 @@ fn parent(heard: &Heard, chain: &Chain) -> Option<Event> {
         };
         track.events().enumerate().filter_map(of_event).max_by(|a, b| a.0.total_cmp(&b.0))
     };
-    let own = heard.usual_event(&chain.lines).filter(|(track, _)| !tracks[*track].role.accompanies());
-    own.or_else(|| tracks.iter().enumerate().filter_map(around).max_by(|a, b| a.0.total_cmp(&b.0)).map(|call| call.1))
+    let event = heard.usual_event(&chain.lines).filter(|(track, _)| !tracks[*track].role.accompanies());
+    event.or_else(|| tracks.iter().enumerate().filter_map(around).max_by(|a, b| a.0.total_cmp(&b.0)).map(|call| call.1))
 }
 
 /// Of the chains as they are, and again after each round of most of the right answers.
@@ -45,8 +45,8 @@ pub fn rows(heard: &Heard, chains: &[Chain], random: &mut Random) -> Vec<Row<CLU
         // the host's call lasts. A part that comes of no sound may go anywhere, as long as it lengthens no call.
         let answer = |pair: &Candidate| {
             let [part, host] = [&wholes[pair.part], &wholes[pair.host]];
-            let [own, call] = [part, host].map(|whole| parents[whole.parts[0]]);
-            let belongs = own.map(|own| Some(own) == call);
+            let [of_part, call] = [part, host].map(|whole| parents[whole.parts[0]]);
+            let belongs = of_part.map(|of_part| Some(of_part) == call);
             let call = call.map_or([0.0; 2], |call| heard.span_of(call));
             let [ours, theirs] = [part, host].map(|whole| whole.trace.span());
             let beyond = [[ours[0], theirs[0]], [theirs[1], ours[1]]];

@@ -44,7 +44,7 @@ fn share_on_sources(heard: &Heard, chain: &Chain, chains: &[Chain]) -> f32 {
     let is_first = |line: &&Line| {
         let sample = line.sample as f64;
         let mut beside = longer.iter().filter(|other| (other.span()[0]..other.span()[1]).contains(&sample));
-        source(line).is_some_and(|own| beside.all(|other| source(&other.within([sample; 2])[0]) != Some(own)))
+        source(line).is_some_and(|event| beside.all(|other| source(&other.within([sample; 2])[0]) != Some(event)))
     };
     lines.clone().filter(is_first).count() as f32 / lines.count() as f32
 }
@@ -94,7 +94,7 @@ pub fn rows(heard: &Heard, chains: &[Chain], weights: &Weights, random: &mut Ran
             let length = (chain.duration() / chain.window() / 3.0).sqrt().min(4.0);
             rows.push(Row::new(alone(*clues), &[(IS_SOURCE, share_on_sources(heard, chain, chains), weight * length)]));
             if call.is_none() && whole.parts.len() > 1 {
-                let missed = of_chains[*part].filter(|own| !calls.contains(&Some(*own)));
+                let missed = of_chains[*part].filter(|event| !calls.contains(&Some(*event)));
                 rows.push(Row::new(*clues, &answers(heard, chain, missed, weights)));
             }
         }

@@ -22,8 +22,8 @@ impl Kind {
                 let scatter = random.spread(0.04, 0.3);
                 let member = |_| {
                     let cell = cell * (scatter * random.normal()).exp();
-                    let own = if is_alike { species.clone() } else { species.with_other_syllables(random) };
-                    self.steady(steps, cell, self.animal_timbre(random, cell)).calling(random, &own)
+                    let kind = if is_alike { species.clone() } else { species.with_other_syllables(random) };
+                    self.steady(steps, cell, self.animal_timbre(random, cell)).calling(random, &kind)
                 };
                 (0..count).map(member).collect()
             }

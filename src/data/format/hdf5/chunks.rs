@@ -33,7 +33,8 @@ pub fn filters() -> FilterRegistry {
 /// numbers them over the present one.
 pub fn bytes(file: &Hdf5File, dataset: &Dataset) -> Result<Vec<u8>> {
     let header = file.get_or_parse_header(dataset.address())?;
-    let (mut index, mut pipeline) = (None, &[][..]);
+    let mut index = None;
+    let mut pipeline = &[][..];
     for message in &header.messages {
         match message {
             HdfMessage::DataLayout(message) => {
@@ -50,7 +51,8 @@ pub fn bytes(file: &Hdf5File, dataset: &Dataset) -> Result<Vec<u8>> {
     let shape = dataset.shape();
     let bound = dataset.max_dims().filter(|bound| bound.get(1..) != shape.get(1..));
     let Some(((address, sides), bound)) = index.zip(bound) else { return dataset.read_raw_bytes() };
-    let (size, sizes) = (dataset.raw_element_size()?, file.superblock());
+    let size = dataset.raw_element_size()?;
+    let sizes = file.superblock();
     let chunk_size = sides.iter().fold(size, |size, side| size.saturating_mul(*side as usize));
     let mut all = vec![0; dataset.raw_byte_len()?];
     for chunk in collect_fixed_array_chunk_entries_storage(

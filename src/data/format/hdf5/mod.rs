@@ -68,8 +68,8 @@ fn text(attributes: &[Attribute], name: &str) -> Option<String> {
 }
 
 fn stated(attributes: &[Attribute], around: &[Stated]) -> Vec<Stated> {
-    let own = arrays::stated(|name| number(attributes, name), |name| text(attributes, name));
-    if own.iter().all(|own| own.name == "dx") && !around.is_empty() { around.to_vec() } else { own }
+    let attached = arrays::stated(|name| number(attributes, name), |name| text(attributes, name));
+    if attached.iter().all(|attached| attached.name == "dx") && !around.is_empty() { around.to_vec() } else { attached }
 }
 
 fn arrays_in(name: String, dataset: Dataset, around: &[Stated]) -> Vec<Found> {
@@ -180,9 +180,9 @@ impl Referred {
         else {
             return;
         };
-        let own = |name: &str| name.rsplit('/').next().unwrap_or(name).to_owned();
-        let fields = datasets.iter().map(|dataset| (own(dataset.name()), dataset.address()));
-        let fields = fields.chain(groups.iter().map(|inner| (own(inner.name()), inner.address()))).collect();
+        let leaf = |name: &str| name.rsplit('/').next().unwrap_or(name).to_owned();
+        let fields = datasets.iter().map(|dataset| (leaf(dataset.name()), dataset.address()));
+        let fields = fields.chain(groups.iter().map(|inner| (leaf(inner.name()), inner.address()))).collect();
         if self.groups.insert(group.address(), fields).is_none() {
             self.datasets.extend(datasets.into_iter().map(|dataset| (dataset.address(), dataset)));
             groups.iter().for_each(|inner| self.add(inner, depth + 1));
@@ -235,7 +235,7 @@ pub fn open(path: &Path, data: &Data) -> Result<Stream, String> {
             file.dataset(name)
                 .into_iter()
                 .flat_map(|dataset| arrays_in(name.into(), dataset, &[]))
-                .filter(|own| own.name == name),
+                .filter(|entry| entry.name == name),
         );
     }
     let mut referred = Referred { visits_left: Referred::MOST.into(), ..Referred::default() };
@@ -246,7 +246,9 @@ pub fn open(path: &Path, data: &Data) -> Result<Stream, String> {
         _ => Objects::default(),
     };
     let mut walk = Walk::new(&objects);
-    nested.iter().for_each(|own| walk.visit(&own.name, &referred.value(&own.dataset, 0).unwrap_or_default(), 0));
+    nested
+        .iter()
+        .for_each(|member| walk.visit(&member.name, &referred.value(&member.dataset, 0).unwrap_or_default(), 0));
     let plain = found.iter().map(|found| Entry { name: found.name.clone(), shape: found.dataset.shape().to_vec() });
     let entries: Vec<Entry> = plain.chain(walk.found.iter().map(|(entry, _)| entry.clone())).collect();
     let load = |k: usize| {

@@ -73,8 +73,8 @@ impl<'a> Objects<'a> {
         let [class, _, _, saved, plain, _] = *self.objects.as_chunks::<6>().0.get(id)?;
         let class = name(self.classes.as_chunks::<4>().0.get(class)?[1])?;
         let triples = if saved > 0 { self.properties[0].get(saved) } else { self.properties[1].get(plain) }?;
-        let stored = |[own, kind, value]: &[usize; 3]| {
-            Some((name(*own)?.clone(), self.cells.get(value + FIRST_VALUE).filter(|_| *kind == 1)?.clone()))
+        let stored = |[key, kind, value]: &[usize; 3]| {
+            Some((name(*key)?.clone(), self.cells.get(value + FIRST_VALUE).filter(|_| *kind == 1)?.clone()))
         };
         Some((class, triples.iter().take(LONGEST_LIST as usize).filter_map(stored).collect()))
     }

@@ -62,9 +62,9 @@ impl<'a, 'b> Walk<'a, 'b> {
             }
             ("table" | "timetable", _, Some(Value::Cells(columns))) => {
                 let Some(Value::Cells(names)) = field(fields, "varnames") else { return };
-                for (own, column) in names.iter().zip(columns.iter()) {
-                    let Value::Text(own) = own else { continue };
-                    self.visit(&format!("{name}/{own}"), column, depth + 1);
+                for (heading, column) in names.iter().zip(columns.iter()) {
+                    let Value::Text(heading) = heading else { continue };
+                    self.visit(&format!("{name}/{heading}"), column, depth + 1);
                 }
                 match field(fields, "rowtimes") {
                     // An even timetable stores its rate and no times.
@@ -81,17 +81,17 @@ impl<'a, 'b> Walk<'a, 'b> {
                 let series = name.rsplit_once('/').map_or("", |(series, _)| series);
                 let unit =
                     if let Some(Value::Text(unit)) = field(fields, "units") { Unit::of(unit) } else { Unit::Unstated };
-                for (own, called) in [("increment_", "dt"), ("time_", "time")] {
-                    let Some(Value::Numbers(numbers)) = field(fields, own) else { continue };
+                for (property, called) in [("increment_", "dt"), ("time_", "time")] {
+                    let Some(Value::Numbers(numbers)) = field(fields, property) else { continue };
                     let numbers = Numbers { unit: unit.clone(), ..numbers.clone() };
                     self.visit(&format!("{series}/{called}"), &Value::Numbers(numbers), depth + 1);
                 }
             }
             ("categorical" | "string", ..) => (),
             _ => {
-                for (own, value) in fields {
-                    let own = if class.is_empty() { own } else { own.trim_end_matches('_') };
-                    self.visit(&format!("{name}/{own}"), value, depth + 1);
+                for (key, value) in fields {
+                    let key = if class.is_empty() { key } else { key.trim_end_matches('_') };
+                    self.visit(&format!("{name}/{key}"), value, depth + 1);
                 }
             }
         }
@@ -99,5 +99,5 @@ impl<'a, 'b> Walk<'a, 'b> {
 }
 
 pub fn field<'a, 'b>(fields: &'b [(String, Value<'a>)], name: &str) -> Option<&'b Value<'a>> {
-    fields.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+    fields.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
 }

@@ -56,7 +56,7 @@ fn channels(contents: &Contents) -> Vec<Channel<'_>> {
 }
 
 fn property<'a>(object: &'a Object, name: &str) -> Option<&'a Property> {
-    object.properties.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+    object.properties.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
 }
 
 fn number(object: &Object, name: &str) -> Option<f64> {
@@ -83,13 +83,13 @@ fn read_run(
         let start = run.start + chunk * run.chunk + first * run.stride;
         file.seek(SeekFrom::Start(start)).map_err(|error| format!("cannot be read: {error}"))?;
         let bytes = take(file, (count - 1) * run.stride + size as u64)?;
-        for own in bytes.chunks(run.stride as usize).filter_map(|own| own.get(..size)) {
+        for sample in bytes.chunks(run.stride as usize).filter_map(|sample| sample.get(..size)) {
             match run.kind {
                 Kind::Real(encoding) | Kind::Complex(encoding) => {
-                    values.extend(own.chunks(encoding.bytes).map(|part| encoding.decode(part)));
+                    values.extend(sample.chunks(encoding.bytes).map(|part| encoding.decode(part)));
                 }
                 Kind::TimeStamp { big_endian } => {
-                    let [first, second] = [0, 8].map(|at| field(own, at, 8, big_endian).unwrap_or(0));
+                    let [first, second] = [0, 8].map(|at| field(sample, at, 8, big_endian).unwrap_or(0));
                     let (seconds, fraction) = if big_endian { (first as i64, second) } else { (second as i64, first) };
                     values.push(
                         seconds.wrapping_sub(*origin.get_or_insert(seconds)) as f64 + fraction as f64 / 2f64.powi(64),

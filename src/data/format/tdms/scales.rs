@@ -24,18 +24,17 @@ pub fn polynomials(properties: &HashMap<String, Property>) -> Result<Option<Vec<
     let mut next = last;
     let mut chain = Vec::new();
     while let Some(index) = next {
-        let own = |name: &str| format!("NI_Scale[{index}]_{name}");
-        let kind = text(&own("Scale_Type")).or(number(&own("Linear_Slope")).map(|_| "Linear"));
+        let property = |name: &str| format!("NI_Scale[{index}]_{name}");
+        let kind = text(&property("Scale_Type")).or(number(&property("Linear_Slope")).map(|_| "Linear"));
         // A scale without a type is the device's own, which the stored values have been through.
         let Some(kind) = kind else { break };
         let coefficients = match kind {
-            "Linear" => {
-                number(&own("Linear_Slope")).map(|slope| vec![number(&own("Linear_Y_Intercept")).unwrap_or(0.0), slope])
-            }
+            "Linear" => number(&property("Linear_Slope"))
+                .map(|slope| vec![number(&property("Linear_Y_Intercept")).unwrap_or(0.0), slope]),
             "Polynomial" => {
-                let at = |power: usize| number(&own(&format!("Polynomial_Coefficients[{power}]")));
+                let at = |power: usize| number(&property(&format!("Polynomial_Coefficients[{power}]")));
                 let given = (0..=MOST_COEFFICIENTS).take_while(|power| at(*power).is_some()).count();
-                let count = number(&own("Polynomial_Coefficients_Size")).map_or(given, |count| count as usize);
+                let count = number(&property("Polynomial_Coefficients_Size")).map_or(given, |count| count as usize);
                 (0..count).map(at).collect::<Option<Vec<f64>>>().filter(|_| (1..=MOST_COEFFICIENTS).contains(&count))
             }
             "AdvancedAPI" => Some(vec![0.0, 1.0]),
@@ -46,7 +45,7 @@ pub fn polynomials(properties: &HashMap<String, Property>) -> Result<Option<Vec<
                 .filter(|_| chain.len() < MOST_SCALES)
                 .ok_or("a scale that is incomplete or goes in a circle")?,
         );
-        next = number(&own(&format!("{kind}_Input_Source")))
+        next = number(&property(&format!("{kind}_Input_Source")))
             .filter(|source| (0.0..STORED).contains(source))
             .map(|source| source as usize);
     }

@@ -132,9 +132,9 @@ struct Metadata<'a> {
 
 impl<'a> Metadata<'a> {
     fn take(&mut self, count: u64) -> Option<&'a [u8]> {
-        let own;
-        (own, self.bytes) = self.bytes.split_at_checked(usize::try_from(count).ok()?)?;
-        Some(own)
+        let taken;
+        (taken, self.bytes) = self.bytes.split_at_checked(usize::try_from(count).ok()?)?;
+        Some(taken)
     }
 
     fn number(&mut self, size: usize) -> Option<u64> {
@@ -226,7 +226,8 @@ impl Contents {
                     "is written in more than {MOST_RUNS} pieces, which is the limit; defragment it first"
                 ));
             }
-            (contents.is_cut_short, place) = (next > length, next);
+            contents.is_cut_short = next > length;
+            place = next;
         }
         Ok(contents)
     }

@@ -1,4 +1,4 @@
-//! Adds what the search doubts to the smoother's estimates, and stands in for the smoother between segments.
+//! Blends the search's frames into the smoother's estimates: their presence, confidence and frequency. They stand in for the smoother between segments.
 
 use super::segments::is_brief;
 use crate::data::statistics::{interpolate, quantile};
@@ -14,13 +14,13 @@ const BLURRED: f64 = 0.5;
 /// Where there is no smoother, the nearest frame is off by this share of a cell as well.
 const FRAME_STEP: f64 = 0.2;
 /// The smoother hears a tone as likely as not at so many nats in a window, and ever more surely by this power.
-const HEARD: f64 = 12.0;
+const AUDIBLE_NATS: f64 = 12.0;
 const HEARING_POWER: i32 = 4;
-/// There it has this quantile of the frames' confidence, which keeps their doubts of the whole path.
+/// There it has this quantile of the frames' confidence, so that a path that is unsure as a whole stays so.
 const CLEAR_FRAMES: f64 = 0.75;
 
 /// A search's path as columns, to interpolate.
-pub struct Doubts<'a> {
+pub struct Blend<'a> {
     path: &'a Path,
     hertz: Vec<f64>,
     presence: Vec<f64>,
@@ -34,7 +34,7 @@ pub struct Doubts<'a> {
     clear_confidence: f64,
 }
 
-impl<'a> Doubts<'a> {
+impl<'a> Blend<'a> {
     /// `information` is that of a second of samples: their weights over the noise's variance. `None` for baseband.
     /// `ell` is the time scale of the smoother's frequency.
     pub fn new(found: &'a Found, band: [f64; 2], ell: f64, information: Option<f64>) -> Self {
@@ -76,11 +76,11 @@ impl<'a> Doubts<'a> {
         }
         let at = |windows: f64| amplitude(time + windows * self.path.window);
         let [before, after] = [-1.0, 1.0].map(|side| at(0.25 * side).max(at(0.5 * side)));
-        let odds = (self.clarity * at(0.0).max(before.min(after)).powi(2) / HEARD).powi(HEARING_POWER);
+        let odds = (self.clarity * at(0.0).max(before.min(after)).powi(2) / AUDIBLE_NATS).powi(HEARING_POWER);
         1.0 - (1.0 + odds).recip()
     }
 
-    /// The row at `time`: the smoother's estimate if there is one that can be true, with the search's doubts.
+    /// The row at `time`: the smoother's estimate if there is one that can be true, with the frames' presence and confidence.
     pub fn row(&self, time: f64, smoothed: Option<Estimate>, heard: f64) -> Estimate {
         let (point, [low, high]) = (self.path.at(time), self.band);
         let is_beyond = (time - time.clamp(self.path.times[0], self.path.times[self.path.times.len() - 1])).abs()
@@ -121,7 +121,8 @@ impl<'a> Doubts<'a> {
             row.confidence = row.confidence.min(0.5);
         }
         if row.confidence < SURE {
-            (row.lower_hz, row.upper_hz) = (row.lower_hz.min(point.interval[0]), row.upper_hz.max(point.interval[1]));
+            row.lower_hz = row.lower_hz.min(point.interval[0]);
+            row.upper_hz = row.upper_hz.max(point.interval[1]);
             row.sd_hz = row.sd_hz.max((row.upper_hz - row.lower_hz) / (2.0 * Z_95));
         }
         row
