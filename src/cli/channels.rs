@@ -34,16 +34,14 @@ pub fn iq_channels(path: &Path, data: &Data) -> Option<[usize; 2]> {
     source::is_sound(path).then_some([real, imaginary])
 }
 
-/// What to do about a recording that has given no tone.
-pub enum Other {
-    /// The user named no channel, so this config takes the one that has a tone.
-    Taken(Box<Config>),
-    /// The user did, and is told of the other.
-    Warning(String),
-}
-
-/// The first other channel for which `has_tone` holds.
-pub fn other(path: &Path, config: &Config, has_tone: impl Fn(&Recording) -> bool) -> Option<Other> {
+/// For a recording that has given no tone: the config that takes the first other channel for which `has_tone` holds.
+/// A user who has named a channel keeps it, and one of the `warnings` tells of the other.
+pub fn other(
+    path: &Path,
+    config: &Config,
+    has_tone: impl Fn(&Recording) -> bool,
+    warnings: &mut Vec<String>,
+) -> Option<Config> {
     let data = &config.sections.data;
     let is_plain = data.column.is_none() && data.imag_column.is_none() && path.is_file();
     let silent = data.channel.as_ref().map_or(Some(1), Channels::single).filter(|_| is_plain)?;
@@ -51,19 +49,21 @@ pub fn other(path: &Path, config: &Config, has_tone: impl Fn(&Recording) -> bool
     let others = (1..=MOST_TRIED).filter(|channel| *channel != silent && !data.interference.contains(channel));
     let (other, _) = quietly(|| others.map_while(read).find(|(_, start)| has_tone(start)))?;
     if data.channel.is_some() {
-        return Some(Other::Warning(format!(
+        warnings.push(format!(
             "channel {silent} has no tone, but channel {other} has one; choose it with --channel {other}"
-        )));
+        ));
+        return None;
     }
     tracing::info!("{}: channel {silent} has no tone, so channel {other} is used", path.display());
-    Some(Other::Taken(config.clone().with([("data.channel".into(), (other as i64).into())]).ok()?.into()))
+    config.clone().with([("data.channel".into(), (other as i64).into())]).ok()
 }
 
 impl Config {
     /// Reads a stereo recording as complex samples, if it is plainly I and Q and the user has said nothing of its channels.
     pub(super) fn with_quadrature(self) -> Result<Self> {
         let data = &self.sections.data;
-        let is_open = data.names_no_channel() && !data.has_reference() && data.paths.is_empty();
+        let is_open =
+            data.names_no_channel() && data.imag_column.is_none() && !data.has_reference() && data.paths.is_empty();
         let path = data.path.as_ref().filter(|path| is_open && source::is_sound(path));
         let line = path.and_then(|path| {
             let start = quietly(|| start_of(path, data, Channels::All(All::All), quadrature::MOST_FRAMES))?;

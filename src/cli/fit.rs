@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::channels::{Other, iq_channels};
+use super::channels::iq_channels;
 use super::options::Options;
 use super::results::Results;
 use super::terminal::print;
@@ -115,10 +115,8 @@ fn fit_one(config: &Config, out: &Path, json: bool) -> Result<()> {
         let hasty = config.clone().set("optimizer.max_iterations=0")?;
         let has_tone =
             |other: &Recording| crate::fit(other, &hasty).is_ok_and(|fit| fit.model.status() != Status::NoTone);
-        match super::channels::other(path, config, has_tone) {
-            Some(Other::Taken(config)) => return fit_one(&config, out, json),
-            Some(Other::Warning(warning)) => fit.model.0.warnings.push(warning),
-            None => (),
+        if let Some(config) = super::channels::other(path, config, has_tone, &mut fit.model.0.warnings) {
+            return fit_one(&config, out, json);
         }
     }
     let (saved, tracked) = rayon::join(

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use toml::Value;
 
-use crate::data::options::{Column, Data};
+use crate::data::options::Column;
 use crate::fitted::model::{Source, TAUGHT, versioned};
 use crate::fitted::structure::Structure;
 use crate::{Config, Error, Model, Result, Taught, files};
@@ -12,8 +12,7 @@ use crate::{Config, Error, Model, Result, Taught, files};
 impl Config {
     fn with_channels(self, channels: &[usize], interference: &[usize], input: Option<&Column>) -> Result<Self> {
         let data = &self.sections.data;
-        // An imaginary part says nothing of which sensors are meant.
-        let is_open = Data { imag_column: None, ..data.clone() }.names_no_channel();
+        let is_open = data.names_no_channel();
         let list = |numbers: &[usize]| Value::try_from(numbers).ok().filter(|_| is_open && !numbers.is_empty());
         let input = input.filter(|_| data.input_column.is_none()).and_then(|column| Value::try_from(column).ok());
         let keys =
@@ -24,7 +23,8 @@ impl Config {
     /// Reads the columns and the channels that a model was learned from, unless the user names others.
     pub(super) fn with_channels_of(self, source: &Source) -> Result<Self> {
         let data = &self.sections.data;
-        let pair = source.iq_channels.filter(|_| data.names_no_channel() && data.format.is_none());
+        let is_open = data.names_no_channel() && data.imag_column.is_none() && data.format.is_none();
+        let pair = source.iq_channels.filter(|_| is_open);
         let keys = ["data.channel", "data.imag_column"].into_iter().zip(pair.into_iter().flatten());
         let config = self.with_channels(&source.channels, &source.interference, source.input_column.as_ref())?;
         config.with(keys.map(|(key, channel)| (key.to_owned(), (channel as i64).into())))

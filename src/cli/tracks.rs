@@ -9,7 +9,6 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::batch::{Batch, Item, Job, Outcome, Recipe, SUMMARY, place};
-use super::channels::Other;
 use super::folders::Listing;
 use super::tracked::{Tally, Tracked};
 use crate::data::guard::quietly;
@@ -142,10 +141,8 @@ impl Tracking {
         made.is_written = true;
         if rows == 0 && model.structure().is_ok() {
             let has_tone = |other: &Recording| model.track(other).is_ok_and(|track| !track.times.is_empty());
-            match super::channels::other(path, config, has_tone) {
-                Some(Other::Taken(config)) => return self.work_by(&config, item, folder, made),
-                Some(Other::Warning(warning)) => warnings.push(warning),
-                None => (),
+            if let Some(config) = super::channels::other(path, config, has_tone, &mut warnings) {
+                return self.work_by(&config, item, folder, made);
             }
         }
         let read = || crate::data::read::read(path, &config.sections.data);

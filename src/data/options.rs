@@ -140,7 +140,7 @@ impl Data {
     /// Whether the user has said nothing of which channels or columns hold the signal.
     #[cfg(feature = "cli")]
     pub fn names_no_channel(&self) -> bool {
-        self.channel.is_none() && self.column.is_none() && self.imag_column.is_none() && self.interference.is_empty()
+        self.channel.is_none() && self.column.is_none() && self.interference.is_empty()
     }
 
     pub fn window(&self) -> [f64; 2] {

@@ -47,6 +47,8 @@ pub struct Rung {
     /// Made when it first wakes.
     planes: Option<Planes>,
     combs: Vec<Arc<Comb>>,
+    /// What one frame of those costs.
+    frame_work: Work,
     flow: Flow,
     pub work: Work,
 }
@@ -71,6 +73,7 @@ impl Rung {
             next_frame: 0,
             planes: None,
             combs: Vec::new(),
+            frame_work: Work::default(),
             flow: Flow::default(),
             work: Work::default(),
         }
@@ -120,15 +123,13 @@ impl Rung {
                     self.next_frame = next_awake.min(until / per_row) * per_row;
                     continue;
                 }
-                self.lay_tiles(row);
+                self.lay_tiles(network, row);
             }
             if !self.combs.is_empty() {
                 let planes = self.planes.get_or_insert_with(|| Planes::new(&self.grid));
                 self.flow.push(network, frame, &planes.frame(signal, frame), &self.combs);
-                for comb in &self.combs {
-                    self.work.places += comb.places.len();
-                    self.work.multiply_adds += network.multiply_adds(comb);
-                }
+                self.work.places += self.frame_work.places;
+                self.work.multiply_adds += self.frame_work.multiply_adds;
             }
             self.next_frame += 1;
             self.advance(network, &mut readings);
@@ -167,7 +168,7 @@ impl Rung {
     }
 
     /// Makes the combs for all that woke in or beside a `row`, and for what is heading there.
-    fn lay_tiles(&mut self, row: usize) {
+    fn lay_tiles(&mut self, network: &Network, row: usize) {
         let near = self.woken.iter().take_while(|(woken, _)| *woken <= row + 1);
         let band = &self.grid.places;
         let runs = merged(near.flat_map(|(_, runs)| runs.clone()).chain(self.ahead.drain(..)).collect());
@@ -177,6 +178,10 @@ impl Rung {
             kept.unwrap_or_else(|| Arc::new(Comb::new(&self.grid, places)))
         };
         self.combs = inside.filter(|places| places.len() > 1).map(comb).collect();
+        self.frame_work = Work {
+            places: self.combs.iter().map(|comb| comb.places.len()).sum(),
+            multiply_adds: self.combs.iter().map(|comb| network.multiply_adds(comb)).sum(),
+        };
     }
 }
 

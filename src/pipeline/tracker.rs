@@ -227,7 +227,7 @@ impl Tracker {
         let abreast = self.stride.abreast;
         // A file that is little more than one stretch is tracked whole.
         let whole = if self.given == self.clock[0] { self.whole } else { 0.0 };
-        let step = self.stride.advance * abreast as f64 * if self.is_live { 1.0 } else { 1.3 };
+        let step = self.stride.advance * abreast as f64 * if self.is_live { 1.0 } else { 1.1 };
         while now - self.clock[0] >= whole && now >= self.given + self.stride.lag + step {
             crate::monitor::progress(format_args!("tracking from {:.1} s", self.given));
             let ends = (1..=abreast).map(|k| self.given + k as f64 * self.stride.advance);
@@ -261,7 +261,11 @@ impl Tracker {
         let end = last + self.output.extend.unwrap_or(0.0) + 1e-3 * self.clock[1];
         let end = if self.output.times.is_some() { f64::MAX } else { end };
         if self.given > self.clock[0] {
-            return self.advance(&[[end, f64::MAX]]);
+            // What is left may be two stretches long, and as one it would take twice the memory.
+            let middle = 0.5 * (self.given + last);
+            let halved = (last - self.given > 1.5 * self.stride.advance && self.stride.abreast > 1)
+                .then_some([middle, middle + self.stride.lag]);
+            return self.advance(&halved.into_iter().chain([[end, f64::MAX]]).collect::<Vec<_>>());
         }
         buffer.check()?;
         let step = if self.taken <= ROW_FOR_EACH && !self.is_live { self.clock[1] } else { self.row_step() };

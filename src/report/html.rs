@@ -15,7 +15,7 @@ use crate::files::Draft;
 use crate::{Error, Fit, Result};
 
 /// Writes a page with that `title`, a `style` beside the common one, plotly.js and the `body`.
-pub fn save_page(path: &Path, title: &str, style: &str, body: &str) -> Result<()> {
+pub fn save_page(path: &Path, title: &str, style: &str, body: impl std::fmt::Display) -> Result<()> {
     // The sources go on with MathJax, which is not needed.
     let sources = Plot::offline_js_sources();
     let library = sources.split_inclusive("</script>").next().unwrap_or_default();

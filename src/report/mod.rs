@@ -44,3 +44,9 @@ pub mod summary;
 pub mod surface;
 #[cfg(feature = "cli")]
 pub mod wav;
+
+/// A `count` with its `noun`, in the plural unless there is one.
+#[cfg(feature = "cli")]
+pub fn so_many(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -185,11 +185,12 @@ pub fn panel(area: &Area, span: [f64; 2], panel: &Panel, time_label: &str) -> Dr
     let label = panel.axis_label();
     let ([low, high], labels) = (panel.scale.band, [time_label, &label]);
     if panel.scale.is_log {
-        let is_named =
-            |hertz: f64| [1.0, 2.0, 5.0, 10.0].contains(&(hertz / 10f64.powf(hertz.log10().floor())).round());
-        let ticks =
-            |hertz: &f64| if is_named(*hertz) { crate::data::statistics::rounded(*hertz, 1) } else { String::new() };
-        draw_panel(area, chart(area, span, (low..high).log_scale(), &ticks, labels)?, panel)
+        let decades = low.log10().floor() as i32..=high.log10() as i32;
+        let named = decades.flat_map(|decade| [1.0, 2.0, 5.0].map(|digit| digit * 10f64.powi(decade)));
+        let axis =
+            (low..high).log_scale().with_key_points(named.filter(|hertz| (low..=high).contains(hertz)).collect());
+        let ticks = |hertz: &f64| crate::data::statistics::rounded(*hertz, 1);
+        draw_panel(area, chart(area, span, axis, &ticks, labels)?, panel)
     } else {
         draw_panel(area, chart(area, span, low..high, &tick_format([low, high]), labels)?, panel)
     }

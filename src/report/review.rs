@@ -1,5 +1,6 @@
 //! The report of `find`: a gallery of the calls, on which they are accepted, rejected and named.
 
+use std::fmt;
 use std::io::BufRead;
 use std::path::{Path, PathBuf};
 
@@ -82,8 +83,8 @@ impl Review {
         is_kept
     }
 
-    /// The clips are read twice, so that only those that fit are held.
-    fn kept_clips(&self) -> Vec<Option<Clip>> {
+    /// Each clip with as much as fits the page, and the place of its call. They are read twice, so that none is held.
+    fn kept_clips(&self) -> impl Iterator<Item = (usize, Clip)> {
         let [mut pictures, mut sounds] = [0; 2].map(|_| vec![0; self.rows.len()]);
         for (call, clip) in self.clips() {
             pictures[call] = clip.picture.map_or(0, |picture| picture.len());
@@ -91,13 +92,11 @@ impl Review {
         }
         let has_picture = self.affordable(&pictures, PICTURE_BYTES);
         let has_sound = self.affordable(&sounds, SOUND_BYTES);
-        let mut kept: Vec<Option<Clip>> = self.rows.iter().map(|_| None).collect();
-        for (call, mut clip) in self.clips() {
+        self.clips().map(move |(call, mut clip)| {
             clip.picture.take_if(|_| !has_picture[call]);
             clip.sound.take_if(|_| !has_sound[call]);
-            kept[call] = Some(clip);
-        }
-        kept
+            (call, clip)
+        })
     }
 
     /// `command` repeats the run.
@@ -113,23 +112,28 @@ impl Review {
             "leftOut": self.left_out,
         });
         let first = self.summary.get(1).map_or("", |cells| &cells[0]);
-        let calls = self.rows.len() + self.left_out;
+        let calls = super::so_many(self.rows.len() + self.left_out, "call");
         let title = match self.summary.len() - 1 {
-            1 => format!("{calls} calls in {first}"),
-            count => format!("{calls} calls in {count} recordings"),
+            1 => format!("{calls} in {first}"),
+            count => format!("{calls} in {count} recordings"),
         };
-        let page = format!(
+        let clips = fmt::from_fn(|out| {
+            self.kept_clips().enumerate().try_for_each(|(rank, (call, clip))| {
+                write!(out, "{}\"{call}\":{}", if rank == 0 { "" } else { "," }, json!(clip))
+            })
+        });
+        let page = format_args!(
             include_str!("review.html"),
             first = html::escaped(first),
             summary = self.summary.iter().map(|cells| html::row(cells)).collect::<String>(),
             command = html::escaped(command),
             program = crate::PROGRAM,
             run = run.to_string().replace('<', "\\u003c"),
-            clips = serde_json::to_string(&self.kept_clips()).unwrap_or_default(),
+            clips = clips,
             plot = self.plot.as_deref().unwrap_or("null"),
             script = include_str!("review.js"),
         );
-        html::save_page(path, &title, include_str!("review.css"), &page)
+        html::save_page(path, &title, include_str!("review.css"), page)
     }
 }
 

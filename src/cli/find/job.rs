@@ -7,13 +7,14 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::cli::batch::{Item, Job, Recipe};
-use crate::cli::channels::{self, Other};
+use crate::cli::channels;
 use crate::data::guard::quietly;
 use crate::data::source;
 use crate::files::{self, Draft};
 use crate::pipeline::excerpts::Excerpts;
 use crate::pipeline::finder::{Calls, Finder};
 use crate::report::clip::{self, Clip, Outline};
+use crate::report::so_many;
 use crate::report::sources::{self as report, Overview};
 use crate::{Call, Config, Contour, Error, Recording, Result, Taught};
 
@@ -93,35 +94,7 @@ impl Finding {
         write(excerpts.finish())?;
         draft.finish()
     }
-}
 
-impl Job for Finding {
-    type Made = Found;
-    /// A call's number and its time in calls.txt run on from the recordings before.
-    const IS_ORDERED: bool = true;
-
-    fn recipe(&self) -> &Recipe {
-        &self.recipe
-    }
-
-    fn work(&self, item: &Item, folder: &Path, made: &mut Found) -> Result<&'static str> {
-        let status = self.listen(item, folder, made)?;
-        let has_tone =
-            |other: &Recording| crate::find(other, &self.config).is_ok_and(|found| !found.contours.is_empty());
-        match (made.contours == 0).then(|| channels::other(&item.path, &self.config, has_tone)).flatten() {
-            Some(Other::Taken(config)) => return Self { config: *config, ..self.clone() }.listen(item, folder, made),
-            Some(Other::Warning(warning)) => tracing::warn!("{}: {warning}", item.path.display()),
-            None => (),
-        }
-        Ok(status)
-    }
-
-    fn is_fatal(&self, error: &Error) -> bool {
-        !self.recipe.has_several || matches!(error, Error::Setting { .. })
-    }
-}
-
-impl Finding {
     /// Writes the files of one recording's chosen channels into `folder`, and gives its status.
     fn listen(&self, Item { path, is_first, .. }: &Item, folder: &Path, made: &mut Found) -> Result<&'static str> {
         let table = folder.join(CONTOURS);
@@ -165,12 +138,42 @@ impl Finding {
             overview.and_then(|overview| overview.panel(&calls, self.config.settings().model.band, window))
         {
             let name = path.file_name().unwrap_or_default().display();
-            let title =
-                format!("{name}: {} calls, and {} contours of {} sources", calls.len(), found.contours, found.sources);
+            let [calls, contours, sources] =
+                [(calls.len(), "call"), (found.contours, "contour"), (found.sources, "source")]
+                    .map(|(count, noun)| so_many(count, noun));
+            let title = format!("{name}: {calls}, and {contours} of {sources}");
             report::save_plot(&folder.join(PICTURE), &title, &panel)?;
             files::write(&folder.join(PLOT), crate::report::html::plot(panel.shaded, &panel))?;
         }
         *made = Found { calls, numbers, origin, ..found };
         Ok(if made.contours > 0 { "found" } else { "no-tone" })
+    }
+}
+
+impl Job for Finding {
+    type Made = Found;
+    /// A call's number and its time in calls.txt run on from the recordings before.
+    const IS_ORDERED: bool = true;
+
+    fn recipe(&self) -> &Recipe {
+        &self.recipe
+    }
+
+    fn work(&self, item: &Item, folder: &Path, made: &mut Found) -> Result<&'static str> {
+        let status = self.listen(item, folder, made)?;
+        let has_tone =
+            |other: &Recording| crate::find(other, &self.config).is_ok_and(|found| !found.contours.is_empty());
+        let mut warnings = Vec::new();
+        if made.contours == 0
+            && let Some(config) = channels::other(&item.path, &self.config, has_tone, &mut warnings)
+        {
+            return Self { config, ..self.clone() }.listen(item, folder, made);
+        }
+        warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", item.path.display()));
+        Ok(status)
+    }
+
+    fn is_fatal(&self, error: &Error) -> bool {
+        !self.recipe.has_several || matches!(error, Error::Setting { .. })
     }
 }

@@ -11,8 +11,11 @@ use crate::dsp::Complex;
 use crate::dsp::spectrum::Transform;
 use crate::eval::task::Answer;
 
-/// The blocks in the time that the phase stays coherent, and the points in the range of frequencies that does.
-const BLOCKS: f64 = 6.0;
+/// The blocks in the time that the phase stays coherent. Each merging of neighbours widens their amplitudes a little,
+/// which lets the filter follow noise. So it finds fainter tones with few blocks, while a track is finer with more.
+const EVIDENCE_BLOCKS: f64 = 2.0;
+const TRACK_BLOCKS: f64 = 6.0;
+/// The points in the range of frequencies that stays coherent for as long.
 const POINTS: f64 = 4.0;
 /// It keeps every point's moments defined.
 const LEAST_WEIGHT: f64 = 1e-150;
@@ -58,11 +61,11 @@ struct Amplitudes {
 }
 
 impl<'a> Filter<'a> {
-    fn new(problem: &'a Problem, [low, high]: [f64; 2]) -> Self {
+    fn new(problem: &'a Problem, [low, high]: [f64; 2], blocks: f64) -> Self {
         let order = problem.highest_order();
         let length = problem.len() as f64;
         let coherent = (order * problem.gamma).powf(-2.0 / 3.0).max(1.0);
-        let block = (coherent.min(3.0 * length) / BLOCKS).ceil() as usize;
+        let block = (coherent / blocks).min(0.5 * length).ceil() as usize;
         let size = quick_length(POINTS * coherent.min(length));
         let cell = (size as f64 * order).recip();
         let count = ((high - low) / cell).round().max(1.0) as usize;
@@ -206,7 +209,7 @@ impl<'a> Filter<'a> {
 /// Its answer is the likeliest frequency at the end.
 pub fn estimate(problem: &Problem) -> Found {
     crate::monitor::checkpoint();
-    let filter = Filter::new(problem, problem.band);
+    let filter = Filter::new(problem, problem.band, EVIDENCE_BLOCKS);
     let last = problem.len().div_ceil(filter.block) - 1;
     let mut point = 0;
     let log_bayes_factor = filter.run(1.0, |number, [_, weights]| {
@@ -221,11 +224,11 @@ pub fn estimate(problem: &Problem) -> Found {
 /// The path that passes near that `frequency`, with its standard deviations. A forward and a backward filter each have their own
 /// amplitudes, so it is a little wider than the whole posterior.
 pub fn track(problem: &Problem, frequency: f64) -> Answer {
-    let cell = Filter::new(problem, problem.band).cell;
+    let cell = Filter::new(problem, problem.band, TRACK_BLOCKS).cell;
     let reach = (TRACK_SDS * problem.gamma * (problem.len() as f64).sqrt()).max(LEAST_TRACK_POINTS * cell);
     let [low, high] =
         if problem.band[1] - problem.band[0] < 0.999 { problem.band } else { [frequency - 0.5, frequency + 0.5] };
-    let filter = Filter::new(problem, [low.max(frequency - reach), high.min(frequency + reach)]);
+    let filter = Filter::new(problem, [low.max(frequency - reach), high.min(frequency + reach)], TRACK_BLOCKS);
     let blocks = problem.len().div_ceil(filter.block);
     let stride = blocks.div_ceil(MOST_ROWS);
     let mut rows: Vec<Vec<f64>> = Vec::new();

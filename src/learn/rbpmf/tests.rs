@@ -44,6 +44,25 @@ fn every_form_agrees_with_eager_evaluation_and_finite_differences() {
 }
 
 #[test]
+fn the_gradient_holds_over_steps_that_are_replayed_and_steps_that_are_kept() {
+    // Each step of this grid takes some 60 kB, so only the last few are kept.
+    let model = Rbpmf { grid: 300, ..model(Variant::MergeFirst, &[1]) };
+    let objective = objective(&model, &(&recording(150)).into(), Engine::Compiled).unwrap();
+    let values = &VALUES[..4];
+    let (nll, gradient) = objective.evaluate(values).unwrap();
+    assert!((nll - objective.value(values).unwrap()).abs() < 1e-9);
+    for (index, slope) in gradient.iter().enumerate() {
+        let moved = |by: f64| {
+            let mut values = values.to_vec();
+            values[index] += by;
+            objective.value(&values).unwrap()
+        };
+        let difference = (moved(1e-6) - moved(-1e-6)) / 2e-6;
+        assert!((slope - difference).abs() < 1e-4 * (1.0 + slope.abs()), "{index}: {slope} against {difference}");
+    }
+}
+
+#[test]
 fn so_do_students_t_the_input_and_uneven_complex_samples() {
     for (method, complex) in [(Variant::Standard, false), (Variant::MergeFirst, true), (Variant::Fourier, false)] {
         let parts = Parts { damping: true, start: true, input: true, noise_model: NoiseModel::StudentT };

@@ -95,10 +95,13 @@ impl GridScan {
             }
             let mut runner = self.runner(grid, &arguments.parameters)?;
             let samples = arguments.samples;
-            let (loss, checkpoints) = runner.checkpoints(samples.view());
+            if !arguments.tracked {
+                return Ok((vec![runner.checkpoints(samples.view()).0], None));
+            }
+            let (loss, tape) = runner.record(samples.view());
             let adjoints = runner.adjoints()?;
             let pullback: Pullback = Box::new(move |seed| {
-                let gradient = runner.gradient(&adjoints, samples.view(), checkpoints, seed[0], None);
+                let gradient = runner.gradient(&adjoints, samples.view(), tape, seed[0], None);
                 [ndarray::Array1::from(gradient).insert_axis(ndarray::Axis(0)), ndarray::Array2::zeros((0, 0))]
             });
             Ok((vec![loss], Some(pullback)))

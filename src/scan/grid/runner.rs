@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, s};
 
 use super::mixing::{HEAD, Mixer};
 use super::program::Grid;
@@ -33,6 +33,19 @@ pub(super) type Reader<'a> = &'a mut (dyn FnMut(usize, &mut Rows, &mut Rows) + S
 
 /// A stretch of steps, and the points before it.
 pub type Checkpoint = (Range<usize>, Rows);
+
+/// The results of the last steps are kept for a gradient, up to so many bytes. Beyond the processor's cache, storing a
+/// step takes longer than running it again.
+const KEPT_BYTES: usize = 1 << 20;
+
+/// What a forward pass leaves for the backward one.
+pub(super) struct Tape {
+    /// Of the steps that must be run again.
+    checkpoints: Vec<Checkpoint>,
+    /// The steps after those, and their frames as [`Runner::replay`] gives them.
+    kept: Range<usize>,
+    frames: Vec<Frame>,
+}
 
 #[derive(Clone)]
 pub struct Runner {
@@ -97,10 +110,15 @@ impl Runner {
 
     /// Runs over all samples. Returns the loss, and a checkpoint for each stretch.
     pub fn checkpoints(&mut self, samples: ArrayView2<f64>) -> (f64, Vec<Checkpoint>) {
+        let mut points = self.first.clone();
+        self.checkpoints_from(&mut points, samples)
+    }
+
+    /// The same, which takes the samples into `points`.
+    fn checkpoints_from(&mut self, points: &mut Rows, samples: ArrayView2<f64>) -> (f64, Vec<Checkpoint>) {
         // A frame is three times the size of a checkpoint, and a short tape stays in the cache.
         let count = samples.nrows();
         let length = (samples.nrows() / 9).isqrt().max(1);
-        let mut points = self.first.clone();
         let mut frame = self.frame();
         let mut loss = 0.0;
         let mut checkpoints = Vec::new();
@@ -109,19 +127,33 @@ impl Runner {
             if step % length == 0 {
                 checkpoints.push((step..count.min(step + length), points.clone()));
             }
-            loss += self.advance(&mut points, samples, step, &mut frame);
+            loss += self.advance(points, samples, step, &mut frame);
         }
         (loss, checkpoints)
     }
 
-    /// Runs a stretch again, so that `tape[k + 1]` is its k-th step and `tape[0]` has the points before.
-    pub fn replay(&mut self, samples: ArrayView2<f64>, (steps, points): &Checkpoint, tape: &mut Vec<Frame>) {
+    /// Runs over all samples. Returns the loss, and what its gradient needs.
+    pub(super) fn record(&mut self, samples: ArrayView2<f64>) -> (f64, Tape) {
+        let rows = HEAD + 2 * self.stages.mixed_rows + self.stages.point_rows;
+        let affordable = KEPT_BYTES / (rows * self.first.stride() * size_of::<f64>());
+        let kept = samples.nrows().saturating_sub(affordable)..samples.nrows();
+        let mut points = self.first.clone();
+        let (earlier, checkpoints) = self.checkpoints_from(&mut points, samples.slice(s![..kept.start, ..]));
+        let mut frames = Vec::new();
+        let later = self.replay(samples, &(kept.clone(), points), &mut frames);
+        (earlier + later, Tape { checkpoints, kept, frames })
+    }
+
+    /// Runs a stretch, so that `tape[k + 1]` is its k-th step and `tape[0]` has the points before. Returns its loss.
+    pub fn replay(&mut self, samples: ArrayView2<f64>, (steps, points): &Checkpoint, tape: &mut Vec<Frame>) -> f64 {
         tape.resize_with(tape.len().max(steps.len() + 1), || self.frame());
         tape[0].points.copy_from(points);
+        let mut loss = 0.0;
         for (k, step) in steps.clone().enumerate() {
             let (earlier, later) = tape.split_at_mut(k + 1);
-            self.step(&mut earlier[k].points, sample(&samples, step), &mut later[0]);
+            loss += self.step(&mut earlier[k].points, sample(&samples, step), &mut later[0]);
         }
+        loss
     }
 
     /// The gradient by the parameters of `seed` times the loss, and of whatever reads the steps' results.
@@ -129,19 +161,17 @@ impl Runner {
         &mut self,
         ([before, after], set_up): &Adjoints,
         samples: ArrayView2<f64>,
-        checkpoints: Vec<Checkpoint>,
+        Tape { checkpoints, kept: mut ready, frames: mut tape }: Tape,
         seed: f64,
         mut reader: Option<(Tap, Reader)>,
     ) -> Vec<f64> {
         let stages = self.stages.clone();
         let size = self.first.points();
-        let mut tape = Vec::<Frame>::new();
         let mut of = self.frame();
         let mut of_coefficients = Rows::zeros(stages.coefficient_gradient_rows, size);
         // While one stretch is swept backward, another thread replays the one before it.
         let mut replayer = self.clone();
         let mut spare = Vec::new();
-        let mut ready = 0..0;
         rayon::scope(|_| {
             for checkpoint in checkpoints.iter().rev().map(Some).chain([None]) {
                 let sweep = || {
@@ -167,9 +197,7 @@ impl Runner {
                         );
                     }
                 };
-                rayon::join(sweep, || {
-                    checkpoint.inspect(|checkpoint| replayer.replay(samples, checkpoint, &mut spare))
-                });
+                rayon::join(sweep, || checkpoint.map(|checkpoint| replayer.replay(samples, checkpoint, &mut spare)));
                 std::mem::swap(&mut tape, &mut spare);
                 ready = checkpoint.map_or(0..0, |(steps, _)| steps.clone());
             }

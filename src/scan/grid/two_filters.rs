@@ -192,9 +192,9 @@ impl Pair<'_> {
             );
             cotangent.add(if side == 0 { &of_points } else { &of_mixed });
         };
-        let checkpoints = runner.checkpoints(self.samples[side]).1;
+        let tape = runner.record(self.samples[side]).1;
         let tap = [Tap::Points, Tap::Mixed][side];
-        let mut gradient = runner.gradient(adjoints, self.samples[side], checkpoints, 0.0, Some((tap, &mut read)));
+        let mut gradient = runner.gradient(adjoints, self.samples[side], tape, 0.0, Some((tap, &mut read)));
         if side == 0 {
             gradient.iter_mut().zip(of_parameters.sums()).for_each(|(slope, direct)| *slope += direct);
         }
