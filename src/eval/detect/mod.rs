@@ -1,6 +1,7 @@
 //! Is a wandering tone there? The model is Liu et al.'s: `a·exp(2πiφ) + noise`, where a is complex Gaussian and the
 //! frequency is a Wiener process, whose mean is uniform over the band. Each order and channel has its own a.
 
+mod belief;
 mod direct;
 mod false_alarm;
 mod hmm;

@@ -5,6 +5,7 @@
 
 use std::f64::consts::TAU;
 
+use super::belief::Belief;
 use super::problem::{Found, Problem};
 use crate::data::statistics::argmax;
 use crate::dsp::Complex;
@@ -49,15 +50,22 @@ struct Filter<'a> {
 
 /// One stream's amplitude at each point, turned to the block's first sample.
 struct Amplitudes {
-    real: Vec<f64>,
-    imaginary: Vec<f64>,
-    variance: Vec<f64>,
+    /// Each of a [`Belief`]'s five numbers, for all points.
+    columns: [Vec<f64>; 5],
     /// The bin of the block's transform at each point, and the phase that a block adds there.
     bins: Vec<usize>,
     turns: Vec<Complex>,
     transform: Transform,
     /// What moves the first point to 0 Hz, at each sample of a block.
     shifts: Vec<Complex>,
+}
+
+/// Puts what `change` makes of each point's numbers in their place.
+#[inline(always)]
+fn change_each([a, b, c, d, e]: &mut [Vec<f64>; 5], mut change: impl FnMut(usize, [f64; 5]) -> [f64; 5]) {
+    for (point, ((((a, b), c), d), e)) in a.iter_mut().zip(b).zip(c).zip(d).zip(e).enumerate() {
+        [*a, *b, *c, *d, *e] = change(point, [*a, *b, *c, *d, *e]);
+    }
 }
 
 impl<'a> Filter<'a> {
@@ -101,9 +109,8 @@ impl<'a> Filter<'a> {
             Complex::cis(sense * TAU * order * (self.lowest + point as f64 * self.cell) * self.block as f64)
         };
         Amplitudes {
-            real: vec![0.0; self.count],
-            imaginary: vec![0.0; self.count],
-            variance: vec![self.problem.amplitudes[stream]; self.count],
+            columns: <[f64; 5]>::from(Belief::prior(self.problem.amplitudes[stream]))
+                .map(|first| vec![first; self.count]),
             bins: (0..self.count).map(bin).collect(),
             turns: (0..self.count).map(turn).collect(),
             transform: Transform::new(size),
@@ -129,24 +136,18 @@ impl<'a> Filter<'a> {
     /// Moves on by a block: the frequency diffuses, and each point's amplitudes take the moments of all that come to it.
     #[inline(always)]
     fn predict(&self, weights: &mut [f64], streams: &mut [Amplitudes], padded: &mut Vec<f64>) {
-        for Amplitudes { real, imaginary, variance, .. } in streams.iter_mut() {
-            for (((real, imaginary), variance), weight) in
-                real.iter_mut().zip(&mut *imaginary).zip(&mut *variance).zip(&*weights)
-            {
-                *variance = weight * (*variance + *real * *real + *imaginary * *imaginary);
-                *real *= weight;
-                *imaginary *= weight;
-            }
-            [real, imaginary, variance].into_iter().for_each(|moment| self.spread(moment, padded));
+        for amplitudes in streams.iter_mut() {
+            change_each(&mut amplitudes.columns, |point, numbers| {
+                Belief::from(numbers).moments().map(|moment| weights[point] * moment)
+            });
+            amplitudes.columns.iter_mut().for_each(|moment| self.spread(moment, padded));
         }
         self.spread(weights, padded);
-        for Amplitudes { real, imaginary, variance, .. } in streams {
-            for (((real, imaginary), variance), weight) in real.iter_mut().zip(imaginary).zip(variance).zip(&*weights) {
-                let scale = weight.recip();
-                *real *= scale;
-                *imaginary *= scale;
-                *variance = (*variance * scale - *real * *real - *imaginary * *imaginary).max(0.0);
-            }
+        for amplitudes in streams {
+            change_each(&mut amplitudes.columns, |point, sums| {
+                let scale = weights[point].recip();
+                Belief::of_moments(sums.map(|sum| scale * sum)).into()
+            });
         }
     }
 
@@ -173,25 +174,18 @@ impl<'a> Filter<'a> {
                     before.copy_from_slice(&weights);
                     exponents.fill(0.0);
                     for (amplitudes, stream) in streams.iter_mut().zip(self.problem.streams.iter()) {
-                        let Amplitudes { real, imaginary, variance, bins, turns, transform, shifts } = amplitudes;
+                        let Amplitudes { columns, bins, turns, transform, shifts } = amplitudes;
                         let seen: f64 = stream.weights[samples.clone()].iter().sum();
                         let sums = transform.of(shifts
                             .iter()
                             .enumerate()
                             .map(|(k, shift)| stream.values.get(place(k)).map_or(Complex::ZERO, |y| y * shift)));
-                        for point in 0..self.count {
-                            let mean = Complex::new(real[point], imaginary[point]);
-                            let sum = sums[bins[point]];
-                            let shrinking = (1.0 + seen * variance[point]).recip();
-                            let cross = 2.0 * (mean.re * sum.re + mean.im * sum.im);
-                            exponents[point] +=
-                                shrinking * (variance[point] * sum.norm_sqr() + cross - seen * mean.norm_sqr());
-                            weights[point] *= shrinking;
-                            let next = (mean + variance[point] * sum) * shrinking * turns[point];
-                            real[point] = next.re;
-                            imaginary[point] = next.im;
-                            variance[point] *= shrinking;
-                        }
+                        change_each(columns, |point, numbers| {
+                            let (belief, [scale, exponent]) = Belief::from(numbers).updated(sums[bins[point]], seen);
+                            weights[point] *= scale;
+                            exponents[point] += exponent;
+                            belief.turned(turns[point]).into()
+                        });
                     }
                     let top = exponents.iter().copied().fold(f64::MIN, f64::max);
                     weights.iter_mut().zip(&exponents).for_each(|(weight, exponent)| *weight *= (exponent - top).exp());
